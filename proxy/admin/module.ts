@@ -2,6 +2,7 @@ import { ConfigError } from '../config/diagnostics.ts';
 import { toggle } from '../config/keywords.ts';
 import type { Module } from '../config/language.ts';
 import { fetchWith } from '../sample/rows.ts';
+import { requireWorker } from '../sample/worker-only.ts';
 import { CLI_COMMANDS } from './cli/commands.ts';
 import { CLI_KEYWORDS } from './cli/keywords.ts';
 import { WAIT } from './cli/wait.ts';
@@ -27,7 +28,7 @@ const REQUEST_RATE = fetchWith(
   'nothing',
   "The frontend's requests a second.",
   ([name], scope) => {
-    if (scope.phase === 'check') throw new ConfigError("'fe_req_rate' cannot be used in a health check");
+    requireWorker('fe_req_rate', scope);
     scope.link(({ frontends }) => {
       if (name && !frontends.has(name)) throw new ConfigError(`'fe_req_rate' names the unknown frontend '${name}'`);
     });

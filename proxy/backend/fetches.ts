@@ -1,7 +1,7 @@
 import { ConfigError } from '../config/diagnostics.ts';
-import type { Scope } from '../config/scope.ts';
 import { converterWith } from '../sample/rows.ts';
 import type { ConverterKeyword, FetchKeyword, Sample } from '../sample/sample.ts';
+import { requireWorker } from '../sample/worker-only.ts';
 import type { Stream } from '../stream/stream.ts';
 import type { Backend } from './backend.ts';
 import type { Gauge } from './gauges.ts';
@@ -9,11 +9,6 @@ import { lingersIn, lingersOn, processConnections } from './readings.ts';
 import { noteNamedServer } from './rows.ts';
 import { type Server, WEIGHT_SCALE } from './server.ts';
 import { backendOf } from './stream-claim.ts';
-
-/** The stream of a health check has no worker behind it. */
-function needWorker(name: string, scope: Scope): void {
-  if (scope.phase === 'check') throw new ConfigError(`'${name}' cannot be used in a health check`);
-}
 
 const findBackend = (stream: Stream, name: string): Backend | undefined => stream.runtime.backends.registry.find(name);
 
@@ -33,7 +28,7 @@ function backendFetch(name: string, doc: string, read: (backend: Backend, stream
     needs: 'nothing',
     arity: [0, 1],
     compile([given], scope) {
-      needWorker(name, scope);
+      requireWorker(name, scope);
       const wanted = given || (scope.proxy?.isBackend ? scope.proxy.name : null);
       if (wanted === null) return (stream) => (stream.hasBackend ? read(backendOf(stream), stream) : undefined);
       scope.link((config) => {
@@ -56,7 +51,7 @@ function serverFetch(name: string, doc: string, read: (server: Server, stream: S
     needs: 'nothing',
     arity: [1, 1],
     compile([given = ''], scope) {
-      needWorker(name, scope);
+      requireWorker(name, scope);
       const path = given.includes('/') || !scope.proxy?.name ? given : `${scope.proxy.name}/${given}`;
       const [backend = '', server] = path.split('/');
       noteNamedServer(scope, path);
@@ -81,7 +76,7 @@ function frontendFetch(name: string, gauge: Gauge, doc: string): FetchKeyword {
     needs: 'nothing',
     arity: [0, 1],
     compile([given], scope) {
-      needWorker(name, scope);
+      requireWorker(name, scope);
       scope.link((config) => {
         if (given && !config.frontends.has(given))
           throw new ConfigError(`'${name}' names the unknown frontend '${given}'`);
@@ -102,7 +97,7 @@ function streamFetch(name: string, doc: string, read: (stream: Stream) => Sample
     needs,
     arity: [0, 0],
     compile(_args, scope) {
-      if (name.endsWith('_conn')) needWorker(name, scope);
+      if (name.endsWith('_conn')) requireWorker(name, scope);
       return read;
     },
   };
@@ -194,7 +189,7 @@ function lookUp<Found>(
     type: name === 'srv_is_up' ? 'bool' : 'sint',
     arity: [0, 0],
     compile(_args, scope) {
-      needWorker(name, scope);
+      requireWorker(name, scope);
       return (value, stream) => {
         const found = find(stream, value as string);
         return found && read(found, stream);

@@ -13,6 +13,7 @@ import type { Matcher } from './patterns/list.ts';
 import { METHODS } from './patterns/methods.ts';
 import type { Acl, AclTest, Expression, FetchKeyword, MatchMethod, Sample, SampleType } from './sample.ts';
 import { parseCalls } from './syntax.ts';
+import { notingWorker } from './worker-only.ts';
 
 const NAMED_METHODS = [
   'found',
@@ -95,7 +96,7 @@ export function compileAclTest(args: Args, scope: Scope): AclTest {
   const criterion = args.next('a fetch to test');
   const calls = parseCalls(criterion);
   const { fetch, implied } = findCriterion(calls[0]!.name, scope);
-  const expression = compileChain(fetch, calls, scope);
+  const [expression, needsWorker] = notingWorker(scope, () => compileChain(fetch, calls, scope));
   let method = (calls.length === 1 ? implied : undefined) ?? DEFAULT_METHODS[expression.type];
   const chosen = (): MatchMethod => {
     if (method) return method;
@@ -127,8 +128,8 @@ export function compileAclTest(args: Args, scope: Scope): AclTest {
   const patterns = readPatterns(args.rest(), chosen()).map((each) =>
     method === 'ip' && resolves ? resolveHost(each, scope) : each,
   );
-  if (method === 'found') return { fetch, test: testOf(expression, () => true) };
-  if (method === 'bool') return { fetch, test: testOf(expression, (value) => toBoolean(value) === true) };
+  if (method === 'found') return { fetch, needsWorker, test: testOf(expression, () => true) };
+  if (method === 'bool') return { fetch, needsWorker, test: testOf(expression, (value) => toBoolean(value) === true) };
   if (patterns.length > 0 || matchers.length === 0) {
     matchers.push(inlineList(patterns, calls[0]!.name, id, scope).matcher(chosen(), ignoreCase));
   }
@@ -137,7 +138,7 @@ export function compileAclTest(args: Args, scope: Scope): AclTest {
     matchers.length === 1
       ? (value) => only.find(value) !== undefined
       : (value) => matchers.some((each) => each.find(value));
-  return { fetch, test: testOf(expression, matches) };
+  return { fetch, needsWorker, test: testOf(expression, matches) };
 }
 
 /** Turns operators into ranges: `gt 5` is `6:`. */

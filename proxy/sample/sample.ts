@@ -62,6 +62,8 @@ export type MatchMethod =
 export interface AclTest {
   fetch: FetchKeyword;
   test: Condition;
+  /** A keyword in it that the master cannot evaluate. */
+  needsWorker: string | undefined;
 }
 
 export interface Acl {

@@ -3,6 +3,7 @@ import { ConfigError } from '../config/diagnostics.ts';
 import type { ProxyKeyword } from '../config/keywords.ts';
 import type { ProxyConfig } from '../config/proxy.ts';
 import type { Phase, Scope } from '../config/scope.ts';
+import { requireWorker } from '../sample/worker-only.ts';
 import { ruleOwner } from '../stream/steps.ts';
 import type { Stream } from '../stream/stream.ts';
 import { parseTable, TABLE_ARGS } from './definition.ts';
@@ -60,6 +61,7 @@ export type TableFinder = (stream: Stream) => Table | undefined;
 export function referToTable(name: string | undefined, scope: Scope): TableFinder {
   const use = noteUse(scope);
   if (!scope.proxy || scope.phase === 'check') throw new ConfigError('stick tables can be used only on traffic');
+  requireWorker('stick-table', scope);
   if (!name && scope.proxy.kind === 'defaults') {
     use!.needsOwnTable = true;
     return (stream) => stream.runtime.tables.get(ruleOwner(stream).name);

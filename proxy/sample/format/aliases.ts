@@ -34,6 +34,7 @@ export interface Alias {
   items?: (stream: Stream) => readonly (string | undefined)[];
   /** With `option logasap` it is not final, and has a plus sign in front. */
   grows?: true;
+  needsWorker?: true;
 }
 
 const text = (doc: string, read: Read): Alias => ({ doc, kind: 'text', read });
@@ -194,8 +195,8 @@ export const ALIASES: Readonly<Record<string, Alias>> = {
     'The termination code and two letters for the persistence cookie.',
     (stream) => terminationState(stream) + cookieLetters(stream),
   ),
-  ac: plain('The connections of the proxy.', processConnections),
-  fc: plain('The connections of the frontend.', frontendConnections),
+  ac: { ...plain('The connections of the proxy.', processConnections), needsWorker: true },
+  fc: { ...plain('The connections of the frontend.', frontendConnections), needsWorker: true },
   bc: plain('The streams in the backend.', backendConnections),
   sc: plain('The streams on the server.', serverConnections),
   rc: plain('The retries, with `+` after a redispatch.', ({ retries, redispatched }) =>

@@ -4,6 +4,7 @@ import { didYouMean } from '../../config/suggest.ts';
 import { compileCalls } from '../expression.ts';
 import type { Expression } from '../sample.ts';
 import { readCalls } from '../syntax.ts';
+import { requireWorker } from '../worker-only.ts';
 import { type Alias, ALIASES } from './aliases.ts';
 
 const OPTIONS = ['Q', 'X', 'E', 'M', 'bin', 'json', 'cbor'] as const;
@@ -65,6 +66,7 @@ export function parseFormat(text: string, initial: readonly Option[], scope: Sco
       continue;
     } else if (Object.hasOwn(ALIASES, word)) {
       source = ALIASES[word]!;
+      if (source.needsWorker) requireWorker(`%${word}`, scope);
     } else {
       const guess = didYouMean(word, Object.keys(ALIASES));
       throw new ConfigError(`no such format alias '%${word}' in '${text}' (write '%%' for a percent sign)${guess}`);
