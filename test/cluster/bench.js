@@ -7,10 +7,10 @@ import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
-import { ingress, service, slice, tlsSecret } from '../controller/objects.js';
-import { startFairlead } from '../controller/processes.js';
 import { createCa } from '../support/certificates.js';
 import { cleanUp, onCleanup, tempDir } from '../support/cleanup.js';
+import { startFairlead } from '../support/controller.js';
+import { ingress, service, slice, tlsSecret } from '../support/objects.js';
 import { Cluster } from './support/api-server.js';
 import { isIsolated, runIsolated } from './support/isolation.js';
 

@@ -1,8 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { beforeAll, describe, expect, test } from 'vitest';
-import { custom, ingress, namespace, service, site, slice, tlsSecret } from '../controller/objects.js';
 import { selfSigned } from '../support/certificates.js';
 import { connect, httpOrigin, request, tcpOrigin } from '../support/index.js';
+import { custom, ingress, namespace, service, site, slice, tlsSecret } from '../support/objects.js';
 import { Cluster } from './support/api-server.js';
 import { CHART, helm, startPod } from './support/pod.js';
 

@@ -4,9 +4,9 @@ import { cpSync, existsSync, mkdirSync, readFileSync, rmSync, symlinkSync, write
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { expect, test } from 'vitest';
-import { site } from '../controller/objects.js';
-import { runProcess, startFairlead, startProcess, writeManifests } from '../controller/processes.js';
-import { eventually, httpOrigin, onCleanup, tempDir } from '../support/index.js';
+import { startFairlead, writeManifests } from '../support/controller.js';
+import { eventually, httpOrigin, onCleanup, runProcess, startProcess, tempDir } from '../support/index.js';
+import { site } from '../support/objects.js';
 import { isIsolated } from './support/isolation.js';
 
 if (!isIsolated) throw new Error('start the cluster tests with `npm run test:cluster`');

@@ -3,9 +3,9 @@ import { chmodSync, cpSync, existsSync, mkdirSync, readFileSync, writeFileSync }
 import { basename, dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { beforeAll, expect, test } from 'vitest';
-import { site } from '../controller/objects.js';
-import { clientOf, freePorts, portFlags, runProcess, startProcess, writeManifests } from '../controller/processes.js';
-import { httpOrigin, tempDir } from '../support/index.js';
+import { clientOf, freePorts, portFlags, writeManifests } from '../support/controller.js';
+import { httpOrigin, runProcess, startProcess, tempDir } from '../support/index.js';
+import { site } from '../support/objects.js';
 
 const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 const INSTALL_MS = 300_000;

@@ -1,10 +1,10 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { beforeAll, expect, test } from 'vitest';
-import { ingress, namespace, service, site, slice, tlsSecret } from '../controller/objects.js';
-import { startLoad } from '../controller/processes.js';
 import { selfSigned } from '../support/certificates.js';
+import { startLoad } from '../support/controller.js';
 import { httpOrigin, onCleanup } from '../support/index.js';
+import { ingress, namespace, service, site, slice, tlsSecret } from '../support/objects.js';
 import { Cluster } from './support/api-server.js';
 import { helm, startPod } from './support/pod.js';
 

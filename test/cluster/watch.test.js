@@ -2,10 +2,10 @@ import { randomBytes } from 'node:crypto';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
-import { ingress, service, site, slice, tlsSecret } from '../controller/objects.js';
-import { fairlead, startFairlead } from '../controller/processes.js';
 import { selfSigned } from '../support/certificates.js';
+import { fairlead, startFairlead } from '../support/controller.js';
 import { connect, httpOrigin, tempDir } from '../support/index.js';
+import { ingress, service, site, slice, tlsSecret } from '../support/objects.js';
 import { Cluster } from './support/api-server.js';
 import { startRelay } from './support/relay.js';
 

@@ -3,9 +3,9 @@ import { join } from 'node:path';
 import { exportJWK, generateKeyPair, SignJWT } from 'jose';
 import { expect, test } from 'vitest';
 import { selfSigned } from '../support/certificates.js';
-import { connect, eachEngine, eventually, httpOrigin, tcpOrigin, tempDir } from '../support/index.js';
-import { configMap, custom, ingress, site, tlsSecret } from './objects.js';
-import { fairlead, freePorts, startFairlead, startLoad, startSidecar, writeManifests } from './processes.js';
+import { fairlead, freePorts, startFairlead, startLoad, startSidecar, writeManifests } from '../support/controller.js';
+import { eachEngine, eventually, httpOrigin, refuses, tcpOrigin, tempDir } from '../support/index.js';
+import { configMap, custom, ingress, site, tlsSecret } from '../support/objects.js';
 
 const NOWHERE = { address: '127.0.0.1:9', port: 9 };
 
@@ -21,12 +21,6 @@ function filesIn(folder) {
   const names = readdirSync(folder, { recursive: true }).filter((name) => statSync(join(folder, name)).isFile());
   return Object.fromEntries(names.map((name) => [name, readFileSync(join(folder, name), 'utf8')]));
 }
-
-const refuses = (port) =>
-  connect(port).then(
-    (wire) => (wire.close(), false),
-    ({ code }) => code === 'ECONNREFUSED',
-  );
 
 test('render gives the same bytes again, hides keys from other users, and removes only its own old files', async () => {
   const [first, second] = [await selfSigned('a.test'), await selfSigned('a.test')];

@@ -6,7 +6,7 @@ import { parseManifestFile, readManifestFile } from '../../controller/source/man
 import { ManifestSource } from '../../controller/source/manifests/manifest-source.ts';
 import { Store } from '../../controller/source/store.ts';
 import { eventually, onCleanup, tempDir } from '../support/index.js';
-import { ingress, service } from './objects.js';
+import { ingress, service } from '../support/objects.js';
 
 const read = (content) => parseManifestFile('app.yaml', Buffer.from(content));
 const objectsOf = (content) => [...read(content).manifests.values()].map(({ object }) => object);

@@ -4,9 +4,9 @@ import { beforeAll, expect, test } from 'vitest';
 import { parseClientHello } from '../../proxy/net/tls/client-hello.ts';
 import { selfSigned } from '../support/certificates.js';
 import { connect, freePort, onCleanup, startProxy } from '../support/index.js';
+import { runs } from '../support/property-runs.js';
 import { answerWith, clientHello, inRecords, visit } from '../tls/fixtures.js';
 import { damaged } from './bytes.js';
-import { runs } from './runs.js';
 
 const OPTIONS = [
   { servername: 'a.test', ALPNProtocols: ['h2', 'http/1.1'] },

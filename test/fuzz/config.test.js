@@ -6,7 +6,7 @@ import { ConfigLoader } from '../../proxy/config/loader.ts';
 import { joinWords, splitWords } from '../../proxy/config/words.ts';
 import { language } from '../../proxy/language.ts';
 import { tempDir } from '../support/index.js';
-import { runs } from './runs.js';
+import { runs } from '../support/property-runs.js';
 
 const bytes = fc.string({
   unit: fc.integer({ min: 0, max: 255 }).map((code) => String.fromCharCode(code)),

@@ -4,7 +4,7 @@ import { Duplex } from 'node:stream';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { HpackDecoder } from '../../proxy/http/h2/hpack.ts';
-import { runs } from './runs.js';
+import { runs } from '../support/property-runs.js';
 
 test('what nghttp2 packs, we unpack to the same fields', async () => {
   const byte = fc.integer({ min: 0x21, max: 0xff }).filter((code) => code !== 0x7f);

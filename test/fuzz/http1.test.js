@@ -6,7 +6,7 @@ import { RequestParser, ResponseParser } from '../../proxy/http/h1/parser.ts';
 import { writeChunk, writeLastChunk, writeRequest, writeResponse } from '../../proxy/http/h1/writer.ts';
 import { CHUNKED } from '../../proxy/http/message.ts';
 import { readBuffer } from '../../proxy/net/write-batch.ts';
-import { runs } from './runs.js';
+import { runs } from '../support/property-runs.js';
 
 const LIMITS = { bufferSize: 4096, maxHeaders: 50 };
 const body = fc.constantFrom('', 'a', 'hello', '0\r\n\r\n', 'GET /smuggled HTTP/1.1\r\nhost: a\r\n\r\n');

@@ -3,8 +3,8 @@ import { expect, test } from 'vitest';
 import { IpAddress } from '../../proxy/net/ip.ts';
 import { buildV1, buildV2 } from '../../proxy/net/proxy-protocol/build.ts';
 import { parseProxyHeader } from '../../proxy/net/proxy-protocol/parse.ts';
+import { runs } from '../support/property-runs.js';
 import { damaged } from './bytes.js';
-import { runs } from './runs.js';
 
 const port = fc.integer({ min: 0, max: 65_535 });
 const host = (size) =>

@@ -1,7 +1,16 @@
 /** What a tenant's objects may lead to, and how large they may grow. Nothing here sends a request. */
 import { describe, expect, test } from 'vitest';
-import { selfSigned } from '../support/certificates.js';
-import { config, configText, ingress, object, planning, problemLines, secret, service } from './planning.js';
+import {
+  config,
+  configText,
+  ingress,
+  object,
+  planning,
+  problemLines,
+  secret,
+  service,
+  tlsSecret,
+} from './support/planning.js';
 
 const IN_A_POD = { standalone: false, fromFiles: false };
 const own = (settings) =>
@@ -146,19 +155,18 @@ describe('sizes', () => {
 });
 
 describe('which certificate a host gets', () => {
-  async function tlsSecret(namespace, host) {
-    const { cert, key } = await selfSigned(host);
-    return secret(namespace, 'tls', { 'tls.crt': cert, 'tls.key': key });
-  }
   const namesListed = ({ files }) =>
     [...files]
       .flatMap(([path, text]) => (path.startsWith('lists/') ? (text.match(/[\w.]+\.test$/gm) ?? []) : []))
       .sort((a, b) => a.localeCompare(b));
 
   test('a default certificate that fits goes before its own that does not', async () => {
-    const objects = [...site({}, { spec: { tls: [{ secretName: 'tls' }] } }), await tlsSecret('shop', 'wrong.test')];
+    const objects = [
+      ...site({}, { spec: { tls: [{ secretName: 'tls' }] } }),
+      await tlsSecret('shop', 'tls', 'wrong.test'),
+    ];
     expect(namesListed(planning(objects).plan)).toEqual(['shop.test']);
-    const fitting = [await tlsSecret('system', 'shop.test'), config({ 'default-certificate': 'tls' })];
+    const fitting = [await tlsSecret('system', 'tls', 'shop.test'), config({ 'default-certificate': 'tls' })];
     expect(namesListed(planning([...objects, ...fitting]).plan)).toEqual([]);
   });
 
@@ -167,7 +175,7 @@ describe('which certificate a host gets', () => {
       hosts: ['a.shop.test', 'b.shop.test', 'else.test'],
       spec: { tls: [{ hosts: ['a.shop.test'], secretName: 'tls' }] },
     };
-    const objects = [...site({}, fields), await tlsSecret('shop', '*.shop.test')];
+    const objects = [...site({}, fields), await tlsSecret('shop', 'tls', '*.shop.test')];
     expect(namesListed(planning(objects).plan)).toEqual(['a.shop.test']);
     expect(namesListed(planning(objects, { profile: 'ingress-nginx' }).plan)).toEqual(['a.shop.test', 'b.shop.test']);
   });

@@ -9,9 +9,9 @@ import { HAPROXY } from '../../controller/settings/dialects/haproxy.ts';
 import { NGINX } from '../../controller/settings/dialects/nginx.ts';
 import { SETTINGS, keyOf } from '../../controller/settings/table/index.ts';
 import { FAIRLEAD_CASES, HAPROXY_CASES, NGINX_CASES } from './cases/index.js';
-import { Site, sharedPods } from './site.js';
-import { createStage } from './stage.js';
-import { serveSites } from './suite.js';
+import { Site, sharedPods } from './support/site.js';
+import { createStage } from './support/stage.js';
+import { serveSites } from './support/suite.js';
 
 const AT_ONCE = 6;
 const supported = (rows) => [...rows].filter(([, row]) => 'sets' in row).map(([key]) => key);

@@ -3,12 +3,12 @@ import { expect, test } from 'vitest';
 import { parseRequest } from '../../controller/commands/explain.ts';
 import { explainRequest } from '../../controller/model/explain.ts';
 import { modelOf } from '../../controller/model/model.ts';
-import { runs } from '../fuzz/runs.js';
 import { eachEngine, request } from '../support/index.js';
-import { NAMESPACES, SERVICES, anyIngresses, anyRequest } from './arbitraries.js';
-import { planOptions, service, storeOf } from './planning.js';
-import { pod } from './site.js';
-import { createStage } from './stage.js';
+import { runs } from '../support/property-runs.js';
+import { NAMESPACES, SERVICES, anyIngresses, anyRequest } from './support/arbitraries.js';
+import { planOptions, service, storeOf } from './support/planning.js';
+import { pod } from './support/site.js';
+import { createStage } from './support/stage.js';
 
 eachEngine((engine) => {
   test('explain and the running proxy agree', { timeout: 600_000 }, async () => {

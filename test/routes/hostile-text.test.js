@@ -2,10 +2,10 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { DIALECTS } from '../../controller/settings/entries.ts';
 import { checkConfig, eachEngine, tempDir } from '../support/index.js';
-import { runs } from '../fuzz/runs.js';
-import { CLIENT_CA, HASH } from './fixtures.js';
-import { config, configText, ingress, object, planning, secret, service } from './planning.js';
-import { filesOf } from './stage.js';
+import { runs } from '../support/property-runs.js';
+import { CLIENT_CA, HASH } from './support/fixtures.js';
+import { config, configText, ingress, object, planning, secret, service } from './support/planning.js';
+import { filesOf } from './support/stage.js';
 
 const { numRuns: ROUNDS, seed: SEED } = runs(2);
 const PIECES = [

@@ -1,4 +1,4 @@
 import { cases } from './cases/ingress.js';
-import { runCases } from './suite.js';
+import { runCases } from './support/suite.js';
 
 runCases(cases);

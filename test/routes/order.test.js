@@ -1,10 +1,10 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { runs } from '../fuzz/runs.js';
-import { NAMESPACES, SERVICES, anyIngress } from './arbitraries.js';
-import { CLIENT_CA, HASH, OTHER_CA } from './fixtures.js';
-import { config, configText, object, planning, secret, service } from './planning.js';
-import { CA } from './site.js';
+import { runs } from '../support/property-runs.js';
+import { NAMESPACES, SERVICES, anyIngress } from './support/arbitraries.js';
+import { CLIENT_CA, HASH, OTHER_CA } from './support/fixtures.js';
+import { config, configText, object, planning, secret, service } from './support/planning.js';
+import { CA } from './support/site.js';
 
 /** Named here, so that the ConfigMap exists only when an event makes it. */
 const OPTIONS = { configMap: { namespace: 'system', name: 'config' } };

@@ -1,6 +1,16 @@
 import { describe, expect, test } from 'vitest';
-import { selfSigned } from '../support/certificates.js';
-import { config, configText, ingress, object, planning, problemLines, refOf, secret, service } from './planning.js';
+import {
+  config,
+  configText,
+  ingress,
+  object,
+  planning,
+  problemLines,
+  refOf,
+  secret,
+  service,
+  tlsSecret,
+} from './support/planning.js';
 
 const site = (name, fields) => [
   ingress('shop', name, { hosts: [`${name}.test`], service: name, ...fields }),
@@ -12,11 +22,6 @@ const sectionOf = (plan, name) =>
   configText(plan)
     .split('\n\n')
     .find((section) => section.startsWith(`backend ${name}`));
-
-async function tlsSecret(name, host, options) {
-  const { cert, key } = await selfSigned(host, options);
-  return secret('shop', name, { 'tls.crt': cert, 'tls.key': key });
-}
 
 describe('an update', () => {
   test('that changes nothing in the output keeps every identity', () => {
@@ -71,7 +76,7 @@ describe('when the proxy refuses a config', () => {
     });
     const tcp = object('TCPService', 'shop', 'db', { spec: { port: 5432, service: { name: 's1', port: 80 } } });
     const secured = site('secured', { annotations: policy, spec: { tls: [{ secretName: 'tls' }] } });
-    const { plan } = planning([...sites(300), ...secured, canary, tcp, await tlsSecret('tls', 'secured.test')]);
+    const { plan } = planning([...sites(300), ...secured, canary, tcp, await tlsSecret('shop', 'tls', 'secured.test')]);
     const owner = (place) =>
       plan
         .ownersOf(place)
@@ -156,9 +161,9 @@ test('certificates that do not fit, or come second, are reported', async () => {
     ...site('wrong', { ...tls('wrong'), age: 2 }),
     ...site('first', { ...tls('first'), age: 1 }),
     ...site('second', tls('second')),
-    await tlsSecret('wrong', 'b.test'),
-    await tlsSecret('first', 'a.test'),
-    await tlsSecret('second', '*.test'),
+    await tlsSecret('shop', 'wrong', 'b.test'),
+    await tlsSecret('shop', 'first', 'a.test'),
+    await tlsSecret('shop', 'second', '*.test'),
   ]);
   expect(problemLines(plan)).toEqual([
     expect.stringMatching(/^second degraded CertificateConflict: .*shop\/first/),

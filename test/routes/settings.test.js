@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { fatesOf } from '../../controller/model/inspect.ts';
 import { modelOf } from '../../controller/model/model.ts';
-import { config, ingress, object, planOptions, service, storeOf } from './planning.js';
+import { config, ingress, object, planOptions, service, storeOf } from './support/planning.js';
 
 const NGINX = 'nginx.ingress.kubernetes.io/';
 

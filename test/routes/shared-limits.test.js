@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { eventually, freePort, httpOrigin, request } from '../support/index.js';
-import { ingress, object, service } from './planning.js';
-import { createStage } from './stage.js';
+import { ingress, object, service } from './support/planning.js';
+import { createStage } from './support/stage.js';
 
 test('a rate limit counts across replicas', async () => {
   const replicas = [

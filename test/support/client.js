@@ -30,6 +30,16 @@ export async function connect(target, { tls: secure, preface, from, host = '127.
   return wire;
 }
 
+/** Whether nothing listens on this loopback port. */
+export async function refuses(port) {
+  const wire = await connect(port).catch((error) => error);
+  wire.close?.();
+  return wire.code === 'ECONNREFUSED';
+}
+
+/** The headers that log in as `user:password`. */
+export const basicAuth = (credentials) => ({ authorization: `Basic ${Buffer.from(credentials).toString('base64')}` });
+
 /** The bytes of an HTTP/1.1 request. The Host header is `localhost` unless `headers` has one. */
 export function formatRequest({ method = 'GET', path = '/', headers = {}, body } = {}) {
   const pairs = Array.isArray(headers) ? headers : Object.entries(headers);

@@ -1,4 +1,4 @@
-import { describe } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { lacks } from './programs.js';
 
 /** Both engines, or the one that the environment names: `ENGINE=haproxy npx vitest run ...` tries a test on the oracle alone. */
@@ -12,4 +12,24 @@ export function eachEngine(define) {
   for (const engine of ENGINES) {
     describe.skipIf(engine === 'haproxy' && lacks('haproxy'))(`on ${engine}`, () => void define(engine));
   }
+}
+
+/**
+ * Defines one test that plays the same story on each engine. The story has expectations of its own, and what it returns
+ * must be the same on both. `shared` is one object for both runs. Without haproxy, the comparison is skipped visibly.
+ * @param {(engine: string, shared: object) => Promise<unknown>} play
+ */
+export function onBoth(name, play, engines = ENGINES) {
+  const present = engines.filter((engine) => engine !== 'haproxy' || !lacks('haproxy'));
+  const run = async () => {
+    const [results, shared] = [[], {}];
+    for (const engine of present) results.push(await play(engine, shared));
+    if (results.length === 2) expect(results[1], 'fairlead (received) against haproxy (expected)').toEqual(results[0]);
+  };
+  const define = test.skipIf(present.length === 0);
+  if (present.length === engines.length) return define(name, run);
+  describe(name, () => {
+    define('meets its expectations', run);
+    test.skip('agrees with haproxy');
+  });
 }

@@ -1,9 +1,8 @@
-import { describe, expect, test } from 'vitest';
+import { expect } from 'vitest';
 import { tempDir } from './cleanup.js';
 import { connect, formatRequest } from './client.js';
-import { ENGINES } from './engines.js';
+import { ENGINES, onBoth } from './engines.js';
 import { httpOrigin } from './origins.js';
-import { lacks } from './programs.js';
 import { startProxy } from './proxy.js';
 
 const EXPECTATIONS = ['response', 'responses', 'origin', 'reply', 'log'];
@@ -126,20 +125,13 @@ async function run(engine, spec, shared) {
  * });
  */
 export function scenario(name, spec, { since = spec.since } = {}) {
-  const play = async (engines) => {
-    const made = typeof spec === 'function' ? await spec() : spec;
-    const asserts = made.steps.some((step) => EXPECTATIONS.some((key) => key in step));
+  const play = async (engine, shared) => {
+    shared.spec ??= typeof spec === 'function' ? await spec() : spec;
+    shared.place ??= { dir: tempDir(), ports: {}, originPorts: {} };
+    const asserts = shared.spec.steps.some((step) => EXPECTATIONS.some((key) => key in step));
     expect(asserts, 'a scenario needs an expectation of its own').toBe(true);
-    const shared = { dir: tempDir(), ports: {}, originPorts: {} };
-    const results = [];
-    for (const engine of engines) results.push(await run(engine, made, shared));
-    if (results.length === 2) expect(results[1], 'fairlead (received) against haproxy (expected)').toEqual(results[0]);
+    return run(engine, shared.spec, shared.place);
   };
   const engines = ENGINES.filter((engine) => engine !== 'haproxy' || !since);
-  if (!engines.includes('haproxy') || !lacks('haproxy'))
-    return test.skipIf(engines.length === 0)(name, () => play(engines));
-  describe(name, () => {
-    test('meets its expectations', () => play(['fairlead']));
-    test.skip('agrees with haproxy');
-  });
+  onBoth(name, play, engines);
 }

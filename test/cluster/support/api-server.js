@@ -3,13 +3,13 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { Agent, request } from 'node:https';
 import { join } from 'node:path';
 import { json } from 'node:stream/consumers';
-import { runProcess, startProcess } from '../../controller/processes.js';
 import { onCleanup, tempDir } from '../../support/cleanup.js';
 import { eventually } from '../../support/eventually.js';
 import { freePort } from '../../support/ports.js';
+import { runProcess, startProcess } from '../../support/processes.js';
 import { tool } from './isolation.js';
 
-export function pathOf({ apiVersion, kind, metadata: { namespace, name } }) {
+function pathOf({ apiVersion, kind, metadata: { namespace, name } }) {
   const plural = kind.toLowerCase().replace(/y$/, 'ie').replace(/ss$/, 'sse').replace(/ts$/, 't');
   const scope = namespace ? `/namespaces/${namespace}` : '';
   return `${apiVersion === 'v1' ? '/api' : '/apis'}/${apiVersion}${scope}/${plural}s/${name}`;

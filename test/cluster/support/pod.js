@@ -3,9 +3,10 @@ import { copyFileSync, mkdirSync, rmSync, symlinkSync, writeFileSync } from 'nod
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { stringify } from 'yaml';
-import { clientOf, startProcess } from '../../controller/processes.js';
 import { onCleanup, tempDir } from '../../support/cleanup.js';
 import { request } from '../../support/client.js';
+import { clientOf } from '../../support/controller.js';
+import { startProcess } from '../../support/processes.js';
 import { FAIRLEAD, FAIRLEAD_PROXY } from '../../support/programs.js';
 
 export const CHART = fileURLToPath(new URL('../../../charts/fairlead', import.meta.url));

@@ -2,9 +2,9 @@
 import { SignJWT, UnsecuredJWT, exportJWK, exportSPKI, generateKeyPair } from 'jose';
 import { expect } from 'vitest';
 import { tcpOrigin } from '../../support/index.js';
-import { object } from '../planning.js';
-import { ALICE, CLIENT_CA, presenting } from '../fixtures.js';
-import { CA, pod } from '../site.js';
+import { ALICE, CLIENT_CA, presenting } from '../support/fixtures.js';
+import { object } from '../support/planning.js';
+import { CA, pod } from '../support/site.js';
 import { authService } from './nginx-access.js';
 import { tlsPod } from './nginx-backends.js';
 import { TRACE, TRACED, collector } from './nginx-config.js';

@@ -1,19 +1,19 @@
 /** The annotations of HAProxy's own controller. */
 import { expect } from 'vitest';
-import { freePort, httpOrigin, tcpOrigin } from '../../support/index.js';
+import { basicAuth, freePort, httpOrigin, tcpOrigin } from '../../support/index.js';
 import {
   ALICE,
   CLIENT_CA,
   HASH,
   OTHER_CA,
-  basic,
   expectOnePod,
   expectSticky,
   http2Pod,
   occupy,
   presenting,
-} from '../fixtures.js';
-import { CA, pod } from '../site.js';
+  twoPods,
+} from '../support/fixtures.js';
+import { CA, pod } from '../support/site.js';
 import { tlsPod } from './nginx-backends.js';
 
 const allowList = (key) => ({
@@ -24,7 +24,6 @@ const denyList = (key) => ({
   annotations: { [key]: '127.0.0.2' },
   steps: [{ from: '127.0.0.2', status: 403 }, { to: 'app' }],
 });
-const twoPods = ({ pods }) => ({ app: [pods.app, pods.other] });
 const probes = (origin) => origin.requests.filter(({ url }) => url === '/healthz');
 
 export const cases = {
@@ -41,7 +40,7 @@ export const cases = {
     objects: [site.secret('users', { alice: `${HASH}\n` })],
     steps: [
       { status: 401, got: { 'www-authenticate': 'Basic realm="Staff-only"' } },
-      { headers: basic('alice:secret') },
+      { headers: basicAuth('alice:secret') },
     ],
   }),
   'check takes a dead pod out': async ({ pods }) => ({

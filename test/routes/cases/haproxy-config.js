@@ -3,9 +3,9 @@ import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { expect } from 'vitest';
 import { freePort, httpOrigin, onCleanup, request, tcpOrigin } from '../../support/index.js';
-import { ALICE, CLIENT_CA, STRANGER, blackHole, occupy, presenting } from '../fixtures.js';
-import { secret } from '../planning.js';
-import { CA } from '../site.js';
+import { ALICE, CLIENT_CA, STRANGER, blackHole, occupy, presenting } from '../support/fixtures.js';
+import { secret } from '../support/planning.js';
+import { CA } from '../support/site.js';
 import { servedName } from './ingress.js';
 
 const head = (site, more = '') => `GET / HTTP/1.1\r\nhost: ${site.host}\r\n${more}`;

@@ -3,8 +3,8 @@ import { expect } from 'vitest';
 import { dnsServer } from '../../backend/dns-server.js';
 import { selfSigned } from '../../support/certificates.js';
 import { freePort, request, tcpOrigin } from '../../support/index.js';
-import { backend, object } from '../planning.js';
-import { CA, pod } from '../site.js';
+import { backend, object } from '../support/planning.js';
+import { CA, pod } from '../support/site.js';
 
 const ADMIN_ONLY = { paths: ['/admin'], service: 'other', given: { 'fairlead.dev/allow-list': '192.0.2.1' } };
 const UPGRADE = 'connection: upgrade\r\nupgrade: websocket\r\n';

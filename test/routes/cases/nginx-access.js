@@ -1,8 +1,8 @@
 /** ingress-nginx's annotations that keep clients out. */
 import { X509Certificate } from 'node:crypto';
 import { expect } from 'vitest';
-import { httpOrigin } from '../../support/index.js';
-import { ALICE, BOB, CLIENT_CA, HASH, STRANGER, basic, occupy, presenting } from '../fixtures.js';
+import { basicAuth, httpOrigin } from '../../support/index.js';
+import { ALICE, BOB, CLIENT_CA, HASH, STRANGER, occupy, presenting } from '../support/fixtures.js';
 
 const users = (site) => site.secret('users', { auth: `# staff\nalice:${HASH}\r\nbob:{PLAIN}it's #1\n` });
 const clientCa = (site) => site.secret('ca', { 'ca.crt': CLIENT_CA.cert });
@@ -55,16 +55,16 @@ export const cases = {
     objects: [users(site)],
     steps: [
       { status: 401, got: { 'www-authenticate': 'Basic realm="Staff only"' } },
-      { headers: basic('alice:wrong'), status: 401 },
-      { headers: basic('alice:secret'), sent: { authorization: undefined } },
-      { headers: basic("bob:it's #1"), to: 'app' },
+      { headers: basicAuth('alice:wrong'), status: 401 },
+      { headers: basicAuth('alice:secret'), sent: { authorization: undefined } },
+      { headers: basicAuth("bob:it's #1"), to: 'app' },
     ],
   }),
   'basic auth reads a map of users': (site) => ({
     annotations: { 'auth-secret-type': 'auth-map' },
     given: { 'auth-type': 'basic', 'auth-secret': 'users' },
     objects: [site.secret('users', { alice: HASH })],
-    steps: [{ status: 401 }, { headers: basic('alice:secret'), to: 'app' }],
+    steps: [{ status: 401 }, { headers: basicAuth('alice:secret'), to: 'app' }],
   }),
   "basic auth takes htpasswd's own hashes": (site) => ({
     extension: true,
@@ -72,13 +72,17 @@ export const cases = {
     objects: [
       site.secret('users', { auth: 'a:$apr1$salt$VEpBc9VHGUKwI9.yg13Iu0\nb:{SHA}5en6G6MezRroT3XKqkdPOmY/BfQ=' }),
     ],
-    steps: [{ headers: basic('a:secret') }, { headers: basic('b:secret') }, { headers: basic('a:other'), status: 401 }],
+    steps: [
+      { headers: basicAuth('a:secret') },
+      { headers: basicAuth('b:secret') },
+      { headers: basicAuth('a:other'), status: 401 },
+    ],
   }),
   'satisfy any admits by address or by password': (site) => ({
     annotations: { satisfy: 'any' },
     given: { 'auth-type': 'basic', 'auth-secret': 'users', 'allowlist-source-range': '127.0.0.2' },
     objects: [users(site)],
-    steps: [{ from: '127.0.0.2', to: 'app' }, { status: 401 }, { headers: basic('alice:secret'), to: 'app' }],
+    steps: [{ from: '127.0.0.2', to: 'app' }, { status: 401 }, { headers: basicAuth('alice:secret'), to: 'app' }],
   }),
   'auth-url decides about each request': withAuth((auth, { host }) => ({
     given: {},
@@ -308,7 +312,7 @@ export const cases = {
   },
   "a snippet can pass on basic auth's user or credentials, and sends no empty header": (site) => {
     const login = { 'auth-type': 'basic', 'auth-secret': 'users' };
-    const headers = basic('alice:secret');
+    const headers = basicAuth('alice:secret');
     return {
       given: {
         ...login,

@@ -11,10 +11,9 @@ import {
   http2Pod,
   occupy,
   presenting,
-} from '../fixtures.js';
-import { CA, pod } from '../site.js';
-
-const twoPods = ({ pods }) => ({ app: [pods.app, pods.other] });
+  twoPods,
+} from '../support/fixtures.js';
+import { CA, pod } from '../support/site.js';
 
 /** Answers with what its side of the TLS connection saw. */
 export function tlsPod(options) {

@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { gunzipSync } from 'node:zlib';
 import { expect } from 'vitest';
 import { httpOrigin } from '../../support/index.js';
-import { object } from '../planning.js';
+import { object } from '../support/planning.js';
 import { ADMITTED, authService } from './nginx-access.js';
 
 /** An OTLP receiver. The protobuf that it gets holds its strings as they are. */

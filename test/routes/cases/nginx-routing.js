@@ -1,8 +1,8 @@
 /** ingress-nginx's annotations for paths, redirects, headers and canaries. */
 import { expect } from 'vitest';
 import { httpOrigin } from '../../support/index.js';
-import { expectSticky } from '../fixtures.js';
-import { CA, pod } from '../site.js';
+import { expectSticky } from '../support/fixtures.js';
+import { CA, pod } from '../support/site.js';
 
 const canary = (annotations, given = { canary: 'true' }) => ({ service: 'other', annotations, given });
 const reply = (headers) => ({ 'x-reply': JSON.stringify(headers) });

@@ -1,8 +1,8 @@
 /** One tenant cannot hurt another, and a broken protection never leaves a route open. */
 import { expect } from 'vitest';
-import { ALICE, CLIENT_CA, HASH, OTHER_CA, STRANGER, presenting } from '../fixtures.js';
-import { secret } from '../planning.js';
-import { CA, pod } from '../site.js';
+import { ALICE, CLIENT_CA, HASH, OTHER_CA, STRANGER, presenting } from '../support/fixtures.js';
+import { secret } from '../support/planning.js';
+import { CA, pod } from '../support/site.js';
 import { servedName } from './ingress.js';
 
 const NGINX = 'nginx.ingress.kubernetes.io/';

@@ -14,8 +14,8 @@
  */
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'vitest';
-import { createCa } from '../support/certificates.js';
-import { connect, eventually, httpOrigin, request } from '../support/index.js';
+import { createCa } from '../../support/certificates.js';
+import { connect, eventually, httpOrigin, request } from '../../support/index.js';
 import { ingress, object, secret, service } from './planning.js';
 
 export const CA = await createCa();

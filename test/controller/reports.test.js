@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { fairlead } from '../controller/processes.js';
+import { fairlead } from '../support/controller.js';
 
 const manifests = (annotations, className = 'fairlead', endpoints = '') => `
 apiVersion: networking.k8s.io/v1

@@ -1,45 +1,13 @@
-/** Starts the controller's commands, and any other program, for the length of a test. */
-import { execFile, spawn } from 'node:child_process';
-import { once } from 'node:events';
+/** Starts the controller's commands for the length of a test, and questions them. */
 import { renameSync, writeFileSync } from 'node:fs';
 import { Agent, get } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { onCleanup } from '../support/cleanup.js';
-import { request } from '../support/client.js';
-import { eventually } from '../support/eventually.js';
-import { freePort } from '../support/ports.js';
-import { FAIRLEAD, findProgram } from '../support/programs.js';
-
-/** Gives `child`, `output` (both streams so far), `exited` and `stop(signal)`. Without `keep`, it ends with the test. */
-export function startProcess(program, args, { keep = false, ...options } = {}) {
-  const child = spawn(program, args, { stdio: ['ignore', 'pipe', 'pipe'], detached: true, ...options });
-  const exited = once(child, 'exit').then(([code, signal]) => code ?? signal);
-  const started = { child, exited, output: '', stop: (signal = 'SIGTERM') => (child.kill(signal), exited) };
-  for (const stream of [child.stdout, child.stderr]) {
-    stream?.setEncoding('utf8').on('data', (text) => (started.output = started.output.slice(-1_000_000) + text));
-  }
-  started.killGroup = () => {
-    try {
-      process.kill(-Number(child.pid), 'SIGKILL');
-    } catch (error) {
-      if (error.code !== 'ESRCH') throw error;
-    }
-    return exited;
-  };
-  if (!keep) onCleanup(started.killGroup);
-  return started;
-}
-
-/** Runs a program to its end. Gives `status`, `stdout` and `stderr`. */
-export function runProcess(program, args, { input = '', ...options } = {}) {
-  return new Promise((resolve) => {
-    const done = (error, stdout, stderr) =>
-      resolve({ status: error ? (error.code ?? error.signal) : 0, stdout, stderr });
-    execFile(program, args, { maxBuffer: 2 ** 26, ...options }, done)
-      .stdin.on('error', () => {})
-      .end(input);
-  });
-}
+import { onCleanup } from './cleanup.js';
+import { request } from './client.js';
+import { eventually } from './eventually.js';
+import { freePort } from './ports.js';
+import { runProcess, startProcess } from './processes.js';
+import { FAIRLEAD, findProgram } from './programs.js';
 
 export const fairlead = (args, options) => runProcess(process.execPath, [FAIRLEAD, ...args], options);
 

@@ -5,12 +5,11 @@ import { createSecureServer, createServer } from 'node:http2';
 import { createConnection } from 'node:net';
 import bcrypt from 'bcryptjs';
 import { expect } from 'vitest';
-import { createCa } from '../support/certificates.js';
-import { freePort, onCleanup } from '../support/index.js';
+import { createCa } from '../../support/certificates.js';
+import { freePort, onCleanup } from '../../support/index.js';
 import { CA } from './site.js';
 
 export const HASH = bcrypt.hashSync('secret', 4);
-export const basic = (credentials) => ({ authorization: `Basic ${btoa(credentials)}` });
 
 export const CLIENT_CA = await createCa('Clients');
 export const ALICE = await CLIENT_CA.issue('O=Shop, CN=alice');
@@ -19,6 +18,7 @@ export const OTHER_CA = await createCa('Strangers');
 export const STRANGER = await OTHER_CA.issue('O=Shop, CN=alice');
 export const POD_CERTIFICATE = await CA.issue('pod.internal');
 
+export const twoPods = ({ pods }) => ({ app: [pods.app, pods.other] });
 export const presenting = ({ cert, key }) => ({ cert, key });
 
 /** A pod that only speaks HTTP/2. */

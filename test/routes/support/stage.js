@@ -1,7 +1,7 @@
 /** A running proxy that serves one plan after another. */
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { freePort, startProxy, tempDir } from '../support/index.js';
+import { freePort, startProxy, tempDir } from '../../support/index.js';
 import { configText, planning } from './planning.js';
 
 export const filesOf = (plan) => Object.fromEntries([...plan.files].map(([path, text]) => [path, Buffer.from(text)]));

@@ -1,5 +1,5 @@
 import { beforeAll, expect, test } from 'vitest';
-import { eachEngine } from '../support/index.js';
+import { eachEngine } from '../../support/index.js';
 import { config, problemLines } from './planning.js';
 import { Site, sharedPods } from './site.js';
 import { createStage } from './stage.js';

@@ -1,9 +1,9 @@
 /** Objects in, a plan out, without a cluster or any I/O. */
-import { createPlanner } from '../../controller/planner.ts';
-import { Store } from '../../controller/source/store.ts';
-import { selfSigned } from '../support/certificates.js';
+import { createPlanner } from '../../../controller/planner.ts';
+import { Store } from '../../../controller/source/store.ts';
+import { selfSigned } from '../../support/certificates.js';
 
-export const FALLBACK = await selfSigned('fallback.invalid');
+const FALLBACK = await selfSigned('fallback.invalid');
 
 export function planOptions(more = {}) {
   return {
@@ -67,6 +67,11 @@ export const config = (data) => object('ConfigMap', 'system', 'config', { data }
 export function secret(namespace, name, data) {
   const encoded = Object.entries(data).map(([key, text]) => [key, Buffer.from(text).toString('base64')]);
   return object('Secret', namespace, name, { data: Object.fromEntries(encoded) });
+}
+
+export async function tlsSecret(namespace, name, host) {
+  const { cert, key } = await selfSigned(host);
+  return secret(namespace, name, { 'tls.crt': cert, 'tls.key': key });
 }
 
 /** `service`, or `service:port` with a number or a name. */
