@@ -10,6 +10,7 @@ import {
   httpOrigin,
   lacks,
   request,
+  scenario,
   startProxy,
   tcpOrigin,
 } from '../support/index.js';
@@ -246,4 +247,19 @@ test('one of three servers dies under load and returns: no request fails, and pa
   expect(await metric('check_up_down_total')).toBeGreaterThan(0);
   const runs = await load.stop();
   expect((await stat(proxy))['web/FRONTEND']).toMatchObject({ hrsp_2xx: `${runs}`, hrsp_5xx: '0' });
+});
+
+scenario('a listener has the same id in the statistics and in expressions', {
+  config: `
+    frontend web
+      option socket-stats
+      bind 127.0.0.1:{{port}}
+      bind 127.0.0.1:{{port:second}} id 1
+      bind 127.0.0.1:{{port:third}}
+      http-request return status 200 content-type text/plain lf-string %[so_id]`,
+  steps: [
+    { response: { body: '2' } },
+    { port: 'third', response: { body: '4' } },
+    { command: 'show stat', reply: /,sock-2,.*\n.*,sock-1,.*\n.*,sock-4,/, differs: 'the columns of later versions' },
+  ],
 });

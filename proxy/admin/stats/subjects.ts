@@ -3,6 +3,7 @@ import type { BindConfig } from '../../config/bind.ts';
 import type { ProxyConfig } from '../../config/proxy.ts';
 import { formatAddress } from '../../net/address.ts';
 import type { MasterRuntime } from '../../process/master-runtime.ts';
+import { idOfListener } from '../listener-id.ts';
 import { keyOf, type Kind, Slot } from './slots.ts';
 
 /** What one line of the statistics is about. */
@@ -82,7 +83,7 @@ function frontendSubjects(master: MasterRuntime, proxy: ProxyConfig): Subject[] 
       const listener = createSubject(master, 'listener', proxy, formatAddress(address));
       const full = bind.maxconn > 0 && listener.slots[Slot.Current]! >= bind.maxconn;
       listener.address = address.kind === 'inet' ? listener.name : 'unix';
-      listener.id = bind.id || subjects.length;
+      listener.id = idOfListener(proxy, bind, listener.name);
       listener.name = bind.name || `sock-${listener.id}`;
       listener.status = full ? 'FULL' : 'OPEN';
       listener.limit = bind.maxconn;

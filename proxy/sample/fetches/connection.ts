@@ -1,5 +1,5 @@
 import { networkInterfaces } from 'node:os';
-import { formatAddress } from '../../net/address.ts';
+import { listenerId } from '../../admin/listener-id.ts';
 import { clock } from '../../net/clock.ts';
 import { type Endpoint, IpAddress, UNIX_ENDPOINT } from '../../net/ip.ts';
 import type { Session } from '../../stream/session.ts';
@@ -45,20 +45,6 @@ export function serverEndpoint(stream: Stream): Endpoint | undefined {
 /** Our end of the connection to the server. */
 export function outgoingEndpoint({ upstream }: Stream): Endpoint | undefined {
   return upstream?.transport && !upstream.transport.closed ? upstream.transport.local() : undefined;
-}
-
-export function listenerId({ session: { listener } }: Stream): number {
-  const { bind, frontend, key } = listener;
-  if (bind.id !== 0) return bind.id;
-  const taken = new Set(frontend.binds.map(({ id }) => id));
-  const earlier = frontend.binds.slice(0, frontend.binds.indexOf(bind)).filter(({ id }) => id === 0);
-  const within = bind.addresses.findIndex((address) => formatAddress(address) === key);
-  let id = 0;
-  for (let left = earlier.flatMap(({ addresses }) => addresses).length + Math.max(within, 0); left >= 0; left--) {
-    do id++;
-    while (taken.has(id));
-  }
-  return id;
 }
 
 function endpointFetches(

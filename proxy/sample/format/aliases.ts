@@ -1,3 +1,4 @@
+import { listenerId } from '../../admin/listener-id.ts';
 import { STEP_ORIGINS } from '../../admin/log/settings.ts';
 import {
   backendConnections,
@@ -11,7 +12,7 @@ import type { Endpoint } from '../../net/ip.ts';
 import type { Direction } from '../../rules/settings.ts';
 import { uniqueId } from '../../rules/unique-id.ts';
 import type { Stream } from '../../stream/stream.ts';
-import { listenerId, outgoingEndpoint, serverEndpoint } from '../fetches/connection.ts';
+import { outgoingEndpoint, serverEndpoint } from '../fetches/connection.ts';
 import { requestLine } from '../fetches/http.ts';
 import { HOST_NAME, masterPid } from '../fetches/process.ts';
 import { statusSent, streamNumber, terminationState } from '../fetches/stream.ts';
