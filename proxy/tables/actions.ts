@@ -46,9 +46,8 @@ function compileTrack(args: Args, scope: Scope, suffix: string): Action {
 }
 
 function lacksData(stream: Stream, evaluate: Evaluate): boolean {
-  const lacks = evaluate(stream) === undefined && stream.wantsMore;
   stream.wantsMore = false;
-  return lacks;
+  return evaluate(stream) === undefined && stream.wantsMore;
 }
 
 type Update = (stream: Stream, tracker: Tracker) => void;

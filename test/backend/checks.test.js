@@ -8,7 +8,7 @@ import { freePort, httpOrigin, onCleanup, startProxy, tcpOrigin, tempDir } from 
 import { event, onBoth } from './support.js';
 
 const hex = (text) => Buffer.from(text, 'hex').toString('latin1');
-const OK = 'HTTP/1.1 200 Fine\r\ncontent-length: 5\r\nx-a: b, c\r\n\r\nhello';
+const OK = 'HTTP/1.1 200 Fine\r\ncontent-length: 5\r\nx-a: b, c\r\nx-q: "d, e"\r\n\r\nhello';
 const MYSQL = '\x0a\0\0\0\x0a8.0.1\0abc';
 
 /** Greets, gives each answer in turn once it has heard something, and closes unless it is to `hang`. */
@@ -94,6 +94,7 @@ onBoth('HTTP checks send what they are told to, and judge the response', (engine
     ),
     ...[
       'hdr name X-A value c',
+      'hdr name x-q value -m sub "d, e"',
       'hdr name -m beg x- value -m reg ^b$',
       'fhdr name-lf x-%[str(a)] value -m end ", c"',
     ].map((words) => expects(words, 'succeeded')),

@@ -186,3 +186,23 @@ scenario('a cacheable cookie is blocked', {
     { method: 'POST', body: '', ...cookie(200) },
   ],
 });
+
+scenario('a captured cookie ends where the cookie does', {
+  config: `
+    listen web
+      bind 127.0.0.1:{{port}}
+      log stdout format raw local0
+      log-format "%HP %CC"
+      capture cookie sess len 40
+      server app {{app}}`,
+  normalise: (text) => text.replaceAll('#22', '"'),
+  steps: [
+    {
+      path: '/quoted',
+      headers: { cookie: 'sess="a;b"; other=1' },
+      log: /^\/quoted sess=\S+a;b\S+$/,
+      differs: 'quotes are escaped',
+    },
+    { path: '/inside', headers: { cookie: 'note="x;sess=1"; sess = 2' }, log: '/inside sess=2' },
+  ],
+});

@@ -67,3 +67,22 @@ eachEngine((engine) => {
     expect(await passes('late', [])).toBe(true);
   });
 });
+
+eachEngine((engine) => {
+  test('an action that could have used more bytes does not make a later one wait', async () => {
+    const proxy = await startProxy({
+      engine,
+      origins: { greeter: await tcpOrigin((wire) => wire.end('hello')) },
+      config: `
+        listen raw
+          mode tcp
+          bind 127.0.0.1:{{port}}
+          tcp-request inspect-delay 1h
+          tcp-request content set-priority-class req.len
+          tcp-request content capture src len 15
+          server greeter {{greeter}}`,
+    });
+    const client = await connect(proxy.port);
+    expect(await client.readToEnd()).toBe('hello');
+  }, 5000);
+});

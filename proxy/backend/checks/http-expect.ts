@@ -3,6 +3,7 @@ import { ConfigError } from '../../config/diagnostics.ts';
 import type { Scope } from '../../config/scope.ts';
 import type { Response } from '../../http/message.ts';
 import { compileFormat } from '../../sample/compile.ts';
+import { headerValues } from '../../sample/fetches/headers.ts';
 import { compileRegex } from '../../sample/regex/regex.ts';
 import { DEFAULT_EXPECT, type ExpectOptions, fail, parseExpect, succeed } from './expect.ts';
 import type { Probe } from './probe.ts';
@@ -52,15 +53,15 @@ function readTextTest(part: 'name' | 'value', args: Args, scope: Scope): TextTes
 function headerMatch(whole: boolean, args: Args, scope: Scope): Match {
   const name = readTextTest('name', args, scope);
   const value = args.peek()?.startsWith('value') ? readTextTest('value', args, scope) : null;
-  const valuesOf = (line: string): string[] => (whole ? [line] : line.split(',').map((item) => item.trim()));
+
   return {
     readsBody: false,
-    test: (probe, { headers: { list } }) =>
-      list.some(
+    test: (probe, { headers }) =>
+      headers.list.some(
         (text, index) =>
           index % 2 === 0 &&
           name(text, probe) &&
-          (!value || valuesOf(list[index + 1]!).some((item) => value(item, probe))),
+          (!value || headerValues(headers, text, !whole).some((item) => value(item, probe))),
       ),
   };
 }

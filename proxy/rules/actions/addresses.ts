@@ -29,7 +29,6 @@ function setter<T>(
       const ofSession = ofConnection || scope.phase === 'tcpSession';
       return (stream) => {
         const value = evaluate(stream);
-        stream.wantsMore = false;
         if (value === undefined) return Verdict.Next;
         (ofSession ? stream.session : (stream.overrides ??= {}))[end] = change(stream[end], value);
         if (ofConnection) setConnectionEnd(stream.session, end, stream.session[end]);

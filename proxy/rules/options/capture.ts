@@ -6,6 +6,7 @@ import type { ProxyConfig } from '../../config/proxy.ts';
 import type { Scope } from '../../config/scope.ts';
 import type { Headers } from '../../http/headers.ts';
 import { compileText } from '../../sample/compile.ts';
+import { parseCookies } from '../../sample/fetches/cookies.ts';
 import { converterWith, fetchWith } from '../../sample/rows.ts';
 import type { ConverterKeyword, FetchKeyword } from '../../sample/sample.ts';
 import { parseInteger } from '../../config/values.ts';
@@ -51,24 +52,19 @@ function compileCapture(args: Args, scope: Scope): Action {
   const evaluate = compileText(args.next('an expression'), scope);
   const id = parseSlot(args, scope, direction);
   return (stream) => {
+    stream.wantsMore = false;
     const text = evaluate(stream);
-    if (stream.wantsMore) {
-      stream.wantsMore = false;
-      if (stream.inspecting) return Verdict.More;
-    }
+    if (stream.wantsMore) return Verdict.More;
     if (text !== undefined) storeCapture(stream, direction, id, text);
     return Verdict.Next;
   };
 }
 
 function findCookie(headers: Headers, direction: Direction, prefix: string): string | undefined {
-  const pairs =
-    direction === 'request'
-      ? headers.getAll('cookie').flatMap((value) => value.split(/[;,]/))
-      : headers.getAll('set-cookie').map((value) => value.split(';', 1)[0]!);
-  return pairs
-    .map((pair) => pair.trim().replace(/\s*=\s*/, '='))
-    .find((pair) => pair.includes('=') && pair.startsWith(prefix));
+  const inResponse = direction === 'response';
+  return parseCookies(headers.getAll(inResponse ? 'set-cookie' : 'cookie'), inResponse)
+    .map(({ name, value }) => `${name}=${value}`)
+    .find((pair) => pair.startsWith(prefix));
 }
 
 export function addCaptureRules(proxy: ProxyConfig): void {

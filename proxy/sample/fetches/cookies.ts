@@ -16,7 +16,7 @@ type CookiesOf = (stream: Stream) => Cookie[] | undefined;
 const PAIR = /([^=,;]*)(?:=((?:[^",;]|"(?:[^"\\]|\\[^]?)*"?)*))?([,;]|$)/y;
 
 /** In a Set-Cookie line, what follows a semicolon is an attribute and not a cookie; so is any name with `$` first. */
-function parseCookies(lines: readonly string[], hasAttributes: boolean): Cookie[] {
+export function parseCookies(lines: readonly string[], hasAttributes: boolean): Cookie[] {
   const cookies: Cookie[] = [];
   for (const line of lines) {
     for (let at = 0; at < line.length; at = PAIR.lastIndex) {

@@ -57,8 +57,6 @@ function assignment(target: string, evaluate: Evaluate): Action {
   return (stream) => {
     const value = evaluate(stream);
     if (value !== undefined) set(stream, value);
-    // Unlike a condition, it does not wait for more bytes.
-    stream.wantsMore = false;
     return Verdict.Next;
   };
 }
