@@ -1,4 +1,4 @@
-import type { Environment } from './model/ingress.ts';
+import type { Environment } from './model/environment.ts';
 import type { Listeners } from './model/listeners.ts';
 import { Model, type Part, TooLarge } from './model/model.ts';
 import type { CertificateOrder, Plan, PlanOptions, Planner, Problem, ServedCertificate } from './plan.ts';

@@ -1,4 +1,5 @@
 import { createHash, createPublicKey, generateKeyPairSync } from 'node:crypto';
+import type { Reference } from '../settings/values.ts';
 import type { Api } from '../source/api.ts';
 import { resourcePath } from '../source/resources.ts';
 import type { ObjectsByKind } from '../source/store.ts';
@@ -12,10 +13,10 @@ export const MANAGED_BY = { 'app.kubernetes.io/managed-by': 'fairlead' };
 /** The key of the ACME account, in a Secret that the replicas share. */
 export class Account {
   private readonly api: Api;
-  private readonly secret: { namespace: string; name: string };
+  private readonly secret: Reference;
   private cached: { thumbprint: Promise<string | undefined>; until: number } | undefined;
 
-  constructor(api: Api, secret: { namespace: string; name: string }) {
+  constructor(api: Api, secret: Reference) {
     this.api = api;
     this.secret = secret;
   }

@@ -8,7 +8,7 @@ import { Backoff } from '../source/backoff.ts';
 import { resourcePath } from '../source/resources.ts';
 import { refKey, type ObjectReader, type ObjectRef, type ObjectsByKind } from '../source/store.ts';
 import { MANAGED_BY, type Account } from './account.ts';
-import { DIRECTORY_ANNOTATION, isOurs, renewalTime } from './renewal.ts';
+import { DIRECTORY_ANNOTATION, isManaged, renewalTime } from './renewal.ts';
 
 /** Also the time that the other replicas get to route the challenge of a new host. */
 const LOOK_EVERY_MS = 2000;
@@ -102,7 +102,7 @@ export class Issuer {
     const { objects, authority } = this.options;
     const secret = objects.get('Secret', task.secret.namespace, task.secret.name);
     if (task.seen && task.seen.secret === secret) return task.seen.dueAt;
-    const foreign = secret && !isOurs(secret);
+    const foreign = secret && !isManaged(secret);
     task.seen = { secret, dueAt: foreign ? Infinity : renewalTime(secret, task.hosts, authority.directory) };
     if (foreign) {
       const advice = 'Delete it or name another Secret to have a certificate issued, or remove kubernetes.io/tls-acme.';
@@ -139,7 +139,7 @@ export class Issuer {
   private async obtain(task: Task): Promise<boolean> {
     const { api, authority } = this.options;
     const old = await api.find<Secret>(resourcePath('Secret', task.secret.namespace, task.secret.name));
-    if (old && (!isOurs(old) || Date.now() < renewalTime(old, task.hosts, authority.directory))) return false;
+    if (old && (!isManaged(old) || Date.now() < renewalTime(old, task.hosts, authority.directory))) return false;
     await this.save(task.secret, old, { certificate: '', key: '' }, 'All');
     task.unsaved ??= await this.order(task.hosts);
     await this.save(task.secret, old, task.unsaved);

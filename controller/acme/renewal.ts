@@ -6,7 +6,7 @@ type Secret = ObjectsByKind['Secret'];
 /** Marks a Secret that we created, and says which authority its certificate is from. */
 export const DIRECTORY_ANNOTATION = 'fairlead.dev/acme-directory';
 
-export function isOurs(secret: Secret): boolean {
+export function isManaged(secret: Secret): boolean {
   return secret.metadata.annotations?.[DIRECTORY_ANNOTATION] !== undefined;
 }
 

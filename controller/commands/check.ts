@@ -1,18 +1,13 @@
-import { classOf, isOurs } from '../model/ingress.ts';
+import { classOf, isOurs } from '../model/environment.ts';
 import { type RouteReport, fatesOf, routeReports, titleOf } from '../model/inspect.ts';
 import { modelOf } from '../model/model.ts';
-import { nameOf } from '../model/route.ts';
+import { nameOf } from '../model/names.ts';
 import type { Problem } from '../plan.ts';
 import type { Fate } from '../settings/resolve.ts';
 import { type ObjectRef, refKey } from '../source/store.ts';
-import { printable, table } from './check-table.ts';
-import type { CommonFlags } from './flags.ts';
+import type { ReportFlags } from './flags.ts';
 import { type Snapshot, takeSnapshot } from './snapshot.ts';
-
-export interface CheckFlags extends CommonFlags {
-  output: 'text' | 'json';
-  json?: boolean;
-}
+import { printable, table } from './terminal.ts';
 
 interface ObjectReport extends ObjectRef {
   routes: RouteReport[];
@@ -29,11 +24,9 @@ interface Report {
   errors: string[];
 }
 
-export async function check(flags: CheckFlags): Promise<void> {
+export async function check(flags: ReportFlags): Promise<void> {
   const report = buildReport(await takeSnapshot(flags));
-  console.log(
-    flags.json || flags.output === 'json' ? JSON.stringify(report, undefined, 2) : asText(report, flags).join('\n'),
-  );
+  console.log(flags.output === 'json' ? JSON.stringify(report, undefined, 2) : asText(report, flags).join('\n'));
   if (!report.ok) process.exitCode = 1;
 }
 
@@ -120,7 +113,7 @@ function tally(values: string[]): string {
   return kinds.length > 0 ? ` (${kinds.join(', ')})` : '';
 }
 
-function asText({ ok, objects, skipped, errors }: Report, flags: CheckFlags): string[] {
+function asText({ ok, objects, skipped, errors }: Report, flags: ReportFlags): string[] {
   const states = objects.flatMap(({ routes }) => routes.map(({ state }) => state));
   const fates = objects.flatMap(({ settings }) => settings.map(({ fate }) => fate));
   const ingresses = objects.filter(({ kind }) => kind === 'Ingress').length;

@@ -33,7 +33,7 @@ export class ClusterDuties {
     const isLeader = (): boolean => this.election.leading;
     const queueOf = (kind: string): Omit<WriteQueueOptions, 'write'> => ({
       isLeader,
-      onFailure: (_, error, first) => {
+      onFailure: (error, first) => {
         metrics.apiFailures.inc({ kind });
         if (first) log.warn({ kind }, `cannot write, and will try again: ${error.message}`);
       },

@@ -1,10 +1,12 @@
-import { type Explanation, type Request, type RuleReport, describeStatus, explainRequest } from '../model/explain.ts';
+import { STATUS_CODES } from 'node:http';
+import { type Explanation, type Request, type RuleReport, explainRequest } from '../model/explain.ts';
 import { modelOf } from '../model/model.ts';
-import type { CheckFlags } from './check.ts';
-import { printable, shortened, table } from './check-table.ts';
+import { socketAddress } from '../render/servers.ts';
+import type { ReportFlags } from './flags.ts';
 import { takeSnapshot } from './snapshot.ts';
+import { printable, shortened, table } from './terminal.ts';
 
-export interface ExplainFlags extends CheckFlags {
+export interface ExplainFlags extends ReportFlags {
   request: string;
   header?: string[];
 }
@@ -16,7 +18,7 @@ export async function explain(url: string, flags: ExplainFlags): Promise<void> {
   const { store, options, errors } = await takeSnapshot(flags);
   for (const error of errors) console.error(`error: ${error}`);
   const explanation = explainRequest(modelOf(store, options), request);
-  const json = flags.json || flags.output === 'json';
+  const json = flags.output === 'json';
   console.log(json ? JSON.stringify(explanation, undefined, 2) : asText(request, explanation).join('\n'));
 }
 
@@ -42,6 +44,10 @@ export function parseRequest(url: string, method: string, headerLines: string[])
   };
 }
 
+function statusLine(status: number): string {
+  return `${status} ${STATUS_CODES[status] ?? ''}`.trim();
+}
+
 function ruleRow({ ingress, host, path, match, service }: RuleReport): string[] {
   return [`Ingress ${ingress}`, `${host}${path}`, match, service ? `-> ${service}` : ''];
 }
@@ -55,7 +61,7 @@ function asText(
   { host, path, winner, others, canary, outcome, checks, settings, endpoints, problems }: Explanation,
 ): string[] {
   const { status, location, target, why } = outcome;
-  const result = status ? `${describeStatus(status)}${location ? ` to ${location}` : ''}` : 'Forwarded';
+  const result = status ? `${statusLine(status)}${location ? ` to ${location}` : ''}` : 'Forwarded';
   const rewritten = target !== undefined && target !== request.path + request.query;
   const hidden = others.length - MOST_OTHER_RULES;
   const nearest = others.toSorted((a, b) => Number(a.why.includes('not match')) - Number(b.why.includes('not match')));
@@ -84,7 +90,7 @@ function asText(
     ...section(
       'Endpoints',
       endpoints.map(({ address, port, terminating }) => [
-        `${address.includes(':') ? `[${address}]` : address}:${port}`,
+        socketAddress(address, port),
         terminating ? 'terminating' : 'ready',
       ]),
     ),

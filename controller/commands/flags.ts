@@ -2,11 +2,7 @@ import { isIP } from 'node:net';
 import { InvalidArgumentError, Option, type Command } from 'commander';
 import type { PlanOptions } from '../plan.ts';
 import type { LogFlags } from '../report/log.ts';
-
-export interface Name {
-  namespace: string;
-  name: string;
-}
+import type { Reference } from '../settings/values.ts';
 
 /** What every command but `proxy` takes. */
 export interface CommonFlags extends LogFlags {
@@ -20,20 +16,20 @@ export interface CommonFlags extends LogFlags {
   standalone?: boolean;
   profile: PlanOptions['profile'];
   engine: PlanOptions['engine'];
-  configmap?: Name;
-  tcpServicesConfigmap?: Name;
-  defaultSslCertificate?: Name;
+  configmap?: Reference;
+  tcpServicesConfigmap?: Reference;
+  defaultSslCertificate?: Reference;
   bindAddress?: string;
   httpPort: number;
   httpsPort: number;
   statsPort: number;
   healthPort: number;
   publicHttpsPort?: number;
-  publishService?: Name;
+  publishService?: Reference;
   publishAddress?: string[];
   workers?: number;
   nameServer?: string[];
-  peersService?: Name;
+  peersService?: Reference;
   peersPort: number;
   acmeDirectory?: string;
 }
@@ -50,7 +46,12 @@ export interface ServingFlags extends CommonFlags {
   drainTimeout?: number;
   jwksRefresh: number;
   acmeEmail?: string;
-  acmeAccountSecret?: Name;
+  acmeAccountSecret?: Reference;
+}
+
+/** What `check` and `explain` take besides. */
+export interface ReportFlags extends CommonFlags {
+  output: 'text' | 'json';
 }
 
 const DNS_NAME = /^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$/;
@@ -78,7 +79,7 @@ const address = checked('an IP address', (text) => isIP(text) !== 0 && text);
 const host = checked('an IP address or a host name', (text) => (isIP(text) !== 0 || DNS_NAME.test(text)) && text);
 const httpsUrl = checked('an https URL', (text) => URL.canParse(text) && text.startsWith('https://') && text);
 
-const qualifiedName = checked('NAMESPACE/NAME', (text): Name | false => {
+const qualifiedName = checked('NAMESPACE/NAME', (text): Reference | false => {
   const [namespace = '', name = '', ...rest] = text.split('/');
   return DNS_NAME.test(namespace) && DNS_NAME.test(name) && rest.length === 0 && { namespace, name };
 });
@@ -141,4 +142,13 @@ export function addServingFlags(command: Command): Command {
     .option('--jwks-refresh <seconds>', 'how often JWKS URLs are fetched', whole(1, 86_400), 300)
     .option('--acme-email <address>', 'the contact of the ACME account')
     .option('--acme-account-secret <namespace/name>', "the account's key (default: CLASS-acme-account)", qualifiedName);
+}
+
+export function addReportFlags(command: Command): Command {
+  return addCommonFlags(
+    command
+      .addOption(choice('-o, --output <format>', 'how to print the result', ['text', 'json']).default('text'))
+      .addOption(new Option('--json', 'the same as --output json').implies({ output: 'json' }))
+      .option('--all-classes', 'take every Ingress as ours, whatever its class'),
+  );
 }

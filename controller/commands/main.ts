@@ -1,10 +1,17 @@
-import { Command, Option } from 'commander';
+import { Command } from 'commander';
 import manifest from '../../package.json' with { type: 'json' };
 import { main as proxyMain } from '../../proxy/index.ts';
-import type { CheckFlags } from './check.ts';
-import type { ExplainFlags } from './explain.ts';
 import type { ControllerFlags } from './controller.ts';
-import { addCommonFlags, addServingFlags, seconds, type CommonFlags, type ServingFlags } from './flags.ts';
+import type { ExplainFlags } from './explain.ts';
+import {
+  type CommonFlags,
+  type ReportFlags,
+  type ServingFlags,
+  addCommonFlags,
+  addReportFlags,
+  addServingFlags,
+  seconds,
+} from './flags.ts';
 
 const CONFIG_DIR = ['--config-dir <folder>', 'where haproxy.cfg and its files are written'] as const;
 const MASTER_SOCKET = ['--master-socket <path>', "the proxy's master socket (its -S)"] as const;
@@ -44,21 +51,10 @@ function renderCommand(): Command {
     .action(async (flags: CommonFlags & { configDir: string }) => (await import('./render.ts')).render(flags));
 }
 
-const ALL_CLASSES = ['--all-classes', 'take every Ingress as ours, whatever its class'] as const;
-
-function outputOption(): Option {
-  return new Option('-o, --output <format>', 'how to print the result').choices(['text', 'json']).default('text');
-}
-
 function checkCommand(): Command {
-  return addCommonFlags(
-    new Command('check')
-      .addOption(outputOption())
-      .option('--json', 'the same as --output json')
-      .option(...ALL_CLASSES),
-  )
+  return addReportFlags(new Command('check'))
     .description("report every problem and every annotation's fate; exit 1 if a route would be lost or closed")
-    .action(async (flags: CheckFlags) => (await import('./check.ts')).check(flags));
+    .action(async (flags: ReportFlags) => (await import('./check.ts')).check(flags));
 }
 
 function explainCommand(): Command {
@@ -69,11 +65,8 @@ function explainCommand(): Command {
       '-H, --header <header>',
       'one of its headers, as "Name: value"; repeatable',
       (line, lines: string[] | undefined) => [...(lines ?? []), line],
-    )
-    .addOption(outputOption())
-    .option('--json', 'the same as --output json')
-    .option(...ALL_CLASSES);
-  return addCommonFlags(command)
+    );
+  return addReportFlags(command)
     .description('show which Ingress, rule, settings and endpoints serve a request, and why')
     .action(async (url: string, flags: ExplainFlags) => (await import('./explain.ts')).explain(url, flags));
 }

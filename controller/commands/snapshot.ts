@@ -1,5 +1,5 @@
 import { Planning } from '../apply/planning.ts';
-import type { Plan, Planner, PlanOptions } from '../plan.ts';
+import type { Plan, PlanOptions } from '../plan.ts';
 import { createLog } from '../report/log.ts';
 import { KeySets } from '../source/key-sets.ts';
 import { Store } from '../source/store.ts';
@@ -10,7 +10,6 @@ import { planOptions } from './plan-options.ts';
 export interface Snapshot {
   store: Store;
   options: PlanOptions;
-  planner: Planner;
   plan: Plan;
   /** The objects of manifests that an API server would have refused, each as `file:line: why`. */
   errors: string[];
@@ -25,7 +24,7 @@ export async function takeSnapshot(flags: CommonFlags, configDir?: string): Prom
     const options = planOptions(flags, configDir);
     const planning = new Planning(options, store, source, new KeySets(store, undefined));
     const plan = await planning.next();
-    return { store, options, planner: planning.planner, plan, errors: 'errors' in source ? source.errors : [] };
+    return { store, options, plan, errors: 'errors' in source ? source.errors : [] };
   } finally {
     source.stop();
   }

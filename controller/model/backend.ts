@@ -3,16 +3,17 @@ import type { Patch } from '../settings/dialects/dialect.ts';
 import { BALANCING, overlay } from '../settings/resolve.ts';
 import { DEFAULTS, type Settings } from '../settings/table/index.ts';
 import { type Constants, type Header, type Url, headerName, parseText } from '../settings/text.ts';
-import { BadValue, type Reference } from '../settings/values.ts';
+import { BadValue, NOWHERE, type Reference } from '../settings/values.ts';
 import { type Authority, type Certificate, authority, secretText, tlsCertificate } from './certificates.ts';
 import { type TokenKey, type User, basicAuthUsers, tokenKeys } from './credentials.ts';
 import { type Endpoint, type Finder, type Pool, servicePool, urlEndpoints } from './endpoints.ts';
-import type { Environment } from './ingress.ts';
+import type { Environment } from './environment.ts';
 import type { Lookup } from './lookup.ts';
-import { safeName } from './names.ts';
+import { nameOf, safeName } from './names.ts';
 import { isUnder } from './path.ts';
 import { type Reach, reachOf } from './reach.ts';
-import { type Route, Unusable, attempt, nameOf } from './route.ts';
+import type { Route } from './route.ts';
+import { Unusable, attempt } from './unusable.ts';
 
 /** Somewhere that the proxy sends requests of its own. */
 export interface Upstream {
@@ -51,7 +52,7 @@ export interface Backend {
 }
 
 /** A canary has its main route's settings, but its own balancing and whatever its own Service says. */
-export function routeSettings({ rule, main }: Route): Settings {
+function routeSettings({ rule, main }: Route): Settings {
   if (!main) return rule.settings;
   const own = rule.ingress.settings;
   const sticky = own.canaryAffinity && main.settings.affinity;
@@ -164,7 +165,7 @@ function configMapHeaders(lookup: Lookup, reference: Reference): Header[] {
     return Object.keys(data)
       .sort()
       .map((name) => ({
-        name: headerName.parse(name, { namespace: '', crossNamespace: false }),
+        name: headerName.parse(name, NOWHERE),
         value: parseText(String(data[name]).trim()),
       }));
   } catch (error) {

@@ -2,8 +2,8 @@ import { X509Certificate, createPrivateKey } from 'node:crypto';
 import type { Reference } from '../settings/values.ts';
 import type { ObjectRef, ObjectsByKind } from '../source/store.ts';
 import type { Lookup } from './lookup.ts';
-import { digest } from './names.ts';
-import { Unusable, nameOf } from './route.ts';
+import { digest, nameOf } from './names.ts';
+import { Unusable } from './unusable.ts';
 
 export type Secret = ObjectsByKind['Secret'];
 

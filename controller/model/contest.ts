@@ -1,7 +1,8 @@
 import type { Problem } from '../plan.ts';
 import { quoted } from '../settings/values.ts';
+import { nameOf } from './names.ts';
 import { type Matcher, byClaim } from './precedence.ts';
-import { ANY_HOST, type Rule, nameOf } from './route.ts';
+import { ANY_HOST, type Rule } from './route.ts';
 
 function describe({ host, written, origin }: Rule): string {
   if (written === '') return `The default backend of ${host === ANY_HOST ? 'any host' : host}`;

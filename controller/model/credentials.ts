@@ -5,7 +5,7 @@ import { quoted } from '../settings/values.ts';
 import { badSecret, pemBlocks, perSecret, secretText } from './certificates.ts';
 import type { Lookup } from './lookup.ts';
 import type { Reach } from './reach.ts';
-import { Unusable } from './route.ts';
+import { Unusable } from './unusable.ts';
 
 export interface User {
   name: string;

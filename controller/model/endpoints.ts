@@ -1,10 +1,12 @@
 import { isIP } from 'node:net';
 import type { Reference } from '../settings/values.ts';
 import type { ObjectsByKind } from '../source/store.ts';
-import type { Environment } from './ingress.ts';
+import type { Environment } from './environment.ts';
 import type { Lookup } from './lookup.ts';
+import { nameOf } from './names.ts';
 import { BARRED_ADVICE, type Reach, isBarred, reachOf } from './reach.ts';
-import { type ServicePort, Unusable, nameOf } from './route.ts';
+import type { ServicePort } from './route.ts';
+import { Unusable } from './unusable.ts';
 
 export interface Endpoint {
   /** An IP address, or a DNS name for the proxy to resolve. */
@@ -36,7 +38,7 @@ const isPort = (port: unknown): port is number => Number.isInteger(port) && Numb
 const isAddress = (address: string) => isIP(address) !== 0 && !address.includes('%');
 const DNS_NAME = /^[a-z0-9_][a-z0-9_-]{0,62}(\.[a-z0-9_][a-z0-9_-]{0,62}){0,20}$/;
 
-export function hostEndpoint(host: string, port: number, reach: Reach): Endpoint {
+function hostEndpoint(host: string, port: number, reach: Reach): Endpoint {
   const address = host.toLowerCase().replace(/\.$/, '');
   if (!isAddress(address) && (!DNS_NAME.test(address) || /(^|\.)(\d+|0x[\da-f]*)$/.test(address))) {
     throw new Unusable('InvalidAddress', `${JSON.stringify(host)} is neither an IP address nor a DNS name; correct it`);

@@ -1,4 +1,3 @@
-import { STATUS_CODES } from 'node:http';
 import { RE2JS } from 're2js';
 import type { Problem } from '../plan.ts';
 import { type Text, showText } from '../settings/text.ts';
@@ -7,6 +6,7 @@ import type { Endpoint } from './endpoints.ts';
 import type { HostEntry } from './host.ts';
 import { type SettingReport, serviceOf, settingReports } from './inspect.ts';
 import type { Model } from './model.ts';
+import { nameOf } from './names.ts';
 import {
   ACME_PATH,
   DOT_SEGMENT,
@@ -17,7 +17,7 @@ import {
   pathMatches,
   rewritePattern,
 } from './path.ts';
-import { type Route, type Rule, nameOf } from './route.ts';
+import type { Route, Rule } from './route.ts';
 
 export interface Request {
   scheme: 'http' | 'https';
@@ -294,8 +294,4 @@ function checksOf({ settings: s, access }: Backend): string[] {
     s.denyList && `an address outside ${s.denyList.join(', ')}`,
     ...(s.satisfy === 'any' && admissions.length > 1 ? [admissions.join(', or ')] : admissions),
   ].filter((check) => typeof check === 'string');
-}
-
-export function describeStatus(status: number): string {
-  return `${status} ${STATUS_CODES[status] ?? ''}`.trim();
 }

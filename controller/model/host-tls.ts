@@ -1,10 +1,12 @@
 import type { CertificateOrder, Problem } from '../plan.ts';
 import { type Authority, type Certificate, authority, tlsCertificate } from './certificates.ts';
-import type { Environment } from './ingress.ts';
+import type { Environment } from './environment.ts';
 import { defaultCertificate } from './listeners.ts';
 import type { Lookup } from './lookup.ts';
+import { nameOf } from './names.ts';
 import { hostTiers } from './path.ts';
-import { ANY_HOST, type Ingress, type Rule, type TlsClaim, attempt, nameOf } from './route.ts';
+import { ANY_HOST, type Ingress, type Rule, type TlsClaim } from './route.ts';
+import { attempt } from './unusable.ts';
 
 /** What a handshake for one host name needs. There is one handshake, however many Ingresses share the host. */
 export interface HostTls {

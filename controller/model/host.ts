@@ -1,11 +1,12 @@
 import type { Problem } from '../plan.ts';
 import { Contest } from './contest.ts';
+import type { Environment } from './environment.ts';
 import { type HostFacts, routeOf } from './host-routes.ts';
 import { type HostTls, hostTls } from './host-tls.ts';
-import type { Environment } from './ingress.ts';
 import type { Lookup } from './lookup.ts';
+import { nameOf } from './names.ts';
 import { type Matcher, inOrder, matchersOf } from './precedence.ts';
-import { ANY_HOST, type Ingress, type Route, type Rule, byAge, nameOf } from './route.ts';
+import { ANY_HOST, type Ingress, type Route, type Rule, byAge } from './route.ts';
 
 export interface HostEntry extends Matcher {
   route: Route;

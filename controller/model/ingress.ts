@@ -4,6 +4,7 @@ import { annotationEntries, policyEntries } from '../settings/entries.ts';
 import { type Fate, type Resolved, isProtected, problemsOf, resolve } from '../settings/resolve.ts';
 import { BadValue, MAX_PATTERN_PROGRAM, checkPattern, parseHost, quoted } from '../settings/values.ts';
 import type { ObjectRef, ObjectsByKind } from '../source/store.ts';
+import type { Environment } from './environment.ts';
 import { fence, impliedRules } from './implied-rules.ts';
 import type { Lookup } from './lookup.ts';
 import { DOT_SEGMENT, comparablePath, hostTiers } from './path.ts';
@@ -21,29 +22,10 @@ import {
 
 type IngressObject = ObjectsByKind['Ingress'];
 
-/** What every part of the model starts from. */
-export interface Environment {
-  options: PlanOptions;
-  /** The profile's defaults with the ConfigMap over them. */
-  base: Resolved;
-  /** Whether Ingresses that name no class are ours. */
-  defaultClass: boolean;
-}
-
 const MAX_PATH_LENGTH = 2048;
 /** Compiling one Ingress's patterns holds up every other change, in the controller and in the proxy. */
 const MAX_PATTERN_COST = 200_000;
 const MEANS_PATTERNS = /regex|rewrite.?target/i;
-
-export function classOf({ spec, metadata }: IngressObject): string | undefined {
-  return spec?.ingressClassName || metadata.annotations?.['kubernetes.io/ingress.class'] || undefined;
-}
-
-export function isOurs(object: IngressObject, { options, defaultClass }: Environment): boolean {
-  if (options.allClasses) return true;
-  const name = classOf(object);
-  return name === undefined ? defaultClass : name === options.ingressClass;
-}
 
 /** Annotations, then RoutePolicies from the newest to the oldest, so that the oldest has the last word. */
 export function ingressSettings(object: IngressObject, lookup: Lookup, { base, options }: Environment): Resolved {

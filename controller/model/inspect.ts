@@ -5,7 +5,8 @@ import { type ObjectRef, refKey } from '../source/store.ts';
 import { resolveBackend } from './backend.ts';
 import { ingressSettings, serviceSettings } from './ingress.ts';
 import type { Model } from './model.ts';
-import { type Ingress, type Rule, nameOf } from './route.ts';
+import { nameOf } from './names.ts';
+import type { Ingress, Rule } from './route.ts';
 
 export interface RouteReport {
   host: string;

@@ -1,14 +1,12 @@
 import { isIP } from 'node:net';
 import type { PlanOptions, Problem } from '../plan.ts';
-import { configEntries } from '../settings/entries.ts';
-import { problemsOf, profileDefaults, resolve } from '../settings/resolve.ts';
-import { routePolicyTargets } from '../settings/resources.ts';
-import type { CustomObject, ObjectRef } from '../source/store.ts';
+import { problemsOf } from '../settings/resolve.ts';
+import type { ObjectRef } from '../source/store.ts';
 import { type Upstream, serviceUpstream } from './backend.ts';
 import { type Authority, type Certificate, authority, tlsCertificate } from './certificates.ts';
-import { type Environment, isOurs } from './ingress.ts';
+import type { Environment } from './environment.ts';
 import type { Lookup } from './lookup.ts';
-import { attempt } from './route.ts';
+import { attempt } from './unusable.ts';
 
 /** What the proxy needs as a whole, beyond its settings. */
 export interface Listeners {
@@ -19,22 +17,6 @@ export interface Listeners {
   /** The other replicas. */
   peers: { name: string; address: string }[];
   problems: Problem[];
-}
-
-export function readEnvironment(lookup: Lookup, options: PlanOptions): Environment {
-  let base = profileDefaults(options.profile);
-  if (options.configMap) {
-    const ref: ObjectRef = { kind: 'ConfigMap', ...options.configMap };
-    const entries = configEntries(ref, lookup.get('ConfigMap', ref)?.data);
-    base = resolve(base, entries, { engine: options.engine, withoutRaw: lookup.refusal(ref) !== undefined });
-  }
-  const annotations = lookup.get('IngressClass', { namespace: '', name: options.ingressClass })?.metadata.annotations;
-  return {
-    options,
-    base,
-    defaultClass:
-      options.withoutClass || String(annotations?.['ingressclass.kubernetes.io/is-default-class']) === 'true',
-  };
 }
 
 export function resolveListeners(lookup: Lookup, { options, base }: Environment): Listeners {
@@ -91,37 +73,4 @@ function otherReplicas(lookup: Lookup, { service, localName }: NonNullable<PlanO
     if (name !== localName && isIP(address) && !addresses.has(name)) addresses.set(name, address);
   }
   return [...addresses.keys()].sort().map((name) => ({ name, address: addresses.get(name) ?? '' }));
-}
-
-export function policyTargets({ spec }: CustomObject): string[] {
-  return routePolicyTargets.safeParse((spec as { ingresses?: unknown } | null | undefined)?.ingresses).data ?? [];
-}
-
-/** A policy's settings are checked with each Ingress that it names. This checks the names. */
-export function checkPolicy(
-  ref: ObjectRef,
-  policy: CustomObject,
-  lookup: Lookup,
-  environment: Environment,
-): { used: boolean; problems: Problem[] } {
-  const names = policyTargets(policy);
-  const targets = names.map((name) => lookup.get('Ingress', { namespace: ref.namespace, name }));
-  const messages = names.flatMap((name, index) =>
-    targets[index] ? [] : `Ingress ${ref.namespace}/${name} does not exist; create it or correct the name.`,
-  );
-  const problems = messages.map((message): Problem => ({
-    object: ref,
-    reason: 'IngressNotFound',
-    message,
-    effect: 'degraded',
-  }));
-  if (names.length === 0) {
-    problems.push({
-      object: ref,
-      reason: 'InvalidSpec',
-      message: 'spec.ingresses must be a list of Ingress names.',
-      effect: 'lost',
-    });
-  }
-  return { used: problems.length > 0 || targets.some((target) => target && isOurs(target, environment)), problems };
 }

@@ -1,6 +1,7 @@
 import type { Reference } from '../settings/values.ts';
 import { type Kind, type ObjectReader, type ObjectRef, type ObjectsByKind, refKey } from '../source/store.ts';
-import { Unusable, nameOf } from './route.ts';
+import { nameOf } from './names.ts';
+import { Unusable } from './unusable.ts';
 
 /** Finds the objects of one kind by something other than their name, and follows them as they change. */
 export class Index<K extends Kind> {

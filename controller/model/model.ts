@@ -2,10 +2,12 @@ import type { PlanOptions, Problem } from '../plan.ts';
 import { type ObjectReader, type ObjectRef, refKey } from '../source/store.ts';
 import { type Backend, closedBackend, resolveBackend } from './backend.ts';
 import { Dependencies } from './dependencies.ts';
+import { type Environment, isOurs, readEnvironment } from './environment.ts';
 import { type Host, resolveHost } from './host.ts';
-import { type Environment, isOurs, readIngress } from './ingress.ts';
-import { type Listeners, checkPolicy, policyTargets, readEnvironment, resolveListeners } from './listeners.ts';
+import { readIngress } from './ingress.ts';
+import { type Listeners, resolveListeners } from './listeners.ts';
 import { Index, type Indexes, Lookup } from './lookup.ts';
+import { checkPolicy, policyTargets } from './policy.ts';
 import type { Ingress, Route, Rule } from './route.ts';
 import { type TcpRoute, resolveTcp } from './tcp.ts';
 

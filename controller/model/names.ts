@@ -1,4 +1,9 @@
 import { hash } from 'node:crypto';
+import type { Reference } from '../settings/values.ts';
+
+export function nameOf({ namespace, name }: Reference): string {
+  return `${namespace}/${name}`;
+}
 
 export function digest(text: string, length = 20): string {
   return hash('sha256', text, 'hex').slice(0, length);

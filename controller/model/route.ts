@@ -1,6 +1,6 @@
 import type { Problem } from '../plan.ts';
 import type { Settings } from '../settings/table/index.ts';
-import type { ObjectRef } from '../source/store.ts';
+import type { Metadata, ObjectRef } from '../source/store.ts';
 
 /** The host of rules that name none. */
 export const ANY_HOST = '*';
@@ -87,46 +87,7 @@ export function byAge(a: { age: string }, b: { age: string }): number {
   return a.age < b.age ? -1 : a.age > b.age ? 1 : 0;
 }
 
-export function ageOf({
-  creationTimestamp,
-  namespace,
-  name,
-}: {
-  creationTimestamp?: string;
-  namespace: string;
-  name: string;
-}): string {
+export function ageOf({ creationTimestamp, namespace, name }: Metadata): string {
   const time = Date.parse(String(creationTimestamp));
   return `${Number.isNaN(time) ? 'new' : new Date(time).toISOString()} ${namespace} ${name}`;
-}
-
-export function nameOf({ namespace, name }: { namespace: string; name: string }): string {
-  return `${namespace}/${name}`;
-}
-
-/** An object that a route needs is missing or cannot be used. */
-export class Unusable extends Error {
-  constructor(
-    readonly reason: string,
-    message: string,
-  ) {
-    super(message);
-  }
-}
-
-/** Runs `read`, and turns an unusable object into a problem on `object`. */
-export function attempt<T>(
-  problems: Problem[],
-  object: ObjectRef,
-  effect: Problem['effect'],
-  read: () => T,
-): T | undefined {
-  try {
-    return read();
-  } catch (error) {
-    if (!(error instanceof Unusable)) throw error;
-    const outcome = effect === 'closed' ? ' Until then the route is closed.' : '';
-    problems.push({ object, reason: error.reason, message: `${error.message}.${outcome}`, effect });
-    return undefined;
-  }
 }

@@ -1,14 +1,15 @@
 import type { Problem } from '../plan.ts';
 import { type TcpServiceSpec, tcpServiceSpec } from '../settings/resources.ts';
-import { BadValue, addressRange, quoted } from '../settings/values.ts';
+import { BadValue, NOWHERE, addressRange, quoted } from '../settings/values.ts';
 import type { ObjectRef } from '../source/store.ts';
 import { type Certificate, tlsCertificate } from './certificates.ts';
 import { type Endpoint, servicePool } from './endpoints.ts';
-import type { Environment } from './ingress.ts';
+import type { Environment } from './environment.ts';
 import { defaultCertificate } from './listeners.ts';
 import type { Lookup } from './lookup.ts';
-import { safeName } from './names.ts';
-import { Unusable, ageOf, attempt, byAge, nameOf } from './route.ts';
+import { nameOf, safeName } from './names.ts';
+import { ageOf, byAge } from './route.ts';
+import { Unusable, attempt } from './unusable.ts';
 
 export interface TcpRoute {
   object: ObjectRef;
@@ -91,7 +92,7 @@ function checkedSpec(input: unknown): TcpServiceSpec {
   try {
     return {
       ...data,
-      allowList: data.allowList?.map((range) => addressRange.parse(range, { namespace: '', crossNamespace: false })),
+      allowList: data.allowList?.map((range) => addressRange.parse(range, NOWHERE)),
     };
   } catch (fault) {
     throw fault instanceof BadValue ? new Unusable('InvalidSpec', `spec.allowList: ${fault.message}`) : fault;

@@ -1,5 +1,5 @@
 import { type Backend, constantsOf, redirectsToHttps, sslRedirectPort } from '../model/backend.ts';
-import type { Environment } from '../model/ingress.ts';
+import type { Environment } from '../model/environment.ts';
 import { ACME_PATH, escapePattern } from '../model/path.ts';
 import type { PlanOptions } from '../plan.ts';
 import { DEFAULTS, ROUTE_SETTINGS, type SettingName, type Settings } from '../settings/table/index.ts';

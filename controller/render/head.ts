@@ -1,4 +1,4 @@
-import type { Environment } from '../model/ingress.ts';
+import type { Environment } from '../model/environment.ts';
 import type { Listeners } from '../model/listeners.ts';
 import { digest, safeName } from '../model/names.ts';
 import { escapePattern } from '../model/path.ts';

@@ -1,5 +1,5 @@
+import type { Environment } from '../model/environment.ts';
 import type { Host } from '../model/host.ts';
-import type { Environment } from '../model/ingress.ts';
 import { escapePattern } from '../model/path.ts';
 import type { Matcher } from '../model/precedence.ts';
 import { ANY_HOST } from '../model/route.ts';

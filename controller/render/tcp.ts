@@ -1,4 +1,4 @@
-import type { Environment } from '../model/ingress.ts';
+import type { Environment } from '../model/environment.ts';
 import type { TcpRoute } from '../model/tcp.ts';
 import type { Share } from './output.ts';
 import { bindLines, proxyProtocolOption, serverLines, words } from './servers.ts';

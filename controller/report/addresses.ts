@@ -1,10 +1,11 @@
 import { isIP } from 'node:net';
+import type { Reference } from '../settings/values.ts';
 import type { ObjectReader } from '../source/store.ts';
 
 export type Address = { ip: string } | { hostname: string };
 
 export interface Published {
-  service?: { namespace: string; name: string };
+  service?: Reference;
   addresses: readonly string[];
 }
 
@@ -14,7 +15,7 @@ export function publishedAddresses(objects: ObjectReader, { service, addresses }
   return [...new Set(found)].sort().map((address) => (isIP(address) ? { ip: address } : { hostname: address }));
 }
 
-function serviceAddresses(objects: ObjectReader, { namespace, name }: { namespace: string; name: string }): string[] {
+function serviceAddresses(objects: ObjectReader, { namespace, name }: Reference): string[] {
   const { spec, status } = objects.get('Service', namespace, name) ?? {};
   if (!spec) return [];
   if (spec.type === 'ExternalName') return spec.externalName ? [spec.externalName] : [];

@@ -6,7 +6,7 @@ export interface WriteQueueOptions {
   isLeader(): boolean;
   /** Compares the cluster with what is wanted at this moment. Undefined if there was nothing to write. */
   write(key: string): Promise<unknown> | undefined;
-  onFailure(key: string, error: Error, first: boolean): void;
+  onFailure(error: Error, first: boolean): void;
 }
 
 /** The leader's writes to the API server: one at a time, at a limited rate, each retried on its own. */
@@ -47,7 +47,7 @@ export class WriteQueue {
     } catch (error) {
       const backoff = this.backoffs.get(key) ?? new Backoff(500, 300_000);
       this.backoffs.set(key, backoff);
-      this.options.onFailure(key, error as Error, backoff.failures === 0);
+      this.options.onFailure(error as Error, backoff.failures === 0);
       setTimeout(() => this.add(key), backoff.next(error));
     }
   }

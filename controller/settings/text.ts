@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import {
   BadValue,
+  NOWHERE,
   type ValueType,
   expected,
   linesOf,
@@ -87,7 +88,7 @@ function variablePart(name: string): Part {
 }
 
 export function parseText(text: string, groups = false): Text {
-  plainText.parse(text, { namespace: '', crossNamespace: false });
+  plainText.parse(text, NOWHERE);
   return text.split(/(\$\d|\$\w+|\$\{\w+\})/).flatMap((piece, index): Part | Part[] => {
     if (index % 2 === 0) return piece || [];
     const name = piece.replace(/[${}]/g, '');

@@ -23,6 +23,9 @@ export interface Context {
   crossNamespace: boolean;
 }
 
+/** For a value that cannot name another object. */
+export const NOWHERE: Context = { namespace: '', crossNamespace: false };
+
 export interface ValueType<T> {
   /** For the reference page. */
   name: string;
@@ -170,7 +173,7 @@ export const MAX_PATTERN_PROGRAM = 4000;
 
 /** Checks that a tenant's regular expression runs in linear time and stays whole inside a group. Returns its compiled size. */
 export function checkPattern(text: string): number {
-  plainText.parse(text, { namespace: '', crossNamespace: false });
+  plainText.parse(text, NOWHERE);
   if (text.length > MAX_PATTERN_LENGTH) expected(`a pattern of at most ${MAX_PATTERN_LENGTH} characters`, text);
   if (/(?<!\\)(\\\\)*\\([QECpPv]|x\{)/.test(text)) expected('a pattern without \\Q, \\C, \\p, \\v or \\x{}', text);
   let pattern: RE2JS;

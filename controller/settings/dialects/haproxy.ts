@@ -2,6 +2,7 @@ import { SETTINGS, type SettingName } from '../table/index.ts';
 import { type Part, type Text, headerLines } from '../text.ts';
 import {
   BadValue,
+  NOWHERE,
   Unsupported,
   addressRanges,
   durationIn,
@@ -59,7 +60,7 @@ const ALIASES = new Map([
 
 const headers = headerLines('value', (text): Text =>
   plainText
-    .parse(text, { namespace: '', crossNamespace: false })
+    .parse(text, NOWHERE)
     .split(/(%\[[^\]]*\]|%%|%ci|%cp|%ID|%HM)/)
     .flatMap((piece, index): Part | Part[] => {
       if (index % 2 === 0) return piece || [];

@@ -9,14 +9,14 @@ export const NO_WAF: Row = {
   unsupported: 'there is no web application firewall',
   restricts: (text) => !/^(false|f|0|SecRuleEngine (Off|DetectionOnly)|)$/i.test(text),
 };
-const NO_FASTCGI: Row = { unsupported: 'FastCGI is not spoken; put an HTTP server in the pod' };
+const NO_FASTCGI = { unsupported: 'FastCGI is not spoken; put an HTTP server in the pod' };
 const NO_SUBSETS: Row = { unsupported: 'a key is hashed to one pod, not to a subset' };
 
 const backendProtocol: Mapping = {
   sets: ['backendTls', 'backendHttp2'],
   note: 'HTTP, AUTO_HTTP, HTTPS, GRPC or GRPCS.',
   read(text, context) {
-    if (/^fcgi$/i.test(text)) throw new Unsupported('FastCGI is not spoken; put an HTTP server in the pod', true);
+    if (/^fcgi$/i.test(text)) throw new Unsupported(NO_FASTCGI.unsupported, true);
     const protocol = oneOf('HTTP', 'AUTO_HTTP', 'HTTPS', 'GRPC', 'GRPCS').parse(text, context);
     return { backendTls: protocol.endsWith('S'), backendHttp2: protocol.startsWith('GRPC') };
   },

@@ -100,6 +100,7 @@ export const EXTERNAL_AUTH = {
     needs: ['authCacheKey'],
   }),
   authKeepalive: optional(count, 'The most idle connections kept to the auth service.', auth),
+  globalAuth: setting(flag, 'true', "Set to false to exempt the Ingress from the ConfigMap's external auth."),
 };
 
 export const JWT = {

@@ -2,12 +2,7 @@ import { ACCESS, CLIENT_CERTIFICATES, EXTERNAL_AUTH, JWT, LIMITS } from './acces
 import { BACKEND, BALANCING, TELEMETRY, TLS } from './backend.ts';
 import { CLIENTS, CONNECTIONS, LISTENER_TLS, LOGS, TENANCY } from './proxy.ts';
 import { CANARY, CORS, HEADERS, REDIRECTS, ROUTING } from './routing.ts';
-import { type Setting, setting } from './setting.ts';
-import { flag } from '../values.ts';
-
-const GLOBAL_AUTH = {
-  globalAuth: setting(flag, 'true', "Set to false to exempt the Ingress from the ConfigMap's external auth."),
-};
+import type { Setting } from './setting.ts';
 
 /** Settings of a route. The ConfigMap gives their defaults. */
 export const ROUTE_GROUPS = {
@@ -17,7 +12,7 @@ export const ROUTE_GROUPS = {
   Headers: HEADERS,
   CORS,
   Access: ACCESS,
-  'External auth': { ...EXTERNAL_AUTH, ...GLOBAL_AUTH },
+  'External auth': EXTERNAL_AUTH,
   JWT,
   'Client certificates': CLIENT_CERTIFICATES,
   Limits: LIMITS,

@@ -1,4 +1,4 @@
-import type { Context, ValueType } from '../values.ts';
+import { NOWHERE, type ValueType } from '../values.ts';
 
 export interface Traits {
   /** A bad value closes the route, because the setting keeps some clients out. */
@@ -24,8 +24,6 @@ export interface Setting<T> extends Traits {
   defaultText: string | undefined;
   defaultValue: T;
 }
-
-const NOWHERE: Context = { namespace: '', crossNamespace: false };
 
 export function setting<T>(type: ValueType<T>, defaultText: string, doc: string, traits?: Traits): Setting<T> {
   return { ...traits, type, doc, defaultText, defaultValue: type.parse(defaultText, NOWHERE) };
