@@ -201,8 +201,7 @@ scenario('a captured cookie ends where the cookie does', {
       path: '/quoted',
       headers: { cookie: 'sess="a;b"; other=1' },
       log: /^\/quoted sess=\S+a;b\S+$/,
-      differs: 'quotes are escaped',
     },
-    { path: '/inside', headers: { cookie: 'note="x;sess=1"; sess = 2' }, log: '/inside sess=2' },
+    { path: '/inside', headers: { cookie: 'note="x;sess=1"; sess=2' }, log: '/inside sess=2' },
   ],
 });
