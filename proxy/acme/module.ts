@@ -1,8 +1,8 @@
 import type { RuntimeCommand } from '../admin/command.ts';
+import { lines } from '../admin/text.ts';
 import type { GlobalConfig } from '../config/global.ts';
 import { hint, type Keyword } from '../config/keywords.ts';
 import type { Module } from '../config/language.ts';
-import { lines } from '../net/tls/commands/describe.ts';
 import { diskSource } from '../net/tls/config/files.ts';
 import { store } from '../net/tls/store.ts';
 import type { Renewal } from './renewal.ts';

@@ -1,9 +1,9 @@
 import type { Config } from '../config/config.ts';
 import type { ProxyConfig } from '../config/proxy.ts';
 import { clock } from '../net/clock.ts';
+import { Rate } from '../net/rate.ts';
 import { type Balancer, createBalancer } from './balance/balancer.ts';
 import { Queue } from './claim.ts';
-import { Rate } from './limits/rate.ts';
 import type { ServerConfig } from './server-config.ts';
 import { Server } from './server.ts';
 

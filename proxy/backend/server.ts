@@ -1,9 +1,9 @@
 import type { Destination } from '../net/connect.ts';
 import type { Tally } from '../admin/stats/tally.ts';
+import { Rate } from '../net/rate.ts';
 import type { Pool } from '../stream/pool.ts';
 import type { Backend } from './backend.ts';
 import { ClaimList, type Queue } from './claim.ts';
-import { Rate } from './limits/rate.ts';
 import type { ServerConfig } from './server-config.ts';
 import { isDynamic } from './settings.ts';
 import { Admin, configuredStatus, type ServerStatus, State } from './status.ts';

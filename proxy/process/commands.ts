@@ -1,6 +1,6 @@
 import type { CommandContext, RuntimeCommand } from '../admin/command.ts';
-import { splitUptime } from '../admin/inspect/text.ts';
 import { findFrontend } from '../admin/lookup.ts';
+import { splitUptime } from '../admin/text.ts';
 import type { Args } from '../config/args.ts';
 import { ConfigError, toConfigText } from '../config/diagnostics.ts';
 import { VERSION } from './banner.ts';

@@ -46,3 +46,25 @@ export function compileReplacer(args: Args, scope: Scope): Replacer {
     return match ? substitute(format(stream), match) : undefined;
   };
 }
+
+export function headersOf(stream: Stream, ofRequest: boolean): Headers {
+  return ofRequest ? stream.request!.headers : stream.response!.headers;
+}
+
+export function compileNameTest(
+  text: string,
+  method: 'str' | 'beg' | 'end' | 'sub' | 'reg',
+): (name: string) => boolean {
+  if (method === 'reg') {
+    const regex = compileRegex(text);
+    return (name) => regex.test(name);
+  }
+  const part = text.toLowerCase();
+  if (method === 'str') return (name) => name === part;
+  if (method === 'beg') return (name) => name.startsWith(part);
+  return method === 'end' ? (name) => name.endsWith(part) : (name) => name.includes(part);
+}
+
+export function deleteMatching(headers: Headers, matches: (name: string) => boolean): void {
+  for (let at = headers.list.length - 2; at >= 0; at -= 2) if (matches(headers.list[at]!)) headers.deleteAt(at);
+}

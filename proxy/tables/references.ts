@@ -1,14 +1,11 @@
 import type { Config } from '../config/config.ts';
 import { ConfigError } from '../config/diagnostics.ts';
-import type { ProxyKeyword } from '../config/keywords.ts';
 import type { ProxyConfig } from '../config/proxy.ts';
 import type { Phase, Scope } from '../config/scope.ts';
 import { requireWorker } from '../sample/worker-only.ts';
 import { ruleOwner } from '../stream/steps.ts';
 import type { Stream } from '../stream/stream.ts';
-import { parseTable, TABLE_ARGS } from './definition.ts';
-import { checkWriteTo, findTableConfig } from './lookup.ts';
-import { PEERS_SECTION } from './peers/section.ts';
+import { findTableConfig } from './lookup.ts';
 import type { TableConfig } from './settings.ts';
 import type { Table } from './table.ts';
 
@@ -70,27 +67,3 @@ export function referToTable(name: string | undefined, scope: Scope): TableFinde
   scope.link((config) => void requireTable(config, known));
   return (stream) => stream.runtime.tables.get(known);
 }
-
-export const STICK_TABLE: ProxyKeyword = {
-  name: 'stick-table',
-  args: `${TABLE_ARGS} [peers <section>]`,
-  where: 'fb',
-  doc: "Declares a table of counters or servers by key, under the section's name.",
-  parse(proxy, args, scope) {
-    if (proxy.table) throw new ConfigError(`'${proxy.name}' has a stick table already`);
-    const table = (proxy.table = parseTable(proxy.name, args, scope));
-    if (table.peers === null && (table.sum || table.receiveOnly || table.writeTo !== null)) {
-      throw new ConfigError("'x-sum', 'recv-only' and 'write-to' need 'peers'");
-    }
-    if (table.peers === null && !proxy.isFrontend) return;
-    scope.link((config) => {
-      if (findTableConfig(config, table.name) !== table) {
-        throw new ConfigError(`the backend '${table.name}' has a stick table of the same name`);
-      }
-      if (table.peers !== null && !config.sections(PEERS_SECTION).has(table.peers)) {
-        throw new ConfigError(`there is no peers section named '${table.peers}'`);
-      }
-      checkWriteTo(config, table);
-    });
-  },
-};

@@ -1,11 +1,11 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { clock } from '../../proxy/net/clock.ts';
+import { integer, ProtocolError, Reader } from '../../proxy/net/varint.ts';
 import { applyState } from '../../proxy/tables/changes.ts';
 import { keyFromBytes } from '../../proxy/tables/keys.ts';
 import { DATA_TYPES, isArray, isRate, Kind, Layout } from '../../proxy/tables/layout.ts';
 import { definition, MessageParser, update } from '../../proxy/tables/peers/messages.ts';
-import { integer, ProtocolError, Reader } from '../../proxy/tables/peers/wire.ts';
 import { Table } from '../../proxy/tables/table.ts';
 import { exportValues, readValue, setValue } from '../../proxy/tables/values.ts';
 

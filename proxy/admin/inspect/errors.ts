@@ -4,7 +4,7 @@ import { clock } from '../../net/clock.ts';
 import { topic, type Workers } from '../../process/channel.ts';
 import type { Stream } from '../../stream/stream.ts';
 import type { RuntimeCommand } from '../command.ts';
-import { formatEndpoint, formatMoment } from './text.ts';
+import { formatEndpoint, formatMoment } from '../text.ts';
 
 type Side = 'request' | 'response';
 

@@ -5,7 +5,7 @@ import { topic } from '../../process/channel.ts';
 import type { WorkerRuntime } from '../../process/worker-runtime.ts';
 import type { Stream } from '../../stream/stream.ts';
 import type { RuntimeCommand } from '../command.ts';
-import { formatAge, formatEndpoint, formatMoment } from './text.ts';
+import { formatAge, formatEndpoint, formatMoment } from '../text.ts';
 
 interface Query {
   detailed: boolean;

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { VERSION } from '../../process/banner.ts';
 import type { MasterRuntime } from '../../process/master-runtime.ts';
 import { listenersOf } from '../../stream/listeners.ts';
-import { splitUptime } from '../inspect/text.ts';
+import { splitUptime } from '../text.ts';
 import type { Field } from './field.ts';
 import { keyOf, Slot } from './slots.ts';
 

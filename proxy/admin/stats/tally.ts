@@ -1,5 +1,5 @@
-import { Rate } from '../../backend/limits/rate.ts';
 import { clock, wallTime } from '../../net/clock.ts';
+import { Rate } from '../../net/rate.ts';
 import { BUCKETS, createSlots, EPOCH, FIRST_GAUGE, GAUGE_COUNT, keyOf, type Kind, Slot } from './slots.ts';
 
 /** One worker's counts for one frontend, listener, backend or server, since it last reported them. */

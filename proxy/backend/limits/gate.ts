@@ -1,8 +1,8 @@
 import type { Config } from '../../config/config.ts';
 import { clock } from '../../net/clock.ts';
+import { Rate } from '../../net/rate.ts';
 import { Timer } from '../../net/timer.ts';
 import { Limits } from './limits.ts';
-import { Rate } from './rate.ts';
 
 /** Where a client connects. */
 export interface Entrance {

@@ -1,7 +1,7 @@
 import { IpAddress } from '../../net/ip.ts';
+import { xxh64 } from '../../sample/xxhash.ts';
 import type { Backend } from '../backend.ts';
 import type { Server } from '../server.ts';
-import { xxh64 } from '../../sample/converters/xxhash.ts';
 
 function dynamicValue(key: string, { status: { host, port } }: Server): string | null {
   const ip = host === null ? undefined : IpAddress.parse(host);

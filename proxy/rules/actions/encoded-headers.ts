@@ -1,11 +1,10 @@
 import { type Headers, isToken } from '../../http/headers.ts';
+import { ProtocolError, Reader } from '../../net/varint.ts';
 import { compileBinary } from '../../sample/compile.ts';
 import { Verdict } from '../../stream/rule.ts';
-import { ProtocolError, Reader } from '../../tables/peers/wire.ts';
 import { type ActionKeyword, HTTP_SETS } from '../action.ts';
-import { fits, rewriteFailed } from '../rewrite.ts';
+import { compileNameTest, deleteMatching, fits, headersOf, rewriteFailed } from '../rewrite.ts';
 import { followHost } from '../target.ts';
-import { compileNameTest, deleteMatching, headersOf } from './headers.ts';
 
 /** Reads what `req.hdrs_bin` writes: names and values, each after its length, up to an empty name. */
 function decode(bytes: Buffer, hasValues = true): [string, string][] | null {

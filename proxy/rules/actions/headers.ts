@@ -1,24 +1,28 @@
 import type { Args } from '../../config/args.ts';
 import type { Scope } from '../../config/scope.ts';
-import { cleanValue, type Headers } from '../../http/headers.ts';
+import { cleanValue } from '../../http/headers.ts';
 import { hasNoBody, reasonFor, Response } from '../../http/message.ts';
 import { compileFormat } from '../../sample/compile.ts';
-import { compileRegex } from '../../sample/regex/regex.ts';
 import { type Action, Verdict } from '../../stream/rule.ts';
 import { ruleOwner } from '../../stream/steps.ts';
 import type { Stream } from '../../stream/stream.ts';
 import { type ActionKeyword, HTTP_SETS } from '../action.ts';
 import { awaitPasswordChecks } from '../auth/verify.ts';
-import { compileReplacer, fits, parseHeaderName, type Replacer, rewriteFailed } from '../rewrite.ts';
+import {
+  compileNameTest,
+  compileReplacer,
+  deleteMatching,
+  fits,
+  headersOf,
+  parseHeaderName,
+  type Replacer,
+  rewriteFailed,
+} from '../rewrite.ts';
 import { ruleState } from '../settings.ts';
 import { followHost } from '../target.ts';
 
 /** One item of a comma list. Commas inside quotes belong to the item. */
 const LIST_ITEM = /(?:"(?:[^"\\]|\\.)*"?|[^,"])+/g;
-
-export function headersOf(stream: Stream, ofRequest: boolean): Headers {
-  return ofRequest ? stream.request!.headers : stream.response!.headers;
-}
 
 function compileWrite(args: Args, scope: Scope, replaces: boolean): Action {
   const name = parseHeaderName(args);
@@ -33,24 +37,6 @@ function compileWrite(args: Args, scope: Scope, replaces: boolean): Action {
     headers.add(name, value);
     return isHost ? followHost(stream, value) : Verdict.Next;
   };
-}
-
-export function compileNameTest(
-  text: string,
-  method: 'str' | 'beg' | 'end' | 'sub' | 'reg',
-): (name: string) => boolean {
-  if (method === 'reg') {
-    const regex = compileRegex(text);
-    return (name) => regex.test(name);
-  }
-  const part = text.toLowerCase();
-  if (method === 'str') return (name) => name === part;
-  if (method === 'beg') return (name) => name.startsWith(part);
-  return method === 'end' ? (name) => name.endsWith(part) : (name) => name.includes(part);
-}
-
-export function deleteMatching(headers: Headers, matches: (name: string) => boolean): void {
-  for (let at = headers.list.length - 2; at >= 0; at -= 2) if (matches(headers.list[at]!)) headers.deleteAt(at);
 }
 
 function compileDelete(args: Args, scope: Scope): Action {

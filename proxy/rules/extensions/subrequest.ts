@@ -11,8 +11,7 @@ import type { Filter } from '../../stream/filter.ts';
 import { type Action, Verdict } from '../../stream/rule.ts';
 import type { Stream } from '../../stream/stream.ts';
 import type { ActionKeyword } from '../action.ts';
-import { deleteMatching } from '../actions/headers.ts';
-import { parseHeaderName } from '../rewrite.ts';
+import { deleteMatching, parseHeaderName } from '../rewrite.ts';
 import { askBackend, copyRequest, type Field, parseBackendName, parseField } from './side-request.ts';
 
 const MAX_CACHED = 4096;

@@ -3,7 +3,7 @@ import { type ProxyKeyword, toggle } from '../../config/keywords.ts';
 import type { ProxyConfig } from '../../config/proxy.ts';
 import { type Action, type Condition, prependRule, Verdict } from '../../stream/rule.ts';
 import type { Stream } from '../../stream/stream.ts';
-import { deleteMatching } from '../actions/headers.ts';
+import { deleteMatching } from '../rewrite.ts';
 import { changeSettings } from '../settings.ts';
 
 const ODD_CHARACTER = /[^a-z\d-]/;

@@ -13,8 +13,8 @@ import { countArgument, integerArgument, wrap } from '../integer.ts';
 import { converterOf, converterWith } from '../rows.ts';
 import type { Convert, ConverterKeyword, Evaluate } from '../sample.ts';
 import { compileVariable, isVariableName } from '../variables/variable.ts';
+import { xxh3, xxh32, xxh64 } from '../xxhash.ts';
 import { decodeBase64 } from './encodings.ts';
-import { xxh3, xxh32, xxh64 } from './xxhash.ts';
 
 function hash32(name: string, title: string, hash: (text: string) => number): ConverterKeyword {
   const doc = `The 32-bit ${title} hash; with an argument of 1, mixed once more.`;

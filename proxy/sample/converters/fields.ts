@@ -2,15 +2,10 @@ import { ConfigError } from '../../config/diagnostics.ts';
 import { countArgument } from '../integer.ts';
 import { converterWith } from '../rows.ts';
 import type { ConverterKeyword } from '../sample.ts';
+import { byteTable, reverse } from '../text.ts';
 
 /** `members` has a 1 for each byte that separates. `count` is Infinity for all the rest. */
 type Cut = (text: string, members: Uint8Array, index: number, count: number) => string | undefined;
-
-export function byteTable(chars: string): Uint8Array {
-  const members = new Uint8Array(256);
-  for (let at = 0; at < chars.length; at++) members[chars.charCodeAt(at)] = 1;
-  return members;
-}
 
 const cutField: Cut = (text, members, index, count) => {
   let start = 0;
@@ -33,8 +28,6 @@ const cutWord: Cut = (text, members, index, count) => {
   }
   return start < 0 ? '' : text.slice(start);
 };
-
-export const reverse = (text: string): string => text.split('').reverse().join('');
 
 function cutter(name: string, doc: string, cut: Cut): ConverterKeyword {
   return converterWith(`${name}(<index>,<delimiters>[,<count>])`, 'str', 'str', doc, ([place, delimiters, amount]) => {

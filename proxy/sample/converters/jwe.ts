@@ -15,9 +15,8 @@ import {
 import { ConfigError } from '../../config/diagnostics.ts';
 import { converterWith } from '../rows.ts';
 import type { ConverterKeyword } from '../sample.ts';
-import { isVariableName } from '../variables/variable.ts';
+import { isVariableName, textArgument } from '../variables/variable.ts';
 import { decodeBase64, decodeBase64Url } from './encodings.ts';
-import { textArgument } from './jwt.ts';
 
 // Encrypted tokens, by RFC 7516 and 7518. Every step throws on input that is wrong. RSA1_5 is left out as unsafe.
 

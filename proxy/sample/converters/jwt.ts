@@ -1,10 +1,9 @@
 import { constants, createHmac, createPublicKey, type KeyObject, timingSafeEqual, verify } from 'node:crypto';
 import { ConfigError } from '../../config/diagnostics.ts';
 import type { Scope } from '../../config/scope.ts';
-import { toBytesText } from '../cast.ts';
 import { converterWith } from '../rows.ts';
 import type { Convert, ConverterKeyword, Evaluate } from '../sample.ts';
-import { compileVariable, isVariableName } from '../variables/variable.ts';
+import { isVariableName, textArgument } from '../variables/variable.ts';
 import { decodeBase64Url } from './encodings.ts';
 import { compileJsonQuery } from './json-path.ts';
 
@@ -63,15 +62,6 @@ function loadKey(name: string, scope: Scope): KeyObject {
   });
   scope.global.samples.jwtKeys.set(name, new WeakRef(key));
   return key;
-}
-
-export function textArgument(text: string): Evaluate<string> {
-  if (!isVariableName(text)) return () => text;
-  const { get } = compileVariable(text);
-  return (stream) => {
-    const value = get(stream);
-    return value === undefined ? undefined : toBytesText(value);
-  };
 }
 
 function compileCredential(algorithm: string, text: string, scope: Scope): Evaluate<Credential> {

@@ -3,9 +3,8 @@ import { toText } from '../cast.ts';
 import { compileRegex, type Regex, substitute } from '../regex/regex.ts';
 import { converterOf, converterWith } from '../rows.ts';
 import type { ConverterKeyword, Format } from '../sample.ts';
-import { lowerCase, upperCase } from '../text.ts';
+import { byteTable, lowerCase, reverse, upperCase } from '../text.ts';
 import { compileVariable } from '../variables/variable.ts';
-import { byteTable, reverse } from './fields.ts';
 
 /** A variable's text, which is empty if it is unset or has no name. */
 function textOfVariable(name: string): Format {

@@ -1,5 +1,6 @@
 import type { Headers } from '../../http/headers.ts';
 import { IpAddress } from '../../net/ip.ts';
+import { string } from '../../net/varint.ts';
 import { countArgument, leadingInteger } from '../integer.ts';
 import { fetchOf, fetchWith, withAliases, withTextAcls } from '../rows.ts';
 import type { Fetcher, FetchKeyword, Needs } from '../sample.ts';
@@ -70,13 +71,6 @@ const asIs = (value: string): string => value;
 function readAddress(value: string): IpAddress | undefined {
   const [, v4, v6] = /^"?(?:([\d.]+)|\[([^\]]+)\])(?::\d{1,5})?"?$/.exec(value) ?? [];
   return IpAddress.parse(v4 ?? v6 ?? value);
-}
-
-function varint(value: number): number[] {
-  if (value < 240) return [value];
-  const bytes = [(value | 240) & 255];
-  for (value = (value - 240) >> 4; value >= 128; value = (value - 128) >> 7) bytes.push((value | 128) & 255);
-  return [...bytes, value];
 }
 
 function fetchesFor(side: 'req' | 'res', old: 'hdr' | 'shdr', messageOf: MessageOf): FetchKeyword[] {
@@ -158,11 +152,7 @@ function fetchesFor(side: 'req' | 'res', old: 'hdr' | 'shdr', messageOf: Message
       'bin',
       needs,
       `The ${needs}'s header names and values, each after its length, as SPOE encodes them.`,
-      ofHeaders(({ list }) =>
-        Buffer.concat(
-          [...list, '', ''].flatMap((text) => [Buffer.from(varint(text.length)), Buffer.from(text, 'latin1')]),
-        ),
-      ),
+      ofHeaders(({ list }) => Buffer.from([...list, '', ''].map(string).join(''), 'latin1')),
     ),
   ];
 }

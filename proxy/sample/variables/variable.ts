@@ -1,7 +1,7 @@
 import { ConfigError } from '../../config/diagnostics.ts';
 import type { Stream } from '../../stream/stream.ts';
 import { integerArgument, isInteger } from '../integer.ts';
-import { toInteger } from '../cast.ts';
+import { toBytesText, toInteger } from '../cast.ts';
 import { isResponding } from '../fetches/messages.ts';
 import type { Evaluate, Integer, Sample } from '../sample.ts';
 import type { VariableList } from '../settings.ts';
@@ -89,5 +89,15 @@ export function compileOperand(text: string): Evaluate<Integer> {
   return (stream) => {
     const value = get(stream);
     return value === undefined ? undefined : toInteger(value);
+  };
+}
+
+/** An argument that is text, unless it names a variable. */
+export function textArgument(text: string): Evaluate<string> {
+  if (!isVariableName(text)) return () => text;
+  const { get } = compileVariable(text);
+  return (stream) => {
+    const value = get(stream);
+    return value === undefined ? undefined : toBytesText(value);
   };
 }

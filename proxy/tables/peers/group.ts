@@ -1,5 +1,6 @@
 import type { Socket } from 'node:net';
 import { clock, tick } from '../../net/clock.ts';
+import { MasterListener } from '../../process/master-sockets.ts';
 import type { EntryState } from '../changes.ts';
 import { CONN_CUR } from '../layout.ts';
 import type { TableRegistry } from '../registry.ts';
@@ -9,7 +10,6 @@ import { parseHello, readLines, Status } from './handshake.ts';
 import { Code, type RemoteTable, signal } from './messages.ts';
 import { Peer } from './peer.ts';
 import type { PeersSection } from './section.ts';
-import { MasterListener } from './sockets.ts';
 
 /** What the peers need of the master's tables. */
 export interface TableHost {

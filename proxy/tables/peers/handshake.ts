@@ -12,7 +12,7 @@ export const enum Status {
 }
 
 const MAX_HANDSHAKE = 1024;
-export const HANDSHAKE_TIMEOUT = 5000;
+const HANDSHAKE_TIMEOUT = 5000;
 
 export function hello(remote: string, local: string): string {
   return `HAProxyS 2.1\n${remote}\n${local} ${process.pid} 1\n`;

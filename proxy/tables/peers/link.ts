@@ -1,13 +1,13 @@
 import type { Socket } from 'node:net';
 import { clock, tick } from '../../net/clock.ts';
 import { reportFault } from '../../net/faults.ts';
+import { ProtocolError } from '../../net/varint.ts';
 import type { EntryState } from '../changes.ts';
 import type { Table } from '../table.ts';
 import type { PeerGroup } from './group.ts';
 import { ack, Code, type MessageHandler, MessageParser, type RemoteTable, signal, type Update } from './messages.ts';
 import { Outbox } from './outbox.ts';
 import type { Peer } from './peer.ts';
-import { ProtocolError } from './wire.ts';
 
 const HEARTBEAT = 3000;
 const SILENCE = 5000;

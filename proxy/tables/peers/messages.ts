@@ -1,10 +1,10 @@
 import { clock } from '../../net/clock.ts';
+import { integer, ProtocolError, Reader, string, uint32 } from '../../net/varint.ts';
 import { keyFromBytes, keyToBytes } from '../keys.ts';
 import { DATA_TYPES, isArray, isRate, Kind, Layout, MAX_ARRAY_LENGTH, type Stored } from '../layout.ts';
 import type { KeyType } from '../settings.ts';
 import type { Entry, Table } from '../table.ts';
 import { exportValues, PORTABLE_WIDTH, type PortableValues } from '../values.ts';
-import { integer, ProtocolError, Reader, string, uint32 } from './wire.ts';
 
 /** A message's class in the high byte, and its type in the low one. From type 128 on, a length and a body follow. */
 export const enum Code {

@@ -2,11 +2,11 @@ import type { Socket } from 'node:net';
 import type { ServerConfig } from '../../backend/server-config.ts';
 import { formatAddress } from '../../net/address.ts';
 import { tick } from '../../net/clock.ts';
+import { dial } from '../../process/master-sockets.ts';
 import type { Table } from '../table.ts';
 import type { PeerGroup } from './group.ts';
 import { hello, readLines, Status } from './handshake.ts';
 import { PeerLink } from './link.ts';
-import { dial } from './sockets.ts';
 
 /** How the last attempt to connect went, in the words of `show peers`. */
 const REFUSALS = new Map<number, string>([

@@ -2,7 +2,7 @@ import { createSocket, type Socket as DatagramSocket } from 'node:dgram';
 import { isIPv6, type Socket } from 'node:net';
 import type { TlsGlobals } from '../../../net/tls/settings.ts';
 import { say } from '../../../process/console.ts';
-import { BIND_RETRY, MasterListener } from '../../../tables/peers/sockets.ts';
+import { BIND_RETRY, MasterListener } from '../../../process/master-sockets.ts';
 import { LONGEST_LINE } from '../line.ts';
 import type { Target } from '../settings.ts';
 import type { ForwardConfig } from './section.ts';

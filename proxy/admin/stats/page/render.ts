@@ -4,7 +4,7 @@ import { fromConfigText, toConfigText } from '../../../config/diagnostics.ts';
 import type { ProxyConfig } from '../../../config/proxy.ts';
 import { FAIRLEAD_VERSION } from '../../../config/version.ts';
 import type { MasterRuntime } from '../../../process/master-runtime.ts';
-import { formatAge } from '../../inspect/text.ts';
+import { formatAge } from '../../text.ts';
 import { keyOf, Slot } from '../slots.ts';
 import { type Subject, survey, withoutHidden } from '../subjects.ts';
 import type { AdminOutcome, DocumentRequest, PageRequest } from '../topics.ts';

@@ -1,6 +1,6 @@
 import type { CheckReport } from '../../../backend/report.ts';
 import { fromConfigText } from '../../../config/diagnostics.ts';
-import { formatAge } from '../../inspect/text.ts';
+import { formatAge } from '../../text.ts';
 import { valueOf } from '../columns.ts';
 import type { Subject } from '../subjects.ts';
 import type { PageRequest } from '../topics.ts';

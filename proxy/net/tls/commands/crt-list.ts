@@ -1,11 +1,11 @@
 import type { RuntimeCommand } from '../../../admin/command.ts';
+import { lines } from '../../../admin/text.ts';
 import type { Args } from '../../../config/args.ts';
 import { ConfigError } from '../../../config/diagnostics.ts';
 import { formatCrtOptions } from '../config/crt-line.ts';
 import { checkOptions } from '../config/option-rows.ts';
 import type { CrtEntry, CrtList } from '../settings.ts';
 import { store } from '../store.ts';
-import { lines } from './describe.ts';
 import { explained } from './transactions.ts';
 
 function takeList(args: Args, missing = (name: string): string => `crt-list '${name}' does not exist!`): CrtList {

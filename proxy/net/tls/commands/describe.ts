@@ -8,8 +8,6 @@ import { ocspId, type OcspResponse } from '../x509/ocsp.ts';
 
 const hex = (bytes: Buffer): string => bytes.toString('hex').toUpperCase();
 
-export const lines = (list: readonly string[]): string => list.map((line) => `${line}\n`).join('');
-
 /** `Apr  1 07:40:53 2021 GMT` */
 function date(time: number): string {
   const [, day = '', month, year, clock] = new Date(time).toUTCString().split(' ');

@@ -1,9 +1,10 @@
 import type { RuntimeCommand } from '../../../admin/command.ts';
+import { lines } from '../../../admin/text.ts';
 import { ConfigError } from '../../../config/diagnostics.ts';
 import type { KeyPair } from '../key-pair.ts';
 import { partsOf, store } from '../store.ts';
 import { Der } from '../x509/der.ts';
-import { describeOcsp, describeOcspId, lines, ocspKey } from './describe.ts';
+import { describeOcsp, describeOcspId, ocspKey } from './describe.ts';
 import { readOcsp } from './transactions.ts';
 
 /** The certificates that have an `.ocsp` file, even an empty one. */

@@ -1,9 +1,10 @@
 import type { RuntimeCommand } from '../../../admin/command.ts';
+import { lines } from '../../../admin/text.ts';
 import { ConfigError } from '../../../config/diagnostics.ts';
 import type { Transaction } from '../master.ts';
 import { certificatesIn, PemFile, revocationsIn, type TrustFile } from '../pem-file.ts';
 import { type FileKind, pairFrom, partsOf, store } from '../store.ts';
-import { describeCertificate, describeOcsp, describePair, describeRevocations, lines } from './describe.ts';
+import { describeCertificate, describeOcsp, describePair, describeRevocations } from './describe.ts';
 
 function listing(
   open: Transaction | undefined,

@@ -1,8 +1,8 @@
 import type { RuntimeCommand } from '../../../admin/command.ts';
+import { lines } from '../../../admin/text.ts';
 import { ConfigError } from '../../../config/diagnostics.ts';
 import type { TicketKeyFile } from '../settings.ts';
 import { store } from '../store.ts';
-import { lines } from './describe.ts';
 
 /** With their numbers. `*` is all of them. */
 function select(reference: string, command: string): [number, TicketKeyFile][] {

@@ -1,7 +1,7 @@
-import { xxh64 } from '../../../sample/converters/xxhash.ts';
 import { wrap } from '../../../sample/integer.ts';
 import { fetchOf, fetchWith, mayChange, withAliases } from '../../../sample/rows.ts';
 import type { FetchKeyword, SampleOf, SampleType } from '../../../sample/sample.ts';
+import { xxh64 } from '../../../sample/xxhash.ts';
 import type { Backlog } from '../../../stream/backlog.ts';
 import type { Stream } from '../../../stream/stream.ts';
 import { cipherName } from '../cipher-names.ts';

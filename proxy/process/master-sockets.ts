@@ -1,10 +1,12 @@
 import { connect, createServer, type Server, type Socket } from 'node:net';
 import { connect as connectTls } from 'node:tls';
-import type { ServerConfig } from '../../backend/server-config.ts';
-import type { BindConfig } from '../../config/bind.ts';
-import { type Address, formatAddress } from '../../net/address.ts';
-import type { TlsGlobals } from '../../net/tls/settings.ts';
-import { type Accept, tlsAcceptor, tlsClientOptions } from './tls.ts';
+import type { ServerConfig } from '../backend/server-config.ts';
+import type { BindConfig } from '../config/bind.ts';
+import { type Address, formatAddress } from '../net/address.ts';
+import type { TlsGlobals } from '../net/tls/settings.ts';
+import { type Accept, tlsAcceptor, tlsClientOptions } from './master-tls.ts';
+
+// The connections that the master carries itself, on Node's sockets: those of peers and of `log-forward`.
 
 const MAX_CONNECTIONS = 2048;
 export const BIND_RETRY = 1000;
@@ -14,7 +16,7 @@ function endpointOf(address: Address): { host: string; port: number } | { path: 
   return address.kind === 'inet' ? { host: address.host, port: address.port } : { path: address.path };
 }
 
-/** Every failure ends in `close`, which is all that the peers need to hear of. */
+/** Every failure ends in `close`, which is all that their users need to hear of. */
 function prepare(socket: Socket): Socket {
   return socket
     .on('error', () => {})

@@ -1,8 +1,9 @@
 import type { Socket } from 'node:net';
 import { checkServerIdentity, type ConnectionOptions, createServer, type TLSSocket } from 'node:tls';
-import { contextFor, contextOptions } from '../../net/tls/contexts.ts';
-import type { BindTls, ServerTls, TlsGlobals } from '../../net/tls/settings.ts';
-import { HANDSHAKE_TIMEOUT } from './handshake.ts';
+import { contextFor, contextOptions } from '../net/tls/contexts.ts';
+import type { BindTls, ServerTls, TlsGlobals } from '../net/tls/settings.ts';
+
+const HANDSHAKE_TIMEOUT = 5000;
 
 export type Accept = (socket: Socket) => void;
 

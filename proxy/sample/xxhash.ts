@@ -1,4 +1,4 @@
-import { rotate } from '../hashes.ts';
+import { rotate } from './hashes.ts';
 
 // XXH32, XXH64 and the 64-bit XXH3, from the xxHash specification.
 

@@ -1,4 +1,4 @@
-import type { Endpoint } from '../../net/ip.ts';
+import type { Endpoint } from '../net/ip.ts';
 
 export function formatEndpoint({ ip, port }: Endpoint): string {
   return ip ? `${ip.toString()}:${port}` : 'unix:1';
@@ -30,3 +30,5 @@ export function splitUptime(since: number): [string, string, string, string] {
   const two = (value: number): string => String(Math.floor(value)).padStart(2, '0');
   return [String(Math.floor(seconds / 86400)), two((seconds / 3600) % 24), two((seconds / 60) % 60), two(seconds % 60)];
 }
+
+export const lines = (list: readonly string[]): string => list.map((line) => `${line}\n`).join('');

@@ -1,4 +1,6 @@
-/** What a peer sent cannot be read. The connection ends. */
+// HAProxy's own encoding of integers and strings, which the peers protocol and `req.hdrs_bin` use.
+
+/** The bytes cannot be read. */
 export class ProtocolError extends Error {
   readonly tooLarge: boolean;
 

@@ -1,4 +1,4 @@
-import { clock } from '../../net/clock.ts';
+import { clock } from './clock.ts';
 
 const PERIOD = 1000;
 
