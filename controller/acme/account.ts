@@ -15,22 +15,16 @@ export class Account {
   private readonly api: Api;
   private readonly secret: Reference;
   private cached: { thumbprint: Promise<string | undefined>; until: number } | undefined;
+  private loading: Promise<string> | undefined;
 
   constructor(api: Api, secret: Reference) {
     this.api = api;
     this.secret = secret;
   }
 
-  /** Makes the key if there is none. */
-  async key(): Promise<string> {
-    const existing = await this.read();
-    if (existing) return existing;
-    const key = generateKeyPairSync('ec', { namedCurve: 'P-256' }).privateKey.export({ type: 'pkcs8', format: 'pem' });
-    const body = { metadata: { name: this.secret.name, labels: MANAGED_BY }, stringData: { [KEY_FIELD]: key } };
-    await this.api.call('POST', resourcePath('Secret', this.secret.namespace), { body });
-    // Let every replica's memory of there being no key run out.
-    await new Promise((resolve) => setTimeout(resolve, CACHE_MS));
-    return key.toString();
+  /** Makes the key if there is none. Orders that ask at the same time must not each make one. */
+  key(): Promise<string> {
+    return (this.loading ??= this.readOrCreate().finally(() => (this.loading = undefined)));
   }
 
   /**
@@ -47,6 +41,17 @@ export class Account {
     }
     const print = await this.cached.thumbprint;
     return print && `${token}.${print}`;
+  }
+
+  private async readOrCreate(): Promise<string> {
+    const existing = await this.read();
+    if (existing) return existing;
+    const key = generateKeyPairSync('ec', { namedCurve: 'P-256' }).privateKey.export({ type: 'pkcs8', format: 'pem' });
+    const body = { metadata: { name: this.secret.name, labels: MANAGED_BY }, stringData: { [KEY_FIELD]: key } };
+    await this.api.call('POST', resourcePath('Secret', this.secret.namespace), { body });
+    // Let every replica's memory of there being no key run out.
+    await new Promise((resolve) => setTimeout(resolve, CACHE_MS));
+    return key.toString();
   }
 
   private async read(): Promise<string | undefined> {

@@ -47,11 +47,16 @@ export class EventWriter {
 
   private write(key: string): Promise<unknown> | undefined {
     const notice = this.current.get(key) ?? this.passing.get(key);
-    this.passing.delete(key);
-    if (!notice || !(notice.object.kind in RESOURCES)) return undefined;
+    if (!notice) return undefined;
     const { kind, namespace, name } = notice.object;
-    const object = this.objects.get(kind, namespace, name);
-    return object && this.record(notice, object.metadata.uid);
+    const object = kind in RESOURCES ? this.objects.get(kind, namespace, name) : undefined;
+    // A failed write is tried again, and a newer notice may have taken this one's place meanwhile.
+    const forget = (): void => {
+      if (this.passing.get(key) === notice) this.passing.delete(key);
+    };
+    if (object) return this.record(notice, object.metadata.uid).then(forget);
+    forget();
+    return undefined;
   }
 
   private async record({ object, reason, message, type }: Notice, uid: string | undefined): Promise<void> {
