@@ -16,7 +16,7 @@ const MOST_OTHER_RULES = 20;
 export async function explain(url: string, flags: ExplainFlags): Promise<void> {
   const request = parseRequest(url, flags.request, flags.header ?? []);
   const { store, options, errors } = await takeSnapshot(flags);
-  for (const error of errors) console.error(`error: ${error}`);
+  for (const error of errors) console.error(`error: ${printable(error)}`);
   const explanation = explainRequest(modelOf(store, options), request);
   const json = flags.output === 'json';
   console.log(json ? JSON.stringify(explanation, undefined, 2) : asText(request, explanation).join('\n'));

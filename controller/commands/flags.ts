@@ -87,8 +87,8 @@ const qualifiedName = checked('NAMESPACE/NAME', (text): Reference | false => {
 /** `address`, `address:port` or `[address]:port`, as `address:port` or `[address]:port`. */
 export const nameServer = checked('an IP address, with or without a port', (text) => {
   if (isIP(text)) return isIP(text) === 6 ? `[${text}]:53` : `${text}:53`;
-  const parts = /^\[?(.+?)\]?:\d{1,5}$/.exec(text);
-  return isIP(parts?.[1] ?? '') !== 0 && text;
+  const [, v6, v4 = '', number = 0] = /^(?:\[(.+)\]|(.+)):([1-9]\d*)$/.exec(text) ?? [];
+  return (v6 ? isIP(v6) === 6 : isIP(v4) === 4) && +number <= 65_535 && text;
 });
 
 /** For a flag that is repeated, or given a list with commas. */

@@ -12,6 +12,7 @@ import {
   addServingFlags,
   seconds,
 } from './flags.ts';
+import { printable } from './terminal.ts';
 
 const CONFIG_DIR = ['--config-dir <folder>', 'where haproxy.cfg and its files are written'] as const;
 const MASTER_SOCKET = ['--master-socket <path>', "the proxy's master socket (its -S)"] as const;
@@ -25,7 +26,8 @@ async function exitAfter(serving: Promise<void>): Promise<void> {
 function report(error: unknown): void {
   // An error of the language's own kinds is our bug, and its stack belongs in the bug report.
   const isBug = error instanceof TypeError || error instanceof RangeError || error instanceof ReferenceError;
-  console.error(`fairlead: ${isBug ? error.stack : (error as Error).message}`);
+  const text = `fairlead: ${isBug ? error.stack : (error as Error).message}`;
+  console.error(text.split('\n').map(printable).join('\n'));
   process.exitCode = 1;
 }
 

@@ -52,10 +52,23 @@ test.for([
   ['--manifests /no/such.yaml', '/no/such.yaml: no such file or folder'],
   ['--manifests - --configmap name', 'Expected NAMESPACE/NAME'],
   ['--manifests - --http-port 8443', '--http-port and --https-port are both 8443'],
+  ['--manifests - --name-server 127.0.0.1:65536', 'Expected an IP address, with or without a port'],
+  ['--manifests - --name-server [127.0.0.1]:53', 'Expected an IP address, with or without a port'],
   ['--kubeconfig /no/such', 'cannot read the kubeconfig /no/such'],
 ])('render %s says what is wrong', async ([args, expected]) => {
   const result = await fairlead(['render', '--config-dir', tempDir(), ...args.split(' ')]);
   expect(result).toMatchObject({ status: 1, stderr: expect.stringContaining(expected) });
+});
+
+test.for(['render', 'check', 'explain'])("%s keeps a manifest's control characters off the terminal", async (name) => {
+  const own = { render: ['--config-dir', tempDir()], check: [], explain: ['a.test'] }[name];
+  const text = 'a\u001b[2J';
+  const leftOut = { ...ingress(text), apiVersion: 'extensions/v1beta1' };
+  for (const objects of [[leftOut, ingress('a', { service: text })], [configMap(text, { list: [] })]]) {
+    const { stdout, stderr } = await fairlead([name, ...own, '--manifests=-'], { input: JSON.stringify(objects) });
+    expect(stdout + stderr).toContain('a\\u001b[2J');
+    expect(stdout + stderr).not.toContain(text);
+  }
 });
 
 eachEngine((engine) => {

@@ -90,6 +90,17 @@ test.for([
   expect(read({ [key]: value }).fates).toMatchObject([{ key, closes: true }]);
 });
 
+test.for([
+  ['otlp-port', '65536'],
+  ['otlp-collector-port', '0'],
+  ['otlp-endpoint', 'collector:65536'],
+  ['otlp-endpoint', 'http://collector:0/v1/traces'],
+])('%s: %s is no port', ([key, value]) => {
+  expect(read({}, { objects: [config({ [key]: value })] }).fates).toMatchObject([
+    { key, fate: 'invalid', reason: expect.stringContaining('from 1 to 65535') },
+  ]);
+});
+
 test('a key that another one overrides, or that a canary inherits, is not called applied', () => {
   const reasons = (annotations) => read(annotations).fates.map(({ reason }) => reason);
   expect(reasons({ [`${NGINX}upstream-vhost`]: 'a', 'fairlead.dev/upstream-host': 'b' })).toEqual([

@@ -2,7 +2,6 @@ import { headerName } from '../text.ts';
 import {
   addressRanges,
   cipherSuites,
-  count,
   duration,
   expected,
   flag,
@@ -12,6 +11,7 @@ import {
   matching,
   oneOf,
   plainText,
+  port,
   reference,
   stringType,
   tlsVersions,
@@ -47,10 +47,13 @@ const ratio = stringType('a number from 0 to 1', (text) =>
   /^(0(\.\d+)?|1(\.0+)?)$/.test(text) ? +text : expected('a number from 0 to 1', text),
 );
 
-const collector = matching(
-  'host:port for gRPC, or an http(s) URL',
-  /^(https?:\/\/)?([\w.-]+|\[[\da-f:]+\])(:\d{1,5})?(\/[\w./-]*)?$/i,
-);
+const COLLECTOR = /^(?:https?:\/\/)?(?:[\w.-]+|\[[\da-f:]+\])(?::(\d+))?(?:\/[\w./-]*)?$/i;
+const collector = stringType('host:port for gRPC, or an http(s) URL', (text, context): string => {
+  const [, number] = COLLECTOR.exec(text) ?? expected(collector.name, text);
+  if (number) port.parse(number, context);
+  return text;
+});
+
 const raw = { raw: true };
 const hsts = { needs: ['hsts'] };
 const otlp = { needs: ['otlpEndpoint'] };
@@ -169,7 +172,7 @@ export const LOGS = {
   logEarly: setting(flag, 'false', 'Logs when the response begins, not when it ends.'),
   logEmptyConnections: setting(flag, 'false', 'Logs connections that sent nothing.'),
   otlpEndpoint: optional(collector, 'The OpenTelemetry collector. Turns tracing on.', { extension: true }),
-  otlpPort: setting(count, '4317', 'Its port, where the address has none and no scheme.', otlp),
+  otlpPort: setting(port, '4317', 'Its port, where the address has none and no scheme.', otlp),
   tracingServiceName: setting(token, 'fairlead', 'The `service.name` of the spans.', otlp),
   tracingSampleRatio: setting(ratio, '1', 'The share of new traces that are recorded.', otlp),
   tracingParentBased: setting(flag, 'true', 'Follows the sampling decision of an incoming trace.', otlp),
