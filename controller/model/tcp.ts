@@ -40,7 +40,12 @@ export function resolveTcp(lookup: Lookup, environment: Environment): TcpRoutes 
   const claims: Claim[] = [];
   if (tcpServicesConfigMap) {
     const object: ObjectRef = { kind: 'ConfigMap', ...tcpServicesConfigMap };
-    const data = lookup.get('ConfigMap', object)?.data ?? {};
+    const found = lookup.get('ConfigMap', object);
+    if (!found) {
+      const message = 'The ConfigMap of TCP ports does not exist; create it or correct --tcp-services-configmap.';
+      problems.push({ object, reason: 'ConfigMapNotFound', message, effect: 'degraded' });
+    }
+    const data = found?.data ?? {};
     for (const key of Object.keys(data).sort()) {
       attempt(problems, object, 'lost', () => claims.push(configMapClaim(object, key, String(data[key]).trim())));
     }

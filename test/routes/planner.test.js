@@ -185,6 +185,14 @@ test("only a host's owner may order its certificate", () => {
   expect(problemLines(plan).join('\n')).toMatch(/b degraded HostConflict: An ACME[^]*cannot be obtained over HTTP/);
 });
 
+test('a ConfigMap of TCP ports that does not exist is reported', () => {
+  const state = planning([], { tcpServicesConfigMap: { namespace: 'system', name: 'tcp' } });
+  expect(problemLines(state.plan)).toEqual([
+    expect.stringMatching(/^tcp degraded ConfigMapNotFound: .*--tcp-services/),
+  ]);
+  expect(problemLines(state.apply([object('ConfigMap', 'system', 'tcp')]))).toEqual([]);
+});
+
 test('a Service uses its slices before its Endpoints, and one address family', () => {
   const endpoints = object('Endpoints', 'shop', 'a', {
     subsets: [{ addresses: [{ ip: '10.0.0.9' }], ports: [{ port: 1 }] }],
