@@ -44,6 +44,10 @@ controller:
   # Count rate limits across all replicas.
   sharedRateLimits:
     enabled: false
+  # Close the stats and health ports to other pods, except these NetworkPolicy peers, such as Prometheus.
+  networkPolicy:
+    enabled: false
+    monitoringFrom: []
 
   containerPort:
     http: 8080

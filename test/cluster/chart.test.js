@@ -82,6 +82,49 @@ test.for([
   await expect(cluster.run('helm', ['template', CHART, '--set', values])).rejects.toThrow(expected);
 });
 
+test('an extra flag that is false or null is left out', async () => {
+  const values = JSON.stringify({ controller: { extraArgs: { 'log-level': null, 'log-format': false } } });
+  expect(await cluster.run('helm', ['template', CHART, '--values', '-'], values)).not.toContain('--log-');
+});
+
+describe('the NetworkPolicy', () => {
+  const PROMETHEUS = { namespaceSelector: { matchLabels: { team: 'monitoring' } } };
+  const sharedRateLimits = { enabled: true };
+
+  /** Who may reach each port, by the policy as the API server took it. */
+  async function admitted(controller, ports) {
+    const template = ['template', 'other', CHART, '--show-only=templates/networkpolicy.yaml', '--values=-'];
+    const policy = await cluster.run('helm', template, JSON.stringify({ controller }));
+    const { spec } = JSON.parse(await cluster.run('kubectl', ['create', '--dry-run=server', '-ojson', '-f-'], policy));
+    const who = (from) => (!from ? 'anyone' : from[0].podSelector ? 'replicas' : 'monitoring');
+    const opens = (rule, number) => rule.ports.some(({ port, endPort = port }) => port <= number && number <= endPort);
+    return ports.map((port) => spec.ingress.flatMap((rule) => (opens(rule, port) ? who(rule.from) : [])).join());
+  }
+
+  test.for([
+    [{ sharedRateLimits }, ['anyone', 'anyone', 'replicas']],
+    [{ sharedRateLimits, networkPolicy: null }, ['anyone', 'anyone', 'replicas']],
+    [{ sharedRateLimits, networkPolicy: { enabled: true } }, ['', '', 'replicas']],
+    [{ networkPolicy: { enabled: true, monitoringFrom: [PROMETHEUS] } }, ['monitoring', 'monitoring', 'anyone']],
+  ])('of %j opens the stats, health and peers ports to %j', async ([controller, expected]) => {
+    const others = [1, 8080, 8403, 8405, 8443, 9999, 10_001, 10_255, 65_535];
+    const all = await admitted(controller, [8404, 10_254, 10_000, ...others]);
+    expect(all).toEqual([...expected, ...others.map(() => 'anyone')]);
+  });
+
+  test('takes ports that are neighbours, or the last', async () => {
+    const containerPort = { stats: 9000, health: 9001, peers: 65_535 };
+    const controller = { sharedRateLimits, networkPolicy: { enabled: true }, containerPort };
+    expect(await admitted(controller, [8999, 9000, 9001, 9002, 65_535])).toEqual([
+      'anyone',
+      '',
+      '',
+      'anyone',
+      'replicas',
+    ]);
+  });
+});
+
 describe("the installed Deployment's own commands", () => {
   let pod;
   beforeAll(async () => void (pod = await startPod(cluster, 'edge')));
@@ -169,6 +212,22 @@ test('a release with only namespaced rights serves its namespaces and no others'
     expect((await cluster.get(inside.at(-1))).status.loadBalancer.ingress).toEqual([{ hostname: 'lb.test' }]),
   );
   expect(pod.controller.output).not.toContain('403');
+});
+
+test('a scoped release publishes the address of a Service in another namespace', async () => {
+  const mine = site('mine', app, { namespace: 'scoped', className: 'scoped' });
+  await cluster.apply(namespace('scoped'), namespace('front'), service('door', 'front'), mine);
+  const { clusterIP } = (await cluster.get(service('door', 'front'))).spec;
+  const controller = {
+    scope: { enabled: true },
+    ingressClassResource: { name: 'scoped' },
+    publishService: { pathOverride: 'front/door' },
+  };
+  await helm(cluster, 'install', 'scoped', { controller });
+  const pod = await startPod(cluster, 'scoped');
+  await pod.until(async () =>
+    expect((await cluster.get(mine.at(-1))).status.loadBalancer.ingress).toEqual([{ ip: clusterIP }]),
+  );
 });
 
 test('helm uninstall leaves only the CRDs and their objects', async () => {

@@ -66,7 +66,7 @@ args:
   {{- range $name, $value := $c.extraArgs }}
   {{- if has (toString $value) (list "" "true") }}
   - {{ printf "--%s" $name | quote }}
-  {{- else if ne (toString $value) "false" }}
+  {{- else if not (has (toString $value) (list "false" "<nil>")) }}
   - {{ printf "--%s=%v" $name $value | quote }}
   {{- end }}
   {{- end }}

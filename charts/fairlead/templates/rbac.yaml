@@ -15,5 +15,10 @@
 {{- range include "fairlead.watchedNamespaces" . | splitList "," | uniq }}
 {{- include "fairlead.grant" (dict "root" $ "name" $unique "namespace" . "rules" $serving) }}
 {{- end }}
+{{- if and .Values.controller.publishService.enabled .Values.controller.publishService.pathOverride }}
+{{- $namespace := splitList "/" .Values.controller.publishService.pathOverride | first }}
+{{- $services := "- { apiGroups: [''], resources: [services], verbs: [list, watch] }" }}
+{{- include "fairlead.grant" (dict "root" . "name" (printf "%s-publish" $unique) "namespace" $namespace "rules" $services) }}
+{{- end }}
 {{- end }}
 {{- end }}

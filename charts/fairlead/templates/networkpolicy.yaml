@@ -1,0 +1,36 @@
+{{- $c := .Values.controller -}}
+{{- /* An upgrade with --reuse-values has none of the values that its release did not know. */ -}}
+{{- $policy := default (dict) $c.networkPolicy -}}
+{{- $monitoring := ternary (list $c.containerPort.stats $c.containerPort.health) (list) (not (empty $policy.enabled)) -}}
+{{- $peers := ternary (list $c.containerPort.peers) (list) $c.sharedRateLimits.enabled -}}
+{{- if or $monitoring $peers -}}
+{{- $closed := list -}}
+{{- range concat $monitoring $peers }}{{ $closed = append $closed (printf "%05d" (int .)) }}{{ end -}}
+apiVersion: networking.k8s.io/v1
+kind: NetworkPolicy
+{{ include "fairlead.metadata" (dict "root" . "suffix" "-ports") }}
+spec:
+  podSelector:
+    matchLabels: {{- include "fairlead.selectorLabels" . | nindent 6 }}
+  policyTypes: [Ingress]
+  ingress:
+    {{- /* A TCPService may take any port, so everything between the ports without a login stays open. */}}
+    - ports:
+        {{- $first := 1 }}
+        {{- range append (sortAlpha $closed) "65536" }}
+        {{- if lt $first (atoi .) }}
+        - { port: {{ $first }}, endPort: {{ sub (atoi .) 1 }} }
+        {{- end }}
+        {{- $first = add1 (atoi .) }}
+        {{- end }}
+    {{- range $peers }}
+    - ports: [{ port: {{ . }} }]
+      from:
+        - podSelector:
+            matchLabels: {{- include "fairlead.selectorLabels" $ | nindent 14 }}
+    {{- end }}
+    {{- if and $monitoring $policy.monitoringFrom }}
+    - ports: [{ port: {{ $c.containerPort.stats }} }, { port: {{ $c.containerPort.health }} }]
+      from: {{- toYaml $policy.monitoringFrom | nindent 8 }}
+    {{- end }}
+{{- end }}
