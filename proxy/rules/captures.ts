@@ -17,10 +17,6 @@ export function capturedHeaders(stream: Stream, direction: Direction): readonly 
   return storedCaptures(stream, direction) ?? emptySlots(stream, direction);
 }
 
-export function capturedCookie(stream: Stream, direction: Direction): string | undefined {
-  return direction === 'request' ? stream.ruleState?.requestCookie : stream.ruleState?.responseCookie;
-}
-
 /** It does nothing if the frontend has no such slot. */
 export function storeCapture(stream: Stream, direction: Direction, id: number, text: string): void {
   const slot = stream.frontend.ruleSettings.captures[direction][id];

@@ -11,7 +11,7 @@ export interface Request {
 }
 
 /** Splits at `;` and blanks, except after a backslash. */
-export function splitCommands(line: string): string[][] {
+function splitCommands(line: string): string[][] {
   const commands: string[][] = [[]];
   for (const [token] of line.matchAll(/;|(?:\\.?|[^ \t;\\])+/gs)) {
     if (token === ';') commands.push([]);

@@ -1,5 +1,4 @@
 import { type BackendReport, reportBackends, type ServerReport } from '../../backend/report.ts';
-import type { BindConfig } from '../../config/bind.ts';
 import type { ProxyConfig } from '../../config/proxy.ts';
 import { formatAddress } from '../../net/address.ts';
 import type { MasterRuntime } from '../../process/master-runtime.ts';
@@ -9,7 +8,6 @@ import { keyOf, type Kind, Slot } from './slots.ts';
 /** What one line of the statistics is about. */
 export interface Subject {
   kind: Exclude<Kind, 'process'>;
-  key: string;
   proxy: ProxyConfig;
   proxyId: number;
   /** `FRONTEND`, `BACKEND`, or the name of a server or listener. */
@@ -21,7 +19,6 @@ export interface Subject {
   limit: number | null;
   rateLimit: number;
   address: string | null;
-  bind: BindConfig | null;
   backend: BackendReport | null;
   server: ServerReport | null;
 }
@@ -51,20 +48,17 @@ export async function survey(master: MasterRuntime, proxies: readonly ProxyConfi
 }
 
 function createSubject(master: MasterRuntime, kind: Subject['kind'], proxy: ProxyConfig, member?: string): Subject {
-  const key = keyOf(kind, proxy.name, member);
   return {
     kind,
-    key,
     proxy,
     proxyId: master.config.idOf(proxy),
     name: member ?? kind.toUpperCase(),
     id: 0,
     status: '',
-    slots: master.stats.ledger.read(key),
+    slots: master.stats.ledger.read(keyOf(kind, proxy.name, member)),
     limit: null,
     rateLimit: 0,
     address: null,
-    bind: null,
     backend: null,
     server: null,
   };
@@ -87,7 +81,6 @@ function frontendSubjects(master: MasterRuntime, proxy: ProxyConfig): Subject[] 
       listener.name = bind.name || `sock-${listener.id}`;
       listener.status = full ? 'FULL' : 'OPEN';
       listener.limit = bind.maxconn;
-      listener.bind = bind;
       subjects.push(listener);
     }
   }

@@ -21,7 +21,7 @@ export interface Visitor {
   onAdmitted(): void;
 }
 
-export class Crowd {
+class Crowd {
   active = 0;
   readonly rate = new Rate();
 }

@@ -75,7 +75,7 @@ export function readReference({ shared }: ScopeDraft, args: Args, scope: Scope):
 }
 
 /** A sample expression, or a log format: either one with `%[…]` in it, or any that is wrapped in `%[` and `]`. */
-export function compileSample(text: string, scope: Scope): Evaluate {
+function compileSample(text: string, scope: Scope): Evaluate {
   if (!text.includes('%[')) return compileExpression(text, scope).evaluate;
   return compileFormat(/^%\[%.*\]$/.test(text) ? text.slice(2, -1) : text, scope, 'text');
 }

@@ -22,7 +22,7 @@ export interface Answer {
 }
 
 /** The types to ask for in turn. */
-export const QUERY_TYPES = {
+const QUERY_TYPES = {
   4: [RecordType.A, RecordType.Aaaa],
   6: [RecordType.Aaaa, RecordType.A],
   service: [RecordType.Srv],
@@ -31,7 +31,7 @@ export const QUERY_TYPES = {
 export type QueryKind = keyof typeof QUERY_TYPES;
 
 /** The name servers of one `resolvers` section. All are asked at once, and the first good answer counts. */
-export class Resolver {
+class Resolver {
   readonly config: ResolversConfig;
   readonly nameservers: readonly Nameserver[];
 

@@ -9,9 +9,7 @@ const keyOf = (record: DnsRecord): string =>
 
 /** Resolves one name again and again. It reports every answer, and a failure only once its `hold` time is over. */
 export class Watch {
-  /** The last thing reported. */
-  outcome: Answer | Failure | null = null;
-  readonly section: string;
+  private readonly section: string;
   private readonly resolvers: Resolvers;
   private readonly name: string;
   private readonly kind: QueryKind;
@@ -58,11 +56,11 @@ export class Watch {
     if (typeof outcome === 'string') {
       if (now - this.validAt < hold[outcome]) return;
       this.seen.clear();
-      return this.report((this.outcome = outcome));
+      return this.report(outcome);
     }
     this.validAt = now;
     for (const record of outcome.records) this.seen.set(keyOf(record), { record, at: now });
     for (const [key, { at }] of this.seen) if (now - at > hold.obsolete) this.seen.delete(key);
-    this.report((this.outcome = { ...outcome, records: [...this.seen.values()].map(({ record }) => record) }));
+    this.report({ ...outcome, records: [...this.seen.values()].map(({ record }) => record) });
   }
 }

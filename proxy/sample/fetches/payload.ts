@@ -64,7 +64,7 @@ function lengthOf(bytesOf: Bytes, counted: (stream: Stream) => number): Evaluate
 }
 
 /** The cookie of an RDP connection request; with an empty name, whichever it is. */
-export function rdpCookie(stream: Stream, name: string): string | undefined {
+function rdpCookie(stream: Stream, name: string): string | undefined {
   const text = requestBytes(stream)?.toString('latin1', 11);
   if (text === undefined) return undefined;
   if (text.length <= 7) return mayChange(stream);

@@ -7,7 +7,7 @@ export interface Network {
   mask: Uint8Array;
 }
 
-export function prefixMask(bits: number, length: number): Uint8Array {
+function prefixMask(bits: number, length: number): Uint8Array {
   const mask = new Uint8Array(length).fill(255, 0, bits >> 3);
   if (bits < length * 8) mask[bits >> 3] = 0xff00 >> (bits & 7);
   return mask;

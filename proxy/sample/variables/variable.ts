@@ -1,4 +1,5 @@
 import { ConfigError } from '../../config/diagnostics.ts';
+import { intern } from '../../http/h1/names.ts';
 import type { Stream } from '../../stream/stream.ts';
 import { integerArgument, isInteger } from '../integer.ts';
 import { toBytesText, toInteger } from '../cast.ts';
@@ -8,8 +9,6 @@ import type { VariableList } from '../settings.ts';
 import { processVariables } from './process.ts';
 
 export interface Variable {
-  /** With its scope: `txn.host`. */
-  readonly name: string;
   readonly get: Evaluate;
   /** Undefined unsets it. False if its scope does not exist at this moment. A Buffer is kept, not copied. */
   readonly set: (stream: Stream, value: Sample | undefined) => boolean;
@@ -39,35 +38,31 @@ export function compileVariable(text: string): Variable {
   }
   if (!/^[\w.]*$/.test(rest!))
     throw new ConfigError(`invalid variable name '${text}': use letters, digits, '_' and '.'`);
-  // As a property key the name is interned, so comparing two of them compares pointers.
-  const name = Object.keys({ [`${scope}.${rest}`]: 0 })[0]!;
-  const variable = variableIn(scope, name);
+  const variable = variableIn(scope, intern(`${scope}.${rest}`));
   if (!ofParent) return variable;
-  return { name: text, get: ({ parent }) => (parent ? variable.get(parent) : undefined), set: () => false };
+  return { get: ({ parent }) => (parent ? variable.get(parent) : undefined), set: () => false };
 }
 
 function variableIn(scope: string, name: string): Variable {
   if (scope === 'proc')
-    return { name, get: () => processVariables.values.get(name), set: (_, value) => setProcessVariable(name, value) };
+    return { get: () => processVariables.values.get(name), set: (_, value) => setProcessVariable(name, value) };
   if (scope === 'sess') {
     return {
-      name,
       get: ({ session }) => read(session.sampleState, name),
       set: ({ session }, value) => write((session.sampleState ??= []), name, value),
     };
   }
   const get: Variable['get'] = (stream) => read(stream.sampleState, name);
   const set: Variable['set'] = (stream, value) => write((stream.sampleState ??= []), name, value);
-  if (scope !== 'req' && scope !== 'res') return { name, get, set };
+  if (scope !== 'req' && scope !== 'res') return { get, set };
   const forResponse = scope === 'res';
   return {
-    name,
     get: (stream) => (isResponding(stream) === forResponse ? get(stream) : undefined),
     set: (stream, value) => isResponding(stream) === forResponse && set(stream, value),
   };
 }
 
-export function setProcessVariable(name: string, value: Sample | undefined): true {
+function setProcessVariable(name: string, value: Sample | undefined): true {
   if (value === undefined) processVariables.values.delete(name);
   else processVariables.values.set(name, value);
   processVariables.onChange(name);

@@ -24,7 +24,7 @@ export const enum Code {
   NextTimedUpdate = 0x0a86,
 }
 
-export const MAX_MESSAGE = 16_384;
+const MAX_MESSAGE = 16_384;
 const MAX_REMOTE_TABLES = 100_000;
 const DICTIONARY_SIZE = 128;
 const RESERVED_CLASS = 255;
