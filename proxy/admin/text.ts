@@ -1,14 +1,16 @@
 import type { Endpoint } from '../net/ip.ts';
+import { dateFormatter } from '../sample/format/strftime.ts';
 
 export function formatEndpoint({ ip, port }: Endpoint): string {
   return ip ? `${ip.toString()}:${port}` : 'unix:1';
 }
 
-/** `21/Dec/2026:15:31:07.872`, in local time. */
+/** `21/Dec/2026:15:31:07`, in local time. */
+export const formatSecond = dateFormatter('%d/%b/%Y:%T', 'local');
+
+/** The same for milliseconds since 1970: `21/Dec/2026:15:31:07.872`. */
 export function formatMoment(time: number): string {
-  const date = new Date(time);
-  const [, month, day, year, clock] = date.toString().split(' ');
-  return `${day}/${month}/${year}:${clock}.${String(date.getMilliseconds()).padStart(3, '0')}`;
+  return `${formatSecond(Math.floor(time / 1000))}.${String(time % 1000).padStart(3, '0')}`;
 }
 
 /** The two largest units: `45s`, `3m20s`, `2h5m`, `12d3h`. */
@@ -32,3 +34,6 @@ export function splitUptime(since: number): [string, string, string, string] {
 }
 
 export const lines = (list: readonly string[]): string => list.map((line) => `${line}\n`).join('');
+
+/** Stands where HAProxy prints a memory address, for the scripts that expect one. */
+export const formatPointer = (serial: number): string => `0x${serial.toString(16).padStart(12, '0')}`;

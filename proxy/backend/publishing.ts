@@ -1,8 +1,7 @@
 import type { RuntimeCommand } from '../admin/command.ts';
-import { ConfigError } from '../config/diagnostics.ts';
 import type { ProxyKeyword } from '../config/keywords.ts';
 import type { ProxyConfig } from '../config/proxy.ts';
-import { compileCondition } from '../sample/compile.ts';
+import { requireCondition } from '../sample/compile.ts';
 import { prependRule, Verdict } from '../stream/rule.ts';
 import type { Stream } from '../stream/stream.ts';
 import { required } from './commands/set-server.ts';
@@ -27,8 +26,7 @@ export const PUBLISHING_KEYWORDS: readonly ProxyKeyword[] = [
     doc: 'Lets these streams be routed to an unpublished backend, as to try it out.',
     parse(proxy, args, scope) {
       scope.phase = 'switching';
-      const condition = compileCondition(args, scope);
-      if (!condition) throw new ConfigError("'force-be-switch' needs an 'if' or 'unless' condition");
+      const condition = requireCondition(args, scope);
       const action = (stream: Stream): Verdict => {
         claimOf(stream).forcesSwitch = true;
         return Verdict.Next;

@@ -1,3 +1,4 @@
+import type { Direction } from '../rules/settings.ts';
 import type { Stream } from '../stream/stream.ts';
 
 /** One filter's hold on the sender of a body. */
@@ -6,7 +7,7 @@ export class Hold {
   private readonly ofRequest: boolean;
   private held = false;
 
-  constructor(stream: Stream, direction: 'request' | 'response') {
+  constructor(stream: Stream, direction: Direction) {
     this.stream = stream;
     this.ofRequest = direction === 'request';
   }

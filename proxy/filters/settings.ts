@@ -1,3 +1,4 @@
+import type { Direction } from '../rules/settings.ts';
 import type { Stream } from '../stream/stream.ts';
 import type { Budget } from './bandwidth/budget.ts';
 import type { Lane } from './bandwidth/pacer.ts';
@@ -39,8 +40,8 @@ export interface BandwidthLimit {
 }
 
 export interface FilterSettings {
-  compression: Readonly<Record<'request' | 'response', CompressionSettings>>;
-  compresses: 'request' | 'response' | 'both';
+  compression: Readonly<Record<Direction, CompressionSettings>>;
+  compresses: Direction | 'both';
   offload: boolean;
   bandwidthLimits: readonly BandwidthLimit[];
 }

@@ -13,6 +13,9 @@ export interface ActionKeyword extends Documented {
 
 export const TCP_REQUEST_SETS = ['tcpConnection', 'tcpSession', 'tcpRequest'] as const;
 export const HTTP_SETS = ['httpRequest', 'httpResponse', 'httpAfterResponse'] as const;
+/** Those that run on a stream, not on its connection. */
+export const STREAM_SETS = ['tcpRequest', 'tcpResponse', ...HTTP_SETS] as const;
+export const ALL_SETS = ['tcpConnection', 'tcpSession', ...STREAM_SETS] as const;
 
 /** The keyword that writes rules of each set. */
 export const SET_KEYWORDS: Partial<Record<RuleSet, string>> = {

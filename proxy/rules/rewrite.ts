@@ -4,6 +4,7 @@ import type { Scope } from '../config/scope.ts';
 import { type Headers, isToken } from '../http/headers.ts';
 import { compileFormat } from '../sample/compile.ts';
 import { compileRegex, substitute } from '../sample/regex/regex.ts';
+import { COMPARISONS } from '../sample/text.ts';
 import { Verdict } from '../stream/rule.ts';
 import type { Stream } from '../stream/stream.ts';
 import { ruleState } from './settings.ts';
@@ -60,9 +61,8 @@ export function compileNameTest(
     return (name) => regex.test(name);
   }
   const part = text.toLowerCase();
-  if (method === 'str') return (name) => name === part;
-  if (method === 'beg') return (name) => name.startsWith(part);
-  return method === 'end' ? (name) => name.endsWith(part) : (name) => name.includes(part);
+  const compare = COMPARISONS[method];
+  return (name) => compare(name, part);
 }
 
 export function deleteMatching(headers: Headers, matches: (name: string) => boolean): void {

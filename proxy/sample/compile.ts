@@ -1,10 +1,10 @@
 import type { Scope } from '../config/scope.ts';
 import type { IpAddress } from '../net/ip.ts';
 import { castExpression, compileCalls } from './expression.ts';
-import type { Evaluate, Expression, Integer } from './sample.ts';
+import type { Evaluate, Expression, Format, Integer } from './sample.ts';
 import { parseCalls } from './syntax.ts';
 
-export { compileCondition } from './condition.ts';
+export { compileCondition, requireCondition } from './condition.ts';
 export { compileFormat } from './format/format.ts';
 
 /** A fetch and its converters: `req.hdr(host),lower`. The functions below also cast the result. */
@@ -31,4 +31,9 @@ export function compileAddress(text: string, scope: Scope): Evaluate<IpAddress> 
 
 export function compileBinary(text: string, scope: Scope): Evaluate<Buffer> {
   return castExpression(compileExpression(text, scope), 'bin');
+}
+
+/** Text that is taken as it is, where a format could stand. */
+export function fixedFormat(text: string): Format {
+  return () => text;
 }

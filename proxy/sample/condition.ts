@@ -61,6 +61,12 @@ export function compileCondition(args: Args, scope: Scope, acls?: ReadonlyMap<st
   return keyword === 'if' ? condition : not(condition);
 }
 
+export function requireCondition(args: Args, scope: Scope): Condition {
+  const condition = compileCondition(args, scope);
+  if (!condition) throw new ConfigError(`'${args.words.join(' ')}' needs an 'if' or 'unless' condition`);
+  return condition;
+}
+
 /** ACL names, each perhaps after `!`, that must all hold. */
 export function compileNamedCondition(names: readonly string[], scope: Scope): Condition {
   return compileCondition(new Args(['if', ...names]), scope)!;

@@ -1,3 +1,5 @@
+import { ConfigError } from '../config/diagnostics.ts';
+
 const HIGH_BYTE = /[\x80-\xff]/;
 
 /** Changes ASCII letters only: other bytes are not Latin-1 letters, but parts of UTF-8. */
@@ -53,3 +55,23 @@ export function byteTable(chars: string): Uint8Array {
 }
 
 export const reverse = (text: string): string => text.split('').reverse().join('');
+
+/** V8 keeps a slice of 13 or more characters as a view, which would keep a whole request head alive. */
+export function detach(text: string): string {
+  return text.length < 13 ? text : Buffer.from(text, 'latin1').toString('latin1');
+}
+
+/** Hex digits in a config, as text of one byte a character. */
+export function requireHex(text: string): string {
+  const bytes = parseHex(text);
+  if (!bytes) throw new ConfigError(`'${text}' is not an even number of hexadecimal digits`);
+  return bytes.toString('latin1');
+}
+
+/** The methods that `-m` names outside ACLs. */
+export const COMPARISONS = {
+  str: (text: string, pattern: string) => text === pattern,
+  beg: (text: string, pattern: string) => text.startsWith(pattern),
+  end: (text: string, pattern: string) => text.endsWith(pattern),
+  sub: (text: string, pattern: string) => text.includes(pattern),
+};

@@ -1,7 +1,7 @@
 import type { Args } from '../config/args.ts';
 import { ConfigError } from '../config/diagnostics.ts';
 import type { Scope } from '../config/scope.ts';
-import type { ActionKeyword } from '../rules/action.ts';
+import { type ActionKeyword, ALL_SETS } from '../rules/action.ts';
 import { compileExpression, compileInteger } from '../sample/compile.ts';
 import type { Evaluate } from '../sample/sample.ts';
 import { type Action, type RuleSet, Verdict } from '../stream/rule.ts';
@@ -15,7 +15,6 @@ import { noteUse, referToTable } from './references.ts';
 import { SessionTableState, stateOf, type Tracker, trackerOf } from './tracking.ts';
 
 const TRACKING_SETS: readonly RuleSet[] = ['tcpConnection', 'tcpSession', 'tcpRequest', 'httpRequest', 'httpResponse'];
-const COUNTING_SETS: readonly RuleSet[] = [...TRACKING_SETS, 'tcpResponse', 'httpAfterResponse'];
 
 function compileTrack(args: Args, scope: Scope, suffix: string): Action {
   const counter = parseCounter(suffix, scope);
@@ -64,7 +63,7 @@ function counterAction(
     name,
     args: `${form} ${value}`.trim(),
     doc,
-    sets: COUNTING_SETS,
+    sets: ALL_SETS,
     suffix: indexed ? 'parentheses' : 'optional-parentheses',
     compile(args, scope, suffix) {
       const parts = (suffix || '0').split(',');

@@ -1,8 +1,9 @@
 import type { CommandContext, RuntimeCommand } from '../admin/command.ts';
+import { formatPointer } from '../admin/text.ts';
 import type { Args } from '../config/args.ts';
 import { ConfigError } from '../config/diagnostics.ts';
 import { IpAddress } from '../net/ip.ts';
-import { hexByte } from '../sample/text.ts';
+import { hexByte, parseHex, reverse } from '../sample/text.ts';
 import { batchOf, createChange, noteSet } from './changes.ts';
 import { timeLeft } from './fetches.ts';
 import { keyOf, keyToBytes } from './keys.ts';
@@ -36,9 +37,7 @@ async function takeTable(args: Args, { master }: CommandContext, usage: string):
 function takeKey({ config }: Table, args: Args): string {
   const text = args.optional() ?? refuse('Key value expected');
   if (config.keyType === 'string') return keyOf(config, text)!;
-  if (config.keyType === 'binary') {
-    return /^([\da-f]{2})+$/i.test(text) ? keyOf(config, Buffer.from(text, 'hex'))! : refuse('Invalid key');
-  }
+  if (config.keyType === 'binary') return keyOf(config, parseHex(text)) ?? refuse('Invalid key');
   const sample = config.keyType === 'integer' ? parseNumber(text, 0, 2 ** 32 - 1) : IpAddress.parse(text);
   return keyOf(config, sample) ?? refuse('Invalid key');
 }
@@ -70,10 +69,6 @@ function takeFilters(table: Table, args: Args): (entry: Entry) => boolean {
   return (entry) => tests.every((test) => test(entry));
 }
 
-function addressOf({ serial }: Entry): string {
-  return `0x${serial.toString(16).padStart(12, '0')}`;
-}
-
 function takeSelection(table: Table, args: Args, usage: string): Entry[] {
   if (args.accept('key')) return [table.get(takeKey(table, args)) ?? []].flat();
   const address = args.accept('ptr') ? Number(args.optional() ?? refuse('Pointer expected')) : null;
@@ -98,7 +93,7 @@ function formatKey({ config }: Table, key: string): string {
 }
 
 function formatEntry(table: Table, entry: Entry): string {
-  let line = `${addressOf(entry)}: key=${formatKey(table, entry.key)} use=${entry.holds} exp=${timeLeft(entry)}`;
+  let line = `${formatPointer(entry.serial)}: key=${formatKey(table, entry.key)} use=${entry.holds} exp=${timeLeft(entry)}`;
   for (const column of table.layout.columns) {
     line += ` ${column.label}=${column.kind === Kind.ServerKey ? entry.serverKey || '-' : table.read(entry, column)}`;
   }
@@ -111,7 +106,7 @@ function formatHeader({ name, type, size, used }: TableSummary): string {
 
 /** By the bytes of the key, which for an integer HAProxy takes from the low end. */
 function inKeyOrder({ config: { keyType } }: Table, entries: Entry[]): Entry[] {
-  const order = (bytes: string): string => (keyType === 'integer' ? bytes.split('').reverse().join('') : bytes);
+  const order = (bytes: string): string => (keyType === 'integer' ? reverse(bytes) : bytes);
   return entries
     .map((entry) => ({ entry, bytes: order(keyToBytes(keyType, entry.key)) }))
     .sort((a, b) => (a.bytes < b.bytes ? -1 : 1))

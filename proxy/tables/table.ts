@@ -1,5 +1,6 @@
 import { clock } from '../net/clock.ts';
 import { Timer } from '../net/timer.ts';
+import { detach } from '../sample/text.ts';
 import type { Change } from './changes.ts';
 import { type Column, CONN_CUR, Kind, type Layout } from './layout.ts';
 import type { TableConfig } from './settings.ts';
@@ -194,9 +195,4 @@ export class Table {
 
 export function isSummed({ kind }: Column): boolean {
   return kind === Kind.Counter || kind === Kind.Rate || kind === Kind.Bytes;
-}
-
-/** V8 keeps a slice of 13 or more characters as a view, which would keep a whole request head alive. */
-function detach(key: string): string {
-  return key.length < 13 ? key : Buffer.from(key, 'latin1').toString('latin1');
 }

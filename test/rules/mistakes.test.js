@@ -60,7 +60,7 @@ test('a mistake in a rule is named with its line', () =>
       errorfile 503 bare.http # ALERT does not begin with a status line
       errorfile 503 short.http # ALERT its body has 1 bytes
       errorfile 503 none.http # ALERT cannot read
-      monitor fail # ALERT expects 'if' or 'unless'
+      monitor fail # ALERT needs an 'if' or 'unless'
     backend app
       http-request capture path len 3 # ALERT a backend has no capture slots`,
     { 'bare.http': 'a\n\nb', 'short.http': 'HTTP/1.1 503 A\ncontent-length: 2\n\nb' },

@@ -1,16 +1,16 @@
 import type { Config } from '../../config/config.ts';
 import { ConfigError } from '../../config/diagnostics.ts';
-import { clock } from '../../net/clock.ts';
+import { Rate } from '../../net/rate.ts';
 import { topic, type Workers } from '../../process/channel.ts';
+import type { Direction } from '../../rules/settings.ts';
+import { hexByte } from '../../sample/text.ts';
 import type { Stream } from '../../stream/stream.ts';
 import type { RuntimeCommand } from '../command.ts';
 import { formatEndpoint, formatMoment } from '../text.ts';
 
-type Side = 'request' | 'response';
-
 interface InvalidMessage {
   at: number;
-  side: Side;
+  side: Direction;
   frontend: string;
   backend: string | null;
   server: { name: string; id: number } | null;
@@ -26,15 +26,12 @@ const MAX_REPORTS_A_SECOND = 100;
 const LINE_WIDTH = 70;
 const ESCAPES: Record<string, string> = { '\t': '\\t', '\n': '\\n', '\r': '\\r', '\x1b': '\\e', '\\': '\\\\' };
 
-let second = 0;
-let reports = 0;
+const reports = new Rate();
 
 /** In a worker. A flood of bad requests must not become a flood of messages to the master. */
-export function reportInvalid(stream: Stream, side: Side, bytes: Buffer, offset: number, reason: string): void {
-  const now = Math.floor(clock.now / 1000);
-  reports = now === second ? reports + 1 : 1;
-  second = now;
-  if (reports > MAX_REPORTS_A_SECOND) return;
+export function reportInvalid(stream: Stream, side: Direction, bytes: Buffer, offset: number, reason: string): void {
+  if (!reports.allows(MAX_REPORTS_A_SECOND)) return;
+  reports.count();
   const { frontend, backend, server } = stream;
   stream.runtime.master.send(INVALID_MESSAGE, {
     at: Date.now(),
@@ -52,7 +49,7 @@ export function reportInvalid(stream: Stream, side: Side, bytes: Buffer, offset:
 /** In the master: the last invalid request of each frontend, and the last invalid response of each backend. */
 export class InvalidMessages {
   total = 0;
-  readonly latest: Record<Side, Map<string, InvalidMessage & { event: number }>> = {
+  readonly latest: Record<Direction, Map<string, InvalidMessage & { event: number }>> = {
     request: new Map(),
     response: new Map(),
   };
@@ -78,8 +75,7 @@ function dump(text: string): string {
     let line = '';
     while (at < text.length) {
       const char = text[at]!;
-      const code = char.charCodeAt(0).toString(16).toUpperCase().padStart(2, '0');
-      const shown = ESCAPES[char] ?? (char >= ' ' && char <= '~' ? char : `\\x${code}`);
+      const shown = ESCAPES[char] ?? (char >= ' ' && char <= '~' ? char : `\\x${hexByte(char.charCodeAt(0))}`);
       if (line.length + shown.length > LINE_WIDTH) break;
       line += shown;
       if (text[at++] === '\n') break;

@@ -8,7 +8,7 @@ import { prependRule, Verdict } from '../../stream/rule.ts';
 
 import type { LogSettings } from './settings.ts';
 import { addStepRules, LOG_STEPS } from './steps.ts';
-import { parseTarget, TARGET_ARGS } from './target.ts';
+import { parseTarget, parseTargets, TARGET_ARGS } from './target.ts';
 
 const COUNTS = '%ac/%fc/%bc/%sc/%rc %sq/%bq';
 const HTTP = `%ci:%cp [%tr] %ft %b/%s %TR/%Tw/%Tc/%Tr/%Ta %ST %B %CC %CS %tsc ${COUNTS} %hr %hs %{+Q}r`;
@@ -85,7 +85,7 @@ export const proxyKeywords: readonly ProxyKeyword[] = [
     parse(proxy, args, scope) {
       const { targets } = proxy.log;
       if (args.negated) return change(proxy, { targets: [] });
-      const added = args.accept('global') ? scope.global.log.targets : [parseTarget(args, scope)];
+      const added = parseTargets(args, scope);
       change(proxy, { targets: targets.length === 0 ? added : [...new Set([...targets, ...added])] });
     },
   },

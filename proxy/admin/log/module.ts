@@ -1,11 +1,11 @@
 import { ConfigError } from '../../config/diagnostics.ts';
 import type { Module } from '../../config/language.ts';
-import type { ActionKeyword } from '../../rules/action.ts';
+import { type ActionKeyword, STREAM_SETS } from '../../rules/action.ts';
 import { describeSample } from '../../sample/cast.ts';
 import { compileNamedCondition } from '../../sample/condition.ts';
 import { converterWith } from '../../sample/rows.ts';
 import type { ConverterKeyword } from '../../sample/sample.ts';
-import { type Condition, type RuleSet, Verdict } from '../../stream/rule.ts';
+import { type Condition, Verdict } from '../../stream/rule.ts';
 import type { RuntimeCommand } from '../command.ts';
 import { forwardSection } from './forward/section.ts';
 import { finishProxy, globalKeywords, LOG_FORMATS, proxyKeywords } from './keywords.ts';
@@ -16,13 +16,6 @@ import { LEVELS, type Target } from './settings.ts';
 import { DO_LOG } from './steps.ts';
 import { parseDestination } from './target.ts';
 
-const STREAM_SETS: readonly RuleSet[] = [
-  'tcpRequest',
-  'tcpResponse',
-  'httpRequest',
-  'httpResponse',
-  'httpAfterResponse',
-];
 const INFO = LEVELS.indexOf('info');
 
 const actions: readonly ActionKeyword[] = [

@@ -1,7 +1,7 @@
 import type { ProxyKeyword } from '../../config/keywords.ts';
 import type { ProxyConfig } from '../../config/proxy.ts';
 import { Args } from '../../config/args.ts';
-import type { ActionKeyword } from '../../rules/action.ts';
+import { type ActionKeyword, ALL_SETS } from '../../rules/action.ts';
 import type { Filter } from '../../stream/filter.ts';
 import { type Action, prependRule, type RuleSet, Verdict } from '../../stream/rule.ts';
 import { referToProfile } from './profile.ts';
@@ -51,7 +51,7 @@ export const DO_LOG: ActionKeyword = {
   name: 'do-log',
   args: '[profile <name>]',
   doc: "Writes an extra line now, in the frontend's log format or as a `log-profile` says.",
-  sets: Object.keys(RULE_STEPS) as RuleSet[],
+  sets: ALL_SETS,
   compile(args, scope) {
     const profile = args.accept('profile') ? referToProfile(args.next('the name of a profile'), scope) : null;
     return logAt(RULE_STEPS[scope.phase as RuleSet]!, profile);

@@ -77,6 +77,11 @@ export function parseTarget(args: Args, scope: Scope): Target {
   return { destination, key: JSON.stringify(destination), ...options, facility, maxLevel, minLevel };
 }
 
+/** The same, or `global` for the targets of that section. */
+export function parseTargets(args: Args, scope: Scope): readonly Target[] {
+  return args.accept('global') ? scope.global.log.targets : [parseTarget(args, scope)];
+}
+
 /** Whether a line of this level goes to the target. It counts the line for sampling. */
 export function takes({ maxLevel, sample }: Target, level: number): boolean {
   if (level > maxLevel) return false;

@@ -5,6 +5,7 @@ import type { Response } from '../../http/message.ts';
 import { compileFormat } from '../../sample/compile.ts';
 import { headerValues } from '../../sample/fetches/headers.ts';
 import { compileRegex } from '../../sample/regex/regex.ts';
+import { COMPARISONS } from '../../sample/text.ts';
 import { DEFAULT_EXPECT, type ExpectOptions, fail, parseExpect, succeed } from './expect.ts';
 import type { Probe } from './probe.ts';
 import type { CheckResult } from './result.ts';
@@ -25,13 +26,6 @@ function statusMatch(text: string): Match {
 }
 
 type TextTest = (text: string, probe: Probe) => boolean;
-
-const COMPARISONS = {
-  str: (text: string, pattern: string) => text === pattern,
-  beg: (text: string, pattern: string) => text.startsWith(pattern),
-  end: (text: string, pattern: string) => text.endsWith(pattern),
-  sub: (text: string, pattern: string) => text.includes(pattern),
-};
 
 /** Reads `name|name-lf [-m <method>] <pattern>`, or the same for a value. */
 function readTextTest(part: 'name' | 'value', args: Args, scope: Scope): TextTest {

@@ -5,7 +5,7 @@ import { ResponseParser } from '../../http/h1/parser.ts';
 import { Http2Server } from '../../http/h2/server.ts';
 import { Headers, isToken } from '../../http/headers.ts';
 import { Request, type Response } from '../../http/message.ts';
-import { compileFormat } from '../../sample/compile.ts';
+import { compileFormat, fixedFormat } from '../../sample/compile.ts';
 import type { Format } from '../../sample/sample.ts';
 import { Lease, Pool } from '../../stream/pool.ts';
 import type { Stream } from '../../stream/stream.ts';
@@ -13,10 +13,6 @@ import type { Probe } from './probe.ts';
 import type { CheckRule, RequestSpec } from './step.ts';
 
 const METHODS_WITH_BODY = ['POST', 'PUT', 'PATCH'];
-const fixed =
-  (text: string): Format =>
-  () =>
-    text;
 
 function readToken(text: string, what: string): string {
   if (!isToken(text)) throw new ConfigError(`'${text}' is not a valid ${what}`);
@@ -40,7 +36,7 @@ export function parseHttpSend(args: Args, scope: Scope): Omit<CheckRule, 'number
     if (word === 'meth') request.method = readToken(text, 'method');
     else if (word === 'ver') request.version = text;
     else if (word === 'comment') comment = text;
-    else if (word === 'uri' || word === 'body') request[word] = fixed(text);
+    else if (word === 'uri' || word === 'body') request[word] = fixedFormat(text);
     else if (word === 'hdr')
       headers.push([readToken(text, 'header name').toLowerCase(), compileFormat(args.next('a value'), scope)]);
     else request[word === 'uri-lf' ? 'uri' : 'body'] = compileFormat(text, scope, 'text');
@@ -65,10 +61,10 @@ export function parseHttpchk(args: Args, scope: Scope): RequestSpec {
   if (host) headers.push(['host', compileFormat(host, scope)]);
   return {
     method: method && readToken(method, 'method'),
-    uri: uri === undefined ? undefined : fixed(uri),
+    uri: uri === undefined ? undefined : fixedFormat(uri),
     version,
     headers,
-    body: body.length > 0 ? fixed(body.join('\r\n\r\n')) : undefined,
+    body: body.length > 0 ? fixedFormat(body.join('\r\n\r\n')) : undefined,
   };
 }
 

@@ -5,6 +5,7 @@ import type { Config } from '../../config/config.ts';
 import { clock } from '../../net/clock.ts';
 import { connectTo, type Destination } from '../../net/connect.ts';
 import { buildV1, buildV2 } from '../../net/proxy-protocol/build.ts';
+import { addressesOf } from '../../net/proxy-protocol/header.ts';
 import { Timer } from '../../net/timer.ts';
 import { connectTls } from '../../net/tls/handshake.ts';
 import type { Receiver, Transport } from '../../net/transport.ts';
@@ -176,7 +177,7 @@ export class Probe implements Receiver {
     const plain = await this.attempt((done) => connectTo(place, { source }, done));
     if (!plain) return this.expired ? { status: 'L4TOUT' } : { status: 'L4CON', info: this.error ?? '' };
     if (proxyVersion !== 0) {
-      const header = proxyVersion === 1 ? buildV1(endsOf(plain)) : buildV2(undefined);
+      const header = proxyVersion === 1 ? buildV1(addressesOf(plain.local(), plain.remote())) : buildV2(undefined);
       plain.write(header, 0, header.length);
       this.hasUnanswered = true;
     }
@@ -210,12 +211,6 @@ export class Probe implements Receiver {
 async function resolve({ host, port }: { host: string; port: number }): Promise<Destination | null> {
   const found = await lookup(host).catch(() => null);
   return found && { host: found.address, port };
-}
-
-function endsOf(transport: Transport): Parameters<typeof buildV1>[0] {
-  const [from, to] = [transport.local(), transport.remote()];
-  if (!from.ip || !to.ip) return undefined;
-  return { source: from.ip.text, sourcePort: from.port, destination: to.ip.text, destinationPort: to.port };
 }
 
 let systemErrors: Map<string, string> | null = null;

@@ -1,8 +1,8 @@
 import type { Args } from '../../config/args.ts';
-import { ConfigError } from '../../config/diagnostics.ts';
 import type { Scope } from '../../config/scope.ts';
 import { compileFormat } from '../../sample/compile.ts';
 import { compileRegex } from '../../sample/regex/regex.ts';
+import { requireHex } from '../../sample/text.ts';
 import { type ExpectOptions, fail, parseExpect, succeed } from './expect.ts';
 import type { Probe } from './probe.ts';
 import type { CheckResult } from './result.ts';
@@ -11,18 +11,13 @@ import { type CheckRule, describeStep } from './step.ts';
 const PASSED = { info: '(tcp-check)' };
 const fromHex = (text: string): string => Buffer.from(text, 'hex').toString('latin1');
 
-function parseHex(text: string): string {
-  if (!/^([\da-f]{2})+$/i.test(text)) throw new ConfigError(`'${text}' is not an even number of hexadecimal digits`);
-  return fromHex(text);
-}
-
 /** The bytes that a pattern or a message stands for. */
 function compileBytes(text: string, binary: boolean, isFormat: boolean, scope: Scope): (probe: Probe) => string {
   if (isFormat) {
     const format = compileFormat(text, scope, 'text');
     return (probe) => (binary ? fromHex(format(probe.stream)) : format(probe.stream));
   }
-  const bytes = binary ? parseHex(text) : text;
+  const bytes = binary ? requireHex(text) : text;
   return () => bytes;
 }
 

@@ -1,4 +1,5 @@
 import type { RuntimeCommand } from '../../admin/command.ts';
+import { lines } from '../../admin/text.ts';
 import type { Args } from '../../config/args.ts';
 import { ConfigError } from '../../config/diagnostics.ts';
 import { tick } from '../../net/clock.ts';
@@ -25,7 +26,7 @@ const CONNECTIONS_HEADER =
 async function showConnections(args: Args, master: MasterRuntime): Promise<string> {
   const backends = chosenBackends(args, master);
   const loads = await master.backends.load(backends.length === 1 ? [backends[0]!.name] : null);
-  const lines = backends.flatMap((backend) => {
+  const rows = backends.flatMap((backend) => {
     const ofServers = new Map(loads.get(backend.name)?.servers.map((load) => [load.name, load]));
     return backend.servers.map(({ name, id, status, config: { connection } }) => {
       const { active = 0, peak = 0, idle = 0 } = ofServers.get(name) ?? {};
@@ -33,7 +34,7 @@ async function showConnections(args: Args, master: MasterRuntime): Promise<strin
       return `${who} - ${[connection.poolPurgeDelay, active, peak, peak, idle, 0, connection.poolMax, idle, idle].join(' ')}\n`;
     });
   });
-  return CONNECTIONS_HEADER + lines.join('');
+  return CONNECTIONS_HEADER + rows.join('');
 }
 
 async function showResolvers(args: Args, { config, backends, workers }: MasterRuntime): Promise<string> {
@@ -43,7 +44,7 @@ async function showResolvers(args: Args, { config, backends, workers }: MasterRu
   );
   if (name !== undefined && sections.length === 0) throw new ConfigError("Can't find that resolvers section");
   const processes = [...(await workers.gather(DNS_COUNTERS, null)), backends.discovery.resolvers.counters()];
-  const lines = sections.flatMap((section) => [
+  const rows = sections.flatMap((section) => [
     `Resolvers section ${section.name}`,
     ...section.nameservers.flatMap((nameserver) => [
       ` nameserver ${nameserver.name}:`,
@@ -56,7 +57,7 @@ async function showResolvers(args: Args, { config, backends, workers }: MasterRu
       }),
     ]),
   ]);
-  return lines.map((line) => `${line}\n`).join('');
+  return lines(rows);
 }
 
 export const SHOW_COMMANDS: readonly RuntimeCommand[] = [
@@ -65,7 +66,7 @@ export const SHOW_COMMANDS: readonly RuntimeCommand[] = [
     args: '',
     doc: 'Lists the backends.',
     level: 'user',
-    run: (_args, { master }) => ['# name', ...master.config.backends.keys(), ''].join('\n'),
+    run: (_args, { master }) => lines(['# name', ...master.config.backends.keys()]),
   },
   {
     name: 'show servers state',

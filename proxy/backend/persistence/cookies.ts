@@ -2,6 +2,7 @@ import type { ProxyConfig } from '../../config/proxy.ts';
 import type { Headers } from '../../http/headers.ts';
 import type { Response } from '../../http/message.ts';
 import { clock, wallTime } from '../../net/clock.ts';
+import { CACHEABLE_STATUSES } from '../../rules/options/screening.ts';
 import { appendRule, prependRule, Verdict } from '../../stream/rule.ts';
 import type { Stream } from '../../stream/stream.ts';
 import { backendOf, claimOf, type StreamClaim } from '../stream-claim.ts';
@@ -139,7 +140,6 @@ function editProvided(headers: Headers, claim: StreamClaim, cookie: CookieSettin
 }
 
 const UNSHARED = new Set(['private', 'no-store', 'no-cache', 'max-age=0', 's-maxage=0']);
-const CACHEABLE_STATUSES = new Set([200, 203, 204, 206, 300, 301, 404, 405, 410, 414, 501]);
 
 /** Whether a shared cache could keep the response, and so give its cookie to other clients. */
 function isCacheable({ status, headers }: Response): boolean {

@@ -3,7 +3,7 @@ import type { ProxyKeyword } from '../../config/keywords.ts';
 import type { ProxyConfig } from '../../config/proxy.ts';
 import type { Scope } from '../../config/scope.ts';
 import { didYouMean } from '../../config/suggest.ts';
-import { compileCondition, compileFormat, compileText } from '../../sample/compile.ts';
+import { compileFormat, compileText, requireCondition } from '../../sample/compile.ts';
 import { appendRule, Verdict } from '../../stream/rule.ts';
 import type { Stream } from '../../stream/stream.ts';
 import { flagRow, noteNamedServer, settingRow } from '../rows.ts';
@@ -63,8 +63,7 @@ function persistRule(name: string, flag: 'forced' | 'ignoresPersistence', doc: s
     doc,
     parse(proxy, args, scope) {
       scope.phase = 'persist';
-      const condition = compileCondition(args, scope);
-      if (!condition) throw new ConfigError(`'${name}' needs an 'if' or 'unless' condition`);
+      const condition = requireCondition(args, scope);
       const action = (stream: Stream): Verdict => {
         claimOf(stream)[flag] = true;
         return Verdict.Stop;
@@ -83,8 +82,7 @@ const USE_SERVER: ProxyKeyword = {
     scope.phase = 'useServer';
     const text = args.next('the name of a server');
     const name = compileFormat(text, scope, 'text');
-    const condition = compileCondition(args, scope);
-    if (!condition) throw new ConfigError("'use-server' needs an 'if' or 'unless' condition");
+    const condition = requireCondition(args, scope);
     if (!text.includes('%')) {
       noteNamedServer(scope, `${proxy.name}/${text}`);
       scope.link(() => {

@@ -4,6 +4,7 @@ import type { ProxyKeyword } from '../../config/keywords.ts';
 import type { Scope } from '../../config/scope.ts';
 import type { ActionKeyword } from '../../rules/action.ts';
 import { compileAmount } from '../../rules/amount.ts';
+import type { Direction } from '../../rules/settings.ts';
 import { compileExpression } from '../../sample/compile.ts';
 import type { Evaluate } from '../../sample/sample.ts';
 import { type Action, Verdict } from '../../stream/rule.ts';
@@ -36,7 +37,7 @@ function compileShared(lane: Lane, bytes: number, key: string, name: string, sco
   };
 }
 
-function parseLimit(args: Args, scope: Scope, direction: Lane['direction']): BandwidthLimit {
+function parseLimit(args: Args, scope: Scope, direction: Direction): BandwidthLimit {
   const name = args.next('a name');
   const sizes = { 'default-limit': 0, limit: 0, 'min-size': 0 };
   const words = { key: '', table: scope.proxy!.name };
@@ -63,7 +64,7 @@ function parseLimit(args: Args, scope: Scope, direction: Lane['direction']): Ban
   );
 }
 
-function filterKeyword(word: string, direction: Lane['direction']): ProxyKeyword {
+function filterKeyword(word: string, direction: Direction): ProxyKeyword {
   return {
     name: `filter ${word}`,
     args: '<name> default-limit <size> default-period <time>|limit <size> key <expression> [table <table>] [min-size <size>]',

@@ -1,5 +1,6 @@
 import type { Headers } from '../../http/headers.ts';
 import type { BodySink } from '../../http/message.ts';
+import type { Direction } from '../../rules/settings.ts';
 import type { Filter, StreamEvent } from '../../stream/filter.ts';
 import type { Stream } from '../../stream/stream.ts';
 import { Hold } from '../hold.ts';
@@ -10,7 +11,7 @@ const SHORTEST_PAUSE = 25;
 
 /** The same object for every rule that means the same pacer. */
 export interface Lane {
-  direction: 'request' | 'response';
+  direction: Direction;
   /** The smallest piece worth sending. */
   minSize: number;
 }

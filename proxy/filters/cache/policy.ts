@@ -1,3 +1,4 @@
+import { parseHttpDate } from '../../http/date.ts';
 import type { Headers } from '../../http/headers.ts';
 import type { Request, Response } from '../../http/message.ts';
 import { acceptedEncodings } from '../accept-encoding.ts';
@@ -65,9 +66,9 @@ export function lifetimeOf({ status, headers }: Response, now: number): number {
   return headers.has('etag') || headers.has('last-modified') ? Infinity : 0;
 }
 
-/** NaN for what is not an HTTP date. */
+/** Milliseconds since 1970; NaN for what is not an HTTP date. */
 export function parseDate(text = ''): number {
-  return /^[A-Z][a-z]+,? .*\d\d:\d\d:\d\d/.test(text) ? Date.parse(text.endsWith('GMT') ? text : `${text} GMT`) : NaN;
+  return (parseHttpDate(text) ?? NaN) * 1000;
 }
 
 /** Null if the response varies in a way that the cache cannot tell apart. */

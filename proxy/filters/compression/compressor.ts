@@ -1,6 +1,7 @@
 import zlib from 'node:zlib';
 import type { Headers } from '../../http/headers.ts';
 import type { BodySink } from '../../http/message.ts';
+import type { Direction } from '../../rules/settings.ts';
 import type { Stream } from '../../stream/stream.ts';
 import { Hold } from '../hold.ts';
 import type { Algorithm } from '../settings.ts';
@@ -31,7 +32,7 @@ export class Compressor implements BodySink {
   private ended = false;
   private trailers: Headers | null = null;
 
-  constructor(stream: Stream, direction: 'request' | 'response', algorithm: Compressor['algorithm'], next: BodySink) {
+  constructor(stream: Stream, direction: Direction, algorithm: Compressor['algorithm'], next: BodySink) {
     this.stream = stream;
     this.algorithm = algorithm;
     this.next = next;

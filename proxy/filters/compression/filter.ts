@@ -1,13 +1,11 @@
 import type { Headers } from '../../http/headers.ts';
 import { type BodySink, CHUNKED, type Request, type Response, UNTIL_CLOSE } from '../../http/message.ts';
-import { ruleState } from '../../rules/settings.ts';
+import { type Direction, ruleState } from '../../rules/settings.ts';
 import type { Filter, StreamEvent } from '../../stream/filter.ts';
 import type { Stream } from '../../stream/stream.ts';
 import { acceptedEncodings } from '../accept-encoding.ts';
 import type { Algorithm, CompressionSettings, FilterSettings } from '../settings.ts';
 import { Compressor } from './compressor.ts';
-
-type Direction = 'request' | 'response';
 
 const ETAG = /^(W\/)?"[^"]*"$/;
 /** The only browsers that call themselves Mozilla/4 and can be trusted with compression. */

@@ -1,5 +1,5 @@
 import type { Target } from '../../admin/log/settings.ts';
-import { parseTarget } from '../../admin/log/target.ts';
+import { parseTargets } from '../../admin/log/target.ts';
 import { Args } from '../../config/args.ts';
 import { ConfigError, type Place } from '../../config/diagnostics.ts';
 import { hint, type Keyword, KeywordTable } from '../../config/keywords.ts';
@@ -88,7 +88,7 @@ const INSTRUMENTATION_KEYWORDS: readonly Keyword<Instrumentation>[] = [
     parse(section, args, scope) {
       section.controls.logging = args.negated ? 'off' : 'on';
       if (args.negated) section.logTargets = [];
-      else section.logTargets.push(...(args.accept('global') ? scope.global.log.targets : [parseTarget(args, scope)]));
+      else section.logTargets.push(...parseTargets(args, scope));
     },
   },
   listKeyword('scopes', 'Lists the scopes that run at their events.', ({ scopes }) => scopes),

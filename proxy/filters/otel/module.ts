@@ -2,7 +2,7 @@ import { ConfigError } from '../../config/diagnostics.ts';
 import type { ProxyKeyword } from '../../config/keywords.ts';
 import type { Module } from '../../config/language.ts';
 import type { ProxyConfig } from '../../config/proxy.ts';
-import type { ActionKeyword } from '../../rules/action.ts';
+import { type ActionKeyword, STREAM_SETS } from '../../rules/action.ts';
 import { appendRule, prependRule, type RuleSet, Verdict } from '../../stream/rule.ts';
 import type { Stream } from '../../stream/stream.ts';
 import { OTEL_COMMANDS } from './commands.ts';
@@ -35,7 +35,7 @@ const GROUP_ACTION: ActionKeyword = {
   name: 'otel-group',
   args: '<filter id> <group>',
   doc: "Runs a group of an OpenTelemetry filter's scopes; in a backend, the filter may be the frontend's.",
-  sets: ['tcpRequest', 'tcpResponse', 'httpRequest', 'httpResponse', 'httpAfterResponse'],
+  sets: STREAM_SETS,
   compile(args, scope) {
     const [id, name] = [args.next('the id of a filter'), args.next('the name of a group')];
     const proxy = scope.proxy!;

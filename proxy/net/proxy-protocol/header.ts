@@ -1,3 +1,5 @@
+import type { Endpoint } from '../ip.ts';
+
 /** The two ends of the connection that a PROXY header speaks of. */
 export interface ProxiedAddresses {
   source: string;
@@ -41,3 +43,14 @@ export const V2_PROXY = 0x21;
 export const V2_TCP4 = 0x11;
 export const V2_TCP6 = 0x21;
 export const MAX_UNIQUE_ID = 128;
+
+/** Undefined unless both ends have an IP address. */
+export function addressesOf(source: Endpoint, destination: Endpoint): ProxiedAddresses | undefined {
+  if (!source.ip || !destination.ip) return undefined;
+  return {
+    source: source.ip.text,
+    sourcePort: source.port,
+    destination: destination.ip.text,
+    destinationPort: destination.port,
+  };
+}

@@ -3,6 +3,7 @@ import { Args } from '../../config/args.ts';
 import { ConfigError } from '../../config/diagnostics.ts';
 import type { Keyword } from '../../config/keywords.ts';
 import { compileFormat, compileText } from '../../sample/compile.ts';
+import { fetchOf, fetchWith } from '../../sample/rows.ts';
 import type { FetchKeyword } from '../../sample/sample.ts';
 import type { Stream } from '../../stream/stream.ts';
 import { serverRow } from '../tls/config/server.ts';
@@ -78,26 +79,28 @@ function findTlv(stream: Stream, wanted: number): string | undefined {
   return all.find(({ type }) => type === wanted)?.value.toString('latin1');
 }
 
-function tlvFetch(name: string, doc: string, type?: number): FetchKeyword {
-  const count = type === undefined ? 1 : 0;
-  const compile: FetchKeyword['compile'] = ([given = '']) => {
-    const wanted = type ?? parseType(given);
-    return (stream) => findTlv(stream, wanted);
-  };
-  return { name, args: count ? '<type>' : '', doc, type: 'str', needs: 'session', arity: [count, count], compile };
-}
-
 export const PROXY_FETCHES: readonly FetchKeyword[] = [
-  tlvFetch('fc_pp_authority', "The host name in the client's PROXY header.", TLV.AUTHORITY),
-  tlvFetch('fc_pp_unique_id', "The unique id in the client's PROXY header.", TLV.UNIQUE_ID),
-  tlvFetch('fc_pp_tlv', "The first TLV of a type, by number or name, in the client's PROXY header."),
-  {
-    name: 'fc_rcvd_proxy',
-    args: '',
-    doc: 'Whether the client sent a PROXY header.',
-    type: 'bool',
-    needs: 'session',
-    arity: [0, 0],
-    compile: () => (stream) => stream.session.proxyHeader !== null,
-  },
+  fetchOf('fc_pp_authority', 'str', 'session', "The host name in the client's PROXY header.", (stream) =>
+    findTlv(stream, TLV.AUTHORITY),
+  ),
+  fetchOf('fc_pp_unique_id', 'str', 'session', "The unique id in the client's PROXY header.", (stream) =>
+    findTlv(stream, TLV.UNIQUE_ID),
+  ),
+  fetchWith(
+    'fc_pp_tlv(<type>)',
+    'str',
+    'session',
+    "The first TLV of a type, by number or name, in the client's PROXY header.",
+    ([given]) => {
+      const type = parseType(given!);
+      return (stream) => findTlv(stream, type);
+    },
+  ),
+  fetchOf(
+    'fc_rcvd_proxy',
+    'bool',
+    'session',
+    'Whether the client sent a PROXY header.',
+    ({ session }) => session.proxyHeader !== null,
+  ),
 ];

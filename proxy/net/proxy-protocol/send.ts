@@ -2,7 +2,7 @@ import type { Stream } from '../../stream/stream.ts';
 import type { TlsSession } from '../tls/session.ts';
 import type { ServerTls } from '../tls/settings.ts';
 import { buildTlvs, buildV1, buildV2 } from './build.ts';
-import { MAX_UNIQUE_ID, type ProxiedAddresses, type Tlv, TLV } from './header.ts';
+import { addressesOf, MAX_UNIQUE_ID, TLV, type Tlv } from './header.ts';
 
 const CLIENT_SSL = 1;
 const CERTIFICATE_IN_CONNECTION = 2;
@@ -35,19 +35,9 @@ function customTlvs({ proxyTlvs }: ServerTls, stream: Stream): Tlv[] {
   return proxyTlvs.map(({ type, value }) => ({ type, value: Buffer.from(value(stream).slice(0, share), 'latin1') }));
 }
 
-function addressesOf({ source, destination }: Stream): ProxiedAddresses | undefined {
-  if (!source.ip || !destination.ip) return undefined;
-  return {
-    source: source.ip.text,
-    sourcePort: source.port,
-    destination: destination.ip.text,
-    destinationPort: destination.port,
-  };
-}
-
 /** `identity` is the same for requests that may share a connection: all but the unique id counts. */
 export function proxyHeaderFor(server: ServerTls, stream: Stream): { bytes: Buffer; identity: string } {
-  const addresses = addressesOf(stream);
+  const addresses = addressesOf(stream.source, stream.destination);
   if (server.proxyVersion === 1) {
     const bytes = buildV1(addresses);
     return { bytes, identity: bytes.toString('latin1') };

@@ -3,6 +3,7 @@ import type { Scope } from '../../config/scope.ts';
 import { cleanValue } from '../../http/headers.ts';
 import { hasNoBody, reasonFor, Response } from '../../http/message.ts';
 import { compileFormat } from '../../sample/compile.ts';
+import { trimBlanks } from '../../sample/text.ts';
 import { type Action, Verdict } from '../../stream/rule.ts';
 import { ruleOwner } from '../../stream/steps.ts';
 import type { Stream } from '../../stream/stream.ts';
@@ -53,8 +54,7 @@ function compileDelete(args: Args, scope: Scope): Action {
 }
 
 function eachItem(replace: Replacer): Replacer {
-  return (stream, text) =>
-    text.replace(LIST_ITEM, (item) => replace(stream, item.replace(/^[ \t]+|(?<![ \t])[ \t]+$/g, '')) ?? item);
+  return (stream, text) => text.replace(LIST_ITEM, (item) => replace(stream, trimBlanks(item)) ?? item);
 }
 
 function compileReplace(args: Args, scope: Scope, byItem: boolean): Action {

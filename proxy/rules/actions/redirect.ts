@@ -3,7 +3,7 @@ import { ConfigError } from '../../config/diagnostics.ts';
 import type { Scope } from '../../config/scope.ts';
 import { Headers } from '../../http/headers.ts';
 import { type Request, Response } from '../../http/message.ts';
-import { compileFormat } from '../../sample/compile.ts';
+import { compileFormat, fixedFormat } from '../../sample/compile.ts';
 import type { Format } from '../../sample/sample.ts';
 import { type Action, Verdict } from '../../stream/rule.ts';
 import type { ActionKeyword } from '../action.ts';
@@ -21,10 +21,6 @@ interface Redirect {
 }
 
 function parseRedirect(args: Args, scope: Scope): Redirect {
-  const fixed =
-    (text: string): Format =>
-    () =>
-      text;
   let target: Pick<Redirect, 'kind' | 'text'> | undefined;
   const rest: Omit<Redirect, 'kind' | 'text'> = { status: 302, flags: new Set(), cookie: null };
   while (!args.atCondition) {
@@ -32,10 +28,10 @@ function parseRedirect(args: Args, scope: Scope): Redirect {
     if (option === 'location' || option === 'prefix' || option === 'scheme') {
       const word = args.next(`a ${option}`);
       const text = option === 'prefix' && word === '/' ? '' : word;
-      target = { kind: option, text: scope.phase === 'redirect' ? fixed(text) : compileFormat(text, scope) };
+      target = { kind: option, text: scope.phase === 'redirect' ? fixedFormat(text) : compileFormat(text, scope) };
     } else if (option === 'code') rest.status = Number(args.oneOf(['301', '302', '303', '307', '308']));
-    else if (option === 'set-cookie') rest.cookie = fixed(`${args.next('a cookie')}; path=/;`);
-    else if (option === 'clear-cookie') rest.cookie = fixed(`${args.next('a cookie')}; path=/; Max-Age=0;`);
+    else if (option === 'set-cookie') rest.cookie = fixedFormat(`${args.next('a cookie')}; path=/;`);
+    else if (option === 'clear-cookie') rest.cookie = fixedFormat(`${args.next('a cookie')}; path=/; Max-Age=0;`);
     else if (option === 'set-cookie-fmt') rest.cookie = compileFormat(args.next('a cookie'), scope);
     else rest.flags.add(option);
   }

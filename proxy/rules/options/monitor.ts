@@ -1,8 +1,7 @@
-import { ConfigError } from '../../config/diagnostics.ts';
 import type { ProxyKeyword } from '../../config/keywords.ts';
 import type { ProxyConfig } from '../../config/proxy.ts';
 import type { Scope } from '../../config/scope.ts';
-import { compileCondition } from '../../sample/compile.ts';
+import { requireCondition } from '../../sample/compile.ts';
 import { appendRule, Verdict } from '../../stream/rule.ts';
 import { warnOfOrder } from '../keywords.ts';
 import { changeSettings, ruleState } from '../settings.ts';
@@ -39,8 +38,7 @@ export const MONITOR_KEYWORDS: readonly ProxyKeyword[] = [
     doc: 'Makes `monitor-uri` answer 503 while the condition holds.',
     parse(proxy, args, scope) {
       scope.phase = 'requestReceived';
-      const condition = compileCondition(args, scope);
-      if (!condition) throw new ConfigError("'monitor fail' expects 'if' or 'unless' and a condition");
+      const condition = requireCondition(args, scope);
       warnOfOrder(proxy, 'requestReceived', scope, 'monitor fail');
       changeSettings(proxy, { monitorFailures: [...proxy.ruleSettings.monitorFailures, condition] });
     },

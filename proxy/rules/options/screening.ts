@@ -7,7 +7,9 @@ import { deleteMatching } from '../rewrite.ts';
 import { changeSettings } from '../settings.ts';
 
 const ODD_CHARACTER = /[^a-z\d-]/;
-const CACHEABLE_STATUSES = [200, 203, 204, 206, 300, 301, 404, 405, 410, 414, 501];
+
+/** Those that a cache may keep without being told to. */
+export const CACHEABLE_STATUSES = new Set([200, 203, 204, 206, 300, 301, 404, 405, 410, 414, 501]);
 const CACHEABLE_METHODS = ['GET', 'HEAD', 'OPTIONS', 'TRACE'];
 const KEEPS_COOKIE_PRIVATE = /^(private|no-store|no-cache|max-age=0|s-maxage=0|no-cache="set-cookie"?)$/;
 
@@ -38,8 +40,7 @@ function hasCacheableCookie({ request, response }: Stream): boolean {
   const directives = headers.tokens('cache-control');
   if (directives.some((directive) => KEEPS_COOKIE_PRIVATE.test(directive))) return false;
   return (
-    directives.includes('public') ||
-    (CACHEABLE_STATUSES.includes(status) && CACHEABLE_METHODS.includes(request!.method))
+    directives.includes('public') || (CACHEABLE_STATUSES.has(status) && CACHEABLE_METHODS.includes(request!.method))
   );
 }
 

@@ -5,6 +5,7 @@ import type { Scope } from '../../config/scope.ts';
 import { parseName } from '../../config/values.ts';
 import { Headers, isToken } from '../../http/headers.ts';
 import { Response } from '../../http/message.ts';
+import { trimBlanks } from '../../sample/text.ts';
 import type { Reply } from '../settings.ts';
 import { ERROR_STATUSES } from './built-in.ts';
 
@@ -30,7 +31,7 @@ function parseErrorFile(name: string, text: string): Reply {
   for (const line of lines) {
     const colon = line.indexOf(':');
     if (colon < 0 || !isToken(line.slice(0, colon))) refuse(`'${line}' is not a header`);
-    headers.add(line.slice(0, colon).toLowerCase(), line.slice(colon + 1).replace(/^[ \t]+|[ \t]+$/g, ''));
+    headers.add(line.slice(0, colon).toLowerCase(), trimBlanks(line, colon + 1));
   }
   if (headers.has('transfer-encoding')) refuse('it must not have a Transfer-Encoding');
   const body = Buffer.from(text.slice(blank.index + blank[0].length), 'latin1');

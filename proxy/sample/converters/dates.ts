@@ -1,5 +1,6 @@
 import { ConfigError } from '../../config/diagnostics.ts';
-import { dateFormatter, MONTHS } from '../format/strftime.ts';
+import { parseHttpDate } from '../../http/date.ts';
+import { dateFormatter } from '../format/strftime.ts';
 import { integerArgument } from '../integer.ts';
 import { converterOf, converterWith } from '../rows.ts';
 import type { ConverterKeyword, Integer } from '../sample.ts';
@@ -40,21 +41,6 @@ function timeConverter(prefix: '' | 'ms_' | 'us_', zone: 'local' | 'utc'): Conve
       };
     },
   );
-}
-
-const HTTP_DATES = [
-  /^\w{3}, (?<day>\d\d) (?<month>\w{3}) (?<year>\d{4}) (?<time>\d\d:\d\d:\d\d) GMT/,
-  /^\w{6,9}, (?<day>\d\d)-(?<month>\w{3})-(?<year>\d\d) (?<time>\d\d:\d\d:\d\d) GMT/,
-  /^\w{3} (?<month>\w{3}) (?<day>[ \d]\d) (?<time>\d\d:\d\d:\d\d) (?<year>\d{4})/,
-];
-
-function parseHttpDate(text: string): number | undefined {
-  const fields = HTTP_DATES.map((shape) => shape.exec(text)?.groups).find(Boolean);
-  const month = MONTHS.findIndex((name) => name.slice(0, 3) === fields?.month);
-  if (!fields || month < 0) return undefined;
-  const year = Number(fields.year);
-  const [hour, minute, second] = fields.time!.split(':').map(Number);
-  return Date.UTC(year <= 60 ? year + 2000 : year, month, Number(fields.day), hour, minute, second) / 1000;
 }
 
 export const dateConverters: readonly ConverterKeyword[] = [

@@ -1,4 +1,5 @@
 import { ConfigError } from '../../config/diagnostics.ts';
+import { isToken } from '../../http/headers.ts';
 import { clock, wallTime } from '../../net/clock.ts';
 import { IpAddress } from '../../net/ip.ts';
 import { unitsPerSecond } from '../converters/dates.ts';
@@ -44,9 +45,7 @@ export const generalFetches: readonly FetchKeyword[] = [
   constant('ipv4(<address>)', 'addr', 'The given IPv4 address.', addressOf(4)),
   constant('ipv6(<address>)', 'addr', 'The given IPv6 address.', addressOf(6)),
   {
-    ...constant('meth(<method>)', 'str', 'The given HTTP method.', (text) =>
-      /^[\w!#$%&'*+.^`|~-]+$/.test(text) ? text : undefined,
-    ),
+    ...constant('meth(<method>)', 'str', 'The given HTTP method.', (text) => (isToken(text) ? text : undefined)),
     match: 'method',
   },
   fetchWith(

@@ -1,3 +1,4 @@
+import { intern } from '../../http/h1/names.ts';
 import type { Headers } from '../../http/headers.ts';
 import { IpAddress } from '../../net/ip.ts';
 import { string } from '../../net/varint.ts';
@@ -35,8 +36,7 @@ export function headerValues({ list }: Headers, name: string, split: boolean): s
   return values;
 }
 
-/** As a property key it is interned, like the names in a parsed head, so comparing them compares pointers. */
-const headerName = (text: string): string => Object.keys({ [lowerCase(text)]: 0 })[0]!;
+const headerName = (text: string): string => intern(lowerCase(text));
 
 /** Without an occurrence, an ACL tries every value and anything else takes the last. */
 function headerFetcher<T>(

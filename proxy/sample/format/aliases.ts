@@ -9,6 +9,7 @@ import {
 } from '../../backend/readings.ts';
 import { wallTime } from '../../net/clock.ts';
 import type { Endpoint } from '../../net/ip.ts';
+import { capturedHeaders } from '../../rules/captures.ts';
 import type { Direction } from '../../rules/settings.ts';
 import { uniqueId } from '../../rules/unique-id.ts';
 import type { Stream } from '../../stream/stream.ts';
@@ -122,10 +123,8 @@ function linePart(doc: string, part: (target: string, method: string, version: s
 const beforeQuery = (target: string): string => target.split('?', 1)[0]!;
 
 function captureAliases(letter: string, side: Direction): Record<string, Alias> {
-  const items = (stream: Stream): (string | undefined)[] => {
-    const values = side === 'request' ? stream.ruleState?.requestCaptures : stream.ruleState?.responseCaptures;
-    return stream.frontend.ruleSettings.captures[side].map((_, slot) => values?.[slot] && escapeHeader(values[slot]));
-  };
+  const items = (stream: Stream): (string | undefined)[] =>
+    capturedHeaders(stream, side).map((value) => value && escapeHeader(value));
   const read: Read = (stream) =>
     stream.frontend.ruleSettings.captures[side].length === 0 || (stream.isHttp && !stream.request)
       ? undefined

@@ -1,5 +1,5 @@
 const DAYS = ['Sunday', 'Monday', 'Tuesday', 'Wednesday', 'Thursday', 'Friday', 'Saturday'];
-export const MONTHS = [
+const MONTHS = [
   'January',
   'February',
   'March',

@@ -1,12 +1,8 @@
-import type { ActionKeyword } from '../../rules/action.ts';
-import { type RuleSet, Verdict } from '../../stream/rule.ts';
+import { type ActionKeyword, HTTP_SETS } from '../../rules/action.ts';
+import { Verdict } from '../../stream/rule.ts';
 import { compileFormat } from '../compile.ts';
+import { detach } from '../text.ts';
 import type { SampleWorker } from '../worker.ts';
-
-const SETS: readonly RuleSet[] = ['httpRequest', 'httpResponse', 'httpAfterResponse'];
-
-/** A copy, because a slice of a request's head would keep the whole head alive. */
-const detach = (text: string): string => Buffer.from(text, 'latin1').toString('latin1');
 
 function listAction(
   name: string,
@@ -18,7 +14,7 @@ function listAction(
     name,
     args: hasValue ? '(<file>) <key> <value>' : '(<file>) <key>',
     doc,
-    sets: SETS,
+    sets: HTTP_SETS,
     suffix: 'parentheses',
     compile(args, scope, list) {
       const key = compileFormat(args.next('a key'), scope);

@@ -4,7 +4,7 @@ import { ConfigError } from '../../config/diagnostics.ts';
 import { pairsOf, type SampleMaster } from '../master.ts';
 import type { Pair } from '../shared.ts';
 import type { CatalogItem } from './catalog.ts';
-import { describeEntry, describeList, describeLookup, isOfKind, type Kind, referenceOf } from './reports.ts';
+import { describeEntry, describeList, describeLookup, isOfKind, type Kind } from './reports.ts';
 
 /** One command's line, read in HAProxy's order so that its errors are HAProxy's. */
 class ListRequest {
@@ -116,7 +116,7 @@ async function edit(request: ListRequest, value: string | null): Promise<boolean
     await request.samples.change({ kind: 'put', list: reference, key, value });
     return true;
   }
-  const index = list.entries.findIndex(({ order }) => referenceOf(order) === referenceOf(Number(key.slice(1))));
+  const index = list.entries.findIndex(({ order }) => order === Number(key.slice(1)));
   if (index < 0) return false;
   const pairs = pairsOf(list);
   const own = pairs[index]![0];

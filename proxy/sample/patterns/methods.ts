@@ -1,7 +1,6 @@
-import { ConfigError } from '../../config/diagnostics.ts';
 import { toAddress, toBoolean, toBytesText, toInteger, toText } from '../cast.ts';
 import type { MatchMethod, Sample, SampleType } from '../sample.ts';
-import { lowerCase, parseHex, upperCase } from '../text.ts';
+import { lowerCase, requireHex, upperCase } from '../text.ts';
 import type { Entry, Index } from './entry.ts';
 import { NetworkIndex } from './network-index.ts';
 import { parseRange, parseVersionRange, rangeIndex } from './range-index.ts';
@@ -28,12 +27,6 @@ function text(index: (entries: readonly Entry[], keyOf: KeyOf) => Index<string>)
   };
 }
 
-function decodeHex(key: string): string {
-  const bytes = parseHex(key);
-  if (!bytes) throw new ConfigError(`'${key}' is not an even number of hex digits`);
-  return bytes.toString('latin1');
-}
-
 /** As in HAProxy, `-i` holds only among the methods that are not the standard's own. */
 const foldHttpMethod = (name: string): string => (KNOWN_HTTP_METHOD.test(name) ? name : `?${upperCase(name)}`);
 
@@ -50,7 +43,7 @@ export const METHODS: Readonly<Record<MatchMethod, Method>> = {
   version: { input: 'sint', subjectOf: () => toInteger, build: (entries) => rangeIndex(entries, parseVersionRange) },
   len: { input: 'str', subjectOf: () => lengthOf, build: (entries) => rangeIndex(entries, parseRange) },
   ip: { input: 'addr', subjectOf: () => toAddress, build: (entries) => new NetworkIndex(entries) },
-  bin: { input: 'bin', subjectOf: () => toBytesText, build: (entries) => exactIndex(entries, decodeHex) },
+  bin: { input: 'bin', subjectOf: () => toBytesText, build: (entries) => exactIndex(entries, requireHex) },
   str: text(exactIndex),
   beg: text(prefixIndex),
   end: text(suffixIndex),

@@ -1,3 +1,4 @@
+import { formatPointer } from '../../admin/text.ts';
 import type { Versions } from '../master.ts';
 import type { CatalogItem } from './catalog.ts';
 import type { Matcher } from './list.ts';
@@ -23,11 +24,8 @@ export function describeList({ id, list, uses }: CatalogItem, { current, next, d
   return `${id} (${list.name ?? ''}) ${origin}. curr_ver=${current} next_ver=${next} entry_cnt=${count}\n`;
 }
 
-/** What `#<ref>` names an entry by. */
-export const referenceOf = (order: number): string => `0x${order.toString(16).padStart(12, '0')}`;
-
 export function describeEntry(order: number, key: string, value: string, isMap: boolean): string {
-  return `${referenceOf(order)} ${key}${isMap ? ` ${value}` : ''}\n`;
+  return `${formatPointer(order)} ${key}${isMap ? ` ${value}` : ''}\n`;
 }
 
 export function describeLookup(matcher: Matcher, subject: string, kind: Kind, valueType: string): string {

@@ -1,3 +1,4 @@
+import { byteTable } from '../text.ts';
 import { earlier, type Entry, type Index } from './entry.ts';
 import { SliceTable } from './slice-table.ts';
 
@@ -87,8 +88,7 @@ export function substringIndex(entries: readonly Entry[], keyOf: KeyOf): Index<s
 
 /** Matches whole words, or runs of them, between delimiters. Those at a pattern's ends do not count. */
 export function wordIndex(delimiters: string): (entries: readonly Entry[], keyOf: KeyOf) => Index<string> {
-  const isDelimiter = new Uint8Array(256);
-  for (const char of delimiters) isDelimiter[char.charCodeAt(0)] = 1;
+  const isDelimiter = byteTable(delimiters);
   const edges = new RegExp(`^[${delimiters}]+|[${delimiters}]+$`, 'g');
   const breaksAt = (text: string, at: number): boolean =>
     at < 0 || at >= text.length || isDelimiter[text.charCodeAt(at)] === 1;

@@ -4,8 +4,8 @@ import type { GlobalConfig } from '../../config/global.ts';
 import { hint, type Keyword } from '../../config/keywords.ts';
 import type { Scope } from '../../config/scope.ts';
 import { didYouMean } from '../../config/suggest.ts';
-import type { ActionKeyword } from '../../rules/action.ts';
-import { type Action, type RuleSet, Verdict } from '../../stream/rule.ts';
+import { type ActionKeyword, ALL_SETS } from '../../rules/action.ts';
+import { type Action, Verdict } from '../../stream/rule.ts';
 import type { Stream } from '../../stream/stream.ts';
 import { compileExpression, compileFormat } from '../compile.ts';
 import { findFetch } from '../expression.ts';
@@ -60,16 +60,6 @@ function assignment(target: string, evaluate: Evaluate): Action {
     return Verdict.Next;
   };
 }
-
-const ALL_SETS: readonly RuleSet[] = [
-  'tcpConnection',
-  'tcpSession',
-  'tcpRequest',
-  'tcpResponse',
-  'httpRequest',
-  'httpResponse',
-  'httpAfterResponse',
-];
 
 export const variableActions: readonly ActionKeyword[] = [
   {

@@ -1,13 +1,11 @@
 import type { RuntimeCommand } from '../../admin/command.ts';
+import { formatPointer, formatSecond } from '../../admin/text.ts';
 import { ConfigError } from '../../config/diagnostics.ts';
 import { formatAddress } from '../../net/address.ts';
 import { clock, tick } from '../../net/clock.ts';
 import type { PeerGroup } from './group.ts';
 import type { Peer } from './peer.ts';
 import { PEERS_SECTION, type PeersSection } from './section.ts';
-
-/** Scripts expect each item to begin with a memory address. */
-const address = (serial: number): string => `0x${serial.toString(16).padStart(12, '0')}`;
 
 function seconds(time: number): string {
   return time < 0 ? '<NEVER>' : `${Math.floor(Math.abs(clock.now - time) / 1000)}s`;
@@ -22,7 +20,7 @@ function formatPeer(group: PeerGroup, peer: Peer, serial: number): string {
     return `          table id=${name} update=${table?.updates ?? 0} last_acked=${table ? peer.acknowledged(table) : 0}\n`;
   });
   return (
-    `  ${address(serial)}: id=${peer.name}(${state}) addr=${where} last_status=${peer.status} ` +
+    `  ${formatPointer(serial)}: id=${peer.name}(${state}) addr=${where} last_status=${peer.status} ` +
     `last_hdshk=${seconds(peer.handshakeAt)}\n        reconnect=${seconds(peer.retryAt)} ${counts.join(' ')}\n` +
     (peer.config && tables.length > 0 ? `        shared tables:\n${tables.join('')}` : '')
   );
@@ -30,8 +28,7 @@ function formatPeer(group: PeerGroup, peer: Peer, serial: number): string {
 
 function formatSection({ name }: PeersSection, group: PeerGroup | undefined, index: number): string {
   const serial = (index + 1) * 0x10000;
-  const [, day, month, year, time] = new Date().toUTCString().split(' ');
-  const head = `${address(serial)}: [${day}/${month}/${year}:${time}] id=${name} disabled=${group ? 0 : 1}`;
+  const head = `${formatPointer(serial)}: [${formatSecond(Math.floor(Date.now() / 1000))}] id=${name} disabled=${group ? 0 : 1}`;
   if (!group) return `${head}\n`;
   const peers = [...group.peers.values()].reverse().map((peer, at) => formatPeer(group, peer, serial + at + 1));
   return `${head} resync=${group.synchronised ? 'done' : 'pending'}\n${peers.join('')}`;

@@ -4,7 +4,7 @@ import { hint, type SectionType } from '../../../config/keywords.ts';
 import { parseName } from '../../../config/values.ts';
 import { parseAddress } from '../../../net/address.ts';
 import type { Target } from '../settings.ts';
-import { parseTarget, TARGET_ARGS } from '../target.ts';
+import { parseTargets, TARGET_ARGS } from '../target.ts';
 
 const HOST_POLICIES = ['fill', 'replace', 'keep', 'append'] as const;
 
@@ -63,8 +63,7 @@ export const forwardSection: SectionType<ForwardConfig> = {
       name: 'log',
       args: `global | ${TARGET_ARGS}`,
       doc: 'Adds a destination. Without `format`, a line keeps the one that it came in.',
-      parse: ({ targets }, args, scope) =>
-        void targets.push(...(args.accept('global') ? scope.global.log.targets : [parseTarget(args, scope)])),
+      parse: ({ targets }, args, scope) => void targets.push(...parseTargets(args, scope)),
     },
     {
       name: 'maxconn',

@@ -1,3 +1,4 @@
+import { MONTH_NAMES } from '../../../http/date.ts';
 import type { HeaderFormat } from '../settings.ts';
 
 /** A line from another program. Empty fields are those that it did not have. */
@@ -18,7 +19,6 @@ export interface Syslog {
 const PRIORITY = /^<(\d{1,3})>/;
 const RFC5424 = /^1 (\S+) (\S+) (\S+) (\S+) (\S+) (-|(?:\[(?:[^\]\\]|\\.)*\])+)(?: |$)/;
 const RFC3164 = /^([A-Z][a-z]{2} [ \d]\d \d\d:\d\d:\d\d) (\S+) (?:([^\s:[]+)(?:\[([^\s\]]*)\])?: ?)?/;
-const MONTHS = 'Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec'.split(' ');
 
 export function plainSyslog(text: string): Syslog {
   const fields = { time: '', host: '', tag: '', pid: '', messageId: '', structuredData: '' };
@@ -44,12 +44,12 @@ export function parseSyslog(line: string): Syslog {
 /** `Feb  5 17:32:18`, from a time in either form. */
 export function toShortTime(time: string): string {
   const [, month, day, clock] = /^\d{4}-(\d\d)-(\d\d)T(\d\d:\d\d:\d\d)/.exec(time) ?? [];
-  return clock ? `${MONTHS[Number(month) - 1]} ${day!.replace(/^0/, ' ')} ${clock}` : time;
+  return clock ? `${MONTH_NAMES[Number(month) - 1]} ${day!.replace(/^0/, ' ')} ${clock}` : time;
 }
 
 /** `2026-02-05T17:32:18-00:00`: the short form has neither a year nor a zone. */
 export function toIsoTime(time: string): string {
-  const month = MONTHS.indexOf(time.slice(0, 3)) + 1;
+  const month = MONTH_NAMES.indexOf(time.slice(0, 3)) + 1;
   if (month === 0) return time;
   const day = time.slice(4, 6).replace(' ', '0');
   return `${new Date().getFullYear()}-${`${month}`.padStart(2, '0')}-${day}T${time.slice(7)}-00:00`;

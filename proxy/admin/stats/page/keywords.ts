@@ -1,9 +1,8 @@
 import type { Args } from '../../../config/args.ts';
-import { ConfigError } from '../../../config/diagnostics.ts';
 import type { ProxyKeyword, ProxySides } from '../../../config/keywords.ts';
 import type { ProxyConfig } from '../../../config/proxy.ts';
 import type { Scope } from '../../../config/scope.ts';
-import { compileCondition } from '../../../sample/compile.ts';
+import { compileCondition, requireCondition } from '../../../sample/compile.ts';
 import { appendRule } from '../../../stream/rule.ts';
 import type { PageSettings } from '../../settings.ts';
 import { pageAction } from './service.ts';
@@ -48,12 +47,6 @@ function row(
   };
 }
 
-function parseAdmin(page: PageSettings, args: Args, scope: Scope): void {
-  const condition = compileCondition(args, scope);
-  if (!condition) throw new ConfigError("'stats admin' expects a condition, such as 'if LOCALHOST'");
-  page.adminIf.push(condition);
-}
-
 function parseRule(page: PageSettings, args: Args, scope: Scope): void {
   const action = args.oneOf(['allow', 'deny', 'auth']);
   const realm = action === 'auth' && args.accept('realm') ? args.next('a realm') : null;
@@ -84,7 +77,7 @@ export const PAGE_KEYWORDS: readonly ProxyKeyword[] = [
     'admin',
     'if|unless <condition>',
     'Lets these clients drain, stop and enable servers from the page.',
-    parseAdmin,
+    (page, args, scope) => page.adminIf.push(requireCondition(args, scope)),
     'fb',
   ),
   row('scope', '<proxy>|.', 'Limits the page to the proxies so named; `.` is this one.', (page, args) => {
