@@ -114,6 +114,17 @@ export class Scope {
     return found;
   }
 
+  requireSection<T>(type: SectionType<T>, name: string): T {
+    const found = this.section(type, name);
+    if (found === undefined) throw new ConfigError(`there is no ${type.name} section named '${name}'`);
+    return found;
+  }
+
+  /** After `setenv` and its kin, for a file that has lines of its own. */
+  get environment(): ReadonlyMap<string, string> {
+    return this.config.environment;
+  }
+
   /** The absolute path for a file name in the config, after `default-path`. */
   resolvePath(name: string): string {
     const { defaultPath } = this.global;

@@ -169,6 +169,7 @@ describe('the language of scopes', () => {
          attribute flag bool(1)
          attribute joined var(txn.word) str(-) src
          attribute format "%[%ci and %[method]]"
+         attribute zone "str(\${ZONE})"
          attribute absent req.hdr(absent)
          attribute skipped int(1) unless marked
          event seen time ms int(1700000000000) first str(1)
@@ -247,7 +248,7 @@ describe('the language of scopes', () => {
       'backend app\n server app {{app}}\nbackend empty\nbackend raw\n mode tcp\n server app {{app}}',
     ].join('\n');
     const files = { 'otel.cfg': FILTERS.join('\n'), 'otel.yml': pipelineFile(overHttp()) };
-    proxy = await startProxy({ config, files, origins: { app, collector } });
+    proxy = await startProxy({ config, files, env: { ZONE: 'west' }, origins: { app, collector } });
   });
 
   test('events fire in order', async () => {
@@ -276,7 +277,13 @@ describe('the language of scopes', () => {
     await request(proxy.ports.rich, { headers: { ...from(7), 'x-mark': 'gold, 1', baggage: 'user=ann%20b' } });
     const [inner, outer] = await spansWhere(collector, (span) => span.traceId === traceId(7), 2);
     expect(outer).toMatchObject({ name: 'outer', kind: 1, status: { code: 1 } });
-    expect(outer.attributes).toEqual({ count: 7, flag: true, joined: 'a1-127.0.0.1', format: '127.0.0.1 and GET' });
+    expect(outer.attributes).toEqual({
+      count: 7,
+      flag: true,
+      joined: 'a1-127.0.0.1',
+      format: '127.0.0.1 and GET',
+      zone: 'west',
+    });
     expect(outer.events).toMatchObject([
       { name: 'seen', timeUnixNano: '1700000000000000000', attributes: { first: '1', second: '2' } },
       { name: 'exception', attributes: { 'exception.type': 'oops', 'exception.message': 'wentwrong', code: 5 } },

@@ -45,12 +45,12 @@ test('a mistake in a rule is named with its line', () =>
       http-request return status 204 content-type a/b string a # ALERT cannot have a body
       http-request return content-type a/b string a string b # ALERT a second body
       http-request return hdr content-length 1 # WARNING is ignored
-      http-request return errorfiles none # ALERT no 'http-errors' section
+      http-request return errorfiles none # ALERT no http-errors section
       http-request redirect code 301 # ALERT needs 'location'
       http-request redirect location / code 200 # ALERT '200' is not one of
-      http-request auth unless { http_auth(none) } # ALERT no userlist is named 'none'
+      http-request auth unless { http_auth(none) } # ALERT no userlist section named 'none'
       http-request capture path id 3 # ALERT no request capture slot 3
-      http-request cache-use none # ALERT no 'cache' section
+      http-request cache-use none # ALERT no cache section
       http-request set-bandwidth-limit none # ALERT no 'bwlim-in' or 'bwlim-out' filter
       http-request set-tos 4 # ALERT unknown or unsupported action
       http-request x-subrequest wep / # ALERT did you mean 'web'?

@@ -34,10 +34,7 @@ export const HEALTHCHECK_OPTION = serverRow(
   'healthcheck',
   '<name>',
   'Checks the server as that `healthcheck` section says, not as its backend does.',
-  (args, scope) => {
-    const name = args.next('the name of a healthcheck section');
-    const section = scope.section(HEALTHCHECK, name);
-    if (!section) throw new ConfigError(`there is no healthcheck section named '${name}'`);
-    return { plan: section.backend };
-  },
+  (args, scope) => ({
+    plan: scope.requireSection(HEALTHCHECK, args.next('the name of a healthcheck section')).backend,
+  }),
 );

@@ -74,12 +74,9 @@ function readWord(args: Args, what: string): string {
 }
 
 export const MAIL_KEYWORDS: readonly ProxyKeyword[] = [
-  row('mailers', '<name>', "Mails changes in the state of servers through this section's mailers.", (args, scope) => {
-    const name = args.next('the name of a mailers section');
-    const mailers = scope.section(MAILERS, name);
-    if (!mailers) throw new ConfigError(`there is no mailers section named '${name}'`);
-    return { mailers };
-  }),
+  row('mailers', '<name>', "Mails changes in the state of servers through this section's mailers.", (args, scope) => ({
+    mailers: scope.requireSection(MAILERS, args.next('the name of a mailers section')),
+  })),
   row('from', '<address>', 'Sets the sender of alerts.', (args) => ({ from: readWord(args, 'a mail address') })),
   row('to', '<address>', 'Sets the recipient of alerts.', (args) => ({ to: readWord(args, 'a mail address') })),
   row('level', '<level>', 'Mails events down to this log level (default `alert`: a server goes down).', (args) => ({

@@ -1,5 +1,4 @@
 import type { Args } from '../../config/args.ts';
-import { ConfigError } from '../../config/diagnostics.ts';
 import type { ProxyKeyword } from '../../config/keywords.ts';
 import type { Scope } from '../../config/scope.ts';
 import { Response } from '../../http/message.ts';
@@ -19,9 +18,7 @@ import type { CacheStore } from './store.ts';
 const NO_BODY = Buffer.alloc(0);
 
 function parseCacheName(args: Args, scope: Scope): string {
-  const name = args.next('the name of a cache');
-  if (!scope.section(CACHE, name)) throw new ConfigError(`no 'cache' section is named '${name}'`);
-  return name;
+  return scope.requireSection(CACHE, args.next('the name of a cache')).name;
 }
 
 function useCache(stream: Stream, store: CacheStore): Verdict {

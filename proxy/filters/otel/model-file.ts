@@ -200,7 +200,7 @@ function readSections(file: string, id: string, scope: Scope): Sections {
     scope.place = { file: path, line: index + 1 };
     scope.phase = 'log';
     scope.attempt(() => {
-      const words = splitWords(line);
+      const words = splitWords(line, (name) => scope.environment.get(name));
       const header = /^\[(.+)\]$/.exec(words[0] ?? '');
       if (header) current = header[1]!;
       else if (words.length > 0 && current === id) sections.read(new Args(words));

@@ -1,4 +1,3 @@
-import { ConfigError } from '../../config/diagnostics.ts';
 import { toggle } from '../../config/keywords.ts';
 import type { ProxyConfig } from '../../config/proxy.ts';
 import type { Scope } from '../../config/scope.ts';
@@ -15,8 +14,7 @@ import { USERLIST, type Userlist } from './userlist.ts';
 import { authenticatedUser, authorizationOf, awaitPasswordChecks, parseBasic, usesProxyAuth } from './verify.ts';
 
 function useList(name: string, scope: Scope): Userlist {
-  const list = scope.section(USERLIST, name);
-  if (!list) throw new ConfigError(`no userlist is named '${name}'`);
+  const list = scope.requireSection(USERLIST, name);
   const { proxy } = scope;
   if (proxy && list.hasHashes && !proxy.ruleSettings.hashedUserlists.includes(list))
     changeSettings(proxy, { hashedUserlists: [...proxy.ruleSettings.hashedUserlists, list] });

@@ -73,8 +73,5 @@ export const HTTP_ERRORS: SectionType<ErrorSet> = {
 
 /** Reads the name of an `http-errors` section. */
 export function findErrorSet(args: Args, scope: Scope): ErrorSet {
-  const name = args.next("the name of an 'http-errors' section");
-  const set = scope.section(HTTP_ERRORS, name);
-  if (!set) throw new ConfigError(`no 'http-errors' section is named '${name}'`);
-  return set;
+  return scope.requireSection(HTTP_ERRORS, args.next("the name of an 'http-errors' section"));
 }
