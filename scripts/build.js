@@ -1,43 +1,48 @@
 // Bundles the source into dist/. Node 20 cannot run TypeScript, and one file per program starts faster than hundreds.
+// The bundler must leave each top-level `const` as it is: V8 folds those into the code, but reads and checks a `var` at
+// every use.
 import { readFile, rm } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { build } from 'esbuild';
+import { build } from 'rolldown';
 
 const root = resolve(dirname(fileURLToPath(import.meta.url)), '..');
 
 const rawText = {
   name: 'raw-text',
-  setup(bundler) {
-    bundler.onLoad({ filter: /\.(hbs|html|css|js|txt)$/ }, async ({ path, suffix }) =>
-      suffix === '?raw' ? { contents: await readFile(path, 'utf8'), loader: 'text' } : undefined,
-    );
+  load: {
+    filter: { id: /\?raw$/ },
+    handler: async (id) => ({ code: await readFile(id.replace(/\?raw$/, ''), 'utf8'), moduleType: 'text' }),
   },
 };
 
+/** Rolldown declares classes with `var`, which would make every `new` and `instanceof` take the slow way. */
+const constantClasses = {
+  name: 'constant-classes',
+  renderChunk: (code) => ({ code: code.replace(/^var(?= \S+ = class )/gm, 'const'), map: null }),
+};
+
 await rm(join(root, 'dist'), { recursive: true, force: true });
-await Promise.all(
+await build(
   Object.entries({
     controller: 'controller/commands/main.ts',
     proxy: 'proxy/process/main.ts',
     worker: 'proxy/process/worker-main.ts',
     hasher: 'proxy/rules/auth/hasher-main.ts',
-  }).map(([name, entry]) =>
-    build({
-      absWorkingDir: root,
-      entryPoints: { [name]: entry },
-      outdir: 'dist',
-      chunkNames: `${name}-[name]-[hash]`,
-      bundle: true,
-      splitting: true,
-      packages: 'external',
-      platform: 'node',
-      format: 'esm',
-      target: 'node20.19',
-      sourcemap: 'linked',
-      sourcesContent: false,
-      plugins: [rawText],
-      logLevel: 'warning',
-    }),
-  ),
+  }).map(([name, entry]) => ({
+    cwd: root,
+    input: { [name]: join(root, entry) },
+    platform: 'node',
+    external: /^[^./]/,
+    plugins: [rawText, constantClasses],
+    transform: { target: 'node20.19' },
+    optimization: { inlineConst: { mode: 'all' } },
+    output: {
+      dir: join(root, 'dist'),
+      chunkFileNames: `${name}-[name]-[hash].js`,
+      comments: false,
+      sourcemap: true,
+      sourcemapExcludeSources: true,
+    },
+  })),
 );
