@@ -20,13 +20,32 @@ export function cleanValue(value: string): string {
   return hasControlByte(value) ? value.replace(/[\0\r\n]/g, ' ') : value;
 }
 
+/** Fields in the form in which they arrived. */
+export interface PackedFields {
+  unpack(): string[];
+}
+
 /** Header fields in their order on the wire. Names are lower-case tokens; all text holds one byte a character. */
 export class Headers {
-  /** Name, value, name, value. Whoever writes to it directly must use `cleanValue`. */
-  list: string[];
+  /** What arrived, for as long as fields have only been added after it. A codec may then pass it on whole. */
+  packed: PackedFields | null;
+  /** Null until something asks for a field, as nothing does in most responses. */
+  private fields: string[] | null;
 
-  constructor(list: string[] = []) {
-    this.list = list;
+  /** The values of a list must be clean already; see `cleanValue`. */
+  constructor(list: string[] | null = [], packed: PackedFields | null = null) {
+    this.fields = list;
+    this.packed = packed;
+  }
+
+  /** Name, value, name, value. */
+  get list(): readonly string[] {
+    return this.unpacked();
+  }
+
+  /** Nothing has been asked of them or done to them since they arrived. */
+  get untouched(): boolean {
+    return this.fields === null;
   }
 
   get count(): number {
@@ -64,7 +83,11 @@ export class Headers {
   }
 
   add(name: string, value: string): void {
-    this.list.push(name, cleanValue(value));
+    this.unpacked().push(name, cleanValue(value));
+  }
+
+  prepend(name: string, value: string): void {
+    this.edited().unshift(name, cleanValue(value));
   }
 
   /** Removes every field of that name, and adds one at the end. */
@@ -75,11 +98,11 @@ export class Headers {
 
   /** Changes the field at a position that `indexOf` gave. */
   replaceAt(index: number, value: string): void {
-    this.list[index + 1] = cleanValue(value);
+    this.edited()[index + 1] = cleanValue(value);
   }
 
   deleteAt(index: number): void {
-    this.list.splice(index, 2);
+    this.edited().splice(index, 2);
   }
 
   delete(name: string): void {
@@ -88,5 +111,15 @@ export class Headers {
 
   clone(): Headers {
     return new Headers(this.list.slice());
+  }
+
+  private unpacked(): string[] {
+    return this.fields ?? (this.fields = this.packed!.unpack());
+  }
+
+  private edited(): string[] {
+    const list = this.unpacked();
+    this.packed = null;
+    return list;
   }
 }

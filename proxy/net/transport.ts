@@ -2,8 +2,9 @@ import type { Socket } from 'node:net';
 import { clock, tick } from './clock.ts';
 import { reportFault } from './faults.ts';
 import type { Endpoint } from './ip.ts';
+import { putLatin1 } from './latin1.ts';
 import { Timer } from './timer.ts';
-import { BATCH_SIZE, batchBytes, batchFrom, type Fill, flush, type Latin1Buffer, type Sender } from './write-batch.ts';
+import { BATCH_SIZE, batchBytes, batchFrom, type Fill, flush, type Sender } from './write-batch.ts';
 
 /** Whoever speaks over a transport. None of these is called from inside a call to the transport but `onCongestion`. */
 export interface Receiver {
@@ -57,13 +58,13 @@ export abstract class Transport implements Sender {
 
   /** Writes one byte a character. */
   writeText(text: string): void {
-    this.compose(text.length, (bytes, at) => at + bytes.latin1Write(text, at, text.length));
+    this.compose(text.length, (bytes, at) => putLatin1(bytes, at, text));
   }
 
   /** Lets `fill` write up to `most` bytes, and returns how many it did. */
   compose(most: number, fill: Fill): number {
     if (most <= BATCH_SIZE) return batchFrom(this, most, fill);
-    const bytes = Buffer.allocUnsafe(most) as Latin1Buffer;
+    const bytes = Buffer.allocUnsafe(most);
     const length = fill(bytes, 0);
     this.write(bytes, 0, length);
     return length;

@@ -3,12 +3,6 @@
 // each peer is woken once.
 import { reportFault } from './faults.ts';
 
-/** Buffer methods that every Node release has, without the argument checks of `write` and `toString`. */
-export interface Latin1Buffer extends Buffer {
-  latin1Write(text: string, offset: number, length: number): number;
-  latin1Slice(start: number, end: number): string;
-}
-
 export interface Sender {
   readonly closed: boolean;
   /** It has bytes in the batch. */
@@ -22,7 +16,7 @@ const READ_SIZE = 256 * 1024;
 
 // The batch and the read buffer are one allocation, so that copying between them needs no view of either.
 const arena = Buffer.allocUnsafeSlow(BATCH_SIZE + READ_SIZE);
-const bytes = arena.subarray(0, BATCH_SIZE) as Latin1Buffer;
+const bytes = arena.subarray(0, BATCH_SIZE);
 /** Every connection reads into this, and has finished with the bytes before the next read. */
 export const readBuffer = arena.subarray(BATCH_SIZE);
 
@@ -71,7 +65,7 @@ function reserve(sender: Sender, length: number): number {
 }
 
 /** Writes from `at` on, and returns where it stopped. It must not write to a transport meanwhile. */
-export type Fill = (bytes: Latin1Buffer, at: number) => number;
+export type Fill = (bytes: Buffer, at: number) => number;
 
 /** `most` is at most BATCH_SIZE. Returns how much was written. */
 export function batchFrom(sender: Sender, most: number, fill: Fill): number {

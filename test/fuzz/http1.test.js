@@ -2,6 +2,7 @@ import { createServer, request as sendRequest } from 'node:http';
 import { Duplex } from 'node:stream';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { readRequestHead } from '../../proxy/http/h1/heads.ts';
 import { RequestParser, ResponseParser } from '../../proxy/http/h1/parser.ts';
 import { writeChunk, writeLastChunk, writeRequest, writeResponse } from '../../proxy/http/h1/writer.ts';
 import { CHUNKED } from '../../proxy/http/message.ts';
@@ -9,6 +10,7 @@ import { readBuffer } from '../../proxy/net/write-batch.ts';
 import { runs } from '../support/property-runs.js';
 
 const LIMITS = { bufferSize: 4096, maxHeaders: 50 };
+const OTHER_HEAD = Buffer.from('GET / HTTP/1.1\r\nOther: 1\r\n\r\n');
 const body = fc.constantFrom('', 'a', 'hello', '0\r\n\r\n', 'GET /smuggled HTTP/1.1\r\nhost: a\r\n\r\n');
 const field = fc.constantFrom(
   'Host: a',
@@ -18,6 +20,9 @@ const field = fc.constantFrom(
   'Connection: keep-alive',
   'Accept:\t*/* ',
   'TE: trailers',
+  'TE: gzip',
+  'Connection: close, X-A',
+  'HOST: A',
 );
 const framed = fc.oneof(
   body.map((text) => `Content-Length: ${text.length}\r\n\r\n${text}`),
@@ -101,6 +106,14 @@ function relay(Parser, encode, text, cuts) {
         chunked = head.length === CHUNKED;
         out = '';
         encode(transport, head);
+        // Fields that are passed on as they came must give the same bytes as those written one by one.
+        const whole = out;
+        out = '';
+        // Another head read in between means that the fields have to be found again in their text.
+        if (text.length % 2) readRequestHead(OTHER_HEAD, 0, OTHER_HEAD.length, LIMITS, false);
+        head.headers = head.headers.clone();
+        encode(transport, head);
+        expect(whole).toBe(out);
       },
       onBody(buffer, from, to) {
         current.body += buffer.toString('latin1', from, to);

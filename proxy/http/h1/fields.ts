@@ -1,10 +1,12 @@
+import { putLatin1 } from '../../net/latin1.ts';
 import { readBuffer } from '../../net/write-batch.ts';
-import { nameAt, TOKEN_BYTES } from './names.ts';
+import { nameIn, nextHash, TOKEN_BYTES } from './names.ts';
 
 export const CR = 13;
 export const LF = 10;
 export const SPACE = 32;
 export const TAB = 9;
+const COLON = 0x3a;
 export const INCOMPLETE = -1;
 
 /** A message that cannot be read. Not an Error: bad input is common and needs no stack. */
@@ -21,11 +23,31 @@ export class Malformed {
   }
 }
 
-// What the last scan found. Values are cut from one string for the whole head, once its end is known.
-const names: string[] = [];
-const bounds: number[] = [];
-let count = 0;
-let folded = false;
+const enum Mark {
+  NameStart,
+  NameEnd,
+  NameHash,
+  ValueStart,
+  ValueEnd,
+  Count,
+}
+
+const MAX_FIELDS = 32_768;
+const MAX_CAPITALS = 1024;
+
+// What the last scan found, as positions in its buffer. No string is made until somebody asks for it.
+const marks = new Int32Array(MAX_FIELDS * Mark.Count);
+const capitals = new Int32Array(MAX_CAPITALS);
+let capitalCount = 0;
+
+export const lastScan = {
+  /** Differs from one scan to the next. */
+  serial: 0,
+  count: 0,
+  /** Every line is just as we would write it, but for capitals in its name. */
+  regular: true,
+  folded: false,
+};
 
 /** Finds the header or trailer lines from `at` to the empty line, and returns the position after that. */
 export function scanFields(
@@ -35,28 +57,46 @@ export function scanFields(
   limit: number,
   lenient: boolean,
 ): number | Malformed {
-  count = 0;
-  folded = false;
-  for (;;) {
+  let count = 0;
+  let capital = 0;
+  let regular = true;
+  lastScan.serial++;
+  lastScan.folded = false;
+  for (let mark = 0; ;) {
     if (at >= end) return INCOMPLETE;
     let byte = buffer[at]!;
-    if (byte === CR || byte === LF) return endOfLine(buffer, at, end);
+    if (byte === CR || byte === LF) {
+      lastScan.count = count;
+      lastScan.regular = regular && byte === CR && (capitalCount = capital) < MAX_CAPITALS;
+      return endOfLine(buffer, at, end);
+    }
 
     if (byte === SPACE || byte === TAB) {
       if (count === 0) return new Malformed('white space before the first header', at);
-      folded = true;
+      lastScan.folded = true;
+      regular = false;
     } else {
       const start = at;
       let hash = 0;
-      for (let lower = 0; at < end && (lower = TOKEN_BYTES[buffer[at]!]!) !== 0; at++) hash = (hash * 31 + lower) | 0;
-      if (at >= end) return INCOMPLETE;
-      if (buffer[at] !== 0x3a || at === start) return new Malformed('a bad character in a header name', at);
-      if (count >= limit) return new Malformed('too many headers', at, 431);
-      names[count] = nameAt(buffer, start, at, hash);
-      at++;
-      while (at < end && (buffer[at] === SPACE || buffer[at] === TAB)) at++;
-      bounds[count * 2] = at;
-      count++;
+      for (let lower = 0; (lower = TOKEN_BYTES[byte]!) !== 0; byte = buffer[at]!) {
+        hash = nextHash(hash, lower);
+        capitals[capital & (MAX_CAPITALS - 1)] = at;
+        capital += (lower ^ byte) >> 5;
+        if (++at >= end) return INCOMPLETE;
+      }
+      if (byte !== COLON || at === start) return new Malformed('a bad character in a header name', at);
+      if (count >= limit || count >= MAX_FIELDS) return new Malformed('too many headers', at, 431);
+      mark = count++ * Mark.Count;
+      marks[mark + Mark.NameStart] = start;
+      marks[mark + Mark.NameEnd] = at;
+      marks[mark + Mark.NameHash] = hash;
+      if (at + 2 < end && buffer[at + 1] === SPACE && buffer[at + 2]! > SPACE) {
+        at += 2;
+      } else {
+        regular = false;
+        at = skipBlanks(buffer, at + 1, end);
+      }
+      marks[mark + Mark.ValueStart] = at;
     }
 
     if (buffer === readBuffer) at = skipPrintable(at, end);
@@ -67,19 +107,24 @@ export function scanFields(
       if (byte === CR || byte === LF) break;
       if (byte !== TAB && (byte === 0 || !lenient)) return new Malformed('a control character in a header value', at);
     }
-    let last = at;
-    const first = bounds[count * 2 - 2]!;
-    while (last > first && buffer[last - 1]! <= SPACE && (buffer[last - 1] === SPACE || buffer[last - 1] === TAB))
-      last--;
-    bounds[count * 2 - 1] = last;
-    if (byte === CR && at + 1 < end && buffer[at + 1] === LF) {
+    if (byte === CR && at + 1 < end && buffer[at + 1] === LF && buffer[at - 1]! > SPACE) {
+      marks[mark + Mark.ValueEnd] = at;
       at += 2;
     } else {
+      regular = false;
+      let last = at;
+      while (last > marks[mark + Mark.ValueStart]! && (buffer[last - 1] === SPACE || buffer[last - 1] === TAB)) last--;
+      marks[mark + Mark.ValueEnd] = last;
       const next = endOfLine(buffer, at, end);
       if (typeof next !== 'number' || next === INCOMPLETE) return next;
       at = next;
     }
   }
+}
+
+export function skipBlanks(buffer: Buffer, at: number, end: number): number {
+  while (at < end && (buffer[at] === SPACE || buffer[at] === TAB)) at++;
+  return at;
 }
 
 const readWords = new DataView(readBuffer.buffer, readBuffer.byteOffset, readBuffer.length);
@@ -101,14 +146,49 @@ export function endOfLine(buffer: Buffer, at: number, end: number): number | Mal
   return buffer[at + 1] === LF ? at + 2 : new Malformed('a CR without LF', at);
 }
 
-/** The fields of the last scan, as a list for `Headers`. `text` is the buffer's content from `offset` on. */
-export function takeFields(text: string, offset: number): string[] {
+// The fields of the last scan, by their index. `text` is the buffer's content from `offset` on.
+
+export function nameHashOf(index: number): number {
+  return marks[index * Mark.Count + Mark.NameHash]!;
+}
+
+export function nameOf(index: number, text: string, offset: number): string {
+  const mark = index * Mark.Count;
+  return nameIn(text, marks[mark + Mark.NameStart]! - offset, marks[mark + Mark.NameEnd]! - offset, nameHashOf(index));
+}
+
+export function valueOf(index: number, text: string, offset: number): string {
+  const mark = index * Mark.Count;
+  const value = text.slice(marks[mark + Mark.ValueStart]! - offset, marks[mark + Mark.ValueEnd]! - offset);
+  return lastScan.folded ? unfold(value) : value;
+}
+
+/** All but the one at index `omitted`, as a list for `Headers`. */
+export function takeFields(text: string, offset: number, omitted = -1): string[] {
   const list: string[] = [];
-  for (let index = 0; index < count; index++) {
-    const value = text.slice(bounds[index * 2]! - offset, bounds[index * 2 + 1]! - offset);
-    list.push(names[index]!, folded ? unfold(value) : value);
+  for (let index = 0; index < lastScan.count; index++) {
+    if (index !== omitted) list.push(nameOf(index, text, offset), valueOf(index, text, offset));
   }
   return list;
+}
+
+/** Writes the lines of a `regular` scan, all but the one at index `omitted`. Returns where it stopped. */
+export function putScanned(bytes: Buffer, at: number, text: string, offset: number, omitted: number): number {
+  const count = omitted === lastScan.count - 1 ? omitted : lastScan.count;
+  if (count <= 0) return at;
+  const start = marks[Mark.NameStart]!;
+  const end = endOfField(count - 1);
+  const shift = at - start;
+  putLatin1(bytes, at, text.slice(start - offset, end - offset));
+  for (let index = 0; index < capitalCount && capitals[index]! < end; index++) bytes[capitals[index]! + shift]! |= 0x20;
+  if (omitted < 0 || omitted === count) return end + shift;
+  const [gapStart, gapEnd] = [marks[omitted * Mark.Count + Mark.NameStart]!, endOfField(omitted)];
+  bytes.copyWithin(gapStart + shift, gapEnd + shift, end + shift);
+  return end + shift - (gapEnd - gapStart);
+}
+
+function endOfField(index: number): number {
+  return marks[index * Mark.Count + Mark.ValueEnd]! + 2;
 }
 
 function unfold(value: string): string {

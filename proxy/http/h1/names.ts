@@ -13,18 +13,27 @@ export function intern(text: string): string {
   return Object.keys({ [text]: 0 })[0]!;
 }
 
-/** The header name in these bytes, in lower case. Names seen lately cost no allocation. `hash` is of the lower case. */
-export function nameAt(buffer: Buffer, start: number, end: number, hash: number): string {
+/** Adds a byte of a name, in lower case, to its hash. */
+export function nextHash(hash: number, byte: number): number {
+  return (Math.imul(hash, 31) + byte) & 0x3fffffff;
+}
+
+export function hashOfName(name: string): number {
+  return Buffer.from(name).reduce(nextHash, 0);
+}
+
+/** The header name at this place in a text, in lower case. Names seen lately cost no allocation. */
+export function nameIn(text: string, start: number, end: number, hash: number): string {
   const length = end - start;
   const slot = (hash ^ (hash >>> 11)) & (SLOTS - 1);
   const base = slot * LONGEST_KEPT;
   const known = names[slot]!;
   if (known.length === length) {
     let index = 0;
-    while (index < length && TOKEN_BYTES[buffer[start + index]!] === nameBytes[base + index]) index++;
+    while (index < length && TOKEN_BYTES[text.charCodeAt(start + index) & 0xff] === nameBytes[base + index]) index++;
     if (index === length) return known;
   }
-  const name = buffer.toString('latin1', start, end).toLowerCase();
+  const name = text.slice(start, end).toLowerCase();
   if (length > LONGEST_KEPT) return name;
   for (let index = 0; index < length; index++) nameBytes[base + index] = name.charCodeAt(index);
   return (names[slot] = intern(name));

@@ -1,7 +1,9 @@
+import { readLatin1 } from '../../net/latin1.ts';
 import { Headers } from '../headers.ts';
 import { CHUNKED, hasNoBody, type Request, type Response, UNTIL_CLOSE } from '../message.ts';
 import { CR, INCOMPLETE, LF, Malformed, scanFields, takeFields } from './fields.ts';
-import { type HeadLimits, lastHead, readRequestHead, readResponseHead } from './heads.ts';
+import { type HeadLimits, readRequestHead, readResponseHead } from './heads.ts';
+import { lastHead } from './received.ts';
 
 export interface MessageHandler<Message> {
   /** For responses, also each 1xx before the final one. */
@@ -205,7 +207,7 @@ abstract class Parser<Message> {
     const next = scanFields(buffer, start, end, this.limits.maxHeaders, this.lenient);
     if (typeof next !== 'number' || next === INCOMPLETE) return next;
     this.partial = null;
-    const text = buffer.toString('latin1', start, next);
+    const text = readLatin1(buffer, start, next);
     if (text === '\r\n') {
       this.ended = NO_TRAILERS;
       return next;

@@ -1,7 +1,8 @@
+import { putLatin1 } from '../../net/latin1.ts';
 import type { Transport } from '../../net/transport.ts';
-import type { Latin1Buffer } from '../../net/write-batch.ts';
 import type { Headers } from '../headers.ts';
 import { CHUNKED, type Request, type Response } from '../message.ts';
+import { NO_LENGTH, ReceivedFields } from './received.ts';
 
 export type Spelling = ReadonlyMap<string, string> | null;
 
@@ -20,33 +21,33 @@ export interface Framing {
 
 /** For the fixed parts of the first line, and the framing and connection headers. */
 const SLACK = 160;
-const LONGEST_LOOPED = 40;
+const NO_FIELDS: readonly string[] = [];
 
-/** Heads go straight into the outgoing bytes: joining their pieces as strings first took a twentieth of a request. */
-function put(bytes: Latin1Buffer, at: number, text: string): number {
-  const { length } = text;
-  if (length > LONGEST_LOOPED) bytes.latin1Write(text, at, length);
-  else for (let index = 0; index < length; index++) bytes[at + index] = text.charCodeAt(index);
-  return at + length;
-}
-
-function putLineEnd(bytes: Latin1Buffer, at: number): number {
+function putLineEnd(bytes: Buffer, at: number): number {
   bytes[at] = 0x0d;
   bytes[at + 1] = 0x0a;
   return at + 2;
 }
 
-function putField(bytes: Latin1Buffer, at: number, name: string, value: string, spelling: Spelling): number {
-  at = put(bytes, at, spelling === null ? name : (spelling.get(name) ?? name));
+function putField(bytes: Buffer, at: number, name: string, value: string, spelling: Spelling): number {
+  at = putLatin1(bytes, at, spelling === null ? name : (spelling.get(name) ?? name));
   bytes[at] = 0x3a;
   bytes[at + 1] = 0x20;
-  return putLineEnd(bytes, put(bytes, at + 2, value));
+  return putLineEnd(bytes, putLatin1(bytes, at + 2, value));
 }
 
-function putFields(bytes: Latin1Buffer, at: number, { list }: Headers, framing: Framing): number {
+/** `received`, if given, is written in the place of the first fields of `list`. */
+function putFields(
+  bytes: Buffer,
+  at: number,
+  received: ReceivedFields | null,
+  list: readonly string[],
+  framing: Framing,
+): number {
   const { length, connection, spelling } = framing;
-  let framed = false;
-  for (let index = 0; index < list.length; index += 2) {
+  let framed = received !== null && received.length !== NO_LENGTH;
+  if (received) at = received.put(bytes, at);
+  for (let index = received ? received.count * 2 : 0; index < list.length; index += 2) {
     const name = list[index]!;
     let value = list[index + 1]!;
     if (name === 'content-length') {
@@ -70,17 +71,23 @@ function putFields(bytes: Latin1Buffer, at: number, { list }: Headers, framing: 
   return putLineEnd(bytes, at);
 }
 
-/** A first line of three words, and the fields. Returns the size. */
+/**
+ * A first line of three words, and the fields. Returns the size. Heads go straight into the outgoing bytes: joining their
+ * pieces as strings first took a twentieth of a request.
+ */
 function writeHead(transport: Transport, a: string, b: string, c: string, headers: Headers, framing: Framing): number {
-  const { list } = headers;
-  let most = a.length + b.length + c.length + list.length * 2 + SLACK;
-  for (let index = 0; index < list.length; index++) most += list[index]!.length;
+  const { packed } = headers;
+  const usable = packed instanceof ReceivedFields && framing.spelling === null && packed.standsFor(framing.length);
+  const received = usable ? packed : null;
+  const list = usable && headers.untouched ? NO_FIELDS : headers.list;
+  let most = a.length + b.length + c.length + (received ? received.size : 0) + SLACK;
+  for (let index = received ? received.count * 2 : 0; index < list.length; index++) most += list[index]!.length + 2;
   return transport.compose(most, (bytes, start) => {
-    let at = put(bytes, start, a);
+    let at = putLatin1(bytes, start, a);
     bytes[at] = 0x20;
-    at = put(bytes, at + 1, b);
+    at = putLatin1(bytes, at + 1, b);
     bytes[at] = 0x20;
-    return putFields(bytes, putLineEnd(bytes, put(bytes, at + 1, c)), headers, framing);
+    return putFields(bytes, putLineEnd(bytes, putLatin1(bytes, at + 1, c)), received, list, framing);
   });
 }
 
@@ -124,7 +131,7 @@ export function writeResponse(transport: Transport, response: Response, framing:
 
 /** A rule may have added `connection: close`. */
 export function asksToClose(headers: Headers): boolean {
-  return headers.has('connection') && headers.tokens('connection').includes('close');
+  return !headers.untouched && headers.has('connection') && headers.tokens('connection').includes('close');
 }
 
 export function writeChunk(transport: Transport, buffer: Buffer, start: number, end: number): void {
@@ -138,5 +145,5 @@ export function writeLastChunk(transport: Transport, trailers: Headers | null, s
   if (!trailers) return transport.writeText('0\r\n\r\n');
   const most = trailers.list.reduce((sum, text) => sum + text.length + 2, SLACK);
   const framing: Framing = { length: UNFRAMED, announce: false, connection: '', spelling };
-  transport.compose(most, (bytes, at) => putFields(bytes, put(bytes, at, '0\r\n'), trailers, framing));
+  transport.compose(most, (bytes, at) => putFields(bytes, putLatin1(bytes, at, '0\r\n'), null, trailers.list, framing));
 }

@@ -1,4 +1,4 @@
-import type { Latin1Buffer } from '../../net/write-batch.ts';
+import { putLatin1, readLatin1 } from '../../net/latin1.ts';
 import { intern } from '../h1/names.ts';
 import { decodeHuffman } from './huffman.ts';
 
@@ -122,7 +122,7 @@ export class HpackDecoder {
     const start = this.at;
     if (length < 0 || start + length > end) return null;
     this.at += length;
-    return huffman ? decodeHuffman(buffer, start, this.at) : (buffer as Latin1Buffer).latin1Slice(start, this.at);
+    return huffman ? decodeHuffman(buffer, start, this.at) : readLatin1(buffer, start, this.at);
   }
 }
 
@@ -131,7 +131,7 @@ export class HpackDecoder {
  * out guessing one client's secrets from the size of another's headers on a shared connection.
  */
 export class HpackEncoder {
-  buffer: Latin1Buffer = Buffer.allocUnsafeSlow(16384) as Latin1Buffer;
+  buffer: Buffer = Buffer.allocUnsafeSlow(16384);
   length = 0;
 
   /** `resize` tells a peer that has lowered its table size that we have noticed. */
@@ -147,7 +147,7 @@ export class HpackEncoder {
 
   field(name: string, value: string): void {
     const needed = this.length + name.length + value.length + 16;
-    if (needed > this.buffer.length) this.buffer = Buffer.concat([this.buffer], needed * 2) as Latin1Buffer;
+    if (needed > this.buffer.length) this.buffer = Buffer.concat([this.buffer], needed * 2);
     const index = STATIC_NAMES.get(name) ?? 0;
     this.integer(index, 0x0f);
     if (index === 0) this.string(name);
@@ -164,9 +164,6 @@ export class HpackEncoder {
 
   private string(text: string): void {
     this.integer(text.length, 0x7f);
-    const { buffer, length } = this;
-    if (text.length > 40) buffer.latin1Write(text, length, text.length);
-    else for (let index = 0; index < text.length; index++) buffer[length + index] = text.charCodeAt(index);
-    this.length += text.length;
+    this.length = putLatin1(this.buffer, this.length, text);
   }
 }

@@ -1,4 +1,4 @@
-import type { Latin1Buffer } from '../../net/write-batch.ts';
+import { readLatin1 } from '../../net/latin1.ts';
 
 /** The length in bits of each symbol's code (RFC 7541, appendix B). The code is canonical, so the lengths define it. */
 const LENGTHS = `
@@ -47,12 +47,12 @@ function buildTransitions(): Int32Array {
 }
 
 let transitions: Int32Array | null = null;
-let scratch = Buffer.alloc(0) as Latin1Buffer;
+let scratch = Buffer.alloc(0);
 
 /** Null if the code is not valid. */
 export function decodeHuffman(buffer: Buffer, start: number, end: number): string | null {
   const table = (transitions ??= buildTransitions());
-  if (scratch.length < (end - start) * 2) scratch = Buffer.allocUnsafeSlow((end - start) * 2 + 1024) as Latin1Buffer;
+  if (scratch.length < (end - start) * 2) scratch = Buffer.allocUnsafeSlow((end - start) * 2 + 1024);
   const output = scratch;
   let length = 0;
   let entry = MAY_END;
@@ -64,5 +64,5 @@ export function decodeHuffman(buffer: Buffer, start: number, end: number): strin
     seen |= entry = table[((entry & 255) << 4) | (byte & 15)]!;
     if (entry & EMITS) output[length++] = entry >> 8;
   }
-  return seen & FAILS || !(entry & MAY_END) ? null : output.latin1Slice(0, length);
+  return seen & FAILS || !(entry & MAY_END) ? null : readLatin1(output, 0, length);
 }

@@ -65,8 +65,9 @@ export function readRequest({ list }: DecodedBlock, ends: boolean, lenient: bool
     else if (name === ':protocol' && protocol === undefined) protocol = value;
     else return null;
   }
-  const headers = new Headers();
-  const stated = readFields(list, index, headers.list);
+  const fields: string[] = [];
+  const stated = readFields(list, index, fields);
+  const headers = new Headers(fields);
   if (Number.isNaN(stated) || (ends && stated > 0) || method === undefined) return null;
   if ((method !== 'GET' && !isToken(method)) || !settleHost(headers, authority)) return null;
 
@@ -101,7 +102,7 @@ export function readRequest({ list }: DecodedBlock, ends: boolean, lenient: bool
 function settleHost(headers: Headers, authority: string | undefined): boolean {
   if (authority === undefined) return headers.getAll('host').length <= 1;
   headers.delete('host');
-  headers.list.unshift('host', authority);
+  headers.prepend('host', authority);
   return HOST.test(authority);
 }
 
@@ -121,18 +122,18 @@ function joinCookies(headers: Headers): void {
 
 export function readResponse({ list, fault }: DecodedBlock): Response | null {
   if (fault || list[0] !== ':status' || !/^[1-9]\d\d$/.test(list[1]!) || list[1] === '101') return null;
-  const headers = new Headers();
-  const stated = readFields(list, 2, headers.list);
+  const fields: string[] = [];
+  const stated = readFields(list, 2, fields);
   return Number.isNaN(stated)
     ? null
-    : new Response(Number(list[1]), headers, stated >= 0 ? stated : CHUNKED, '', '2.0');
+    : new Response(Number(list[1]), new Headers(fields), stated >= 0 ? stated : CHUNKED, '', '2.0');
 }
 
 export function readTrailers({ list, fault }: DecodedBlock): Headers | null {
-  const trailers = new Headers();
-  if (fault || readFields(list, 0, trailers.list) !== UNSTATED || trailers.has('host') || trailers.has('te'))
-    return null;
-  return trailers;
+  const fields: string[] = [];
+  if (fault || readFields(list, 0, fields) !== UNSTATED) return null;
+  const trailers = new Headers(fields);
+  return trailers.has('host') || trailers.has('te') ? null : trailers;
 }
 
 /** Adds the fields that HTTP/2 allows to the current block. With `announce` a missing Content-Length is added. */

@@ -1,6 +1,6 @@
 // `crypto.randomUUID` gives a rope of twenty pieces, and joining them costs more than the rest of a request id's work.
 import { randomFillSync } from 'node:crypto';
-import type { Latin1Buffer } from '../../net/write-batch.ts';
+import { readLatin1 } from '../../net/latin1.ts';
 
 const SIZE = 16;
 const DIGITS = Buffer.from('0123456789abcdef');
@@ -8,7 +8,7 @@ const DIGITS = Buffer.from('0123456789abcdef');
 const PLACES = Uint8Array.of(0, 2, 4, 6, 9, 11, 14, 16, 19, 21, 24, 26, 28, 30, 32, 34);
 
 const random = Buffer.alloc(SIZE * 256);
-const text = Buffer.alloc(36, '-') as Latin1Buffer;
+const text = Buffer.alloc(36, '-');
 let next = random.length;
 
 function draw(): number {
@@ -27,7 +27,7 @@ function format(at: number, version: number): string {
     text[PLACES[index]!] = DIGITS[byte >> 4]!;
     text[PLACES[index]! + 1] = DIGITS[byte & 15]!;
   }
-  return text.latin1Slice(0, text.length);
+  return readLatin1(text, 0, text.length);
 }
 
 export function randomUuid(): string {

@@ -1,0 +1,24 @@
+// HTTP text holds one byte a character. These skip the argument checks of Buffer's `write` and `toString`.
+
+/** Two methods that every Node release has. */
+interface Latin1Buffer extends Buffer {
+  latin1Write: (this: Buffer, text: string, offset: number, length: number) => number;
+  latin1Slice: (this: Buffer, start: number, end: number) => string;
+}
+
+const { latin1Slice, latin1Write } = Buffer.prototype as Latin1Buffer;
+
+/** A call into Node costs as much as a loop over so many characters. */
+const LONGEST_LOOPED = 24;
+
+export function readLatin1(buffer: Buffer, start: number, end: number): string {
+  return latin1Slice.call(buffer, start, end);
+}
+
+/** There must be room. Returns where it stopped. */
+export function putLatin1(bytes: Buffer, at: number, text: string): number {
+  const { length } = text;
+  if (length > LONGEST_LOOPED) latin1Write.call(bytes, text, at, length);
+  else for (let index = 0; index < length; index++) bytes[at + index] = text.charCodeAt(index);
+  return at + length;
+}
