@@ -4,7 +4,7 @@ import { getSystemErrorMap } from 'node:util';
 import { bindings, socketFromHandle, type SocketName, type StreamHandle } from './bindings.ts';
 import { clock } from './clock.ts';
 import { reportFault } from './faults.ts';
-import { type Endpoint, IpAddress, UNIX_ENDPOINT } from './ip.ts';
+import { type Endpoint, systemEndpoint } from './ip.ts';
 import { Timer } from './timer.ts';
 import { Transport } from './transport.ts';
 import { readBuffer } from './write-batch.ts';
@@ -76,13 +76,13 @@ export class HandleTransport extends Transport {
   remote(): Endpoint {
     const name: SocketName = {};
     if (!this.released) this.handle.getpeername?.(name);
-    return toEndpoint(name);
+    return systemEndpoint(name.address, name.port);
   }
 
   local(): Endpoint {
     const name: SocketName = {};
     if (!this.released) this.handle.getsockname?.(name);
-    return toEndpoint(name);
+    return systemEndpoint(name.address, name.port);
   }
 
   resume(): void {
@@ -192,10 +192,9 @@ export class HandleTransport extends Transport {
     }
   }
 
-  /** A server may answer and close before it has read the whole request, so reading gets one more turn. */
   private failSoon(error: Error): void {
     this.writeEnded = true;
-    setImmediate(() => setImmediate(() => this.fail(error)));
+    this.afterLastRead(() => this.fail(error));
   }
 
   protected shutDown(): void {
@@ -224,8 +223,4 @@ function recycle(block: Buffer): void {
   if (block.length !== BLOCK_SIZE || spareBlocks.length >= MAX_SPARE_BLOCKS) return;
   spareBlocks.push(block);
   spareTimer.ensure(clock.now + SPARE_LIFETIME);
-}
-
-function toEndpoint({ address, port }: SocketName): Endpoint {
-  return address ? { ip: IpAddress.fromSystem(address), port: port ?? 0 } : UNIX_ENDPOINT;
 }

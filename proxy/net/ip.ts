@@ -39,10 +39,6 @@ export class IpAddress {
     return (this.knownBytes ??= this.family === 4 ? parseV4(this.text) : parseV6(this.text));
   }
 
-  get isUnspecified(): boolean {
-    return this.bytes.every((byte) => byte === 0);
-  }
-
   /** The IPv4 address itself, or the one inside `::ffff:a.b.c.d`. */
   toV4(): IpAddress | undefined {
     if (this.family === 4) return this;
@@ -66,6 +62,11 @@ export interface Endpoint {
 }
 
 export const UNIX_ENDPOINT: Endpoint = { ip: null, port: 0 };
+
+/** From what the kernel says of one end of a socket. */
+export function systemEndpoint(address: string | undefined, port = 0): Endpoint {
+  return address ? { ip: IpAddress.fromSystem(address), port } : UNIX_ENDPOINT;
+}
 
 function parseV4(text: string): Uint8Array {
   const bytes = new Uint8Array(4);

@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import { reportFault } from './faults.ts';
-import { type Endpoint, IpAddress, UNIX_ENDPOINT } from './ip.ts';
+import { type Endpoint, systemEndpoint } from './ip.ts';
 import { Transport } from './transport.ts';
 
 /** TLS writes always finish later, so a little unsent data is not congestion. It must exceed Node's high-water mark. */
@@ -43,11 +43,11 @@ export class SocketTransport extends Transport {
   }
 
   remote(): Endpoint {
-    return toEndpoint(this.socket.remoteAddress, this.socket.remotePort);
+    return systemEndpoint(this.socket.remoteAddress, this.socket.remotePort);
   }
 
   local(): Endpoint {
-    return toEndpoint(this.socket.localAddress, this.socket.localPort);
+    return systemEndpoint(this.socket.localAddress, this.socket.localPort);
   }
 
   resume(): void {
@@ -97,8 +97,4 @@ export class SocketTransport extends Transport {
       else socket.destroy();
     });
   }
-}
-
-function toEndpoint(address: string | undefined, port = 0): Endpoint {
-  return address ? { ip: IpAddress.fromSystem(address), port } : UNIX_ENDPOINT;
 }

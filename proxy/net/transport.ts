@@ -22,7 +22,8 @@ export const NO_RECEIVER: Receiver = { onData() {}, onEnd() {}, onError() {}, on
 
 /** Anything larger is written from where it is. */
 const LARGEST_BATCHED = 24 * 1024;
-const CLOSING_PATIENCE = 30_000;
+/** How long the last bytes may wait for a peer that takes none of them. */
+export const CLOSING_PATIENCE = 30_000;
 
 /** A connected byte stream: a plain socket or a TLS session. Writes never block, fail or keep the caller's buffer. */
 export abstract class Transport implements Sender {
@@ -144,6 +145,11 @@ export abstract class Transport implements Sender {
     this.destroy();
     tick();
     receiver.onError(error);
+  }
+
+  /** For a write that failed. A server may answer and close before it has read the whole request, so reading gets one more turn. */
+  protected afterLastRead(callback: () => void): void {
+    setImmediate(() => setImmediate(callback));
   }
 
   protected setCongested(congested: boolean): void {

@@ -11,7 +11,7 @@ import { Lease, Pool, type ServerConnection } from './pool.ts';
 import { sendRequest } from './relay.ts';
 import type { ServerFailure, ServerSide } from './sides.ts';
 import { type Cause, Stage } from './stage.ts';
-import { RESPONSE_STEPS, stepsFor } from './steps.ts';
+import { beginResponseSteps } from './steps.ts';
 import type { Stream } from './stream.ts';
 import { TcpServer } from './tcp.ts';
 
@@ -129,8 +129,7 @@ function useTcp(stream: Stream, transport: Transport): void {
   begin(stream, new TcpServer(transport, stream));
   if (stream.closed) return;
   stream.requestBody = null;
-  stream.stage = Stage.ResponseRules;
-  stream.steps = stepsFor(stream, RESPONSE_STEPS);
+  beginResponseSteps(stream);
   stream.advance();
 }
 

@@ -7,7 +7,7 @@ import { retryOnStatus } from './forward.ts';
 import { sendResponse } from './relay.ts';
 import { Verdict } from './rule.ts';
 import { Stage } from './stage.ts';
-import { BACKEND_STEPS, endStep, FRONTEND_STEPS, RESPONSE_STEPS, runSteps, stepsFor } from './steps.ts';
+import { BACKEND_STEPS, beginResponseSteps, endStep, FRONTEND_STEPS, runSteps, stepsFor } from './steps.ts';
 import type { Stream } from './stream.ts';
 import { armTimer } from './timeouts.ts';
 
@@ -125,13 +125,7 @@ export function onResponseHead(stream: Stream, response: Response): void {
     if (retryOnStatus(stream, response.status)) return;
   }
   stream.response = response;
-  beginResponseRules(stream);
-}
-
-export function beginResponseRules(stream: Stream): void {
-  stream.stage = Stage.ResponseRules;
-  stream.steps = stepsFor(stream, RESPONSE_STEPS);
-  stream.ruleIndex = 0;
+  beginResponseSteps(stream);
   if (stream.frontend.readsResponseBody || stream.backend.readsResponseBody) {
     process.nextTick(() => stream.resume(Verdict.More));
   } else {

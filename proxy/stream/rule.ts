@@ -27,7 +27,7 @@ export interface Rule {
 }
 
 /** In the order in which they run; `steps.ts` says whose run when. */
-export const RULE_SETS = [
+const RULE_SETS = [
   'tcpConnection', // tcp-request connection
   'tcpSession', // tcp-request session
   'tcpRequest', // tcp-request content

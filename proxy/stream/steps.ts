@@ -1,5 +1,6 @@
 import type { ProxyConfig } from '../config/proxy.ts';
 import { type Rule, type RuleSet, Verdict } from './rule.ts';
+import { Stage } from './stage.ts';
 import type { Stream } from './stream.ts';
 
 interface Step {
@@ -59,7 +60,7 @@ export const CONNECTION_STEPS = phaseMask(PHASES.connection);
 export const SESSION_STEPS = phaseMask(PHASES.session);
 export const FRONTEND_STEPS = phaseMask(PHASES.frontend);
 export const BACKEND_STEPS = phaseMask(PHASES.backend);
-export const RESPONSE_STEPS = phaseMask(PHASES.response);
+const RESPONSE_STEPS = phaseMask(PHASES.response);
 export const AFTER_RESPONSE_STEPS = phaseMask(PHASES.afterResponse);
 const TCP_STEPS = maskOf(({ set }) => !HTTP_ONLY.has(set));
 /** A listen section runs each of its rule sets once. */
@@ -102,6 +103,12 @@ export function runSteps(stream: Stream): boolean {
     endStep(stream);
   }
   return true;
+}
+
+export function beginResponseSteps(stream: Stream): void {
+  stream.stage = Stage.ResponseRules;
+  stream.steps = stepsFor(stream, RESPONSE_STEPS);
+  stream.ruleIndex = 0;
 }
 
 export function endStep(stream: Stream): void {

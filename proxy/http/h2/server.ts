@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { clock } from '../../net/clock.ts';
 import { Timer } from '../../net/timer.ts';
 import type { TlsSession } from '../../net/tls/settings.ts';
-import type { Transport } from '../../net/transport.ts';
+import { CLOSING_PATIENCE, type Transport } from '../../net/transport.ts';
 import type { Lease, ServerConnection } from '../../stream/pool.ts';
 import type { ServerSide } from '../../stream/sides.ts';
 import type { Stream } from '../../stream/stream.ts';
@@ -17,8 +17,6 @@ import { encodeFields, encoder, readResponse } from './messages.ts';
 
 /** More on one connection would let one slow TCP window hold up too many requests. */
 const MAX_CHANNELS = 100;
-/** Where there is no `timeout server`. */
-const CLOSING_PATIENCE = 30_000;
 const WEBSOCKET_GUID = '258EAFA5-E914-47DA-95CA-C5AB0DC85B11';
 
 /** An HTTP/2 connection to a server. It stays in its pool for as long as it has room for another request. */

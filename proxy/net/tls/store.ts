@@ -51,7 +51,7 @@ export function pairFrom(name: string, { pem, key = '', issuer, ocsp }: PairPart
 }
 
 /** Every certificate file of a config by name, with the edits made since it was loaded. */
-export class Inventory {
+class Inventory {
   /** Null for one that was created and is still empty. */
   readonly cert = new Map<string, KeyPair | null>();
   readonly ca = new Map<string, TrustFile>();

@@ -174,10 +174,9 @@ export class TlsTransport extends Transport {
     }
   }
 
-  /** A server may answer and close before it has read the whole request, so reading gets one more turn. */
   private failSoon(error: Error): void {
     this.ending = 'done';
-    setImmediate(() => setImmediate(() => (this.onSent ? this.onSent() : this.fail(error))));
+    this.afterLastRead(() => (this.onSent ? this.onSent() : this.fail(error)));
   }
 
   protected shutDown(): void {
