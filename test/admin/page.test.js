@@ -2,6 +2,7 @@ import { chromium } from 'playwright-core';
 import { expect, test } from 'vitest';
 import { ask, saying } from '../process/support.js';
 import {
+  basicAuth,
   connect,
   eventually,
   findProgram,
@@ -15,8 +16,7 @@ import {
 } from '../support/index.js';
 import { parseStat, stat, STATS_FRONTEND } from './support.js';
 
-const basic = (account) => ({ authorization: `Basic ${btoa(account)}` });
-const post = (body, headers = basic('ann:secret'), path = '/s') => ({ method: 'POST', path, headers, body });
+const post = (body, headers = basicAuth('ann:secret'), path = '/s') => ({ method: 'POST', path, headers, body });
 const redirect = (location) => ({ status: 303, headers: { location } });
 const differs = 'the documents are our own';
 
@@ -49,9 +49,9 @@ scenario('access to the page and its admin actions are as in HAProxy', {
   steps: [
     { path: '/app', response: { body: 'ok' } },
     { path: '/s', response: { status: 401, headers: { 'www-authenticate': 'Basic realm="Private"' } } },
-    { path: '/s', headers: basic('ann:other'), response: { status: 401 } },
-    { path: '/s', headers: basic('inherited:password'), response: { status: 401 } },
-    { port: 'ruled', path: '/s', from: '127.0.0.2', headers: basic('ann:secret'), response: { status: 403 } },
+    { path: '/s', headers: basicAuth('ann:other'), response: { status: 401 } },
+    { path: '/s', headers: basicAuth('inherited:password'), response: { status: 401 } },
+    { port: 'ruled', path: '/s', from: '127.0.0.2', headers: basicAuth('ann:secret'), response: { status: 403 } },
     {
       port: 'ruled',
       path: '/s',
@@ -59,13 +59,19 @@ scenario('access to the page and its admin actions are as in HAProxy', {
       response: { headers: { 'www-authenticate': 'Basic realm="Other"' } },
     },
     { port: 'ruled', path: '/s', from: '127.0.0.3', response: { status: 200, body: /Statistics Report/ }, differs },
-    { path: '/s;csv', headers: basic('bob:other'), response: { body: /^# pxname,svname/ }, differs },
-    { path: '/s;json', headers: basic('bob:other'), response: { body: /^\[\[{"objType"/ }, differs },
-    { path: '/s;typed', headers: basic('bob:other'), response: { body: /^F\.2\.0\.0\.pxname/ }, differs },
-    { path: '/s;json-schema', headers: basic('bob:other'), response: { body: /draft-04/ }, differs },
+    { path: '/s;csv', headers: basicAuth('bob:other'), response: { body: /^# pxname,svname/ }, differs },
+    { path: '/s;json', headers: basicAuth('bob:other'), response: { body: /^\[\[{"objType"/ }, differs },
+    { path: '/s;typed', headers: basicAuth('bob:other'), response: { body: /^F\.2\.0\.0\.pxname/ }, differs },
+    { path: '/s;json-schema', headers: basicAuth('bob:other'), response: { body: /draft-04/ }, differs },
     { port: 'other', path: '/haproxy?stats', response: { status: 401 } },
-    { port: 'other', path: '/haproxy?stats', headers: basic('inherited:password'), response: { status: 200 }, differs },
-    { ...post('s=a&b=web&action=maint', basic('bob:other')), response: redirect('/s;st=DENY') },
+    {
+      port: 'other',
+      path: '/haproxy?stats',
+      headers: basicAuth('inherited:password'),
+      response: { status: 200 },
+      differs,
+    },
+    { ...post('s=a&b=web&action=maint', basicAuth('bob:other')), response: redirect('/s;st=DENY') },
     { ...post('s=a&b=%232&action=maint', undefined, '/s;up'), response: redirect('/s;st=DONE;up') },
     { command: 'show stat web 4 1', reply: /,MAINT,/, differs },
     { ...post('s=a&s=z&b=web&action=ready'), response: redirect('/s;st=PART') },

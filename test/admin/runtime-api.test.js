@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { holdingOrigin, onBoth } from '../backend/support.js';
-import { refuses, saying } from '../process/support.js';
+import { holdingOrigin } from '../backend/support.js';
+import { saying } from '../process/support.js';
 import {
   command,
   connect,
@@ -8,6 +8,8 @@ import {
   formatRequest,
   httpOrigin,
   normalise,
+  onBoth,
+  refuses,
   request,
   startProxy,
 } from '../support/index.js';

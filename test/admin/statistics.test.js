@@ -1,6 +1,6 @@
 import { spawnSync } from 'node:child_process';
 import { expect, test } from 'vitest';
-import { holdingOrigin, onBoth } from '../backend/support.js';
+import { holdingOrigin } from '../backend/support.js';
 import { ask, keepBusy } from '../process/support.js';
 import {
   connect,
@@ -9,6 +9,7 @@ import {
   freePort,
   httpOrigin,
   lacks,
+  onBoth,
   request,
   scenario,
   startProxy,

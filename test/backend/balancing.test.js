@@ -5,11 +5,12 @@ import {
   formatRequest,
   freePort,
   httpOrigin,
+  onBoth,
   scenario,
   startProxy,
   tcpOrigin,
 } from '../support/index.js';
-import { event, holdingOrigin, onBoth, read, reader, ROUTER, send, sequence, serverFor } from './support.js';
+import { event, holdingOrigin, read, reader, ROUTER, send, sequence, serverFor } from './support.js';
 
 const servers = (weights, options = '') =>
   weights.map((weight, index) => `  server ${'abcdefgh'[index]} {{app}} weight ${weight} ${options}`).join('\n');

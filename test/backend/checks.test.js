@@ -4,8 +4,8 @@ import http2 from 'node:http2';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { createCa } from '../support/certificates.js';
-import { freePort, httpOrigin, onCleanup, startProxy, tcpOrigin, tempDir } from '../support/index.js';
-import { event, onBoth } from './support.js';
+import { freePort, httpOrigin, onBoth, onCleanup, startProxy, tcpOrigin, tempDir } from '../support/index.js';
+import { event } from './support.js';
 
 const hex = (text) => Buffer.from(text, 'hex').toString('latin1');
 const OK = 'HTTP/1.1 200 Fine\r\ncontent-length: 5\r\nx-a: b, c\r\nx-q: "d, e"\r\n\r\nhello';

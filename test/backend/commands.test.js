@@ -2,8 +2,8 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { createCa } from '../support/certificates.js';
-import { eventually, freePort, httpOrigin, startProxy, tcpOrigin, tempDir } from '../support/index.js';
-import { event, events, onBoth, ROUTER, send, serverFor, stateBecomes, states } from './support.js';
+import { eventually, freePort, httpOrigin, onBoth, startProxy, tcpOrigin, tempDir } from '../support/index.js';
+import { event, events, ROUTER, send, serverFor, stateBecomes, states } from './support.js';
 
 const COMMANDS = `
   show backend; show servers state; show servers state nothing; show servers conn fixed

@@ -1,6 +1,6 @@
 import { expect } from 'vitest';
-import { httpOrigin, scenario, startProxy } from '../support/index.js';
-import { onBoth, ROUTER, send } from './support.js';
+import { httpOrigin, onBoth, scenario, startProxy } from '../support/index.js';
+import { ROUTER, send } from './support.js';
 
 /** It sets whatever header the request's `reply` header spells out. */
 const mirror = ({ headers }) => ({

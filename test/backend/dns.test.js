@@ -1,9 +1,9 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { decodeResponse, encodeQuery } from '../../proxy/net/dns/wire.ts';
-import { eventually, httpOrigin, startProxy } from '../support/index.js';
+import { eventually, httpOrigin, onBoth, startProxy } from '../support/index.js';
 import { dnsServer, NXDOMAIN, REFUSED, SERVFAIL } from './dns-server.js';
-import { event, events, onBoth, ROUTER, send, stateBecomes, states } from './support.js';
+import { event, events, ROUTER, send, stateBecomes, states } from './support.js';
 
 const resolvers = (name, lines = '', hold = '0ms') => `
 resolvers ${name}

@@ -5,22 +5,12 @@ import {
   formatRequest,
   freePort,
   httpOrigin,
+  onBoth,
   request,
   startProxy,
   tcpOrigin,
 } from '../support/index.js';
-import {
-  event,
-  events,
-  holdingOrigin,
-  onBoth,
-  ROUTER,
-  send,
-  sequence,
-  serverFor,
-  stateBecomes,
-  states,
-} from './support.js';
+import { event, events, holdingOrigin, ROUTER, send, sequence, serverFor, stateBecomes, states } from './support.js';
 
 /** An origin whose checks get `origin.health`, and whose other requests get the status in their path. */
 async function patient() {

@@ -1,6 +1,5 @@
 import { expect, test } from 'vitest';
-import { checkConfig, eventually, freePort, startProxy, tcpOrigin } from '../support/index.js';
-import { onBoth } from './support.js';
+import { checkConfig, eventually, freePort, onBoth, startProxy, tcpOrigin } from '../support/index.js';
 
 async function mailServer() {
   const mails = [];

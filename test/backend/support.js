@@ -1,21 +1,5 @@
-import { describe, expect, test } from 'vitest';
-import { ENGINES } from '../support/engines.js';
-import { connect, eventually, formatRequest, httpOrigin, lacks } from '../support/index.js';
-
-/** Plays the same story on both engines. It has expectations of its own, and what it returns must be the same on both. */
-export function onBoth(name, play) {
-  const engines = ENGINES.filter((engine) => engine !== 'haproxy' || !lacks('haproxy'));
-  const run = async () => {
-    const results = [];
-    for (const engine of engines) results.push(await play(engine));
-    if (results.length === 2) expect(results[1], 'fairlead (received) against haproxy (expected)').toEqual(results[0]);
-  };
-  if (engines.length === ENGINES.length) return test(name, run);
-  describe(name, () => {
-    test('meets its expectations', run);
-    test.skip('agrees with haproxy');
-  });
-}
+import { expect } from 'vitest';
+import { connect, eventually, formatRequest, httpOrigin } from '../support/index.js';
 
 /** A frontend that sends a request to the backend in its `to` header, and names the server in the response. */
 export const ROUTER = `

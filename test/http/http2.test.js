@@ -1,4 +1,3 @@
-import { execFile } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import http2 from 'node:http2';
@@ -14,10 +13,9 @@ import {
   httpOrigin,
   lacks,
   onCleanup,
+  runProcess,
   startProxy,
 } from '../support/index.js';
-
-const run = promisify(execFile);
 
 /** Echoes the body, and tells in headers and trailers what it received. */
 async function http2Origin(secure) {
@@ -193,11 +191,12 @@ eachEngine((engine) => {
   test.skipIf(lacks('curl', 'nghttp', 'h2load'))('curl, nghttp and h2load are served', async () => {
     const url = `https://127.0.0.1:${proxy.ports.tls}/`;
     expect(
-      (await run('curl', ['-sk', '--noproxy', '*', '--http2', '-d', 'hi', '-w', ' %{http_version}', url])).stdout,
+      (await runProcess('curl', ['-sk', '--noproxy', '*', '--http2', '-d', 'hi', '-w', ' %{http_version}', url]))
+        .stdout,
     ).toBe('hi 2');
 
-    expect((await run('nghttp', ['-nv', '-b', '100', url])).stdout).toContain(':status: 200');
-    expect((await run('h2load', ['-n', '500', '-c', '4', '-m', '10', '-H', 'x-to: h2', url])).stdout).toContain(
+    expect((await runProcess('nghttp', ['-nv', '-b', '100', url])).stdout).toContain(':status: 200');
+    expect((await runProcess('h2load', ['-n', '500', '-c', '4', '-m', '10', '-H', 'x-to: h2', url])).stdout).toContain(
       '500 2xx',
     );
   });

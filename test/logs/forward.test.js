@@ -1,11 +1,11 @@
 import { createSocket } from 'node:dgram';
 import { expect, test } from 'vitest';
-import { onBoth } from '../backend/support.js';
 import {
   checkConfig,
   connect,
   eventually,
   normalise,
+  onBoth,
   onCleanup,
   request,
   startProxy,

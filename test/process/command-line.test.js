@@ -7,6 +7,7 @@ import {
   command,
   eachEngine,
   eventually,
+  findProgram,
   freePort,
   lacks,
   onCleanup,
@@ -92,7 +93,7 @@ eachEngine((engine) => {
     for (const signal of ['SIGTERM', 'SIGUSR1']) {
       const program =
         engine === 'haproxy'
-          ? spawn('haproxy', ['-W', '-f', writeConfig(dir, config), ...args])
+          ? spawn(findProgram('haproxy'), ['-W', '-f', writeConfig(dir, config), ...args])
           : launch(['-W', '-f', writeConfig(dir, config), ...args]);
       onCleanup(() => void program.kill());
       await eventually(async () => expect((await request(`${dir}/a.sock`)).body).toBe('a'));

@@ -2,8 +2,17 @@ import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { holdingOrigin } from '../backend/support.js';
 import { ConfigFolder } from '../support/config-folder.js';
-import { command, connect, eachEngine, eventually, formatRequest, request, startProxy } from '../support/index.js';
-import { ask, ends, keepBusy, launch, refuses, saying } from './support.js';
+import {
+  command,
+  connect,
+  eachEngine,
+  eventually,
+  formatRequest,
+  refuses,
+  request,
+  startProxy,
+} from '../support/index.js';
+import { ask, ends, keepBusy, launch, saying } from './support.js';
 
 const forwarding = (global = '') => `
   global

@@ -9,11 +9,12 @@ import {
   freePort,
   httpOrigin,
   onCleanup,
+  refuses,
   request,
   startProxy,
   tcpOrigin,
 } from '../support/index.js';
-import { ask, ends, keepBusy, refuses, saying } from './support.js';
+import { ask, ends, keepBusy, saying } from './support.js';
 
 test.each([1, 2])('100 reloads under load lose no request, connection or WebSocket (%i workers)', async (workers) => {
   const app = await httpOrigin(({ url }) => ({ body: url }));

@@ -1,6 +1,6 @@
 import { spawn } from 'node:child_process';
 import { readFileSync } from 'node:fs';
-import { connect, eventually, formatRequest, onCleanup } from '../support/index.js';
+import { eventually, formatRequest, onCleanup } from '../support/index.js';
 import { FAIRLEAD_PROXY } from '../support/programs.js';
 
 /** A frontend that answers with this text. */
@@ -31,12 +31,6 @@ export function isRunning(pid) {
 }
 
 export const ends = (pid) => eventually(() => !isRunning(pid));
-
-export async function refuses(port) {
-  const wire = await connect(port).catch((error) => error);
-  wire.close?.();
-  return wire.code === 'ECONNREFUSED';
-}
 
 export function ask(wire, path = '/') {
   return wire.send(formatRequest({ path })).response();

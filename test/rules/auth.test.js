@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { scenario, startProxy } from '../support/index.js';
+import { basicAuth, scenario, startProxy } from '../support/index.js';
 
 // All of them are hashes of "sésame".
 const CRYPT_HASHES = {
@@ -13,7 +13,7 @@ const CRYPT_HASHES = {
 };
 const HTPASSWD_HASHES = { apr1: '$apr1$abcdefgh$vq5.Nzus2YZ7OGiS4MKsa/', sha1: '{SHA}i69eePmkar6dL/jZzqrSAvOgn7E=' };
 
-const basic = (credentials) => `Basic ${Buffer.from(credentials).toString('base64')}`;
+const basic = (credentials) => basicAuth(credentials).authorization;
 const as = (credentials, status, path = '/') => ({
   path,
   headers: { authorization: basic(credentials) },

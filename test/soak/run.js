@@ -10,6 +10,7 @@ import build from '../support/build.js';
 import { selfSigned } from '../support/certificates.js';
 import { cleanUp, onCleanup } from '../support/cleanup.js';
 import { eventually, freePort, request, tempDir } from '../support/index.js';
+import { ingress } from '../support/objects.js';
 import { FAIRLEAD } from '../support/programs.js';
 import { startCheckedOrigin, startTraffic } from './traffic.js';
 
@@ -24,12 +25,6 @@ const originPort = await freePort();
 for (const pod of PODS) await startCheckedOrigin(originPort, pod);
 const certificates = await Promise.all([1, 2, 3].map(() => selfSigned('a.test')));
 
-function ingress(name, host, annotations, tls) {
-  const paths = [{ path: '/', pathType: 'Prefix', backend: { service: { name: 'app', port: { number: 80 } } } }];
-  const spec = { ingressClassName: 'fairlead', tls, rules: [{ host, http: { paths } }] };
-  return { apiVersion: 'networking.k8s.io/v1', kind: 'Ingress', metadata: { name, annotations }, spec };
-}
-
 /** Each step changes one thing in turn: the endpoints, a setting, the set of Ingresses, or the certificate. */
 function objectsAt(step) {
   const [endpoints, setting, other, certificate] = [3, 2, 1, 0].map((offset) => Math.floor((step + offset) / 4));
@@ -39,8 +34,8 @@ function objectsAt(step) {
     'nginx.ingress.kubernetes.io/proxy-read-timeout': String(60 + setting),
   };
   return [
-    ingress('main', 'a.test', annotations, [{ hosts: ['a.test'], secretName: 'site' }]),
-    ...Array.from({ length: 50 }, (_, index) => ingress(`other-${other + index}`, `other-${other + index}.test`)),
+    ingress('main', { host: 'a.test', service: 'app', secret: 'site', annotations }),
+    ...Array.from({ length: 50 }, (_, index) => ingress(`other-${other + index}`, { service: 'app' })),
     { apiVersion: 'v1', kind: 'Service', metadata: { name: 'app' }, spec: { ports: [{ port: 80 }] } },
     {
       apiVersion: 'v1',

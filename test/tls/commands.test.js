@@ -2,8 +2,8 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { createCa } from '../support/certificates.js';
-import { eachEngine, eventually, lacks, scenario, startProxy, tempDir } from '../support/index.js';
-import { answerWith, run, visit } from './fixtures.js';
+import { eachEngine, eventually, lacks, runProcess, scenario, startProxy, tempDir } from '../support/index.js';
+import { answerWith, visit } from './fixtures.js';
 
 const KEYS = [1, 2, 3, 4].map((byte) => Buffer.alloc(48, byte).toString('base64'));
 const config = `
@@ -163,7 +163,7 @@ describe.skipIf(lacks('openssl'))('OCSP stapling', () => {
         join(cwd, 'index'),
         `${state}\t491231000000Z\t${state === 'R' ? '240101000000Z' : ''}\t${serial}\tunknown\t/CN=x\n`,
       );
-      await run(
+      await runProcess(
         'openssl',
         `ocsp -index index -CA ca.pem -rsigner ca.pem -issuer ca.pem -serial 0x${serial} -no_nonce -ndays 2 -respout out`.split(
           ' ',
@@ -180,8 +180,16 @@ describe.skipIf(lacks('openssl'))('OCSP stapling', () => {
       const side = { 'b.pem.ocsp': good, 'b.pem.issuer': ca.cert };
       const proxy = await startProxy({ engine, config, files: { ...files, ...side } });
       const stapled = async (name) =>
-        (await run('openssl', ['s_client', '-status', '-servername', name, '-connect', `127.0.0.1:${proxy.port}`]))
-          .output;
+        (
+          await runProcess('openssl', [
+            's_client',
+            '-status',
+            '-servername',
+            name,
+            '-connect',
+            `127.0.0.1:${proxy.port}`,
+          ])
+        ).stdout;
       expect(await stapled('b.test')).toContain('Cert Status: good');
       expect(await stapled('a.test')).toContain('no response sent');
       expect(await proxy.command(`set ssl ocsp-response ${foreign.toString('base64')}`)).not.toContain('updated');
@@ -206,8 +214,16 @@ describe.skipIf(lacks('openssl'))('OCSP stapling', () => {
       expect(proxy.stderr).toContain("'wrong.der' is not stapled: the OCSP response is about another certificate"),
     );
     expect(
-      (await run('openssl', ['s_client', '-status', '-servername', 'b.test', '-connect', `127.0.0.1:${proxy.port}`]))
-        .output,
+      (
+        await runProcess('openssl', [
+          's_client',
+          '-status',
+          '-servername',
+          'b.test',
+          '-connect',
+          `127.0.0.1:${proxy.port}`,
+        ])
+      ).stdout,
     ).toContain('no response sent');
   });
 });

@@ -1,4 +1,3 @@
-import { execFile } from 'node:child_process';
 import { Duplex } from 'node:stream';
 import tls from 'node:tls';
 import { connect, formatRequest } from '../support/index.js';
@@ -49,14 +48,4 @@ export function inRecords(hello, size) {
     records.push(Buffer.of(22, 3, 1, part.length >> 8, part.length), part);
   }
   return Buffer.concat(records);
-}
-
-/** Runs a program to its end, and gives `{code, output}`. */
-export function run(program, args, { input = '', ...options } = {}) {
-  return new Promise((resolve) => {
-    const done = (error, stdout, stderr) => resolve({ code: error?.code ?? 0, output: stdout + stderr });
-    execFile(program, args, options, done)
-      .stdin.on('error', () => {})
-      .end(input);
-  });
 }

@@ -14,11 +14,12 @@ import {
   httpOrigin,
   lacks,
   request,
+  runProcess,
   scenario,
   startProxy,
   tcpOrigin,
 } from '../support/index.js';
-import { answerWith, clientHello, inRecords, run, visit } from './fixtures.js';
+import { answerWith, clientHello, inRecords, visit } from './fixtures.js';
 
 let ca, files;
 
@@ -106,7 +107,7 @@ eachEngine((engine) => {
         '-connect',
         `127.0.0.1:${proxy.ports.secrets}`,
       ];
-      const { output } = await run('sh', ['-c', 'openssl "$@" | cat', 'sh', ...args], {
+      const { stdout: output } = await runProcess('sh', ['-c', 'openssl "$@" | cat', 'sh', ...args], {
         input: 'GET / HTTP/1.0\r\n\r\n',
       });
       return [output.toLowerCase(), /^\w{64}\|[\w|]*\|/m.exec(output)[0].toLowerCase().split('|')];
@@ -249,12 +250,12 @@ describe.each([{}, { FAIRLEAD_PORTABLE_SOCKETS: '1' }])('with the environment %j
         '--resolve',
         `site.test:${proxy.port}:127.0.0.1`,
       ];
-      const result = await run(
+      const result = await runProcess(
         'curl',
         [...args, '-o', '/dev/null', '-w', '%{size_download}', `https://site.test:${proxy.port}/`],
         { cwd: proxy.dir },
       );
-      expect(result).toEqual({ code: 0, output: String(download.length) });
+      expect(result).toEqual({ status: 0, stdout: String(download.length), stderr: '' });
     },
   );
 
