@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { selfSigned } from '../support/certificates.js';
-import { connect, httpOrigin, request, tcpOrigin } from '../support/index.js';
+import { connect, httpOrigin, lacks, request, tcpOrigin } from '../support/index.js';
 import { custom, ingress, namespace, service, site, slice, tlsSecret } from '../support/objects.js';
 import { Cluster } from './support/api-server.js';
 import { CHART, helm, startPod } from './support/pod.js';
@@ -176,15 +176,18 @@ describe("the installed Deployment's own commands", () => {
     expect(await cluster.run('kubectl', ['explain', 'routepolicy.spec.ingresses'])).toContain('names of the Ingresses');
   });
 
-  test('follow the settings of a helm upgrade, and stock HAProxy can take over the files', async () => {
-    const values = { controller: { config: { 'ssl-redirect': false } }, proxy: { engine: 'haproxy' } };
-    await helm(cluster, 'upgrade', 'edge', { ...values, tcp: { 9081: 'default/app:80' } });
-    await pod.serves('secure.test', 'app');
-    await pod.until(async () => (await request(9081, { host: pod.address })).body === 'app');
-    const stock = await startPod(cluster, 'edge');
-    expect((await stock.get('app.test')).body).toBe('app');
-    expect(stock.proxy.child.spawnargs).toContain('haproxy');
-  });
+  test.skipIf(lacks('haproxy'))(
+    'follow the settings of a helm upgrade, and stock HAProxy can take over the files',
+    async () => {
+      const values = { controller: { config: { 'ssl-redirect': false } }, proxy: { engine: 'haproxy' } };
+      await helm(cluster, 'upgrade', 'edge', { ...values, tcp: { 9081: 'default/app:80' } });
+      await pod.serves('secure.test', 'app');
+      await pod.until(async () => (await request(9081, { host: pod.address })).body === 'app');
+      const stock = await startPod(cluster, 'edge');
+      expect((await stock.get('app.test')).body).toBe('app');
+      expect(stock.proxy.child.spawnargs).toContain('haproxy');
+    },
+  );
 });
 
 test('a release with only namespaced rights serves its namespaces and no others', async () => {
@@ -220,10 +223,10 @@ test('a scoped release publishes the address of a Service in another namespace',
   const { clusterIP } = (await cluster.get(service('door', 'front'))).spec;
   const controller = {
     scope: { enabled: true },
-    ingressClassResource: { name: 'scoped' },
+    ingressClassResource: { name: 'scoped', enabled: false },
     publishService: { pathOverride: 'front/door' },
   };
-  await helm(cluster, 'install', 'scoped', { controller });
+  await helm(cluster, 'install', 'scoped', { controller, rbac: { scope: true } });
   const pod = await startPod(cluster, 'scoped');
   await pod.until(async () =>
     expect((await cluster.get(mine.at(-1))).status.loadBalancer.ingress).toEqual([{ ip: clusterIP }]),

@@ -5,13 +5,13 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { expect, test } from 'vitest';
 import { startFairlead, writeManifests } from '../support/controller.js';
-import { eventually, httpOrigin, onCleanup, runProcess, startProcess, tempDir } from '../support/index.js';
+import { eventually, httpOrigin, lacks, onCleanup, runProcess, startProcess, tempDir } from '../support/index.js';
 import { site } from '../support/objects.js';
 import { isIsolated } from './support/isolation.js';
 
 if (!isIsolated) throw new Error('start the cluster tests with `npm run test:cluster`');
 
-test('npm start serves the examples, its curl commands work, and an edit is live', async () => {
+test.skipIf(lacks('curl'))('npm start serves the examples, its curl commands work, and an edit is live', async () => {
   const root = fileURLToPath(new URL('../..', import.meta.url));
   const dir = tempDir();
   for (const name of ['examples', 'package.json']) cpSync(join(root, name), join(dir, name), { recursive: true });

@@ -181,7 +181,10 @@ test("only a host's owner may order its certificate", () => {
     ],
     { acme: true },
   );
-  expect(plan.certificateOrders).toMatchObject([{ secret: { namespace: 'shop' }, hosts: ['a.test', 'b.test'] }]);
+  const ordered = plan.certificateOrders.flatMap(({ secret, hosts }) =>
+    hosts.map((host) => `${secret.namespace} ${host}`),
+  );
+  expect(ordered).toEqual(['shop a.test', 'shop b.test']);
   expect(problemLines(plan).join('\n')).toMatch(/b degraded HostConflict: An ACME[^]*cannot be obtained over HTTP/);
 });
 
