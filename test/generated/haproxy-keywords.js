@@ -154,7 +154,7 @@ export const HAPROXY_KEYWORDS = {
     ssl_fc_server_handshake_traffic_secret, ssl_fc_server_random, ssl_fc_server_traffic_secret_0,
     ssl_fc_session_id, ssl_fc_session_key, ssl_fc_sni, ssl_fc_unique_id, ssl_fc_use_keysize, ssl_s_chain_der,
     ssl_s_der, ssl_s_i_dn, ssl_s_key_alg, ssl_s_notafter, ssl_s_notbefore, ssl_s_s_dn, ssl_s_serial, ssl_s_sha1,
-    ssl_s_sig_alg, ssl_s_version, status, stopping, str, table_avl, table_cnt, thread, unique, url, url32, url_ip,
+    ssl_s_sig_alg, ssl_s_version, status, stopping, str, table_avl, table_cnt, thread, unique-id, url, url32, url_ip,
     url_param, url_port, urlp, urlp_val, uuid, var, wait_end`),
   converters: list(`
     add, add_item, aes_gcm_dec, and, b64dec, base64, be2dec, be2hex, bool, bytes, concat, cpl, crc32, crc32c,

@@ -38,12 +38,19 @@ const TABLES = {
   actions: language.actions,
 };
 
+/** Whether the name is this row's, followed by one of its arguments: `persist rdp-cookie`. */
+const isArgumentOf = (row, name) =>
+  name.startsWith(`${row.name} `) && row.args.includes(name.slice(row.name.length + 1));
+
 function missing(key) {
+  const statsSocket = TABLES.global.find(({ name }) => name === 'stats socket');
   const has = (name) =>
+    (key === 'bind' && statsSocket.args.includes(`[${name} `)) ||
     TABLES[key].some(
       (row) =>
         row.name === name ||
         row.name.startsWith(`${name} `) ||
+        isArgumentOf(row, name) ||
         (row.suffix === 'number' && row.name === name.replace(/\d+$/, '')),
     );
   return HAPROXY_KEYWORDS[key].filter((name) => !has(name));
