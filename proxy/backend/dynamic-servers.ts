@@ -32,8 +32,8 @@ export function editServers(registry: Registry, edit: ServerEdit): { backend: Ba
 
 function readLine(registry: Registry, backend: Backend, name: string, words: readonly string[]): ServerConfig {
   const { config } = registry;
-  const source = { id: 0, kind: 'backend', text: '', file: 'add server', line: 0 };
-  const files = withLoadedFiles(new DiskFiles().open().source, (file) => scope.resolvePath(file));
+  const source = { kind: 'backend', text: '', file: 'add server', line: 0 };
+  const files = withLoadedFiles(new DiskFiles().open(), (file) => scope.resolvePath(file));
   const scope: Scope = new Scope(config.global.backends.language!, config, files, source, true);
   scope.proxy = backend.config;
   const args = new Args(['add server', ...words], 1);

@@ -8,13 +8,13 @@ const FEW_EDITS = 16;
  * filling a new Map with 10,000 backends was the largest part of a reload.
  */
 export class BackendIndex {
-  private readonly proxies: readonly ProxyConfig[];
+  private readonly proxies: () => readonly ProxyConfig[];
   private base = new Map<string, ProxyConfig>();
   /** Null while the base is this index's own. In it, null marks a removed name. */
   private edits: Map<string, ProxyConfig | null> | null = null;
 
   /** `proxies` gives the order. */
-  constructor(proxies: readonly ProxyConfig[]) {
+  constructor(proxies: () => readonly ProxyConfig[]) {
     this.proxies = proxies;
   }
 
@@ -28,7 +28,7 @@ export class BackendIndex {
   }
 
   values(): ProxyConfig[] {
-    return this.proxies.filter(({ isBackend }) => isBackend);
+    return this.proxies().filter(({ isBackend }) => isBackend);
   }
 
   keys(): string[] {

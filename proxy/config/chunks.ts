@@ -1,4 +1,4 @@
-import type { SectionSource } from './reader.ts';
+import { closeSync, fstatSync, openSync, readSync } from 'node:fs';
 
 /** The text of one config file from one section's first line up to the next one's. */
 export interface Chunk {
@@ -8,83 +8,98 @@ export interface Chunk {
   readonly lineCount: number;
   /** It may hold a directive or a variable, so the same text can mean something else in the next load. */
   readonly dynamic: boolean;
-  /** For the reader: the section that it made of this chunk, and in which read it last did. */
-  section: SectionSource | null;
-  lastRead: number;
+}
+
+/** Chunks that follow each other. While their bytes stay the same, so does the object. */
+export interface ChunkGroup {
+  readonly chunks: readonly Chunk[];
+  readonly lineCount: number;
+  readonly dynamic: boolean;
+  readonly size: number;
+  /** Where it stands in the last version of the file. */
+  start: number;
 }
 
 const NEWLINE = 10;
 const LONGEST_SECTION_KEYWORD = 24;
 const DYNAMIC = /^[ \t]*(?:\.|(?:pre|re|un)?setenv\b|localpeer\b|[^\n"]*"[^\n]*\$)/m;
+/** One section in 2 to this power starts a group. Its first line decides, so an edit moves no other group's ends. */
+const GROUP_BITS = 5;
 
-/**
- * Cuts successive versions of one file into chunks. Unchanged runs of chunks are found by comparing bytes and keep
- * their identity, so a small edit to a file of many megabytes costs about one memcmp of it.
- */
+/** Reads successive versions of one file. A small edit to one of many megabytes costs about one memcmp of it. */
 export class ChunkedFile {
+  private readonly path: string;
   /** Each to itself, so that all chunks of a kind share one string and comparing kinds compares pointers. */
   private readonly sectionKinds: ReadonlyMap<string, string>;
   private content: Buffer = Buffer.alloc(0);
-  private chunks: Chunk[] = [];
-  /** Where each chunk starts in `content`, and last where the file ends. */
-  private offsets: number[] = [0];
+  /** Two buffers take turns: megabytes of fresh ones at each reload would bring on full garbage collections. */
+  private buffers: [spare: Buffer, inUse: Buffer] = [this.content, this.content];
+  /** By the hash of their first line. */
+  private groups = new Map<number, ChunkGroup>();
 
-  constructor(sectionKinds: ReadonlySet<string>) {
+  constructor(path: string, sectionKinds: ReadonlySet<string>) {
+    this.path = path;
     this.sectionKinds = new Map(sectionKinds.entries());
   }
 
-  update(content: Buffer): readonly Chunk[] {
-    const chunks: Chunk[] = [];
-    const offsets: number[] = [];
-    const resync = new Resync(this.chunks);
-    let expected = 0;
-    let at = 0;
-    while (at < content.length) {
-      const run = this.matchingRun(content, at, expected);
-      for (const end = expected + run; expected < end; expected++) {
-        chunks.push(this.chunks[expected]!);
-        offsets.push(at);
-        at += this.offsets[expected + 1]! - this.offsets[expected]!;
-      }
-      if (at === content.length) break;
-      let chunk = this.cut(content, at);
-      const index = resync.find(chunk.text, expected);
-      if (index >= 0) {
-        if (this.chunks[index]!.text === chunk.text) chunk = this.chunks[index]!;
-        expected = index + 1;
-      }
-      chunks.push(chunk);
-      offsets.push(at);
-      at += chunk.text.length;
+  read(): ChunkGroup[] {
+    const content = decode(this.fill());
+    const inOrder: ChunkGroup[] = [];
+    const groups = new Map<number, ChunkGroup>();
+    for (let at = 0; at < content.length;) {
+      const hash = hashOfLine(content, at);
+      const old = groups.has(hash) ? undefined : this.groups.get(hash);
+      const group = old && this.standsAt(old, content, at) ? old : this.cutGroup(content, at);
+      group.start = at;
+      groups.set(hash, group);
+      inOrder.push(group);
+      at += group.size;
     }
-    offsets.push(at);
     this.content = content;
-    this.chunks = chunks;
-    this.offsets = offsets;
-    return chunks;
+    this.groups = groups;
+    return inOrder;
   }
 
-  /** How many of the old chunks, from index `first` on, stand unchanged at `at`. */
-  private matchingRun(content: Buffer, at: number, first: number): number {
-    const shift = at - (this.offsets[first] ?? 0);
-    let last = first;
-    for (let step = 1, growing = true; step >= 1 && last < this.chunks.length; step = growing ? step * 2 : step >> 1) {
-      const next = Math.min(last + step, this.chunks.length);
-      const [start, end] = [this.offsets[last]!, this.offsets[next]!];
-      if (
-        end + shift <= content.length &&
-        content.compare(this.content, start, end, start + shift, end + shift) === 0
-      ) {
-        last = next;
-      } else {
-        growing = false;
+  private fill(): Buffer {
+    let [buffer] = this.buffers;
+    let size = 0;
+    const descriptor = openSync(this.path, 'r');
+    try {
+      // A pipe has no size, and a file may grow meanwhile.
+      const expected = fstatSync(descriptor).size;
+      for (let count = -1; count !== 0; size += count) {
+        const needed = Math.max(size, expected);
+        if (buffer.length <= needed) buffer = Buffer.concat([buffer.subarray(0, size)], needed + (needed >> 2) + 4096);
+        count = readSync(descriptor, buffer, size, buffer.length - size, null);
       }
+    } finally {
+      closeSync(descriptor);
     }
-    if (last === first) return 0;
-    // Lines may have been added to the end of the last one.
-    const after = this.offsets[last]! + shift;
-    const whole = after === content.length || (content[after - 1] === NEWLINE && this.kindAt(content, after) !== '');
-    return last - first - (whole ? 0 : 1);
+    this.buffers = [this.buffers[1], buffer];
+    return buffer.subarray(0, size);
+  }
+
+  private standsAt({ start, size }: ChunkGroup, content: Buffer, at: number): boolean {
+    const end = at + size;
+    if (end > content.length || content.compare(this.content, start, start + size, at, end) !== 0) return false;
+    // Lines or sections may have been added to its end.
+    return end === content.length || (content[end - 1] === NEWLINE && this.startsGroup(content, end));
+  }
+
+  private startsGroup(content: Buffer, at: number): boolean {
+    return hashOfLine(content, at) % 2 ** GROUP_BITS === 0 && this.kindAt(content, at) !== '';
+  }
+
+  private cutGroup(content: Buffer, start: number): ChunkGroup {
+    const chunks: Chunk[] = [];
+    let [end, lineCount] = [start, 0];
+    do {
+      const chunk = this.cut(content, end);
+      chunks.push(chunk);
+      end += chunk.text.length;
+      lineCount += chunk.lineCount;
+    } while (end < content.length && !this.startsGroup(content, end));
+    return { chunks, lineCount, dynamic: chunks.some(({ dynamic }) => dynamic), size: end - start, start };
   }
 
   private cut(content: Buffer, start: number): Chunk {
@@ -96,14 +111,7 @@ export class ChunkedFile {
       lineCount++;
     } while (end < content.length && this.kindAt(content, end) === '');
     const text = content.toString('latin1', start, end);
-    return {
-      text,
-      kind: this.kindAt(content, start),
-      lineCount,
-      dynamic: DYNAMIC.test(text),
-      section: null,
-      lastRead: 0,
-    };
+    return { text, kind: this.kindAt(content, start), lineCount, dynamic: DYNAMIC.test(text) };
   }
 
   private kindAt(content: Buffer, lineStart: number): string {
@@ -117,33 +125,19 @@ export class ChunkedFile {
   }
 }
 
-function firstLine(text: string): string {
-  const newline = text.indexOf('\n');
-  return newline < 0 ? text : text.slice(0, newline);
+/** FNV-1a without its weak low bits. */
+function hashOfLine(content: Buffer, start: number): number {
+  let hash = 0x811c9dc5 | 0;
+  for (let at = start; at < content.length && content[at] !== NEWLINE; at++) {
+    hash = Math.imul(hash ^ content[at]!, 0x01000193);
+  }
+  return hash >>> 4;
 }
 
-const LOOK_AHEAD = 8;
-const MISSES_BEFORE_INDEX = 8;
-
-/** Finds the old chunk with a given first line: close ahead as a rule, by an index once that keeps failing. */
-class Resync {
-  private readonly chunks: readonly Chunk[];
-  private index: Map<string, number> | null = null;
-  private misses = 0;
-
-  constructor(chunks: readonly Chunk[]) {
-    this.chunks = chunks;
-  }
-
-  /** Never answers below `from`, so no old chunk is used twice. */
-  find(text: string, from: number): number {
-    const header = firstLine(text);
-    for (let index = from; index < Math.min(from + LOOK_AHEAD, this.chunks.length); index++) {
-      if (firstLine(this.chunks[index]!.text) === header) return index;
-    }
-    if (++this.misses < MISSES_BEFORE_INDEX) return -1;
-    this.index ??= new Map(this.chunks.map((chunk, index) => [firstLine(chunk.text), index]));
-    const index = this.index.get(header) ?? -1;
-    return index >= from ? index : -1;
-  }
+/** Windows editors mark their files with a byte-order mark, and PowerShell writes UTF-16. */
+function decode(content: Buffer): Buffer {
+  if (content[0] === 0xef && content[1] === 0xbb && content[2] === 0xbf) return content.subarray(3);
+  if (content[0] === 0xff && content[1] === 0xfe) return Buffer.from(new TextDecoder('utf-16le').decode(content));
+  if (content[0] === 0xfe && content[1] === 0xff) return Buffer.from(new TextDecoder('utf-16be').decode(content));
+  return content;
 }

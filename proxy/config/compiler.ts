@@ -5,9 +5,9 @@ import { createGlobal, type GlobalConfig } from './global.ts';
 import { type Language, PROXY_KINDS } from './language.ts';
 import { Load } from './load.ts';
 import type { ProxyConfig } from './proxy.ts';
-import type { SectionSource } from './reader.ts';
 import type { Trace } from './scope.ts';
 import { compileLines, compileProxy, headerOf, parseProxyHeader, type ProxyHeader, refuseSection } from './section.ts';
+import type { SectionGroup, SectionSource } from './source.ts';
 import { didYouMean } from './suggest.ts';
 
 /** One compiled section, with all that decides whether the next load can use it again. */
@@ -22,13 +22,31 @@ interface ProxyUnit extends Unit<ProxyConfig>, ProxyHeader {
   defaults: ProxyConfig | null;
 }
 
+/** What a group of sections holds, sorted once. */
+interface GroupUnit {
+  proxySources: SectionSource[];
+  rest: SectionSource[];
+  /** Set if its proxies are all backends, which leave nothing for later sections and so can be taken whole. */
+  backends: CompiledBackends | null;
+}
+
+interface CompiledBackends {
+  proxies: ProxyConfig[];
+  global: GlobalConfig;
+  defaults: Defaults;
+  traces: Trace[];
+}
+
+/** By the name after `from`; under null, the one for sections that name none. */
+type Defaults = Map<string | null, ProxyConfig | null>;
+
 export interface Compiled {
   diagnostics: Diagnostic[];
   /** Null if there is an alert. */
   change: ConfigChange | null;
 }
 
-const NO_SOURCE: SectionSource = { id: 0, kind: 'global', text: '', file: '', line: 0 };
+const NO_SOURCE: SectionSource = { kind: 'global', text: '', file: '', line: 0 };
 const isProxyKind = (kind: string): boolean => kind === 'backend' || (PROXY_KINDS as readonly string[]).includes(kind);
 
 /** Turns sections into a Config, compiling only those whose text, defaults or files changed. */
@@ -45,15 +63,14 @@ export class Compiler {
   }
 
   compile(
-    sources: readonly SectionSource[],
+    groups: readonly SectionGroup[],
     environment: ReadonlyMap<string, string>,
     files: FileSource,
     previous: Config | null,
   ): Compiled {
     const load = new Load(this.language, files, environment, this.checks);
-    const proxySources: SectionSource[] = [];
-    const rest: SectionSource[] = [];
-    for (const source of sources) (isProxyKind(source.kind) ? proxySources : rest).push(source);
+    const units = groups.map(unitOf);
+    const rest = units.flatMap((unit) => unit.rest);
 
     this.compileGlobal(rest, load);
     for (const kind of this.language.sections.keys()) {
@@ -65,13 +82,14 @@ export class Compiler {
       refuseSection(source, scope);
       load.include(scope.trace);
     }
-    this.compileProxies(proxySources, load);
+    const defaults: Defaults = new Map([[null, null]]);
+    for (const unit of units)
+      load.config.groups.push(reuseBackends(unit, defaults, load) ?? compileProxies(unit, defaults, load));
     const change = load.indexProxies(previous);
     if (this.checks) load.runLinks();
 
-    const order = new Map(
-      [...new Set(load.diagnostics.length > 1 ? sources.map((s) => s.file) : [])].map((f, i) => [f, i]),
-    );
+    const inFiles = load.diagnostics.length > 1 ? groups.map(({ sections }) => sections[0]!.file) : [];
+    const order = new Map([...new Set(inFiles)].map((file, index) => [file, index]));
     const rank = ({ place }: Diagnostic): number => (place ? (order.get(place.file) ?? 0) * 2 ** 32 + place.line : 0);
     const diagnostics = load.diagnostics.sort((a, b) => rank(a) - rank(b));
     return { diagnostics, change: hasAlert(diagnostics) ? null : change };
@@ -123,34 +141,61 @@ export class Compiler {
     if (named.has(name)) load.alert(source, `another '${source.kind}' section is already named '${name}'`);
     else named.set(name, unit.value);
   }
+}
 
-  private compileProxies(sources: readonly SectionSource[], load: Load): void {
-    const named = new Map<string, ProxyConfig>();
-    let latest: ProxyConfig | null = null;
-    for (const source of sources) {
-      try {
-        let unit = source.unit as ProxyUnit | null | undefined;
-        const { name, from } = unit ?? parseProxyHeader(source);
-        const defaults: ProxyConfig | null | undefined =
-          from !== null ? named.get(from) : source.kind === 'defaults' ? null : latest;
-        if (defaults === undefined) {
-          throw new ConfigError(`no defaults section above is named '${from}'${didYouMean(from ?? '', named.keys())}`);
-        }
-        if (!unit || unit.defaults !== defaults || !load.canReuse(unit)) {
-          const scope = load.scope(source);
-          const value = compileProxy(source, name, defaults, scope);
-          unit = { value, global: load.config.global, trace: worthKeeping(scope.trace), name, from, defaults };
-          source.unit = unit;
-        }
-        load.include(unit.trace);
-        if (source.kind === 'defaults') named.set(name, (latest = unit.value));
-        else load.addProxy(unit.value, source.kind !== 'backend');
-      } catch (error) {
-        if (!(error instanceof ConfigError)) throw error;
-        load.alert(source, error.message);
+function unitOf(group: SectionGroup): GroupUnit {
+  return (group.unit ??= {
+    proxySources: group.sections.filter(({ kind }) => isProxyKind(kind)),
+    rest: group.sections.filter(({ kind }) => !isProxyKind(kind)),
+    backends: null,
+  } satisfies GroupUnit) as GroupUnit;
+}
+
+function reuseBackends({ backends }: GroupUnit, defaults: Defaults, load: Load): ProxyConfig[] | null {
+  if (backends?.global !== load.config.global) return null;
+  for (const [name, used] of backends.defaults) if (defaults.get(name) !== used) return null;
+  for (const trace of backends.traces) if (!load.stillHolds(trace)) return null;
+  for (const trace of backends.traces) load.include(trace);
+  return backends.proxies;
+}
+
+function compileProxies(group: GroupUnit, defaults: Defaults, load: Load): ProxyConfig[] {
+  const compiled: CompiledBackends = { proxies: [], global: load.config.global, defaults: new Map(), traces: [] };
+  let backends = 0;
+  for (const source of group.proxySources) {
+    try {
+      const unit = compileIfChanged(source, defaults, load);
+      load.include(unit.trace);
+      if (source.kind === 'defaults') {
+        defaults.set(unit.name, unit.value).set(null, unit.value);
+        continue;
       }
+      if (source.kind === 'backend') backends++;
+      else if (!load.addFrontend(unit.value)) continue;
+      compiled.proxies.push(unit.value);
+      compiled.defaults.set(unit.from, unit.defaults);
+      if (unit.trace) compiled.traces.push(unit.trace);
+    } catch (error) {
+      if (!(error instanceof ConfigError)) throw error;
+      load.alert(source, error.message);
     }
   }
+  group.backends = backends === group.proxySources.length ? compiled : null;
+  return compiled.proxies;
+}
+
+function compileIfChanged(source: SectionSource, above: Defaults, load: Load): ProxyUnit {
+  const old = source.unit as ProxyUnit | null | undefined;
+  const { name, from } = old ?? parseProxyHeader(source);
+  const defaults = from === null && source.kind === 'defaults' ? null : above.get(from);
+  if (defaults === undefined) {
+    const names = [...above.keys()].filter((each) => each !== null);
+    throw new ConfigError(`no defaults section above is named '${from}'${didYouMean(from ?? '', names)}`);
+  }
+  if (old?.defaults === defaults && load.canReuse(old)) return old;
+  const scope = load.scope(source);
+  const value = compileProxy(source, name, defaults, scope);
+  return (source.unit = { value, global: load.config.global, trace: worthKeeping(scope.trace), name, from, defaults });
 }
 
 function worthKeeping(trace: Trace): Trace | null {

@@ -10,16 +10,22 @@ export class Config {
   readonly global: GlobalConfig;
   /** The environment after `setenv` and its kin. */
   readonly environment: ReadonlyMap<string, string>;
-  /** Frontends, backends and listen sections, in the order of the files. */
-  readonly proxies: ProxyConfig[] = [];
+  /** For the compiler: `proxies`, cut as the sections are grouped. */
+  readonly groups: (readonly ProxyConfig[])[] = [];
   readonly frontends = new Map<string, ProxyConfig>();
-  readonly backends = new BackendIndex(this.proxies);
+  readonly backends = new BackendIndex(() => this.proxies);
   readonly others = new Map<string, Map<string, unknown>>();
+  private inOrder: readonly ProxyConfig[] | null = null;
   private ids: Map<ProxyConfig, number> | null = null;
 
   constructor(global: GlobalConfig, environment: ReadonlyMap<string, string>) {
     this.global = global;
     this.environment = environment;
+  }
+
+  /** Frontends, backends and listen sections, in the order of the files. A reload should not need them all. */
+  get proxies(): readonly ProxyConfig[] {
+    return (this.inOrder ??= this.groups.flat());
   }
 
   /** The sections of one type, by name. */

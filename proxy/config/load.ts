@@ -4,8 +4,8 @@ import type { FileSource } from './files.ts';
 import type { GlobalConfig } from './global.ts';
 import type { Language } from './language.ts';
 import type { ProxyConfig } from './proxy.ts';
-import type { SectionSource } from './reader.ts';
 import { Scope, type Trace } from './scope.ts';
+import type { SectionSource } from './source.ts';
 
 /** The state of one pass over the sections. */
 export class Load {
@@ -42,7 +42,10 @@ export class Load {
 
   stillHolds(trace: Trace | null): boolean {
     if (!trace) return true;
-    for (const [path, entry] of trace.files) if (this.files(path) !== entry) return false;
+    if (trace.checkedIn !== this.files) {
+      for (const [path, entry] of trace.files) if (this.files(path) !== entry) return false;
+      trace.checkedIn = this.files;
+    }
     return trace.sections.every(({ kind, name, found }) => this.config?.others.get(kind)?.get(name) === found);
   }
 
@@ -52,14 +55,13 @@ export class Load {
     if (trace.links.length > 0) this.linked.push(trace);
   }
 
-  addProxy(proxy: ProxyConfig, isFrontend: boolean): void {
-    const { frontends, proxies } = this.config;
-    if (isFrontend) {
-      const twin = frontends.get(proxy.name);
-      if (twin) return this.reportTwins(proxy, twin);
-      frontends.set(proxy.name, proxy);
-    }
-    proxies.push(proxy);
+  /** False if its name is taken. */
+  addFrontend(proxy: ProxyConfig): boolean {
+    const { frontends } = this.config;
+    const twin = frontends.get(proxy.name);
+    if (twin) this.reportTwins(proxy, twin);
+    else frontends.set(proxy.name, proxy);
+    return !twin;
   }
 
   /** Once all are added: works out what changed, and from that alone the index of backends. */
@@ -106,19 +108,10 @@ export class Load {
 
 function describeChange(previous: Config | null, config: Config): ConfigChange {
   if (!previous) return { config, previous, added: config.proxies, removed: [] };
-  // Both lists are in file order, so walking them side by side needs a look-up only where they differ.
-  const before = previous.proxies;
-  const added: ProxyConfig[] = [];
-  const passed = new Set<ProxyConfig>();
-  let next = 0;
-  for (const proxy of config.proxies) {
-    if (before[next] !== proxy) {
-      const isOld = (proxy.isBackend ? previous.backends : previous.frontends).get(proxy.name) === proxy;
-      if (!isOld) added.push(proxy);
-      if (!isOld || passed.delete(proxy)) continue;
-      while (before[next] !== proxy) passed.add(before[next++]!);
-    }
-    next++;
-  }
-  return { config, previous, added, removed: [...passed, ...before.slice(next)] };
+  const goneGroups = new Set(previous.groups);
+  const newGroups = config.groups.filter((group) => !goneGroups.delete(group));
+  const removed = new Set<ProxyConfig>();
+  for (const group of goneGroups) for (const proxy of group) removed.add(proxy);
+  const added = newGroups.flatMap((group) => group.filter((proxy) => !removed.delete(proxy)));
+  return { config, previous, added, removed: [...removed] };
 }

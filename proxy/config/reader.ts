@@ -1,24 +1,13 @@
-import { readdirSync, readFileSync, statSync } from 'node:fs';
+import { readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import { type Chunk, ChunkedFile } from './chunks.ts';
+import { ChunkedFile, type ChunkGroup } from './chunks.ts';
 import type { Diagnostic } from './diagnostics.ts';
 import { Preprocessor } from './directives.ts';
 import { describeFileError } from './files.ts';
-
-/** One section's text, free of directives and variables. While the text stays the same, so does the object. */
-export interface SectionSource {
-  readonly id: number;
-  readonly kind: string;
-  readonly text: string;
-  readonly file: string;
-  /** Of its first line. It moves when the sections above it change. */
-  line: number;
-  /** For the compiler: what it last made of this section. */
-  unit?: object | null;
-}
+import { GroupedSection, SectionGroup } from './source.ts';
 
 export interface ReadResult {
-  sections: SectionSource[];
+  groups: SectionGroup[];
   /** The environment after `setenv` and its kin. */
   environment: ReadonlyMap<string, string>;
   diagnostics: Diagnostic[];
@@ -29,37 +18,31 @@ interface Draft {
   name: string;
   text: string;
   line: number;
-  /** Set while the draft is exactly this static chunk. */
-  chunk: Chunk | null;
 }
 
 /** Turns the `-f` paths into sections, again for each reload. */
 export class ConfigReader {
   private readonly sectionKinds: ReadonlySet<string>;
-  private files = new Map<string, ChunkedFile>();
-  private byText = new Map<string, SectionSource>();
+  private files = new Map<string, FileReader>();
+  /** Sections and groups are numbered together. One that missed a read gets a new id, since workers have forgotten it. */
   newestId = 0;
-  private reads = 0;
 
   constructor(sectionKinds: ReadonlySet<string>) {
     this.sectionKinds = sectionKinds;
   }
 
   read(paths: readonly string[], environment: Record<string, string | undefined>): ReadResult {
-    this.reads++;
     const diagnostics: Diagnostic[] = [];
     const preprocessor = new Preprocessor(environment, diagnostics);
-    const sections: SectionSource[] = [];
-    const files = new Map<string, ChunkedFile>();
-    const byText = new Map<string, SectionSource>();
+    let groups: SectionGroup[] = [];
+    const files = new Map<string, FileReader>();
     for (const path of paths) {
       try {
         for (const file of configFiles(path)) {
-          const chunked = (files.has(file) ? null : this.files.get(file)) ?? new ChunkedFile(this.sectionKinds);
-          files.set(file, chunked);
-          this.assemble(chunked.update(decode(readFileSync(file))), file, preprocessor, (draft) =>
-            sections.push(this.identify(draft, file, byText)),
-          );
+          const known = files.has(file) ? undefined : this.files.get(file);
+          const reader = known ?? new FileReader(file, this.sectionKinds, () => ++this.newestId);
+          groups = groups.concat(reader.read(preprocessor));
+          files.set(file, reader);
         }
       } catch (error) {
         const message = `cannot read the configuration '${path}': ${describeFileError(error)}`;
@@ -67,59 +50,82 @@ export class ConfigReader {
       }
     }
     this.files = files;
-    this.byText = byText;
-    return { sections, environment: preprocessor.environment, diagnostics };
+    return { groups, environment: preprocessor.environment, diagnostics };
+  }
+}
+
+class FileReader {
+  private readonly file: string;
+  private readonly chunked: ChunkedFile;
+  private readonly newId: () => number;
+  /** The groups of the last read. Those that depend on nothing but their bytes are found by them. */
+  private previous = new Map<ChunkGroup | SectionGroup, SectionGroup>();
+
+  constructor(file: string, sectionKinds: ReadonlySet<string>, newId: () => number) {
+    this.file = file;
+    this.chunked = new ChunkedFile(file, sectionKinds);
+    this.newId = newId;
   }
 
-  private assemble(
-    chunks: readonly Chunk[],
-    file: string,
-    preprocessor: Preprocessor,
-    emit: (draft: Draft) => void,
-  ): void {
-    let draft: Draft = { kind: '', name: '', text: '', line: 1, chunk: null };
+  read(preprocessor: Preprocessor): SectionGroup[] {
+    const groups = new Map<ChunkGroup | SectionGroup, SectionGroup>();
+    const unfilled = new Map<SectionGroup, Draft[]>();
+    let drafts: Draft[] = [];
     let line = 1;
-    for (const chunk of chunks) {
-      // A section line inside a skipped block starts nothing: what follows the block continues the section before.
-      if (preprocessor.active) {
-        if (draft.chunk !== null || draft.text !== '') emit(draft);
-        draft = { kind: chunk.kind, name: '', text: '', line, chunk: null };
-      }
-      if (preprocessor.active && !chunk.dynamic) {
-        draft.text = chunk.text;
-        draft.chunk = chunk;
+    for (const chunks of this.chunked.read()) {
+      const kept = preprocessor.active ? this.previous.get(chunks) : undefined;
+      if (kept) {
+        kept.line = line;
+        groups.set(chunks, kept);
+        this.previous.delete(chunks);
       } else {
-        const lines = chunk.text.split('\n', chunk.lineCount);
+        if (preprocessor.active) {
+          const group = new SectionGroup(this.newId(), line);
+          groups.set(chunks.dynamic ? group : chunks, group);
+          unfilled.set(group, (drafts = []));
+        }
+        this.draft(chunks, line, preprocessor, drafts);
+      }
+      line += chunks.lineCount;
+    }
+    preprocessor.endFile();
+    this.fill(unfilled, this.previous.values());
+    this.previous = groups;
+    return [...groups.values()];
+  }
+
+  private draft({ chunks }: ChunkGroup, firstLine: number, preprocessor: Preprocessor, drafts: Draft[]): void {
+    let line = firstLine;
+    for (const { kind, text, lineCount, dynamic } of chunks) {
+      // A section line inside a skipped block starts nothing: what follows the block continues the section before.
+      if (preprocessor.active) drafts.push({ kind, name: '', text: '', line });
+      const draft = drafts.at(-1)!;
+      if (preprocessor.active && !dynamic) {
+        draft.text = text;
+      } else {
+        const lines = text.split('\n', lineCount);
         if (draft.text === '') draft.name = /^\s*\S+[ \t]+([^\s#]+)/.exec(lines[0]!)?.[1] ?? '';
-        draft.chunk = null;
-        for (const [index, text] of lines.entries()) {
-          draft.text += `${preprocessor.resolve(text, { file, line: line + index }, draft)}\n`;
+        for (const [index, each] of lines.entries()) {
+          draft.text += `${preprocessor.resolve(each, { file: this.file, line: line + index }, draft)}\n`;
         }
       }
-      line += chunk.lineCount;
+      line += lineCount;
     }
-    if (draft.text !== '') emit(draft);
-    preprocessor.endFile();
   }
 
-  /** A section that missed a read gets a new id, since the workers have forgotten it. */
-  private identify(draft: Draft, file: string, byText: Map<string, SectionSource>): SectionSource {
-    let source: SectionSource;
-    const { chunk } = draft;
-    if (chunk) {
-      source = chunk.section = (chunk.lastRead === this.reads - 1 ? chunk.section : null) ?? this.create(draft, file);
-      chunk.lastRead = this.reads;
-    } else {
-      const key = `${file}\n${draft.text}`;
-      source = (byText.has(key) ? null : this.byText.get(key)) ?? this.create(draft, file);
-      byText.set(key, source);
+  /** A section of a group that is gone lives on in a new one if its text is the same. */
+  private fill(unfilled: ReadonlyMap<SectionGroup, Draft[]>, gone: Iterable<SectionGroup>): void {
+    const byText = new Map<string, GroupedSection>();
+    for (const { sections } of gone) for (const section of sections) byText.set(section.text, section);
+    for (const [group, drafts] of unfilled) {
+      for (const { kind, text, line } of drafts) {
+        const old = byText.get(text);
+        byText.delete(text);
+        const section =
+          old?.kind === kind ? old : new GroupedSection({ id: this.newId(), kind, text, file: this.file });
+        group.add(section, line - group.line);
+      }
     }
-    source.line = draft.line;
-    return source;
-  }
-
-  private create({ kind, text, line }: Draft, file: string): SectionSource {
-    return { id: ++this.newestId, kind, text, file, line, unit: null };
   }
 }
 
@@ -130,12 +136,4 @@ function configFiles(path: string): string[] {
     .sort()
     .map((name) => join(path, name))
     .filter((file) => statSync(file).isFile());
-}
-
-/** Windows editors mark their files with a byte-order mark, and PowerShell writes UTF-16. */
-function decode(content: Buffer): Buffer {
-  if (content[0] === 0xef && content[1] === 0xbb && content[2] === 0xbf) return content.subarray(3);
-  if (content[0] === 0xff && content[1] === 0xfe) return Buffer.from(new TextDecoder('utf-16le').decode(content));
-  if (content[0] === 0xfe && content[1] === 0xff) return Buffer.from(new TextDecoder('utf-16be').decode(content));
-  return content;
 }

@@ -7,7 +7,7 @@ import type { GlobalConfig } from './global.ts';
 import type { SectionType } from './keywords.ts';
 import type { Language } from './language.ts';
 import type { ProxyConfig } from './proxy.ts';
-import type { SectionSource } from './reader.ts';
+import type { SectionSource } from './source.ts';
 
 /** When an expression will be evaluated: in a rule set, for a log line, in a health check, or at load time. */
 export type Phase = RuleSet | 'connect' | 'log' | 'check' | 'config';
@@ -40,6 +40,8 @@ export interface Link {
 export interface Trace {
   diagnostics: Diagnostic[];
   files: Map<string, FileEntry>;
+  /** The source in which they were last found unchanged. */
+  checkedIn: FileSource | null;
   sections: { kind: string; name: string; found: unknown }[];
   links: Link[];
 }
@@ -56,7 +58,7 @@ export class Scope {
   readonly global: GlobalConfig;
   /** False in a worker, which compiles only what the master has passed and so may skip costly checks. */
   readonly checks: boolean;
-  readonly trace: Trace = { diagnostics: [], files: new Map(), sections: [], links: [] };
+  readonly trace: Trace = { diagnostics: [], files: new Map(), checkedIn: null, sections: [], links: [] };
   /** The section being compiled, if it is a proxy or a defaults section. */
   proxy: ProxyConfig | null = null;
   /** Set it before compiling an expression. Each line starts in `config`. */

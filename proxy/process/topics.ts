@@ -1,4 +1,4 @@
-import type { ConfigUpdate } from '../config/loader.ts';
+import type { ConfigUpdate } from '../config/replica.ts';
 import { topic } from './channel.ts';
 
 /** The first message to a worker. */

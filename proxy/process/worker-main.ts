@@ -1,5 +1,5 @@
 import { accessSync } from 'node:fs';
-import { ConfigReplica } from '../config/loader.ts';
+import { ConfigReplica } from '../config/replica.ts';
 import { language } from '../language.ts';
 import { tick } from '../net/clock.ts';
 import { reportFault } from '../net/faults.ts';

@@ -2,9 +2,11 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { ConfigLoader, ConfigReplica, updateBetween } from '../../proxy/config/loader.ts';
+import { ConfigLoader } from '../../proxy/config/loader.ts';
+import { ConfigReplica, updateBetween } from '../../proxy/config/replica.ts';
 import { language } from '../../proxy/language.ts';
 import { tempDir } from '../support/index.js';
+import { runs } from '../support/property-runs.js';
 
 /** A master and one worker, without the processes. */
 function reloader() {
@@ -40,9 +42,24 @@ test('a reload compiles only the sections whose text, defaults or files changed'
   expect(names(reload(text(2, 2).replace('backend c\n', '')).copy.removed)).toEqual(['c']);
 });
 
-test('after any series of edits, the result is that of a first load', () => {
-  const pieces = [
-    ...'abcdefghijklmnopqrst'.split('').map((name) => `backend ${name}\n`),
+test('in a long file, an edit leaves the sections around it alone and moves their lines', () => {
+  const { reload } = reloader();
+  const text = (extra) =>
+    Array.from({ length: 1000 }, (_, index) => `backend b${index}\n retries 1\n${index === 500 ? extra : ''}`).join('');
+  const first = reload(text(''));
+  const { loaded, copy } = reload(text(' retries 2\nbackend new\n'));
+  for (const { added, removed, config } of [loaded.change, copy]) {
+    expect([names(added), names(removed)]).toEqual([['b500', 'new'], ['b500']]);
+    expect(config.backends.get('b999').place.line).toBe(2001);
+  }
+  const { groups } = loaded.snapshot;
+  expect(groups.length).toBeGreaterThan(15);
+  expect(groups.filter((group) => !first.loaded.snapshot.groups.includes(group)).length).toBe(1);
+});
+
+test('after any series of edits, refused ones too, the result is that of a first load', () => {
+  const backends = (prefix, length) => Array.from({ length }, (_, index) => `backend ${prefix}${index}\n`);
+  const extras = (list) => [
     '  retries 1\n',
     '  retries 2\n',
     '  retries 22\n',
@@ -50,17 +67,25 @@ test('after any series of edits, the result is that of a first load', () => {
     '\n',
     '# note\n',
     '  oops\n',
+    `  acl listed src -f ${list}\n`,
+    '  bind :1\n',
     'defaults\n',
     'defaults\n  retries 8\n',
+    'defaults named\n  retries 9\n',
+    'backend heir from named\n',
+    'frontend front\n',
+    'userlist users\n',
+    'global\n  setenv NOTE set\n',
     '.if 0\nbackend z\n.endif\n',
     '.if 0\n',
     '.endif\n',
-    '  description "${.LINE}"\n',
+    '  description "${.LINE}${NOTE}"\n',
   ];
   const edit = fc.record({
-    at: fc.nat(30),
-    remove: fc.nat(3),
-    insert: fc.array(fc.constantFrom(...pieces), { maxLength: 3 }),
+    at: fc.nat(400),
+    remove: fc.oneof(fc.nat(3), fc.nat(80)),
+    insert: fc.array(fc.nat(29), { maxLength: 3 }),
+    also: fc.constantFrom('nothing', 'nothing', 'put back', 'skip', 'edit list', 'break list'),
   });
   const outline = (config) =>
     config?.proxies.map(({ name, place, forward, description }) => [name, place.line, forward.retries, description]);
@@ -68,16 +93,22 @@ test('after any series of edits, the result is that of a first load', () => {
     diagnostics.map(({ place, message }) => [place?.line, message]),
     outline(change?.config),
   ];
-  const property = fc.property(fc.array(edit, { maxLength: 12 }), (edits) => {
-    const { path, reload } = reloader();
-    let good = pieces.slice(0, 14);
+  const property = fc.property(fc.array(edit, { maxLength: 12, size: 'max' }), (edits) => {
+    const { dir, path, reload } = reloader();
+    const list = join(dir, 'a.lst');
+    const pieces = [...extras(list), ...backends('new', 10)];
+    let good = backends('old', 200);
     const live = new Set();
-    for (const { at, remove, insert } of [{ at: 0, remove: 0, insert: [] }, ...edits]) {
-      const lines = good.toSpliced(at % good.length, remove, ...insert);
+    for (const { at, remove, insert, also } of [{ at: 0, remove: 0, insert: [], also: 'edit list' }, ...edits]) {
+      const lines = [...good];
+      const removed = lines.splice(at % good.length, remove, ...insert.map((index) => pieces[index]));
+      if (also === 'put back') lines.unshift(...removed);
+      if (also === 'skip') lines.splice(at % good.length, 0, '.if 0\n', ...removed, '.endif\n');
+      if (also.endsWith('list')) writeFileSync(list, also === 'edit list' ? `10.0.0.${remove}\n` : 'no address\n');
       const { loaded, copy } = reload(lines.join(''));
       expect(view(loaded)).toEqual(view(new ConfigLoader(language).load([path], {}, null)));
-      if (!copy || lines.length === 0) continue;
-      good = lines;
+      if (!copy) continue;
+      if (lines.length > 0) good = lines;
       expect(outline(copy.config)).toEqual(outline(loaded.change.config));
       for (const proxy of copy.removed) expect(live.delete(proxy)).toBe(true);
       for (const proxy of copy.added) live.add(proxy);
@@ -85,5 +116,5 @@ test('after any series of edits, the result is that of a first load', () => {
       expect(live.size).toBe(copy.config.proxies.length);
     }
   });
-  fc.assert(property, { seed: 1, numRuns: 150 });
+  fc.assert(property, runs(100));
 });

@@ -38,7 +38,7 @@ export const variableCommands: readonly RuntimeCommand[] = [
         master.config.global.samples.language!,
         master.config,
         NO_FILES,
-        { id: 0, kind: 'global', text: '', file: 'CLI', line: 0 },
+        { kind: 'global', text: '', file: 'CLI', line: 0 },
         false,
       );
       master.samples.run(compileProcessAssignment(args, kind, scope, name));

@@ -1,0 +1,63 @@
+/** One section's text, free of directives and variables. While the text stays the same, so does the object. */
+export interface SectionSource {
+  readonly kind: string;
+  readonly text: string;
+  readonly file: string;
+  /** Of its first line. It moves when the sections above it change. */
+  readonly line: number;
+  /** For the compiler: what it last made of this section. */
+  unit?: object | null;
+}
+
+/**
+ * A few dozen sections that follow each other. While none of them changes, neither does the object, and every step of a
+ * reload passes over it whole: touching each of 10,000 sections took a third of a reload.
+ */
+export class SectionGroup {
+  readonly id: number;
+  readonly sections: GroupedSection[] = [];
+  line: number;
+  /** For the compiler: what it last made of this group. */
+  unit: object | null = null;
+
+  constructor(id: number, line: number) {
+    this.id = id;
+    this.line = line;
+  }
+
+  /** Takes the section from the group that it was in. */
+  add(section: GroupedSection, offset: number): void {
+    section.group = this;
+    section.offset = offset;
+    this.sections.push(section);
+  }
+}
+
+export interface SectionText {
+  readonly id: number;
+  readonly kind: string;
+  readonly text: string;
+  readonly file: string;
+}
+
+export class GroupedSection implements SectionText, SectionSource {
+  readonly id: number;
+  readonly kind: string;
+  readonly text: string;
+  readonly file: string;
+  group: SectionGroup | null = null;
+  /** Lines from the start of its group. */
+  offset = 0;
+  unit: object | null = null;
+
+  constructor({ id, kind, text, file }: SectionText) {
+    this.id = id;
+    this.kind = kind;
+    this.text = text;
+    this.file = file;
+  }
+
+  get line(): number {
+    return (this.group?.line ?? 0) + this.offset;
+  }
+}
