@@ -165,12 +165,13 @@ function snapshot<T, View>(collection: Collection<T>, view: (collection: Collect
   );
 }
 
-/** One order for each Secret, with all the hosts that it is to name. */
+/** One order for each Ingress and Secret, with all their hosts. */
 function mergeOrders(orders: CertificateOrder[]): CertificateOrder[] {
   const merged = new Map<string, CertificateOrder>();
   for (const order of orders) {
-    const first = merged.get(refKey(order.secret));
-    merged.set(refKey(order.secret), first ? { ...first, hosts: [...first.hosts, ...order.hosts] } : order);
+    const key = `${refKey(order.secret)} ${refKey(order.ingress)}`;
+    const first = merged.get(key);
+    merged.set(key, first ? { ...first, hosts: [...first.hosts, ...order.hosts] } : order);
   }
   return [...merged.values()];
 }

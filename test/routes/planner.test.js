@@ -188,6 +188,15 @@ test("only a host's owner may order its certificate", () => {
   expect(problemLines(plan).join('\n')).toMatch(/b degraded HostConflict: An ACME[^]*cannot be obtained over HTTP/);
 });
 
+test('each Ingress that shares a Secret has its order, and so gets its Events', () => {
+  const acme = { annotations: { 'kubernetes.io/tls-acme': 'true' }, paths: [], spec: { tls: [{ secretName: 'tls' }] } };
+  const ingresses = ['a', 'b'].map((name) => ingress('shop', name, { ...acme, hosts: [`${name}.test`] }));
+  expect(planning(ingresses, { acme: true }).plan.certificateOrders).toMatchObject([
+    { ingress: { name: 'a' }, secret: { name: 'tls' }, hosts: ['a.test'] },
+    { ingress: { name: 'b' }, secret: { name: 'tls' }, hosts: ['b.test'] },
+  ]);
+});
+
 test('a ConfigMap of TCP ports that does not exist is reported', () => {
   const state = planning([], { tcpServicesConfigMap: { namespace: 'system', name: 'tcp' } });
   expect(problemLines(state.plan)).toEqual([
