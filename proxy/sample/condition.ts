@@ -8,7 +8,7 @@ import { compileAclTest } from './acl.ts';
 import { missingIn, RESPONSE_PHASES } from './expression.ts';
 import { fetchWith } from './rows.ts';
 import type { Acl, AclTest } from './sample.ts';
-import { requireWorker } from './worker-only.ts';
+import { requireWorkerFor } from './worker-only.ts';
 
 export const PREDEFINED_ACLS: ReadonlyMap<string, string> = new Map([
   ['FALSE', 'always_false'],
@@ -114,7 +114,7 @@ function findAcl(name: string, scope: Scope, own: ReadonlyMap<string, Acl> | und
 
 function termOf({ name, tests }: Acl, isComplete: boolean, mayWait: boolean, scope: Scope): Condition {
   const { phase } = scope;
-  for (const { needsWorker } of tests) if (needsWorker) requireWorker(needsWorker, scope);
+  requireWorkerFor(tests, scope);
   const isResponse = RESPONSE_PHASES.has(phase);
   const lack = ({ fetch }: AclTest): string | undefined =>
     isResponse && fetch.requestOnly ? "the request's own bytes" : missingIn(phase, fetch);

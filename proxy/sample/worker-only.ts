@@ -1,5 +1,6 @@
 import { ConfigError } from '../config/diagnostics.ts';
 import type { Scope } from '../config/scope.ts';
+import type { AclTest } from './sample.ts';
 
 // Health checks, the global `set-var` and the command `set var` are evaluated in the master, which has no traffic.
 
@@ -9,8 +10,21 @@ const noted = new WeakMap<Scope, string>();
 export function requireWorker(name: string, scope: Scope): void {
   const { phase, proxy } = scope;
   noted.set(scope, name);
-  if (phase === 'check') throw new ConfigError(`'${name}' cannot be used in a health check`);
+  if (phase === 'check') refuseInCheck(name);
   if (phase === 'config' && !proxy) throw new ConfigError(`'${name}' needs traffic, which is not available here`);
+}
+
+/** For the use of a named ACL, to which later lines may still add. */
+export function requireWorkerFor(tests: readonly AclTest[], scope: Scope): void {
+  for (const { needsWorker } of tests) if (needsWorker) requireWorker(needsWorker, scope);
+  if (scope.phase !== 'check') return;
+  scope.link(() => {
+    for (const { needsWorker } of tests) if (needsWorker) refuseInCheck(needsWorker);
+  });
+}
+
+function refuseInCheck(name: string): never {
+  throw new ConfigError(`'${name}' cannot be used in a health check`);
 }
 
 /** Also gives a keyword that required a worker meanwhile. An ACL is compiled before it is known where it will run. */

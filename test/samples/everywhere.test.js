@@ -99,10 +99,13 @@ test('what only a worker knows is refused in the master, also behind the name of
       option httpchk
       http-check set-var(check.a) acl(alone)
       http-check set-var(check.b) acl(marked)
-      http-check set-var-fmt(check.c) %fc`,
+      http-check set-var-fmt(check.c) %fc
+      acl later always_false
+      http-check set-var(check.d) acl(later)
+      acl later be_conn gt 0`,
   );
   expect(output).toContain("'nbsrv' needs traffic");
-  for (const name of ['nbsrv', 'stick-table', '%fc'])
+  for (const name of ['nbsrv', 'stick-table', '%fc', 'be_conn'])
     expect(output).toContain(`'${name}' cannot be used in a health check`);
 
   const proxy = await startProxy({ config: 'listen web\n  bind 127.0.0.1:{{port}}' });
