@@ -1,4 +1,3 @@
-import type { V1EndpointAddress } from '@kubernetes/client-node';
 import type { ApiKind } from './resources.ts';
 import type { Metadata, ObjectsByKind } from './store.ts';
 
@@ -14,21 +13,17 @@ function identity({ name, namespace }: Metadata): Metadata {
 }
 
 function described(metadata: Metadata): Metadata {
-  const { name, namespace, uid, generation, creationTimestamp, labels } = metadata;
+  const { name, namespace, uid, generation, creationTimestamp } = metadata;
   const kept = Object.entries(metadata.annotations ?? {}).filter(([key]) => !FOREIGN_ANNOTATIONS.includes(key));
   const annotations = kept.length > 0 ? Object.fromEntries(kept) : undefined;
-  return { name, namespace: namespace ?? '', uid, generation, creationTimestamp, labels, annotations };
-}
-
-function address({ ip, targetRef }: V1EndpointAddress): V1EndpointAddress {
-  return { ip, targetRef: targetRef && { name: targetRef.name } };
+  return { name, namespace: namespace ?? '', uid, generation, creationTimestamp, annotations };
 }
 
 const TRIMMERS: { [K in ApiKind]: (object: Objects[K]) => Objects[K] } = {
   Ingress: ({ metadata, spec }) => ({ metadata: described(metadata), spec }),
   IngressClass: ({ metadata, spec }) => ({ metadata: described(metadata), spec }),
   Service: ({ metadata, spec, status }) => ({
-    metadata: { ...described(metadata), labels: undefined },
+    metadata: described(metadata),
     spec: spec && {
       type: spec.type,
       ports: spec.ports,
@@ -36,7 +31,6 @@ const TRIMMERS: { [K in ApiKind]: (object: Objects[K]) => Objects[K] } = {
       clusterIPs: spec.clusterIPs,
       externalName: spec.externalName,
       externalIPs: spec.externalIPs,
-      publishNotReadyAddresses: spec.publishNotReadyAddresses,
     },
     status: status?.loadBalancer?.ingress && { loadBalancer: status.loadBalancer },
   }),
@@ -56,9 +50,8 @@ const TRIMMERS: { [K in ApiKind]: (object: Objects[K]) => Objects[K] } = {
   },
   Endpoints: ({ metadata, subsets }) => ({
     metadata: identity(metadata),
-    subsets: subsets?.map(({ addresses, notReadyAddresses, ports }) => ({
-      addresses: addresses?.map(address),
-      notReadyAddresses: notReadyAddresses?.map(address),
+    subsets: subsets?.map(({ addresses, ports }) => ({
+      addresses: addresses?.map(({ ip }) => ({ ip })),
       ports,
     })),
   }),

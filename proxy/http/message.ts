@@ -1,4 +1,5 @@
 import { STATUS_CODES } from 'node:http';
+import { hexByte } from '../net/latin1.ts';
 import { Headers } from './headers.ts';
 
 /** A `length` that is not known beforehand, of a body whose end will be marked. */
@@ -51,10 +52,7 @@ export class Request {
 
   /** Escapes the bytes that would break the request line. */
   set target(target: string) {
-    this.currentTarget = target.replace(
-      UNSAFE_IN_TARGET,
-      (char) => `%${char.charCodeAt(0).toString(16).toUpperCase().padStart(2, '0')}`,
-    );
+    this.currentTarget = target.replace(UNSAFE_IN_TARGET, (char) => `%${hexByte(char.charCodeAt(0))}`);
   }
 
   /** Where the path begins in `target`, or its query if the path is empty. The length of `target` if it has neither. */

@@ -15,6 +15,10 @@ export function readLatin1(buffer: Buffer, start: number, end: number): string {
   return latin1Slice.call(buffer, start, end);
 }
 
+export function hexByte(code: number): string {
+  return code.toString(16).toUpperCase().padStart(2, '0');
+}
+
 /** There must be room. Returns where it stopped. */
 export function putLatin1(bytes: Buffer, at: number, text: string): number {
   const { length } = text;

@@ -1,4 +1,5 @@
 import { ConfigError } from '../config/diagnostics.ts';
+import { hexByte } from '../net/latin1.ts';
 
 const HIGH_BYTE = /[\x80-\xff]/;
 
@@ -10,10 +11,6 @@ export function lowerCase(text: string): string {
 
 export function upperCase(text: string): string {
   return HIGH_BYTE.test(text) ? text.replace(/[a-z]+/g, (run) => run.toUpperCase()) : text.toUpperCase();
-}
-
-export function hexByte(code: number): string {
-  return code.toString(16).toUpperCase().padStart(2, '0');
 }
 
 /** Writes each byte of a character class as a mark and two hex digits. */

@@ -3,7 +3,7 @@ import { ConfigError } from '../../config/diagnostics.ts';
 import { Rate } from '../../net/rate.ts';
 import { topic, type Workers } from '../../process/channel.ts';
 import type { Direction } from '../../rules/settings.ts';
-import { hexByte } from '../../sample/text.ts';
+import { hexByte } from '../../net/latin1.ts';
 import type { Stream } from '../../stream/stream.ts';
 import type { RuntimeCommand } from '../command.ts';
 import { formatEndpoint, formatMoment } from '../text.ts';

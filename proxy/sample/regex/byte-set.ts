@@ -1,4 +1,4 @@
-import { hexByte } from '../text.ts';
+import { hexByte } from '../../net/latin1.ts';
 
 /** Which of the 256 bytes a class holds. */
 export type ByteSet = Uint8Array;

@@ -1,3 +1,4 @@
+import { hexByte } from '../../latin1.ts';
 import { type Der, TAG } from './der.ts';
 
 const ATTRIBUTES: Record<string, string> = {
@@ -41,9 +42,7 @@ function readValue(value: Der): string {
 }
 
 function escapeRfc2253(value: string): string {
-  return value
-    .replace(/[,+"\\<>;]|^[# ]| $/g, '\\$&')
-    .replace(/[^ -~]/g, (byte) => `\\${byte.charCodeAt(0).toString(16).toUpperCase().padStart(2, '0')}`);
+  return value.replace(/[,+"\\<>;]|^[# ]| $/g, '\\$&').replace(/[^ -~]/g, (byte) => `\\${hexByte(byte.charCodeAt(0))}`);
 }
 
 /** A certificate's subject or issuer. */
