@@ -1,5 +1,7 @@
-import { readdirSync, readFileSync, statSync } from 'node:fs';
+import { lstatSync, readdirSync, readFileSync, statSync } from 'node:fs';
+import { dirname } from 'node:path';
 import { getSystemErrorMap } from 'node:util';
+import { FolderWatch } from './folder-watch.ts';
 
 /** What a path held when a config was loaded. While the content stays the same, so does the object. */
 export type FileEntry =
@@ -19,6 +21,7 @@ export function describeFileError(error: unknown): string {
 }
 
 interface Known {
+  readonly folder: string;
   entry: FileEntry;
   inode: number;
   size: number;
@@ -26,9 +29,13 @@ interface Known {
   changedAt: number;
   /** The last load that asked for it. */
   load: number;
+  /** The watch that was running when it was last looked at, if that covers it. */
+  watch: FolderWatch | null;
 }
 
 const TIME_STAMP_GRAIN = 20;
+/** A folder is watched if the config names so many files in it. */
+const CROWDED = 64;
 const NO_THROW = { throwIfNoEntry: false };
 const MISSING: FileEntry = { kind: 'missing', reason: 'no such file or directory' };
 
@@ -37,14 +44,24 @@ export class DiskFiles {
   private readonly known = new Map<string, Known>();
   private loads = 0;
   private asked = 0;
+  private watch: FolderWatch | null = null;
+  private caughtUp = false;
   /** Null once a file has changed since the last load that was kept. */
   private kept: ReadonlyMap<string, FileEntry> | null = null;
 
+  /** Optional, just before `open`: spares that load the files of crowded folders in which nothing has happened. */
+  async catchUp(): Promise<void> {
+    if (!(await this.watch?.isQuiet())) this.watch = new FolderWatch(this.crowdedFolders());
+    this.caughtUp = true;
+  }
+
   /** Starts a load. */
   open(): FileSource {
+    const watch = this.caughtUp ? this.watch : null;
+    this.caughtUp = false;
     this.loads++;
     this.asked = 0;
-    return (path) => this.ask(path);
+    return (path) => this.ask(path, watch);
   }
 
   /** Every path that the load asked for; the others are forgotten. While nothing changes, the map is the same object. */
@@ -58,16 +75,23 @@ export class DiskFiles {
     return (this.kept = kept);
   }
 
-  private ask(path: string): FileEntry {
+  private crowdedFolders(): string[] {
+    const counts = new Map<string, number>();
+    for (const { folder } of this.known.values()) counts.set(folder, (counts.get(folder) ?? 0) + 1);
+    return [...counts].filter(([, count]) => count >= CROWDED).map(([folder]) => folder);
+  }
+
+  private ask(path: string, watch: FolderWatch | null): FileEntry {
     let known = this.known.get(path);
     if (!known) {
-      this.known.set(path, (known = { entry: MISSING, inode: 0, size: 0, changedAt: NaN, load: 0 }));
+      known = { folder: dirname(path), entry: MISSING, inode: 0, size: 0, changedAt: NaN, load: 0, watch: null };
+      this.known.set(path, known);
       this.kept = null;
     }
     if (known.load === this.loads) return known.entry;
     known.load = this.loads;
     this.asked++;
-    const fresh = readIfTouched(path, known);
+    const fresh = watch && known.watch === watch ? null : readIfTouched(path, known, watch);
     if (fresh && !sameContent(known.entry, fresh)) {
       known.entry = fresh;
       this.kept = null;
@@ -76,16 +100,16 @@ export class DiskFiles {
   }
 }
 
-function readIfTouched(path: string, known: Known): FileEntry | null {
-  const { changedAt } = known;
-  known.changedAt = NaN;
+function readIfTouched(path: string, known: Known, watch: FolderWatch | null): FileEntry | null {
   try {
-    const stats = statSync(path, NO_THROW);
-    if (!stats) return MISSING;
-    if (changedAt === stats.ctimeMs && known.inode === stats.ino && known.size === stats.size) {
-      known.changedAt = changedAt;
+    const own = lstatSync(path, NO_THROW);
+    // A file with another name can be changed from another folder.
+    known.watch = own?.isFile() && own.nlink === 1 && watch?.covers(known.folder, own.dev) ? watch : null;
+    const stats = own?.isSymbolicLink() ? statSync(path, NO_THROW) : own;
+    if (stats && known.changedAt === stats.ctimeMs && known.inode === stats.ino && known.size === stats.size)
       return null;
-    }
+    known.changedAt = NaN;
+    if (!stats) return MISSING;
     const settled = Date.now() - stats.ctimeMs > TIME_STAMP_GRAIN;
     const entry: FileEntry = stats.isDirectory()
       ? { kind: 'folder', names: readdirSync(path).sort() }
@@ -93,6 +117,7 @@ function readIfTouched(path: string, known: Known): FileEntry | null {
     Object.assign(known, { inode: stats.ino, size: stats.size, changedAt: settled ? stats.ctimeMs : NaN });
     return entry;
   } catch (error) {
+    Object.assign(known, { changedAt: NaN, watch: null });
     return { kind: 'missing', reason: describeFileError(error) };
   }
 }

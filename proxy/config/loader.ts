@@ -32,6 +32,11 @@ export class ConfigLoader {
     this.compiler = new Compiler(language, true);
   }
 
+  /** Optional, just before a load. See `DiskFiles.catchUp`. */
+  catchUp(): Promise<void> {
+    return this.disk.catchUp();
+  }
+
   /** `previous` is the config in service, which a load never changes. */
   load(paths: readonly string[], variables: Record<string, string | undefined>, previous: Config | null): Loaded {
     const { groups, environment, diagnostics } = this.reader.read(paths, { ...this.predefined, ...variables });

@@ -33,6 +33,11 @@ export class ConfigChecker {
     this.zeroWarning = zeroWarning;
   }
 
+  async reload(previous: Config): Promise<Loaded> {
+    await this.loader.catchUp();
+    return this.load(previous);
+  }
+
   load(previous: Config | null): Loaded {
     const loaded = this.loader.load(this.paths, process.env, previous);
     if (!loaded.change) return loaded;

@@ -133,7 +133,7 @@ export class Master implements ProcessControl {
     let ok = false;
     const before = this.current;
     try {
-      const loaded = this.checker.load(this.current.config);
+      const loaded = await this.checker.reload(before.config);
       diagnostics = loaded.diagnostics;
       if (loaded.change) await this.switchTo(loaded.change, loaded.snapshot);
       ok = loaded.change !== null;

@@ -25,8 +25,8 @@ export function onCleanup(undo) {
 }
 
 /** A new empty folder, with a path short enough for Unix sockets. */
-export function tempDir() {
-  const dir = mkdtempSync(join(tmpdir(), 'fl-'));
+export function tempDir(parent = tmpdir()) {
+  const dir = mkdtempSync(join(parent, 'fl-'));
   onCleanup(() => rmSync(dir, { recursive: true, force: true }));
   return dir;
 }
