@@ -95,6 +95,6 @@ const EXAMPLES = PAGES.flatMap((page) =>
 test.each(EXAMPLES)('%s: config example %i loads', (page, _, example) => {
   const path = join(tempDir(), 'haproxy.cfg');
   writeFileSync(path, complete(example, tempDir(), page));
-  const { diagnostics, change } = new ConfigLoader(language).load([path], {}, null);
+  const { diagnostics, change } = new ConfigLoader(language).load([path], null);
   expect(change, diagnostics.map((each) => formatDiagnostic(each)).join('\n')).not.toBeNull();
 });

@@ -21,7 +21,7 @@ export interface ChunkGroup {
 }
 
 const NEWLINE = 10;
-const LONGEST_SECTION_KEYWORD = 24;
+const NO_KINDS: readonly string[] = [];
 const DYNAMIC = /^[ \t]*(?:\.|(?:pre|re|un)?setenv\b|localpeer\b|[^\n"]*"[^\n]*\$)/m;
 /** One section in 2 to this power starts a group. Its first line decides, so an edit moves no other group's ends. */
 const GROUP_BITS = 5;
@@ -29,8 +29,7 @@ const GROUP_BITS = 5;
 /** Reads successive versions of one file. A small edit to one of many megabytes costs about one memcmp of it. */
 export class ChunkedFile {
   private readonly path: string;
-  /** Each to itself, so that all chunks of a kind share one string and comparing kinds compares pointers. */
-  private readonly sectionKinds: ReadonlyMap<string, string>;
+  private readonly kindsByLength: string[][] = [];
   private content: Buffer = Buffer.alloc(0);
   /** Two buffers take turns: megabytes of fresh ones at each reload would bring on full garbage collections. */
   private buffers: [spare: Buffer, inUse: Buffer] = [this.content, this.content];
@@ -39,7 +38,7 @@ export class ChunkedFile {
 
   constructor(path: string, sectionKinds: ReadonlySet<string>) {
     this.path = path;
-    this.sectionKinds = new Map(sectionKinds.entries());
+    for (const kind of sectionKinds) (this.kindsByLength[kind.length] ??= []).push(kind);
   }
 
   read(): ChunkGroup[] {
@@ -119,9 +118,12 @@ export class ChunkedFile {
     while (content[start] === 0x20 || content[start] === 0x09) start++;
     let end = start;
     while (end < content.length && content[end]! > 0x20 && content[end] !== 0x23) end++;
-    if (end === start || end - start > LONGEST_SECTION_KEYWORD) return '';
-    const word = content.toString('latin1', start, end);
-    return this.sectionKinds.get(word) ?? '';
+    for (const kind of this.kindsByLength[end - start] ?? NO_KINDS) {
+      let at = start;
+      while (at < end && content[at] === kind.charCodeAt(at - start)) at++;
+      if (at === end) return kind;
+    }
+    return '';
   }
 }
 

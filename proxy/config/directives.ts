@@ -14,15 +14,14 @@ const MESSAGES = { '.notice': 'notice', '.warning': 'warning', '.alert': 'alert'
 
 /** Applies `.if` blocks, messages and environment variables, leaving lines that depend on nothing but their text. */
 export class Preprocessor {
-  readonly environment: Map<string, string>;
+  /** The map that it started with, until a line changes it. */
+  environment: ReadonlyMap<string, string>;
+  private changed: Map<string, string> | null = null;
   private readonly diagnostics: Diagnostic[];
   private blocks: Block[] = [];
 
-  constructor(environment: Record<string, string | undefined>, diagnostics: Diagnostic[]) {
-    this.environment = new Map();
-    for (const [name, value] of Object.entries(environment)) {
-      if (value !== undefined) this.environment.set(name, toConfigText(value));
-    }
+  constructor(environment: ReadonlyMap<string, string>, diagnostics: Diagnostic[]) {
+    this.environment = environment;
     this.diagnostics = diagnostics;
   }
 
@@ -84,19 +83,22 @@ export class Preprocessor {
     }
   }
 
+  private edit(): Map<string, string> {
+    return (this.environment = this.changed ??= new Map(this.environment));
+  }
+
   private changeEnvironment([keyword, ...args]: string[]): void {
     const [name, value] = args;
     if (keyword === 'unsetenv') {
-      for (const each of args) this.environment.delete(each);
+      for (const each of args) this.edit().delete(each);
     } else if (keyword === 'resetenv') {
-      for (const each of this.environment.keys()) if (!args.includes(each)) this.environment.delete(each);
+      for (const each of this.environment.keys()) if (!args.includes(each)) this.edit().delete(each);
     } else if (keyword === 'localpeer') {
       // A name other than the host's came from -L, which wins.
-      if (name && this.environment.get('HAPROXY_LOCALPEER') === hostname())
-        this.environment.set('HAPROXY_LOCALPEER', name);
+      if (name && this.environment.get('HAPROXY_LOCALPEER') === hostname()) this.edit().set('HAPROXY_LOCALPEER', name);
     } else if (name !== undefined && value !== undefined) {
       if (keyword === 'setenv' || (keyword === 'presetenv' && !this.environment.has(name))) {
-        this.environment.set(name, value);
+        this.edit().set(name, value);
       }
     }
   }

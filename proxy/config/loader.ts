@@ -1,6 +1,6 @@
 import { type Compiled, Compiler } from './compiler.ts';
 import type { Config } from './config.ts';
-import { hasAlert } from './diagnostics.ts';
+import { hasAlert, toConfigText } from './diagnostics.ts';
 import { DiskFiles, type FileEntry } from './files.ts';
 import type { Language } from './language.ts';
 import { ConfigReader } from './reader.ts';
@@ -23,11 +23,13 @@ export interface Loaded extends Compiled {
 export class ConfigLoader {
   private readonly reader: ConfigReader;
   private readonly compiler: Compiler;
-  private readonly predefined: Readonly<Record<string, string>>;
+  private readonly environment = new Map<string, string>();
   private readonly disk = new DiskFiles();
 
-  constructor(language: Language) {
-    this.predefined = language.variables;
+  constructor(language: Language, variables: Record<string, string | undefined> = {}) {
+    for (const [name, value] of Object.entries({ ...language.variables, ...variables })) {
+      if (value !== undefined) this.environment.set(name, toConfigText(value));
+    }
     this.reader = new ConfigReader(language.sectionKinds);
     this.compiler = new Compiler(language, true);
   }
@@ -38,8 +40,8 @@ export class ConfigLoader {
   }
 
   /** `previous` is the config in service, which a load never changes. */
-  load(paths: readonly string[], variables: Record<string, string | undefined>, previous: Config | null): Loaded {
-    const { groups, environment, diagnostics } = this.reader.read(paths, { ...this.predefined, ...variables });
+  load(paths: readonly string[], previous: Config | null): Loaded {
+    const { groups, environment, diagnostics } = this.reader.read(paths, this.environment);
     const source = this.disk.open();
     const compiled = this.compiler.compile(groups, environment, source, previous);
     const change = hasAlert(diagnostics) ? null : compiled.change;

@@ -31,7 +31,7 @@ export class ConfigReader {
     this.sectionKinds = sectionKinds;
   }
 
-  read(paths: readonly string[], environment: Record<string, string | undefined>): ReadResult {
+  read(paths: readonly string[], environment: ReadonlyMap<string, string>): ReadResult {
     const diagnostics: Diagnostic[] = [];
     const preprocessor = new Preprocessor(environment, diagnostics);
     let groups: SectionGroup[] = [];

@@ -15,13 +15,15 @@ export interface ConfigUpdate {
   sections: SectionText[];
   /** Null for a file that is no longer used. */
   files: [path: string, entry: FileEntry | null][];
-  environment: ReadonlyMap<string, string>;
+  /** Null if it is as before. */
+  environment: ReadonlyMap<string, string> | null;
 }
 
 /** `from` is what the worker has now, or null for a new worker. */
 export function updateBetween(from: Snapshot | null, to: Snapshot): ConfigUpdate {
   const layout = new Int32Array(to.groups.length * 2);
-  const update: ConfigUpdate = { layout, groups: new Map(), sections: [], files: [], environment: to.environment };
+  const environment = from?.environment === to.environment ? null : to.environment;
+  const update: ConfigUpdate = { layout, groups: new Map(), sections: [], files: [], environment };
   // Ids only grow, and what has left a snapshot never comes back under its old one.
   const newest = from?.newestId ?? 0;
   to.groups.forEach((group, index) => {
@@ -62,7 +64,8 @@ export class ConfigReplica {
     }
     if (update.files.length > 0) this.source = (path) => this.files.get(path) ?? UNSENT;
     const groups = this.arrange(update);
-    const { change, diagnostics } = this.compiler.compile(groups, update.environment, this.source, this.config);
+    const environment = update.environment ?? this.config!.environment;
+    const { change, diagnostics } = this.compiler.compile(groups, environment, this.source, this.config);
     if (!change) throw new Error(`a worker refused a checked config:\n${diagnostics.map(formatDiagnostic).join('\n')}`);
     this.config = change.config;
     return change;

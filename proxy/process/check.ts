@@ -24,7 +24,7 @@ function isOwnFault({ level, message }: Diagnostic): boolean {
 
 /** Loads the config files, and makes the checks that concern the process rather than one section. */
 export class ConfigChecker {
-  private readonly loader = new ConfigLoader(language);
+  private readonly loader = new ConfigLoader(language, process.env);
   private readonly paths: readonly string[];
   private readonly zeroWarning: boolean;
 
@@ -39,7 +39,7 @@ export class ConfigChecker {
   }
 
   load(previous: Config | null): Loaded {
-    const loaded = this.loader.load(this.paths, process.env, previous);
+    const loaded = this.loader.load(this.paths, previous);
     if (!loaded.change) return loaded;
     const { diagnostics } = loaded;
     const { global } = loaded.change.config;

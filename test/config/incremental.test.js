@@ -16,7 +16,7 @@ function reloader() {
   let current = null;
   const reload = (text) => {
     writeFileSync(path, text);
-    const loaded = loader.load([path], {}, current?.change.config ?? null);
+    const loaded = loader.load([path], current?.change.config ?? null);
     if (!loaded.change) return { loaded };
     const copy = replica.apply(structuredClone(updateBetween(current?.snapshot ?? null, loaded.snapshot)));
     current = loaded;
@@ -106,7 +106,7 @@ test('after any series of edits, refused ones too, the result is that of a first
       if (also === 'skip') lines.splice(at % good.length, 0, '.if 0\n', ...removed, '.endif\n');
       if (also.endsWith('list')) writeFileSync(list, also === 'edit list' ? `10.0.0.${remove}\n` : 'no address\n');
       const { loaded, copy } = reload(lines.join(''));
-      expect(view(loaded)).toEqual(view(new ConfigLoader(language).load([path], {}, null)));
+      expect(view(loaded)).toEqual(view(new ConfigLoader(language).load([path], null)));
       if (!copy) continue;
       if (lines.length > 0) good = lines;
       expect(outline(copy.config)).toEqual(outline(loaded.change.config));

@@ -11,7 +11,7 @@ import { checkConfig, eachEngine, scenario, tempDir } from '../support/index.js'
 function load(text, variables = {}) {
   const path = join(tempDir(), 'a.cfg');
   writeFileSync(path, text);
-  const { diagnostics, change } = new ConfigLoader(language).load([path], variables, null);
+  const { diagnostics, change } = new ConfigLoader(language, variables).load([path], null);
   return {
     config: change?.config,
     messages: diagnostics.map(({ level, place, message }) => `${level} ${place?.line}: ${message}`),
@@ -196,7 +196,7 @@ test('a folder is read in the order of its names, and default-path says where fi
     'case.txt': 'a A',
   };
   for (const [name, text] of Object.entries(files)) writeFileSync(join(dir, name), text);
-  const { config } = new ConfigLoader(language).load([join(dir, 'conf.d')], { KEPT: '1', LOST: '1' }, null).change;
+  const { config } = new ConfigLoader(language, { KEPT: '1', LOST: '1' }).load([join(dir, 'conf.d')], null).change;
   expect(config.backends.get('b').forward.retries).toBe(9);
   expect(config.global.http.headerCase.get('a')).toBe('A');
   expect([...config.environment.keys()]).toEqual(['KEPT']);

@@ -56,7 +56,7 @@ test('any text gives a config or alerts, and never a crash', () => {
   const path = join(tempDir(), 'a.cfg');
   const property = fc.property(config, (text) => {
     writeFileSync(path, text, 'latin1');
-    const { change, diagnostics } = new ConfigLoader(language).load([path], {}, null);
+    const { change, diagnostics } = new ConfigLoader(language).load([path], null);
     expect(change === null).toBe(diagnostics.some(({ level }) => level === 'alert'));
   });
   fc.assert(property, runs(4000));

@@ -45,7 +45,7 @@ function accepted(place, lines) {
     .replace('  userlist', 'defaults\n  mode http\nuserlist');
   writeFileSync(path, text);
   const all = text.split('\n');
-  const { diagnostics } = new ConfigLoader(language).load([path], {}, null);
+  const { diagnostics } = new ConfigLoader(language).load([path], null);
   const refused = new Set(
     diagnostics.filter(({ level }) => level === 'alert').map(({ place: { line } }) => all[line - 1].trim()),
   );
