@@ -73,6 +73,11 @@ export class Backend {
     return (this.knownFarm ??= surveyFarm(this.servers, this.config.backend.allBackups));
   }
 
+  /** One without servers may still answer by its rules. */
+  get isUp(): boolean {
+    return this.farm.weight > 0 || this.servers.length === 0;
+  }
+
   get balancer(): Balancer {
     const { farm } = this;
     const balancer = (this.knownBalancer ??= createBalancer(this));

@@ -134,9 +134,11 @@ export class BackendMaster implements Service {
 
   historyOf(backend: Backend): History {
     let history = this.histories.get(backend);
-    const isUp = backend.farm.weight > 0 || backend.servers.length === 0;
     if (!history)
-      this.histories.set(backend, (history = new History(this.addedAt.get(backend.name) ?? this.startedAt, isUp)));
+      this.histories.set(
+        backend,
+        (history = new History(this.addedAt.get(backend.name) ?? this.startedAt, backend.isUp)),
+      );
     return history;
   }
 
@@ -202,8 +204,7 @@ export class BackendMaster implements Service {
       for (const tracker of this.trackersOf(monitor.path)) catchUp(tracker, monitor);
     }
     this.isQuiet = false;
-    for (const backend of backends)
-      this.historyOf(backend).noteStanding(backend.farm.weight > 0 || backend.servers.length === 0);
+    for (const backend of backends) this.historyOf(backend).noteStanding(backend.isUp);
     for (const [index, check] of started.entries()) check.schedule(index / started.length);
   }
 

@@ -106,7 +106,7 @@ export async function reportBackends(
       name,
       id: master.config.idOf(backend.config),
       proxy,
-      status: farm.weight > 0 || servers.length === 0 ? 'UP' : 'DOWN',
+      status: backend.isUp ? 'UP' : 'DOWN',
       weight: Math.ceil(farm.weight / WEIGHT_SCALE),
       userWeight: farm.servers.reduce((sum, server) => sum + server.status.weight, 0),
       algorithm: proxy.backend.balance.name,

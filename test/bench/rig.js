@@ -7,7 +7,7 @@ import { promisify } from 'node:util';
 import { command, eventually, findProgram, freePort, onCleanup, request, tempDir } from '../support/index.js';
 import { FAIRLEAD_PROXY } from '../support/programs.js';
 
-export const LOAD_CORE = '0';
+const LOAD_CORE = '0';
 export const PROXY_CORE = '1';
 export const ORIGIN_ADDRESSES = ['127.0.0.1', '127.0.0.2', '127.0.0.3'];
 const run = promisify(execFile);
