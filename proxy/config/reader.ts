@@ -75,7 +75,7 @@ class FileReader {
     for (const chunks of this.chunked.read()) {
       const kept = preprocessor.active ? this.previous.get(chunks) : undefined;
       if (kept) {
-        kept.line = line;
+        kept.start.line = line;
         groups.set(chunks, kept);
         this.previous.delete(chunks);
       } else {
@@ -123,7 +123,7 @@ class FileReader {
         byText.delete(text);
         const section =
           old?.kind === kind ? old : new GroupedSection({ id: this.newId(), kind, text, file: this.file });
-        group.add(section, line - group.line);
+        group.add(section, line - group.start.line);
       }
     }
   }

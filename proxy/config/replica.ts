@@ -28,7 +28,7 @@ export function updateBetween(from: Snapshot | null, to: Snapshot): ConfigUpdate
   const newest = from?.newestId ?? 0;
   to.groups.forEach((group, index) => {
     layout[index * 2] = group.id;
-    layout[index * 2 + 1] = group.line;
+    layout[index * 2 + 1] = group.start.line;
     if (group.id <= newest) return;
     const members: number[] = [];
     for (const { id, offset, kind, text, file } of group.sections) {
@@ -79,7 +79,7 @@ export class ConfigReplica {
       const id = layout[at]!;
       const group = update.groups.has(id) ? new SectionGroup(id, 0) : known(gone, id);
       gone.delete(id);
-      group.line = layout[at + 1]!;
+      group.start.line = layout[at + 1]!;
       this.groups.set(id, group);
     }
     const sections = new Map(update.sections.map((text) => [text.id, new GroupedSection(text)]));

@@ -16,18 +16,22 @@ export interface SectionSource {
 export class SectionGroup {
   readonly id: number;
   readonly sections: GroupedSection[] = [];
-  line: number;
+  /**
+   * All that its sections know of it. If they knew the group, one old stream would keep its section's neighbours alive,
+   * they their next groups, and so on through every later config.
+   */
+  readonly start: { line: number };
   /** For the compiler: what it last made of this group. */
   unit: object | null = null;
 
   constructor(id: number, line: number) {
     this.id = id;
-    this.line = line;
+    this.start = { line };
   }
 
   /** Takes the section from the group that it was in. */
   add(section: GroupedSection, offset: number): void {
-    section.group = this;
+    section.groupStart = this.start;
     section.offset = offset;
     this.sections.push(section);
   }
@@ -45,7 +49,7 @@ export class GroupedSection implements SectionText, SectionSource {
   readonly kind: string;
   readonly text: string;
   readonly file: string;
-  group: SectionGroup | null = null;
+  groupStart: { readonly line: number } | null = null;
   /** Lines from the start of its group. */
   offset = 0;
   unit: object | null = null;
@@ -58,6 +62,6 @@ export class GroupedSection implements SectionText, SectionSource {
   }
 
   get line(): number {
-    return (this.group?.line ?? 0) + this.offset;
+    return (this.groupStart?.line ?? 0) + this.offset;
   }
 }

@@ -1,5 +1,8 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { setFlagsFromString } from 'node:v8';
+import { runInNewContext } from 'node:vm';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { ConfigLoader } from '../../proxy/config/loader.ts';
@@ -55,6 +58,22 @@ test('in a long file, an edit leaves the sections around it alone and moves thei
   const { groups } = loaded.snapshot;
   expect(groups.length).toBeGreaterThan(15);
   expect(groups.filter((group) => !first.loaded.snapshot.groups.includes(group)).length).toBe(1);
+});
+
+test('a proxy that an old stream holds keeps none of the later configs alive', async () => {
+  setFlagsFromString('--expose-gc');
+  const collect = runInNewContext('gc');
+  const { reload } = reloader();
+  // Each edit leaves one of two neighbours as it was.
+  const edit = (step) => reload(`backend a\n retries ${step >> 1}\nbackend b\n retries ${(step + 1) >> 1}\n`);
+  const addedBy = ({ loaded, copy }) => [...loaded.change.added, ...copy.added];
+  const held = addedBy(edit(0));
+  const later = [1, 2, 3, 4].flatMap((step) => addedBy(edit(step)).map((proxy) => new WeakRef(proxy)));
+  for (const step of [5, 6, 7]) edit(step);
+  await nextTurn();
+  collect();
+  expect(later.map((proxy) => proxy.deref()?.name)).toEqual(Array.from({ length: 8 }));
+  expect(names(held)).toEqual(['a', 'b', 'a', 'b']);
 });
 
 test('after any series of edits, refused ones too, the result is that of a first load', () => {
