@@ -48,7 +48,9 @@ export class ConfigFolder {
   private readonly written = new Set<string>();
   private stagedFiles: Rendered['files'] | undefined;
   private confirmedFiles: Rendered['files'] | undefined;
-  private leftovers: string[];
+  private readonly leftovers: Set<string>;
+  /** When a sweep first found each file out of use. */
+  private unusedSince = new Map<string, number>();
 
   constructor(path: string) {
     this.path = path;
@@ -57,10 +59,11 @@ export class ConfigFolder {
     this.previousPath = join(path, '.haproxy.cfg.previous');
     mkdirSync(path, { recursive: true });
     this.rollBack();
-    this.leftovers = readdirSync(path, { withFileTypes: true })
+    const leftovers = readdirSync(path, { withFileTypes: true })
       .filter((entry) => entry.isDirectory() && OUR_FOLDERS.test(entry.name))
       .flatMap(({ name }) => readdirSync(join(path, name)).map((file) => `${name}/${file}`))
       .filter((file) => CONTENT_DERIVED.test(file));
+    this.leftovers = new Set(leftovers);
   }
 
   get hasConfig(): boolean {
@@ -112,17 +115,28 @@ export class ConfigFolder {
     }
   }
 
-  /** Removes the files that the confirmed config does not use. Never call it between a stage and its verdict. */
-  sweep(): void {
+  /**
+   * Removes the files that the confirmed config does not use, once earlier sweeps have found so for `graceMs`. Never call
+   * it between a stage and its verdict.
+   */
+  sweep(graceMs = 0): void {
     const inUse = this.confirmedFiles;
     // Until then, it is not known which files the config of an earlier run needs.
     if (!inUse) return;
+    const now = performance.now();
+    const spared = new Map<string, number>();
     for (const name of [...this.leftovers, ...this.written]) {
       if (inUse.has(name)) continue;
+      const since = this.unusedSince.get(name) ?? now;
+      if (now - since < graceMs) {
+        spared.set(name, since);
+        continue;
+      }
       rmSync(join(this.path, name), { force: true });
       this.written.delete(name);
+      this.leftovers.delete(name);
     }
-    this.leftovers = [];
+    this.unusedSince = spared;
     this.stagedFiles = inUse;
   }
 

@@ -9,6 +9,8 @@ import type { Planning } from './planning.ts';
 import { findOffenders } from './refusal.ts';
 
 const SWEEP_AFTER_MS = 1000;
+/** A proxy that does not answer may be starting, and still be reading the files of a config that has been replaced. */
+const START_GRACE_MS = 60_000;
 const PROXY_POLL_MS = 100;
 
 export interface SyncLoopOptions {
@@ -147,6 +149,6 @@ export class SyncLoop {
   private sweepIfDue(): void {
     if (performance.now() < this.sweepDueAt) return;
     this.sweepDueAt = Infinity;
-    this.options.folder.sweep();
+    this.options.folder.sweep(this.waitingForProxy ? START_GRACE_MS : 0);
   }
 }

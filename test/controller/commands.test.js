@@ -1,5 +1,6 @@
-import { mkdirSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { exportJWK, generateKeyPair, SignJWT } from 'jose';
 import { expect, test } from 'vitest';
 import { selfSigned } from '../support/certificates.js';
@@ -171,6 +172,24 @@ eachEngine((engine) => {
     startSidecar(engine, config, socket);
     await controller.serves('b.test', 'app');
   });
+});
+
+test('the files of a replaced config stay for a proxy that is still starting from it, and then go', async () => {
+  const app = await httpOrigin({ body: 'app' });
+  const { config, socket, flags, write } = workspace(site('a', app));
+  const controller = await startFairlead(['controller', ...flags, '--master-socket', socket], { wait: false });
+  await controller.until(() => controller.output.includes("waiting for the proxy's master socket"));
+  const mapInUse = () => /maps\/\w+\.map/.exec(readFileSync(join(config, 'haproxy.cfg'), 'utf8'))[0];
+  const first = mapInUse();
+  write(site('b', app));
+  await controller.until(() => mapInUse() !== first);
+  // Two sweeps come in this time.
+  await sleep(2500);
+  expect(existsSync(join(config, first))).toBe(true);
+
+  startSidecar('fairlead', config, socket);
+  await controller.serves('b.test', 'app');
+  await controller.until(() => !existsSync(join(config, first)));
 });
 
 test('a route follows the keys of its JWKS URL', async () => {
