@@ -8,11 +8,13 @@ import { didYouMean } from './suggest.ts';
 import { parseName } from './values.ts';
 import { splitWords } from './words.ts';
 
+const CR_ALONE = 'the lines of this file end in CR alone; save it with LF or CRLF';
+
 /** The words after the section keyword. */
 export function headerOf(source: SectionSource): Args {
   const newline = source.text.indexOf('\n');
   const line = newline < 0 ? source.text : source.text.slice(0, newline);
-  if (/\r[^\r]/.test(line)) throw new ConfigError('the lines of this file end in CR alone; save it with LF or CRLF');
+  if (/\r[^\r]/.test(line)) throw new ConfigError(CR_ALONE);
   return new Args(splitWords(line), 1);
 }
 
@@ -68,6 +70,9 @@ export function refuseSection(source: SectionSource, scope: Scope): void {
   for (const [offset, line] of source.text.split('\n').entries()) {
     scope.moveTo(source, offset);
     scope.attempt(() => {
+      // After a first comment, all of such a file would pass for that comment.
+      const hidden = line.match(/(?<=\r)[a-z-]+/g) ?? [];
+      if (hidden.some((first) => scope.language.sectionKinds.has(first))) throw new ConfigError(CR_ALONE);
       const [word] = splitWords(line);
       refuseFalseSpace(word ?? '');
       if (word)

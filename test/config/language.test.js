@@ -125,6 +125,7 @@ test.each(
     'a line above every section': ['# fine\nmaxconn 1', 2, 'outside any section'],
     'a no-break space': ['defaults\n\u00a0 mode http', 2, 'no-break space'],
     'old Mac line ends': ['defaults\r  mode http\r', 1, 'CR alone'],
+    'old Mac line ends after a comment': ['# note\rdefaults\r  mode http\r', 1, 'CR alone'],
     'an unknown backend': ['frontend a\n  bind :1\n  default_backend wbe\nbackend web', 3, "did you mean 'web'"],
     'a TCP backend for an HTTP frontend': [
       'frontend a\n  mode http\n  bind :1\n  use_backend b\nbackend b',
