@@ -19,9 +19,10 @@ async function forBoth(measureOne) {
   return [ours, theirs].map((values) => [values].flat());
 }
 
-const reload = {
-  name: 'reload',
-  title: 'reload of one changed backend among 10,000',
+/** Our reloads come `pause` milliseconds apart, for a second of each round but at least once. */
+const reloadRow = (name, title, pause) => ({
+  name,
+  title,
   async run(origin, { rounds }) {
     const { render, setEndpoints } = await writeIngresses(LARGE, origin.port);
     const path = render();
@@ -31,7 +32,8 @@ const reload = {
     const [ours, theirs] = await forBoth(async (engine) => {
       const proxy = await startEngine(engine, path);
       const times = [];
-      for (let round = 0; round < (engine === 'haproxy' ? rounds : rounds * 10); round++) {
+      for (let round = 0; round < (engine === 'haproxy' ? rounds : rounds * Math.ceil(1000 / pause)); round++) {
+        await sleep(engine === 'haproxy' ? 1000 : pause);
         writeFileSync(`${path}.next`, versions[round % 2]);
         renameSync(`${path}.next`, path);
         const start = performance.now();
@@ -41,7 +43,6 @@ const reload = {
           await eventually(() => command(proxy.socket, 'show proc'), { interval: 1, timeout: 120_000 });
         else if (!answer.includes('Success=1')) throw new Error(answer);
         times.push(performance.now() - start);
-        await sleep(engine === 'haproxy' ? 1000 : 100);
       }
       await proxy.stop();
       return times;
@@ -49,7 +50,10 @@ const reload = {
     const ratio = spread(theirs.map((time) => spread(ours).median / time));
     return { unit: 'ms', ours: spread(ours), theirs: spread(theirs), ratio };
   },
-};
+});
+
+const reload = reloadRow('reload', 'reload of one changed backend among 10,000', 100);
+const loneReload = reloadRow('lone-reload', 'the same after 11 idle seconds, when it looks at every file', 11_000);
 
 const memory = {
   name: 'memory',
@@ -181,4 +185,4 @@ const workers = {
   },
 };
 
-export const SCALE = [reload, routes, churn, memory, idle, slowClient, workers];
+export const SCALE = [reload, loneReload, routes, churn, memory, idle, slowClient, workers];
