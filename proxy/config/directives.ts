@@ -14,15 +14,19 @@ const MESSAGES = { '.notice': 'notice', '.warning': 'warning', '.alert': 'alert'
 
 /** Applies `.if` blocks, messages and environment variables, leaving lines that depend on nothing but their text. */
 export class Preprocessor {
-  /** The map that it started with, until a line changes it. */
-  environment: ReadonlyMap<string, string>;
+  private readonly inherited: ReadonlyMap<string, string>;
   private changed: Map<string, string> | null = null;
   private readonly diagnostics: Diagnostic[];
   private blocks: Block[] = [];
 
   constructor(environment: ReadonlyMap<string, string>, diagnostics: Diagnostic[]) {
-    this.environment = environment;
+    this.inherited = environment;
     this.diagnostics = diagnostics;
+  }
+
+  /** The map that it started with, until a line changes it. */
+  get environment(): ReadonlyMap<string, string> {
+    return this.changed ?? this.inherited;
   }
 
   get active(): boolean {
@@ -84,7 +88,7 @@ export class Preprocessor {
   }
 
   private edit(): Map<string, string> {
-    return (this.environment = this.changed ??= new Map(this.environment));
+    return (this.changed ??= new Map(this.inherited));
   }
 
   private changeEnvironment([keyword, ...args]: string[]): void {

@@ -34,14 +34,14 @@ export class ConfigReader {
   read(paths: readonly string[], environment: ReadonlyMap<string, string>): ReadResult {
     const diagnostics: Diagnostic[] = [];
     const preprocessor = new Preprocessor(environment, diagnostics);
-    let groups: SectionGroup[] = [];
+    const groups: SectionGroup[] = [];
     const files = new Map<string, FileReader>();
     for (const path of paths) {
       try {
         for (const file of configFiles(path)) {
           const known = files.has(file) ? undefined : this.files.get(file);
           const reader = known ?? new FileReader(file, this.sectionKinds, () => ++this.newestId);
-          groups = groups.concat(reader.read(preprocessor));
+          for (const group of reader.read(preprocessor)) groups.push(group);
           files.set(file, reader);
         }
       } catch (error) {
