@@ -135,5 +135,5 @@ test('after any series of edits, refused ones too, the result is that of a first
       expect(live.size).toBe(copy.config.proxies.length);
     }
   });
-  fc.assert(property, runs(100));
+  fc.assert(property, runs(150));
 });
