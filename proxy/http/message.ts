@@ -1,5 +1,5 @@
 import { STATUS_CODES } from 'node:http';
-import { hexByte } from '../net/latin1.ts';
+import { hexEscaper } from '../net/latin1.ts';
 import { Headers } from './headers.ts';
 
 /** A `length` that is not known beforehand, of a body whose end will be marked. */
@@ -16,7 +16,7 @@ export interface BodySink {
   end(trailers: Headers | null): void;
 }
 
-const UNSAFE_IN_TARGET = /[\0- \x7f]/g;
+const escapeTarget = hexEscaper(/[\0- \x7f]/, '%');
 
 /**
  * A request in any HTTP version. `length` alone decides how the body is framed on the way out: a rule that edits
@@ -52,7 +52,7 @@ export class Request {
 
   /** Escapes the bytes that would break the request line. */
   set target(target: string) {
-    this.currentTarget = target.replace(UNSAFE_IN_TARGET, (char) => `%${hexByte(char.charCodeAt(0))}`);
+    this.currentTarget = escapeTarget(target);
   }
 
   /** Where the path begins in `target`, or its query if the path is empty. The length of `target` if it has neither. */

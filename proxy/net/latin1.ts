@@ -19,6 +19,14 @@ export function hexByte(code: number): string {
   return code.toString(16).toUpperCase().padStart(2, '0');
 }
 
+/** Writes each byte of a character class as a mark and two hex digits. */
+export function hexEscaper({ source }: RegExp, mark: string): (text: string) => string {
+  // With the `g` flag, `test` would go on from where it stopped in the text before.
+  const [any, every] = [new RegExp(source), new RegExp(source, 'g')];
+  const escape = (char: string): string => mark + hexByte(char.charCodeAt(0));
+  return (text) => (any.test(text) ? text.replace(every, escape) : text);
+}
+
 /** There must be room. Returns where it stopped. */
 export function putLatin1(bytes: Buffer, at: number, text: string): number {
   const { length } = text;

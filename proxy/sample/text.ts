@@ -1,5 +1,4 @@
 import { ConfigError } from '../config/diagnostics.ts';
-import { hexByte } from '../net/latin1.ts';
 
 const HIGH_BYTE = /[\x80-\xff]/;
 
@@ -11,13 +10,6 @@ export function lowerCase(text: string): string {
 
 export function upperCase(text: string): string {
   return HIGH_BYTE.test(text) ? text.replace(/[a-z]+/g, (run) => run.toUpperCase()) : text.toUpperCase();
-}
-
-/** Writes each byte of a character class as a mark and two hex digits. */
-export function hexEscaper(unsafe: RegExp, mark: string): (text: string) => string {
-  const every = new RegExp(unsafe.source, 'g');
-  const escape = (char: string): string => mark + hexByte(char.charCodeAt(0));
-  return (text) => (unsafe.test(text) ? text.replace(every, escape) : text);
 }
 
 export function parseHex(text: string): Buffer | undefined {

@@ -2,7 +2,7 @@ import type { Args } from '../../config/args.ts';
 import { ConfigError, fromConfigText } from '../../config/diagnostics.ts';
 import type { Scope } from '../../config/scope.ts';
 import { isToken } from '../../http/headers.ts';
-import { hexEscaper } from '../../sample/text.ts';
+import { hexEscaper } from '../../net/latin1.ts';
 import type { Stream } from '../../stream/stream.ts';
 import { type Carrier, readCarriers } from './carriers.ts';
 import { withBaggage } from './context.ts';
@@ -163,7 +163,7 @@ function compileException(args: Args, scope: Scope): Note {
   };
 }
 
-const escapeBaggage = hexEscaper(/[^!#$&-+\--:<-[\]-~]/g, '%');
+const escapeBaggage = hexEscaper(/[^!#$&-+\--:<-[\]-~]/, '%');
 
 export const SPAN_KEYWORDS: readonly ScopeKeyword[] = [
   {

@@ -1,10 +1,11 @@
 import { ConfigError } from '../../config/diagnostics.ts';
 import { IpAddress } from '../../net/ip.ts';
+import { hexEscaper } from '../../net/latin1.ts';
 import { countArgument, wrap } from '../integer.ts';
 import { parseMask } from '../patterns/network.ts';
 import { converterOf, converterWith } from '../rows.ts';
 import type { ConverterKeyword } from '../sample.ts';
-import { decodeUrl, hexEscaper } from '../text.ts';
+import { decodeUrl } from '../text.ts';
 import { compileOperand } from '../variables/variable.ts';
 
 /** Strict, unlike `Buffer.from`, which skips what it cannot read. */

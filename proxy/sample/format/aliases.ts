@@ -17,7 +17,7 @@ import { outgoingEndpoint, serverEndpoint } from '../fetches/connection.ts';
 import { requestLine } from '../fetches/http.ts';
 import { HOST_NAME, masterPid } from '../fetches/process.ts';
 import { statusSent, streamNumber, terminationState } from '../fetches/stream.ts';
-import { hexEscaper } from '../text.ts';
+import { hexEscaper } from '../../net/latin1.ts';
 import { dateFormatter } from './strftime.ts';
 import * as timers from './timers.ts';
 

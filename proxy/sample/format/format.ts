@@ -3,7 +3,7 @@ import { hasControlByte } from '../../http/headers.ts';
 import type { Stream } from '../../stream/stream.ts';
 import { toBytesText, toText } from '../cast.ts';
 import type { Expression, Format } from '../sample.ts';
-import { hexEscaper } from '../text.ts';
+import { hexEscaper } from '../../net/latin1.ts';
 import type { Alias, Value } from './aliases.ts';
 import { encodedItem, encodedRecord } from './encoded.ts';
 import { type Item, parseFormat } from './items.ts';

@@ -1,4 +1,4 @@
-import { hexByte } from '../../latin1.ts';
+import { hexEscaper } from '../../latin1.ts';
 import { type Der, TAG } from './der.ts';
 
 const ATTRIBUTES: Record<string, string> = {
@@ -41,8 +41,10 @@ function readValue(value: Der): string {
   return Buffer.from(Buffer.from(value.body).swap16().toString('utf16le')).toString('latin1');
 }
 
+const escapeBytes = hexEscaper(/[^ -~]/, '\\');
+
 function escapeRfc2253(value: string): string {
-  return value.replace(/[,+"\\<>;]|^[# ]| $/g, '\\$&').replace(/[^ -~]/g, (byte) => `\\${hexByte(byte.charCodeAt(0))}`);
+  return escapeBytes(value.replace(/[,+"\\<>;]|^[# ]| $/g, '\\$&'));
 }
 
 /** A certificate's subject or issuer. */
