@@ -4,9 +4,9 @@ import { beforeAll, expect, test } from 'vitest';
 import { selfSigned } from '../support/certificates.js';
 import { startLoad } from '../support/controller.js';
 import { httpOrigin, onCleanup } from '../support/index.js';
-import { ingress, namespace, service, site, slice, tlsSecret } from '../support/objects.js';
+import { ingress, namespace, service, site, tlsSecret } from '../support/objects.js';
 import { Cluster } from './support/api-server.js';
-import { helm, startPod } from './support/pod.js';
+import { helm, registerPod, startPod } from './support/pod.js';
 
 const LEASE = '/apis/coordination.k8s.io/v1/namespaces/edge/leases/fairlead-leader';
 const ADDRESS = [{ ip: '192.0.2.10' }];
@@ -14,6 +14,7 @@ let cluster, app, pods;
 
 beforeAll(async () => {
   cluster = await Cluster.start();
+  cluster.startControllerManager();
   app = await httpOrigin({ body: 'app' }, { host: '198.18.1.1' });
   await cluster.apply(namespace('edge'), site('app', app), ingress('foreign', { className: 'other' }));
   await helm(cluster, 'install', 'edge', {
@@ -89,28 +90,27 @@ test('killing the leader leaves status and traffic intact, and repeats no Event'
 });
 
 test('a rolling update of ten endpoints under load gives no error', async () => {
+  const labels = { app: 'rolling' };
   const startApp = async (address) => {
     const server = createServer((_, response) => void (server.served++, response.end('ok')));
     await once(Object.assign(server, { served: 0 }).listen(3000, address), 'listening');
     onCleanup(() => server.close().closeAllConnections());
-    return { address, server };
+    const metadata = { name: `rolling-${address}`, namespace: 'default', labels };
+    return { server, pod: await registerPod(cluster, metadata, address) };
   };
   const running = await Promise.all(Array.from({ length: 10 }, (_, n) => startApp(`198.18.2.${n + 1}`)));
-  const publish = () => cluster.apply(slice('rolling', 3000, running));
-  await publish();
-  await cluster.apply(service('rolling'), ingress('rolling'));
+  const spec = { selector: labels, ports: [{ name: 'http', port: 80, targetPort: 3000 }] };
+  await cluster.apply({ ...service('rolling'), spec }, ingress('rolling'));
   await pods[0].serves('rolling.test', 'ok');
   const load = startLoad(pods[0], 'rolling.test', { keepAlive: pods[0].engine === 'fairlead' });
-  for (let n = 1; n <= 10; n++) {
-    const [old, fresh] = [running[0], await startApp(`198.18.3.${n}`)];
-    old.conditions = { ready: false, serving: true, terminating: true };
-    running.push(fresh);
-    await publish();
-    // The old pod's preStop delay. The config that uses the new pod is the one that drains the old.
+  for (const [n, old] of running.entries()) {
+    // With no kubelet to confirm its end, a deleted Pod stays as terminating.
+    await cluster.delete(old.pod);
+    const fresh = await startApp(`198.18.3.${n + 1}`);
+    // The old pod's preStop delay. A config that uses the new pod also drains the old, which was deleted first.
     await until(() => fresh.server.served > 0);
     await new Promise((resolve) => old.server.close(resolve));
-    running.shift();
-    await publish();
+    await cluster.send('DELETE', `/api/v1/namespaces/default/pods/${old.pod.metadata.name}?gracePeriodSeconds=0`);
   }
   await load.progress();
   expect((await load.stop()).failures).toEqual([]);
@@ -144,13 +144,9 @@ test('one Ingress that the proxy refuses leaves 99 working and changeable, acros
 });
 
 test('rate limits count across the replicas', async () => {
-  const members = pods.map(({ address, name }) => ({ address, pod: name }));
-  const peers = slice('fairlead-peers', 10000, members, 'edge');
+  for (const pod of pods) await pod.register();
   const annotations = { 'haproxy.org/rate-limit-requests': '10', 'haproxy.org/rate-limit-period': '10m' };
-  await cluster.apply(
-    { ...peers, ports: [{ name: 'peers', port: 10000 }] },
-    ingress('limited', { service: 'app', annotations }),
-  );
+  await cluster.apply(ingress('limited', { service: 'app', annotations }));
   for (const pod of pods) await pod.serves('limited.test', 'app');
   // Each round is a new client, which uses up its limit on one replica and is then new only to the other.
   let round = 0;

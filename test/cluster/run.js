@@ -1,13 +1,18 @@
 // `npm run test:cluster`. Arguments go to vitest, as in `npm run test:cluster -- chart`.
-import { readdirSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
-import { runIsolated, runOutside } from './support/isolation.js';
+import { findProgram, lacks } from '../support/programs.js';
+import { CLUSTER_PROGRAMS, runIsolated, runOutside } from './support/isolation.js';
 
 const vitest = fileURLToPath(new URL('../../node_modules/vitest/vitest.mjs', import.meta.url));
 const args = process.argv.slice(2);
 const files = readdirSync(new URL('.', import.meta.url)).filter((name) => name.endsWith('.test.js'));
 const named = files.filter((file) => args.some((arg) => `test/cluster/${file}`.includes(arg)));
-const chosen = named.length > 0 ? named : files;
+const wanted = named.length > 0 ? named : files;
+
+const startsCluster = (name) => readFileSync(new URL(name, import.meta.url), 'utf8').includes('/api-server.js');
+const skipped = wanted.filter((name) => startsCluster(name) && lacks(...CLUSTER_PROGRAMS));
+const chosen = wanted.filter((name) => !skipped.includes(name));
 
 function run(runner, names) {
   const others = files.filter((name) => !names.includes(name)).flatMap((name) => ['--exclude', `**/${name}`]);
@@ -22,3 +27,8 @@ run(
   chosen.filter((name) => !isOnline(name)),
 );
 run(runOutside, chosen.filter(isOnline));
+
+if (skipped.length > 0) {
+  const missing = CLUSTER_PROGRAMS.filter((name) => !findProgram(name));
+  console.warn(`SKIPPED ${skipped.join(', ')}: the PATH lacks ${missing.join(', ')}`);
+}

@@ -15,7 +15,7 @@ function pathOf({ apiVersion, kind, metadata: { namespace, name } }) {
   return `${apiVersion === 'v1' ? '/api' : '/apis'}/${apiVersion}${scope}/${plural}s/${name}`;
 }
 
-/** A real kube-apiserver on a real etcd, with no kubelet and no controller manager. */
+/** A real kube-apiserver on a real etcd, with no kubelet. The controller manager runs only if a test starts it. */
 export class Cluster {
   dir = tempDir();
   token = randomUUID();
@@ -71,6 +71,12 @@ export class Cluster {
     }).catch((error) => {
       throw new Error(`${error.message}\n${this.apiServer.output.slice(-3000)}`);
     });
+  }
+
+  /** Starts the real kube-controller-manager. By default it only makes EndpointSlices from Services and Pods. */
+  startControllerManager(controllers = ['endpointslice-controller']) {
+    const args = [`--kubeconfig=${this.kubeconfig}`, `--controllers=${controllers.join()}`];
+    return startProcess(tool('kube-controller-manager'), [...args, '--leader-elect=false', '--secure-port=0']);
   }
 
   /** `user` is a kubeconfig's user. `server` may be that of a relay. */

@@ -1,15 +1,19 @@
 import { spawnSync } from 'node:child_process';
 import { findProgram } from '../../support/programs.js';
-import { findOrBuildTools } from './tools.js';
 
 /** Every address of 198.18.0.0/15 reaches a local listener. The API server refuses loopback addresses as endpoints. */
 const NETWORK = 'ip link set lo up && ip addr add 198.18.0.1/15 dev lo && exec "$@"';
 
-export const isIsolated = 'FAIRLEAD_CLUSTER_TOOLS' in process.env;
+export const CLUSTER_PROGRAMS = ['etcd', 'kube-apiserver', 'kube-controller-manager', 'kubectl', 'helm'];
 
+export const isIsolated = 'FAIRLEAD_ISOLATED' in process.env;
+
+/** The path of one of the cluster's programs. */
 export function tool(name) {
   if (!isIsolated) throw new Error('start the cluster tests with `npm run test:cluster`');
-  return JSON.parse(process.env.FAIRLEAD_CLUSTER_TOOLS)[name];
+  const path = findProgram(name);
+  if (!path) throw new Error(`${name} is not on the PATH`);
+  return path;
 }
 
 /** Runs Node with a network and mounts of its own, which needs no root. Gives its exit status. */
@@ -20,7 +24,7 @@ export function runIsolated(args) {
   const env = {
     ...process.env,
     PATH: `${process.env.PATH}:/usr/sbin:/sbin`,
-    FAIRLEAD_CLUSTER_TOOLS: JSON.stringify(findOrBuildTools()),
+    FAIRLEAD_ISOLATED: '1',
   };
   for (const name of Object.keys(env)) if (/^(https?|all)_proxy$|^KUBE(CONFIG|RNETES_)/i.test(name)) delete env[name];
   const command = ['-rnm', 'sh', '-c', NETWORK, 'sh', process.execPath, ...args];

@@ -29,11 +29,26 @@ export function helm(cluster, verb, namespace, values = {}) {
   return cluster.run('helm', args, stringify(values));
 }
 
+/** Records a Pod as running and ready at an address, so that the controller manager puts it in EndpointSlices. */
+export async function registerPod(cluster, metadata, address, spec = { containers: [{ name: 'app', image: 'app' }] }) {
+  const account = { name: spec.serviceAccountName ?? 'default', namespace: metadata.namespace };
+  const pod = { apiVersion: 'v1', kind: 'Pod', metadata, spec: { ...spec, nodeName: 'node' } };
+  await cluster.apply(
+    { apiVersion: 'v1', kind: 'Node', metadata: { name: 'node' } },
+    { apiVersion: 'v1', kind: 'ServiceAccount', metadata: account },
+    pod,
+  );
+  const conditions = [{ type: 'Ready', status: 'True' }];
+  await cluster.setStatus(pod, { phase: 'Running', podIP: address, podIPs: [{ ip: address }], conditions });
+  return pod;
+}
+
 let podCount = 0;
 
-/** Starts a pod of the installed Deployment. Gives a client, `controller`, `proxy` and `restart(container)`. */
+/** Starts a pod of the installed Deployment. Gives a client, `controller`, `proxy`, `restart(container)` and `register()`. */
 export async function startPod(cluster, namespace, { env: extraEnv, wait = true } = {}) {
-  const { spec } = (await cluster.get(`/apis/apps/v1/namespaces/${namespace}/deployments/fairlead`)).spec.template;
+  const deployment = await cluster.get(`/apis/apps/v1/namespaces/${namespace}/deployments/fairlead`);
+  const { metadata, spec } = deployment.spec.template;
   const dir = tempDir();
   const name = `fairlead-${++podCount}`;
   const address = `198.18.100.${podCount}`;
@@ -82,6 +97,7 @@ export async function startPod(cluster, namespace, { env: extraEnv, wait = true 
   pod.kill = () => Promise.all([pod.controller.killGroup(), pod.proxy.killGroup()]);
   // Whichever test restarts its containers, they last as long as the pod.
   onCleanup(pod.kill);
+  pod.register = () => registerPod(cluster, { name, namespace, labels: metadata.labels }, address, spec);
   pod.emptyVolume = () => rmSync(join(dir, 'shared/config'), { recursive: true });
   pod.engine = spec.containers[1].args[0] === 'haproxy' ? 'haproxy' : 'fairlead';
   /** Whether every container passes its own readiness probe. */
