@@ -1,10 +1,10 @@
 /** All that the controller may import of the proxy. */
-export { createKey } from './acme/keys.ts';
-export { placeOrder } from './acme/order.ts';
+export { createKey } from './features/acme/keys.ts';
+export { placeOrder } from './features/acme/order.ts';
 export { closest } from './config/suggest.ts';
-export { generateKey, issue } from './net/tls/x509/issue.ts';
+export { generateKey, issue } from './protocols/x509/issue.ts';
 
 /** Loaded on demand, so that a controller does not carry the proxy's code in its memory. */
 export async function main(argv: string[]): Promise<void> {
-  await (await import('./process/main.ts')).main(argv);
+  await (await import('./assembly/main.ts')).main(argv);
 }

@@ -1,25 +1,25 @@
-import { acmeModule } from './acme/module.ts';
-import { logModule } from './admin/log/module.ts';
-import { adminModule } from './admin/module.ts';
-import { backendModule } from './backend/module.ts';
+import { processModule } from './assembly/module.ts';
 import { Language } from './config/language.ts';
-import { configModule } from './config/module.ts';
-import { filtersModule } from './filters/module.ts';
-import { otelModule } from './filters/otel/module.ts';
-import { httpModule } from './http/module.ts';
-import { tlsModule } from './net/tls/module.ts';
-import { processModule } from './process/module.ts';
-import { rulesModule } from './rules/module.ts';
-import { sampleModule } from './sample/module.ts';
-import { streamModule } from './stream/module.ts';
-import { tablesModule } from './tables/module.ts';
+import { expressionsModule } from './expressions/module.ts';
+import { acmeModule } from './features/acme/module.ts';
+import { backendModule } from './features/backends/module.ts';
+import { filtersModule } from './features/filters/module.ts';
+import { httpModule } from './features/http/module.ts';
+import { logModule } from './features/logs/module.ts';
+import { otelModule } from './features/otel/module.ts';
+import { forwardingModule } from './features/proxies/forwarding.ts';
+import { generalModule } from './features/proxies/general.ts';
+import { rulesModule } from './features/rules/module.ts';
+import { statsModule } from './features/stats/module.ts';
+import { tablesModule } from './features/tables/module.ts';
+import { tlsModule } from './features/tls/module.ts';
 
 /** The whole config language. The stream's module comes last, since it takes stock of the rules that others add. */
 export const language = new Language([
-  configModule,
+  generalModule,
   processModule,
   httpModule,
-  sampleModule,
+  expressionsModule,
   acmeModule,
   tlsModule,
   backendModule,
@@ -28,6 +28,6 @@ export const language = new Language([
   filtersModule,
   otelModule,
   logModule,
-  adminModule,
-  streamModule,
+  statsModule,
+  forwardingModule,
 ]);

@@ -26,9 +26,9 @@ await rm(join(root, 'dist'), { recursive: true, force: true });
 await build(
   Object.entries({
     controller: 'controller/commands/main.ts',
-    proxy: 'proxy/process/main.ts',
-    worker: 'proxy/process/worker-main.ts',
-    hasher: 'proxy/rules/auth/hasher-main.ts',
+    proxy: 'proxy/assembly/main.ts',
+    worker: 'proxy/assembly/worker-main.ts',
+    hasher: 'proxy/features/rules/auth/hasher-main.ts',
   }).map(([name, entry]) => ({
     cwd: root,
     input: { [name]: join(root, entry) },

@@ -1,12 +1,12 @@
-import { type AdminGlobals, defaultAdminGlobals } from '../admin/settings.ts';
-import { defaultLogGlobals, type LogGlobals } from '../admin/log/settings.ts';
-import { type BackendGlobals, defaultBackendGlobals } from '../backend/settings.ts';
-import { defaultFilterGlobals, type FilterGlobals } from '../filters/settings.ts';
-import { defaultHttpGlobals, type HttpGlobals } from '../http/settings.ts';
-import { defaultTlsGlobals, type TlsGlobals } from '../net/tls/settings.ts';
-import { defaultProcessGlobals, type ProcessGlobals } from '../process/settings.ts';
-import { defaultSampleGlobals, type SampleGlobals } from '../sample/settings.ts';
-import { defaultTableGlobals, type TableGlobals } from '../tables/settings.ts';
+import { defaultProcessGlobals, type ProcessGlobals } from '../core/process/settings.ts';
+import { defaultSampleGlobals, type SampleGlobals } from '../expressions/settings.ts';
+import { type BackendGlobals, defaultBackendGlobals } from '../features/backends/settings.ts';
+import { defaultFilterGlobals, type FilterGlobals } from '../features/filters/settings.ts';
+import { defaultLogGlobals, type LogGlobals } from '../features/logs/settings.ts';
+import { type AdminGlobals, defaultAdminGlobals } from '../features/stats/settings.ts';
+import { defaultTableGlobals, type TableGlobals } from '../features/tables/settings.ts';
+import { defaultTlsGlobals, type TlsGlobals } from '../features/tls/settings.ts';
+import { defaultHttpGlobals, type HttpGlobals } from '../protocols/http/settings.ts';
 
 /** The `global` sections. Each area owns one field, which its keywords change in place. */
 export interface GlobalConfig {

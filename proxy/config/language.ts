@@ -1,12 +1,12 @@
-import type { RuntimeCommand } from '../admin/command.ts';
-import type { ServerConfig } from '../backend/server-config.ts';
-import type { ActionKeyword } from '../rules/action.ts';
-import type { ConverterKeyword, FetchKeyword } from '../sample/sample.ts';
+import type { ActionKeyword } from '../core/action.ts';
+import type { RuntimeCommand } from '../core/commands/command.ts';
+import type { ConverterKeyword, FetchKeyword } from '../expressions/sample.ts';
 import type { BindConfig } from './bind.ts';
 import type { GlobalConfig } from './global.ts';
 import { type Keyword, KeywordTable, type ProxyKeyword, type SectionType } from './keywords.ts';
 import type { ProxyConfig } from './proxy.ts';
 import type { Scope } from './scope.ts';
+import type { ServerConfig } from './server.ts';
 
 /** What one area of the proxy adds to the language. `proxy/language.ts` assembles them. */
 export interface Module {

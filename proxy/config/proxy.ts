@@ -1,20 +1,20 @@
-import { DEFAULT_LOG_SETTINGS, type LogSettings } from '../admin/log/settings.ts';
-import { type AdminSettings, DEFAULT_ADMIN_SETTINGS } from '../admin/settings.ts';
-import type { ProxyCounters } from '../admin/statistics.ts';
-import type { Backend } from '../backend/backends.ts';
-import type { ServerConfig } from '../backend/server-config.ts';
-import { type BackendSettings, DEFAULT_BACKEND_SETTINGS } from '../backend/settings.ts';
-import { DEFAULT_OTEL_SETTINGS, type OtelSettings } from '../filters/otel/settings.ts';
-import { DEFAULT_FILTER_SETTINGS, type FilterSettings } from '../filters/settings.ts';
-import { DEFAULT_HTTP_SETTINGS, type HttpSettings } from '../http/settings.ts';
-import { DEFAULT_RULE_SETTINGS, type RuleSettings } from '../rules/settings.ts';
-import type { Acl } from '../sample/sample.ts';
-import type { FilterFactory } from '../stream/filter.ts';
-import { NO_RULES, type Rules } from '../stream/rule.ts';
-import { DEFAULT_FORWARD_SETTINGS, type ForwardSettings, NO_TIMEOUTS, type Timeouts } from '../stream/settings.ts';
-import type { TableConfig } from '../tables/settings.ts';
+import type { FilterFactory } from '../core/filter.ts';
+import { NO_RULES, type Rules } from '../core/rule.ts';
+import { DEFAULT_FORWARD_SETTINGS, type ForwardSettings, NO_TIMEOUTS, type Timeouts } from '../core/settings.ts';
+import type { Acl } from '../expressions/sample.ts';
+import type { Backend } from '../features/backends/backends.ts';
+import { type BackendSettings, DEFAULT_BACKEND_SETTINGS } from '../features/backends/settings.ts';
+import { DEFAULT_FILTER_SETTINGS, type FilterSettings } from '../features/filters/settings.ts';
+import { DEFAULT_LOG_SETTINGS, type LogSettings } from '../features/logs/settings.ts';
+import { DEFAULT_OTEL_SETTINGS, type OtelSettings } from '../features/otel/settings.ts';
+import { DEFAULT_RULE_SETTINGS, type RuleSettings } from '../features/rules/settings.ts';
+import { type AdminSettings, DEFAULT_ADMIN_SETTINGS } from '../features/stats/settings.ts';
+import type { CountersOfProxy } from '../features/stats/statistics.ts';
+import type { TableConfig } from '../features/tables/settings.ts';
+import { DEFAULT_HTTP_SETTINGS, type HttpSettings } from '../protocols/http/settings.ts';
 import type { BindConfig } from './bind.ts';
 import type { Place } from './diagnostics.ts';
+import type { ServerConfig } from './server.ts';
 
 export type ProxyKind = 'defaults' | 'frontend' | 'backend' | 'listen';
 
@@ -62,7 +62,7 @@ export interface ProxyConfig {
 
   // The live state behind this section, which its area attaches and carries across reloads by name.
   live: Backend | null;
-  counters: ProxyCounters | null;
+  counters: CountersOfProxy | null;
 }
 
 const NOTHING: readonly never[] = [];

@@ -1,5 +1,5 @@
 import { dirname, resolve } from 'node:path';
-import type { RuleSet } from '../stream/rule.ts';
+import type { RuleSet } from '../core/rule.ts';
 import type { Config } from './config.ts';
 import { ConfigError, type Diagnostic, fromConfigText, type Place } from './diagnostics.ts';
 import type { FileEntry, FileSource } from './files.ts';

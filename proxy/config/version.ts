@@ -18,3 +18,6 @@ export const FEATURES: readonly string[] = [
   'THREAD',
   'ZLIB',
 ];
+
+/** The version as scripts written for HAProxy read it. */
+export const VERSION = `${HAPROXY_VERSION}-fairlead-${FAIRLEAD_VERSION}`;

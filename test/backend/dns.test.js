@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { decodeResponse, encodeQuery } from '../../proxy/net/dns/wire.ts';
+import { decodeResponse, encodeQuery } from '../../proxy/protocols/dns.ts';
 import { eventually, httpOrigin, onBoth, startProxy } from '../support/index.js';
 import { dnsServer, NXDOMAIN, REFUSED, SERVFAIL } from './dns-server.js';
 import { event, events, ROUTER, send, stateBecomes, states } from './support.js';

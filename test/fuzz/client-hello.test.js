@@ -1,7 +1,7 @@
 import { createServer } from 'node:tls';
 import fc from 'fast-check';
 import { beforeAll, expect, test } from 'vitest';
-import { parseClientHello } from '../../proxy/net/tls/client-hello.ts';
+import { parseClientHello } from '../../proxy/features/tls/client-hello.ts';
 import { selfSigned } from '../support/certificates.js';
 import { connect, freePort, onCleanup, startProxy } from '../support/index.js';
 import { runs } from '../support/property-runs.js';

@@ -3,7 +3,7 @@ import http2 from 'node:http2';
 import { Duplex } from 'node:stream';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { HpackDecoder } from '../../proxy/http/h2/hpack.ts';
+import { HpackDecoder } from '../../proxy/protocols/http/h2/hpack.ts';
 import { runs } from '../support/property-runs.js';
 
 test('what nghttp2 packs, we unpack to the same fields', async () => {

@@ -2,11 +2,11 @@ import { createServer, request as sendRequest } from 'node:http';
 import { Duplex } from 'node:stream';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { readRequestHead } from '../../proxy/http/h1/heads.ts';
-import { RequestParser, ResponseParser } from '../../proxy/http/h1/parser.ts';
-import { writeChunk, writeLastChunk, writeRequest, writeResponse } from '../../proxy/http/h1/writer.ts';
-import { CHUNKED } from '../../proxy/http/message.ts';
-import { readBuffer } from '../../proxy/net/write-batch.ts';
+import { readRequestHead } from '../../proxy/protocols/http/h1/heads.ts';
+import { RequestParser, ResponseParser } from '../../proxy/protocols/http/h1/parser.ts';
+import { writeChunk, writeLastChunk, writeRequest, writeResponse } from '../../proxy/protocols/http/h1/writer.ts';
+import { CHUNKED } from '../../proxy/protocols/http/message.ts';
+import { readBuffer } from '../../proxy/io/write-batch.ts';
 import { runs } from '../support/property-runs.js';
 
 const LIMITS = { bufferSize: 4096, maxHeaders: 50 };

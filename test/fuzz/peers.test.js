@@ -1,13 +1,13 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { clock } from '../../proxy/net/clock.ts';
-import { integer, ProtocolError, Reader } from '../../proxy/net/varint.ts';
-import { applyState } from '../../proxy/tables/changes.ts';
-import { keyFromBytes } from '../../proxy/tables/keys.ts';
-import { DATA_TYPES, isArray, isRate, Kind, Layout } from '../../proxy/tables/layout.ts';
-import { definition, MessageParser, update } from '../../proxy/tables/peers/messages.ts';
-import { Table } from '../../proxy/tables/table.ts';
-import { exportValues, readValue, setValue } from '../../proxy/tables/values.ts';
+import { clock } from '../../proxy/io/clock.ts';
+import { integer, ProtocolError, Reader } from '../../proxy/protocols/varint.ts';
+import { applyState } from '../../proxy/features/tables/changes.ts';
+import { keyFromBytes } from '../../proxy/features/tables/keys.ts';
+import { DATA_TYPES, isArray, isRate, Kind, Layout } from '../../proxy/features/tables/layout.ts';
+import { definition, MessageParser, update } from '../../proxy/features/tables/peers/messages.ts';
+import { Table } from '../../proxy/features/tables/table.ts';
+import { exportValues, readValue, setValue } from '../../proxy/features/tables/values.ts';
 
 const runs = (count) => ({ seed: 20_240_611, numRuns: count * Number(process.env.FUZZ_SCALE ?? 1) });
 const KEY_LENGTHS = { ip: 4, ipv6: 16, integer: 4, string: 17, binary: 16 };

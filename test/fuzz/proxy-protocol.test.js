@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { IpAddress } from '../../proxy/net/ip.ts';
-import { buildV1, buildV2 } from '../../proxy/net/proxy-protocol/build.ts';
-import { parseProxyHeader } from '../../proxy/net/proxy-protocol/parse.ts';
+import { IpAddress } from '../../proxy/io/ip.ts';
+import { buildV1, buildV2 } from '../../proxy/protocols/proxy-protocol/build.ts';
+import { parseProxyHeader } from '../../proxy/protocols/proxy-protocol/parse.ts';
 import { runs } from '../support/property-runs.js';
 import { damaged } from './bytes.js';
 

@@ -2,9 +2,9 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { language } from '../../proxy/language.ts';
-import { SET_KEYWORDS } from '../../proxy/rules/action.ts';
-import { PREDEFINED_ACLS } from '../../proxy/sample/condition.ts';
-import { ALIASES } from '../../proxy/sample/format/aliases.ts';
+import { SET_KEYWORDS } from '../../proxy/core/action.ts';
+import { PREDEFINED_ACLS } from '../../proxy/expressions/condition.ts';
+import { ALIASES } from '../../proxy/expressions/format/aliases.ts';
 import { HAPROXY_KEYWORDS } from './haproxy-keywords.js';
 
 const code = (text) => `\`${text}\``;

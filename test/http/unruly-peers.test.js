@@ -2,7 +2,7 @@
 import { once } from 'node:events';
 import http2 from 'node:http2';
 import { expect, test } from 'vitest';
-import { HpackDecoder, HpackEncoder } from '../../proxy/http/h2/hpack.ts';
+import { HpackDecoder, HpackEncoder } from '../../proxy/protocols/http/h2/hpack.ts';
 import { connect, httpOrigin, onCleanup, startProxy, tcpOrigin } from '../support/index.js';
 
 const listen = (app, lines = 'server app {{app}}') =>

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { beforeAll, describe, expect, test } from 'vitest';
-import { EVENTS } from '../../proxy/filters/otel/model.ts';
+import { EVENTS } from '../../proxy/features/otel/model.ts';
 import { checkConfig, connect, eventually, httpOrigin, request, startProxy } from '../support/index.js';
 import { httpCollector, overHttp, pipelineFile } from './collector.js';
 

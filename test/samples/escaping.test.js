@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { hexEscaper } from '../../proxy/net/latin1.ts';
+import { hexEscaper } from '../../proxy/io/latin1.ts';
 
 test.each([/[ ,]/, /[ ,]/g])('what %s escapes does not depend on the text before', (unsafe) => {
   const escape = hexEscaper(unsafe, '%');

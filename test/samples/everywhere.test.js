@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { ConfigLoader } from '../../proxy/config/loader.ts';
 import { language } from '../../proxy/language.ts';
-import { ALIASES } from '../../proxy/sample/format/aliases.ts';
+import { ALIASES } from '../../proxy/expressions/format/aliases.ts';
 import { checkConfig, connect, eventually, httpOrigin, startProxy, tempDir } from '../support/index.js';
 
 // Each keyword is tried with all of these, and the calls that a place refuses are left out there.

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { PatternList } from '../../proxy/sample/patterns/list.ts';
+import { PatternList } from '../../proxy/expressions/patterns/list.ts';
 
 const text = (most) => fc.string({ unit: fc.constantFrom('a', 'b', '/', '.'), maxLength: most });
 const key = text(4).filter((each) => each !== '');

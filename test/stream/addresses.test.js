@@ -1,7 +1,7 @@
 import { statSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { IpAddress } from '../../proxy/net/ip.ts';
+import { IpAddress } from '../../proxy/io/ip.ts';
 import {
   connect,
   eachEngine,

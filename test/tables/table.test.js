@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest';
-import { clock } from '../../proxy/net/clock.ts';
-import { fieldOf, Layout } from '../../proxy/tables/layout.ts';
-import { Table } from '../../proxy/tables/table.ts';
-import { addValue, readValue } from '../../proxy/tables/values.ts';
+import { clock } from '../../proxy/io/clock.ts';
+import { fieldOf, Layout } from '../../proxy/features/tables/layout.ts';
+import { Table } from '../../proxy/features/tables/table.ts';
+import { addValue, readValue } from '../../proxy/features/tables/values.ts';
 
 const layout = new Layout([{ type: 'http_req_rate', length: 1, period: 1000 }]);
 const rate = layout.find(fieldOf('http_req_rate'));

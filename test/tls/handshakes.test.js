@@ -4,8 +4,8 @@ import { Duplex } from 'node:stream';
 import { connect as tlsConnect, createSecureContext } from 'node:tls';
 import { createHash, getDiffieHellman, randomBytes } from 'node:crypto';
 import { beforeAll, describe, expect, test } from 'vitest';
-import { encode } from '../../proxy/net/tls/x509/der.ts';
-import { derToPem } from '../../proxy/net/tls/x509/pem.ts';
+import { encode } from '../../proxy/protocols/x509/der.ts';
+import { derToPem } from '../../proxy/protocols/x509/pem.ts';
 import { createCa } from '../support/certificates.js';
 import {
   connect,

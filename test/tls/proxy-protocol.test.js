@@ -1,6 +1,6 @@
 import { beforeAll, expect, test } from 'vitest';
-import { buildTlvs, buildV2 } from '../../proxy/net/proxy-protocol/build.ts';
-import { parseProxyHeader } from '../../proxy/net/proxy-protocol/parse.ts';
+import { buildTlvs, buildV2 } from '../../proxy/protocols/proxy-protocol/build.ts';
+import { parseProxyHeader } from '../../proxy/protocols/proxy-protocol/parse.ts';
 import { createCa } from '../support/certificates.js';
 import { connect, eachEngine, formatRequest, request, scenario, startProxy, tcpOrigin } from '../support/index.js';
 import { answerWith, clientHello } from './fixtures.js';

@@ -1,0 +1,26 @@
+import { machine, release, type } from 'node:os';
+import { FAIRLEAD_VERSION, FEATURES, VERSION } from '../config/version.ts';
+
+/** Options that scripts commonly look for, to be listed as absent. */
+const KNOWN_FEATURES = '51DEGREES DEVICEATLAS LINUX_SPLICE LINUX_TPROXY LUA NS OT PCRE PCRE2 QUIC SLZ TFO WURFL';
+
+export function versionText(): string {
+  return `HAProxy version ${VERSION} - Fairlead ${FAIRLEAD_VERSION}, an independent implementation of its config language
+Running on: ${type()} ${release()} ${machine()}, Node.js ${process.version}
+`;
+}
+
+export function buildText(): string {
+  const names = [...new Set([...FEATURES, ...KNOWN_FEATURES.split(' ')])].sort();
+  return `${versionText()}Build options :
+  OPTIONS = ${FEATURES.map((name) => `USE_${name}=1`).join(' ')}
+
+Feature list : ${names.map((name) => (FEATURES.includes(name) ? '+' : '-') + name).join(' ')}
+
+Built with OpenSSL version : OpenSSL ${process.versions.openssl}
+Running on OpenSSL version : OpenSSL ${process.versions.openssl}
+Built with zlib version : ${process.versions.zlib}
+
+Available services : prometheus-exporter
+`;
+}

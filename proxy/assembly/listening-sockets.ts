@@ -1,0 +1,152 @@
+import type { Config } from '../config/config.ts';
+import { listenersOf, type ListenerSpec } from '../core/listeners.ts';
+import { bindAll, BindError, type BoundSocket, refreshPermissions, type SocketSpec } from '../core/process/sockets.ts';
+import type { ListenHandle } from '../io/handles.ts';
+import { LISTEN, PRIME, UNLISTEN } from './topics.ts';
+import { unlessGone, type WorkerPool } from './worker-pool.ts';
+import type { WorkerProcess } from './worker-process.ts';
+
+/** The sockets for a config that is not yet in force. */
+export interface SocketPlan {
+  config: Config;
+  wanted: Map<string, ListenerSpec>;
+  fresh: Map<string, BoundSocket>;
+}
+
+const portOf = ({ address }: SocketSpec): number => (address.kind === 'inet' ? address.port : -1);
+
+/** The frontends' sockets. The master holds them, so that connections wait in the kernel while a worker is replaced. */
+export class ListeningSockets {
+  /** By `disable frontend` and `shutdown frontend`. */
+  readonly suspended = new Map<string, 'paused' | 'stopped'>();
+  /** By SIGTTOU. */
+  paused = false;
+  private readonly pool: WorkerPool;
+  private readonly open = new Map<string, { spec: ListenerSpec; handle: ListenHandle }>();
+  /** An inherited socket cannot be opened again, so it stays when it is out of use. */
+  private readonly inherited = new Map<string, ListenHandle>();
+  private config: Config | null = null;
+
+  constructor(pool: WorkerPool) {
+    this.pool = pool;
+  }
+
+  /** Binds what is new. Throws a BindError, with everything as it was. */
+  async prepare(config: Config): Promise<SocketPlan> {
+    const wanted = this.wantedBy(config);
+    const leaving = [...this.open].filter(([key]) => !wanted.has(key));
+    try {
+      return await this.bind(config, wanted);
+    } catch (error) {
+      const blocks = (spec: SocketSpec): boolean => error instanceof BindError && portOf(spec) === portOf(error.spec);
+      if (!(error instanceof BindError && error.inUse && leaving.some(([, { spec }]) => blocks(spec)))) throw error;
+    }
+    // As from `:80` to `10.0.0.1:80`: the old socket is in the new one's way.
+    await this.release(leaving.map(([key]) => key));
+    try {
+      return await this.bind(config, wanted);
+    } catch (error) {
+      await this.refresh();
+      throw error;
+    }
+  }
+
+  abandon({ fresh }: SocketPlan): void {
+    for (const [key, { handle }] of fresh) if (!this.inherited.has(key)) handle.close();
+  }
+
+  /** The workers have been sent the plan's config. Resolves when they accept on its sockets and no others. */
+  async commit({ config, wanted, fresh }: SocketPlan): Promise<void> {
+    this.config = config;
+    for (const name of this.suspended.keys()) if (!config.frontends.has(name)) this.suspended.delete(name);
+    const handed: Promise<void>[] = [];
+    for (const [key, spec] of wanted) {
+      const socket = fresh.get(key);
+      socket?.publish();
+      const old = this.open.get(key);
+      if (old && old.spec.bind !== spec.bind) refreshPermissions(spec, config.global.process.unixBind);
+      const handle = (socket ?? old!).handle;
+      this.open.set(key, { spec, handle });
+      if (socket) handed.push(...this.pool.current.map((worker) => this.hand(worker, key)));
+    }
+    await Promise.all([...handed, this.release([...this.open.keys()].filter((key) => !wanted.has(key)))]);
+  }
+
+  /** Follows a change of `paused` or `suspended`. */
+  async refresh(): Promise<void> {
+    if (this.config) await this.commit(await this.prepare(this.config));
+  }
+
+  async handAll(worker: WorkerProcess): Promise<void> {
+    await Promise.all([...this.open.keys()].map((key) => this.hand(worker, key)));
+  }
+
+  async close(): Promise<void> {
+    this.paused = true;
+    await this.release([...this.open.keys()]);
+    for (const handle of this.inherited.values()) handle.close();
+    this.inherited.clear();
+  }
+
+  private async hand(worker: WorkerProcess, key: string): Promise<void> {
+    const { spec, handle } = this.open.get(key)!;
+    await unlessGone(worker.call(LISTEN, key, handle)).catch((error) => {
+      throw new BindError(spec, error);
+    });
+  }
+
+  private async release(keys: string[]): Promise<void> {
+    if (keys.length === 0) return;
+    const handles = keys.filter((key) => !this.inherited.has(key)).map((key) => this.open.get(key)!.handle);
+    for (const key of keys) this.open.delete(key);
+    // Only the reply shows that no socket is still queued to be sent.
+    await this.pool.gather(UNLISTEN, keys);
+    for (const handle of handles) handle.close();
+  }
+
+  private wantedBy(config: Config): Map<string, ListenerSpec> {
+    const wanted = listenersOf(config);
+    for (const [key, { frontend }] of wanted) if (this.paused || this.suspended.has(frontend.name)) wanted.delete(key);
+    return wanted;
+  }
+
+  private async bind(config: Config, wanted: Map<string, ListenerSpec>): Promise<SocketPlan> {
+    const missing = [...wanted].filter(([key]) => !this.open.has(key));
+    const specs = missing
+      .filter(([key]) => !this.inherited.has(key))
+      .map(([key, spec]): [string, SocketSpec] => [key, besideWildcards(spec, wanted)]);
+    const fresh = await bindAll(specs, config.global.process.unixBind);
+    for (const [key, { address }] of missing) {
+      if (address.kind !== 'fd') continue;
+      const handle = this.inherited.get(key) ?? fresh.get(key)!.handle;
+      this.inherited.set(key, handle);
+      fresh.set(key, { handle, publish() {} });
+    }
+    const plan = { config, wanted, fresh };
+    await this.prime(plan);
+    return plan;
+  }
+
+  /** From here on, clients and the first health checks wait for a worker rather than being refused. */
+  private async prime(plan: SocketPlan): Promise<void> {
+    for (const [key, { handle }] of plan.fresh) {
+      const worker = this.pool.current[0] ?? this.pool.spare();
+      await unlessGone(worker.call(PRIME, null, handle)).catch((error) => {
+        this.abandon(plan);
+        throw new BindError(plan.wanted.get(key)!, error);
+      });
+    }
+  }
+}
+
+/** Without SO_REUSEPORT, two sockets cannot cover one address. `:80` beside `:::80` is common, and can be met. */
+function besideWildcards(spec: ListenerSpec, all: ReadonlyMap<string, ListenerSpec>): SocketSpec {
+  const { address, bind } = spec;
+  if (address.kind !== 'inet' || address.host === '0.0.0.0') return spec;
+  const hasIpv4Wildcard = all.has(`0.0.0.0:${address.port}`);
+  if (address.host === '::') return hasIpv4Wildcard ? { address, bind: { ...bind, v6only: true } } : spec;
+  if (address.family === 6 ? all.has(`[::]:${address.port}`) : hasIpv4Wildcard) {
+    throw new BindError(spec, new Error("another 'bind' line takes this port on every address"));
+  }
+  return spec;
+}

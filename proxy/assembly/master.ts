@@ -1,0 +1,234 @@
+import { setTimeout as delay } from 'node:timers/promises';
+import type { Config, ConfigChange } from '../config/config.ts';
+import { ConfigError, type Diagnostic, formatDiagnostic } from '../config/diagnostics.ts';
+import type { Loaded, Snapshot } from '../config/loader.ts';
+import { updateBetween } from '../config/replica.ts';
+import type { FrontendState, ProcessControl, ProcessInfo, ReloadResult } from '../core/process/control.ts';
+import { sameWorkers } from '../core/process/settings.ts';
+import { BindError } from '../core/process/sockets.ts';
+import { CliServer } from '../features/cli/server.ts';
+import type { CliSocket } from '../features/cli/sockets.ts';
+import { formatMessage, printLines, say } from '../io/console.ts';
+import { reportFault } from '../io/faults.ts';
+import { language } from '../language.ts';
+import { type ConfigChecker, type Identity, identityOf } from './check.ts';
+import { PeerGone } from './ipc-channel.ts';
+import { ListeningSockets } from './listening-sockets.ts';
+import { MasterRuntime } from './master-runtime.ts';
+import { CONFIGURE, PING, START, STOP, SWITCH_USER } from './topics.ts';
+import type { WorkerPool } from './worker-pool.ts';
+import type { WorkerProcess } from './worker-process.ts';
+
+const MAX_RESTART_DELAY = 5000;
+/** How often a reload tries to start a worker before it reports a failure. */
+const START_ATTEMPTS = 3;
+
+export function diagnose(error: unknown): Diagnostic {
+  const message = error instanceof ConfigError ? error.message : reportFault(error).message;
+  return { level: 'alert', place: error instanceof BindError ? error.spec.bind.place : null, message };
+}
+
+/** Puts configs into force and keeps the workers running. One change is made at a time. */
+export class Master implements ProcessControl {
+  readonly startedAt = Date.now();
+  reloads = 0;
+  failedReloads = 0;
+  lastLoad: ReloadResult = { ok: true, lines: [] };
+  stopping = false;
+  private readonly checker: ConfigChecker;
+  private readonly pool: WorkerPool;
+  private readonly runtime: MasterRuntime;
+  private readonly listening: ListeningSockets;
+  private readonly cli: CliServer;
+  private current: { config: Config; snapshot: Snapshot; identity: Identity } | null = null;
+  private queue: Promise<unknown> = Promise.resolve();
+  private nextReload: Promise<ReloadResult> | null = null;
+  private restartDelay = 0;
+
+  constructor(checker: ConfigChecker, pool: WorkerPool, masterSockets: readonly CliSocket[]) {
+    this.checker = checker;
+    this.pool = pool;
+    this.runtime = new MasterRuntime(pool, this);
+    this.listening = new ListeningSockets(pool);
+    this.cli = new CliServer(this.runtime, language.commands, masterSockets);
+  }
+
+  /** Resolves when the workers serve. After a BindError it can be tried again. */
+  start(change: ConfigChange, { snapshot, diagnostics }: Loaded): Promise<void> {
+    this.lastLoad = { ok: true, lines: diagnostics.map(formatDiagnostic) };
+    return this.inTurn(async () => {
+      await this.switchTo(change, snapshot);
+      this.pool.onLoss = (worker, how) => void this.replace(worker, how).catch(reportFault);
+    });
+  }
+
+  /** Requests that arrive while one reload runs share the next. */
+  reload(): Promise<ReloadResult> {
+    return (this.nextReload ??= this.inTurn(() => {
+      this.nextReload = null;
+      return this.reloadNow();
+    }));
+  }
+
+  workers(): ProcessInfo[] {
+    return this.pool.all
+      .filter(({ state }) => state !== 'starting')
+      .map(({ pid, startedAt, number, state }) => ({ pid, startedAt, number: state === 'leaving' ? 0 : number }))
+      .sort((a, b) => a.number - b.number);
+  }
+
+  frontendState(name: string): FrontendState {
+    return this.listening.suspended.get(name) ?? (this.listening.paused ? 'paused' : 'open');
+  }
+
+  setFrontendState(name: string, state: FrontendState): Promise<void> {
+    const { suspended } = this.listening;
+    return this.inTurn(async () => {
+      if (state === 'open') suspended.delete(name);
+      else suspended.set(name, state);
+      await this.listening.refresh().catch((error) => {
+        suspended.set(name, 'paused');
+        throw error;
+      });
+    });
+  }
+
+  /** Gives up the ports for a successor to bind, or takes them back. */
+  setPaused(paused: boolean): Promise<void> {
+    return this.inTurn(async () => {
+      if (this.stopping) return;
+      this.listening.paused = paused;
+      await this.cli.setPaused(paused);
+      await this.listening.refresh();
+    });
+  }
+
+  async stopGracefully(): Promise<void> {
+    this.stopping = true;
+    await this.queue;
+    const { grace = 0, hardStopAfter = 0 } = this.current?.config.global.process ?? {};
+    this.pool.broadcast(STOP, 'announce');
+    if (grace > 0) await delay(grace);
+    const retired = this.pool.all.map((worker) => this.pool.retire(worker, hardStopAfter));
+    await this.cli.setPaused(true);
+    await Promise.all([this.listening.close(), ...retired]);
+    await this.stopNow();
+  }
+
+  async stopNow(): Promise<void> {
+    this.stopping = true;
+    await this.pool.terminateAll();
+    if (this.current) await Promise.race([this.runtime.stop().catch(reportFault), delay(2000)]);
+  }
+
+  private inTurn<T>(work: () => Promise<T>): Promise<T> {
+    const result = this.queue.then(work);
+    this.queue = result.catch(() => {});
+    return result;
+  }
+
+  private async reloadNow(): Promise<ReloadResult> {
+    if (this.stopping || !this.current) return { ok: false, lines: [formatMessage('alert', 'The proxy is stopping.')] };
+    let diagnostics: Diagnostic[] = [];
+    let ok = false;
+    const before = this.current;
+    try {
+      const loaded = await this.checker.reload(before.config);
+      diagnostics = loaded.diagnostics;
+      if (loaded.change) await this.switchTo(loaded.change, loaded.snapshot);
+      ok = loaded.change !== null;
+    } catch (error) {
+      diagnostics.push(diagnose(error));
+    }
+    this.reloads++;
+    this.failedReloads = ok ? 0 : this.failedReloads + 1;
+    const lines = diagnostics.map(formatDiagnostic);
+    // Ten reloads a second must not repeat the same warnings ten times a second.
+    const known = new Set(this.lastLoad.lines);
+    const outcome =
+      this.current === before ? 'The previous config goes on serving' : 'The new config is only partly in force';
+    if (!ok) printLines([...lines, formatMessage('warning', `Loading failure! ${outcome}.`)]);
+    else if (!this.current.config.global.process.quiet) printLines(lines.filter((line) => !known.has(line)));
+    return (this.lastLoad = { ok, lines });
+  }
+
+  private async switchTo(change: ConfigChange, snapshot: Snapshot): Promise<void> {
+    const { config } = change;
+    const before = this.current;
+    const settings = config.global.process;
+    const keepWorkers = before !== null && sameWorkers(before.config.global.process, settings);
+    const identity = keepWorkers ? before.identity : permitted(identityOf(settings));
+    const commands = await this.cli.prepare(config);
+    let plan;
+    try {
+      plan = await this.listening.prepare(config);
+      await this.runtime.prepare(change);
+    } catch (error) {
+      commands.abandon();
+      if (plan) this.listening.abandon(plan);
+      await this.listening.refresh();
+      throw error;
+    }
+
+    this.current = { config, snapshot, identity };
+    if (before) this.pool.broadcast(CONFIGURE, updateBetween(before.snapshot, snapshot));
+    this.runtime.apply(change);
+    this.pool.watch(settings.watchdogTimeout);
+    try {
+      await Promise.all([this.listening.commit(plan), this.pool.gather(PING, null)]);
+      if (!keepWorkers) for (const worker of this.pool.current) worker.number = 0;
+      await this.staff(before ? START_ATTEMPTS : 1);
+    } catch (error) {
+      if (before) commands.commit();
+      else commands.abandon();
+      throw error;
+    }
+    commands.commit();
+  }
+
+  /** Starts the workers that are missing. Those without a number are outdated, and serve until the new ones do. */
+  private async staff(attempts: number): Promise<void> {
+    const { workers, hardStopAfter } = this.current!.config.global.process;
+    const taken = new Set(this.pool.current.map(({ number }) => number));
+    const numbers = Array.from({ length: this.stopping ? 0 : workers }, (_, index) => index + 1);
+    const starts = numbers.filter((number) => !taken.has(number)).map((number) => this.startWorker(number));
+    const failure = (await Promise.allSettled(starts)).find((result) => result.status === 'rejected');
+    if (failure && attempts > 1) return this.staff(attempts - 1);
+    if (failure) throw failure.reason;
+    for (const worker of this.pool.current) if (worker.number === 0) void this.pool.retire(worker, hardStopAfter);
+  }
+
+  private async startWorker(number: number): Promise<void> {
+    const { config, snapshot, identity } = this.current!;
+    const worker = this.pool.spare();
+    worker.number = number;
+    worker.send(START, { number, count: config.global.process.workers });
+    worker.send(CONFIGURE, updateBetween(null, snapshot));
+    this.pool.join(worker);
+    try {
+      if (identity.uid !== null || identity.gid !== null) await worker.call(SWITCH_USER, identity);
+      await this.listening.handAll(worker);
+      await worker.call(PING, null);
+    } catch (error) {
+      worker.kill();
+      const how = await worker.exited;
+      throw error instanceof PeerGone ? new ConfigError(`the new worker ${worker.pid} ${how}`) : error;
+    }
+    if (worker.state === 'starting') worker.state = 'serving';
+  }
+
+  private async replace(lost: WorkerProcess, how: string): Promise<void> {
+    say('alert', `worker ${lost.pid} ${how}${this.stopping ? '' : ': starting another'}`);
+    // One that never came to serve will likely fail again.
+    this.restartDelay = lost.state === 'serving' ? 0 : Math.min(this.restartDelay * 2 + 50, MAX_RESTART_DELAY);
+    await delay(this.restartDelay);
+    // A start that fails comes back here as another loss.
+    await this.inTurn(() => this.staff(1)).catch(() => {});
+  }
+}
+
+function permitted(identity: Identity): Identity {
+  const [uid, gid] = [process.getuid?.(), process.getgid?.()];
+  if (uid === 0 || ((identity.uid ?? uid) === uid && (identity.gid ?? gid) === gid)) return identity;
+  throw new ConfigError("only root can run the workers as another 'user' or 'group'");
+}

@@ -1,0 +1,117 @@
+import { Args } from '../config/args.ts';
+import { parseMode } from '../config/bind.ts';
+import { ConfigError, fromConfigText } from '../config/diagnostics.ts';
+import type { GlobalConfig } from '../config/global.ts';
+import { hint, type Keyword } from '../config/keywords.ts';
+import type { Module } from '../config/language.ts';
+import type { Scope } from '../config/scope.ts';
+import { FORCED_LINES, type ProcessGlobals } from '../core/process/settings.ts';
+import { PROCESS_COMMANDS } from './commands.ts';
+
+const MAX_WORKERS = 64;
+
+function row(
+  name: string,
+  args: string,
+  doc: string,
+  parse: (settings: ProcessGlobals, args: Args, scope: Scope) => unknown,
+): Keyword<GlobalConfig> {
+  return { name, args, doc, parse: (global, words, scope) => void parse(global.process, words, scope) };
+}
+
+function parseUnixBind({ unixBind }: ProcessGlobals, args: Args): void {
+  do {
+    const option = args.oneOf(['prefix', 'mode', 'user', 'uid', 'group', 'gid']);
+    const value = args.next(`a value for '${option}'`);
+    if (option === 'prefix') unixBind.prefix = fromConfigText(value);
+    else if (option === 'mode') unixBind.mode = parseMode(value);
+    else unixBind[option === 'user' || option === 'uid' ? 'user' : 'group'] = value;
+  } while (!args.done);
+}
+
+function parseNode(settings: ProcessGlobals, args: Args): void {
+  const name = args.next('a name');
+  if (!/^[\w.-]+$/.test(name)) throw new ConfigError(`the node name '${name}' may only hold letters, digits and _ . -`);
+  settings.node = name;
+}
+
+const GLOBAL: readonly Keyword<GlobalConfig>[] = [
+  row('nbthread', '<number>', 'Sets the number of worker processes (default 1).', (settings, args) => {
+    settings.workers = args.integer(1, MAX_WORKERS);
+  }),
+  row('daemon', '', 'Goes into the background once it serves, as `-D` does.', (settings) => (settings.daemon = true)),
+  row('master-worker', '[no-exit-on-failure]', 'The same as `-W`.', (settings, args) => {
+    args.accept('no-exit-on-failure');
+    settings.masterWorker = true;
+  }),
+  row('pidfile', '<file>', "Writes the master's process id to a file.", (settings, args) => {
+    settings.pidFile = fromConfigText(args.next('a file'));
+  }),
+  row('user', '<name>', 'Runs the workers as this user.', (settings, args) => (settings.user = args.next('a user'))),
+  row('uid', '<number>', 'Runs the workers with this user id.', (settings, args) => {
+    settings.user = String(args.integer(0));
+  }),
+  row('group', '<name>', 'Runs the workers in this group.', (settings, args) => {
+    settings.group = args.next('a group');
+  }),
+  row('gid', '<number>', 'Runs the workers with this group id.', (settings, args) => {
+    settings.group = String(args.integer(0));
+  }),
+  row('chroot', '<folder>', 'Not applied, since Node.js cannot change its root: it warns.', (_, args, scope) => {
+    scope.warn(
+      `the workers are NOT confined to '${args.next('a folder')}', since Node.js has no chroot: ` +
+        "use a container or systemd's RootDirectory= for that",
+    );
+  }),
+  row('grace', '<time>', 'Goes on accepting for this long after SIGUSR1.', (settings, args) => {
+    settings.grace = args.time();
+  }),
+  row('hard-stop-after', '<time>', 'Ends a graceful stop by force after this long.', (settings, args) => {
+    settings.hardStopAfter = args.time();
+  }),
+  row(
+    'x-watchdog-timeout',
+    '<time>',
+    'Replaces a worker that is stuck for this long (default 20s).',
+    (settings, args) => {
+      settings.watchdogTimeout = args.time();
+    },
+  ),
+  row('quiet', '', 'Prints no warnings or notices, as `-q` does.', (settings) => (settings.quiet = true)),
+  row('zero-warning', '', 'Refuses a config that has warnings.', (settings) => (settings.zeroWarning = true)),
+  row('expose-experimental-directives', '', 'Allows the keywords that HAProxy calls experimental.', (settings) => {
+    settings.experimental = true;
+  }),
+  row('node', '<name>', 'Names this proxy in statistics and in health checks (default: the host name).', parseNode),
+  row('description', '<text>', 'Describes this proxy in statistics.', (settings, args) => {
+    settings.description = [args.next('a text'), ...args.rest()].join(' ');
+  }),
+  row('localpeer', '<name>', 'Names this proxy in `peers` sections, unless `-L` does.', (settings, args) => {
+    settings.localPeer = args.next('a name');
+  }),
+  row(
+    'unix-bind',
+    '[prefix <path>] [mode <octal>] [user|uid <user>] [group|gid <group>]',
+    'Sets a path prefix and default permissions for Unix listening sockets.',
+    parseUnixBind,
+  ),
+  ...[
+    'mworker-max-reloads',
+    'close-spread-time',
+    'insecure-fork-wanted',
+    'insecure-setuid-wanted',
+    'expose-deprecated-directives',
+    'cluster-secret',
+  ].map((name) => hint<GlobalConfig>(name)),
+];
+
+export const processModule: Module = {
+  global: GLOBAL,
+  commands: PROCESS_COMMANDS,
+  finishGlobal(global, scope) {
+    for (const words of JSON.parse(process.env[FORCED_LINES] ?? '[]') as string[][]) {
+      const args = new Args(words);
+      scope.language.global.take(args, 'on the command line').parse(global, args, scope);
+    }
+  },
+};

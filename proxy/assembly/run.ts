@@ -1,0 +1,86 @@
+import { writeFileSync } from 'node:fs';
+import { setFlagsFromString } from 'node:v8';
+import { ConfigError, formatDiagnostic } from '../config/diagnostics.ts';
+import { describeFileError } from '../config/files.ts';
+import type { Loaded } from '../config/loader.ts';
+import { type CliSocket, parseMasterSocket } from '../features/cli/sockets.ts';
+import { UnixDatagramOutput } from '../features/logs/outputs/unix-datagram.ts';
+import { formatMessage, ignoreOutputErrors, printLines, say } from '../io/console.ts';
+import { reportFault } from '../io/faults.ts';
+import { ConfigChecker } from './check.ts';
+import { inheritedDescriptors, isDaemon, reportToStarter, startDaemon } from './daemon.ts';
+import { diagnose, Master } from './master.ts';
+import type { Options } from './options.ts';
+import { exitWith, handleSignals } from './signals.ts';
+import { takeOver } from './takeover.ts';
+import { WorkerPool } from './worker-pool.ts';
+
+/** Prints what a load had to say, and whether it was refused. */
+export function printDiagnostics({ change, diagnostics }: Loaded, options: Options): void {
+  const quiet = options.quiet ?? change?.config.global.process.quiet;
+  printLines(diagnostics.filter(({ level }) => !quiet || level === 'alert').map(formatDiagnostic));
+  if (!change) printLines([formatMessage('alert', 'config : Fatal errors found in configuration.')]);
+}
+
+function writePidFile(path: string): void {
+  try {
+    writeFileSync(path, `${process.pid}\n`);
+  } catch (error) {
+    throw new ConfigError(`cannot write the pid file '${path}': ${describeFileError(error)}`);
+  }
+}
+
+/** systemd looks up who sent the message, so the helper that sends it stays for a while. */
+function notifyReady(): void {
+  const path = process.env.NOTIFY_SOCKET?.replace(/^@/, '\0');
+  if (!path) return;
+  const output = new UnixDatagramOutput(path, () => say('warning', `cannot report readiness to '${path}'`));
+  output.write(Buffer.from('READY=1\n'), 1);
+  setTimeout(() => void output.close(), 10_000);
+}
+
+/** Starts the proxy. Resolves once it serves; a failure ends the process. */
+export async function run(options: Options, startFolder: string): Promise<void> {
+  ignoreOutputErrors();
+  // By default the heap may grow to four times what is live, and one large scrape of the metrics takes it there.
+  setFlagsFromString('--heap-growing-percent=50');
+  const descriptors = inheritedDescriptors();
+  const masterSockets: CliSocket[] = options.masterSockets.map(parseMasterSocket);
+  const checker = new ConfigChecker(options.files, options.zeroWarning);
+  const pool = new WorkerPool();
+  const master = new Master(checker, pool, masterSockets);
+  let { masterWorker } = options;
+  handleSignals(master, () => masterWorker);
+  // A worker boots while the config is compiled here.
+  if (options.memoryLimit === 0) pool.spare();
+
+  const loaded = checker.load(null);
+  const { change } = loaded;
+  printDiagnostics(loaded, options);
+  const settings = change?.config.global.process;
+  const detach = !isDaemon && !options.foreground && (options.daemon || settings?.daemon);
+  if (!change || !settings || detach) {
+    await pool.terminateAll();
+    return exitWith(change ? await startDaemon(startFolder, descriptors) : 1);
+  }
+
+  masterWorker ||= settings.masterWorker;
+  pool.heapLimit = Math.ceil(options.memoryLimit / settings.workers);
+  process.on('uncaughtException', reportFault);
+  try {
+    await takeOver(options, async () => {
+      await master.start(change, loaded);
+      const pidFile = options.pidFile ?? settings.pidFile;
+      if (pidFile !== null) writePidFile(pidFile);
+    });
+  } catch (error) {
+    if (master.stopping) return;
+    const lines = [formatDiagnostic(diagnose(error))];
+    printLines(lines);
+    await master.stopNow();
+    if (isDaemon) await reportToStarter({ ok: false, lines });
+    return exitWith(1);
+  }
+  notifyReady();
+  if (isDaemon) await reportToStarter({ ok: true, lines: [] });
+}

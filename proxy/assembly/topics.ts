@@ -1,0 +1,16 @@
+import type { ConfigUpdate } from '../config/replica.ts';
+import { topic } from '../core/process/channel.ts';
+
+/** The first message to a worker. */
+export const START = topic<{ number: number; count: number }>('process.start');
+export const CONFIGURE = topic<ConfigUpdate>('process.configure');
+export const SWITCH_USER = topic<{ uid: number | null; gid: number | null }>('process.switch-user');
+/** Comes with a socket, which is to queue connections from now on. The master cannot listen without accepting. */
+export const PRIME = topic<null>('process.prime');
+/** Comes with a socket, for the listener of this key. */
+export const LISTEN = topic<string>('process.listen');
+export const UNLISTEN = topic<string[]>('process.unlisten');
+/** Its reply says that everything sent before it has been handled. */
+export const PING = topic<null>('process.ping');
+/** `announce` starts the grace period, `drain` lets connections finish, and `now` cuts them. */
+export const STOP = topic<'announce' | 'drain' | 'now'>('process.stop');

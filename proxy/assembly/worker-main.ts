@@ -1,0 +1,89 @@
+import { accessSync } from 'node:fs';
+import { ConfigReplica } from '../config/replica.ts';
+import type { MasterLink, Topic } from '../core/process/channel.ts';
+import { tick } from '../io/clock.ts';
+import { flushOutput, ignoreOutputErrors, say } from '../io/console.ts';
+import { reportFault } from '../io/faults.ts';
+import { acceptOn, type ListenHandle } from '../io/handles.ts';
+import { language } from '../language.ts';
+import { IpcChannel } from './ipc-channel.ts';
+import { CONFIGURE, LISTEN, PING, PRIME, START, STOP, SWITCH_USER, UNLISTEN } from './topics.ts';
+import { WorkerRuntime } from './worker-runtime.ts';
+
+type Handler = (message: never, handle: ListenHandle | undefined) => unknown;
+
+const handlers = new Map<string, Handler>();
+const channel = new IpcChannel(process, (name, body, handle) => {
+  tick();
+  const handler = handlers.get(name);
+  if (!handler) throw new Error(`nothing in the worker handles '${name}'`);
+  return handler(body as never, handle);
+});
+
+function on<Message>(
+  topic: Topic<Message, unknown>,
+  handler: (message: Message, handle?: ListenHandle) => unknown,
+): void {
+  handlers.set(topic.name, handler);
+}
+
+const master: MasterLink = {
+  send: (topic, message) => channel.send(topic, message),
+  call: (topic, message, handle) => channel.call(topic, message, handle),
+  on,
+};
+
+function switchUser({ uid, gid }: { uid: number | null; gid: number | null }): void {
+  if (process.getuid?.() === 0) process.setgroups?.([]);
+  if (gid !== null) process.setgid?.(gid);
+  if (uid !== null) process.setuid?.(uid);
+  try {
+    accessSync(process.argv[1]!);
+  } catch {
+    say('warning', `user ${uid} cannot read '${process.argv[1]}', so parts that load on demand will fail`);
+  }
+}
+
+async function exit(runtime: WorkerRuntime): Promise<void> {
+  await runtime.stop().catch(reportFault);
+  // The reply shows that the master has read all that came before.
+  await channel.call(PING, null).catch(() => {});
+  await flushOutput();
+  process.exit(0);
+}
+
+function serve(runtime: WorkerRuntime): void {
+  const replica = new ConfigReplica(language);
+  let exiting: Promise<void> | null = null;
+  on(CONFIGURE, (update) => {
+    try {
+      runtime.apply(replica.apply(update));
+    } catch (error) {
+      // Half a config is worse than none: the master starts a fresh worker.
+      reportFault(error);
+      process.exit(1);
+    }
+  });
+  on(LISTEN, (key, handle) => runtime.sessions.listen(key, handle!));
+  on(UNLISTEN, (keys) => runtime.sessions.stopListening(keys));
+  on(STOP, async (how) => {
+    runtime.stopping = true;
+    if (how === 'announce') return;
+    if (how === 'drain') await runtime.sessions.drain();
+    await (exiting ??= exit(runtime));
+  });
+}
+
+on(START, ({ number, count }) => serve(new WorkerRuntime(master, number, count)));
+on(SWITCH_USER, switchUser);
+on(PRIME, (_, handle) => {
+  acceptOn(handle!, 0, () => {}).close();
+});
+on(PING, () => {});
+
+ignoreOutputErrors();
+process.on('uncaughtException', reportFault);
+process.on('disconnect', () => process.exit(1));
+// A terminal or a service manager signals the whole group, and the master decides for all.
+for (const signal of ['SIGINT', 'SIGHUP', 'SIGUSR1', 'SIGUSR2', 'SIGTTOU', 'SIGTTIN']) process.on(signal, () => {});
+if (!process.connected) process.exit(1);

@@ -1,0 +1,69 @@
+import { type ChildProcess, spawn } from 'node:child_process';
+import { fileURLToPath } from 'node:url';
+import type { Topic, WorkerLink } from '../core/process/channel.ts';
+import { print } from '../io/console.ts';
+import type { ListenHandle } from '../io/handles.ts';
+import { IpcChannel } from './ipc-channel.ts';
+
+/** The flags of every worker. FAIRLEAD_WORKER_FLAGS adds to them, for profiling. */
+const NODE_FLAGS = [
+  // Nearly all that a request allocates dies with it, so a larger young generation means fewer collections.
+  '--max-semi-space-size=16',
+  ...(process.allowedNodeEnvironmentFlags.has('--disable-sigusr1') ? ['--disable-sigusr1'] : []),
+  ...(process.env.FAIRLEAD_WORKER_FLAGS?.split(' ').filter(Boolean) ?? []),
+];
+
+const ENTRY = fileURLToPath(new URL('worker.js', import.meta.url));
+
+/** A worker as the master sees it. */
+export class WorkerProcess implements WorkerLink {
+  readonly id: number;
+  readonly pid: number;
+  readonly startedAt = Date.now();
+  /** Says how it ended. */
+  readonly exited: Promise<string>;
+  /** Its place among the current workers, from 1. */
+  number = 0;
+  /** `spare`: it has no config yet. `leaving`: it has been told to stop. */
+  state: 'spare' | 'starting' | 'serving' | 'leaving' = 'spare';
+  private readonly child: ChildProcess;
+  private readonly channel: IpcChannel;
+
+  constructor(
+    id: number,
+    heapLimit: number,
+    dispatch: (name: string, body: unknown, from: WorkerProcess, handle?: ListenHandle) => unknown,
+  ) {
+    const flags = heapLimit > 0 ? [...NODE_FLAGS, `--max-old-space-size=${heapLimit}`] : NODE_FLAGS;
+    this.id = id;
+    this.child = spawn(process.execPath, [...flags, ENTRY], {
+      // ConnectionSharing the master's would not do: a Node child that starts or ends switches them to blocking mode for both.
+      stdio: ['ignore', 'pipe', 'pipe', 'ipc'],
+      serialization: 'advanced',
+    });
+    for (const name of ['stdout', 'stderr'] as const)
+      this.child[name]?.on('data', (output: Buffer) => print(process[name], output));
+    this.pid = this.child.pid ?? 0;
+    this.channel = new IpcChannel(this.child, (name, body, handle) => dispatch(name, body, this, handle));
+    this.exited = new Promise<string>((resolve) => {
+      this.child.on('exit', (code, signal) => resolve(signal ? `was killed by ${signal}` : `exited with code ${code}`));
+      this.child.on('error', (error) => resolve(`could not be started (${error.message})`));
+    }).finally(() => this.channel.abandonCalls());
+  }
+
+  send<Message>(topic: Topic<Message, unknown>, message: Message): void {
+    this.channel.send(topic, message);
+  }
+
+  call<Message, Reply>(topic: Topic<Message, Reply>, message: Message, handle?: ListenHandle): Promise<Reply> {
+    return this.channel.call(topic, message, handle);
+  }
+
+  flush(): void {
+    this.channel.flush();
+  }
+
+  kill(): void {
+    this.child.kill('SIGKILL');
+  }
+}

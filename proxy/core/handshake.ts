@@ -1,0 +1,174 @@
+import { acceptTls, type Cancel } from '../features/tls/handshake.ts';
+import { clock } from '../io/clock.ts';
+import { IpAddress } from '../io/ip.ts';
+import { NO_RECEIVER, type Receiver } from '../io/transport.ts';
+import { parseProxyHeader, type ProxyHeaderFault } from '../protocols/proxy-protocol/parse.ts';
+import { NoClient } from './detached.ts';
+import { closeStream } from './pipeline/ending.ts';
+import { CONNECTION_STEPS, SESSION_STEPS } from './pipeline/steps.ts';
+import { startProtocol } from './protocols.ts';
+import type { Session, SessionHandler } from './session.ts';
+import { Stage } from './stage.ts';
+import { Stream } from './stream.ts';
+
+/** The codes and texts of `fc_err` and `fc_err_str`. */
+const ERRORS: Record<
+  ProxyHeaderFault | 'empty' | 'broken' | 'timeout' | 'tls-timeout',
+  { code: number; message: string }
+> = {
+  empty: { code: 11, message: 'Connection closed while waiting for PROXY protocol header' },
+  broken: { code: 12, message: 'Connection error while waiting for PROXY protocol header' },
+  timeout: { code: 13, message: 'Timeout while waiting for PROXY protocol header' },
+  incomplete: { code: 14, message: 'Truncated PROXY protocol header received' },
+  'not-a-header': { code: 15, message: 'Received something which does not look like a PROXY protocol header' },
+  invalid: { code: 16, message: 'Received an invalid PROXY protocol header' },
+  'unhandled-protocol': { code: 17, message: 'Received an unhandled protocol in the PROXY protocol header' },
+  'tls-timeout': { code: 26, message: 'Timeout during SSL handshake' },
+};
+
+/** Takes an admitted connection through its connection rules, PROXY header, TLS handshake and session rules. */
+export function establish(session: Session): void {
+  const { frontend, bind } = session.listener;
+  if (session.closed) return;
+  if (frontend.forward.clientKeepAlive > 0) session.transport!.setKeepAlive(frontend.forward.clientKeepAlive);
+  const hasRules = frontend.frontSteps & (CONNECTION_STEPS | SESSION_STEPS);
+  if (hasRules || bind.acceptProxy || bind.tls) new Handshake(session).start();
+  else startProtocol(session, null);
+}
+
+class Handshake extends NoClient implements Receiver, SessionHandler {
+  private readonly session: Session;
+  private readonly deadline: number;
+  /** The context of the connection or session rules that are running. */
+  private stream: Stream | null = null;
+  private rules: 'tcpConnection' | 'tcpSession' = 'tcpConnection';
+  private received: Buffer | null = null;
+  private cancelTls: Cancel | null = null;
+
+  constructor(session: Session) {
+    super();
+    const { clientHandshake, client } = session.listener.frontend.timeouts;
+    this.session = session;
+    this.deadline = clock.now + (clientHandshake || client || Infinity);
+    session.handler = this;
+  }
+
+  start(): void {
+    this.timer.ensure(this.deadline);
+    this.runRules('tcpConnection');
+  }
+
+  private runRules(rules: 'tcpConnection' | 'tcpSession'): void {
+    this.rules = rules;
+    const steps =
+      this.session.listener.frontend.frontSteps & (rules === 'tcpConnection' ? CONNECTION_STEPS : SESSION_STEPS);
+    if (steps === 0) return this.resume();
+    const stream = (this.stream = new Stream(this.session, this, false, null));
+    stream.stage = Stage.ConnectionRules;
+    stream.steps = steps;
+    stream.guard(() => stream.advance());
+  }
+
+  /** The rules have let the connection pass. */
+  override resume(): void {
+    const { session, stream } = this;
+    this.stream = null;
+    if (stream) {
+      if (stream.overrides?.source) session.source = stream.overrides.source;
+      if (stream.overrides?.destination) session.destination = stream.overrides.destination;
+      closeStream(stream);
+    }
+    if (this.rules === 'tcpSession') {
+      this.timer.cancel();
+      startProtocol(session, this.received);
+    } else if (session.expectsProxyHeader) {
+      session.transport!.receiver = this;
+      session.transport!.resume();
+    } else {
+      this.secure();
+    }
+  }
+
+  /** A rule has rejected the connection. */
+  override abort(reset: boolean): void {
+    this.session.runtime.statistics.sessionDenied(this.session, this.rules);
+    this.finish(reset);
+  }
+
+  override close(): void {}
+
+  onData(buffer: Buffer, start: number, end: number): void {
+    const { session } = this;
+    const received = Buffer.concat([this.received ?? Buffer.alloc(0), buffer.subarray(start, end)]);
+    const header = parseProxyHeader(received);
+    this.received = received;
+    if (header === 'incomplete') return;
+    if (typeof header === 'string') return this.fail(ERRORS[header]);
+    session.proxyHeader = header;
+    if (header.addresses) {
+      const { source, sourcePort, destination, destinationPort } = header.addresses;
+      session.source = { ip: IpAddress.parse(source) ?? null, port: sourcePort };
+      session.destination = { ip: IpAddress.parse(destination) ?? null, port: destinationPort };
+    }
+    this.received = header.length < received.length ? received.subarray(header.length) : null;
+    session.transport!.pause();
+    session.transport!.receiver = NO_RECEIVER;
+    this.secure();
+  }
+
+  onEnd(): void {
+    this.fail(this.received ? ERRORS.incomplete : ERRORS.empty);
+  }
+
+  onError(): void {
+    this.fail(ERRORS.broken);
+  }
+
+  onCongestion(): void {}
+
+  private secure(): void {
+    const { session, received } = this;
+    if (!session.listener.bind.tls) return this.onSecured(true);
+    this.received = null;
+    this.cancelTls = acceptTls(session, received, (ok) => this.onSecured(ok));
+  }
+
+  private onSecured(ok: boolean): void {
+    this.cancelTls = null;
+    if (!ok) return this.fail(this.session.error);
+    this.session.handshakeTime = clock.now - this.session.acceptedAt;
+    this.runRules('tcpSession');
+  }
+
+  override onTimer(): void {
+    if (clock.now >= this.deadline) return this.fail(this.cancelTls ? ERRORS['tls-timeout'] : ERRORS.timeout);
+    this.timer.ensure(this.deadline);
+    this.stream?.onTimer();
+  }
+
+  private fail(error: Session['error']): void {
+    const { session } = this;
+    if (session.closed) return;
+    session.error = error;
+    session.runtime.logs.connectionFailed(new Stream(session, this, false, null));
+    this.finish(false);
+  }
+
+  private finish(reset: boolean): void {
+    this.timer.cancel();
+    this.cancelTls?.();
+    if (this.stream) closeStream(this.stream);
+    this.session.transport!.destroy(reset);
+    this.session.close();
+  }
+
+  streams(): Iterable<Stream> {
+    return [];
+  }
+
+  drain(): void {}
+
+  destroy(): void {
+    this.finish(true);
+  }
+}

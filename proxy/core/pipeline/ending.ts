@@ -1,0 +1,104 @@
+import { errorReply } from '../../features/rules/errors.ts';
+import { clock } from '../../io/clock.ts';
+import type { Response } from '../../protocols/http/message.ts';
+import { BACKLOG_FULL, type Cause, PEER_CONGESTED, Stage } from '../stage.ts';
+import type { Stream } from '../stream.ts';
+import { AFTER_RESPONSE_STEPS, runSteps, stepsFor } from './steps.ts';
+
+function stageLetter(stream: Stream, cause: Cause): string {
+  switch (stream.stage) {
+    case Stage.Assigning:
+      return cause === 'S' ? 'C' : 'Q';
+    case Stage.Connecting:
+      return 'C';
+    case Stage.Requesting:
+    case Stage.ResponseRules:
+      return stream.isHttp || cause === 'P' ? 'H' : 'D';
+    case Stage.Forwarding:
+      return stream.responseEnded && !stream.tunnel ? 'L' : 'D';
+    default:
+      return 'R';
+  }
+}
+
+export function markEnd(stream: Stream, cause: Cause, stage?: string): void {
+  if (stream.cause !== '-') return;
+  stream.cause = cause;
+  stream.causeStage = stage ?? stageLetter(stream, cause);
+}
+
+/** False if a rule has ended the stream. The page for such a failure does not pass these rules again. */
+export function runAfterResponse(stream: Stream): boolean {
+  const steps = stepsFor(stream, AFTER_RESPONSE_STEPS);
+  if (steps === 0 || (stream.steps & AFTER_RESPONSE_STEPS) !== 0) return true;
+  stream.steps = steps;
+  stream.ruleIndex = 0;
+  return runSteps(stream);
+}
+
+export function reply(stream: Stream, response: Response, body: Buffer | string, cause: Cause): void {
+  if (stream.closed) return;
+  if (stream.headSent || !stream.isHttp) return drop(stream, cause, false);
+  markEnd(stream, cause);
+  if (stream.backend.ruleSettings.interceptor?.(stream, response)) return;
+  leaveServer(stream);
+  response.length = body.length;
+  stream.response = response;
+  stream.emit('reply');
+  if (!runAfterResponse(stream)) return;
+  const { client } = stream;
+  stream.headSent = stream.responseEnded = stream.responseSent = true;
+  stream.bytesOut += client.sendHead(response);
+  if (body.length > 0 && stream.request?.method !== 'HEAD') {
+    stream.bytesOut += body.length;
+    client.data(typeof body === 'string' ? Buffer.from(body, 'latin1') : body, 0, body.length);
+  }
+  client.end(null);
+  closeStream(stream);
+}
+
+export function fail(stream: Stream, status: number, cause: Cause): void {
+  if (stream.closed) return;
+  markEnd(stream, cause);
+  const page = stream.isHttp && !stream.headSent ? errorReply(stream, status) : null;
+  if (page) reply(stream, page.response, page.body, cause);
+  else drop(stream, cause, false);
+}
+
+export function drop(stream: Stream, cause: Cause, reset: boolean): void {
+  if (stream.closed) return;
+  markEnd(stream, cause);
+  closeStream(stream, true, () => stream.client.abort(reset));
+}
+
+/** Lets go of the connection, or the attempt at one. The stream keeps its place on the server. */
+export function leaveServer(stream: Stream): void {
+  const { upstream, cancelAttempt } = stream;
+  stream.upstream = stream.cancelAttempt = null;
+  if (stream.stage !== Stage.ResponseRules) stream.alarm = null;
+  cancelAttempt?.();
+  upstream?.close();
+  stream.responseHolds &= ~BACKLOG_FULL;
+  if (stream.requestHolds & PEER_CONGESTED) stream.setRequestHolds(stream.requestHolds & ~PEER_CONGESTED);
+}
+
+/** The one way out of a stream. Whatever fails on the way, its server slot and its client are released. */
+export function closeStream(stream: Stream, logged = true, abort?: () => void): void {
+  if (stream.closed) return;
+  const { runtime } = stream;
+  const isRequest = stream.stage !== Stage.ConnectionRules;
+  stream.stage = Stage.Closed;
+  stream.closedAt = clock.now;
+  try {
+    stream.emit('close');
+    if (isRequest && logged && stream.parent === null) runtime.logs.streamClosed(stream);
+    if (isRequest) runtime.statistics.streamClosed(stream);
+  } finally {
+    stream.tableState?.close();
+    leaveServer(stream);
+    if (stream.routedAt >= 0) runtime.backends.release(stream);
+    if (stream.hasBackend) runtime.backends.exit(stream);
+    abort?.();
+    stream.client.close();
+  }
+}

@@ -1,0 +1,240 @@
+import type { Server } from '../../features/backends/backends.ts';
+import { Http1BackendConnection } from '../../features/http/h1-backend.ts';
+import { Http2BackendConnection } from '../../features/http/h2-backend.ts';
+import { connectTls, type Preamble, preambleFor } from '../../features/tls/handshake.ts';
+import { clock } from '../../io/clock.ts';
+import { connectTo, type Destination } from '../../io/connect.ts';
+import type { Transport } from '../../io/transport.ts';
+import { Backlog } from '../../protocols/http/backlog.ts';
+import { Lease, Pool, type ServerConnection } from '../pool.ts';
+import type { ServerFailure, ServerSide } from '../sides.ts';
+import { type Cause, Stage } from '../stage.ts';
+import type { Stream } from '../stream.ts';
+import { closeStream, leaveServer } from './ending.ts';
+import { sendRequest } from './relay.ts';
+import { beginResponseSteps } from './steps.ts';
+import { TcpBackendConnection } from './tcp.ts';
+
+/** The pause before a server that has just refused is tried again. */
+const TURNAROUND = 1000;
+const OUT_OF_RESOURCES = new Set(['EMFILE', 'ENFILE', 'ENOBUFS', 'ENOMEM', 'EADDRNOTAVAIL', 'EADDRINUSE']);
+
+/** Gets a connection to `stream.server`, from its pool if `http-reuse` allows, and sends the request on it. */
+export function connect(stream: Stream): void {
+  if (stream.closed) return;
+  const server = stream.server!;
+  stream.stage = Stage.Connecting;
+  stream.alarm = null;
+  if (stream.assignedAt < 0) stream.assignedAt = clock.now;
+  const destination = stream.runtime.backends.destination(stream);
+  if (!destination) return giveUp(stream, 'S');
+  const preamble = preambleFor(server.config, stream);
+  if (!stream.isHttp) return dial(stream, destination, preamble, null);
+
+  const pool = (server.pool ??= new Pool(server, destination));
+  const key = poolKey(stream, pool, destination, preamble);
+  const connection = takeIdle(stream, pool, key);
+  if (!connection) {
+    const isPrivate = stream.backend.forward.reuse === 'never';
+    return dial(stream, destination, preamble, new Lease(pool, key, isPrivate ? stream.session : null));
+  }
+  stream.runtime.statistics.serverTried(stream, true);
+  use(stream, connection);
+}
+
+function poolKey(stream: Stream, pool: Pool, destination: Destination, preamble: Preamble | null): string {
+  const { poolName } = pool.server.config.connection;
+  let key = preamble === null ? '' : preamble.key;
+  if (poolName) key += `\n${poolName(stream)}`;
+  if (destination !== pool.destination && describe(destination) !== describe(pool.destination))
+    key += `\n${describe(destination)}`;
+  return stream.request!.upgrade ? `${key}\nupgrade` : key;
+}
+
+function describe(destination: Destination): string {
+  return 'path' in destination ? destination.path : `${destination.host} ${destination.port}`;
+}
+
+function takeIdle(stream: Stream, pool: Pool, key: string): ServerConnection | null {
+  const own = stream.session.privateConnections?.take(pool, key);
+  if (own) return own;
+  const { reuse } = stream.backend.forward;
+  // A server may close an idle connection just as a request leaves. A client expects that of a connection it has used
+  // before and sends the request again, but not of a new one.
+  const risky = stream.isFirst && stream.parent === null;
+  if (reuse === 'never' || (reuse === 'safe' && risky) || stream.retries > 0) return null;
+  return pool.take(key, reuse === 'aggressive' && risky);
+}
+
+/** The protocol that the config fixes for this request, if it does. */
+function fixedProtocol(stream: Stream, server: Server): 'h1' | 'h2' | null {
+  const { protocol, webSocket } = server.config.connection;
+  if (!stream.request?.upgrade) return protocol;
+  return webSocket === 'auto' ? (protocol ?? 'h1') : webSocket;
+}
+
+function dial(stream: Stream, destination: Destination, preamble: Preamble | null, lease: Lease | null): void {
+  const server = stream.server!;
+  const { forward, timeouts } = stream.backend;
+  const protocol = fixedProtocol(stream, server);
+  stream.runtime.statistics.serverTried(stream, false);
+  const timeout = stream.overrides?.connectTimeout ?? timeouts.connect;
+  if (timeout > 0) stream.setAlarm(timeout, () => onConnectFailure(stream, 's'));
+
+  const established = (transport: Transport): void => {
+    stream.cancelAttempt = stream.alarm = null;
+    stream.runtime.backends.observe(stream, 'connected');
+    if (!lease) return useTcp(stream, transport);
+    const { serverTls: tls, config } = stream;
+    const Connection = (protocol ?? tls?.alpn) === 'h2' ? Http2BackendConnection : Http1BackendConnection;
+    use(stream, new Connection(transport, tls, lease, config.global.http));
+  };
+  const secure = (plain: Transport): void => {
+    const alpn = stream.request?.upgrade ? [protocol === 'h2' ? 'h2' : 'http/1.1'] : undefined;
+    stream.cancelAttempt = connectTls(plain, server.config, { sni: preamble?.sni, alpn }, (transport, tls) =>
+      stream.guard(() => {
+        stream.serverTls = tls;
+        stream.cancelAttempt = null;
+        if (transport) established(transport);
+        else onConnectFailure(stream, 'S');
+      }),
+    );
+  };
+  const source = server.config.connection.source ?? forward.source;
+  stream.serverTls = null;
+  stream.cancelAttempt = connectTo(destination, { source }, (transport, error) =>
+    stream.guard(() => {
+      if (!transport) return onConnectFailure(stream, OUT_OF_RESOURCES.has(error?.code ?? '') ? 'R' : 'S');
+      stream.cancelAttempt = () => transport.destroy();
+      if (forward.serverKeepAlive > 0) transport.setKeepAlive(forward.serverKeepAlive);
+      if (preamble?.proxyHeader) transport.write(preamble.proxyHeader, 0, preamble.proxyHeader.length);
+      if (server.config.tls.enabled) secure(transport);
+      else established(transport);
+    }),
+  );
+}
+
+function use(stream: Stream, connection: ServerConnection): void {
+  const request = stream.request!;
+  const { serverNameHeader, replaysRequests } = stream.backend.forward;
+  if (serverNameHeader !== null) request.headers.set(serverNameHeader, stream.server!.name);
+  if (replaysRequests && request.length !== 0 && stream.connectedAt < 0) stream.requestBody ??= new Backlog();
+  connection.lease.uses++;
+  stream.serverTls = connection.tls;
+  begin(stream, connection.open(stream));
+}
+
+function useTcp(stream: Stream, transport: Transport): void {
+  stream.tunnel = true;
+  begin(stream, new TcpBackendConnection(transport, stream));
+  if (stream.closed) return;
+  stream.requestBody = null;
+  beginResponseSteps(stream);
+  stream.advance();
+}
+
+function begin(stream: Stream, upstream: ServerSide): void {
+  stream.connectedAt = clock.now;
+  stream.upstream = upstream;
+  stream.emit('connected');
+  if (stream.responseHolds !== 0) upstream.pause();
+  if (!stream.closed) sendRequest(stream, upstream);
+}
+
+function onConnectFailure(stream: Stream, cause: Cause): void {
+  if (cause !== 'R') stream.runtime.backends.observe(stream, 'connect-failed');
+  if (stream.backend.forward.retryOn.has('conn-failure') && hasRetriesLeft(stream)) retry(stream, cause !== 's');
+  else giveUp(stream, cause);
+}
+
+function giveUp(stream: Stream, cause: Cause): void {
+  stream.emit('unavailable');
+  stream.fail(503, cause);
+}
+
+function maxRetries(stream: Stream): number {
+  return stream.overrides?.retries ?? stream.backend.forward.retries;
+}
+
+function hasRetriesLeft(stream: Stream): boolean {
+  return stream.retries < maxRetries(stream);
+}
+
+function retry(stream: Stream, pause: boolean): void {
+  const { backends, statistics } = stream.runtime;
+  const { redispatch } = stream.backend.forward;
+  const sent = stream.stage === Stage.Requesting;
+  leaveServer(stream);
+  stream.retries++;
+  stream.serverStatus = 0;
+  stream.responseAt = -1;
+  if (sent) stream.requestSink = null;
+  const interval = redispatch > 0 ? redispatch : Math.max(1, maxRetries(stream) + 1 + redispatch);
+  const moves = redispatch !== 0 && (stream.retries % interval === 0 || backends.shouldLeave(stream));
+  statistics.retried(stream, moves);
+  if (moves) {
+    const failed = stream.server;
+    stream.redispatched = true;
+    backends.release(stream);
+    stream.stage = Stage.Assigning;
+    return backends.assign(stream, failed);
+  }
+  stream.stage = Stage.Connecting;
+  if (pause)
+    stream.setAlarm(Math.min(stream.backend.timeouts.connect || TURNAROUND, TURNAROUND), () => connect(stream));
+  else connect(stream);
+}
+
+/** Whether all that was sent of the request can be sent again. */
+function canResend(stream: Stream): boolean {
+  const whole = stream.request!.length === 0 || (stream.requestBody !== null && stream.requestSink === null);
+  return whole && hasRetriesLeft(stream);
+}
+
+/** Sends a request that a server may have acted on a second time, if `retry-on` asks for that. */
+function replay(stream: Stream, reason: string): boolean {
+  if (!stream.backend.forward.retryOn.has(reason) || stream.overrides?.noReplay || !canResend(stream)) return false;
+  retry(stream, false);
+  return true;
+}
+
+export function retryOnStatus(stream: Stream, status: number): boolean {
+  return status >= 400 && stream.backend.forward.replaysRequests && replay(stream, `${status}`);
+}
+
+const REPLAY_REASONS = {
+  closed: 'empty-response',
+  refused: 'empty-response',
+  invalid: 'junk-response',
+  timeout: 'response-timeout',
+};
+
+const IDEMPOTENT = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE', 'PUT', 'DELETE']);
+
+/** An HTTP/1 client decides that by itself. An HTTP/2 client resends whatever is refused, so that must do no harm. */
+function clientMayResend({ isFirst, parent, session, request, upstream }: Stream): boolean {
+  if (isFirst || parent !== null) return false;
+  return session.protocol === 'h1' || (upstream!.protocol === 'h1' && IDEMPOTENT.has(request!.method));
+}
+
+export function onServerFailure(stream: Stream, failure: ServerFailure): void {
+  if (failure === 'internal') return stream.fail(500, 'I');
+  if (stream.responseEnded && !stream.tunnel) {
+    // The response is whole; the server only wants no more of the request.
+    leaveServer(stream);
+    stream.requestSent = true;
+    if (stream.responseSent) closeStream(stream);
+    return;
+  }
+  const cause = failure === 'timeout' ? 's' : failure === 'invalid' ? 'P' : 'S';
+  if (stream.stage !== Stage.Requesting || !stream.isHttp) return stream.fail(502, cause);
+  if (stream.serviceName !== null) return stream.fail(504, cause);
+
+  const stale = failure === 'closed' && stream.upstream!.reused;
+  if (failure === 'refused' && canResend(stream)) return retry(stream, false);
+  if (!stale) stream.runtime.backends.observe(stream, 'response-failed');
+  if (replay(stream, REPLAY_REASONS[failure])) return;
+  if (!stale || !clientMayResend(stream)) return stream.fail(failure === 'timeout' ? 504 : 502, cause);
+  stream.client.decline?.();
+  stream.drop('S');
+}

@@ -1,0 +1,134 @@
+import type { ProxyConfig } from '../../config/proxy.ts';
+import { isOpenTo } from '../../features/backends/publishing.ts';
+import { clock } from '../../io/clock.ts';
+import { Response } from '../../protocols/http/message.ts';
+import { Verdict } from '../rule.ts';
+import { Stage } from '../stage.ts';
+import type { Stream } from '../stream.ts';
+import { closeStream } from './ending.ts';
+import { retryOnStatus } from './forward.ts';
+import { sendResponse } from './relay.ts';
+import { BACKEND_STEPS, beginResponseSteps, endStep, FRONTEND_STEPS, runSteps, stepsFor } from './steps.ts';
+import { armTimer } from './timeouts.ts';
+
+/** Of all the 1xx responses to one request. HTTP/2 has no flow control for heads, so only a limit bounds them. */
+const MAX_INTERIM_BYTES = 256 * 1024;
+
+/** The request's head has come, or in TCP mode the connection. */
+export function start(stream: Stream): void {
+  stream.requestAt = clock.now;
+  enterFrontend(stream);
+  stream.steps = stepsFor(stream, FRONTEND_STEPS);
+  advance(stream);
+}
+
+/** Also for a request that cannot be read, which runs no rules. */
+export function enterFrontend(stream: Stream): void {
+  stream.runtime.statistics.streamStarted(stream);
+  attachFilters(stream, stream.frontend);
+}
+
+/** Runs rules until one waits or takes over, or the stream needs something from a peer. */
+export function advance(stream: Stream): void {
+  stream.awaitsData = false;
+  while (runSteps(stream)) {
+    switch (stream.stage) {
+      case Stage.ConnectionRules:
+        return stream.client.resume();
+      case Stage.FrontendRules:
+        if (chooseBackend(stream)) continue;
+        return;
+      case Stage.BackendRules:
+        stream.stage = Stage.Assigning;
+        stream.routedAt = clock.now;
+        return stream.runtime.backends.assign(stream, null);
+      case Stage.ResponseRules:
+        return sendResponse(stream);
+      default:
+        return;
+    }
+  }
+  if (!stream.closed) armTimer(stream);
+}
+
+export function resumeRules(stream: Stream, verdict: Verdict): void {
+  if (verdict === Verdict.Done || verdict === Verdict.Wait) return;
+  if (verdict === Verdict.Stop) endStep(stream);
+  if (verdict === Verdict.Next) stream.ruleIndex++;
+  if (verdict !== Verdict.More) stream.waitUntil = -1;
+  advance(stream);
+}
+
+function chooseBackend(stream: Stream): boolean {
+  const { frontend, config } = stream;
+  const fallback = frontend.defaultBackend === null ? undefined : config.backends.get(frontend.defaultBackend);
+  const backend =
+    stream.chosenBackend ??
+    (fallback && isOpenTo(stream, fallback) ? fallback : null) ??
+    (frontend.isBackend ? frontend : null);
+  if (backend && !backend.disabled) return enterBackend(stream, backend);
+  stream.markEnd('S', 'C');
+  stream.fail(503, 'S');
+  return false;
+}
+
+/** False if the stream has ended instead. */
+export function enterBackend(stream: Stream, backend: ProxyConfig): boolean {
+  if (!stream.isHttp && backend.mode === 'http') {
+    stream.session.httpTimeouts = backend.timeouts;
+    switchToHttp(stream, null);
+    return false;
+  }
+  stream.backend = backend;
+  stream.hasBackend = true;
+  stream.stage = Stage.BackendRules;
+  stream.runtime.backends.enter(stream);
+  stream.runtime.statistics.backendChosen(stream);
+  if (backend !== stream.frontend) attachFilters(stream, backend);
+  stream.emit('backend');
+  stream.steps = stepsFor(stream, BACKEND_STEPS);
+  return true;
+}
+
+/** Ends a TCP stream without a trace, and reads its connection again as HTTP. */
+export function switchToHttp(stream: Stream, protocol: 'h1' | 'h2' | null): void {
+  stream.client.switchToHttp?.(stream.requestBody?.bytes ?? null, protocol);
+  closeStream(stream, false);
+}
+
+function attachFilters(stream: Stream, proxy: ProxyConfig): void {
+  for (const create of proxy.filters) {
+    const filter = create(stream);
+    if (filter) stream.addFilter(filter);
+  }
+}
+
+/** For a rule that is about to wait for the body: answers `Expect: 100-continue` in the server's place. */
+export function sendContinue(stream: Stream): void {
+  const { request } = stream;
+  if (!request || request.version === '1.0' || request.headers.get('expect')?.toLowerCase() !== '100-continue') return;
+  request.headers.delete('expect');
+  if (!stream.requestEnded) stream.bytesOut += stream.client.sendHead(new Response(100));
+}
+
+export function onResponseHead(stream: Stream, response: Response): void {
+  stream.serverActiveAt = clock.now;
+  if (response.status < 200 && !response.tunnel) {
+    stream.bytesOut += stream.client.sendHead(response);
+    if (stream.bytesOut > MAX_INTERIM_BYTES) stream.onServerFailure('invalid');
+    return;
+  }
+  stream.serverStatus = response.status;
+  stream.responseAt = clock.now;
+  if (stream.server && stream.serviceName === null) {
+    stream.runtime.backends.observe(stream, 'responded');
+    if (retryOnStatus(stream, response.status)) return;
+  }
+  stream.response = response;
+  beginResponseSteps(stream);
+  if (stream.frontend.readsResponseBody || stream.backend.readsResponseBody) {
+    process.nextTick(() => stream.resume(Verdict.More));
+  } else {
+    advance(stream);
+  }
+}

@@ -1,0 +1,208 @@
+import { clock } from '../../io/clock.ts';
+import { Backlog } from '../../protocols/http/backlog.ts';
+import type { Headers } from '../../protocols/http/headers.ts';
+import type { BodySink } from '../../protocols/http/message.ts';
+import type { ServerSide } from '../sides.ts';
+import { BACKLOG_FULL, Stage } from '../stage.ts';
+import type { Stream } from '../stream.ts';
+import { closeStream, leaveServer, runAfterResponse } from './ending.ts';
+import { armTimer } from './timeouts.ts';
+
+/** Sends the head and what has come of the body. The rest follows as it arrives. */
+export function sendRequest(stream: Stream, upstream: ServerSide): void {
+  const { request, requestBody } = stream;
+  stream.upstream = upstream;
+  stream.stage = Stage.Requesting;
+  stream.serverActiveAt = clock.now;
+  stream.requestSent = false;
+  if (stream.filters && !stream.requestFiltered) {
+    stream.requestFiltered = true;
+    stream.requestSink = chain(stream, 'requestBody');
+  }
+  if (stream.upstream !== upstream) return;
+  if (request) upstream.sendHead(request);
+  armTimer(stream);
+  if (requestBody) {
+    if (!stream.backend.forward.replaysRequests || isFull(stream, requestBody)) stream.requestBody = null;
+    passRequestData(stream, requestBody.bytes, 0, requestBody.size);
+    stream.setRequestHolds(stream.requestHolds & ~BACKLOG_FULL);
+  }
+  if (stream.requestEnded && stream.upstream === upstream) passRequestEnd(stream, requestBody?.trailers ?? null);
+}
+
+/** Sends the head and what has come of the body; in TCP mode, opens the way for the server's bytes. */
+export function sendResponse(stream: Stream): void {
+  const { response, responseBody } = stream;
+  if (response) {
+    if (stream.backend.ruleSettings.interceptor?.(stream, response) || !runAfterResponse(stream)) return;
+    if (response.tunnel) {
+      stream.tunnel = true;
+      stream.requestEnded = stream.requestSent = false;
+      stream.requestSink = stream.requestBody = null;
+    }
+  }
+  if (stream.filters && !response?.tunnel) stream.responseSink = chain(stream, 'responseBody');
+  if (stream.closed) return;
+  stream.stage = Stage.Forwarding;
+  stream.headSent = true;
+  if (response) stream.bytesOut += stream.client.sendHead(response);
+  if (stream.parent === null) stream.runtime.logs.responseStarted(stream);
+  if (stream.tunnel) armTimer(stream);
+  if (responseBody) {
+    stream.responseBody = null;
+    passResponseData(stream, responseBody.bytes, 0, responseBody.size);
+    stream.setResponseHolds(stream.responseHolds & ~BACKLOG_FULL);
+  }
+  if (stream.responseEnded && !stream.closed) passResponseEnd(stream, responseBody?.trailers ?? null);
+}
+
+/** The filters that want a body, the first attached seeing it first. Null if none does. */
+function chain(stream: Stream, hook: 'requestBody' | 'responseBody'): BodySink | null {
+  const [data, end] = hook === 'requestBody' ? [toServer, endToServer] : [toClient, endToClient];
+  const last: BodySink = {
+    data: (buffer, from, to) => data(stream, buffer, from, to),
+    end: (trailers) => end(stream, trailers),
+  };
+  // Each filter edits the head in turn, so each is handed a link whose far end is settled by the ones after it.
+  let first: BodySink | null = null;
+  let open: Link | null = null;
+  for (const filter of stream.filters!) {
+    if (!filter[hook]) continue;
+    const link = new Link(last);
+    const sink = filter[hook](stream, link);
+    if (!sink) continue;
+    if (open) open.next = sink;
+    first ??= sink;
+    open = link;
+  }
+  return first;
+}
+
+class Link implements BodySink {
+  next: BodySink;
+
+  constructor(next: BodySink) {
+    this.next = next;
+  }
+
+  data(buffer: Buffer, start: number, end: number): void {
+    this.next.data(buffer, start, end);
+  }
+
+  end(trailers: Headers | null): void {
+    this.next.end(trailers);
+  }
+}
+
+function isFull(stream: Stream, backlog: Backlog): boolean {
+  return backlog.size >= stream.config.global.http.bufferSize;
+}
+
+export function onRequestData(stream: Stream, buffer: Buffer, start: number, end: number): void {
+  if (stream.closed) return;
+  stream.bytesIn += end - start;
+  stream.clientActiveAt = clock.now;
+  if (stream.upstream === null) {
+    (stream.requestBody ??= new Backlog()).data(buffer, start, end);
+    if (isFull(stream, stream.requestBody)) stream.setRequestHolds(stream.requestHolds | BACKLOG_FULL);
+    if (stream.awaitsData) stream.advance();
+    return;
+  }
+  // A body is kept for a retry only while it is small, and only from its first byte.
+  if (stream.requestBody) {
+    if (stream.requestBody.size + end - start > stream.config.global.http.bufferSize) stream.requestBody = null;
+    else stream.requestBody.data(buffer, start, end);
+  }
+  passRequestData(stream, buffer, start, end);
+}
+
+export function onRequestEnd(stream: Stream, trailers: Headers | null): void {
+  if (stream.closed || stream.requestEnded) return;
+  stream.requestEnded = true;
+  stream.clientActiveAt = clock.now;
+  if (trailers && stream.upstream === null) stream.requestBody ??= new Backlog();
+  stream.requestBody?.end(trailers);
+  if (stream.tunnel) armTimer(stream);
+  if (stream.upstream !== null) passRequestEnd(stream, trailers);
+  else if (stream.awaitsData) stream.advance();
+}
+
+export function onClientEnd(stream: Stream): void {
+  if (stream.closed || !(stream.backend.forward.abortOnClose || stream.frontend.forward.abortOnClose)) return;
+  if (stream.stage === Stage.Requesting && stream.isHttp) stream.fail(400, 'C');
+  else stream.drop('C');
+}
+
+function passRequestData(stream: Stream, buffer: Buffer, start: number, end: number): void {
+  if (start === end) return;
+  if (stream.requestSink) stream.requestSink.data(buffer, start, end);
+  else toServer(stream, buffer, start, end);
+}
+
+function passRequestEnd(stream: Stream, trailers: Headers | null): void {
+  if (stream.requestSink) stream.requestSink.end(trailers);
+  else endToServer(stream, trailers);
+}
+
+function toServer(stream: Stream, buffer: Buffer, start: number, end: number): void {
+  stream.upstream?.data(buffer, start, end);
+}
+
+function endToServer(stream: Stream, trailers: Headers | null): void {
+  const { upstream } = stream;
+  if (upstream === null) return;
+  stream.requestSent = true;
+  upstream.end(trailers && stream.backend.http.dropRequestTrailers ? null : trailers);
+  if (stream.responseSent) closeStream(stream);
+}
+
+export function onResponseData(stream: Stream, buffer: Buffer, start: number, end: number): void {
+  stream.serverActiveAt = clock.now;
+  if (stream.stage === Stage.Forwarding) return passResponseData(stream, buffer, start, end);
+  (stream.responseBody ??= new Backlog()).data(buffer, start, end);
+  if (isFull(stream, stream.responseBody)) stream.setResponseHolds(stream.responseHolds | BACKLOG_FULL);
+  if (stream.awaitsData) stream.advance();
+}
+
+export function onResponseEnd(stream: Stream, trailers: Headers | null): void {
+  stream.responseEnded = true;
+  stream.serverActiveAt = clock.now;
+  if (stream.stage === Stage.Forwarding) {
+    if (stream.tunnel) armTimer(stream);
+    return passResponseEnd(stream, trailers);
+  }
+  (stream.responseBody ??= new Backlog()).end(trailers);
+  if (stream.awaitsData) stream.advance();
+}
+
+/** For `tcp-response content close`: the server is cut off, and what it has sent so far is the whole response. */
+export function endResponseEarly(stream: Stream): void {
+  leaveServer(stream);
+  stream.responseEnded = true;
+  if (stream.response && stream.response.length > (stream.responseBody?.size ?? 0)) stream.fail(502, 'P');
+}
+
+function passResponseData(stream: Stream, buffer: Buffer, start: number, end: number): void {
+  if (start === end) return;
+  if (stream.responseSink) stream.responseSink.data(buffer, start, end);
+  else toClient(stream, buffer, start, end);
+}
+
+function passResponseEnd(stream: Stream, trailers: Headers | null): void {
+  if (stream.responseSink) stream.responseSink.end(trailers);
+  else endToClient(stream, trailers);
+}
+
+function toClient(stream: Stream, buffer: Buffer, start: number, end: number): void {
+  if (stream.closed) return;
+  stream.bytesOut += end - start;
+  stream.client.data(buffer, start, end);
+}
+
+function endToClient(stream: Stream, trailers: Headers | null): void {
+  if (stream.closed) return;
+  stream.responseSent = true;
+  stream.client.end(trailers && stream.frontend.http.dropResponseTrailers ? null : trailers);
+  // A server may answer before it has read the request; the upload then goes on for as long as the server takes it.
+  if (stream.requestSent || stream.upstream === null) closeStream(stream);
+}

@@ -1,0 +1,162 @@
+import type { ProxyConfig } from '../../config/proxy.ts';
+import { type Rule, type RuleSet, Verdict } from '../rule.ts';
+import { Stage } from '../stage.ts';
+import type { Stream } from '../stream.ts';
+
+interface Step {
+  set: RuleSet;
+  ofBackend: boolean;
+}
+
+const front = (set: RuleSet): Step => ({ set, ofBackend: false });
+const back = (set: RuleSet): Step => ({ set, ofBackend: true });
+
+/** The phases of a stream, and whose rules run in each. A proxy has one bit for each step where it has any. */
+const PHASES = {
+  connection: [front('tcpConnection')],
+  session: [front('tcpSession')],
+  frontend: (
+    ['tcpRequest', 'requestReceived', 'requestBody', 'httpRequest', 'requestService', 'redirect', 'switching'] as const
+  ).map(front),
+  backend: [
+    ...(
+      ['persist', 'tcpRequest', 'requestBody', 'httpRequest', 'requestService', 'redirect', 'useServer'] as const
+    ).map(back),
+    front('requestReady'),
+    back('requestReady'),
+    back('stickRequest'),
+  ],
+  response: [
+    back('tcpResponse'),
+    front('responseReceived'),
+    back('stickResponse'),
+    back('httpResponse'),
+    front('httpResponse'),
+    back('responseReady'),
+  ],
+  afterResponse: [back('httpAfterResponse'), front('httpAfterResponse')],
+};
+
+const STEPS: readonly Step[] = Object.values(PHASES).flat();
+const HTTP_ONLY: ReadonlySet<RuleSet> = new Set([
+  'requestReceived',
+  'requestBody',
+  'httpRequest',
+  'requestService',
+  'redirect',
+  'requestReady',
+  'responseReceived',
+  'httpResponse',
+  'responseReady',
+  'httpAfterResponse',
+]);
+
+function maskOf(test: (step: Step) => boolean): number {
+  return STEPS.reduce((mask, step, index) => (test(step) ? mask | (1 << index) : mask), 0);
+}
+
+const phaseMask = (phase: Step[]): number => maskOf((step) => phase.includes(step));
+export const CONNECTION_STEPS = phaseMask(PHASES.connection);
+export const SESSION_STEPS = phaseMask(PHASES.session);
+export const FRONTEND_STEPS = phaseMask(PHASES.frontend);
+export const BACKEND_STEPS = phaseMask(PHASES.backend);
+const RESPONSE_STEPS = phaseMask(PHASES.response);
+export const AFTER_RESPONSE_STEPS = phaseMask(PHASES.afterResponse);
+const TCP_STEPS = maskOf(({ set }) => !HTTP_ONLY.has(set));
+/** A listen section runs each of its rule sets once. */
+const REPEATED_STEPS = maskOf(
+  (step) => step.ofBackend && STEPS.some(({ set, ofBackend }) => set === step.set && !ofBackend),
+);
+
+export function markSteps(proxy: ProxyConfig): void {
+  proxy.frontSteps = maskOf(({ set, ofBackend }) => !ofBackend && proxy.rules[set].length > 0);
+  proxy.backSteps = maskOf(({ set, ofBackend }) => ofBackend && proxy.rules[set].length > 0);
+}
+
+/** The steps of a phase that have rules for this stream. */
+export function stepsFor(stream: Stream, phase: number): number {
+  const { frontend, backend } = stream;
+  if (stream.parent !== null) return backend.backSteps & phase;
+  const steps = frontend.frontSteps | (backend === frontend ? backend.backSteps & ~REPEATED_STEPS : backend.backSteps);
+  return steps & (stream.isHttp ? phase : phase & TCP_STEPS);
+}
+
+function currentStep(stream: Stream): Step {
+  return STEPS[31 - Math.clz32(stream.steps & -stream.steps)]!;
+}
+
+/** The section whose rules are running, or would be: for actions that sit in a defaults section. */
+export function ruleOwner(stream: Stream): ProxyConfig {
+  return stream.steps !== 0 && currentStep(stream).ofBackend ? stream.backend : stream.frontend;
+}
+
+/** Runs the stream's remaining steps. True once all are done; false if a rule has taken over or is waiting. */
+export function runSteps(stream: Stream): boolean {
+  while (stream.steps !== 0) {
+    const { set, ofBackend } = currentStep(stream);
+    const proxy = ofBackend ? stream.backend : stream.frontend;
+    const finished =
+      set === 'tcpRequest' || set === 'tcpResponse'
+        ? inspect(stream, proxy, set)
+        : runRules(stream, proxy.rules[set], set !== 'httpAfterResponse');
+    if (!finished) return false;
+    endStep(stream);
+  }
+  return true;
+}
+
+export function beginResponseSteps(stream: Stream): void {
+  stream.stage = Stage.ResponseRules;
+  stream.steps = stepsFor(stream, RESPONSE_STEPS);
+  stream.ruleIndex = 0;
+}
+
+export function endStep(stream: Stream): void {
+  stream.steps &= stream.steps - 1;
+  stream.ruleIndex = 0;
+  stream.waitUntil = -1;
+}
+
+function runRules(stream: Stream, rules: readonly Rule[], mayYield: boolean): boolean {
+  const yieldAt = mayYield ? stream.ruleIndex + stream.config.global.maxRulesAtOnce : -1;
+  for (let index = stream.ruleIndex; index < rules.length; index++) {
+    if (index === yieldAt) {
+      stream.ruleIndex = index - 1;
+      setImmediate(() => stream.resume(Verdict.Next));
+      return false;
+    }
+    const rule = rules[index]!;
+    if (rule.condition !== null) {
+      const holds = rule.condition(stream);
+      if (stream.wantsMore) {
+        stream.wantsMore = false;
+        if (stream.inspecting) return suspend(stream, index, Verdict.More);
+      }
+      if (!holds) continue;
+    }
+    const previous = stream.lastRule;
+    stream.lastRule = rule;
+    const verdict = rule.action(stream);
+    if (verdict !== Verdict.Next) return verdict === Verdict.Stop || suspend(stream, index, verdict);
+    stream.lastRule = previous;
+    stream.waitUntil = -1;
+  }
+  return true;
+}
+
+function suspend(stream: Stream, index: number, verdict: Verdict): false {
+  if (verdict === Verdict.Done) return false;
+  stream.ruleIndex = index;
+  stream.awaitsData = verdict === Verdict.More;
+  return false;
+}
+
+/** Content rules may ask for more data until the inspect delay is over. */
+function inspect(stream: Stream, proxy: ProxyConfig, set: 'tcpRequest' | 'tcpResponse'): boolean {
+  const delay = set === 'tcpRequest' ? proxy.timeouts.inspectRequest : proxy.timeouts.inspectResponse;
+  stream.inspecting = delay > 0 && stream.canInspectFor(delay);
+  const finished = runRules(stream, proxy.rules[set], true);
+  stream.inspecting = false;
+  if (finished) stream.inspectUntil = -1;
+  return finished;
+}

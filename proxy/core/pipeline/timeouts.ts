@@ -1,0 +1,76 @@
+import { clock } from '../../io/clock.ts';
+import { PEER_CONGESTED, Stage } from '../stage.ts';
+import type { Stream } from '../stream.ts';
+
+function tunnelTimeout(stream: Stream): number {
+  return stream.tunnel ? (stream.overrides?.tunnelTimeout ?? stream.backend.timeouts.tunnel) : 0;
+}
+
+function clientTimeout(stream: Stream): number {
+  const { client, clientFin } = stream.frontend.timeouts;
+  if (stream.tunnel && stream.responseEnded && clientFin > 0) return clientFin;
+  return tunnelTimeout(stream) || (stream.overrides?.clientTimeout ?? client) || Infinity;
+}
+
+function serverTimeout(stream: Stream): number {
+  const { server, serverFin } = stream.backend.timeouts;
+  if (stream.tunnel && stream.requestEnded && serverFin > 0) return serverFin;
+  return tunnelTimeout(stream) || (stream.overrides?.serverTimeout ?? server) || Infinity;
+}
+
+/** A side's timeout runs only while the stream is waiting for that side. */
+function waitsForClient(stream: Stream): boolean {
+  if (stream.responseHolds & PEER_CONGESTED) return true;
+  return !stream.requestEnded && stream.requestHolds === 0 && (stream.upstream !== null || stream.awaitsData);
+}
+
+function waitsForServer(stream: Stream): boolean {
+  if (stream.upstream === null) return false;
+  if (stream.requestHolds & PEER_CONGESTED) return true;
+  return !stream.responseEnded && stream.responseHolds === 0;
+}
+
+/** Traffic in either direction shows that both sides are alive, unless `option independent-streams` says otherwise. */
+function deadline(stream: Stream, ofClient: boolean): number {
+  const { clientActiveAt, serverActiveAt } = stream;
+  const independent = (ofClient ? stream.frontend : stream.backend).forward.independentStreams;
+  const active = independent ? (ofClient ? clientActiveAt : serverActiveAt) : Math.max(clientActiveAt, serverActiveAt);
+  return active + (ofClient ? clientTimeout(stream) : serverTimeout(stream));
+}
+
+/** Makes sure that the timer fires before any timeout could pass. Traffic never has to touch it. */
+export function armTimer(stream: Stream): void {
+  stream.client.timer.ensure(clock.now + Math.min(clientTimeout(stream), serverTimeout(stream)));
+}
+
+export function onTimer(stream: Stream): void {
+  const { now } = clock;
+  const { alarm } = stream;
+  if (alarm && alarm.at <= now) {
+    stream.alarm = null;
+    alarm.callback();
+  } else if (stream.awaitsData && [stream.waitUntil, stream.inspectUntil].some((at) => at >= 0 && at <= now)) {
+    stream.advance();
+  } else {
+    checkPeers(stream);
+  }
+  if (stream.closed) return;
+  const due = [stream.alarm?.at ?? -1, ...(stream.awaitsData ? [stream.waitUntil, stream.inspectUntil] : [])];
+  if (waitsForClient(stream)) due.push(deadline(stream, true));
+  if (waitsForServer(stream)) due.push(deadline(stream, false));
+  for (const at of due) if (at >= 0) stream.client.timer.ensure(Math.max(at, now + 1));
+}
+
+function checkPeers(stream: Stream): void {
+  const unsent = stream.client.unsent + (stream.upstream?.unsent ?? 0);
+  const congested = (stream.requestHolds | stream.responseHolds) & PEER_CONGESTED;
+  if (congested && unsent !== stream.unsentSeen) stream.clientActiveAt = stream.serverActiveAt = clock.now;
+  stream.unsentSeen = unsent;
+  if (waitsForClient(stream) && deadline(stream, true) <= clock.now) {
+    if (stream.responseHolds & PEER_CONGESTED) stream.drop('c', true);
+    else stream.fail(408, 'c');
+  } else if (waitsForServer(stream) && deadline(stream, false) <= clock.now) {
+    if (stream.stage === Stage.Requesting) stream.onServerFailure('timeout');
+    else stream.fail(504, 's');
+  }
+}

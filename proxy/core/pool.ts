@@ -1,0 +1,153 @@
+import type { Server } from '../features/backends/backends.ts';
+import type { TlsSession } from '../features/tls/settings.ts';
+import { clock } from '../io/clock.ts';
+import type { Destination } from '../io/connect.ts';
+import { Timer } from '../io/timer.ts';
+import type { Session } from './session.ts';
+import type { ServerSide } from './sides.ts';
+import type { Stream } from './stream.ts';
+
+/** A connection to a server that can carry requests. */
+export interface ServerConnection {
+  readonly tls: TlsSession | null;
+  readonly lease: Lease;
+  /** Starts a request. A multiplexed connection with room for more offers itself to the pool again. */
+  open(stream: Stream): ServerSide;
+  /** The pool has let go of it: close, once it carries nothing. */
+  retire(): void;
+}
+
+/** With this many idle, a connection that was opened for want of a safe one is not kept too. */
+const ENOUGH_IDLE = 32;
+
+/** One connection's standing with its pool. */
+export class Lease {
+  readonly pool: Pool;
+  /** Its TLS identity, PROXY header and whatever else must be the same for a request to use it. */
+  readonly key: string;
+  /** Requests started on it. */
+  uses = 0;
+  /** The only session that may use it. */
+  owner: Session | null;
+  private readonly surplus: boolean;
+
+  constructor(pool: Pool, key: string, owner: Session | null) {
+    this.pool = pool;
+    this.key = key;
+    this.owner = owner;
+    this.surplus = pool.idleCount >= ENOUGH_IDLE;
+  }
+
+  /** Offers the connection for another request. If this is false, nobody wants it. */
+  keep(connection: ServerConnection): boolean {
+    const { pool, owner } = this;
+    const { maxReuse } = pool.server.config.connection;
+    if (pool.closed || (maxReuse >= 0 && this.uses > maxReuse)) return false;
+    if (owner === null) return (!this.surplus || pool.makeRoom(this.key)) && pool.add(connection);
+    if (owner.closed) return false;
+    (owner.privateConnections ??= new PrivateConnections()).add(connection);
+    return true;
+  }
+
+  /** The connection has died, or is full. */
+  forget(connection: ServerConnection): void {
+    if (this.owner) this.owner.privateConnections?.remove(connection);
+    else this.pool.remove(connection);
+  }
+}
+
+/** A server's idle connections. The most recently used goes first, so the rest can age and be closed. */
+export class Pool {
+  readonly server: Server;
+  /** Connections to any other place have that in their key. */
+  readonly destination: Destination;
+  closed = false;
+  private readonly idle: ServerConnection[] = [];
+  /** The fewest that were idle since the last purge: so many were not needed. */
+  private unneeded = 0;
+  private readonly timer = new Timer(this);
+
+  constructor(server: Server, destination: Destination) {
+    this.server = server;
+    this.destination = destination;
+  }
+
+  get idleCount(): number {
+    return this.idle.length;
+  }
+
+  /** With `proven`, only one that the server has already let be used twice. */
+  take(key: string, proven: boolean): ServerConnection | null {
+    const { idle } = this;
+    for (let index = idle.length - 1; index >= 0; index--) {
+      const connection = idle[index]!;
+      if (connection.lease.key !== key || (proven && connection.lease.uses < 2)) continue;
+      if (index === idle.length - 1) idle.pop();
+      else idle.splice(index, 1);
+      if (idle.length < this.unneeded) this.unneeded = idle.length;
+      return connection;
+    }
+    return null;
+  }
+
+  /** False if there are enough. Those of another key are no use to this one's requests, so the oldest gives way. */
+  makeRoom(key: string): boolean {
+    const { idle } = this;
+    if (idle.length < ENOUGH_IDLE) return true;
+    if (idle[0]!.lease.key === key) return false;
+    idle.shift()!.retire();
+    this.unneeded = Math.min(this.unneeded, idle.length);
+    return true;
+  }
+
+  add(connection: ServerConnection): boolean {
+    const { poolMax, poolPurgeDelay } = this.server.config.connection;
+    if (poolPurgeDelay === 0 || (poolMax >= 0 && this.idle.length >= poolMax)) return false;
+    this.idle.push(connection);
+    this.timer.ensure(clock.now + poolPurgeDelay);
+    return true;
+  }
+
+  remove(connection: ServerConnection): void {
+    const index = this.idle.indexOf(connection);
+    if (index >= 0) this.idle.splice(index, 1);
+  }
+
+  onTimer(): void {
+    for (const connection of this.idle.splice(0, Math.ceil(this.unneeded / 2))) connection.retire();
+    this.unneeded = this.idle.length;
+    if (this.idle.length > 0) this.timer.ensure(clock.now + this.server.config.connection.poolPurgeDelay);
+  }
+
+  /** Connections in use finish their requests first. */
+  close(): void {
+    this.closed = true;
+    this.timer.cancel();
+    for (const connection of this.idle.splice(0)) connection.retire();
+  }
+}
+
+const MAX_PRIVATE = 100;
+
+/** The idle server connections of one session. They close with it. */
+export class PrivateConnections {
+  private readonly idle: ServerConnection[] = [];
+
+  add(connection: ServerConnection): void {
+    if (this.idle.push(connection) > MAX_PRIVATE) this.idle.shift()!.retire();
+  }
+
+  take(pool: Pool, key: string): ServerConnection | null {
+    const index = this.idle.findLastIndex(({ lease }) => lease.pool === pool && lease.key === key);
+    return index < 0 ? null : this.idle.splice(index, 1)[0]!;
+  }
+
+  remove(connection: ServerConnection): void {
+    const index = this.idle.indexOf(connection);
+    if (index >= 0) this.idle.splice(index, 1);
+  }
+
+  close(): void {
+    for (const connection of this.idle.splice(0)) connection.retire();
+  }
+}

@@ -1,0 +1,73 @@
+// Workers accept on the same sockets, and the kernel gives a burst of connections to whichever is awake. Left so, one
+// worker can end up with nearly all of a load balancer's long-lived connections. Node 20 has no SO_REUSEPORT to
+// prevent that, so a worker that is well ahead passes new connections, through the master, to the one with the fewest.
+import type { WorkerRuntime } from '../../assembly/worker-runtime.ts';
+import type { ListenHandle, StreamHandle } from '../../io/bindings.ts';
+import { clock } from '../../io/clock.ts';
+import { HandleTransport } from '../../io/handle-transport.ts';
+import { Timer } from '../../io/timer.ts';
+import type { Transport } from '../../io/transport.ts';
+import { topic } from './channel.ts';
+
+export const OPEN_COUNT = topic<{ number: number; count: number }>('sharing.count');
+export const HAND_OVER = topic<{ key: string; number: number }>('sharing.hand-over');
+
+/** A large change is reported after the first delay, any other after the second. */
+const [URGENT_DELAY, REPORT_DELAY] = [2, 50];
+/** Passing one costs about as much as ten requests, so short-lived connections must not all be passed. */
+const BURST = 1000;
+const PER_SECOND = 50;
+
+/** A worker's side. */
+export class ConnectionSharing {
+  private readonly runtime: WorkerRuntime;
+  /** The open connections of the other workers, by number, as last heard. */
+  private readonly others = new Map<number, number>();
+  private readonly timer = new Timer(this);
+  private reported = 0;
+  private budget = BURST;
+  private passedAt = clock.now;
+
+  constructor(runtime: WorkerRuntime) {
+    this.runtime = runtime;
+    for (let number = 1; number <= runtime.count; number++) if (number !== runtime.number) this.others.set(number, 0);
+    runtime.master.on(OPEN_COUNT, ({ number, count }) => {
+      if (this.others.has(number)) this.others.set(number, count);
+    });
+    runtime.master.on(HAND_OVER, ({ key }, handle) => {
+      if (handle) runtime.sessions.adopt(key, new HandleTransport(handle as unknown as StreamHandle));
+    });
+  }
+
+  /** A connection has opened or closed. */
+  noteChange(): void {
+    const isLarge = Math.abs(this.runtime.sessions.all.length - this.reported) > 16 + (this.reported >> 2);
+    this.timer.ensure(clock.now + (isLarge ? URGENT_DELAY : REPORT_DELAY));
+  }
+
+  onTimer(): void {
+    const { master, number, sessions } = this.runtime;
+    master.send(OPEN_COUNT, { number, count: (this.reported = sessions.all.length) });
+  }
+
+  /** True if another worker gets this new connection. */
+  passOn(key: string, transport: Transport): boolean {
+    let [number, fewest] = [0, Infinity];
+    for (const [other, count] of this.others) if (count < fewest) [number, fewest] = [other, count];
+    const isAhead = this.runtime.sessions.all.length > fewest + 2 + (fewest >> 4);
+    if (!isAhead || !(transport instanceof HandleTransport) || !this.spend()) return false;
+    this.others.set(number, fewest + 1);
+    const handle = transport.toHandle() as unknown as ListenHandle;
+    const close = (): void => handle.close();
+    this.runtime.master.call(HAND_OVER, { key, number }, handle).then(close, close);
+    return true;
+  }
+
+  private spend(): boolean {
+    this.budget = Math.min(BURST, this.budget + ((clock.now - this.passedAt) * PER_SECOND) / 1000);
+    this.passedAt = clock.now;
+    if (this.budget < 1) return false;
+    this.budget--;
+    return true;
+  }
+}

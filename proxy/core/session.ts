@@ -1,0 +1,121 @@
+import type { WorkerRuntime } from '../assembly/worker-runtime.ts';
+import type { BindConfig } from '../config/bind.ts';
+import type { Config } from '../config/config.ts';
+import type { ProxyConfig } from '../config/proxy.ts';
+import type { SessionSampleState } from '../expressions/settings.ts';
+import type { SessionTableState } from '../features/tables/settings.ts';
+import type { TlsSession } from '../features/tls/settings.ts';
+import { clock } from '../io/clock.ts';
+import { type Endpoint, UNIX_ENDPOINT } from '../io/ip.ts';
+import type { Transport } from '../io/transport.ts';
+import type { ProxyHeader } from '../protocols/proxy-protocol/header.ts';
+import type { PrivateConnections } from './pool.ts';
+import type { Timeouts } from './settings.ts';
+import type { Stream } from './stream.ts';
+
+/** One bound address. It outlives reloads, which point it at the new config; so a client's next request gets that. */
+export interface Listener {
+  /** From `formatAddress`. */
+  readonly key: string;
+  config: Config;
+  frontend: ProxyConfig;
+  bind: BindConfig;
+}
+
+/** Whatever currently speaks on a session's connection. */
+export interface SessionHandler {
+  /** Finish what is under way, take nothing new, then close. */
+  drain(): void;
+  destroy(): void;
+  streams(): Iterable<Stream>;
+}
+
+/** One client connection, from accept to close. */
+export class Session {
+  readonly runtime: WorkerRuntime;
+  readonly listener: Listener;
+  /** Null for a session that has no client. Replaced when TLS starts. */
+  transport: Transport | null;
+  handler: SessionHandler | null;
+  protocol: 'tcp' | 'h1' | 'h2';
+  /** Where a TCP frontend has handed the connection to an HTTP backend: that backend's, for its HTTP timeouts. */
+  httpTimeouts: Readonly<Timeouts> | null;
+  readonly acceptedAt: number;
+  /** Milliseconds spent on the PROXY header and the TLS handshake. */
+  handshakeTime: number;
+  /** Streams started so far. */
+  streamCount: number;
+  /** A `tcp-request connection` rule asked for a PROXY header. */
+  expectsProxyHeader: boolean;
+  proxyHeader: ProxyHeader | null;
+  tls: TlsSession | null;
+  /** Why the connection failed before its first stream, as `fc_err` and `fc_err_str` give it. */
+  error: { code: number; message: string } | null;
+  sampleState: SessionSampleState | null;
+  tableState: SessionTableState | null;
+  /** Idle server connections that only this client may use. */
+  privateConnections: PrivateConnections | null;
+  closed: boolean;
+  /** Position in `runtime.sessions`. */
+  slot: number;
+  private knownSource: Endpoint | null;
+  private knownDestination: Endpoint | null;
+  private closeCallbacks: (() => void)[] | null;
+
+  constructor(runtime: WorkerRuntime, listener: Listener, transport: Transport | null) {
+    this.runtime = runtime;
+    this.listener = listener;
+    this.transport = transport;
+    this.handler = null;
+    this.protocol = 'tcp';
+    this.httpTimeouts = null;
+    this.acceptedAt = clock.now;
+    this.handshakeTime = 0;
+    this.streamCount = 0;
+    this.expectsProxyHeader = listener.bind.acceptProxy;
+    this.proxyHeader = null;
+    this.tls = null;
+    this.error = null;
+    this.sampleState = null;
+    this.tableState = null;
+    this.privateConnections = null;
+    this.closed = false;
+    this.slot = -1;
+    // Asked for now, because the kernel forgets the peer of a connection that has been reset.
+    this.knownSource = transport ? transport.remote() : null;
+    this.knownDestination = null;
+    this.closeCallbacks = null;
+  }
+
+  /** The client's address, after the PROXY header and any connection or session rule. */
+  get source(): Endpoint {
+    return this.knownSource ?? UNIX_ENDPOINT;
+  }
+
+  set source(endpoint: Endpoint) {
+    this.knownSource = endpoint;
+  }
+
+  get destination(): Endpoint {
+    return (this.knownDestination ??= this.transport?.local() ?? UNIX_ENDPOINT);
+  }
+
+  set destination(endpoint: Endpoint) {
+    this.knownDestination = endpoint;
+  }
+
+  onClose(callback: () => void): void {
+    if (this.closed) callback();
+    else (this.closeCallbacks ??= []).push(callback);
+  }
+
+  /** For the handler, once it has closed the transport and ended its streams. */
+  close(): void {
+    if (this.closed) return;
+    this.closed = true;
+    this.handler = null;
+    this.privateConnections?.close();
+    if (this.closeCallbacks) for (const callback of this.closeCallbacks) callback();
+    this.runtime.sessions.remove(this);
+  }
+}

@@ -1,0 +1,116 @@
+import type { WorkerRuntime } from '../assembly/worker-runtime.ts';
+import type { ConfigChange } from '../config/config.ts';
+import { acceptOn, type Acceptor, type ListenHandle } from '../io/handles.ts';
+import type { Transport } from '../io/transport.ts';
+import { establish } from './handshake.ts';
+import { listenersOf, type ListenerSpec } from './listeners.ts';
+import { ConnectionSharing } from './process/sharing.ts';
+import type { Subsystem } from './process/subsystem.ts';
+import { type Listener, Session } from './session.ts';
+import type { Stream } from './stream.ts';
+
+/** One worker's listeners and client connections. */
+export class Sessions implements Subsystem {
+  /** In no order. */
+  readonly all: Session[] = [];
+  private readonly runtime: WorkerRuntime;
+  /** Null with one worker. */
+  private readonly sharing: ConnectionSharing | null;
+  private readonly listeners = new Map<string, { listener: Listener; acceptor: Acceptor | null }>();
+  private specs = new Map<string, ListenerSpec>();
+  private readonly whenEmpty: (() => void)[] = [];
+
+  constructor(runtime: WorkerRuntime) {
+    this.runtime = runtime;
+    this.sharing = runtime.count > 1 ? new ConnectionSharing(runtime) : null;
+  }
+
+  apply({ config }: ConfigChange): void {
+    this.specs = listenersOf(config);
+    for (const [key, { listener, acceptor }] of this.listeners) {
+      const spec = this.specs.get(key);
+      if (spec && speaksAlike(listener, spec)) {
+        Object.assign(listener, { config, frontend: spec.frontend, bind: spec.bind });
+        continue;
+      }
+      // Its connections finish under the config that they were made for.
+      if (spec)
+        this.listeners.set(key, { listener: { key, config, frontend: spec.frontend, bind: spec.bind }, acceptor });
+      else this.listeners.delete(key);
+      if (!spec) acceptor?.close();
+      for (const session of this.all.filter((each) => each.listener === listener)) session.handler?.drain();
+    }
+  }
+
+  /** Starts accepting on a socket of the master's, for a key of the current config. */
+  listen(key: string, handle: ListenHandle): void {
+    const spec = this.specs.get(key);
+    if (!spec || this.runtime.stopping) return handle.close();
+    const { frontend, bind } = spec;
+    const old = this.listeners.get(key);
+    old?.acceptor?.close();
+    const acceptor = acceptOn(handle, bind.backlog, (transport) => this.accept(key, transport));
+    this.listeners.set(key, {
+      listener: old?.listener ?? { key, config: this.runtime.config, frontend, bind },
+      acceptor,
+    });
+  }
+
+  /** Stops accepting, on these keys or on all, until the next `listen` of each. Connections go on as they are. */
+  stopListening(keys?: readonly string[]): void {
+    for (const [key, entry] of this.listeners) {
+      if (keys && !keys.includes(key)) continue;
+      entry.acceptor?.close();
+      entry.acceptor = null;
+    }
+  }
+
+  /** Stops accepting, closes idle connections, and resolves when the others have finished. */
+  drain(): Promise<void> {
+    this.runtime.stopping = true;
+    this.stopListening();
+    for (const session of this.all.slice()) session.handler?.drain();
+    return new Promise((resolve) => (this.all.length === 0 ? resolve() : this.whenEmpty.push(resolve)));
+  }
+
+  /** False once a stop or a reload has told the listener's connections to finish. */
+  serves(listener: Listener): boolean {
+    return !this.runtime.stopping && this.listeners.get(listener.key)?.listener === listener;
+  }
+
+  *streams(): Iterable<Stream> {
+    for (const session of this.all.slice()) if (session.handler) yield* session.handler.streams();
+  }
+
+  private accept(key: string, transport: Transport): void {
+    if (!this.sharing?.passOn(key, transport)) this.adopt(key, transport);
+  }
+
+  /** Takes a new connection, which this worker or another has accepted. */
+  adopt(key: string, transport: Transport): void {
+    const listener = this.listeners.get(key)?.listener;
+    if (!listener) return transport.destroy();
+    const session = new Session(this.runtime, listener, transport);
+    session.slot = this.all.push(session) - 1;
+    this.sharing?.noteChange();
+    this.runtime.statistics.connectionOpened(session);
+    this.runtime.backends.admit(session, establish);
+  }
+
+  /** For `Session.close`. */
+  remove(session: Session): void {
+    const last = this.all.pop()!;
+    if (last !== session) (this.all[session.slot] = last).slot = session.slot;
+    this.sharing?.noteChange();
+    this.runtime.backends.leave(session);
+    this.runtime.statistics.connectionClosed(session);
+    if (this.all.length === 0) for (const resolve of this.whenEmpty.splice(0)) resolve();
+  }
+}
+
+/** Whether a connection that was set up for one can go on under the other. */
+function speaksAlike(old: Listener, { frontend, bind }: ListenerSpec): boolean {
+  return (
+    old.frontend.mode === frontend.mode && !old.bind.tls === !bind.tls && old.bind.acceptProxy === bind.acceptProxy
+  );
+}

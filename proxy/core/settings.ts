@@ -1,0 +1,105 @@
+import type { Format } from '../expressions/sample.ts';
+
+/** In milliseconds; 0 means none. */
+export interface Timeouts {
+  client: number;
+  clientFin: number;
+  clientHandshake: number;
+  connect: number;
+  server: number;
+  serverFin: number;
+  tunnel: number;
+  httpRequest: number;
+  httpKeepAlive: number;
+  queue: number;
+  tarpit: number;
+  check: number;
+  /** `tcp-request inspect-delay` */
+  inspectRequest: number;
+  /** `tcp-response inspect-delay` */
+  inspectResponse: number;
+}
+
+export const NO_TIMEOUTS: Readonly<Timeouts> = {
+  client: 0,
+  clientFin: 0,
+  clientHandshake: 0,
+  connect: 0,
+  server: 0,
+  serverFin: 0,
+  tunnel: 0,
+  httpRequest: 0,
+  httpKeepAlive: 0,
+  queue: 0,
+  tarpit: 0,
+  check: 0,
+  inspectRequest: 0,
+  inspectResponse: 0,
+};
+
+/** The address that connections to servers come from. */
+export interface SourceAddress {
+  host: string;
+  port: number;
+  lastPort: number;
+}
+
+/** How a proxy connects to its servers, and tries again. */
+export interface ForwardSettings {
+  retries: number;
+  /** Try another server on every nth retry; if negative, on the nth from the end; if 0, never. */
+  redispatch: number;
+  /** The words of `retry-on`, statuses among them. */
+  retryOn: ReadonlySet<string>;
+  /** `retryOn` has more than `conn-failure`, so a request must be kept for sending again. */
+  replaysRequests: boolean;
+  reuse: 'never' | 'safe' | 'aggressive' | 'always';
+  abortOnClose: boolean;
+  source: SourceAddress | null;
+  /** `http-send-name-header` */
+  serverNameHeader: string | null;
+  /** Seconds of silence before TCP keep-alive probes; 0 for no probes. */
+  clientKeepAlive: number;
+  serverKeepAlive: number;
+  noLinger: boolean;
+  independentStreams: boolean;
+}
+
+export const DEFAULT_FORWARD_SETTINGS: Readonly<ForwardSettings> = {
+  retries: 3,
+  redispatch: 0,
+  retryOn: new Set(['conn-failure']),
+  replaysRequests: false,
+  reuse: 'safe',
+  abortOnClose: false,
+  source: null,
+  serverNameHeader: null,
+  clientKeepAlive: 0,
+  serverKeepAlive: 0,
+  noLinger: false,
+  independentStreams: false,
+};
+
+/** The options of a `server` line that concern its connections. Replaced, never changed in place. */
+export interface ConnectionSettings {
+  protocol: 'h1' | 'h2' | null;
+  /** `ws`: the protocol for WebSocket upgrades. */
+  webSocket: 'auto' | 'h1' | 'h2';
+  source: SourceAddress | null;
+  /** Idle connections kept; -1 for no limit. */
+  poolMax: number;
+  poolPurgeDelay: number;
+  /** How often one connection is used again; -1 for no limit. */
+  maxReuse: number;
+  poolName: Format | null;
+}
+
+export const DEFAULT_CONNECTION_SETTINGS: Readonly<ConnectionSettings> = {
+  protocol: null,
+  webSocket: 'auto',
+  source: null,
+  poolMax: -1,
+  poolPurgeDelay: 5000,
+  maxReuse: -1,
+  poolName: null,
+};

@@ -1,0 +1,46 @@
+import type { Timer } from '../io/timer.ts';
+import type { Transport } from '../io/transport.ts';
+import type { BodySink, Request, Response } from '../protocols/http/message.ts';
+
+/**
+ * One end of a stream, in whichever protocol. It takes the outgoing body as a BodySink (in a tunnel, `end` is a
+ * half-close), and reports what comes in by calling the stream's `on…` methods.
+ */
+interface Side extends BodySink {
+  /** Bytes that wait for the peer to take them. While this moves, the peer is not idle. */
+  readonly unsent: number;
+  pause(): void;
+  resume(): void;
+  /** The stream has finished with this side. If the outgoing message is incomplete, the peer must be able to tell. */
+  close(): void;
+}
+
+export interface ClientSide extends Side {
+  /** Lent to the stream. Its owner passes the firings on to `stream.onTimer`. */
+  readonly timer: Timer;
+  /** Sends a 1xx response or the final one, and returns the size of the head. */
+  sendHead(response: Response): number;
+  /** Ends the stream without a word, and over HTTP/1 the connection too. */
+  abort(reset: boolean): void;
+  /** Ahead of `abort`, where the protocol can say so: the client should send the request again. */
+  decline?(): void;
+  /** In TCP mode: reads the connection as HTTP from its first byte, with new streams. */
+  switchToHttp?(received: Buffer | null, protocol: 'h1' | 'h2' | null): void;
+}
+
+export interface ServerSide extends Side {
+  /** Null for a service of the proxy's own. */
+  readonly transport: Transport | null;
+  readonly protocol: 'tcp' | 'h1' | 'h2';
+  /** An earlier request used this connection. */
+  readonly reused: boolean;
+  sendHead(request: Request): void;
+}
+
+/** Why a server side ended before its response did. */
+export type ServerFailure =
+  | 'closed' // the connection ended or broke
+  | 'invalid' // what came was not a valid response
+  | 'refused' // the server says that it did not act on the request
+  | 'timeout'
+  | 'internal';

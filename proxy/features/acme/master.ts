@@ -1,0 +1,66 @@
+import type { MasterRuntime } from '../../assembly/master-runtime.ts';
+import type { ConfigChange } from '../../config/config.ts';
+import { ConfigError } from '../../config/diagnostics.ts';
+import type { Subsystem } from '../../core/process/subsystem.ts';
+import { store } from '../tls/store.ts';
+import { Renewal, type Surroundings } from './renewal.ts';
+import { ACME_SECTION } from './section.ts';
+
+function surroundingsOf(runtime: MasterRuntime): Surroundings {
+  return {
+    current: (name) => store.inventory.cert.get(name) ?? undefined,
+    serve: (name, parts) => runtime.tls.edit({ action: 'set-pair', name, parts }),
+    async setToken(map, token, thumbprint) {
+      if (map !== undefined && !(await runtime.samples.setMapEntry(map, token, thumbprint))) {
+        throw new Error(`no rule reads the map '${map}', so nothing would answer the challenge`);
+      }
+    },
+    report: (level, message) => runtime.logs.notify(level, message),
+  };
+}
+
+/** Issues and renews the certificates that name an `acme` section. */
+export class AcmeMaster implements Subsystem {
+  readonly renewals = new Map<string, Renewal>();
+  private readonly surroundings: Surroundings;
+  /** No order starts before a worker could answer its challenge. */
+  private serving = false;
+
+  constructor(runtime: MasterRuntime) {
+    this.surroundings = surroundingsOf(runtime);
+    runtime.workers.onJoin(() => {
+      if (this.serving) return;
+      this.serving = true;
+      for (const renewal of this.renewals.values()) renewal.schedule();
+    });
+  }
+
+  apply({ config }: ConfigChange): void {
+    const sections = config.sections(ACME_SECTION);
+    const { acmeScheduler: automatic, httpClient: http } = config.global.tls;
+    const unwanted = new Map(this.renewals);
+    for (const [name, pair] of sections.size > 0 ? store.inventory.cert : []) {
+      const section = pair?.acme && sections.get(pair.acme.section);
+      if (!pair?.acme || !section) continue;
+      const terms = { order: pair.acme, section, http, automatic };
+      const renewal = this.renewals.get(name) ?? new Renewal(name, terms, this.surroundings);
+      this.renewals.set(name, renewal);
+      unwanted.delete(name);
+      if (this.serving) renewal.update(terms);
+    }
+    for (const [name, renewal] of unwanted) {
+      renewal.drop();
+      this.renewals.delete(name);
+    }
+  }
+
+  find(name: string): Renewal {
+    const renewal = this.renewals.get(name);
+    if (!renewal) throw new ConfigError(`No certificate named '${name}' is configured with ACME.`);
+    return renewal;
+  }
+
+  stop(): void {
+    for (const renewal of this.renewals.values()) renewal.drop();
+  }
+}

@@ -1,0 +1,211 @@
+import { ConfigError } from '../../config/diagnostics.ts';
+import { type AcmeOrder, checkKeyPair, type KeyPair, reasonOf } from '../tls/key-pair.ts';
+import { certificatesIn } from '../tls/pem-file.ts';
+import type { TlsGlobals } from '../tls/settings.ts';
+import { pairFrom, type PairParts } from '../tls/store.ts';
+import { accountKey, createKey, saveSecrets } from './keys.ts';
+import { type Account, placeOrder, type Proof } from './order.ts';
+import type { AcmeSection } from './section.ts';
+
+const MINUTE = 60_000;
+/** Let's Encrypt allows five failed validations an hour for a name; doubling from here stays within that. */
+const FIRST_RETRY = 2 * MINUTE;
+const LONGEST_SLEEP = 720 * MINUTE;
+
+/** What a renewal needs of the proxy around it. */
+export interface Surroundings {
+  current(name: string): KeyPair | undefined;
+  serve(name: string, parts: PairParts): Promise<void>;
+  /** A null thumbprint takes the token out. It resolves once the workers answer accordingly. */
+  setToken(map: string | undefined, token: string, thumbprint: string | null): Promise<void>;
+  report(level: 'notice' | 'warning', message: string): void;
+}
+
+export interface Terms {
+  order: AcmeOrder;
+  section: AcmeSection;
+  http: TlsGlobals['httpClient'];
+  automatic: boolean;
+}
+
+const essence = ({ order, section }: Terms): string => JSON.stringify([order, section]);
+
+async function accountOf({ section, http }: Terms): Promise<Account> {
+  const { kid, hmacKey } = section.externalAccount;
+  return {
+    directory: section.directory,
+    key: await accountKey(section),
+    email: section.contact,
+    external: kid && hmacKey ? { kid, hmacKey } : undefined,
+    tls: { ca: http.caFile && certificatesIn(http.caFile).map(({ pem }) => pem), rejectUnauthorized: http.verify },
+  };
+}
+
+/** With a twelfth of its life left, or at once if it lacks one of the names. */
+function dueTime({ leaf }: KeyPair, domains: readonly string[]): number {
+  const names = leaf.hostNames;
+  if (!domains.every((domain) => names.includes(domain))) return 0;
+  const end = leaf.notAfter.time();
+  return end - (end - leaf.notBefore.time()) / 12;
+}
+
+/** Keeps one certificate issued. It outlives reloads, and so do its back-off and an order under way. */
+export class Renewal {
+  readonly name: string;
+  terms: Terms;
+  running = false;
+  /** Issued but not on the disk. */
+  private unsaved: PairParts | undefined;
+  private readonly proxy: Surroundings;
+  private failures = 0;
+  private retryAt = 0;
+  private timer: NodeJS.Timeout | undefined;
+  private dropped = false;
+  /** The open http-01 tokens, each with its thumbprint. */
+  private readonly tokens = new Map<string, string>();
+  private waiting: { domains: Set<string>; resume(): void; giveUp(error: Error): void } | undefined;
+
+  constructor(name: string, terms: Terms, proxy: Surroundings) {
+    this.name = name;
+    this.terms = terms;
+    this.proxy = proxy;
+  }
+
+  get dueAt(): number {
+    const pair = this.proxy.current(this.name);
+    return Math.max(pair ? dueTime(pair, this.terms.order.domains) : 0, this.retryAt);
+  }
+
+  /** After a reload. Other terms may mend what failed, so they end the back-off. */
+  update(terms: Terms): void {
+    if (essence(terms) !== essence(this.terms)) {
+      this.failures = this.retryAt = 0;
+      this.waiting?.giveUp(new Error('its settings have changed'));
+    }
+    this.terms = terms;
+    // A reload forgets what was set at run time.
+    if (this.unsaved) void this.proxy.serve(this.name, this.unsaved);
+    for (const [token, thumbprint] of this.tokens)
+      this.proxy.setToken(terms.section.map, token, thumbprint).catch(() => {});
+    this.schedule();
+  }
+
+  drop(): void {
+    this.dropped = true;
+    clearTimeout(this.timer);
+    this.waiting?.giveUp(new Error('it has left the config'));
+  }
+
+  schedule(): void {
+    clearTimeout(this.timer);
+    if (this.running || this.dropped || !this.terms.automatic) return;
+    const wake = (): void => (this.dueAt <= Date.now() ? this.start() : this.schedule());
+    this.timer = setTimeout(wake, Math.min(Math.max(this.dueAt - Date.now(), 0), LONGEST_SLEEP)).unref();
+  }
+
+  start(): void {
+    if (this.running) throw new ConfigError(`A task is already running for certificate '${this.name}'.`);
+    this.running = true;
+    clearTimeout(this.timer);
+    void this.run();
+  }
+
+  /** The operator has published the TXT record for this domain. Gives the number of those still awaited. */
+  confirm(domain: string): number {
+    const { waiting } = this;
+    if (!waiting?.domains.delete(domain.replace(/^\*\./, ''))) {
+      throw new ConfigError(`Certificate '${this.name}' is not waiting for a TXT record for '${domain}'.`);
+    }
+    if (waiting.domains.size === 0) waiting.resume();
+    return waiting.domains.size;
+  }
+
+  private async run(): Promise<void> {
+    const { terms } = this;
+    try {
+      await this.obtain(terms);
+      this.failures = this.retryAt = 0;
+    } catch (error) {
+      const delay =
+        essence(terms) === essence(this.terms) ? Math.min(FIRST_RETRY * 2 ** this.failures++, LONGEST_SLEEP) : 0;
+      this.retryAt = Date.now() + delay;
+      const next = this.terms.automatic && !this.dropped ? `; trying again in ${delay / MINUTE} minutes` : '';
+      this.report('warning', `no certificate: ${reasonOf(error)}${next}`);
+    }
+    for (const token of this.tokens.keys()) {
+      this.tokens.delete(token);
+      await this.proxy.setToken(terms.section.map, token, null).catch(() => {});
+    }
+    this.waiting = undefined;
+    this.running = false;
+    this.schedule();
+  }
+
+  private async obtain(terms: Terms): Promise<void> {
+    const { order, section } = terms;
+    const current = this.proxy.current(this.name);
+    const isPlaceholder = current?.leaf.notAfter.time() === 0;
+    const key = section.reuseKey && current && !isPlaceholder ? current.key : await createKey(section.key);
+    const publish = (proofs: Proof[]): Promise<void> =>
+      section.challenge === 'http-01' ? this.publishTokens(section, proofs) : this.awaitRecords(proofs);
+    const { challenge, profile } = section;
+    const pem = await placeOrder(await accountOf(terms), { domains: order.domains, key, challenge, profile, publish });
+
+    const parts: PairParts = { pem, key, issuer: undefined, ocsp: undefined };
+    const pair = pairFrom(this.name, parts);
+    if (!pair) throw new Error('the CA sent none');
+    checkKeyPair(pair);
+    if (dueTime(pair, order.domains) <= Date.now())
+      throw new Error('the one that the CA sent lacks a name or is about to expire');
+    if (this.dropped) return;
+    this.save(order, parts, key);
+    await this.proxy.serve(this.name, parts);
+    this.report('notice', `new certificate, valid until ${new Date(pair.leaf.notAfter.time()).toISOString()}`);
+  }
+
+  private save({ certificatePath, keyPath }: AcmeOrder, parts: PairParts, key: string): void {
+    try {
+      saveSecrets(
+        keyPath
+          ? [
+              [keyPath, key],
+              [certificatePath, parts.pem],
+            ]
+          : [[certificatePath, key + parts.pem]],
+      );
+      this.unsaved = undefined;
+    } catch (error) {
+      this.unsaved = parts;
+      this.report(
+        'warning',
+        `the new certificate is served but could not be saved, so a restart loses it: ${reasonOf(error)}`,
+      );
+    }
+  }
+
+  private async publishTokens({ map }: AcmeSection, proofs: Proof[]): Promise<void> {
+    for (const { token, value } of proofs) {
+      const thumbprint = value.slice(token.length + 1);
+      this.tokens.set(token, thumbprint);
+      await this.proxy.setToken(map, token, thumbprint);
+    }
+  }
+
+  private awaitRecords(proofs: Proof[]): Promise<void> {
+    if (proofs.length === 0) return Promise.resolve();
+    return new Promise((resume, giveUp) => {
+      this.waiting = { domains: new Set(proofs.map(({ domain }) => domain)), resume, giveUp };
+      for (const { domain, value } of proofs) {
+        const command = `acme challenge_ready ${this.name} domain ${domain}`;
+        this.report(
+          'notice',
+          `dns-01: set the "_acme-challenge.${domain}" TXT record to "${value}", then run "${command}"`,
+        );
+      }
+    });
+  }
+
+  private report(level: 'notice' | 'warning', message: string): void {
+    this.proxy.report(level, `acme: ${this.name}: ${message.replace(/[^ -~]+/g, ' ')}`);
+  }
+}

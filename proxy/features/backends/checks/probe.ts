@@ -1,0 +1,222 @@
+import { lookup } from 'node:dns/promises';
+import { isIP } from 'node:net';
+import { getSystemErrorMap } from 'node:util';
+import type { Config } from '../../../config/config.ts';
+import { detachedStream } from '../../../core/detached.ts';
+import type { Stream } from '../../../core/stream.ts';
+import { clock } from '../../../io/clock.ts';
+import { connectTo, type Destination } from '../../../io/connect.ts';
+import { Timer } from '../../../io/timer.ts';
+import type { Receiver, Transport } from '../../../io/transport.ts';
+import { Backlog } from '../../../protocols/http/backlog.ts';
+import { buildV1, buildV2 } from '../../../protocols/proxy-protocol/build.ts';
+import { addressesOf } from '../../../protocols/proxy-protocol/header.ts';
+import { connectTls } from '../../tls/handshake.ts';
+import type { Server } from '../server.ts';
+import type { CheckPlan } from '../settings.ts';
+import type { CheckResult } from './result.ts';
+
+/** How one connection of a check is made. */
+export interface Dialing {
+  destination: Destination;
+  proxyVersion: 0 | 1 | 2;
+  tls: { sni: string | undefined; alpn: readonly string[] | undefined } | null;
+  protocol: 'h1' | 'h2' | null;
+  /** It ends with an orderly close, not a reset. */
+  linger: boolean;
+}
+
+/** What a check is aimed at, after `set server`. */
+export interface CheckTarget {
+  host: string | null;
+  port: number;
+}
+
+/** One run of a check: its connection, what has come in, and its deadline. Steps wait on it with `change`. */
+export class Probe implements Receiver {
+  readonly server: Server;
+  readonly config: Config;
+  readonly target: CheckTarget;
+  /** Gives the value of the `send-state` header. */
+  describeState: (() => Promise<string>) | null = null;
+  transport: Transport | null = null;
+  dialing: Dialing | null = null;
+  /** Since the last `send`; for HTTP, the body. */
+  input = new Backlog();
+  /** Nothing more will be added to `input`. */
+  ended = false;
+  error: string | null = null;
+  expired = false;
+  /** Reads the connection in place of `input`: null stands for its end. */
+  decode: ((bytes: Buffer | null) => void) | null = null;
+  private knownStream: Stream | null = null;
+  private readonly interval: number;
+  private readonly timer = new Timer(this);
+  private wake: (() => void) | null = null;
+  private cancel: (() => void) | null = null;
+  private hasUnanswered = false;
+
+  constructor(server: Server, config: Config, target: CheckTarget, interval: number) {
+    this.server = server;
+    this.config = config;
+    this.target = target;
+    this.interval = interval;
+    this.allow(interval);
+  }
+
+  /** The context for expressions. */
+  get stream(): Stream {
+    const stream = (this.knownStream ??= detachedStream({}, this.config, this.server.backend.config));
+    stream.server = this.server;
+    stream.responseBody = this.input;
+    return stream;
+  }
+
+  get plan(): CheckPlan {
+    return this.server.declared.check.plan ?? this.server.backend.config.backend;
+  }
+
+  get numbersSteps(): boolean {
+    const { checkType, tcpCheckRules } = this.plan;
+    return checkType?.kind === 'tcp' && tcpCheckRules.length > 0;
+  }
+
+  get text(): string {
+    return this.input.bytes.toString('latin1');
+  }
+
+  get isComplete(): boolean {
+    return this.ended || this.input.size >= this.config.global.http.bufferSize;
+  }
+
+  /** Resolves when something has come in, the connection has ended or the time is up. */
+  change(): Promise<void> {
+    return this.expired ? Promise.resolve() : new Promise((resolve) => (this.wake = resolve));
+  }
+
+  notify(): void {
+    this.wake?.();
+  }
+
+  async connect(dialing: Dialing): Promise<CheckResult> {
+    const { timeouts } = this.server.backend.config;
+    this.hangUp();
+    this.dialing = dialing;
+    if (timeouts.check > 0) this.allow(Math.min(timeouts.connect || Infinity, this.interval));
+    const result = await this.open(dialing);
+    if (timeouts.check > 0 && !this.expired) this.allow(timeouts.check);
+    if (this.transport) this.transport.receiver = this;
+    this.transport?.resume();
+    return result;
+  }
+
+  send(text: string): void {
+    this.input = new Backlog();
+    this.hasUnanswered = true;
+    this.transport?.writeText(text);
+  }
+
+  /** Ends the run, from inside or outside. */
+  close(): void {
+    this.timer.cancel();
+    this.onTimer();
+    this.hangUp();
+  }
+
+  onTimer(): void {
+    this.expired = true;
+    this.notify();
+  }
+
+  onData(buffer: Buffer, start: number, end: number): void {
+    this.hasUnanswered = false;
+    if (this.decode) this.decode(buffer.subarray(start, end));
+    else this.keep(buffer, start, end);
+    if (this.isComplete) this.transport?.pause();
+    this.notify();
+  }
+
+  keep(buffer: Buffer, start: number, end: number): void {
+    const room = this.config.global.http.bufferSize - this.input.size;
+    this.input.data(buffer, start, Math.min(end, start + room));
+  }
+
+  onEnd(): void {
+    this.decode?.(null);
+    this.ended = true;
+    this.notify();
+  }
+
+  onError(error: Error): void {
+    this.error = describeError(error);
+    this.onEnd();
+  }
+
+  onCongestion(): void {}
+
+  private allow(time: number): void {
+    this.timer.cancel();
+    this.timer.ensure(clock.now + time);
+  }
+
+  private hangUp(): void {
+    this.cancel?.();
+    // A reset leaves no port in TIME_WAIT, but could overtake what was last written.
+    if (this.dialing?.linger || this.hasUnanswered) this.transport?.close();
+    else this.transport?.destroy(true);
+    this.cancel = this.transport = this.decode = this.error = null;
+    this.input = new Backlog();
+    this.ended = this.hasUnanswered = false;
+  }
+
+  private async open({ destination, proxyVersion, tls }: Dialing): Promise<CheckResult> {
+    const { config, backend } = this.server;
+    const source = config.connection.source ?? backend.config.forward.source;
+    const place = 'host' in destination && !isIP(destination.host) ? await resolve(destination) : destination;
+    if (!place) return { status: 'SOCKERR', info: 'Could not resolve the address' };
+    const plain = await this.attempt((done) => connectTo(place, { source }, done));
+    if (!plain) return this.expired ? { status: 'L4TOUT' } : { status: 'L4CON', info: this.error ?? '' };
+    if (proxyVersion !== 0) {
+      const header = proxyVersion === 1 ? buildV1(addressesOf(plain.local(), plain.remote())) : buildV2(undefined);
+      plain.write(header, 0, header.length);
+      this.hasUnanswered = true;
+    }
+    if (!tls) return { status: 'L4OK' };
+    const secure = await this.attempt((done) =>
+      connectTls(plain, config, tls, (transport, session, error) => {
+        this.stream.serverTls = session;
+        done(transport, error);
+      }),
+    );
+    if (secure) return { status: 'L6OK' };
+    return this.expired ? { status: 'L6TOUT' } : { status: 'L6RSP', info: 'SSL handshake failure' };
+  }
+
+  private async attempt(
+    start: (done: (transport: Transport | null, error: Error | null) => void) => () => void,
+  ): Promise<Transport | null> {
+    if (this.expired) return null;
+    this.transport = null;
+    this.cancel = start((transport, error) => {
+      this.cancel = null;
+      this.transport = transport;
+      if (error) this.error = describeError(error);
+      this.notify();
+    });
+    await this.change();
+    return this.transport;
+  }
+}
+
+async function resolve({ host, port }: { host: string; port: number }): Promise<Destination | null> {
+  const found = await lookup(host).catch(() => null);
+  return found && { host: found.address, port };
+}
+
+let systemErrors: Map<string, string> | null = null;
+
+/** In the words of the C library: "Connection refused". */
+function describeError({ code = '', message }: NodeJS.ErrnoException): string {
+  const text = (systemErrors ??= new Map(getSystemErrorMap().values())).get(code) ?? message;
+  return text.charAt(0).toUpperCase() + text.slice(1);
+}

@@ -1,0 +1,247 @@
+import type { MasterRuntime } from '../../assembly/master-runtime.ts';
+import type { Config, ConfigChange } from '../../config/config.ts';
+import type { WorkerLink, Workers } from '../../core/process/channel.ts';
+import type { Subsystem } from '../../core/process/subsystem.ts';
+import { clock, tick } from '../../io/clock.ts';
+import type { Backend } from './backend.ts';
+import type { Check } from './checks/check.ts';
+import { trackedBy } from './checks/plan.ts';
+import { Discovery } from './discovery/discovery.ts';
+import { FirstAddresses } from './discovery/first-addresses.ts';
+import { EDIT_SERVERS, editServers, type ServerEdit } from './dynamic-servers.ts';
+import { isQueueGauge, readGauge } from './gauges.ts';
+import { History } from './history.ts';
+import { AdmissionMaster } from './limits/admission-master.ts';
+import type { Limits } from './limits/limits.ts';
+import { SlotMaster } from './limits/slot-master.ts';
+import { clearLoad, measureLoad, mergeLoads } from './load.ts';
+import { Monitor } from './monitor.ts';
+import { Registry } from './registry.ts';
+import type { Server } from './server.ts';
+import { readSavedStates, restoreState, type SavedStates } from './state-file.ts';
+import { StatusPublisher } from './status-publisher.ts';
+import { catchUp, followEdits, matchChecks, needsMonitor } from './supervision.ts';
+import {
+  type BackendLoad,
+  CLEAR_COUNTERS,
+  COOKIES,
+  GAUGES_ELSEWHERE,
+  LOAD,
+  OBSERVED,
+  PUBLISH,
+  READ_GAUGES,
+  STATUS,
+  SUSPECT,
+} from './topics.ts';
+
+/** The backends as the master sees them: it holds every server's health and admin state, and tells the workers. */
+export class BackendMaster implements Subsystem {
+  readonly registry = new Registry();
+  readonly publisher: StatusPublisher;
+  readonly admission: AdmissionMaster;
+  readonly discovery = new Discovery();
+  /** Servers are being given the state that the config or a state file starts them in, which is not news. */
+  isQuiet = false;
+  private readonly workers: Workers;
+  /** Made only for servers that are checked, resolved or operated on. */
+  private readonly monitors = new Map<Server, Monitor>();
+  /** By the `backend/server` that they track. */
+  private readonly trackers = new Map<string, Set<Monitor>>();
+  private readonly histories = new WeakMap<Backend, History>();
+  /** When each backend that the first config did not have was added. */
+  private readonly addedAt = new Map<string, number>();
+  private readonly startedAt = clock.now;
+  private readonly firstAddresses = new FirstAddresses();
+  private saved: SavedStates = new Map();
+  /** What `add server` and `del server` have done since the last reload. */
+  private edits: ServerEdit[] = [];
+
+  constructor(runtime: MasterRuntime) {
+    const workers = (this.workers = runtime.workers);
+    this.publisher = new StatusPublisher(runtime);
+    this.admission = new AdmissionMaster(workers);
+    new SlotMaster(this.registry).listen(workers);
+    workers.onJoin((worker) => this.brief(worker));
+    workers.on(GAUGES_ELSEWHERE, (keys, worker) => this.gaugesBeyond(worker, keys));
+    workers.on(OBSERVED, ({ error, ...name }) => {
+      const server = this.registry.findServer(name.backend, name.server);
+      const check = server && this.monitors.get(server)?.check;
+      if (check?.observedErrors === 0 && error !== null) workers.broadcast(SUSPECT, name);
+      tick();
+      check?.observe(error);
+    });
+  }
+
+  get config(): Config {
+    return this.registry.config;
+  }
+
+  get limits(): Limits {
+    return this.admission.limiter.limits;
+  }
+
+  async prepare(change: ConfigChange): Promise<void> {
+    this.saved = await readSavedStates(change);
+    await this.firstAddresses.find(change, this.saved, (backend, name) => {
+      const server = this.registry.live.get(backend)?.find(name);
+      return server && this.monitors.get(server);
+    });
+  }
+
+  apply(change: ConfigChange): void {
+    const { config, previous, added, removed } = change;
+    tick();
+    const { changed, gone } = this.registry.apply(change);
+    this.edits = [];
+    this.admission.limiter.apply(config);
+    this.discovery.apply(config);
+    for (const server of gone) this.dismiss(server);
+    for (const { name } of removed) if (!config.backends.has(name)) this.addedAt.delete(name);
+    const backends = new Set(changed);
+    for (const proxy of added) {
+      if (!proxy.isBackend) continue;
+      if (previous && !previous.backends.has(proxy.name)) this.addedAt.set(proxy.name, clock.now);
+      if (proxy.servers.some(needsMonitor) || this.saved.has(proxy.name)) backends.add(this.registry.of(proxy));
+    }
+    this.supervise([...backends]);
+    this.saved = new Map();
+  }
+
+  stop(): void {
+    for (const monitor of this.monitors.values()) monitor.stop();
+    this.discovery.stop();
+  }
+
+  monitorOf(server: Server): Monitor {
+    let monitor = this.monitors.get(server);
+    if (!monitor) this.monitors.set(server, (monitor = new Monitor(server, this, this.since(server))));
+    return monitor;
+  }
+
+  /** Without making one. */
+  findMonitor(server: Server): Monitor | undefined {
+    return this.monitors.get(server);
+  }
+
+  serverHistory(server: Server): History {
+    return this.monitors.get(server)?.history ?? new History(this.since(server), server.isUp);
+  }
+
+  /** When the server came into the config. */
+  private since(server: Server): number {
+    return server.addedAt ?? this.addedAt.get(server.backend.name) ?? this.startedAt;
+  }
+
+  historyOf(backend: Backend): History {
+    let history = this.histories.get(backend);
+    if (!history)
+      this.histories.set(
+        backend,
+        (history = new History(this.addedAt.get(backend.name) ?? this.startedAt, backend.isUp)),
+      );
+    return history;
+  }
+
+  trackersOf(path: string): Iterable<Monitor> {
+    return this.trackers.get(path) ?? [];
+  }
+
+  trackedBy({ server }: Monitor): Monitor | undefined {
+    const path = trackedBy(server.declared, server.backend.name);
+    const tracked = path && this.registry.findServer(...path);
+    return tracked ? this.monitorOf(tracked) : undefined;
+  }
+
+  /** Streams, queues and selections over all workers. Backends that have seen no traffic are left out. */
+  async load(names: readonly string[] | null): Promise<Map<string, BackendLoad>> {
+    const ofWorkers = await this.workers.gather(LOAD, names);
+    return mergeLoads(ofWorkers.flat(), measureLoad(this.registry, names));
+  }
+
+  async clearCounters(all: boolean): Promise<void> {
+    clearLoad(this.registry, all);
+    for (const { check, history } of all ? this.monitors.values() : []) {
+      if (check) check.failures = check.analyses = 0;
+      history.downs = 0;
+    }
+    await this.workers.gather(CLEAR_COUNTERS, { all });
+  }
+
+  /** Adds or removes a server until the next reload. */
+  async edit(edit: ServerEdit): Promise<void> {
+    const { backend, gone } = editServers(this.registry, edit);
+    this.edits.push(edit);
+    const replies = this.workers.gather(EDIT_SERVERS, edit);
+    for (const server of gone) this.dismiss(server);
+    this.supervise([backend]);
+    await replies;
+  }
+
+  /** Brings the monitors of these backends in line with their config. */
+  private supervise(backends: readonly Backend[]): void {
+    const monitors = backends.flatMap(({ servers, name }) =>
+      servers
+        .filter(
+          (server) =>
+            this.monitors.has(server) || needsMonitor(server.declared) || this.saved.get(name)?.has(server.name),
+        )
+        .map((server) => this.monitorOf(server)),
+    );
+    const started: Check[] = [];
+    this.isQuiet = true;
+    for (const monitor of monitors) {
+      const saved = this.saved.get(monitor.server.backend.name)?.get(monitor.server.name);
+      followEdits(monitor);
+      started.push(...matchChecks(monitor));
+      this.track(monitor, trackedBy(monitor.line, monitor.server.backend.name)?.join('/') ?? null);
+      this.firstAddresses.assign(monitor);
+      if (saved) restoreState(monitor, saved);
+      this.discovery.follow(monitor);
+    }
+    for (const monitor of monitors) {
+      const tracked = this.trackedBy(monitor);
+      if (tracked) catchUp(monitor, tracked);
+      for (const tracker of this.trackersOf(monitor.path)) catchUp(tracker, monitor);
+    }
+    this.isQuiet = false;
+    for (const backend of backends) this.historyOf(backend).noteStanding(backend.isUp);
+    for (const [index, check] of started.entries()) check.schedule(index / started.length);
+  }
+
+  private track(monitor: Monitor, path: string | null): void {
+    const old = this.trackers.get(monitor.tracked ?? '');
+    if (old?.delete(monitor) && old.size === 0) this.trackers.delete(monitor.tracked ?? '');
+    monitor.tracked = path;
+    if (path !== null) this.trackers.set(path, (this.trackers.get(path) ?? new Set<Monitor>()).add(monitor));
+  }
+
+  private dismiss(server: Server): void {
+    const monitor = this.monitors.get(server);
+    if (!monitor) return;
+    this.monitors.delete(server);
+    this.track(monitor, null);
+    this.discovery.forget(monitor);
+    monitor.stop();
+  }
+
+  /** Tells a new worker all that the config does not. */
+  private brief(worker: WorkerLink): void {
+    for (const edit of this.edits) worker.send(EDIT_SERVERS, edit);
+    for (const [{ backend, name, status }, { published }] of this.monitors) {
+      if (published) worker.send(STATUS, { backend: backend.name, server: name, status });
+    }
+    for (const { name, cookieOverride, published } of this.registry.live.values()) {
+      if (published !== null) worker.send(PUBLISH, { backend: name, published });
+      if (cookieOverride) worker.send(COOKIES, { backend: name, override: cookieOverride });
+    }
+  }
+
+  private async gaugesBeyond(asker: WorkerLink, keys: readonly string[]): Promise<number[]> {
+    const others = this.workers.all.filter((worker) => worker !== asker);
+    const parts = await Promise.all(others.map((worker) => worker.call(READ_GAUGES, keys).catch((): number[] => [])));
+    const own = { registry: this.registry, limiter: this.admission.limiter };
+    return keys.map((key, index) =>
+      parts.reduce((sum, part) => sum + (part[index] ?? 0), isQueueGauge(key) ? readGauge(own, key) : 0),
+    );
+  }
+}

@@ -1,0 +1,43 @@
+import type { Module } from '../../config/language.ts';
+import { RESOLVERS } from '../dns/section.ts';
+import { BALANCE_KEYWORDS } from './balance/keywords.ts';
+import { CHECK_KEYWORDS, GLOBAL_CHECK_KEYWORDS } from './checks/keywords.ts';
+import { CHECK_OPTIONS } from './checks/options.ts';
+import { HEALTHCHECK, HEALTHCHECK_OPTION } from './checks/section.ts';
+import { LIMIT_COMMANDS } from './commands/limits.ts';
+import { SERVER_COMMANDS } from './commands/servers.ts';
+import { SHOW_COMMANDS } from './commands/show.ts';
+import { DO_RESOLVE } from './discovery/do-resolve.ts';
+import { DNS_FAMILY, DNS_OPTIONS } from './discovery/options.ts';
+import { BACKEND_CONVERTERS, BACKEND_FETCHES } from './fetches.ts';
+import { finishBackend, SERVER_KEYWORDS, STATE_FILE_GLOBALS } from './keywords.ts';
+import { GLOBAL_LIMITS, LIMIT_KEYWORDS, PRIORITY_ACTIONS } from './limits/keywords.ts';
+import { MAIL_KEYWORDS, MAILERS } from './mail/keywords.ts';
+import { COOKIE_KEYWORDS } from './persistence/cookie-settings.ts';
+import { STICKING_KEYWORDS } from './persistence/sticking.ts';
+import { PUBLISHING_COMMANDS, PUBLISHING_KEYWORDS } from './publishing.ts';
+import { SERVER_OPTIONS } from './server-options.ts';
+
+export const backendModule: Module = {
+  global: [...GLOBAL_LIMITS, ...GLOBAL_CHECK_KEYWORDS, ...STATE_FILE_GLOBALS, DNS_FAMILY],
+  proxy: [
+    ...SERVER_KEYWORDS,
+    ...BALANCE_KEYWORDS,
+    ...LIMIT_KEYWORDS,
+    ...COOKIE_KEYWORDS,
+    ...STICKING_KEYWORDS,
+    ...CHECK_KEYWORDS,
+    ...MAIL_KEYWORDS,
+    ...PUBLISHING_KEYWORDS,
+  ],
+  server: [...SERVER_OPTIONS, ...CHECK_OPTIONS, HEALTHCHECK_OPTION, ...DNS_OPTIONS],
+  sections: [RESOLVERS, HEALTHCHECK, MAILERS],
+  fetches: BACKEND_FETCHES,
+  converters: BACKEND_CONVERTERS,
+  actions: [...PRIORITY_ACTIONS, DO_RESOLVE],
+  commands: [...SERVER_COMMANDS, ...LIMIT_COMMANDS, ...SHOW_COMMANDS, ...PUBLISHING_COMMANDS],
+  finishGlobal: (global, scope) => void (global.backends.language = scope.language),
+  finishProxy(proxy, scope) {
+    if (proxy.isBackend) finishBackend(proxy, scope);
+  },
+};

@@ -1,0 +1,57 @@
+import type { ProxyKeyword } from '../../config/keywords.ts';
+import type { ProxyConfig } from '../../config/proxy.ts';
+import type { RuntimeCommand } from '../../core/commands/command.ts';
+import { prependRule, Verdict } from '../../core/rule.ts';
+import type { Stream } from '../../core/stream.ts';
+import { requireCondition } from '../../expressions/compile.ts';
+import { required } from './commands/set-server.ts';
+import { findBackend } from './operations.ts';
+import { settingRow } from './rows.ts';
+import { claimOf } from './stream-claim.ts';
+import { PUBLISH } from './topics.ts';
+
+/** Whether `use_backend` and `default_backend` may lead this stream to the backend. */
+export function isOpenTo(stream: Stream, { disabled, live, backend }: ProxyConfig): boolean {
+  return !disabled && ((live?.published ?? backend.published) || stream.backendState?.forcesSwitch === true);
+}
+
+export const PUBLISHING_KEYWORDS: readonly ProxyKeyword[] = [
+  settingRow('be-unpublished', '', 'b', 'Makes routing rules pass over the backend until `publish backend`.', () => ({
+    published: false,
+  })),
+  {
+    name: 'force-be-switch',
+    args: 'if|unless <condition>',
+    where: 'f',
+    doc: 'Lets these streams be routed to an unpublished backend, as to try it out.',
+    parse(proxy, args, scope) {
+      scope.phase = 'switching';
+      const condition = requireCondition(args, scope);
+      const action = (stream: Stream): Verdict => {
+        claimOf(stream).forcesSwitch = true;
+        return Verdict.Next;
+      };
+      prependRule(proxy, 'switching', { condition, action, place: scope.place });
+    },
+  },
+];
+
+function command(name: string, published: boolean, doc: string): RuntimeCommand {
+  return {
+    name: `${name} backend`,
+    args: '<backend>',
+    doc,
+    level: 'operator',
+    async run(args, { master }) {
+      const backend = findBackend(master, required(args, 'A backend name is expected.'));
+      backend.published = published;
+      await master.workers.gather(PUBLISH, { backend: backend.name, published });
+      return `Backend ${name}ed.\n`;
+    },
+  };
+}
+
+export const PUBLISHING_COMMANDS: readonly RuntimeCommand[] = [
+  command('publish', true, 'Lets routing rules lead to a backend.'),
+  command('unpublish', false, 'Makes routing rules pass over a backend; its checks and its streams go on.'),
+];

@@ -1,0 +1,73 @@
+import type { Config, ConfigChange } from '../../config/config.ts';
+import type { ProxyConfig } from '../../config/proxy.ts';
+import type { ServerConfig } from '../../config/server.ts';
+import { Backend } from './backend.ts';
+import { fillSlots, rebalance } from './dispatch.ts';
+import type { Server } from './server.ts';
+
+/** The live backends of one process. Each is made when first needed, and then follows its section by name. */
+export class Registry {
+  config!: Config;
+  private readonly byName = new Map<string, Backend>();
+  private readonly edited = new Set<Backend>();
+
+  /** Only those that have been needed. */
+  get live(): ReadonlyMap<string, Backend> {
+    return this.byName;
+  }
+
+  /** Returns the live backends that have changed, and the servers that have gone. */
+  apply({ config, added, removed }: ConfigChange): { changed: Backend[]; gone: Server[] } {
+    this.config = config;
+    const changed = new Set(this.edited);
+    const gone: Server[][] = [];
+    this.edited.clear();
+    for (const proxy of removed) {
+      const backend = proxy.isBackend && !config.backends.has(proxy.name) && this.byName.get(proxy.name);
+      if (!backend) continue;
+      // Streams under the old config may still come for it, so it keeps its servers.
+      this.byName.delete(proxy.name);
+      changed.delete(backend);
+      for (const server of backend.servers) server.closePool();
+      gone.push([...backend.servers]);
+    }
+    for (const proxy of added) {
+      const backend = proxy.isBackend && this.byName.get(proxy.name);
+      if (backend) changed.add((proxy.live = backend));
+    }
+    for (const backend of changed) {
+      const proxy = config.backends.get(backend.name)!;
+      gone.push(reconfigure(backend, proxy, proxy.servers));
+    }
+    return { changed: [...changed], gone: gone.flat() };
+  }
+
+  /** Gives a backend other servers until the next reload. Returns those that have gone. */
+  edit(backend: Backend, lines: readonly ServerConfig[]): Server[] {
+    this.edited.add(backend);
+    return reconfigure(backend, backend.config, lines);
+  }
+
+  /** For a section of any config, old or current. */
+  of(proxy: ProxyConfig): Backend {
+    return (proxy.live ??= (proxy.isBackend ? this.find(proxy.name) : undefined) ?? new Backend(proxy, this));
+  }
+
+  find(name: string): Backend | undefined {
+    let backend = this.byName.get(name);
+    const proxy = backend ? undefined : this.config.backends.get(name);
+    if (proxy) this.byName.set(name, (backend = proxy.live = new Backend(proxy, this)));
+    return backend;
+  }
+
+  findServer(backend: string, server: string): Server | undefined {
+    return this.find(backend)?.find(server);
+  }
+}
+
+function reconfigure(backend: Backend, proxy: ProxyConfig, lines: readonly ServerConfig[]): Server[] {
+  const gone = backend.configure(proxy, lines);
+  for (const server of gone) rebalance(server);
+  fillSlots(backend);
+  return gone;
+}

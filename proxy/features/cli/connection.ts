@@ -1,0 +1,131 @@
+import type { Socket } from 'node:net';
+import type { MasterRuntime } from '../../assembly/master-runtime.ts';
+import { Args } from '../../config/args.ts';
+import { ConfigError } from '../../config/diagnostics.ts';
+import type { KeywordTable } from '../../config/keywords.ts';
+import { type CliState, type Output, permits, type RuntimeCommand } from '../../core/commands/command.ts';
+import { inPieces } from '../../core/commands/pieces.ts';
+import { tick } from '../../io/clock.ts';
+import { reportFault } from '../../io/faults.ts';
+import { isOffered, unknownCommand } from './help.ts';
+import { type Request, RequestReader } from './requests.ts';
+import type { CliSocket } from './sockets.ts';
+
+const ERROR_PREFIXES = { none: '', number: '[3]: ', string: '[err]: ' };
+
+/** One client of the runtime API. Without `prompt`, it is answered and then disconnected. */
+export class CliConnection {
+  private readonly client: Socket;
+  private readonly master: MasterRuntime;
+  private readonly state: CliState;
+  private readonly reader = new RequestReader();
+
+  constructor(client: Socket, socket: CliSocket, master: MasterRuntime, commands: KeywordTable<RuntimeCommand>) {
+    this.client = client;
+    this.master = master;
+    this.state = {
+      commands,
+      socket,
+      level: socket.level,
+      severityOutput: socket.severityOutput,
+      timeout: socket.isMaster ? 0 : master.config.global.admin.timeout,
+      target: null,
+      interactive: false,
+      modes: new Set(),
+      quitting: false,
+    };
+    client.setEncoding('latin1');
+    client.on('error', () => {}).on('timeout', () => client.destroy());
+  }
+
+  async serve(): Promise<void> {
+    const { client, reader } = this;
+    client.setTimeout(this.state.timeout);
+    try {
+      let open = true;
+      for await (const text of client.iterator({ destroyOnReturn: false })) {
+        reader.push(text as string);
+        open = await this.answerAll(false);
+        if (!open) break;
+        if (reader.continuing && this.state.interactive) client.write('+ ');
+      }
+      if (open) await this.answerAll(true);
+    } catch (error) {
+      if (error instanceof ConfigError) client.write(`${error.message}\n\n`, 'latin1');
+      else if (!client.destroyed) throw error;
+    } finally {
+      // Unread input would turn the close into a reset, and could cost the client the answer.
+      client.resume().end();
+      client.setTimeout(this.state.timeout || 10_000);
+    }
+  }
+
+  /** Says whether the connection stays open. */
+  private async answerAll(ended: boolean): Promise<boolean> {
+    const { reader, state } = this;
+    for (let request = reader.next(ended); request; request = reader.next(ended)) {
+      this.client.setTimeout(0);
+      await this.answer(request);
+      this.client.setTimeout(state.timeout);
+      if (state.quitting || (!state.interactive && reader.empty)) return false;
+    }
+    return true;
+  }
+
+  private async answer({ commands, payload }: Request): Promise<void> {
+    const { client, state } = this;
+    for (const [index, words] of commands.entries()) {
+      const output = await this.execute(words, index === commands.length - 1 ? payload : null);
+      if (state.quitting) return;
+      client.setTimeout(state.timeout);
+      if (typeof output !== 'string') for (const piece of inPieces(output)) if (!(await this.write(piece))) return;
+      await this.write(`${typeof output === 'string' ? output : ''}\n${this.prompt()}`);
+      client.setTimeout(0);
+    }
+  }
+
+  /** False if the client has gone. Other work gets a turn before it resolves. */
+  private write(text: string): Promise<boolean> {
+    return new Promise((resolve) => this.client.write(text, 'latin1', (error) => setImmediate(resolve, !error)));
+  }
+
+  private async execute(words: string[], payload: string | null): Promise<Output> {
+    const { state, master } = this;
+    tick();
+    try {
+      const args = new Args(words);
+      let { target } = state;
+      if (state.socket.isMaster && args.peek()?.startsWith('@')) {
+        target = this.findTarget(args.next('a process'));
+        if (args.done) state.target = target;
+      }
+      if (args.done) return '';
+      const onMaster = state.socket.isMaster && target === null;
+      const command = state.commands.find(args);
+      if (!command || !isOffered(command, onMaster)) return unknownCommand(words, state, onMaster);
+      if (!permits(state.level, command.level)) throw new ConfigError('Permission denied');
+      return await command.run(args, { master, level: state.level, payload, cli: state });
+    } catch (error) {
+      const { message } = error instanceof ConfigError ? error : reportFault(error);
+      return ERROR_PREFIXES[state.severityOutput] + (message.endsWith('\n') ? message : `${message}\n`);
+    }
+  }
+
+  /** `@`, `@master`, `@1` or `@!1234`. Every worker stands for the whole proxy, as HAProxy's one worker does. */
+  private findTarget(prefix: string): number | null {
+    const name = prefix.replace(/^@@?/, '');
+    if (['', 'master', '0', `!${process.pid}`].includes(name)) return null;
+    const worker = this.master.process.workers().find(({ pid, number }) => name === `!${pid}` || name === `${number}`);
+    if (!worker) throw new ConfigError(`Can't find the target PID matching the prefix '${prefix}'`);
+    return worker.pid;
+  }
+
+  private prompt(): string {
+    const { interactive, socket, target, modes } = this.state;
+    if (!interactive) return '';
+    if (!socket.isMaster) return '> ';
+    const flags = ['x', 'e', 'd'].filter((flag) => modes.has(flag)).join('');
+    const failed = target === null && this.master.process.failedReloads > 0 ? '[ReloadFailed]' : '';
+    return `${target ?? 'master'}${flags && `(${flags})`}${failed}> `;
+  }
+}

@@ -1,0 +1,43 @@
+import { parseAddress, parseListenAddresses } from '../../config/address.ts';
+import { Args } from '../../config/args.ts';
+import { type BindConfig, createBind } from '../../config/bind.ts';
+import { toConfigText } from '../../config/diagnostics.ts';
+import { KeywordTable } from '../../config/keywords.ts';
+import type { Scope } from '../../config/scope.ts';
+import type { AccessLevel } from '../../core/commands/command.ts';
+import { BIND_KEYWORDS } from '../proxies/bind.ts';
+
+export const SEVERITY_OUTPUTS = ['none', 'number', 'string'] as const;
+
+/** A `stats socket` line, or a `-S` flag. */
+export interface CliSocket {
+  bind: BindConfig;
+  isMaster: boolean;
+  level: AccessLevel;
+  severityOutput: (typeof SEVERITY_OUTPUTS)[number];
+}
+
+const NOT_FOR_CLI = ['proto', 'accept-proxy'];
+
+/** The words after `stats socket`. Of `scope`, the options only use `place` and `warn`. */
+export function parseCliSocket(args: Args, scope: Scope, isMaster: boolean): CliSocket {
+  const text = args.next('an address or a path');
+  // A word without a port is a path, even a relative one.
+  const addresses = /[:@]/.test(text) ? parseListenAddresses(text) : [parseAddress(`unix@${text}`)];
+  const bind = createBind(addresses, scope.place);
+  const socket: CliSocket = { bind, isMaster, level: isMaster ? 'admin' : 'operator', severityOutput: 'none' };
+  const options = new KeywordTable(BIND_KEYWORDS.filter(({ name }) => !NOT_FOR_CLI.includes(name)));
+  while (!args.done) {
+    if (args.accept('level')) socket.level = args.oneOf(['user', 'operator', 'admin']);
+    else if (args.accept('severity-output')) socket.severityOutput = args.oneOf(SEVERITY_OUTPUTS);
+    // Sockets stay open through a reload here, which is all that this option is for.
+    else if (args.accept('expose-fd')) args.oneOf(['listeners']);
+    else options.take(args, 'for a runtime API socket').parse(bind, args, scope);
+  }
+  return socket;
+}
+
+export function parseMasterSocket(text: string): CliSocket {
+  const scope: Pick<Scope, 'place' | 'warn'> = { place: { file: '-S', line: 0 }, warn() {} };
+  return parseCliSocket(new Args(toConfigText(text).split(',')), scope as Scope, true);
+}

@@ -1,0 +1,66 @@
+import { clock, tick } from '../../io/clock.ts';
+import { reportFault } from '../../io/faults.ts';
+import { Timer } from '../../io/timer.ts';
+import type { DnsRecord } from '../../protocols/dns.ts';
+import type { Answer, Failure, QueryKind, Resolvers } from './resolver.ts';
+
+const keyOf = (record: DnsRecord): string =>
+  'address' in record ? record.address : `${record.target}:${'port' in record ? record.port : ''}`;
+
+/** Resolves one name again and again. It reports every answer, and a failure only once its `hold` time is over. */
+export class Watch {
+  private readonly section: string;
+  private readonly resolvers: Resolvers;
+  private readonly name: string;
+  private readonly kind: QueryKind;
+  private readonly report: (outcome: Answer | Failure) => void;
+  private readonly seen = new Map<string, { record: DnsRecord; at: number }>();
+  private readonly timer = new Timer(this);
+  private validAt = clock.now;
+  private state: 'waiting' | 'asking' | 'stopped' = 'waiting';
+
+  constructor(resolvers: Resolvers, section: string, name: string, kind: QueryKind, report: Watch['report']) {
+    this.resolvers = resolvers;
+    this.section = section;
+    this.name = name;
+    this.kind = kind;
+    this.report = report;
+    this.hurry();
+  }
+
+  /** Asks now, unless it is doing so already. */
+  hurry(): void {
+    if (this.state === 'waiting') this.timer.ensure(clock.now);
+  }
+
+  stop(): void {
+    this.state = 'stopped';
+    this.timer.cancel();
+  }
+
+  onTimer(): void {
+    this.state = 'asking';
+    this.resolvers
+      .get(this.section)
+      .resolve(this.name, this.kind)
+      .then((outcome) => this.onOutcome(outcome))
+      .catch(reportFault);
+  }
+
+  private onOutcome(outcome: Answer | Failure): void {
+    if (this.state === 'stopped') return;
+    const { hold, timeouts } = this.resolvers.get(this.section).config;
+    const now = tick();
+    this.state = 'waiting';
+    this.timer.ensure(now + timeouts.resolve);
+    if (typeof outcome === 'string') {
+      if (now - this.validAt < hold[outcome]) return;
+      this.seen.clear();
+      return this.report(outcome);
+    }
+    this.validAt = now;
+    for (const record of outcome.records) this.seen.set(keyOf(record), { record, at: now });
+    for (const [key, { at }] of this.seen) if (now - at > hold.obsolete) this.seen.delete(key);
+    this.report({ ...outcome, records: [...this.seen.values()].map(({ record }) => record) });
+  }
+}

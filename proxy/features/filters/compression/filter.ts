@@ -1,0 +1,135 @@
+import type { Filter, StreamEvent } from '../../../core/filter.ts';
+import type { Stream } from '../../../core/stream.ts';
+import type { Headers } from '../../../protocols/http/headers.ts';
+import { type BodySink, CHUNKED, type Request, type Response, UNTIL_CLOSE } from '../../../protocols/http/message.ts';
+import { type Direction, ruleState } from '../../rules/settings.ts';
+import { acceptedEncodings } from '../accept-encoding.ts';
+import type { Algorithm, CompressionSettings, FilterSettings } from '../settings.ts';
+import { Compressor } from './compressor.ts';
+
+const ETAG = /^(W\/)?"[^"]*"$/;
+/** The only browsers that call themselves Mozilla/4 and can be trusted with compression. */
+const SOUND_MOZILLA_4 = /^Mozilla\/4.{16}MSIE ([7-9]|1\d|6.*SV1)/;
+
+const codingOf = (algorithm: Algorithm): string => (algorithm === 'raw-deflate' ? 'deflate' : algorithm);
+
+export function compresses({ compression, compresses: wanted }: FilterSettings, direction: Direction): boolean {
+  return compression[direction].algorithms.length > 0 && (wanted === direction || wanted === 'both');
+}
+
+/** Each of the backend's settings that is given wins over the frontend's. */
+function settingsFor(stream: Stream, direction: Direction): CompressionSettings | null {
+  const [front, back] = [stream.frontend.filterSettings, stream.backend.filterSettings];
+  if (!compresses(front, direction) && !compresses(back, direction)) return null;
+  const [ofFront, ofBack] = [front.compression[direction], back.compression[direction]];
+  return {
+    algorithms: ofBack.algorithms.length > 0 ? ofBack.algorithms : ofFront.algorithms,
+    types: ofBack.types.length > 0 ? ofBack.types : ofFront.types,
+    minSize: ofBack.minSize || ofFront.minSize,
+  };
+}
+
+/** The algorithm that the client weighs highest: on a tie the one it names first, and for `*` the last of ours. */
+function negotiate({ headers }: Request, algorithms: readonly Algorithm[]): Algorithm | null {
+  const agent = headers.get('user-agent');
+  if (agent?.startsWith('Mozilla/4') && !SOUND_MOZILLA_4.test(agent)) return null;
+  const weights = acceptedEncodings(headers);
+  let best: Algorithm | null = algorithms.includes('identity') ? 'identity' : null;
+  let bestWeight = 0;
+  for (const [coding, weight] of weights ?? []) {
+    if (weight <= bestWeight) continue;
+    const found = algorithms.findLast((each) =>
+      coding === '*' ? !weights!.has(codingOf(each)) : codingOf(each) === coding,
+    );
+    if (found) [best, bestWeight] = [found, weight];
+  }
+  return best;
+}
+
+function isCompressible({ headers, length, version }: Request | Response, settings: CompressionSettings): boolean {
+  if (version === '1.0' || length === 0 || length === UNTIL_CLOSE || (length > 0 && length < settings.minSize))
+    return false;
+  if (headers.has('content-encoding') || headers.tokens('cache-control').includes('no-transform')) return false;
+  const type = headers.get('content-type')?.toLowerCase() ?? '';
+  if (type.startsWith('multipart')) return false;
+  return settings.types.length === 0 || settings.types.some((prefix) => type.startsWith(prefix));
+}
+
+function hasSoundEtag(headers: Headers): boolean {
+  const tags = headers.getAll('etag');
+  return tags.length === 0 || (tags.length === 1 && ETAG.test(tags[0]!));
+}
+
+function makeChunked(message: Request | Response): void {
+  message.length = CHUNKED;
+  message.headers.delete('content-length');
+  if (!message.headers.has('transfer-encoding')) message.headers.add('transfer-encoding', 'chunked');
+}
+
+export class CompressionFilter implements Filter {
+  /** What the client prefers, once that has been worked out. */
+  private accepted: Algorithm | null | undefined = undefined;
+  private compressors: Compressor[] | null = null;
+
+  static of(stream: Stream): CompressionFilter | undefined {
+    return stream.filters?.find((filter) => filter instanceof CompressionFilter);
+  }
+
+  /** What the response, as it is now, will be compressed with. */
+  responseAlgorithm(stream: Stream): Algorithm | null {
+    const { request, response } = stream;
+    if (!request || !response || response.status < 200 || response.status > 203 || response.tunnel) return null;
+    const settings = settingsFor(stream, 'response');
+    if (!settings || request.version === '1.0' || request.method === 'HEAD') return null;
+    if (!isCompressible(response, settings) || !hasSoundEtag(response.headers) || isOverloaded(stream)) return null;
+    return this.accept(stream);
+  }
+
+  requestBody(stream: Stream, next: BodySink): BodySink | null {
+    const request = stream.request!;
+    if ((stream.frontend.filterSettings.offload || stream.backend.filterSettings.offload) && this.accept(stream))
+      request.headers.delete('accept-encoding');
+    const settings = request.length === 0 ? null : settingsFor(stream, 'request');
+    const algorithm = settings?.algorithms.at(-1);
+    if (!algorithm || algorithm === 'identity' || !isCompressible(request, settings!) || isOverloaded(stream))
+      return null;
+    makeChunked(request);
+    request.headers.add('content-encoding', codingOf(algorithm));
+    return this.start(new Compressor(stream, 'request', algorithm, next));
+  }
+
+  responseBody(stream: Stream, next: BodySink): BodySink | null {
+    const algorithm = this.responseAlgorithm(stream);
+    if (!algorithm) return null;
+    const { headers } = stream.response!;
+    makeChunked(stream.response!);
+    const tagAt = headers.indexOf('etag');
+    if (tagAt >= 0 && headers.list[tagAt + 1]![0] === '"') headers.replaceAt(tagAt, `W/${headers.list[tagAt + 1]}`);
+    if (!headers.tokens('vary').includes('accept-encoding')) headers.add('vary', 'Accept-Encoding');
+    if (algorithm === 'identity') {
+      ruleState(stream).compression = { algorithm, bytesIn: 0, bytesOut: 0 };
+      return null;
+    }
+    headers.add('content-encoding', codingOf(algorithm));
+    return (ruleState(stream).compression = this.start(new Compressor(stream, 'response', algorithm, next)));
+  }
+
+  onEvent(_stream: Stream, event: StreamEvent): void {
+    if (event === 'close' && this.compressors) for (const compressor of this.compressors) compressor.destroy();
+  }
+
+  private start(compressor: Compressor): Compressor {
+    (this.compressors ??= []).push(compressor);
+    return compressor;
+  }
+
+  private accept(stream: Stream): Algorithm | null {
+    if (this.accepted !== undefined) return this.accepted;
+    const settings = settingsFor(stream, 'response');
+    return (this.accepted = settings && negotiate(stream.request!, settings.algorithms));
+  }
+}
+
+function isOverloaded({ runtime, config }: Stream): boolean {
+  return runtime.filters.compressionLoad.exceeds(config.global.filters, runtime.count);
+}

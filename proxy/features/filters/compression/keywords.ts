@@ -1,0 +1,155 @@
+import type { Args } from '../../../config/args.ts';
+import type { GlobalConfig } from '../../../config/global.ts';
+import type { Keyword, ProxyKeyword } from '../../../config/keywords.ts';
+import type { ProxyConfig } from '../../../config/proxy.ts';
+import type { Scope } from '../../../config/scope.ts';
+import type { FilterFactory } from '../../../core/filter.ts';
+import type { Stream } from '../../../core/stream.ts';
+import { fetchOf } from '../../../expressions/rows.ts';
+import { ALGORITHMS, type CompressionSettings, type FilterGlobals } from '../settings.ts';
+import { compresses, CompressionFilter } from './filter.ts';
+
+/** A frontend and its backend share one filter. */
+const createFilter: FilterFactory = (stream) =>
+  stream.request && !CompressionFilter.of(stream) ? new CompressionFilter() : null;
+
+export function addCompressionFilter(proxy: ProxyConfig, scope: Scope): void {
+  const settings = proxy.filterSettings;
+  if (!compresses(settings, 'request') && !compresses(settings, 'response')) return;
+  if (proxy.mode === 'http' || proxy.ruleSettings.switchesMode) proxy.filters = [...proxy.filters, createFilter];
+  else if (settings !== proxy.defaults?.filterSettings)
+    scope.warn(`'compression' is ignored in '${proxy.name}': it needs 'mode http'`);
+}
+
+function repeat<T>(args: Args, read: () => T): T[] {
+  const items = [read()];
+  while (!args.done) items.push(read());
+  return items;
+}
+
+type Change = (old: CompressionSettings, args: Args) => Partial<CompressionSettings>;
+
+const addAlgorithms: Change = (old, args) => ({
+  algorithms: [...old.algorithms, ...repeat(args, () => args.oneOf(ALGORITHMS))],
+});
+const addTypes: Change = (old, args) => ({
+  types: [...old.types, ...repeat(args, () => args.next('a MIME type').toLowerCase())],
+});
+const setMinSize: Change = (_old, args) => ({ minSize: args.size() });
+
+function setting(word: string, usage: string, change: Change, doc: string): ProxyKeyword {
+  const direction = word.endsWith('-req') ? 'request' : 'response';
+  return {
+    name: `compression ${word}`,
+    args: usage,
+    where: 'dfb',
+    doc,
+    parse(proxy, args) {
+      const { compression } = proxy.filterSettings;
+      const changed = { ...compression[direction], ...change(compression[direction], args) };
+      proxy.filterSettings = { ...proxy.filterSettings, compression: { ...compression, [direction]: changed } };
+    },
+  };
+}
+
+const NAMES = ALGORITHMS.join('|');
+
+export const COMPRESSION_KEYWORDS: readonly ProxyKeyword[] = [
+  setting('algo', `${NAMES}…`, addAlgorithms, 'Compresses responses with whichever of these the client prefers.'),
+  setting('algo-res', `${NAMES}…`, addAlgorithms, 'The same as `compression algo`.'),
+  setting('algo-req', NAMES, addAlgorithms, 'Chooses the algorithm for request bodies.'),
+  setting('type', '<type>…', addTypes, 'Compresses only responses whose Content-Type begins with one of these.'),
+  setting('type-res', '<type>…', addTypes, 'The same as `compression type`.'),
+  setting('type-req', '<type>…', addTypes, 'Compresses only requests whose Content-Type begins with one of these.'),
+  setting('minsize-res', '<size>', setMinSize, 'Leaves alone responses that are known to be smaller.'),
+  setting('minsize-req', '<size>', setMinSize, 'Leaves alone requests that are known to be smaller.'),
+  {
+    name: 'compression direction',
+    args: 'request|response|both',
+    where: 'dfb',
+    doc: 'Chooses which bodies are compressed; by default responses.',
+    parse(proxy, args) {
+      proxy.filterSettings = { ...proxy.filterSettings, compresses: args.oneOf(['request', 'response', 'both']) };
+    },
+  },
+  {
+    name: 'compression offload',
+    args: '',
+    where: 'dfb',
+    doc: 'Hides Accept-Encoding from servers, so that only the proxy compresses.',
+    parse(proxy, _args, scope) {
+      if (proxy.kind === 'defaults') scope.warn("'compression offload' is ignored in a 'defaults' section");
+      else proxy.filterSettings = { ...proxy.filterSettings, offload: true };
+    },
+  },
+  ...['compression', 'comp-req', 'comp-res'].map((name): ProxyKeyword => ({
+    name: `filter ${name}`,
+    args: '',
+    where: 'fb',
+    doc: 'Declares the compression filter, which `compression algo` also does by itself.',
+    parse(proxy) {
+      const { compresses: before } = proxy.filterSettings;
+      if (name === 'comp-req' && before === 'response')
+        proxy.filterSettings = { ...proxy.filterSettings, compresses: 'both' };
+    },
+  })),
+];
+
+function tuning(
+  name: string,
+  min: number,
+  max: number,
+  set: (filters: FilterGlobals, value: number) => unknown,
+  doc: string,
+): Keyword<GlobalConfig> {
+  return { name, args: '<number>', doc, parse: (global, args) => void set(global.filters, args.integer(min, max)) };
+}
+
+export const COMPRESSION_GLOBALS: readonly Keyword<GlobalConfig>[] = [
+  tuning('tune.comp.maxlevel', 1, 9, ({ zlib }, value) => (zlib.level = value), 'The compression level (default 1).'),
+  tuning('tune.zlib.memlevel', 1, 9, ({ zlib }, value) => (zlib.memLevel = value), "zlib's memory level (default 8)."),
+  tuning(
+    'tune.zlib.windowsize',
+    8,
+    15,
+    ({ zlib }, value) => (zlib.windowBits = Math.max(9, value)),
+    "zlib's window, in bits (default 15).",
+  ),
+  tuning(
+    'maxcomprate',
+    0,
+    2 ** 31 - 1,
+    (filters, value) => (filters.maxCompressionRate = value * 1024),
+    'Starts no new compression while more kilobytes a second than this go in.',
+  ),
+  tuning(
+    'maxcompcpuusage',
+    1,
+    100,
+    (filters, value) => (filters.maxCompressionCpu = value % 100),
+    'Starts no new compression while a worker uses more than this percentage of a core.',
+  ),
+];
+
+/** Before the head leaves, what is going to be used. */
+function algorithmOf(stream: Stream): string | undefined {
+  if (stream.headSent) return stream.ruleState?.compression?.algorithm;
+  return CompressionFilter.of(stream)?.responseAlgorithm(stream) ?? undefined;
+}
+
+export const COMPRESSION_FETCHES = [
+  fetchOf(
+    'res.comp',
+    'bool',
+    'response',
+    'Whether the proxy compresses the response.',
+    (stream) => algorithmOf(stream) !== undefined,
+  ),
+  fetchOf(
+    'res.comp_algo',
+    'str',
+    'response',
+    'The algorithm that the proxy compresses the response with.',
+    algorithmOf,
+  ),
+];

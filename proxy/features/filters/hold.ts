@@ -1,0 +1,24 @@
+import type { Stream } from '../../core/stream.ts';
+import type { Direction } from '../rules/settings.ts';
+
+/** One filter's hold on the sender of a body. */
+export class Hold {
+  private readonly stream: Stream;
+  private readonly ofRequest: boolean;
+  private held = false;
+
+  constructor(stream: Stream, direction: Direction) {
+    this.stream = stream;
+    this.ofRequest = direction === 'request';
+  }
+
+  set(held: boolean): void {
+    if (held === this.held) return;
+    this.held = held;
+    const { stream } = this;
+    if (this.ofRequest && held) stream.holdRequest();
+    else if (this.ofRequest) stream.releaseRequest();
+    else if (held) stream.holdResponse();
+    else stream.releaseResponse();
+  }
+}

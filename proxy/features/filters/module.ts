@@ -1,0 +1,22 @@
+import type { Module } from '../../config/language.ts';
+import { BANDWIDTH_ACTIONS, BANDWIDTH_KEYWORDS } from './bandwidth/keywords.ts';
+import { CACHE_ACTIONS, CACHE_FETCHES, CACHE_FILTER } from './cache/keywords.ts';
+import { SHOW_CACHE } from './cache/report.ts';
+import { CACHE } from './cache/section.ts';
+import {
+  addCompressionFilter,
+  COMPRESSION_FETCHES,
+  COMPRESSION_GLOBALS,
+  COMPRESSION_KEYWORDS,
+} from './compression/keywords.ts';
+import { TRACE_FILTER } from './trace.ts';
+
+export const filtersModule: Module = {
+  global: COMPRESSION_GLOBALS,
+  sections: [CACHE],
+  proxy: [...COMPRESSION_KEYWORDS, CACHE_FILTER, ...BANDWIDTH_KEYWORDS, TRACE_FILTER],
+  actions: [...CACHE_ACTIONS, ...BANDWIDTH_ACTIONS],
+  fetches: [...COMPRESSION_FETCHES, ...CACHE_FETCHES],
+  commands: [SHOW_CACHE],
+  finishProxy: addCompressionFilter,
+};

@@ -1,0 +1,56 @@
+import type { Stream } from '../../core/stream.ts';
+import type { Direction } from '../rules/settings.ts';
+import type { Budget } from './bandwidth/budget.ts';
+import type { Lane } from './bandwidth/pacer.ts';
+
+export interface FilterGlobals {
+  maxCookieCapture: number;
+  zlib: { level: number; memLevel: number; windowBits: number };
+  /** Bytes a second, and percent of a core, past which no new response is compressed; 0 for no limit. */
+  maxCompressionRate: number;
+  maxCompressionCpu: number;
+}
+
+export function defaultFilterGlobals(): FilterGlobals {
+  return {
+    maxCookieCapture: 63,
+    zlib: { level: 1, memLevel: 8, windowBits: 15 },
+    maxCompressionRate: 0,
+    maxCompressionCpu: 0,
+  };
+}
+
+export const ALGORITHMS = ['identity', 'gzip', 'deflate', 'raw-deflate'] as const;
+export type Algorithm = (typeof ALGORITHMS)[number];
+
+export interface CompressionSettings {
+  algorithms: readonly Algorithm[];
+  /** Prefixes of the Content-Type, in lower case. None means all. */
+  types: readonly string[];
+  minSize: number;
+}
+
+/** A `bwlim-in` or `bwlim-out` filter. */
+export interface BandwidthLimit {
+  name: string;
+  lane: Lane;
+  shared: boolean;
+  /** Takes a rule's own limit and period, if it has them. Null for a stream without a key. */
+  budget(stream: Stream, bytes?: number, period?: number): Budget | null;
+}
+
+export interface FilterSettings {
+  compression: Readonly<Record<Direction, CompressionSettings>>;
+  compresses: Direction | 'both';
+  offload: boolean;
+  bandwidthLimits: readonly BandwidthLimit[];
+}
+
+const NO_COMPRESSION: CompressionSettings = { algorithms: [], types: [], minSize: 0 };
+
+export const DEFAULT_FILTER_SETTINGS: Readonly<FilterSettings> = {
+  compression: { request: NO_COMPRESSION, response: NO_COMPRESSION },
+  compresses: 'response',
+  offload: false,
+  bandwidthLimits: [],
+};

@@ -1,0 +1,29 @@
+import { isDeepStrictEqual } from 'node:util';
+import type { WorkerRuntime } from '../../assembly/worker-runtime.ts';
+import type { ConfigChange } from '../../config/config.ts';
+import type { Subsystem } from '../../core/process/subsystem.ts';
+import { INVALIDATE, REPORT_CACHE, reportOn } from './cache/report.ts';
+import { CACHE } from './cache/section.ts';
+import { CacheStore } from './cache/store.ts';
+import { CompressionLoad } from './compression/load.ts';
+
+export class FilterWorker implements Subsystem {
+  readonly compressionLoad = new CompressionLoad();
+  readonly caches = new Map<string, CacheStore>();
+  private readonly runtime: WorkerRuntime;
+
+  constructor(runtime: WorkerRuntime) {
+    this.runtime = runtime;
+    runtime.master.on(REPORT_CACHE, (name) => reportOn(this.caches.get(name)));
+    runtime.master.on(INVALIDATE, ({ cache, key }) => this.caches.get(cache)?.invalidate(key));
+  }
+
+  /** A cache keeps its entries for as long as its settings stay the same. */
+  apply({ config }: ConfigChange): void {
+    const sections = config.sections(CACHE);
+    for (const [name, store] of this.caches)
+      if (!isDeepStrictEqual(store.config, sections.get(name))) this.caches.delete(name);
+    for (const [name, section] of sections)
+      if (!this.caches.has(name)) this.caches.set(name, new CacheStore(section, this.runtime.count));
+  }
+}

@@ -1,0 +1,354 @@
+import { closeSession } from '../../core/closing.ts';
+import { enterFrontend } from '../../core/pipeline/phases.ts';
+import type { Session, SessionHandler } from '../../core/session.ts';
+import type { ClientSide } from '../../core/sides.ts';
+import type { Cause } from '../../core/stage.ts';
+import { Stream } from '../../core/stream.ts';
+import { clock } from '../../io/clock.ts';
+import { InternalError, reportFault } from '../../io/faults.ts';
+import { Timer } from '../../io/timer.ts';
+import type { Receiver, Transport } from '../../io/transport.ts';
+import { type MessageHandler, RequestParser } from '../../protocols/http/h1/parser.ts';
+import {
+  asksToClose,
+  type Spelling,
+  UNFRAMED,
+  writeChunk,
+  writeLastChunk,
+  writeResponse,
+} from '../../protocols/http/h1/writer.ts';
+import type { Headers } from '../../protocols/http/headers.ts';
+import { CHUNKED, hasNoBody, type Request, type Response, UNTIL_CLOSE } from '../../protocols/http/message.ts';
+import { Http2FrontendConnection, startsLikeHttp2 } from './h2-frontend.ts';
+
+/** How the response's body goes out. */
+const enum Output {
+  NoHeadYet,
+  Plain,
+  Chunked,
+  Omitted,
+  UntilClose,
+  Tunnel,
+  Complete,
+}
+
+/** An HTTP/1 connection from a client: one stream at a time, the next request waiting its turn. */
+export class Http1FrontendConnection implements Receiver, MessageHandler<Request>, ClientSide, SessionHandler {
+  readonly timer: Timer = new Timer(this);
+  private readonly session: Session;
+  private readonly transport: Transport;
+  private readonly parser: RequestParser;
+  private stream: Stream | null = null;
+  /** The stream starts once the body bytes that came with its head are in its backlog. */
+  private unstarted = false;
+  /** Input that cannot be read yet: pipelined requests, or what follows an upgrade request. */
+  private waiting: Buffer | null = null;
+  private output: Output = Output.NoHeadYet;
+  private tunnel = false;
+  private isHead = false;
+  private keepAlive = true;
+  private held = false;
+  private inputEnded = false;
+  private draining = false;
+  private finished = false;
+  private idleSince: number = clock.now;
+  private firstByteAt = -1;
+  private unsentSeen = 0;
+
+  constructor(session: Session, transport: Transport) {
+    this.session = session;
+    this.transport = transport;
+    this.parser = new RequestParser(this, session.listener.config.global.http);
+    session.protocol = 'h1';
+    session.handler = this;
+    transport.receiver = this;
+  }
+
+  start(received: Buffer | null): void {
+    this.timer.ensure(this.idleDeadline());
+    this.transport.resume();
+    if (received) this.onData(received, 0, received.length);
+  }
+
+  // From the transport.
+
+  onData(buffer: Buffer, start: number, end: number): void {
+    if (this.waiting) this.waiting = Buffer.concat([this.waiting, buffer.subarray(start, end)]);
+    else this.consume(buffer, start, end);
+  }
+
+  onEnd(): void {
+    this.inputEnded = true;
+    if (!this.waiting) this.onInputEnd();
+  }
+
+  onError(error: Error): void {
+    const cause = error instanceof InternalError ? 'I' : 'C';
+    if (this.stream) this.stream.drop(cause);
+    else if (!this.parser.idle || this.reportsSilence()) this.refuse(400, cause);
+    this.abort(false);
+  }
+
+  onCongestion(congested: boolean): void {
+    if (this.stream) this.stream.onClientCongestion(congested);
+    else if (!congested) this.awaitRequest();
+  }
+
+  /** `owned`: the buffer is `waiting` itself. To copy its rest for each pipelined request would take quadratic time. */
+  private consume(buffer: Buffer, at: number, end: number, owned = false): void {
+    const { parser } = this;
+    while (at < end && !this.finished) {
+      if (this.tunnel) return this.stream?.onRequestData(buffer, at, end);
+      if (parser.done || (this.stream === null && this.transport.congested)) {
+        this.waiting = owned ? buffer.subarray(at, end) : Buffer.from(buffer.subarray(at, end));
+        return this.transport.pause();
+      }
+      if (this.stream === null && this.firstByteAt < 0) this.beginRequest();
+      const from = at;
+      const before = parser.partialHead;
+      // What comes before the stream has started is copied, so of a large upload that is only the part that rules can see.
+      at = parser.feed(buffer, at, this.stream ? end : Math.min(end, at + parser.limits.bufferSize));
+      if (this.finished) return;
+      if (at < 0) return this.onMalformed(Buffer.concat([before ?? Buffer.alloc(0), buffer.subarray(from, end)]));
+      if (this.unstarted) {
+        this.unstarted = false;
+        this.stream!.start();
+      } else if (this.stream === null && this.firstByteAt >= 0) {
+        this.timer.ensure(this.idleDeadline());
+      }
+    }
+  }
+
+  private beginRequest(): void {
+    const { config, frontend } = this.session.listener;
+    this.firstByteAt = clock.now;
+    this.parser.limits = config.global.http;
+    this.parser.lenient = frontend.http.lenientRequests;
+  }
+
+  private onMalformed(received: Buffer): void {
+    const { session } = this;
+    const { frontend, bind } = session.listener;
+    const mayUpgrade = session.streamCount === 0 && frontend.http.h2Upgrade && bind.protocol === null;
+    if (!this.stream && mayUpgrade && startsLikeHttp2(received)) {
+      this.finished = true;
+      this.timer.cancel();
+      return new Http2FrontendConnection(session, this.transport).start(received);
+    }
+    const { fault, bytes, offset } = this.parser.failure!;
+    const stream = this.stream ?? this.open(null);
+    session.runtime.statistics.invalidMessage(stream, 'request', bytes, offset, fault.reason);
+    this.refuse(fault.status, 'P');
+  }
+
+  private onInputEnd(): void {
+    const { stream } = this;
+    if (this.finished) return;
+    if (stream && this.tunnel) stream.onRequestEnd(null);
+    else if (stream && this.parser.done) stream.onClientEnd();
+    else if (stream || !this.parser.idle || this.reportsSilence()) this.refuse(400, 'C');
+    else this.finish();
+  }
+
+  /** A connection that never sends a request is answered and logged, unless it is taken for a probe. */
+  private reportsSilence(): boolean {
+    return this.session.streamCount === 0 && !this.session.listener.frontend.http.ignoreProbes;
+  }
+
+  private refuse(status: number, cause: Cause): void {
+    const stream = this.stream ?? this.open(null);
+    this.keepAlive = false;
+    if (!stream.request || this.unstarted) enterFrontend(stream);
+    if (!stream.request) stream.bytesIn = (this.parser.partialHead ?? this.parser.failure?.bytes)?.length ?? 0;
+    this.unstarted = false;
+    stream.fail(status, cause);
+  }
+
+  // From the parser.
+
+  onHead(request: Request): void {
+    this.open(request).bytesIn = this.parser.headSize;
+    this.keepAlive = this.parser.keepAlive;
+    this.unstarted = true;
+  }
+
+  onBody(buffer: Buffer, start: number, end: number): void {
+    this.stream?.onRequestData(buffer, start, end);
+  }
+
+  onMessageEnd(trailers: Headers | null): void {
+    this.stream?.onRequestEnd(trailers);
+  }
+
+  private open(request: Request | null): Stream {
+    const stream = new Stream(this.session, this, true, request);
+    this.session.streamCount++;
+    stream.idleSince = this.idleSince;
+    stream.startedAt = this.firstByteAt < 0 ? this.idleSince : this.firstByteAt;
+    this.firstByteAt = -1;
+    this.output = Output.NoHeadYet;
+    this.isHead = request?.method === 'HEAD';
+    return (this.stream = stream);
+  }
+
+  // From the stream.
+
+  get unsent(): number {
+    return this.transport.unsent;
+  }
+
+  sendHead(response: Response): number {
+    const stream = this.stream!;
+    const oldClient = stream.request?.version === '1.0';
+    const spelling = this.spelling();
+    if (response.tunnel || response.status < 200) {
+      if (oldClient && !response.tunnel) return 0;
+      if (response.tunnel) this.beginTunnel();
+      return writeResponse(this.transport, response, { length: UNFRAMED, announce: false, connection: '', spelling });
+    }
+    const omitted = this.isHead || hasNoBody('', response.status);
+    const length =
+      response.status === 204 ? UNFRAMED : response.length === CHUNKED && oldClient ? UNTIL_CLOSE : response.length;
+    if (omitted) this.output = Output.Omitted;
+    else this.output = length === CHUNKED ? Output.Chunked : length === UNTIL_CLOSE ? Output.UntilClose : Output.Plain;
+    if (this.mustClose(stream, response)) this.keepAlive = false;
+    const old = oldClient || response.version === '1.0';
+    const connection = this.keepAlive ? (old ? 'keep-alive' : '') : response.version === '1.0' ? '' : 'close';
+    return writeResponse(this.transport, response, { length, announce: !omitted, connection, spelling });
+  }
+
+  private mustClose(stream: Stream, response: Response): boolean {
+    return (
+      this.draining ||
+      this.output === Output.UntilClose ||
+      stream.frontend.http.connectionMode === 'close' ||
+      // Our own reply, to a request whose body nobody will read.
+      (stream.upstream === null && !stream.requestEnded) ||
+      // The client may have sent what it meant for the tunnel, and that must not be read as a request.
+      (this.waiting !== null && (stream.request?.upgrade === true || stream.request?.method === 'CONNECT')) ||
+      asksToClose(response.headers)
+    );
+  }
+
+  private beginTunnel(): void {
+    this.tunnel = true;
+    this.keepAlive = false;
+    this.output = Output.Tunnel;
+    if (this.waiting || this.inputEnded) setImmediate(() => this.readWaiting());
+  }
+
+  data(buffer: Buffer, start: number, end: number): void {
+    if (this.output === Output.Chunked) writeChunk(this.transport, buffer, start, end);
+    else if (this.output !== Output.Omitted) this.transport.write(buffer, start, end);
+  }
+
+  end(trailers: Headers | null): void {
+    if (this.output === Output.Chunked) writeLastChunk(this.transport, trailers, this.spelling());
+    else if (this.output === Output.Tunnel) this.transport.end();
+    this.output = Output.Complete;
+  }
+
+  private spelling(): Spelling {
+    const { frontend, config } = this.stream!;
+    return frontend.http.adjustClientCase ? config.global.http.headerCase : null;
+  }
+
+  pause(): void {
+    this.held = true;
+    this.transport.pause();
+  }
+
+  resume(): void {
+    this.held = false;
+    if (!this.waiting) this.transport.resume();
+  }
+
+  close(): void {
+    this.stream = null;
+    if (this.finished) return;
+    if (this.output !== Output.Complete) return this.abort(false);
+    if (!this.keepAlive || !this.parser.done || this.draining) return this.finish();
+    this.parser.reset();
+    if (this.held) this.resume();
+    this.awaitRequest();
+  }
+
+  abort(reset: boolean): void {
+    if (this.finished) return;
+    this.finished = true;
+    this.timer.cancel();
+    // Where only the end of the connection marks the end of the body, a clean close would pass for a complete one.
+    if (reset || this.output === Output.UntilClose) {
+      this.transport.destroy(true);
+      this.session.close();
+    } else {
+      closeSession(this.session, false);
+    }
+  }
+
+  // Between requests.
+
+  private awaitRequest(): void {
+    this.idleSince = clock.now;
+    this.timer.ensure(this.idleDeadline());
+    if (this.waiting || this.inputEnded) setImmediate(() => this.readWaiting());
+  }
+
+  private readWaiting(): void {
+    const { waiting } = this;
+    if (this.finished) return;
+    this.waiting = null;
+    try {
+      if (waiting) this.consume(waiting, 0, waiting.length, true);
+      if (this.waiting || this.finished) return;
+      if (this.inputEnded) this.onInputEnd();
+      else if (!this.held) this.transport.resume();
+    } catch (error) {
+      this.onError(reportFault(error));
+    }
+  }
+
+  private idleDeadline(): number {
+    const { timeouts } = this.session.listener.frontend;
+    const { client } = timeouts;
+    const { httpRequest, httpKeepAlive } = this.session.httpTimeouts ?? timeouts;
+    if (this.transport.congested) return this.idleSince + (client || Infinity);
+    if (this.session.streamCount === 0) return this.idleSince + (httpRequest || client || Infinity);
+    if (this.firstByteAt >= 0) return this.firstByteAt + (httpRequest || client || Infinity);
+    return this.idleSince + (httpKeepAlive || httpRequest || client || Infinity);
+  }
+
+  onTimer(): void {
+    if (this.stream) return this.stream.onTimer();
+    if (this.transport.congested && this.unsent !== this.unsentSeen) this.idleSince = clock.now;
+    this.unsentSeen = this.unsent;
+    if (clock.now < this.idleDeadline()) this.timer.ensure(this.idleDeadline());
+    else if (this.transport.congested) this.abort(true);
+    else if (!this.parser.idle || this.reportsSilence()) this.refuse(408, 'c');
+    else this.finish();
+  }
+
+  private finish(): void {
+    this.finished = true;
+    this.timer.cancel();
+    const mayStillSend = !this.parser.idle && (!this.parser.done || this.parser.failure !== null);
+    closeSession(this.session, !this.inputEnded && (mayStillSend || this.waiting !== null));
+  }
+
+  // From the worker.
+
+  *streams(): Iterable<Stream> {
+    if (this.stream) yield this.stream;
+  }
+
+  drain(): void {
+    this.draining = true;
+    const idle = !this.stream && this.parser.idle && !this.waiting && this.session.streamCount > 0;
+    if (idle && !this.finished && !this.session.listener.frontend.http.idleCloseOnResponse) this.finish();
+  }
+
+  destroy(): void {
+    this.stream?.drop('K');
+    this.abort(true);
+  }
+}

@@ -1,0 +1,205 @@
+import { createHash } from 'node:crypto';
+import type { Lease, ServerConnection } from '../../core/pool.ts';
+import type { ServerSide } from '../../core/sides.ts';
+import type { Stream } from '../../core/stream.ts';
+import { clock } from '../../io/clock.ts';
+import { Timer } from '../../io/timer.ts';
+import { CLOSING_PATIENCE, type Transport } from '../../io/transport.ts';
+import { Channel } from '../../protocols/http/h2/channel.ts';
+import { Http2Connection } from '../../protocols/http/h2/connection.ts';
+import { ErrorCode, MAX_WINDOW, PREFACE, Setting } from '../../protocols/http/h2/frames.ts';
+import type { DecodedBlock } from '../../protocols/http/h2/hpack.ts';
+import { encodeFields, encoder, readResponse } from '../../protocols/http/h2/messages.ts';
+import type { Headers } from '../../protocols/http/headers.ts';
+import { CHUNKED, hasNoBody, type Request, type Response, UNTIL_CLOSE } from '../../protocols/http/message.ts';
+import type { HttpGlobals } from '../../protocols/http/settings.ts';
+import type { TlsSession } from '../tls/settings.ts';
+
+/** More on one connection would let one slow TCP window hold up too many requests. */
+const MAX_CHANNELS = 100;
+const WEBSOCKET_GUID = '258EAFA5-E914-47DA-95CA-C5AB0DC85B11';
+
+/** An HTTP/2 connection to a server. It stays in its pool for as long as it has room for another request. */
+export class Http2BackendConnection extends Http2Connection implements ServerConnection {
+  readonly tls: TlsSession | null;
+  readonly lease: Lease;
+  private active = 0;
+  private pooled = false;
+  private retiring = false;
+
+  constructor(transport: Transport, tls: TlsSession | null, lease: Lease, limits: HttpGlobals) {
+    super(transport, limits);
+    this.tls = tls;
+    this.lease = lease;
+    transport.write(PREFACE, 0, PREFACE.length);
+    this.sendSettings([[Setting.EnablePush, 0]]);
+    transport.resume();
+  }
+
+  open(stream: Stream): ServerSide {
+    this.active++;
+    this.pooled = false;
+    this.offer();
+    return new BackendChannel(this, stream);
+  }
+
+  retire(): void {
+    this.pooled = false;
+    this.retiring = true;
+    if (this.active === 0) this.fail(ErrorCode.None);
+  }
+
+  /** Ids must leave in order, so a channel gets its own only with its head. */
+  register(channel: Channel): number {
+    this.lastId += this.lastId === 0 ? 1 : 2;
+    this.channels.set(this.lastId, channel);
+    return this.lastId;
+  }
+
+  private offer(): void {
+    if (this.pooled || this.dead || this.active >= Math.max(1, Math.min(this.peerMaxStreams, MAX_CHANNELS))) return;
+    this.pooled = !this.retiring && this.lastId < MAX_WINDOW - 4 * MAX_CHANNELS && this.lease.keep(this);
+    if (!this.pooled) this.retire();
+  }
+
+  protected get lastPeerId(): number {
+    return 0;
+  }
+
+  protected onNewChannel(id: number): void {
+    if (id > this.lastId || id % 2 === 0) this.fail(ErrorCode.Protocol);
+  }
+
+  protected onChannelRemoved(): void {
+    this.active--;
+    this.offer();
+  }
+
+  protected onGoAway(lastId: number): void {
+    this.lease.forget(this);
+    this.retire();
+    for (const channel of this.channels.values()) {
+      if (channel.id <= lastId) continue;
+      this.remove(channel);
+      channel.onLost('refused');
+    }
+  }
+
+  protected onPingAck(): void {}
+
+  /** A server may reset as many requests as it likes: we started them. */
+  override noteGlitch(): void {}
+
+  protected onDead(): void {
+    this.lease.forget(this);
+    this.transport.close();
+  }
+}
+
+class BackendChannel extends Channel implements ServerSide {
+  readonly protocol = 'h2';
+  readonly transport: Transport;
+  readonly reused: boolean;
+  private readonly server: Http2BackendConnection;
+  private stream: Stream | null;
+  private answered = false;
+  /** The request asks for a tunnel, so its end is not the end of what we send. */
+  private awaitsTunnel = false;
+
+  constructor(server: Http2BackendConnection, stream: Stream) {
+    super(server, 0);
+    this.server = server;
+    this.transport = server.transport;
+    this.reused = server.lease.uses > 1;
+    this.stream = stream;
+  }
+
+  sendHead(request: Request): void {
+    const { method, target, headers, upgrade } = request;
+    const authority = request.authority?.replace(/^.*@/, '') ?? headers.get('host');
+    this.id = this.server.register(this);
+    this.awaitsTunnel = upgrade || method === 'CONNECT';
+    this.connection.beginBlock();
+    encoder.field(':method', upgrade ? 'CONNECT' : method);
+    if (method !== 'CONNECT') {
+      const rest = target === '*' ? target : request.pathAndQuery;
+      encoder.field(':scheme', /^([^/:]+):\/\//.exec(target)?.[1] ?? (this.server.tls ? 'https' : 'http'));
+      encoder.field(':path', rest === '' || rest.startsWith('?') ? `/${rest}` : rest);
+    }
+    if (authority) encoder.field(':authority', authority);
+    if (upgrade) encoder.field(':protocol', headers.tokens('upgrade')[0] ?? '');
+    encodeFields(headers, request.length, request.length > 0, upgrade ? isHostOrKey : isHost);
+    this.connection.sendBlock(this.id, 0, encoder);
+  }
+
+  override end(trailers: Headers | null): void {
+    if (!this.awaitsTunnel) super.end(trailers);
+  }
+
+  close(): void {
+    const { stream } = this;
+    this.stream = null;
+    if (this.gone) return;
+    if (!this.ending || !this.receivedEnd) return this.reset(ErrorCode.Cancel);
+    // The last bytes of an upload or a tunnel still wait for window, which may never come.
+    const patience = stream?.backend.timeouts.server || CLOSING_PATIENCE;
+    new Timer({ onTimer: () => this.reset(ErrorCode.Cancel) }).ensure(clock.now + patience);
+  }
+
+  onHeaders(block: DecodedBlock, ends: boolean): void {
+    if (this.answered) return this.onTrailers(block, ends);
+    const request = this.stream?.request;
+    const response = readResponse(block);
+    if (!request || !response || (response.status < 200 && ends)) return this.refuse(ErrorCode.Protocol);
+    if (response.status >= 200) {
+      this.answered = true;
+      if (this.awaitsTunnel && response.status < 300) this.openTunnel(request, response);
+      else if (hasNoBody(request.method, response.status)) this.expected = 0;
+      else if (ends && response.length > 0) return this.refuse(ErrorCode.Protocol);
+      else this.expected = response.length = ends && response.length === CHUNKED ? 0 : response.length;
+    }
+    this.stream?.onResponseHead(response);
+    if (ends && !this.gone) this.receiveEnd(null);
+  }
+
+  /** Turns the 2xx of an extended CONNECT into the 101 that an upgrade request expects. */
+  private openTunnel({ upgrade, headers }: Request, response: Response): void {
+    this.awaitsTunnel = false;
+    response.tunnel = true;
+    response.length = UNTIL_CLOSE;
+    if (!upgrade) return;
+    response.status = 101;
+    response.reason = 'Switching Protocols';
+    response.headers.add('connection', 'upgrade');
+    response.headers.add('upgrade', headers.tokens('upgrade')[0] ?? '');
+    const key = headers.get('sec-websocket-key');
+    if (key)
+      response.headers.set(
+        'sec-websocket-accept',
+        createHash('sha1')
+          .update(key + WEBSOCKET_GUID)
+          .digest('base64'),
+      );
+  }
+
+  onLost(why: 'reset' | 'refused' | 'invalid' | 'internal'): void {
+    this.stream?.onServerFailure(why === 'reset' ? 'closed' : why);
+  }
+
+  protected onBody(buffer: Buffer, start: number, end: number): void {
+    if (this.answered) this.stream?.onResponseData(buffer, start, end);
+    else this.refuse(ErrorCode.Protocol);
+  }
+
+  protected onBodyEnd(trailers: Headers | null): void {
+    if (this.answered) this.stream?.onResponseEnd(trailers);
+    else this.refuse(ErrorCode.Protocol);
+  }
+
+  protected onCongestion(congested: boolean): void {
+    this.stream?.onServerCongestion(congested);
+  }
+}
+
+const isHost = (name: string): boolean => name === 'host';
+const isHostOrKey = (name: string): boolean => name === 'host' || name === 'sec-websocket-key';

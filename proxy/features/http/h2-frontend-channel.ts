@@ -1,0 +1,165 @@
+import { enterFrontend } from '../../core/pipeline/phases.ts';
+import type { Session } from '../../core/session.ts';
+import type { ClientSide } from '../../core/sides.ts';
+import { Stream } from '../../core/stream.ts';
+import { clock } from '../../io/clock.ts';
+import { Timer } from '../../io/timer.ts';
+import { Backlog } from '../../protocols/http/backlog.ts';
+import { Channel } from '../../protocols/http/h2/channel.ts';
+import { ErrorCode } from '../../protocols/http/h2/frames.ts';
+import type { DecodedBlock } from '../../protocols/http/h2/hpack.ts';
+import { encodeFields, encoder, readRequest } from '../../protocols/http/h2/messages.ts';
+import type { Headers } from '../../protocols/http/headers.ts';
+import { hasNoBody, type Response } from '../../protocols/http/message.ts';
+import type { Http2FrontendConnection } from './h2-frontend.ts';
+
+const isHandshakeField = (name: string): boolean => name === 'sec-websocket-accept';
+
+/** One request of an HTTP/2 client. It outlives its stream while the end of the response waits for window. */
+export class FrontendChannel extends Channel implements ClientSide {
+  readonly timer: Timer = new Timer(this);
+  stream: Stream | null = null;
+  private readonly client: Http2FrontendConnection;
+  private started = false;
+  private omitsBody = false;
+  /** What the client sends for a tunnel that is not open yet. */
+  private early: Backlog | null = null;
+  private patience = 0;
+  private unsentSeen = 0;
+
+  constructor(client: Http2FrontendConnection, id: number) {
+    super(client, id);
+    this.client = client;
+  }
+
+  open(session: Session, block: DecodedBlock, ends: boolean, idleSince: number): void {
+    const { frontend, config } = session.listener;
+    let request = block.fault ? null : readRequest(block, ends, frontend.http.lenientRequests);
+    const tooLarge = block.fault === 'too-large' || (request?.headers.count ?? 0) > config.global.http.maxHeaders;
+    if (tooLarge) request = null;
+    const stream = (this.stream = new Stream(session, this, true, request));
+    session.streamCount++;
+    stream.idleSince = idleSince;
+    for (const text of block.list) stream.bytesIn += text.length + 2;
+    if (!request) {
+      this.receivedEnd = ends;
+      if (!tooLarge) return this.refuse(ErrorCode.Protocol);
+      this.enter();
+      return stream.fail(431, 'P');
+    }
+    if (request.upgrade || request.method === 'CONNECT') {
+      this.early = new Backlog();
+      this.pause();
+      stream.onRequestEnd(null);
+    } else {
+      this.expected = request.length;
+    }
+    if (ends) this.receiveEnd(null);
+  }
+
+  start(): void {
+    if (this.started || !this.stream) return;
+    this.started = true;
+    this.stream.start();
+  }
+
+  private enter(): void {
+    if (!this.started) enterFrontend(this.stream!);
+    this.started = true;
+  }
+
+  // From the connection.
+
+  onHeaders(block: DecodedBlock, ends: boolean): void {
+    this.onTrailers(block, ends);
+  }
+
+  onLost(why: 'reset' | 'refused' | 'invalid' | 'internal'): void {
+    if (!this.stream) return this.release();
+    this.enter();
+    this.stream.drop(why === 'invalid' ? 'P' : why === 'internal' ? 'I' : 'C');
+  }
+
+  protected onBody(buffer: Buffer, start: number, end: number): void {
+    if (this.early) this.early.data(buffer, start, end);
+    else this.stream?.onRequestData(buffer, start, end);
+  }
+
+  protected onBodyEnd(trailers: Headers | null): void {
+    if (this.early) this.early.end(null);
+    else this.stream?.onRequestEnd(trailers);
+  }
+
+  protected onCongestion(congested: boolean): void {
+    if (this.stream) this.stream.onClientCongestion(congested);
+    else if (!congested) this.release();
+  }
+
+  onTimer(): void {
+    if (this.stream) return this.stream.onTimer();
+    if (this.unsent === this.unsentSeen) return this.release();
+    this.awaitWindow();
+  }
+
+  // From the stream.
+
+  sendHead(response: Response): number {
+    if (this.gone) return 0;
+    const { request } = this.stream!;
+    const final = response.status >= 200 && !response.tunnel;
+    // To an extended CONNECT, any 2xx would say that the tunnel is open.
+    const status = response.tunnel ? 200 : request?.upgrade && final && response.status < 300 ? 502 : response.status;
+    this.omitsBody = final && hasNoBody(request?.method ?? '', status);
+    this.connection.beginBlock();
+    encoder.status(status);
+    const length = final && status !== 204 ? response.length : -1;
+    encodeFields(
+      response.headers,
+      length,
+      length > 0 && !this.omitsBody,
+      response.tunnel ? isHandshakeField : undefined,
+    );
+    this.connection.sendBlock(this.id, 0, encoder);
+    if (response.tunnel) process.nextTick(() => this.stream?.guard(() => this.openTunnel()));
+    return encoder.length;
+  }
+
+  private openTunnel(): void {
+    const { early } = this;
+    this.early = null;
+    this.resume();
+    early?.replay({ data: (buffer, start, end) => this.onBody(buffer, start, end), end: () => this.onBodyEnd(null) });
+  }
+
+  override data(buffer: Buffer, start: number, end: number): void {
+    if (!this.omitsBody) super.data(buffer, start, end);
+  }
+
+  decline(): void {
+    this.reset(ErrorCode.RefusedStream);
+  }
+
+  abort(): void {
+    this.reset(this.stream?.cause === 'I' || this.stream?.cause === 'S' ? ErrorCode.Internal : ErrorCode.Cancel);
+  }
+
+  close(): void {
+    this.patience = this.stream?.frontend.timeouts.client || Infinity;
+    this.stream = null;
+    if (this.gone || this.sentEnd || !this.ending) this.release();
+    else this.awaitWindow();
+  }
+
+  private awaitWindow(): void {
+    this.unsentSeen = this.unsent;
+    this.timer.cancel();
+    this.timer.ensure(clock.now + this.patience);
+  }
+
+  private release(): void {
+    this.timer.cancel();
+    // After a whole response, this only asks the client to stop sending its request.
+    this.reset(this.sentEnd ? ErrorCode.None : ErrorCode.Cancel);
+    this.client.release(this);
+  }
+}

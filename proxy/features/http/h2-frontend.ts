@@ -1,0 +1,151 @@
+import { closeSession } from '../../core/closing.ts';
+import type { Session, SessionHandler } from '../../core/session.ts';
+import type { Stream } from '../../core/stream.ts';
+import { clock } from '../../io/clock.ts';
+import { Timer } from '../../io/timer.ts';
+import type { Transport } from '../../io/transport.ts';
+import { Http2Connection } from '../../protocols/http/h2/connection.ts';
+import { ErrorCode, Frame, MAX_WINDOW, PREFACE, Setting } from '../../protocols/http/h2/frames.ts';
+import type { DecodedBlock } from '../../protocols/http/h2/hpack.ts';
+import { FrontendChannel } from './h2-frontend-channel.ts';
+
+/** Enough of the preface to be no HTTP/1 request. */
+const TELLTALE = 'PRI * HTTP/2'.length;
+/** How long a graceful stop waits for requests that were already on their way. */
+const GOAWAY_GRACE = 1000;
+
+export function startsLikeHttp2(received: Buffer): boolean {
+  return received.length >= TELLTALE && PREFACE.compare(received, 0, TELLTALE, 0, TELLTALE) === 0;
+}
+
+/** An HTTP/2 connection from a client. */
+export class Http2FrontendConnection extends Http2Connection implements SessionHandler {
+  private readonly session: Session;
+  private readonly timer = new Timer(this);
+  private prefaceRead = 0;
+  /** They start when the read is over: with the body that came along, and not at all if they were reset in it. */
+  private unstarted: FrontendChannel[] = [];
+  /** Channels whose stream or whose last bytes are not done. */
+  private readonly active = new Set<FrontendChannel>();
+  private idleSince = clock.now;
+  /** `warned`: the client has been told to open no more. `closing`: it has been told which was the last. */
+  private state: 'open' | 'warned' | 'closing' = 'open';
+  private lastAccepted = 0;
+
+  constructor(session: Session, transport: Transport) {
+    super(transport, session.listener.config.global.http);
+    this.session = session;
+    session.protocol = 'h2';
+    session.handler = this;
+  }
+
+  start(received: Buffer | null): void {
+    const { h2MaxStreams, h2WebSockets } = this.limits;
+    const settings: [Setting, number][] = [[Setting.MaxStreams, h2MaxStreams]];
+    if (h2WebSockets) settings.push([Setting.EnableConnect, 1]);
+    this.sendSettings(settings);
+    this.timer.ensure(this.idleDeadline());
+    this.transport.resume();
+    if (received) this.onData(received, 0, received.length);
+  }
+
+  override onData(buffer: Buffer, at: number, end: number): void {
+    while (this.prefaceRead < PREFACE.length && at < end) {
+      if (buffer[at++] !== PREFACE[this.prefaceRead++]) return this.fail(ErrorCode.Protocol);
+    }
+    super.onData(buffer, at, end);
+    const { unstarted } = this;
+    if (unstarted.length === 0) return;
+    this.unstarted = [];
+    for (const channel of unstarted) channel.start();
+  }
+
+  protected get lastPeerId(): number {
+    return this.lastAccepted;
+  }
+
+  protected onNewChannel(id: number, block: DecodedBlock, ends: boolean): void {
+    if (id % 2 === 0) return this.fail(ErrorCode.Protocol);
+    if (id <= this.lastId) {
+      // Trailers may cross our reset; a new request under an old id cannot.
+      if (block.list[0]?.startsWith(':')) this.fail(ErrorCode.Protocol);
+      return;
+    }
+    this.lastId = id;
+    if (this.state === 'closing' || this.channels.size >= this.limits.h2MaxStreams) {
+      this.writer.numbers(Frame.Reset, 0, id, ErrorCode.RefusedStream);
+      return this.noteGlitch();
+    }
+    this.lastAccepted = id;
+    const channel = new FrontendChannel(this, id);
+    this.channels.set(id, channel);
+    this.active.add(channel);
+    this.unstarted.push(channel);
+    channel.open(this.session, block, ends, this.active.size === 1 ? this.idleSince : clock.now);
+  }
+
+  /** For a channel that has nothing left to do. */
+  release(channel: FrontendChannel): void {
+    this.active.delete(channel);
+    if (this.active.size > 0 || this.dead) return;
+    this.idleSince = clock.now;
+    if (this.state === 'closing') this.fail(ErrorCode.None);
+    else this.timer.ensure(this.idleDeadline());
+  }
+
+  protected onChannelRemoved(): void {}
+
+  protected onGoAway(): void {
+    this.stopAccepting();
+  }
+
+  protected onPingAck(): void {
+    if (this.state === 'warned') this.stopAccepting();
+  }
+
+  protected onDead(code: ErrorCode | null): void {
+    this.timer.cancel();
+    for (const channel of this.active) channel.onLost('reset');
+    closeSession(this.session, code !== null && code !== ErrorCode.EnhanceYourCalm);
+  }
+
+  private idleDeadline(): number {
+    const { timeouts } = this.session.listener.frontend;
+    const { client } = timeouts;
+    const { httpRequest, httpKeepAlive } = this.session.httpTimeouts ?? timeouts;
+    return this.idleSince + ((this.lastId === 0 ? httpRequest : httpKeepAlive) || client || Infinity);
+  }
+
+  onTimer(): void {
+    if (this.state === 'warned') this.stopAccepting();
+    else if (this.active.size > 0) return;
+    else if (clock.now >= this.idleDeadline()) this.fail(ErrorCode.None);
+    else this.timer.ensure(this.idleDeadline());
+  }
+
+  private stopAccepting(): void {
+    if (this.state === 'closing') return;
+    this.state = 'closing';
+    if (this.active.size === 0) this.fail(ErrorCode.None);
+    else this.writer.numbers(Frame.GoAway, 0, 0, this.lastAccepted, ErrorCode.None);
+  }
+
+  *streams(): Iterable<Stream> {
+    for (const { stream } of this.active) if (stream) yield stream;
+  }
+
+  /** In two steps, a round trip apart, so that a request already on the wire is still served (RFC 9113, 6.8). */
+  drain(): void {
+    if (this.state !== 'open' || this.dead) return;
+    this.state = 'warned';
+    this.writer.numbers(Frame.GoAway, 0, 0, MAX_WINDOW, ErrorCode.None);
+    this.writer.numbers(Frame.Ping, 0, 0, 0, 0);
+    this.timer.cancel();
+    this.timer.ensure(clock.now + GOAWAY_GRACE);
+  }
+
+  destroy(): void {
+    for (const stream of this.streams()) stream.drop('K');
+    this.fail(ErrorCode.None);
+  }
+}

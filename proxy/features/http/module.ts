@@ -1,0 +1,153 @@
+import type { Args } from '../../config/args.ts';
+import { ConfigError } from '../../config/diagnostics.ts';
+import type { GlobalConfig } from '../../config/global.ts';
+import { hint, type Keyword, type ProxyKeyword, type ProxySides, toggle } from '../../config/keywords.ts';
+import type { Module } from '../../config/language.ts';
+import { isToken } from '../../protocols/http/headers.ts';
+import type { HttpGlobals, HttpSettings } from '../../protocols/http/settings.ts';
+
+type Fields<Settings, Type> = { [Key in keyof Settings]: Settings[Key] extends Type ? Key : never }[keyof Settings];
+
+function option(
+  name: string,
+  where: ProxySides,
+  field: Fields<HttpSettings, boolean>,
+  doc: string,
+  inverse = false,
+): ProxyKeyword {
+  return toggle(
+    `option ${name}`,
+    where,
+    doc,
+    (proxy, on) => void (proxy.http = { ...proxy.http, [field]: on !== inverse }),
+  );
+}
+
+function connectionMode(name: string, mode: HttpSettings['connectionMode'], doc: string): ProxyKeyword {
+  return toggle(`option ${name}`, 'dfb', doc, (proxy, on) => {
+    if (on || proxy.http.connectionMode === mode)
+      proxy.http = { ...proxy.http, connectionMode: on ? mode : 'keep-alive' };
+  });
+}
+
+const PROXY: readonly ProxyKeyword[] = [
+  connectionMode('http-keep-alive', 'keep-alive', 'Keeps connections open on both sides (the default).'),
+  connectionMode('http-server-close', 'server-close', 'Closes the server connection after each response.'),
+  connectionMode(
+    'httpclose',
+    'close',
+    "Closes the server connection after each response, and in a frontend the client's too.",
+  ),
+  option('http-pretend-keepalive', 'db', 'pretendKeepAlive', 'Hides from the server that its connection will close.'),
+  ...['accept-invalid-http-request', 'accept-unsafe-violations-in-http-request'].map((name) =>
+    option(name, 'df', 'lenientRequests', 'Accepts odd bytes in targets and header values; framing stays strict.'),
+  ),
+  ...['accept-invalid-http-response', 'accept-unsafe-violations-in-http-response'].map((name) =>
+    option(name, 'db', 'lenientResponses', 'Accepts control characters in header values; framing stays strict.'),
+  ),
+  option('h1-case-adjust-bogus-client', 'df', 'adjustClientCase', 'Applies `h1-case-adjust` to responses.'),
+  option('h1-case-adjust-bogus-server', 'db', 'adjustServerCase', 'Applies `h1-case-adjust` to requests.'),
+  option('http-ignore-probes', 'df', 'ignoreProbes', 'Neither answers nor logs connections that send nothing.'),
+  option('disable-h2-upgrade', 'df', 'h2Upgrade', "Refuses HTTP/2's preface on an HTTP/1 connection.", true),
+  option(
+    'idle-close-on-response',
+    'df',
+    'idleCloseOnResponse',
+    'On a graceful stop, lets idle connections make one more request.',
+  ),
+  option('http-drop-request-trailers', 'db', 'dropRequestTrailers', 'Removes the trailers of requests.'),
+  option('http-drop-response-trailers', 'df', 'dropResponseTrailers', 'Removes the trailers of responses.'),
+];
+
+function limit(
+  name: string,
+  field: Fields<HttpGlobals, number>,
+  min: number,
+  max: number,
+  doc: string,
+): Keyword<GlobalConfig> {
+  const parse = (global: GlobalConfig, args: Args): void => {
+    const value = args.size();
+    if (value < min || value > max) throw new ConfigError(`'${name}' must be from ${min} to ${max}`);
+    global.http[field] = value;
+  };
+  return { name, args: '<number>', doc, parse };
+}
+
+function addSpelling(global: GlobalConfig, from = '', to = ''): void {
+  if (!isToken(from) || from.toLowerCase() !== to.toLowerCase()) {
+    throw new ConfigError(`'${from}' and '${to}' must be one header name that differs only in case`);
+  }
+  global.http.headerCase.set(from.toLowerCase(), to);
+}
+
+const GLOBAL: readonly Keyword<GlobalConfig>[] = [
+  limit(
+    'tune.bufsize',
+    'bufferSize',
+    1024,
+    2 ** 28,
+    'Limits a head, and the part of a body that rules see (default 16384).',
+  ),
+  limit('tune.http.maxhdr', 'maxHeaders', 1, 32767, 'Limits the number of headers in a message (default 101).'),
+  ...['tune.h2.max-concurrent-streams', 'tune.h2.fe.max-concurrent-streams'].map((name) =>
+    limit(name, 'h2MaxStreams', 1, 2 ** 31 - 1, "Limits a client's concurrent HTTP/2 streams (default 100)."),
+  ),
+  limit(
+    'tune.h2.initial-window-size',
+    'h2InitialWindow',
+    1,
+    2 ** 31 - 1,
+    "Sets each HTTP/2 stream's receive window (default 128k).",
+  ),
+  limit(
+    'tune.h2.header-table-size',
+    'h2HeaderTableSize',
+    4096,
+    65536,
+    'Sets the HPACK table that peers may use (default 4096).',
+  ),
+  limit(
+    'tune.h2.max-frame-size',
+    'h2MaxFrameSize',
+    16384,
+    2 ** 24 - 1,
+    'Limits the HTTP/2 frames that peers may send (default 16384).',
+  ),
+  {
+    name: 'h2-workaround-bogus-websocket-clients',
+    args: '',
+    doc: 'Does not offer WebSockets over HTTP/2.',
+    negatable: true,
+    parse: (global, args) => void (global.http.h2WebSockets = args.negated),
+  },
+  {
+    name: 'h1-case-adjust',
+    args: '<from> <to>',
+    doc: 'Gives the spelling of a header name for peers that need one.',
+    parse: (global, args) => addSpelling(global, args.next('a header name'), args.next('its spelling')),
+  },
+  {
+    name: 'h1-case-adjust-file',
+    args: '<file>',
+    doc: 'Reads such pairs from a file, one a line.',
+    parse(global, args, scope) {
+      for (const line of scope.readFile(args.next('a file')).toString('latin1').split('\n')) {
+        const words = line.replace(/#.*/, '').match(/\S+/g);
+        if (words) addSpelling(global, words[0], words[1]);
+      }
+    },
+  },
+  ...[
+    'tune.maxrewrite',
+    'tune.bufsize.small',
+    'tune.h2.be.initial-window-size',
+    'tune.h2.fe.initial-window-size',
+    'tune.h2.be.max-concurrent-streams',
+    'tune.h1.zero-copy-fwd-recv',
+    'tune.h1.zero-copy-fwd-send',
+    'tune.h2.zero-copy-fwd-send',
+  ].map((name) => hint<GlobalConfig>(name)),
+];
+
+export const httpModule: Module = { global: GLOBAL, proxy: PROXY };

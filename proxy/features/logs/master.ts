@@ -1,0 +1,148 @@
+import type { MasterRuntime } from '../../assembly/master-runtime.ts';
+import type { Config, ConfigChange } from '../../config/config.ts';
+import type { ProxyConfig } from '../../config/proxy.ts';
+import type { Subsystem } from '../../core/process/subsystem.ts';
+import { tick } from '../../io/clock.ts';
+import { say } from '../../io/console.ts';
+import { routeLine } from '../backends/log-mode.ts';
+import { Forwarder, type Relay } from './forward/forwarder.ts';
+import { forwardSection } from './forward/section.ts';
+import type { Origin } from './header.ts';
+import { writeText } from './line.ts';
+import { type Batch, LOG_BATCH, LOG_DROPS, Outbox } from './outbox.ts';
+import { descriptorOutput } from './outputs/descriptor.ts';
+import type { Dropped, Output } from './outputs/output.ts';
+import { RingOutput } from './outputs/ring.ts';
+import { StreamOutput } from './outputs/stream.ts';
+import { UdpOutput } from './outputs/udp.ts';
+import { UnixDatagramOutput } from './outputs/unix-datagram.ts';
+import { findRing } from './ring.ts';
+import { type Destination, type Level, LEVELS, type Target } from './settings.ts';
+
+/** How long an output stays open after its last `log` line went, for requests that began before. */
+const LINGER = 30_000;
+
+function openOutput(destination: Destination, dropped: Dropped): Output {
+  if (destination.kind === 'fd') return descriptorOutput(destination.fd, dropped);
+  if (destination.kind === 'ring') return new RingOutput(dropped);
+  const { address } = destination;
+  if (destination.kind === 'stream') return new StreamOutput(address, destination.octetCount ?? false, dropped);
+  return 'path' in address
+    ? new UnixDatagramOutput(address.path, dropped)
+    : new UdpOutput(address.host, address.port, dropped);
+}
+
+/** The one writer of every destination, so that lines never interleave and a slow reader holds up no worker. */
+export class LogMaster implements Subsystem {
+  /** The lines that were lost since the start, in all processes: `DroppedLogs`. */
+  dropped = 0;
+  private readonly runtime: MasterRuntime;
+  private readonly outputs = new Map<string, Output>();
+  private readonly outbox = new Outbox(
+    (batch) => this.write({ ...batch, bytes: new Uint8Array(batch.bytes) }),
+    (backend, text) => {
+      const server = routeLine(this.runtime.backends.registry, backend, text);
+      if (!server) this.dropped++;
+      return server;
+    },
+  );
+  private readonly forwarders = new Map<string, Forwarder>();
+  private sweepIsDue = false;
+
+  constructor(runtime: MasterRuntime) {
+    this.runtime = runtime;
+    runtime.workers.on(LOG_BATCH, (batch) => this.write(batch));
+    runtime.workers.on(LOG_DROPS, (lines) => void (this.dropped += lines));
+  }
+
+  apply({ config, previous, added }: ConfigChange): void {
+    // Opened now, so that one which cannot work is reported at once.
+    const open = (targets: readonly Target[]): void =>
+      targets.forEach(({ key, destination }) => destination.kind === 'backend' || this.outputFor(key, destination));
+    open(config.global.log.targets);
+    for (const proxy of added) if (proxy.log.targets !== config.global.log.targets) open(proxy.log.targets);
+    this.applyForwarders(config);
+    if (!previous || this.outputs.size === 0 || this.sweepIsDue) return;
+    this.sweepIsDue = true;
+    setTimeout(() => this.sweep(), LINGER).unref();
+  }
+
+  async stop(): Promise<void> {
+    for (const forwarder of this.forwarders.values()) forwarder.close();
+    this.outbox.flush();
+    await Promise.all([...this.outputs.values()].map((output) => output.close()));
+  }
+
+  /** Logs an event, such as a server going down, to a proxy's `log` targets; with null, to the global ones. */
+  event(proxy: ProxyConfig | null, level: Level, text: string): void {
+    const { targets, tag, hostName } = this.runtime.config.global.log;
+    const origin = { tag: proxy?.log.tag ?? tag, hostName, pid: process.pid };
+    this.add(proxy?.log.targets ?? targets, LEVELS.indexOf(level), origin, text);
+  }
+
+  /** Says it on stderr, and to the global targets. */
+  notify(level: 'alert' | 'warning' | 'notice', text: string): void {
+    say(level, text);
+    this.event(null, level, text);
+  }
+
+  /** What a ring holds. */
+  ringText(name: string): string {
+    const output = this.outputs.get(JSON.stringify({ kind: 'ring', name }));
+    return output instanceof RingOutput ? output.text : '';
+  }
+
+  private add(targets: readonly Target[], level: number, origin: Origin, text: string): void {
+    const bytes = Buffer.allocUnsafe(text.length * 3);
+    tick();
+    this.outbox.add(this.runtime.config, targets, level, origin, '', bytes, writeText(bytes, 0, bytes.length, text));
+  }
+
+  private applyForwarders(config: Config): void {
+    const sections = config.sections(forwardSection);
+    const relay: Relay = (targets, line) =>
+      this.add(targets, line.level ?? 0, { tag: '', hostName: null, pid: 0, relayed: line }, line.text);
+    for (const [name, forwarder] of this.forwarders)
+      if (!sections.has(name) && this.forwarders.delete(name)) forwarder.close();
+    for (const [name, section] of sections) {
+      const forwarder = this.forwarders.get(name) ?? new Forwarder(section, relay);
+      this.forwarders.set(name, forwarder);
+      forwarder.configure(section, config.global.tls);
+    }
+  }
+
+  private write({ key, destination, bytes, lines }: Batch): void {
+    tick();
+    const output = this.outputFor(key, destination);
+    if (output) output.write(Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length), lines);
+    else this.dropped += lines;
+  }
+
+  private outputFor(key: string, destination: Destination): Output | undefined {
+    const ring = destination.kind === 'ring' ? findRing(this.runtime.config, destination.name) : null;
+    if (ring === undefined) return undefined;
+    let output = this.outputs.get(key);
+    if (!output) this.outputs.set(key, (output = openOutput(destination, (lines) => (this.dropped += lines))));
+    if (ring && output instanceof RingOutput) output.configure(ring);
+    return output;
+  }
+
+  private sweep(): void {
+    const { config } = this.runtime;
+    const owners = [
+      config.global.log,
+      ...config.proxies.map(({ log }) => log),
+      ...config.sections(forwardSection).values(),
+    ];
+    const lists = new Set(owners.map(({ targets }) => targets));
+    const wanted = new Set([...lists].flat().map(({ key }) => key));
+    this.sweepIsDue = false;
+    this.outbox.reset();
+    for (const [key, output] of this.outputs) {
+      const destination = JSON.parse(key) as Destination;
+      if (wanted.has(key) || (destination.kind === 'ring' && findRing(config, destination.name))) continue;
+      this.outputs.delete(key);
+      void output.close();
+    }
+  }
+}

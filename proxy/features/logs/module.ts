@@ -1,0 +1,120 @@
+import { ConfigError } from '../../config/diagnostics.ts';
+import type { Module } from '../../config/language.ts';
+import { type ActionKeyword, STREAM_SETS } from '../../core/action.ts';
+import type { RuntimeCommand } from '../../core/commands/command.ts';
+import { type Condition, Verdict } from '../../core/rule.ts';
+import { describeSample } from '../../expressions/cast.ts';
+import { compileNamedCondition } from '../../expressions/condition.ts';
+import { converterWith } from '../../expressions/rows.ts';
+import type { ConverterKeyword } from '../../expressions/sample.ts';
+import { forwardSection } from './forward/section.ts';
+import { finishProxy, globalKeywords, LOG_FORMATS, proxyKeywords } from './keywords.ts';
+import { isAbnormal } from './logs.ts';
+import { profileSection } from './profile.ts';
+import { DEBUG_RING, findRing, ringSection } from './ring.ts';
+import { LEVELS, type Target } from './settings.ts';
+import { DO_LOG } from './steps.ts';
+import { parseDestination } from './target.ts';
+
+const INFO = LEVELS.indexOf('info');
+
+const actions: readonly ActionKeyword[] = [
+  {
+    name: 'set-log-level',
+    args: '<level>',
+    doc: "Sets the level of this stream's log line; `silent` leaves it out.",
+    sets: STREAM_SETS,
+    compile(args) {
+      const name = args.oneOf([...LEVELS, 'silent']);
+      const level = name === 'silent' ? name : LEVELS.indexOf(name);
+      return (stream) => {
+        stream.logState = level;
+        return Verdict.Next;
+      };
+    },
+  },
+  DO_LOG,
+];
+
+const SITUATIONS = new Map<string, Condition>([
+  ['error', isAbnormal],
+  ['normal', (stream) => !isAbnormal(stream)],
+  ['forwarded', ({ server, connectedAt }) => server !== null && connectedAt >= 0],
+  ['toapplet', ({ serviceName }) => serviceName !== null],
+  [
+    'processed',
+    ({ server, connectedAt, serviceName }) => serviceName !== null || (server !== null && connectedAt >= 0),
+  ],
+  ['stopping', ({ runtime }) => runtime.stopping],
+]);
+
+const converters: readonly ConverterKeyword[] = [
+  converterWith(
+    'debug([<prefix>[,<destination>]])',
+    'any',
+    'same',
+    'Writes the input to `stdout`, `stderr` or a ring (by default `buf0`), and hands it on.',
+    ([prefix, sink], scope) => {
+      const destination = parseDestination(
+        sink === 'stdout' || sink === 'stderr' ? sink : `ring@${sink || DEBUG_RING.name}`,
+        scope,
+      );
+      const target: Target = {
+        destination,
+        key: JSON.stringify(destination),
+        length: 1024,
+        format: 'raw',
+        profile: null,
+        facility: 0,
+        maxLevel: INFO,
+        minLevel: 0,
+        sample: null,
+      };
+      return (value, stream) => {
+        const { type, text } = describeSample(value);
+        stream.runtime.logs?.say(stream, [target], INFO, `[debug] ${prefix || 'debug'}: type=${type} <${text}>`);
+        return value;
+      };
+    },
+  ),
+  converterWith(
+    'when(<situation>[,<acl>])',
+    'any',
+    'same',
+    'Hands the input on only in a situation such as `error`, `!forwarded` or `acl,<name>`.',
+    ([word = '', acl], scope) => {
+      const name = word.replace(/^!/, '');
+      const holds = name === 'acl' && acl ? compileNamedCondition([acl], scope) : SITUATIONS.get(name);
+      if (!holds)
+        throw new ConfigError(`'${name}' is not one of ${[...SITUATIONS.keys()].join(', ')} and 'acl,<name>'`);
+      return (value, stream) => (holds(stream) === (name === word) ? value : undefined);
+    },
+  ),
+];
+
+const showEvents: RuntimeCommand = {
+  name: 'show events',
+  args: '[<ring>]',
+  doc: 'Lists the rings, or prints the lines that one holds.',
+  level: 'operator',
+  run(args, { master }) {
+    const name = args.optional();
+    if (name === undefined) {
+      const rings = [DEBUG_RING, ...master.config.sections(ringSection).values()];
+      return `Supported events sinks are listed below.\n${rings.map((ring) => `    ${ring.name.padEnd(10)} : type=buffer, ${ring.description}\n`).join('')}`;
+    }
+    if (!findRing(master.config, name)) throw new ConfigError('No such event sink');
+    return master.logs.ringText(name);
+  },
+};
+
+export const logModule: Module = {
+  variables: Object.fromEntries(Object.entries(LOG_FORMATS).map(([name, format]) => [`HAPROXY_${name}_FMT`, format])),
+  global: globalKeywords,
+  proxy: proxyKeywords,
+  sections: [ringSection, profileSection, forwardSection],
+  converters,
+  actions,
+  commands: [showEvents],
+  finishProxy,
+};

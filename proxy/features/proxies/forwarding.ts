@@ -1,0 +1,224 @@
+import { parseAddress } from '../../config/address.ts';
+import type { Args } from '../../config/args.ts';
+import { ConfigError } from '../../config/diagnostics.ts';
+import { hint, type Keyword, type ProxyKeyword, type ProxySides, toggle } from '../../config/keywords.ts';
+import type { Module } from '../../config/language.ts';
+import type { ProxyConfig } from '../../config/proxy.ts';
+import type { Scope } from '../../config/scope.ts';
+import type { ServerConfig } from '../../config/server.ts';
+import { markSteps } from '../../core/pipeline/steps.ts';
+import type { ConnectionSettings, ForwardSettings, SourceAddress, Timeouts } from '../../core/settings.ts';
+import { compileText } from '../../expressions/compile.ts';
+import { formatAddress } from '../../io/address.ts';
+import { isToken } from '../../protocols/http/headers.ts';
+import { checkBackend, ROUTING_KEYWORDS, SWITCH_MODE } from './routing.ts';
+
+function timeout(name: string, field: keyof Timeouts, where: ProxySides, doc: string): ProxyKeyword {
+  return {
+    name: `timeout ${name}`,
+    args: '<time>',
+    where,
+    doc,
+    parse: (proxy, args) => void (proxy.timeouts = { ...proxy.timeouts, [field]: args.time() }),
+  };
+}
+
+const TIMEOUTS = [
+  timeout('client', 'client', 'df', 'Limits how long a client may stay silent when it is expected to send or read.'),
+  timeout('client-fin', 'clientFin', 'df', "Limits a client's silence once the server has closed its half."),
+  timeout('client-hs', 'clientHandshake', 'df', 'Limits the PROXY header and the TLS handshake.'),
+  timeout('connect', 'connect', 'db', 'Limits one attempt to connect to a server.'),
+  timeout('server', 'server', 'db', 'Limits how long a server may stay silent when it is expected to send or read.'),
+  timeout('server-fin', 'serverFin', 'db', "Limits a server's silence once the client has closed its half."),
+  timeout('tunnel', 'tunnel', 'db', 'Replaces the client and server timeouts in TCP mode and after an upgrade.'),
+  timeout('http-request', 'httpRequest', 'dfb', "Limits the wait for a request's whole head."),
+  timeout('http-keep-alive', 'httpKeepAlive', 'dfb', 'Limits the wait for the next request on a connection.'),
+  timeout('queue', 'queue', 'db', 'Limits the wait in a queue.'),
+  timeout('tarpit', 'tarpit', 'dfb', 'Sets how long `tarpit` holds a request.'),
+  timeout('check', 'check', 'db', 'Limits a health check once it has connected.'),
+];
+
+function setForward(proxy: ProxyConfig, change: Partial<ForwardSettings>): void {
+  proxy.forward = { ...proxy.forward, ...change };
+}
+
+function forward(
+  name: string,
+  args: string,
+  where: ProxySides,
+  doc: string,
+  read: (args: Args, proxy: ProxyConfig) => Partial<ForwardSettings>,
+): ProxyKeyword {
+  return { name, args, where, doc, parse: (proxy, words) => setForward(proxy, read(words, proxy)) };
+}
+
+function option(
+  name: string,
+  where: ProxySides,
+  doc: string,
+  change: (on: boolean) => Partial<ForwardSettings>,
+): ProxyKeyword {
+  return toggle(`option ${name}`, where, doc, (proxy, on) => setForward(proxy, change(on)));
+}
+
+const RETRY_FAILURES = ['conn-failure', 'empty-response', 'junk-response', 'response-timeout', '0rtt-rejected'];
+const RETRY_STATUSES = ['401', '403', '404', '408', '421', '425', '429', '500', '501', '502', '503', '504'];
+
+function parseRetryOn(args: Args): Partial<ForwardSettings> {
+  const retryOn = new Set<string>();
+  do {
+    const word = args.oneOf(['none', 'all-retryable-errors', ...RETRY_FAILURES, ...RETRY_STATUSES]);
+    const words = word === 'all-retryable-errors' ? [...RETRY_FAILURES, '500', '502', '503', '504'] : [word];
+    for (const each of words) retryOn.add(each);
+  } while (!args.done);
+  if (retryOn.has('none') && retryOn.size > 1) throw new ConfigError("'retry-on none' cannot be combined with others");
+  return { retryOn, replaysRequests: [...retryOn].some((word) => word !== 'conn-failure' && word !== 'none') };
+}
+
+function parseSource(args: Args): SourceAddress {
+  const text = args.next('an address');
+  const address = parseAddress(text);
+  if (address.kind !== 'inet' || address.family === 0 || address.relative) {
+    throw new ConfigError(`the source '${text}' must be an IP address, with a port or a range if you like`);
+  }
+  const more = args.peek();
+  if (more === 'usesrc' || more === 'interface') throw new ConfigError(`'source … ${more}' is not supported`);
+  return { host: address.host, port: address.port, lastPort: address.lastPort };
+}
+
+/** The kernel's own default. */
+const KEEP_ALIVE_IDLE = 7200;
+const keepAlive = (on: boolean): number => (on ? KEEP_ALIVE_IDLE : 0);
+
+const FORWARDING: readonly ProxyKeyword[] = [
+  forward('retries', '<number>', 'db', 'Sets how often a failed attempt is repeated (default 3).', (args) => ({
+    retries: args.integer(),
+  })),
+  forward(
+    'retry-on',
+    '<failure or status>…',
+    'db',
+    'Names the failures that are retried (default `conn-failure`).',
+    parseRetryOn,
+  ),
+  {
+    ...forward('option redispatch', '[<interval>]', 'db', 'Lets retries go to another server.', (args) => ({
+      redispatch: args.negated ? 0 : args.done ? -1 : args.integer(-(2 ** 31)),
+    })),
+    negatable: true,
+  },
+  forward(
+    'http-reuse',
+    'never|safe|aggressive|always',
+    'db',
+    'Says which requests may use an idle server connection.',
+    (args) => ({
+      reuse: args.oneOf(['never', 'safe', 'aggressive', 'always']),
+    }),
+  ),
+  forward('source', '<address>[:<ports>]', 'db', 'Connects to servers from this address.', (args) => ({
+    source: parseSource(args),
+  })),
+  forward('http-send-name-header', '<name>', 'db', "Sends the chosen server's name in this header.", (args) => {
+    const name = args.next('a header name');
+    if (!isToken(name)) throw new ConfigError(`'${name}' is not a header name`);
+    return { serverNameHeader: name.toLowerCase() };
+  }),
+  option('abortonclose', 'dfb', 'Gives up a request when its client closes its sending half.', (on) => ({
+    abortOnClose: on,
+  })),
+  option('nolinger', 'dfb', 'Closes connections with a reset.', (on) => ({ noLinger: on })),
+  option('independent-streams', 'dfb', "Keeps one side's traffic from putting off the other's timeout.", (on) => ({
+    independentStreams: on,
+  })),
+  option('clitcpka', 'df', 'Sends TCP keep-alive probes to clients.', (on) => ({ clientKeepAlive: keepAlive(on) })),
+  option('srvtcpka', 'db', 'Sends TCP keep-alive probes to servers.', (on) => ({ serverKeepAlive: keepAlive(on) })),
+  option('tcpka', 'dfb', 'Sends TCP keep-alive probes both ways.', (on) => ({
+    clientKeepAlive: keepAlive(on),
+    serverKeepAlive: keepAlive(on),
+  })),
+  ...['clitcpka', 'srvtcpka'].flatMap((side) =>
+    ['cnt', 'idle', 'intvl'].map((part): ProxyKeyword => ({ ...hint<ProxyConfig>(`${side}-${part}`), where: 'dfb' })),
+  ),
+  { ...hint<ProxyConfig>('max-keep-alive-queue'), where: 'db' },
+  { ...hint<ProxyConfig>('max-session-srv-conns'), where: 'df' },
+  { ...hint<ProxyConfig>('backlog'), where: 'df' },
+];
+
+function connection(
+  name: string,
+  args: string,
+  doc: string,
+  read: (args: Args, scope: Scope) => Partial<ConnectionSettings>,
+): Keyword<ServerConfig> {
+  return {
+    name,
+    args,
+    doc,
+    parse: (server, words, scope) => void (server.connection = { ...server.connection, ...read(words, scope) }),
+  };
+}
+
+const SERVER: readonly Keyword<ServerConfig>[] = [
+  connection('proto', 'h1|h2', 'Forces the HTTP version.', (args) => ({ protocol: args.oneOf(['h1', 'h2']) })),
+  connection('ws', 'auto|h1|h2', 'Chooses the HTTP version for WebSockets.', (args) => ({
+    webSocket: args.oneOf(['auto', 'h1', 'h2']),
+  })),
+  connection('source', '<address>[:<ports>]', 'Connects from this address.', (args) => ({ source: parseSource(args) })),
+  connection('pool-max-conn', '<number>', 'Limits the idle connections that each worker keeps.', (args) => ({
+    poolMax: args.integer(-1),
+  })),
+  connection('pool-purge-delay', '<time>', 'Closes half of the unneeded idle connections this often.', (args) => ({
+    poolPurgeDelay: args.time(),
+  })),
+  connection('max-reuse', '<number>', 'Limits how often a connection is used again.', (args) => ({
+    maxReuse: args.integer(-1),
+  })),
+  connection(
+    'pool-conn-name',
+    '<expression>',
+    'Shares a connection only between requests with the same value.',
+    (args, scope) => {
+      scope.phase = 'connect';
+      const evaluate = compileText(args.next('an expression'), scope);
+      return { poolName: (stream) => evaluate(stream) ?? '' };
+    },
+  ),
+  hint('pool-low-conn', 1),
+  hint('tcp-ut', 1),
+  hint('tfo', 0),
+  hint('no-tfo', 0),
+];
+
+/** HAProxy shares such an address between the two at random, which is never what was meant. */
+function checkAddresses(proxy: ProxyConfig, scope: Scope): void {
+  for (const bind of proxy.binds.filter(({ disabled }) => !disabled)) {
+    const keys = bind.addresses.map(formatAddress);
+    scope.link((config) => {
+      for (const other of config.frontends.values()) {
+        for (const earlier of other.disabled ? [] : other.binds) {
+          if (earlier === bind) return;
+          const taken = earlier.disabled
+            ? undefined
+            : earlier.addresses.map(formatAddress).find((key) => keys.includes(key));
+          if (taken) throw new ConfigError(`${taken} is already bound at ${earlier.place.file}:${earlier.place.line}`);
+        }
+      }
+    }, bind.place);
+  }
+}
+
+export const forwardingModule: Module = {
+  proxy: [...TIMEOUTS, ...FORWARDING, ...ROUTING_KEYWORDS],
+  server: SERVER,
+  actions: [SWITCH_MODE],
+  finishProxy(proxy, scope) {
+    markSteps(proxy);
+    if (!proxy.isFrontend || proxy.disabled) return;
+    checkAddresses(proxy, scope);
+    const inherited = proxy.defaultBackend;
+    if (inherited !== null && inherited === proxy.defaults?.defaultBackend) {
+      scope.link((config) => checkBackend(config, proxy, inherited));
+    }
+  },
+};

@@ -1,0 +1,78 @@
+import { toggle } from '../../../config/keywords.ts';
+import type { ProxyConfig } from '../../../config/proxy.ts';
+import type { ActionKeyword } from '../../../core/action.ts';
+import { sendContinue } from '../../../core/pipeline/phases.ts';
+import { ruleOwner } from '../../../core/pipeline/steps.ts';
+import { type Action, appendRule, Verdict } from '../../../core/rule.ts';
+import type { Stream } from '../../../core/stream.ts';
+import { compileAmount } from '../amount.ts';
+import { changeSettings } from '../settings.ts';
+
+function waitForRequestBody(stream: Stream, timeout: number, enough: number): Verdict {
+  if (stream.request!.length === 0) return Verdict.Next;
+  sendContinue(stream);
+  if (stream.backlogIsFinal || (stream.requestBody?.size ?? 0) >= enough) return Verdict.Next;
+  if (stream.waitForMore(timeout)) return Verdict.More;
+  stream.fail(408, 'c');
+  return Verdict.Done;
+}
+
+function waitForResponseBody(stream: Stream, timeout: number, enough: number): Verdict {
+  if (stream.response!.tunnel || stream.backlogIsFinal || (stream.responseBody?.size ?? 0) >= enough)
+    return Verdict.Next;
+  if (stream.waitForMore(timeout)) return Verdict.More;
+  stream.fail(504, 's');
+  return Verdict.Done;
+}
+
+const bufferRequest: Action = (stream) => waitForRequestBody(stream, ruleOwner(stream).timeouts.httpRequest, Infinity);
+
+export function addBufferRule(proxy: ProxyConfig): void {
+  if (proxy.ruleSettings.buffersRequest)
+    appendRule(proxy, 'requestBody', { condition: null, action: bufferRequest, place: proxy.place });
+}
+
+export const BUFFER_REQUEST = toggle(
+  'option http-buffer-request',
+  'dfb',
+  "Waits for the request's body, or for `tune.bufsize` of it, before the HTTP rules.",
+  (proxy, on) => changeSettings(proxy, { buffersRequest: on }),
+);
+
+export const WAIT_ACTIONS: readonly ActionKeyword[] = [
+  {
+    name: 'wait-for-body',
+    args: 'time <time> [at-least <size>]',
+    sets: ['httpRequest', 'httpResponse'],
+    doc: 'Waits for the body, or for that much of it; if the time runs out the answer is 408, or 504 for a response.',
+    compile(args, scope) {
+      args.oneOf(['time']);
+      const timeout = args.time();
+      const enough = (args.accept('at-least') && args.size()) || Infinity;
+      const wait = scope.phase === 'httpRequest' ? waitForRequestBody : waitForResponseBody;
+      return (stream) => wait(stream, timeout, enough);
+    },
+  },
+  {
+    name: 'wait-for-handshake',
+    args: '',
+    sets: ['httpRequest'],
+    doc: 'Goes on once the TLS handshake is done, which it always is here, since early data is never accepted.',
+    compile: () => () => Verdict.Next,
+  },
+  {
+    name: 'pause',
+    args: '<time>|<expression>',
+    sets: ['httpRequest', 'httpResponse'],
+    doc: 'Waits before the next rule; an expression gives milliseconds.',
+    compile(args, scope) {
+      const amount = compileAmount(args, scope, 'time');
+      return (stream) => {
+        const delay = amount(stream);
+        if (!delay) return Verdict.Next;
+        stream.setAlarm(delay, () => stream.resume(Verdict.Next));
+        return Verdict.Wait;
+      };
+    },
+  },
+];

@@ -1,0 +1,65 @@
+import { ConfigError } from '../../../config/diagnostics.ts';
+import type { ProxyKeyword } from '../../../config/keywords.ts';
+import { parseInteger } from '../../../config/values.ts';
+import { leaveServer } from '../../../core/pipeline/ending.ts';
+import { Stage } from '../../../core/stage.ts';
+import type { Stream } from '../../../core/stream.ts';
+import type { Response } from '../../../protocols/http/message.ts';
+import { errorReply } from '../errors.ts';
+import { sendAnswer } from '../replies/reply.ts';
+import { changeSettings, ruleState } from '../settings.ts';
+import { askBackend, copyRequest, type Field, parseBackendName, parseField } from './side-request.ts';
+
+/** With these, the page itself could come back partial or empty. */
+const CONDITIONAL = ['range', 'if-range', 'if-match', 'if-none-match', 'if-modified-since', 'if-unmodified-since'];
+
+function replace(stream: Stream, { status, headers }: Response, backend: string, fields: readonly Field[]): void {
+  ruleState(stream).intercepted = true;
+  const request = copyRequest(stream, 'GET', '/', [
+    ['x-code', () => String(status)],
+    ['x-format', ({ request: original }) => original!.headers.get('accept') ?? 'text/html'],
+    ...fields,
+  ]);
+  for (const name of CONDITIONAL) request.headers.delete(name);
+  leaveServer(stream);
+  stream.runtime.backends.release(stream);
+  // A rule that is still waiting must find nothing to go on with: above all, not the way to a server.
+  stream.stage = Stage.Requesting;
+  stream.steps = 0;
+  stream.awaitsData = false;
+  askBackend(stream, backend, request, (fetched) => {
+    const answer = fetched ?? errorReply(stream, status);
+    if (answer && headers.has('www-authenticate')) {
+      answer.response.headers.delete('www-authenticate');
+      for (const challenge of headers.getAll('www-authenticate'))
+        answer.response.headers.add('www-authenticate', challenge);
+    }
+    sendAnswer(stream, answer, 'L');
+  });
+}
+
+export const ERROR_BACKEND: ProxyKeyword = {
+  name: 'x-error-backend',
+  args: '<backend> <status>[,…] [hdr <name> <format>]…',
+  where: 'b',
+  doc: "Replaces responses that have one of these statuses with another backend's page.",
+  parse(proxy, args, scope) {
+    if (proxy.ruleSettings.interceptor) throw new ConfigError("a section can have only one 'x-error-backend'");
+    scope.phase = 'httpAfterResponse';
+    const backend = parseBackendName(args, scope);
+    const statuses = args
+      .next('a list of statuses')
+      .split(',')
+      .map((text) => parseInteger(text, 300, 599));
+    const fields: Field[] = [];
+    while (args.accept('hdr')) fields.push(parseField(args, scope));
+    changeSettings(proxy, {
+      interceptor(stream, response) {
+        if (!statuses.includes(response.status) || !stream.request || stream.parent || stream.ruleState?.intercepted)
+          return false;
+        replace(stream, response, backend, fields);
+        return true;
+      },
+    });
+  },
+};

@@ -1,0 +1,113 @@
+import type { Condition } from '../../core/rule.ts';
+import type { Stream } from '../../core/stream.ts';
+import type { Format } from '../../expressions/sample.ts';
+import type { Response } from '../../protocols/http/message.ts';
+import type { CacheVisit } from '../filters/cache/policy.ts';
+import type { Userlist } from './auth/userlist.ts';
+
+export type Direction = 'request' | 'response';
+
+export interface Answer {
+  response: Response;
+  body: Buffer | string;
+}
+
+/** Makes a fresh answer each time. Null means to close without one. */
+export type Reply = (stream: Stream) => Answer | null;
+
+export interface CaptureSlot {
+  length: number;
+  /** The header that fills it, unless a rule does. */
+  header: string | null;
+}
+
+/** `option forwardfor` or `option originalto`. */
+export interface AddressHeader {
+  /** Null for the usual name. */
+  name: string | null;
+  except: ((stream: Stream) => boolean) | null;
+  ifNone: boolean;
+}
+
+export interface RuleSettings {
+  /** Error pages by status, where they are not the built-in ones. */
+  errors: ReadonlyMap<number, Reply>;
+  /** Sees each final response before `http-after-response`. True if it will answer in its place. */
+  interceptor: ((stream: Stream, response: Response) => boolean) | null;
+  captures: Readonly<Record<Direction, readonly CaptureSlot[]>>;
+  cookieCapture: { prefix: string; length: number } | null;
+  monitorUri: string | null;
+  monitorFailures: readonly Condition[];
+  forwardFor: AddressHeader | null;
+  originalTo: AddressHeader | null;
+  /** The value of the Forwarded header. */
+  forwarded: Format | null;
+  uniqueIdFormat: Format | null;
+  uniqueIdHeader: string | null;
+  buffersRequest: boolean;
+  oddHeaderNames: 'preserve' | 'delete' | 'reject';
+  checksCache: boolean;
+  /** The lists with hashed passwords that this section's expressions have named so far. */
+  hashedUserlists: readonly Userlist[];
+  /** `option http-use-proxy-header` */
+  actsAsProxy: boolean;
+  /** A `switch-mode` rule can bring HTTP rules into play in a TCP frontend. */
+  switchesMode: boolean;
+}
+
+export const DEFAULT_RULE_SETTINGS: Readonly<RuleSettings> = {
+  errors: new Map(),
+  interceptor: null,
+  captures: { request: [], response: [] },
+  cookieCapture: null,
+  monitorUri: null,
+  monitorFailures: [],
+  forwardFor: null,
+  originalTo: null,
+  forwarded: null,
+  uniqueIdFormat: null,
+  uniqueIdHeader: null,
+  buffersRequest: false,
+  oddHeaderNames: 'preserve',
+  checksCache: false,
+  hashedUserlists: [],
+  actsAsProxy: false,
+  switchesMode: false,
+};
+
+export function changeSettings(proxy: { ruleSettings: Readonly<RuleSettings> }, change: Partial<RuleSettings>): void {
+  proxy.ruleSettings = { ...proxy.ruleSettings, ...change };
+}
+
+export class StreamRuleState {
+  /** The request line as received, once a rule has changed it. */
+  original: { method: string; target: string } | null = null;
+  /** Answered by `monitor-uri`, and so not logged. */
+  monitor = false;
+  uniqueId: string | undefined = undefined;
+  requestCaptures: (string | undefined)[] | null = null;
+  responseCaptures: (string | undefined)[] | null = null;
+  requestCookie: string | undefined = undefined;
+  responseCookie: string | undefined = undefined;
+  /** The value of `stream.steps` for the rule set in which `strict-mode off` ran. */
+  lenientAt = -1;
+  /** Header rewrites that did not fit or were not valid. */
+  failedRewrites = 0;
+  /** The 103 response that consecutive `early-hint` rules are filling. */
+  earlyHints: Response | null = null;
+  /** Whether the password in `authorization` fits its hash in each list. */
+  passwordChecks: { authorization: string; verdicts: Map<Userlist, boolean> } | null = null;
+  /** Set once the response is being compressed. */
+  compression: { algorithm: string; bytesIn: number; bytesOut: number } | null = null;
+  /** What `cache-use` made of the request; `hit` is the name of the cache that answered. */
+  cache: CacheVisit | null = null;
+  tarpitTimeout: number | null = null;
+  /** Of a reply of our own, while its formats are being evaluated. */
+  replyStatus: number | null = null;
+  /** `x-error-backend` has had its turn. */
+  intercepted = false;
+}
+
+export function ruleState(stream: Stream): StreamRuleState {
+  return (stream.ruleState ??= new StreamRuleState());
+}

@@ -1,0 +1,217 @@
+import type { MasterRuntime } from '../../assembly/master-runtime.ts';
+import { VERSION } from '../../config/version.ts';
+import type { otelCounts } from '../otel/commands.ts';
+import { type Column, COLUMNS, valueOf } from './columns.ts';
+import { processInfo } from './info.ts';
+import { BUCKETS, Slot } from './slots.ts';
+import type { Subject } from './subjects.ts';
+import { METRIC_SCOPES } from './topics.ts';
+
+/** The samples are what follows the name on each line. */
+interface Family {
+  name: string;
+  type?: 'histogram';
+  help: string;
+  samples(): Iterable<string>;
+}
+
+/** Null where no proxy has a tracing filter. */
+type Telemetry = Awaited<ReturnType<typeof otelCounts>> | null;
+
+interface Labelled {
+  subject: Subject;
+  labels: string;
+}
+
+const STATES = {
+  frontend: ['DOWN', 'UP'],
+  listener: ['WAITING', 'OPEN', 'FULL'],
+  backend: ['DOWN', 'UP'],
+  server: ['DOWN', 'UP', 'MAINT', 'DRAIN', 'NOLB'],
+};
+const CHECK_STATES =
+  'HANA SOCKERR L4OK L4TOUT L4CON L6OK L6TOUT L6RSP L7TOUT L7RSP L7OK L7OKC L7STS PROCERR PROCTOUT PROCOK'.split(' ');
+const STATUS_CLASSES = ['1xx', '2xx', '3xx', '4xx', '5xx', 'other'];
+const IN_MILLISECONDS = /^(.time|check_duration)/;
+const ONLY_FOR_BACKENDS = ['act', 'bck', 'req_tot'];
+
+const quote = (text: string): string => `"${text.replace(/["\\]/g, '\\$&').replaceAll('\n', '\\n')}"`;
+
+function label(subject: Subject): Labelled {
+  const { kind, name, proxy } = subject;
+  const member = kind === 'server' || kind === 'listener' ? `,${kind}=${quote(name)}` : '';
+  return { subject, labels: `proxy=${quote(proxy.name)}${member}` };
+}
+
+function family(name: string, help: string, all: Labelled[], lines: (each: Labelled) => string[]): Family {
+  return {
+    name,
+    help,
+    *samples() {
+      for (const each of all) yield* lines(each);
+    },
+  };
+}
+
+/** One sample for each state: how many of `found` are in it. */
+function byState(labels: string, states: string[], found: (string | undefined)[]): string[] {
+  return states.map((state) => `{${labels},state="${state}"} ${found.filter((each) => each === state).length}`);
+}
+
+function stateOf({ kind, status, server }: Subject): string {
+  if (kind === 'frontend') return status === 'STOP' ? 'DOWN' : 'UP';
+  return server?.state ?? status;
+}
+
+function columnFamily(kind: Subject['kind'], { name, metric, doc, read }: Column, all: Labelled[]): Family {
+  const divisor = IN_MILLISECONDS.test(name) ? 1000 : 1;
+  return family(`haproxy_${kind}_${metric}`, doc, all, ({ subject, labels }) => {
+    const value = read(subject);
+    return typeof value === 'number' ? [`{${labels}} ${value / divisor}`] : [];
+  });
+}
+
+/** A backend that has had no traffic has no series, which keeps a large config's metrics small. */
+function histogram(name: string, help: string, first: number, all: Labelled[]): Family {
+  const lines = ({ subject: { slots }, labels }: Labelled): string[] => {
+    let count = 0;
+    const bounds = [...BUCKETS.map((bound) => bound / 1000), '+Inf'];
+    const buckets = bounds.map(
+      (bound, index) => `_bucket{${labels},le="${bound}"} ${(count += slots[first + index]!)}`,
+    );
+    const sum = slots[first + bounds.length]! / 1000;
+    return count === 0 ? [] : [...buckets, `_sum{${labels}} ${sum}`, `_count{${labels}} ${count}`];
+  };
+  return { ...family(name, help, all, lines), type: 'histogram' };
+}
+
+function backendFamilies(all: Labelled[]): Family[] {
+  const serverStates = ({ subject, labels }: Labelled): string[] =>
+    byState(
+      labels,
+      STATES.server,
+      subject.backend!.servers.map(({ state }) => state),
+    );
+  return [
+    family('haproxy_backend_agg_server_status', 'Servers in each state', all, serverStates),
+    family('haproxy_backend_agg_server_check_status', 'The older name of agg_server_status', all, serverStates),
+    family(
+      'haproxy_backend_agg_check_status',
+      'Servers by the result of their last check',
+      all,
+      ({ subject, labels }) => {
+        const results = subject.backend!.servers.flatMap(({ check }) => (check?.enabled ? check.status : []));
+        return results.length > 0 ? byState(labels, CHECK_STATES, results) : [];
+      },
+    ),
+    histogram(
+      'fairlead_backend_response_time_seconds',
+      'Time from sending a request until its response began',
+      Slot.ResponseHistogram,
+      all,
+    ),
+    histogram(
+      'fairlead_backend_total_time_seconds',
+      "Time from a request's first byte to its response's last",
+      Slot.TotalHistogram,
+      all,
+    ),
+  ];
+}
+
+function proxyFamilies(kind: Subject['kind'], subjects: readonly Subject[]): Family[] {
+  const all = subjects.filter((subject) => subject.kind === kind).map(label);
+  const columns = COLUMNS.filter(
+    ({ name, metric, kinds }) => metric && kinds.has(kind) && !(kind === 'server' && ONLY_FOR_BACKENDS.includes(name)),
+  );
+  const responses = family(
+    `haproxy_${kind}_http_responses_total`,
+    'Responses by class of status',
+    all,
+    ({ subject, labels }) =>
+      subject.proxy.mode === 'http'
+        ? STATUS_CLASSES.map((code) => `{${labels},code="${code}"} ${valueOf(subject, `hrsp_${code}`)}`)
+        : [],
+  );
+  const checks = family(
+    'haproxy_server_check_status',
+    'Result of the last health check',
+    all,
+    ({ subject: { server }, labels }) =>
+      server?.check?.enabled ? byState(labels, CHECK_STATES, [server.check.status]) : [],
+  );
+  return [
+    family(`haproxy_${kind}_status`, 'Current state', all, ({ subject, labels }) =>
+      byState(labels, STATES[kind], [stateOf(subject)]),
+    ),
+    ...columns.map((column) => columnFamily(kind, column, all)),
+    ...(kind === 'listener' ? [] : [responses]),
+    ...(kind === 'server' ? [checks] : kind === 'backend' ? backendFamilies(all) : []),
+  ];
+}
+
+function telemetryFamily(counts: Telemetry): Family {
+  const signals = counts ? (['traces', 'metrics', 'logs'] as const) : [];
+  return {
+    name: 'fairlead_otel_items_total',
+    help: 'OpenTelemetry items by what became of them',
+    samples: () =>
+      signals.flatMap((signal) =>
+        Object.entries(counts![signal]).map(([outcome, count]) => `{signal="${signal}",outcome="${outcome}"} ${count}`),
+      ),
+  };
+}
+
+function processFamilies(master: MasterRuntime): Family[] {
+  const single = (name: string, help: string, sample: string): Family => ({ name, help, samples: () => [sample] });
+  const { reloads, failedReloads } = master.process;
+  return [
+    ...processInfo(master)
+      .filter(({ metric }) => metric)
+      .map(({ metric, doc, value }) => single(`haproxy_process_${metric}`, doc, ` ${value}`)),
+    single('haproxy_process_build_info', 'Version, as a label', `{version=${quote(VERSION)}} 1`),
+    single('fairlead_process_reloads_total', 'Reloads so far, refused ones included', ` ${reloads}`),
+    single(
+      'fairlead_process_last_reload_successful',
+      '0 if the last reload was refused',
+      ` ${Number(failedReloads === 0)}`,
+    ),
+  ];
+}
+
+function tableFamilies(master: MasterRuntime): Family[] {
+  const tables = master.tables.overview();
+  return (['size', 'used'] as const).map((field) => ({
+    name: `haproxy_sticktable_${field}`,
+    help: field === 'size' ? 'Most entries that the table can hold' : 'Entries in the table',
+    samples: () => tables.map((table) => `{name=${quote(table.name)},type="${table.type}"} ${table[field]}`),
+  }));
+}
+
+/** `names` lists the metrics to give, or with a leading `-` those to leave out. */
+export function* metricLines(
+  master: MasterRuntime,
+  subjects: readonly Subject[],
+  scopes: readonly string[],
+  names: readonly string[],
+  telemetry: Telemetry,
+): Iterable<string> {
+  const listsWanted = names.some((name) => !name.startsWith('-'));
+  for (const scope of METRIC_SCOPES.filter((each) => scopes.includes(each))) {
+    const families =
+      scope === 'global'
+        ? [...processFamilies(master), telemetryFamily(telemetry)]
+        : scope === 'sticktable'
+          ? tableFamilies(master)
+          : proxyFamilies(scope, subjects);
+    for (const each of families) {
+      const { name, help, type = name.endsWith('_total') ? 'counter' : 'gauge' } = each;
+      if (names.includes(`-${name}`) || (listsWanted && !names.includes(name))) continue;
+      let head = `# HELP ${name} ${help}.\n# TYPE ${name} ${type}\n`;
+      for (const sample of each.samples()) {
+        yield `${head}${name}${sample}\n`;
+        head = '';
+      }
+    }
+  }
+}

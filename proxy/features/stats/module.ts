@@ -1,0 +1,47 @@
+import { ConfigError } from '../../config/diagnostics.ts';
+import { toggle } from '../../config/keywords.ts';
+import type { Module } from '../../config/language.ts';
+import { fetchWith } from '../../expressions/rows.ts';
+import { requireWorker } from '../../expressions/worker-only.ts';
+import { CLI_COMMANDS } from '../cli/commands.ts';
+import { CLI_KEYWORDS } from '../cli/keywords.ts';
+import { WAIT } from '../cli/wait.ts';
+import { STATS_COMMANDS } from './commands.ts';
+import { SHOW_ERRORS } from './inspect/errors.ts';
+import { STREAM_COMMANDS } from './inspect/streams.ts';
+import { addPageRule, PAGE_KEYWORDS } from './page/keywords.ts';
+import { USE_SERVICE } from './service.ts';
+import { STATS_FILE_KEYWORDS } from './stats-file.ts';
+
+const OPTIONS = [
+  toggle('option socket-stats', 'df', 'Keeps statistics for each listening address.', (proxy, on) => {
+    proxy.admin = { ...proxy.admin, socketStats: on };
+  }),
+  toggle('option contstats', 'df', 'Counts bytes while they flow, rather than when a stream ends.', (proxy, on) => {
+    proxy.admin = { ...proxy.admin, continuous: on };
+  }),
+];
+
+const REQUEST_RATE = fetchWith(
+  'fe_req_rate([<frontend>])',
+  'sint',
+  'nothing',
+  "The frontend's requests a second.",
+  ([name], scope) => {
+    requireWorker('fe_req_rate', scope);
+    scope.link(({ frontends }) => {
+      if (name && !frontends.has(name)) throw new ConfigError(`'fe_req_rate' names the unknown frontend '${name}'`);
+    });
+    return ({ runtime, frontend }) => runtime.statistics.requestRate(name || frontend.name);
+  },
+);
+
+export const statsModule: Module = {
+  ...STATS_FILE_KEYWORDS,
+  global: [...CLI_KEYWORDS, ...STATS_FILE_KEYWORDS.global],
+  proxy: [...PAGE_KEYWORDS, ...OPTIONS, ...STATS_FILE_KEYWORDS.proxy],
+  fetches: [REQUEST_RATE],
+  actions: [USE_SERVICE],
+  commands: [...CLI_COMMANDS, ...STATS_COMMANDS, ...STREAM_COMMANDS, SHOW_ERRORS, WAIT],
+  finishProxy: addPageRule,
+};

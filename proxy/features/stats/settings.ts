@@ -1,0 +1,61 @@
+import type { ProxyConfig } from '../../config/proxy.ts';
+import type { Condition } from '../../core/rule.ts';
+import type { CliSocket } from '../cli/sockets.ts';
+
+export interface AdminGlobals {
+  sockets: CliSocket[];
+  /** How long a client of a stats socket may be idle. */
+  timeout: number;
+  maxConnections: number;
+  statsFile: string | null;
+}
+
+export function defaultAdminGlobals(): AdminGlobals {
+  return { sockets: [], timeout: 10_000, maxConnections: 10, statsFile: null };
+}
+
+export interface PageRule {
+  action: 'allow' | 'deny' | 'auth';
+  realm: string | null;
+  condition: Condition | null;
+}
+
+/** What the stats page shows. */
+export interface PageDisplay {
+  uri: string;
+  /** Seconds, or 0. */
+  refresh: number;
+  showsVersion: boolean;
+  showsLegends: boolean;
+  showsModules: boolean;
+  /** Null to show none, and empty for that of the `global` section. */
+  node: string | null;
+  description: string | null;
+}
+
+/** The `stats` lines of a proxy. */
+export interface PageSettings extends PageDisplay {
+  /** The section that they are in. One that has any of its own inherits none. */
+  owner: ProxyConfig;
+  realm: string;
+  /** `name:password` */
+  accounts: string[];
+  rules: PageRule[];
+  adminIf: Condition[];
+  scope: string[] | null;
+}
+
+export interface AdminSettings {
+  page: PageSettings | null;
+  socketStats: boolean;
+  /** `option contstats` */
+  continuous: boolean;
+  guid: string | null;
+}
+
+export const DEFAULT_ADMIN_SETTINGS: Readonly<AdminSettings> = {
+  page: null,
+  socketStats: false,
+  continuous: false,
+  guid: null,
+};

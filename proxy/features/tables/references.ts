@@ -1,0 +1,69 @@
+import type { Config } from '../../config/config.ts';
+import { ConfigError } from '../../config/diagnostics.ts';
+import type { ProxyConfig } from '../../config/proxy.ts';
+import type { Phase, Scope } from '../../config/scope.ts';
+import { ruleOwner } from '../../core/pipeline/steps.ts';
+import type { Stream } from '../../core/stream.ts';
+import { requireWorker } from '../../expressions/worker-only.ts';
+import { findTableConfig } from './lookup.ts';
+import type { TableConfig } from './settings.ts';
+import type { Table } from './table.ts';
+
+/** What a section does with tables, noted while its lines are compiled. */
+export interface TableUse {
+  /** Where it reads or changes entries. */
+  phases: Set<Phase>;
+  /** Where it starts to track them. */
+  tracksIn: Set<Phase>;
+  /** The tables of its `stick` rules, which must therefore store servers. */
+  sticksIn: Set<string>;
+  /** It has a rule that means its own table. */
+  needsOwnTable: boolean;
+}
+
+const uses = new WeakMap<ProxyConfig, TableUse>();
+
+/** Of the section itself, or else of the defaults that it inherits from. */
+export function useOf(proxy: ProxyConfig): TableUse | undefined {
+  return uses.get(proxy) ?? (proxy.defaults ? useOf(proxy.defaults) : undefined);
+}
+
+/** Notes that the line being compiled uses a table. Null outside a proxy. */
+export function noteUse({ proxy, phase }: Scope): TableUse | null {
+  if (!proxy) return null;
+  let use = uses.get(proxy);
+  if (!use) {
+    const inherited = useOf(proxy);
+    use = {
+      phases: new Set(inherited?.phases),
+      tracksIn: new Set(inherited?.tracksIn),
+      sticksIn: new Set(),
+      needsOwnTable: inherited?.needsOwnTable ?? false,
+    };
+    uses.set(proxy, use);
+  }
+  use.phases.add(phase);
+  return use;
+}
+
+export function requireTable(config: Config, name: string): TableConfig {
+  const table = findTableConfig(config, name);
+  if (!table) throw new ConfigError(`there is no stick table named '${name}'`);
+  return table;
+}
+
+export type TableFinder = (stream: Stream) => Table | undefined;
+
+/** Checks the name of a table, which is the section's own if it is empty, and gives the means to reach the table. */
+export function referToTable(name: string | undefined, scope: Scope): TableFinder {
+  const use = noteUse(scope);
+  if (!scope.proxy || scope.phase === 'check') throw new ConfigError('stick tables can be used only on traffic');
+  requireWorker('stick-table', scope);
+  if (!name && scope.proxy.kind === 'defaults') {
+    use!.needsOwnTable = true;
+    return (stream) => stream.runtime.tables.get(ruleOwner(stream).name);
+  }
+  const known = name || scope.proxy.name;
+  scope.link((config) => void requireTable(config, known));
+  return (stream) => stream.runtime.tables.get(known);
+}

@@ -1,0 +1,65 @@
+import { type MasterLink, topic, type WorkerLink, type Workers } from '../../core/process/channel.ts';
+
+// With several workers, rules that use tables run in turns. A worker asks the master for its turn, gets it behind
+// every change that the others have made, runs the rules of all the streams that have come meanwhile, and hands the
+// turn back behind its own changes. So any test followed by a count is as exact as it is in a single process.
+
+const ASK = topic<null>('tables.turn.ask');
+const GRANT = topic<null>('tables.turn.grant');
+const DONE = topic<null>('tables.turn.done');
+
+/** A worker that is stuck must not stop the others for longer than this. */
+const TURN_TIMEOUT = 1000;
+
+export class TurnClient {
+  /** Rules may use the tables now. A lone worker always may. */
+  active: boolean;
+  private readonly master: MasterLink;
+  private waiting: (() => void)[] = [];
+
+  constructor(master: MasterLink, alone: boolean, flush: () => void) {
+    this.master = master;
+    this.active = alone;
+    master.on(GRANT, () => {
+      const { waiting } = this;
+      this.waiting = [];
+      this.active = true;
+      for (const work of waiting) work();
+      this.active = false;
+      flush();
+      master.send(DONE, null);
+    });
+  }
+
+  /** `work` must not throw. */
+  wait(work: () => void): void {
+    if (this.waiting.push(work) === 1) this.master.send(ASK, null);
+  }
+}
+
+export class TurnMaster {
+  private holder: WorkerLink | null = null;
+  private queue: WorkerLink[] = [];
+  private timeout: NodeJS.Timeout | null = null;
+
+  constructor(workers: Workers) {
+    workers.on(ASK, (_, worker) => {
+      this.queue.push(worker);
+      if (!this.holder) this.passOn();
+    });
+    workers.on(DONE, (_, worker) => {
+      if (this.holder === worker) this.passOn();
+    });
+    workers.onLeave((worker) => {
+      this.queue = this.queue.filter((each) => each !== worker);
+      if (this.holder === worker) this.passOn();
+    });
+  }
+
+  private passOn(): void {
+    this.holder = this.queue.shift() ?? null;
+    if (!this.holder) return;
+    this.holder.send(GRANT, null);
+    this.timeout = this.timeout?.refresh() ?? setTimeout(() => this.passOn(), TURN_TIMEOUT).unref();
+  }
+}

@@ -1,0 +1,48 @@
+import { ConfigError } from '../../../config/diagnostics.ts';
+import type { RuntimeCommand } from '../../../core/commands/command.ts';
+import { lines } from '../../../core/commands/text.ts';
+import type { TicketKeyFile } from '../settings.ts';
+import { store } from '../store.ts';
+
+/** With their numbers. `*` is all of them. */
+function select(reference: string, command: string): [number, TicketKeyFile][] {
+  const all = [...[...store.inventory.ticketKeys.values()].entries()];
+  const found = all.filter(([id, { name }]) => ['*', `#${id}`, name].includes(reference));
+  if (found.length === 0 && reference !== '*')
+    throw new ConfigError(`'${command}' unable to locate referenced filename`);
+  return found;
+}
+
+export const TICKET_KEY_COMMANDS: readonly RuntimeCommand[] = [
+  {
+    name: 'show tls-keys',
+    args: '[#<id>|<file>|*]',
+    level: 'admin',
+    doc: 'Lists the files of ticket keys, or prints their keys.',
+    run(args) {
+      const reference = args.optional();
+      const files = select(reference ?? '*', 'show tls-keys');
+      if (reference === undefined) return lines(['# id (file)', ...files.map(([id, { name }]) => `${id} (${name})`)]);
+      const describe = ([id, { name, keys }]: [number, TicketKeyFile]): string[] => [
+        `# ${id} (${name})`,
+        ...keys.map((key, index) => `${id}.${index} ${Buffer.from(key).toString('base64')}`),
+      ];
+      return lines(['# id secret', ...files.flatMap(describe)]);
+    },
+  },
+  {
+    name: 'set ssl tls-key',
+    args: '#<id>|<file> <base64>',
+    level: 'admin',
+    doc: 'Adds the next ticket key and drops the oldest, until the next reload.',
+    async run(args, { master }) {
+      const files = select(args.next('a file of ticket keys'), 'set ssl tls-key');
+      const key = Buffer.from(args.next('a key in base64'), 'base64');
+      for (const [, { name, keys }] of files) {
+        if (key.length !== keys[0]?.length) throw new ConfigError("'set ssl tls-key' received a key of wrong size.");
+        await master.tls.edit({ action: 'add-ticket-key', name, key });
+      }
+      return 'TLS ticket key updated!\n';
+    },
+  },
+];

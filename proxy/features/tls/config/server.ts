@@ -1,0 +1,59 @@
+import type { Args } from '../../../config/args.ts';
+import { ConfigError } from '../../../config/diagnostics.ts';
+import type { Keyword } from '../../../config/keywords.ts';
+import type { Scope } from '../../../config/scope.ts';
+import type { ServerConfig } from '../../../config/server.ts';
+import { compileText } from '../../../expressions/compile.ts';
+import type { ServerTls } from '../settings.ts';
+import { CertificateFinder } from './certificates.ts';
+import { diskSource } from './files.ts';
+import { checkOptions, optionTable } from './option-rows.ts';
+
+type Read = (args: Args, scope: Scope, current: ServerTls) => Partial<ServerTls>;
+
+export function serverRow(name: string, usage: string, doc: string, read: Read): Keyword<ServerConfig> {
+  return {
+    name,
+    args: usage,
+    doc,
+    parse: (server, args, scope) => void (server.tls = { ...server.tls, ...read(args, scope, server.tls) }),
+  };
+}
+
+function readSni(args: Args, scope: Scope): Partial<ServerTls> {
+  scope.phase = 'connect';
+  return { sni: compileText(args.next('an expression'), scope) };
+}
+
+function readCertificate(args: Args, scope: Scope): Partial<ServerTls> {
+  const crt = args.next('a file');
+  const [pair, ...others] = new CertificateFinder(scope).pairs({ crt });
+  if (others.length > 0) throw new ConfigError(`'${crt}' is a bundle, and a server takes one certificate`);
+  return { pair };
+}
+
+export const SERVER_KEYWORDS: readonly Keyword<ServerConfig>[] = [
+  serverRow('ssl', '', 'Speaks TLS to the server.', () => ({ enabled: true })),
+  serverRow('no-ssl', '', 'Undoes `ssl`.', () => ({ enabled: false })),
+  serverRow('crt', '<file>', 'Presents this certificate when the server asks for one.', readCertificate),
+  serverRow('sni', '<expression>', 'Sends this name, and verifies the certificate against it.', readSni),
+  serverRow('sni-auto', '', "Sends the request's host as the name, unless `sni` is set.", () => ({
+    sniFromHost: true,
+  })),
+  serverRow('no-sni-auto', '', 'Undoes `sni-auto`.', () => ({ sniFromHost: false })),
+  serverRow('verifyhost', '<name>', 'Verifies the certificate against this name when no SNI is sent.', (args) => ({
+    verifyHost: args.next('a host name'),
+  })),
+  serverRow('no-verifyhost', '', 'Undoes `verifyhost`.', () => ({ verifyHost: undefined })),
+  ...optionTable('s').rows.map((option) => ({
+    ...option,
+    ...serverRow(option.name, option.args, option.doc, (args, scope, { options }) => ({
+      options: { ...options, ...option.read(args, options, diskSource(scope)) },
+    })),
+  })),
+];
+
+/** For a server whose traffic or health checks use TLS. */
+export function checkServerTls({ tls }: ServerConfig, scope: Scope): void {
+  if (scope.checks) checkOptions({ ...scope.global.tls.serverDefaults, ...tls.options }, 'server');
+}

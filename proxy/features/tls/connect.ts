@@ -1,0 +1,120 @@
+import { isIP } from 'node:net';
+import type { SecureContext } from 'node:tls';
+import type { Transport } from '../../io/transport.ts';
+import type { Certificate } from '../../protocols/x509/certificate.ts';
+import { VERIFY, verifyName } from '../../protocols/x509/verify-codes.ts';
+import { contextFor } from './contexts.ts';
+import type { TlsOptions } from './options.ts';
+import { FAILURES, TlsSession, VERIFY_FAILED } from './session.ts';
+import { defaultTlsGlobals, type ServerTls, type TlsGlobals } from './settings.ts';
+import { store } from './store.ts';
+import { encodeAlpn, TlsHandshake } from './tls-handshake.ts';
+
+const SESSIONS_KEPT = 16;
+const SENDABLE_NAME = /^[!-~]{1,255}$/;
+
+export interface ConnectOptions {
+  sni: string | undefined;
+  /** Overrides the server's own list. */
+  alpn?: readonly string[];
+}
+
+export type Connected = (transport: Transport | null, tls: TlsSession, error: Error | null) => void;
+
+interface Client {
+  version: number;
+  globals: TlsGlobals;
+  options: TlsOptions;
+  context: SecureContext;
+  own: Certificate | undefined;
+  /** By SNI. Node shows no certificate for a resumed session, so the chain is kept beside it. */
+  sessions: Map<string | undefined, { session: Buffer; chain: readonly Certificate[] }>;
+}
+
+const clients = new WeakMap<object, Client>();
+
+function clientFor(server: { tls: ServerTls }): Client {
+  const globals = store.config?.global.tls ?? defaultTlsGlobals();
+  let client = clients.get(server);
+  if (client?.version !== store.version || client.globals !== globals) {
+    const options = store.options({ ...globals.serverDefaults, ...server.tls.options });
+    const pair = server.tls.pair && store.pair(server.tls.pair);
+    const context = contextFor({ pair, options });
+    clients.set(
+      server,
+      (client = { version: store.version, globals, options, context, own: pair?.leaf, sessions: new Map() }),
+    );
+  }
+  return client;
+}
+
+function isFor({ x509 }: Certificate, name: string): boolean {
+  // OpenSSL would take a leading dot to mean any name below it.
+  if (!SENDABLE_NAME.test(name) || name.startsWith('.')) return false;
+  return Boolean(
+    (isIP(name) && x509.checkIP(name)) || x509.checkHost(name, { subject: 'always', partialWildcards: false }),
+  );
+}
+
+function verifyServer(tls: TlsSession, verifyHost: string | undefined): boolean {
+  if (tls.readVerifyResult() !== 0 || !tls.peer) return tls.refuse(FAILURES.handshake, VERIFY_FAILED);
+  const name = tls.serverName ?? verifyHost;
+  if (name === undefined || isFor(tls.peer, name)) return true;
+  tls.verifyResult = VERIFY.HOSTNAME_MISMATCH;
+  return tls.refuse(tls.serverName === undefined ? FAILURES.verifyHost : FAILURES.serverName, VERIFY_FAILED);
+}
+
+function errorOf({ failure, verifyResult, libraryError }: TlsSession): Error {
+  const cause = verifyResult === 0 ? libraryError : verifyName(verifyResult);
+  return new Error(failure?.message, { cause });
+}
+
+/**
+ * Starts TLS on a new, paused connection. Sessions are resumed between calls with the same `server` object. The result
+ * gives up the handshake and closes the connection, and `done` is then not called.
+ */
+export function connectTls(
+  plain: Transport,
+  server: { tls: ServerTls },
+  wanted: ConnectOptions,
+  done: Connected,
+): () => void {
+  const { options, context, globals, sessions, own } = clientFor(server);
+  const handshake = new TlsHandshake(plain, context, false);
+  const { wrap, transport } = handshake;
+  const tls = new TlsSession();
+  const sni = (tls.serverName = wanted.sni || undefined);
+  tls.own = own;
+  const alpn = wanted.alpn ?? options.alpn;
+  if (sni !== undefined && SENDABLE_NAME.test(sni)) wrap.setServername(sni);
+  if (alpn?.length) wrap.setALPNProtocols(encodeAlpn(alpn));
+  if (globals.keyLog) tls.logSecrets(wrap);
+  const known = sessions.get(sni);
+  if (known) wrap.setSession(known.session);
+
+  // Up to TLS 1.2 a session comes before the server is verified, and from 1.3 after.
+  let accepted = false;
+  let session: Buffer | undefined;
+  const keepSession = (): void => {
+    if (accepted && session && !transport.closed) sessions.set(sni, { session, chain: tls.chain });
+    if (sessions.size > SESSIONS_KEPT) sessions.delete(sessions.keys().next().value);
+  };
+  if (options.reuseSessions !== false) {
+    wrap.onnewsession = (_id, made) => {
+      session = made;
+      keepSession();
+    };
+    wrap.enableSessionCallbacks();
+  }
+  handshake.start(null, (outcome) => {
+    const completed = tls.record(handshake, outcome);
+    if (tls.resumed) tls.assumeChain(known?.chain);
+    accepted = completed && (options.verify === 'none' || verifyServer(tls, server.tls.verifyHost));
+    keepSession();
+    if (accepted) return done(transport, tls, null);
+    sessions.delete(sni);
+    transport.destroy();
+    done(null, tls, errorOf(tls));
+  });
+  return () => handshake.cancel();
+}

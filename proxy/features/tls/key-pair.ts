@@ -1,0 +1,58 @@
+import { createPrivateKey, X509Certificate } from 'node:crypto';
+import { createSecureContext } from 'node:tls';
+import { ConfigError } from '../../config/diagnostics.ts';
+import type { Certificate } from '../../protocols/x509/certificate.ts';
+import type { OcspResponse } from '../../protocols/x509/ocsp.ts';
+
+/** A certificate with all that is needed to present it. */
+export interface KeyPair {
+  /** As the runtime API knows it: the file's name in the config, or `@store/alias`. */
+  readonly name: string;
+  readonly leaf: Certificate;
+  readonly chain: readonly Certificate[];
+  readonly key: string;
+  readonly dhParameters: string | undefined;
+  /** From an `.issuer` file; otherwise it is the first of the chain. */
+  readonly issuer: Certificate | undefined;
+  /** Null while an empty `.ocsp` file only reserves the place for one. */
+  readonly ocsp: OcspResponse | null | undefined;
+  readonly acme?: AcmeOrder;
+}
+
+/** A certificate that an ACME server issues and renews. */
+export interface AcmeOrder {
+  readonly section: string;
+  readonly domains: readonly string[];
+  /** Absolute paths. The key shares the certificate's file unless it has its own. */
+  readonly certificatePath: string;
+  readonly keyPath: string | undefined;
+}
+
+/** OpenSSL's reason, without its numbers. */
+export function reasonOf(error: unknown): string {
+  if (!(error instanceof Error)) return String(error);
+  return 'reason' in error ? String(error.reason) : error.message;
+}
+
+const checkedKeys = new WeakMap<Certificate, string>();
+
+/** Refuses now what OpenSSL would refuse at the first handshake. */
+export function checkKeyPair({ name, leaf, chain, key }: KeyPair): void {
+  if (checkedKeys.get(leaf) === key) return;
+  if (key.includes('ENCRYPTED')) throw new ConfigError(`the private key for '${name}' is encrypted`);
+  let matches: boolean;
+  try {
+    const privateKey = createPrivateKey(key);
+    matches = new X509Certificate(leaf.der).checkPrivateKey(privateKey);
+    const weakDigest = [leaf, ...chain].some(({ signatureAlgorithm }) => /MD5|SHA1$/.test(signatureAlgorithm));
+    const { modulusLength = 0, namedCurve = '' } = privateKey.asymmetricKeyDetails ?? {};
+    const ordinary = modulusLength >= 2048 || /^(prime256v1|secp384r1)$/.test(namedCurve);
+    if (matches && (weakDigest || !ordinary)) {
+      createSecureContext({ key, cert: [leaf, ...chain].map(({ pem }) => pem).join(''), ca: [] });
+    }
+  } catch (error) {
+    throw new ConfigError(`cannot use the certificate and private key of '${name}': ${reasonOf(error)}`);
+  }
+  if (!matches) throw new ConfigError(`the private key for '${name}' does not belong to its certificate`);
+  checkedKeys.set(leaf, key);
+}

@@ -1,0 +1,77 @@
+import { connect, createServer, type Server, type Socket } from 'node:net';
+import { connect as connectTls } from 'node:tls';
+import type { BindConfig } from '../../config/bind.ts';
+import type { ServerConfig } from '../../config/server.ts';
+import { type Address, formatAddress } from '../../io/address.ts';
+import { type Accept, tlsAcceptor, tlsClientOptions } from './master-tls.ts';
+import type { TlsGlobals } from './settings.ts';
+
+// The connections that the master carries itself, on Node's sockets: those of peers and of `log-forward`.
+
+const MAX_CONNECTIONS = 2048;
+export const BIND_RETRY = 1000;
+
+function endpointOf(address: Address): { host: string; port: number } | { path: string } | { fd: number } {
+  if (address.kind === 'fd') return { fd: address.fd };
+  return address.kind === 'inet' ? { host: address.host, port: address.port } : { path: address.path };
+}
+
+/** Every failure ends in `close`, which is all that their users need to hear of. */
+function prepare(socket: Socket): Socket {
+  return socket
+    .on('error', () => {})
+    .setNoDelay()
+    .setKeepAlive(true, 30_000)
+    .unref();
+}
+
+export function dial({ address, tls }: ServerConfig, globals: TlsGlobals, connected: () => void): Socket {
+  const endpoint = endpointOf(address) as { path: string };
+  return prepare(
+    tls.enabled
+      ? connectTls({ ...endpoint, ...tlsClientOptions(tls, globals) }, connected)
+      : connect(endpoint, connected),
+  );
+}
+
+/** A `bind` line that the master serves. An address that is taken, as by the process that this one replaces, is tried until it is free. */
+export class MasterListener {
+  private readonly accept: Accept;
+  private greet: Accept;
+  private readonly warn: (message: string) => void;
+  private readonly servers = new Map<string, Server>();
+
+  constructor(accept: Accept, warn: (message: string) => void) {
+    this.accept = this.greet = accept;
+    this.warn = warn;
+  }
+
+  configure(bind: BindConfig, globals: TlsGlobals): void {
+    this.greet = bind.tls ? tlsAcceptor(bind.tls, globals, (socket) => this.accept(prepare(socket))) : this.accept;
+    const wanted = new Map((bind.disabled ? [] : bind.addresses).map((address) => [formatAddress(address), address]));
+    this.close((name) => !wanted.has(name));
+    for (const [name, address] of wanted) {
+      if (!this.servers.has(name)) this.listen(name, address, bind.v6only);
+      this.servers.get(name)!.maxConnections = bind.maxconn || MAX_CONNECTIONS;
+    }
+  }
+
+  close(matches: (name: string) => boolean = () => true): void {
+    for (const [name, server] of this.servers) {
+      if (!matches(name)) continue;
+      this.servers.delete(name);
+      server.close();
+    }
+  }
+
+  private listen(name: string, address: Address, ipv6Only: boolean): void {
+    const server = createServer((socket) => this.greet(prepare(socket))).unref();
+    this.servers.set(name, server);
+    const attempt = (): void => {
+      if (this.servers.get(name) === server && !server.listening) server.listen({ ...endpointOf(address), ipv6Only });
+    };
+    server.once('error', (error) => this.warn(`cannot listen on ${name} yet: ${error.message}`));
+    server.on('error', () => setTimeout(attempt, BIND_RETRY).unref());
+    attempt();
+  }
+}

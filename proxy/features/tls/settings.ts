@@ -1,0 +1,123 @@
+import type { Evaluate, Format } from '../../expressions/sample.ts';
+import type { KeyPair } from './key-pair.ts';
+import type { TlsOptions } from './options.ts';
+import type { PemFile, TrustFile } from './pem-file.ts';
+
+export type { TlsSession } from './session.ts';
+
+export const EXTRA_FILES = ['bundle', 'sctl', 'ocsp', 'issuer', 'key'] as const;
+export type ExtraFile = (typeof EXTRA_FILES)[number];
+
+export interface TlsGlobals {
+  crtBase: string;
+  keyBase: string;
+  caBase: string;
+  bindDefaults: TlsOptions;
+  serverDefaults: TlsOptions;
+  /** PEM, or `auto` for well-known groups. */
+  dhParameters: string | undefined;
+  /** Null until `ssl-load-extra-files` narrows them. */
+  extraFiles: readonly ExtraFile[] | null;
+  extraFilesDropExtension: boolean;
+  issuerChains: readonly PemFile[];
+  skipSelfIssuedCa: boolean;
+  /** In seconds. */
+  sessionLifetime: number;
+  sessionCacheSize: number;
+  privateSessionCache: boolean;
+  generatedCacheSize: number;
+  captureSize: number;
+  maxRecord: number;
+  keyLog: boolean;
+  acmeScheduler: boolean;
+  /** How the proxy checks a CA that it calls. Without a file, Node's own roots count. */
+  httpClient: { verify: boolean; caFile?: TrustFile };
+}
+
+export function defaultTlsGlobals(): TlsGlobals {
+  return {
+    crtBase: '',
+    keyBase: '',
+    caBase: '',
+    bindDefaults: {},
+    serverDefaults: { verify: 'required' },
+    dhParameters: undefined,
+    extraFiles: null,
+    extraFilesDropExtension: false,
+    issuerChains: [],
+    skipSelfIssuedCa: false,
+    sessionLifetime: 7200,
+    sessionCacheSize: 20_000,
+    privateSessionCache: false,
+    generatedCacheSize: 1000,
+    captureSize: 0,
+    maxRecord: 0,
+    keyLog: false,
+    acmeScheduler: true,
+    httpClient: { verify: true },
+  };
+}
+
+/** One line of a crt-list. */
+export interface CrtEntry {
+  readonly pair: KeyPair;
+  readonly options: Readonly<TlsOptions>;
+  /** In lower case. Without any, the certificate's own names count. */
+  readonly filters: readonly string[];
+  readonly line: number;
+}
+
+/** A crt-list, a folder, or the one file of a `crt` keyword, which the runtime API cannot edit. */
+export interface CrtList {
+  readonly kind: 'list' | 'folder' | 'file';
+  readonly name: string;
+  readonly entries: readonly CrtEntry[];
+}
+
+/** The three keys in use, oldest first. The middle one seals new tickets. */
+export interface TicketKeyFile {
+  readonly name: string;
+  readonly keys: readonly Uint8Array[];
+}
+
+export type IgnoredErrors = 'all' | readonly number[];
+
+/** The TLS options of a `bind` line. A finished line without `ssl` has none. */
+export interface BindTls {
+  enabled: boolean;
+  options: TlsOptions;
+  lists: CrtList[];
+  crtIgnoreErrors: IgnoredErrors;
+  caIgnoreErrors: IgnoredErrors;
+  ticketKeys: TicketKeyFile | undefined;
+  generate: { enabled: boolean; file?: PemFile; passphrase?: string };
+}
+
+/** The TLS and PROXY options of a `server` line. Replaced, never changed in place. */
+export interface ServerTls {
+  enabled: boolean;
+  /** 0 for no PROXY header. */
+  proxyVersion: 0 | 1 | 2;
+  proxyOptions: readonly string[];
+  proxyTlvs: readonly { type: number; value: Format }[];
+  uniqueId: Evaluate<string> | undefined;
+
+  options: Readonly<TlsOptions>;
+  pair: KeyPair | undefined;
+  sni: Evaluate<string> | undefined;
+  sniFromHost: boolean;
+  verifyHost: string | undefined;
+}
+
+export const DEFAULT_SERVER_TLS: Readonly<ServerTls> = {
+  enabled: false,
+  proxyVersion: 0,
+  proxyOptions: [],
+  proxyTlvs: [],
+  uniqueId: undefined,
+  options: {},
+  pair: undefined,
+  sni: undefined,
+  sniFromHost: false,
+  verifyHost: undefined,
+};

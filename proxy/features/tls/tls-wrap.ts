@@ -1,0 +1,79 @@
+// The one place that names the internals of Node's TLS: the native object behind a TLSSocket, and that behind a
+// SecureContext. The public API cannot take an OCSP response, a cached session or several ticket keys per connection.
+import { randomBytes } from 'node:crypto';
+import type { CipherNameAndProtocol, SecureContext, TLSSocket } from 'node:tls';
+import { bindings, type StreamHandle } from '../../io/bindings.ts';
+
+export interface PeerCertificate {
+  raw?: Buffer;
+  issuerCertificate?: PeerCertificate;
+}
+
+export interface TlsWrap extends StreamHandle {
+  onhandshakedone: () => void;
+  onerror: (error: Error) => void;
+  onnewsession: (id: Buffer, session: Buffer) => void;
+  onkeylog: (line: Buffer) => void;
+  start(): void;
+  receive(data: Buffer): void;
+  destroySSL(): void;
+  onclienthello: () => void;
+  endParser?(): void;
+  clientHelloDone?(): void;
+  newSessionDone(): void;
+  enableSessionCallbacks(): void;
+  enableKeylogCallback(): void;
+  loadSession(session: Uint8Array): void;
+  setSession(session: Uint8Array): void;
+  setServername(name: string): void;
+  setVerifyMode(request: boolean, require: boolean): void;
+  setALPNProtocols(list: Buffer): void;
+  setOCSPResponse(response: Buffer): void;
+  setMaxSendFragment(size: number): void;
+  verifyError(): NodeJS.ErrnoException | null;
+  isSessionReused(): boolean;
+  getALPNNegotiatedProtocol(): string | false;
+  getProtocol(): string;
+  getCipher(): CipherNameAndProtocol | undefined;
+  getSession(): Buffer | undefined;
+  getFinished(): Buffer | undefined;
+  getPeerFinished(): Buffer | undefined;
+  getPeerCertificate(withChain: boolean): PeerCertificate | undefined;
+}
+
+type Wrap = (handle: StreamHandle, context: unknown, isServer: boolean, hasActiveWrite: boolean) => TlsWrap;
+
+/** Undefined where handles cannot be driven directly. */
+export const wrapHandle = (bindings as { wrap?: Wrap } | null)?.wrap;
+
+/** Takes over the duties of `tls.connect` or `tls.Server` for a socket, so that its errors are emitted. */
+export function adopt(socket: TLSSocket): TlsWrap {
+  const inside = socket as unknown as { _handle: TlsWrap; _releaseControl(): void };
+  inside._releaseControl();
+  return inside._handle;
+}
+
+type TicketAnswer = [outcome: number, hmacKey: Uint8Array, aesKey: Uint8Array, name?: Uint8Array, iv?: Uint8Array];
+
+interface NativeContext {
+  onticketkeycallback(name: Buffer, iv: Buffer, sealing: boolean): TicketAnswer;
+  enableTicketKeyCallback(): void;
+}
+
+const UNKNOWN_KEY: TicketAnswer = [0, Buffer.alloc(16), Buffer.alloc(16)];
+const SEALED = 1;
+const OPENED_AND_RENEWED = 2;
+
+/** A key is a name of 16 bytes, then an AES key and an HMAC key of equal size. The second of `keys` seals. */
+export function useTicketKeys(context: SecureContext, keys: () => readonly Uint8Array[]): void {
+  const native = context.context as NativeContext;
+  native.onticketkeycallback = (name, _iv, sealing) => {
+    const key = sealing ? keys()[1] : keys().find((one) => name.compare(one, 0, 16) === 0);
+    if (!key) return UNKNOWN_KEY;
+    const [hmacKey, aesKey] = [key.subarray(8 + key.length / 2), key.subarray(16, 32)];
+    return sealing
+      ? [SEALED, hmacKey, aesKey, key.subarray(0, 16), randomBytes(16)]
+      : [OPENED_AND_RENEWED, hmacKey, aesKey];
+  };
+  native.enableTicketKeyCallback();
+}
