@@ -20,6 +20,8 @@ export interface Filter {
   requestBody?(stream: Stream, next: BodySink): BodySink | null;
   /** Likewise, after `http-after-response`, with `holdResponse()`. It is not called for the proxy's own replies. */
   responseBody?(stream: Stream, next: BodySink): BodySink | null;
+  /** One reason to hold a sender has gone. A filter that feeds `next` from a store of its own may be able to go on. */
+  onRelease?(): void;
 }
 
 /** Runs when a stream enters the frontend or the backend that has it in `filters`. An action can use `addFilter`. */

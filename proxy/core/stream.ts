@@ -285,7 +285,9 @@ export class Stream {
 
   setRequestHolds(holds: number): void {
     const wasHeld = this.requestHolds !== 0;
+    const released = holds < this.requestHolds;
     this.requestHolds = holds;
+    if (released && this.filters) for (const filter of this.filters) filter.onRelease?.();
     if (this.closed || wasHeld === (holds !== 0)) return;
     this.clientActiveAt = this.serverActiveAt = clock.now;
     if (wasHeld) this.client.resume();
@@ -294,7 +296,9 @@ export class Stream {
 
   setResponseHolds(holds: number): void {
     const wasHeld = this.responseHolds !== 0;
+    const released = holds < this.responseHolds;
     this.responseHolds = holds;
+    if (released && this.filters) for (const filter of this.filters) filter.onRelease?.();
     if (wasHeld === (holds !== 0)) return;
     this.clientActiveAt = this.serverActiveAt = clock.now;
     if (wasHeld) this.upstream?.resume();

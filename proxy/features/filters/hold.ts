@@ -1,3 +1,4 @@
+import { ONE_HOLD } from '../../core/stage.ts';
 import type { Stream } from '../../core/stream.ts';
 import type { Direction } from '../rules/settings.ts';
 
@@ -10,6 +11,11 @@ export class Hold {
   constructor(stream: Stream, direction: Direction) {
     this.stream = stream;
     this.ofRequest = direction === 'request';
+  }
+
+  /** The receiver is behind, or another filter is. `Filter.onRelease` is called when that may have changed. */
+  get heldByOthers(): boolean {
+    return (this.ofRequest ? this.stream.requestHolds : this.stream.responseHolds) !== (this.held ? ONE_HOLD : 0);
   }
 
   set(held: boolean): void {

@@ -9,13 +9,14 @@ import {
   COMPRESSION_GLOBALS,
   COMPRESSION_KEYWORDS,
 } from './compression/keywords.ts';
+import { SUBSTITUTE_ACTION } from './substitution/keywords.ts';
 import { TRACE_FILTER } from './trace.ts';
 
 export const filtersModule: Module = {
   global: COMPRESSION_GLOBALS,
   sections: [CACHE],
   proxy: [...COMPRESSION_KEYWORDS, CACHE_FILTER, ...BANDWIDTH_KEYWORDS, TRACE_FILTER],
-  actions: [...CACHE_ACTIONS, ...BANDWIDTH_ACTIONS],
+  actions: [...CACHE_ACTIONS, ...BANDWIDTH_ACTIONS, SUBSTITUTE_ACTION],
   fetches: [...COMPRESSION_FETCHES, ...CACHE_FETCHES],
   commands: [SHOW_CACHE],
   finishProxy: addCompressionFilter,

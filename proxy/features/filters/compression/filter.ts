@@ -1,9 +1,10 @@
 import type { Filter, StreamEvent } from '../../../core/filter.ts';
 import type { Stream } from '../../../core/stream.ts';
 import type { Headers } from '../../../protocols/http/headers.ts';
-import { type BodySink, CHUNKED, type Request, type Response, UNTIL_CLOSE } from '../../../protocols/http/message.ts';
+import { type BodySink, type Request, type Response, UNTIL_CLOSE } from '../../../protocols/http/message.ts';
 import { type Direction, ruleState } from '../../rules/settings.ts';
 import { acceptedEncodings } from '../accept-encoding.ts';
+import { makeChunked, weakenEtag } from '../changed-body.ts';
 import type { Algorithm, CompressionSettings, FilterSettings } from '../settings.ts';
 import { Compressor } from './compressor.ts';
 
@@ -60,12 +61,6 @@ function hasSoundEtag(headers: Headers): boolean {
   return tags.length === 0 || (tags.length === 1 && ETAG.test(tags[0]!));
 }
 
-function makeChunked(message: Request | Response): void {
-  message.length = CHUNKED;
-  message.headers.delete('content-length');
-  if (!message.headers.has('transfer-encoding')) message.headers.add('transfer-encoding', 'chunked');
-}
-
 export class CompressionFilter implements Filter {
   /** What the client prefers, once that has been worked out. */
   private accepted: Algorithm | null | undefined = undefined;
@@ -103,8 +98,7 @@ export class CompressionFilter implements Filter {
     if (!algorithm) return null;
     const { headers } = stream.response!;
     makeChunked(stream.response!);
-    const tagAt = headers.indexOf('etag');
-    if (tagAt >= 0 && headers.list[tagAt + 1]![0] === '"') headers.replaceAt(tagAt, `W/${headers.list[tagAt + 1]}`);
+    weakenEtag(headers);
     if (!headers.tokens('vary').includes('accept-encoding')) headers.add('vary', 'Accept-Encoding');
     if (algorithm === 'identity') {
       ruleState(stream).compression = { algorithm, bytesIn: 0, bytesOut: 0 };
