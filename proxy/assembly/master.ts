@@ -53,11 +53,12 @@ export class Master implements ProcessControl {
     this.cli = new CliServer(this.runtime, language.commands, masterSockets);
   }
 
-  /** Resolves when the workers serve. After a BindError it can be tried again. */
-  start(change: ConfigChange, { snapshot, diagnostics }: Loaded): Promise<void> {
+  /** Resolves when the workers serve. After a BindError it can be tried again. `onBound` comes before any answer. */
+  start(change: ConfigChange, { snapshot, diagnostics }: Loaded, onBound: () => void): Promise<void> {
     this.lastLoad = { ok: true, lines: diagnostics.map(formatDiagnostic) };
     return this.inTurn(async () => {
-      await this.switchTo(change, snapshot);
+      await this.switchTo(change, snapshot, onBound);
+      this.cli.open();
       this.pool.onLoss = (worker, how) => void this.replace(worker, how).catch(reportFault);
     });
   }
@@ -152,7 +153,7 @@ export class Master implements ProcessControl {
     return (this.lastLoad = { ok, lines });
   }
 
-  private async switchTo(change: ConfigChange, snapshot: Snapshot): Promise<void> {
+  private async switchTo(change: ConfigChange, snapshot: Snapshot, onBound?: () => void): Promise<void> {
     const { config } = change;
     const before = this.current;
     const settings = config.global.process;
@@ -163,6 +164,7 @@ export class Master implements ProcessControl {
     try {
       plan = await this.listening.prepare(config);
       await this.runtime.prepare(change);
+      onBound?.();
     } catch (error) {
       commands.abandon();
       if (plan) this.listening.abandon(plan);
@@ -174,16 +176,10 @@ export class Master implements ProcessControl {
     if (before) this.pool.broadcast(CONFIGURE, updateBetween(before.snapshot, snapshot));
     this.runtime.apply(change);
     this.pool.watch(settings.watchdogTimeout);
-    try {
-      await Promise.all([this.listening.commit(plan), this.pool.gather(PING, null)]);
-      if (!keepWorkers) for (const worker of this.pool.current) worker.number = 0;
-      await this.staff(before ? START_ATTEMPTS : 1);
-    } catch (error) {
-      if (before) commands.commit();
-      else commands.abandon();
-      throw error;
-    }
     commands.commit();
+    await Promise.all([this.listening.commit(plan), this.pool.gather(PING, null)]);
+    if (!keepWorkers) for (const worker of this.pool.current) worker.number = 0;
+    await this.staff(before ? START_ATTEMPTS : 1);
   }
 
   /** Starts the workers that are missing. Those without a number are outdated, and serve until the new ones do. */

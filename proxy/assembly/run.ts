@@ -68,11 +68,8 @@ export async function run(options: Options, startFolder: string): Promise<void> 
   pool.heapLimit = Math.ceil(options.memoryLimit / settings.workers);
   process.on('uncaughtException', reportFault);
   try {
-    await takeOver(options, async () => {
-      await master.start(change, loaded);
-      const pidFile = options.pidFile ?? settings.pidFile;
-      if (pidFile !== null) writePidFile(pidFile);
-    });
+    const pidFile = options.pidFile ?? settings.pidFile;
+    await takeOver(options, () => master.start(change, loaded, () => pidFile !== null && writePidFile(pidFile)));
   } catch (error) {
     if (master.stopping) return;
     const lines = [formatDiagnostic(diagnose(error))];

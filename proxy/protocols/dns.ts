@@ -14,7 +14,8 @@ export const enum ResponseCode {
   Refused = 5,
 }
 
-export type DnsRecord = { name: string } & (
+/** `ttl` is in seconds. */
+export type DnsRecord = { name: string; ttl: number } & (
   | { type: RecordType.A | RecordType.Aaaa; address: string }
   | { type: RecordType.Cname; target: string }
   | { type: RecordType.Srv; priority: number; weight: number; port: number; target: string }
@@ -99,17 +100,20 @@ class Reader {
     for (let index = 0; index < count; index++) {
       const name = this.name();
       const type: RecordType = this.word();
+      // RFC 2181 has a TTL with the top bit set read as 0.
+      const ttl = Math.max(0, this.bytes.readInt32BE(this.at + 2));
       this.at += 6;
       const end = this.word() + this.at;
       if (end > this.bytes.length) throw new RangeError('a record is cut short');
       if (type === RecordType.A || type === RecordType.Aaaa) {
         if (end - this.at !== (type === RecordType.A ? 4 : 16)) throw new RangeError('an address has the wrong size');
-        records.push({ name, type, address: IpAddress.fromBytes(this.bytes.subarray(this.at, end)).text });
+        records.push({ name, ttl, type, address: IpAddress.fromBytes(this.bytes.subarray(this.at, end)).text });
       } else if (type === RecordType.Cname) {
-        records.push({ name, type, target: this.name() });
+        records.push({ name, ttl, type, target: this.name() });
       } else if (type === RecordType.Srv) {
         records.push({
           name,
+          ttl,
           type,
           priority: this.word(),
           weight: this.word(),

@@ -17,16 +17,16 @@ const encodeName = (name) =>
   );
 const typeOf = (entry) => (entry.alias ? CNAME : entry.target ? SRV : entry.includes(':') ? AAAA : A);
 
-function encodeRecord(name, entry) {
+function encodeRecord(name, entry, ttl = 5) {
   const data = entry.alias
     ? encodeName(entry.alias)
     : entry.target
       ? Buffer.concat([words(0, entry.weight, entry.port), encodeName(entry.target)])
       : Buffer.from(ipaddr.parse(entry).toByteArray());
-  return Buffer.concat([encodeName(name), words(typeOf(entry), 1, 0, 5, data.length), data]);
+  return Buffer.concat([encodeName(name), words(typeOf(entry), 1, 0, ttl, data.length), data]);
 }
 
-function answer(zone, query, room) {
+function answer({ zone, ttls }, query, room) {
   const labels = [];
   let at = 12;
   for (; query[at] > 0; at += query[at] + 1) labels.push(query.toString('latin1', at + 1, at + 1 + query[at]));
@@ -36,9 +36,9 @@ function answer(zone, query, room) {
   const recordsOf = (owner) =>
     (Array.isArray(zone[owner]) ? zone[owner] : []).flatMap((entry) =>
       entry.alias
-        ? [encodeRecord(owner, entry), ...recordsOf(entry.alias)]
+        ? [encodeRecord(owner, entry, ttls[owner]), ...recordsOf(entry.alias)]
         : typeOf(entry) === type
-          ? [encodeRecord(owner, entry)]
+          ? [encodeRecord(owner, entry, ttls[owner])]
           : [],
     );
   const answers = recordsOf(name);
@@ -61,21 +61,22 @@ function answer(zone, query, room) {
 /**
  * A name server on loopback, over UDP and TCP. `zone` may be changed at any time. For each name it has a response
  * code, null for silence, or a list of addresses, `{alias}` and `{target, port, weight, glue}`.
+ * `ttls` has seconds by name. An answer over UDP waits for `gate(name, clientPort)`, and is dropped if that gives false.
  */
-export async function dnsServer(zone) {
+export async function dnsServer(zone, { ttls = {}, gate } = {}) {
   const port = await freePort();
   const asked = [];
-  const socket = createSocket('udp4').on('message', (query, client) => {
-    const { name, bytes } = answer(zone, query, query.readUInt16BE(query.length - 8));
+  const socket = createSocket('udp4').on('message', async (query, client) => {
+    const { name, bytes } = answer({ zone, ttls }, query, query.readUInt16BE(query.length - 8));
     asked.push(name);
-    if (bytes) socket.send(bytes, client.port, client.address);
+    if (bytes && (await gate?.(name, client.port)) !== false) socket.send(bytes, client.port, client.address);
   });
   await once(socket.bind(port, '127.0.0.1'), 'listening');
   onCleanup(() => void socket.close());
   const serve = async (wire) => {
     for (;;) {
       const size = Buffer.from(await wire.read(2), 'latin1').readUInt16BE();
-      const { bytes } = answer(zone, Buffer.from(await wire.read(size), 'latin1'), Infinity);
+      const { bytes } = answer({ zone, ttls }, Buffer.from(await wire.read(size), 'latin1'), Infinity);
       if (bytes) wire.send(Buffer.concat([words(bytes.length), bytes]));
     }
   };

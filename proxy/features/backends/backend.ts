@@ -17,6 +17,8 @@ export interface Farm {
   readonly weight: number;
   /** Some server of the backend has a `maxconn`. */
   readonly limited: boolean;
+  /** Some server waits for its first address, so requests that find none may wait too. */
+  readonly resolving: boolean;
 }
 
 /** What `set dynamic-cookie-key` and `enable dynamic-cookie` have changed. */
@@ -154,6 +156,7 @@ function surveyFarm(all: readonly Server[], allBackups: boolean): Farm {
     backupCount: backups.length,
     weight: servers.reduce((sum, server) => sum + server.weight, 0),
     limited: all.some((server) => server.status.maxconn > 0),
+    resolving: all.some(({ status }) => status.resolving && status.host === null),
   };
 }
 

@@ -9,7 +9,7 @@ export function dispatch(claim: Claim, backend: Backend): void {
   if (claim.target !== null && (claim.target.retired || claim.target.queueIsFull)) claim.target = null;
   let server = claim.target;
   if (server === null) {
-    if (backend.farm.servers.length === 0) return;
+    if (backend.farm.servers.length === 0) return backend.farm.resolving ? enqueue(claim, backend, null) : undefined;
     const { preferred } = claim;
     if (preferred !== null && preferred.hasRoom && backend.farm.servers.includes(preferred)) server = preferred;
     else if ((server = backend.balancer.pick(claim.key, claim.avoid)) !== null) countSelection(server);
@@ -109,6 +109,15 @@ export function rebalance(server: Server): number {
     claim.onMoved();
   }
   return leaving.length + fillSlots(backend);
+}
+
+/** Turns away the claims that waited for a first address, once it is clear that none comes. */
+export function endWaitForAddress(backend: Backend): void {
+  if (backend.queue.length === 0 || backend.farm.resolving || backend.farm.servers.length > 0) return;
+  for (const claim of backend.queue.toArray()) {
+    dequeue(claim);
+    claim.onMoved();
+  }
 }
 
 /** Serves the queues from whatever slots are free, one claim to each server in turn. Returns how many it served. */

@@ -1,5 +1,5 @@
 import type { Backend } from './backend.ts';
-import { rebalance } from './dispatch.ts';
+import { endWaitForAddress, rebalance } from './dispatch.ts';
 import type { Registry } from './registry.ts';
 import type { Server } from './server.ts';
 import type { ServerStatus } from './status.ts';
@@ -8,7 +8,9 @@ import type { BackendLoad, Impact, Load } from './topics.ts';
 /** Takes a status that the master decided on, in either process. */
 export function superviseWith(server: Server, status: ServerStatus): Impact {
   server.supervised = true;
+  const wasResolving = server.status.resolving;
   server.setStatus(status);
+  if (wasResolving && !status.resolving) endWaitForAddress(server.backend);
   const { active } = server;
   return { active, requeued: rebalance(server), queued: server.queued };
 }
@@ -16,7 +18,7 @@ export function superviseWith(server: Server, status: ServerStatus): Impact {
 /** The counts of this process, for the backends that it has used. */
 export function measureLoad(registry: Registry, names: readonly string[] | null): BackendLoad[] {
   const backends = names ? names.flatMap((name) => registry.live.get(name) ?? []) : [...registry.live.values()];
-  return backends.filter((backend) => backend.peakStreams > 0 || backend.stamp > 0).map(loadOf);
+  return backends.filter((backend) => backend.peakStreams > 0 || backend.stamp > 0 || backend.queued > 0).map(loadOf);
 }
 
 function loadOf({ name, streams, peakStreams, queue, selections, servers }: Backend): BackendLoad {

@@ -2,7 +2,7 @@ import type { Config, ConfigChange } from '../../config/config.ts';
 import type { ProxyConfig } from '../../config/proxy.ts';
 import type { ServerConfig } from '../../config/server.ts';
 import { Backend } from './backend.ts';
-import { fillSlots, rebalance } from './dispatch.ts';
+import { endWaitForAddress, fillSlots, rebalance } from './dispatch.ts';
 import type { Server } from './server.ts';
 
 /** The live backends of one process. Each is made when first needed, and then follows its section by name. */
@@ -28,7 +28,11 @@ export class Registry {
       // Streams under the old config may still come for it, so it keeps its servers.
       this.byName.delete(proxy.name);
       changed.delete(backend);
-      for (const server of backend.servers) server.closePool();
+      for (const server of backend.servers) {
+        server.closePool();
+        if (server.status.resolving) server.setStatus({ ...server.status, resolving: false });
+      }
+      endWaitForAddress(backend);
       gone.push([...backend.servers]);
     }
     for (const proxy of added) {
@@ -69,5 +73,6 @@ function reconfigure(backend: Backend, proxy: ProxyConfig, lines: readonly Serve
   const gone = backend.configure(proxy, lines);
   for (const server of gone) rebalance(server);
   fillSlots(backend);
+  if (gone.some(({ status }) => status.resolving)) endWaitForAddress(backend);
   return gone;
 }

@@ -36,6 +36,8 @@ export interface ServerStatus {
   readonly minconn: number;
   /** An IP address. Null for a Unix socket, and for a name that is not resolved. */
   readonly host: string | null;
+  /** Its name is being asked for the first time. */
+  readonly resolving: boolean;
   readonly port: number;
   /** `port` is added to the port that the client connected to. */
   readonly relative: boolean;
@@ -75,6 +77,7 @@ export function configuredStatus(config: ServerConfig): ServerStatus {
     maxconn: Math.max(options.maxconn, options.minconn),
     minconn: options.minconn,
     host: inet && !named ? inet.host : null,
+    resolving: named && config.dns.resolvers !== null && !options.disabled,
     port: inet?.port ?? 0,
     relative: inet !== null && (inet.relative || inet.port === 0),
     ssl: config.tls.enabled,

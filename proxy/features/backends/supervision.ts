@@ -38,9 +38,9 @@ export function followEdits(monitor: Monitor): void {
   for (const check of [monitor.check, monitor.agent]) check?.schedule();
 }
 
-function move(monitor: Monitor, { host, port, relative }: ServerStatus): void {
+function move(monitor: Monitor, { host, port, relative, resolving }: ServerStatus): void {
   monitor.hostName = hostNameOf(monitor.line);
-  monitor.update({ host, port, relative, admin: monitor.server.status.admin & ~Admin.Renamed });
+  monitor.update({ host, port, relative, resolving, admin: monitor.server.status.admin & ~Admin.Renamed });
   if (dnsNameOf(monitor.line) === null) monitor.clearFlag(Admin.Unresolved);
   else monitor.setFlag(Admin.Unresolved);
 }

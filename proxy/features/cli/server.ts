@@ -21,6 +21,9 @@ export class CliServer {
   private readonly servers = new Map<string, Server>();
   private specs = new Map<string, Spec>();
   private paused = false;
+  /** The sockets exist as soon as the ports do, but no command runs before the workers serve. */
+  private markOpen: () => void = () => {};
+  private readonly opened = new Promise<void>((resolve) => (this.markOpen = resolve));
   /** The stats sockets share `stats maxconn`; connections beyond it wait here. */
   private active = 0;
   private readonly waiting: (() => void)[] = [];
@@ -58,6 +61,10 @@ export class CliServer {
     return { commit, abandon: () => fresh.forEach(({ handle }) => handle.close()) };
   }
 
+  open(): void {
+    this.markOpen();
+  }
+
   /** Only TCP ports are given up. A successor simply replaces a Unix socket. */
   async setPaused(paused: boolean): Promise<void> {
     this.paused = paused;
@@ -68,7 +75,7 @@ export class CliServer {
     return createServer({ allowHalfOpen: true, noDelay: true }, (client) => {
       const { socket } = this.specs.get(key)!;
       const connection = new CliConnection(client, socket, this.master, this.commands);
-      const serve = (): Promise<unknown> => connection.serve().catch(reportFault);
+      const serve = (): Promise<unknown> => this.opened.then(() => connection.serve()).catch(reportFault);
       if (socket.isMaster) void serve();
       else this.waiting.push(() => void serve().then(() => this.admit(-1)));
       this.admit(0);

@@ -1,8 +1,8 @@
 import { randomInt } from 'node:crypto';
-import { createSocket, type Socket } from 'node:dgram';
 import { connect } from 'node:net';
 import { decodeResponse, type DnsResponse, encodeQuery, type RecordType } from '../../protocols/dns.ts';
 import type { NameserverConfig, ResolversConfig } from './section.ts';
+import { QuerySocket } from './udp-socket.ts';
 
 export const COUNTERS = [
   ...(['sent', 'snd_error', 'valid', 'update', 'cname', 'cname_error', 'any_err', 'nx', 'timeout', 'refused'] as const),
@@ -24,8 +24,7 @@ export class Nameserver {
   readonly counters: Counters;
   private readonly section: ResolversConfig;
   private readonly pending = new Map<number, (response: DnsResponse) => boolean>();
-  private socket: Promise<Socket | null> | null = null;
-  private closed = false;
+  private socket: QuerySocket | null = null;
 
   constructor(config: NameserverConfig, section: ResolversConfig, counters?: Counters) {
     this.config = config;
@@ -41,24 +40,17 @@ export class Nameserver {
     return (await this.exchange(question, true)) ?? response;
   }
 
-  close(): void {
-    this.closed = true;
-    void this.socket?.then((socket) => socket?.close());
-    this.socket = null;
-  }
-
   private exchange({ name, type }: Question, tcp: boolean): Promise<DnsResponse | null> {
-    if (this.closed || this.pending.size >= MAX_PENDING) return Promise.resolve(null);
+    if (this.pending.size >= MAX_PENDING) return Promise.resolve(null);
     let id = randomInt(65536);
     while (this.pending.has(id)) id = randomInt(65536);
     const query = encodeQuery(id, name, type, this.section.payloadSize);
     this.counters.sent++;
     return new Promise((resolve) => {
-      const hangUp = tcp ? this.sendOverTcp(query) : null;
-      if (!tcp) void this.sendOverUdp(query);
+      const hangUp = tcp ? this.sendOverTcp(query) : this.sendOverUdp(query);
       const finish = (response: DnsResponse | null): true => {
         clearTimeout(timer);
-        hangUp?.();
+        hangUp(response !== null);
         this.pending.delete(id);
         resolve(response);
         return true;
@@ -78,29 +70,15 @@ export class Nameserver {
     else if (!response || !accept?.(response)) this.counters.invalid++;
   }
 
-  private async sendOverUdp(query: Buffer): Promise<void> {
-    const socket = await (this.socket ??= this.openSocket());
-    if (!socket) this.socket = null;
-    if (!socket || this.closed) this.counters.snd_error++;
-    else socket.send(query, (error) => (this.counters.snd_error += error ? 1 : 0));
-  }
-
-  /** It is connected, so that the kernel drops datagrams from anywhere else. */
-  private openSocket(): Promise<Socket | null> {
-    const { host, port } = this.config;
-    const socket = createSocket(host.includes(':') ? 'udp6' : 'udp4').unref();
-    socket.on('message', (bytes) =>
-      bytes.length > this.section.payloadSize ? this.counters.too_big++ : this.receive(bytes),
-    );
-    return new Promise((resolve) => {
-      const giveUp = (): void => {
-        socket.close();
-        resolve(null);
-      };
-      // Later errors only say that the port was closed, which the timeout will show.
-      socket.on('error', () => {}).once('error', giveUp);
-      socket.once('connect', () => resolve(socket.off('error', giveUp))).connect(port, host);
-    });
+  private sendOverUdp(query: Buffer): (answered: boolean) => void {
+    if (!this.socket?.takesMore) {
+      this.socket = new QuerySocket(this.config.host, this.config.port, (bytes) =>
+        bytes.length > this.section.payloadSize ? this.counters.too_big++ : this.receive(bytes),
+      );
+    }
+    const { socket } = this;
+    socket.send(query, () => this.counters.snd_error++);
+    return (answered) => socket.finish(answered);
   }
 
   private sendOverTcp(query: Buffer): () => void {

@@ -1,15 +1,9 @@
 import { readFileSync } from 'node:fs';
 import { networkInterfaces } from 'node:os';
 import type { Config } from '../../config/config.ts';
-import {
-  type DnsRecord,
-  type DnsResponse,
-  isHostName,
-  normaliseName,
-  RecordType,
-  ResponseCode,
-} from '../../protocols/dns.ts';
+import { type DnsRecord, type DnsResponse, normaliseName, RecordType, ResponseCode } from '../../protocols/dns.ts';
 import { type Counters, Nameserver, type Question } from './nameserver.ts';
+import { candidatesFor } from './search.ts';
 import {
   createResolvers,
   IMPLICIT_RESOLVERS,
@@ -18,6 +12,7 @@ import {
   RESOLVERS,
   type ResolversConfig,
 } from './section.ts';
+import { isReachable } from './udp-socket.ts';
 
 export type Failure = 'nx' | 'refused' | 'timeout' | 'other';
 
@@ -26,7 +21,12 @@ export interface Answer {
   records: DnsRecord[];
   additional: DnsRecord[];
   from: Nameserver;
+  /** The shortest among the records and aliases, in milliseconds. */
+  ttl: number;
 }
+
+/** `empty`: the name exists, but has no record of the type. Callers see that as `other`. */
+type Outcome = Answer | Failure | 'empty';
 
 /** The types to ask for in turn. */
 const QUERY_TYPES = {
@@ -54,29 +54,45 @@ class Resolver {
     });
   }
 
+  /** A name only counts as missing if each of its candidates is, so that an outage is never taken for that. */
   async resolve(name: string, kind: QueryKind): Promise<Answer | Failure> {
-    let outcome: Answer | Failure = 'other';
-    for (let tries = isHostName(name) ? Math.max(1, this.config.retries) : 0; tries > 0; tries--) {
+    const candidates = candidatesFor(name, this.config.search);
+    let failure: Failure = candidates.length > 0 ? 'nx' : 'other';
+    let empty = false;
+    for (const candidate of candidates) {
+      // After a timeout only the name itself is still worth the wait.
+      if (failure === 'timeout' && candidate !== normaliseName(name)) continue;
+      const outcome = await this.resolveFullName(candidate, kind, candidates.length > 1);
+      if (typeof outcome !== 'string') return outcome;
+      if (outcome === 'empty') empty = true;
+      else if (outcome !== 'nx') failure = outcome;
+    }
+    return failure === 'nx' && empty ? 'other' : failure;
+  }
+
+  private async resolveFullName(name: string, kind: QueryKind, isGuess: boolean): Promise<Outcome> {
+    let outcome: Outcome = 'other';
+    for (let tries = Math.max(1, this.config.retries); tries > 0; tries--) {
+      let unreachable: Answer | null = null;
       for (const type of QUERY_TYPES[kind]) {
         if (type === this.ignored) continue;
-        outcome = await this.askAll({ name: normaliseName(name), type });
-        if (typeof outcome !== 'string')
-          return { ...outcome, additional: outcome.additional.filter((record) => record.type !== this.ignored) };
-        if (outcome === 'timeout') break;
+        outcome = await this.askAll({ name, type });
+        if (typeof outcome !== 'string') {
+          const answer = { ...outcome, additional: outcome.additional.filter((each) => each.type !== this.ignored) };
+          if (!this.config.prefersReachable || (await canReach(answer))) return answer;
+          unreachable ??= answer;
+        } else if (outcome === 'timeout' || (outcome === 'nx' && isGuess)) break;
       }
-      if (outcome === 'nx') break;
+      if (unreachable && outcome !== 'timeout') return unreachable;
+      if (outcome === 'nx' || (outcome === 'empty' && isGuess)) break;
     }
     return outcome;
   }
 
-  close(): void {
-    for (const nameserver of this.nameservers) nameserver.close();
-  }
-
   /** Where all fail, a name server that said something outranks one that said nothing. */
-  private askAll(question: Question): Promise<Answer | Failure> {
+  private askAll(question: Question): Promise<Outcome> {
     let left = this.nameservers.length;
-    let failure: Failure = 'timeout';
+    let failure: Outcome = 'timeout';
     return new Promise((resolve) => {
       if (left === 0) resolve('other');
       for (const nameserver of this.nameservers) {
@@ -91,10 +107,10 @@ class Resolver {
   }
 }
 
-function interpret(response: DnsResponse | null, from: Nameserver): Answer | Failure {
+function interpret(response: DnsResponse | null, from: Nameserver): Outcome {
   const { counters } = from;
-  const count = (failure: Failure, counter: keyof Counters = failure): Failure => {
-    counters[counter]++;
+  const count = (failure: Failure): Failure => {
+    counters[failure]++;
     return failure;
   };
   if (!response) return count('timeout');
@@ -108,10 +124,21 @@ function interpret(response: DnsResponse | null, from: Nameserver): Answer | Fai
       if (record.type === RecordType.Cname && record.name === name) names.add(record.target);
   }
   const records = answers.filter(({ type, name }) => type === question.type && names.has(name));
-  if (records.length === 0) return count('other', names.size > 1 ? 'cname_error' : 'any_err');
+  if (records.length === 0) {
+    counters[names.size > 1 ? 'cname_error' : 'any_err']++;
+    return 'empty';
+  }
   if (names.size > 1) counters.cname++;
   counters.valid++;
-  return { records, additional, from };
+  const ttl = answers.reduce(
+    (least, record) => (names.has(record.name) ? Math.min(least, record.ttl) : least),
+    Infinity,
+  );
+  return { records, additional, from, ttl: ttl * 1000 };
+}
+
+async function canReach({ records: [record] }: Answer): Promise<boolean> {
+  return !record || !('address' in record) || isReachable(record.address);
 }
 
 function systemResolvers(): ResolversConfig {
@@ -142,7 +169,6 @@ export class Resolvers {
     for (const [name, resolver] of this.byName) {
       const section = this.sections.get(name);
       if (section === before.get(name) && wasIgnored === this.ignored) continue;
-      resolver.close();
       if (section) this.byName.set(name, new Resolver(section, this.ignored, resolver));
       else this.byName.delete(name);
     }
@@ -164,9 +190,5 @@ export class Resolvers {
       nameservers.map(({ config, counters }) => [`${section}/${config.name}`, counters] as const),
     );
     return new Map(all);
-  }
-
-  close(): void {
-    for (const resolver of this.byName.values()) resolver.close();
   }
 }

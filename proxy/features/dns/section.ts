@@ -4,6 +4,7 @@ import { ConfigError } from '../../config/diagnostics.ts';
 import type { Keyword, SectionType } from '../../config/keywords.ts';
 import type { Scope } from '../../config/scope.ts';
 import { parseName } from '../../config/values.ts';
+import { NO_SEARCH, parseSearchList, type SearchList } from './search.ts';
 
 export interface NameserverConfig {
   readonly name: string;
@@ -20,6 +21,10 @@ export interface ResolversConfig {
   readonly nameservers: NameserverConfig[];
   payloadSize: number;
   retries: number;
+  search: SearchList;
+  /** The longest that an answer's TTL is followed. With 0, TTLs are not used. */
+  longestTtl: number;
+  prefersReachable: boolean;
   readonly timeouts: { resolve: number; retry: number };
   readonly hold: Record<(typeof HOLDS)[number], number>;
 }
@@ -35,6 +40,9 @@ export function createResolvers(name: string, nameservers: NameserverConfig[] = 
     nameservers,
     payloadSize: 512,
     retries: 3,
+    search: NO_SEARCH,
+    longestTtl: 0,
+    prefersReachable: false,
     timeouts: { resolve: 1000, retry: 1000 },
     hold: { nx: 30_000, refused: 30_000, timeout: 30_000, other: 30_000, valid: 10_000, obsolete: 0 },
   };
@@ -77,6 +85,28 @@ const KEYWORDS: readonly Keyword<ResolversConfig>[] = [
       const found = parseResolvConf(scope.readFile(RESOLV_CONF).toString('latin1'));
       nameservers.push(...found.filter(({ name }) => !nameservers.some((each) => each.name === name)));
     },
+  },
+  {
+    name: 'x-search',
+    args: '[<file>]',
+    doc: `Completes names by the \`search\` and \`ndots\` of this file (default ${RESOLV_CONF}).`,
+    parse(section, args, scope) {
+      const file = args.done ? null : args.next('a file');
+      if (file === null && scope.inspect(RESOLV_CONF).kind !== 'file') return;
+      section.search = parseSearchList(scope.readFile(file ?? RESOLV_CONF).toString('latin1'));
+    },
+  },
+  {
+    name: 'x-use-ttl',
+    args: '<time>',
+    doc: 'Keeps an answer for its TTL, but for no longer than this, before it asks again.',
+    parse: (section, args) => void (section.longestTtl = args.time()),
+  },
+  {
+    name: 'x-prefer-reachable',
+    args: '',
+    doc: 'Takes the other address family where this machine has no route to the preferred one.',
+    parse: (section) => void (section.prefersReachable = true),
   },
   {
     name: 'accepted_payload_size',

@@ -47,6 +47,7 @@ export class Discovery {
     // The answer for an SRV name says whether its hosts need look-ups of their own.
     const keepsLookup = service === null || this.hosts.has(monitor);
     this.subscribe(this.hosts, monitor, keepsLookup ? monitor.hostName : null, monitor.line.dns.prefer);
+    if (!this.hosts.has(monitor) && !this.services.has(monitor)) this.endWait(monitor);
   }
 
   forget(monitor: Monitor): void {
@@ -60,7 +61,6 @@ export class Discovery {
 
   stop(): void {
     for (const { watch } of this.subjects.values()) watch.stop();
-    this.resolvers.close();
   }
 
   private subscribe(
@@ -82,16 +82,27 @@ export class Discovery {
     let subject = this.subjects.get(key);
     if (!subject) {
       const monitors = new Set<Monitor>();
-      const report = (outcome: Answer | Failure): void =>
-        kind === 'service' ? this.onServices(section, monitors, outcome) : onAddresses(section, monitors, outcome);
+      const report = (outcome: Answer | Failure | null): void => {
+        if (outcome !== null && kind === 'service') this.onServices(section, monitors, outcome);
+        else if (outcome !== null) onAddresses(section, monitors, outcome);
+        for (const each of monitors) this.endWait(each);
+      };
       this.subjects.set(
         key,
         (subject = { key, monitors, watch: new Watch(this.resolvers, section, name, kind, report) }),
       );
     }
     subject.monitors.add(monitor);
+    subject.watch.repeat();
     subject.watch.hurry();
     subscriptions.set(monitor, subject);
+  }
+
+  /** Lets the requests go that wait for the server's first address, if nothing more is to be learnt about it. */
+  private endWait(monitor: Monitor): void {
+    if (!monitor.server.status.resolving) return;
+    const subjects = [this.hosts.get(monitor), this.services.get(monitor)];
+    if (subjects.every((subject) => subject?.watch.hasOutcome !== false)) monitor.update({ resolving: false });
   }
 
   private onServices(section: string, all: Set<Monitor>, outcome: Answer | Failure): void {

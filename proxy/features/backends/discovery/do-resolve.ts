@@ -33,7 +33,7 @@ export class NameCache {
     this.resolvers.apply(config);
   }
 
-  /** An address that is younger than `hold valid`, or else the promise of one. */
+  /** An address that is younger than `hold valid` or its TTL, or else the promise of one. */
   find(section: string, name: string, family: 4 | 6): Lookup {
     const key = `${section} ${family} ${name.toLowerCase()}`;
     const known = this.entries.get(key);
@@ -43,7 +43,9 @@ export class NameCache {
       const [record] = typeof outcome === 'string' ? [] : outcome.records;
       const address = record && 'address' in record ? IpAddress.parse(record.address) : undefined;
       this.entries.delete(key);
-      if (address) this.remember(key, address, tick() + resolver.config.hold.valid);
+      const { longestTtl, hold } = resolver.config;
+      const lifetime = typeof outcome !== 'string' && longestTtl > 0 ? Math.min(outcome.ttl, longestTtl) : hold.valid;
+      if (address) this.remember(key, address, tick() + lifetime);
       return address;
     });
     this.remember(key, lookup, Infinity);
