@@ -3,8 +3,7 @@ import { mkdirSync, renameSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createCa } from '../support/certificates.js';
 import { freePort, tempDir } from '../support/index.js';
-import { FAIRLEAD } from '../support/programs.js';
-import { ORIGIN_ADDRESSES } from './rig.js';
+import { ORIGIN_ADDRESSES, programOf } from './rig.js';
 
 export const hostOf = (index) => `app-${index}.example.test`;
 const base64 = (text) => Buffer.from(text).toString('base64');
@@ -73,9 +72,13 @@ export async function writeIngresses(count, originPort) {
     '127.0.0.1',
     ...Object.entries(ports).flatMap(([name, port]) => [`--${name}-port`, String(port)]),
   ];
-  const render = () => {
-    execFileSync(process.execPath, [FAIRLEAD, 'render', ...flags], { stdio: 'ignore' });
-    return join(configDir, 'haproxy.cfg');
+  /** Another checkout renders its own config, in a folder of its own. */
+  const folders = { fairlead: configDir, haproxy: configDir };
+  const render = (engine = 'fairlead') => {
+    const folder = (folders[engine] ??= tempDir());
+    const args = [programOf(engine, 'fairlead'), 'render', ...flags, '--config-dir', folder];
+    execFileSync(process.execPath, args, { stdio: 'ignore' });
+    return join(folder, 'haproxy.cfg');
   };
   return { ports, flags, configDir, render, setEndpoints };
 }

@@ -3,14 +3,20 @@ import { execFile, execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { chmodSync, mkdirSync, openSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import { command, eventually, findProgram, freePort, onCleanup, request, tempDir } from '../support/index.js';
-import { FAIRLEAD_PROXY } from '../support/programs.js';
 
 const LOAD_CORE = '0';
 export const PROXY_CORE = '1';
 export const ORIGIN_ADDRESSES = ['127.0.0.1', '127.0.0.2', '127.0.0.3'];
 const run = promisify(execFile);
+
+/** An engine is `haproxy`, `fairlead` for this checkout, or the absolute path of another built checkout. */
+export function programOf(engine, name) {
+  const isOther = engine !== 'haproxy' && engine !== 'fairlead';
+  return join(isOther ? engine : fileURLToPath(new URL('../..', import.meta.url)), 'bin', `${name}.js`);
+}
 
 /** Starts a program on one core, with its output thrown away as a container runtime's pipe would swallow it. */
 export function startPinned(core, program, args, options = {}) {
@@ -62,7 +68,10 @@ export async function startOrigin() {
 export async function startEngine(engine, configPath, core = PROXY_CORE) {
   const socket = join(tempDir(), 'master.sock');
   const args = ['-W', '-db', '-S', socket, '-f', configPath];
-  const program = engine === 'haproxy' ? [findProgram('haproxy'), args] : [process.execPath, [FAIRLEAD_PROXY, ...args]];
+  const program =
+    engine === 'haproxy'
+      ? [findProgram('haproxy'), args]
+      : [process.execPath, [programOf(engine, 'fairlead-proxy'), ...args]];
   const proxy = startPinned(core, ...program);
   await eventually(async () => /^\d+\s+worker/m.test(await command(socket, 'show proc')), { timeout: 120_000 }).catch(
     (error) => {

@@ -1,7 +1,9 @@
-// `npm run bench -- [--rounds N] [--seconds N] [--json FILE] [--plot FILE] [ROW…]`. docs/performance.md explains the method.
+// `npm run bench -- [--rounds N] [--seconds N] [--baseline DIR] [--json FILE] [--plot FILE] [ROW…]`.
+// docs/performance.md explains the method.
 import { execFileSync } from 'node:child_process';
-import { writeFileSync } from 'node:fs';
+import { existsSync, writeFileSync } from 'node:fs';
 import { availableParallelism, cpus } from 'node:os';
+import { join, resolve } from 'node:path';
 import { parseArgs } from 'node:util';
 import build from '../support/build.js';
 import { cleanUp } from '../support/cleanup.js';
@@ -11,12 +13,12 @@ import { startOrigin } from './rig.js';
 import { SCALE } from './scale.js';
 import { AGAINST_HAPROXY, TRAFFIC } from './traffic.js';
 
-const ROWS = [...TRAFFIC, ...SCALE];
 const { values, positionals } = parseArgs({
   allowPositionals: true,
   options: {
     rounds: { type: 'string', default: '5' },
     seconds: { type: 'string', default: '3' },
+    baseline: { type: 'string' },
     json: { type: 'string' },
     plot: { type: 'string' },
   },
@@ -30,8 +32,20 @@ function giveUp(message) {
 const missing = ['haproxy', 'nginx', 'wrk', 'h2load', 'taskset'].filter((name) => !findProgram(name));
 if (missing.length > 0) giveUp(`The benchmark needs these programs: ${missing.join(', ')}`);
 if (availableParallelism() < 2) giveUp('The benchmark needs two cores: one for the proxy, one for the load.');
+for (const name of ['rounds', 'seconds'])
+  if (!/^[1-9]\d*$/.test(values[name])) giveUp(`--${name} must be a whole number above 0, not '${values[name]}'.`);
+// npm runs a script in the project's root, and says where it was called from.
+const baseline = values.baseline && resolve(process.env.INIT_CWD ?? '.', values.baseline);
+if (baseline && !existsSync(join(baseline, 'dist/proxy.js')))
+  giveUp(`${baseline} is not a built checkout of Fairlead. Run \`npm ci\` there.`);
+if (baseline && values.plot) giveUp('--plot draws the comparison with haproxy, so it cannot go with --baseline.');
+// A row with a fixed rival compares Fairlead with itself, or with a tuned haproxy.
+const ROWS = [...TRAFFIC, ...SCALE].filter(({ fixedRival }) => !(baseline && fixedRival));
 const unknown = positionals.find((name) => !ROWS.some((row) => row.name === name));
-if (unknown) giveUp(`There is no row '${unknown}'. The rows are: ${ROWS.map(({ name }) => name).join(', ')}`);
+if (unknown)
+  giveUp(
+    `There is no row '${unknown}'${baseline ? ' with --baseline' : ''}. The rows are: ${ROWS.map(({ name }) => name).join(', ')}`,
+  );
 
 const figure = (value) =>
   value >= 100 ? Math.round(value).toLocaleString('en') : value.toPrecision(value >= 1 ? 3 : 2);
@@ -45,7 +59,7 @@ const haproxy = /version (\S+)/.exec(execFileSync(findProgram('haproxy'), ['-v']
 console.log(
   `${cpus()[0].model}, Node ${process.version}, haproxy ${haproxy}; medians of ${values.rounds} rounds of ${values.seconds} s\n`,
 );
-console.log('| row | unit | Fairlead | baseline | ratio |\n|---|---|---|---|---|');
+console.log(`| row | unit | Fairlead | ${baseline ?? 'baseline'} | ratio |\n|---|---|---|---|---|`);
 const results = [];
 for (const row of ROWS.filter(({ name }) => positionals.length === 0 || positionals.includes(name))) {
   const { name, title } = row;
@@ -53,6 +67,7 @@ for (const row of ROWS.filter(({ name }) => positionals.length === 0 || position
     const result = await row.run(await startOrigin(), {
       rounds: Number(values.rounds),
       seconds: Number(values.seconds),
+      rival: baseline ?? 'haproxy',
     });
     results.push({ name, title, ...result });
     console.log(

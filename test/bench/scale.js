@@ -14,8 +14,8 @@ const LARGE = 10_000;
 const script = overHosts(Array.from({ length: 9 }, (_, index) => hostOf(index)));
 const load = (port, seconds) => wrk(`http://127.0.0.1:${port}/1k`, seconds, { script });
 
-async function forBoth(measureOne) {
-  const [ours, theirs] = [await measureOne('fairlead'), await measureOne('haproxy')];
+async function forBoth(rival, measureOne) {
+  const [ours, theirs] = [await measureOne('fairlead'), await measureOne(rival)];
   return [ours, theirs].map((values) => [values].flat());
 }
 
@@ -23,13 +23,14 @@ async function forBoth(measureOne) {
 const reloadRow = (name, title, pause) => ({
   name,
   title,
-  async run(origin, { rounds }) {
+  async run(origin, { rounds, rival }) {
     const { render, setEndpoints } = await writeIngresses(LARGE, origin.port);
-    const path = render();
-    const versions = [readFileSync(path)];
-    setEndpoints(ORIGIN_ADDRESSES.slice(1));
-    versions.push(readFileSync(render()));
-    const [ours, theirs] = await forBoth(async (engine) => {
+    const [ours, theirs] = await forBoth(rival, async (engine) => {
+      setEndpoints(ORIGIN_ADDRESSES);
+      const path = render(engine);
+      const versions = [readFileSync(path)];
+      setEndpoints(ORIGIN_ADDRESSES.slice(1));
+      versions.push(readFileSync(render(engine)));
       const proxy = await startEngine(engine, path);
       const times = [];
       for (let round = 0; round < (engine === 'haproxy' ? rounds : rounds * Math.ceil(1000 / pause)); round++) {
@@ -58,11 +59,10 @@ const loneReload = reloadRow('lone-reload', 'the same after 11 idle seconds, whe
 const memory = {
   name: 'memory',
   title: 'proxy memory with 10,000 Ingresses, after traffic',
-  async run(origin, { seconds }) {
+  async run(origin, { seconds, rival }) {
     const { render, ports } = await writeIngresses(LARGE, origin.port);
-    const path = render();
-    const [ours, theirs] = await forBoth(async (engine) => {
-      const proxy = await startEngine(engine, path);
+    const [ours, theirs] = await forBoth(rival, async (engine) => {
+      const proxy = await startEngine(engine, render(engine));
       await load(ports.http, seconds);
       const used = megabytes(processTree(proxy.pid));
       await proxy.stop();
@@ -74,6 +74,7 @@ const memory = {
 
 const routes = {
   name: 'routes',
+  fixedRival: true,
   title: 'request rate with 10,000 Ingresses, against ourselves with 10',
   async run(origin, options) {
     const contenders = [];
@@ -87,6 +88,7 @@ const routes = {
 
 const churn = {
   name: 'churn',
+  fixedRival: true,
   title: 'request rate during ten changes a second, against none',
   async run(origin, { rounds, seconds }) {
     const { flags, ports, setEndpoints } = await writeIngresses(LARGE, origin.port);
@@ -114,9 +116,9 @@ const IDLE = 10_000;
 const idle = {
   name: 'idle',
   title: 'memory per idle keep-alive connection, at 10,000',
-  async run(origin, { seconds }) {
+  async run(origin, { seconds, rival }) {
     const { path, port, url } = await plainConfig(origin, { global: `maxconn ${IDLE + 100}\n no strict-limits` });
-    const [ours, theirs] = await forBoth(async (engine) => {
+    const [ours, theirs] = await forBoth(rival, async (engine) => {
       const proxy = await startEngine(engine, path);
       await wrk(`${url}/1k`, seconds);
       const before = megabytes(processTree(proxy.pid));
@@ -139,9 +141,9 @@ const idle = {
 const slowClient = {
   name: 'slow-client',
   title: 'memory added by a 1 GiB download to a slow client',
-  async run(origin) {
+  async run(origin, { rival }) {
     const { path, port } = await plainConfig(origin);
-    const [ours, theirs] = await forBoth(async (engine) => {
+    const [ours, theirs] = await forBoth(rival, async (engine) => {
       const proxy = await startEngine(engine, path);
       const pids = processTree(proxy.pid);
       await request(port, '/1k');
@@ -165,6 +167,7 @@ const slowClient = {
 
 const workers = {
   name: 'workers',
+  fixedRival: true,
   title: "the busiest of four workers' CPU time, against the idlest's",
   async run(origin, { rounds, seconds }) {
     const { path, url } = await plainConfig(origin, { workers: 4 });

@@ -1,4 +1,4 @@
-// Work per CPU-second beside haproxy: the same config, one worker against one thread, taking turns.
+// Work per CPU-second beside a rival, which is haproxy or another checkout: one worker against one, taking turns.
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { selfSigned } from '../support/certificates.js';
@@ -58,7 +58,9 @@ export async function takeTurns(contenders, once, { rounds, seconds }) {
     running.push({ proxy, results: [], load: (duration) => load(own.port, duration) });
   }
   for (let round = 0; round < rounds; round++) {
-    for (const { proxy, results, load } of running) results.push(await once(processTree(proxy.pid), load, seconds));
+    // Whoever runs second finds the machine as the first left it, so the order alternates.
+    for (const { proxy, results, load } of round % 2 === 0 ? running : running.toReversed())
+      results.push(await once(processTree(proxy.pid), load, seconds));
   }
   for (const { proxy } of running) await proxy.stop();
   return running.map(({ results }) => results);
@@ -78,7 +80,7 @@ async function against(ours, theirs, options) {
     await takeTurns(
       [
         { engine: 'fairlead', ...ours },
-        { engine: 'haproxy', ...theirs },
+        { engine: options.rival, ...theirs },
       ],
       measure,
       options,
@@ -101,7 +103,7 @@ function plain(name, title, settings, load, theirSettings) {
     };
     return against(await contender(settings), await contender(theirSettings ?? settings), options);
   };
-  return { name, title, run };
+  return { name, title, run, fixedRival: theirSettings !== undefined };
 }
 
 function rendered(name, title, tls) {
@@ -109,11 +111,10 @@ function rendered(name, title, tls) {
     const { render, ports } = await writeIngresses(1000, origin.port);
     const script = overHosts(Array.from({ length: 100 }, (_, index) => hostOf(index * 10 + (tls ? 9 : 0))));
     const contender = {
-      path: render(),
       ports: tls ? [ports.https, ports.http, ports.stats] : [ports.http, ports.https, ports.stats],
       load: (port, seconds) => wrk(url(tls, port, '/1k'), seconds, { script }),
     };
-    return against(contender, contender, options);
+    return against({ ...contender, path: render() }, { ...contender, path: render(options.rival) }, options);
   };
   return { name, title, run };
 }
@@ -150,7 +151,7 @@ const latency = {
         .map((line) => Number(line.split('\t')[2]));
       return times.sort((a, b) => a - b)[Math.floor(times.length * 0.99)] / 1000;
     };
-    const contenders = ['fairlead', 'haproxy'].map((engine) => ({ engine, path, ports: [port], load }));
+    const contenders = ['fairlead', options.rival].map((engine) => ({ engine, path, ports: [port], load }));
     const [ours, theirs] = await takeTurns(contenders, (_pids, once, seconds) => once(seconds), options);
     return compare(ours, theirs, 'ms');
   },
@@ -166,7 +167,7 @@ function costOf(name, title, settings, feature) {
     }
     return compareWork(await takeTurns(contenders, measure, options));
   };
-  return { name, title, run };
+  return { name, title, run, fixedRival: true };
 }
 
 /** One server span for each sampled request, sent to the origin as OTLP. */
