@@ -3,7 +3,7 @@
  * respelt as Fairlead's own, which must pass, and once without each of its keys, which must fail.
  */
 import { isDeepStrictEqual } from 'node:util';
-import { expect, test } from 'vitest';
+import { beforeAll, describe, expect, test } from 'vitest';
 import { FAIRLEAD } from '../../controller/settings/dialects/fairlead.ts';
 import { HAPROXY } from '../../controller/settings/dialects/haproxy.ts';
 import { NGINX } from '../../controller/settings/dialects/nginx.ts';
@@ -15,7 +15,11 @@ import { serveSites } from './support/suite.js';
 
 const AT_ONCE = 6;
 const supported = (rows) => [...rows].filter(([, row]) => 'sets' in row).map(([key]) => key);
-const needed = new Set();
+const DIALECTS = [
+  ['ingress-nginx', NGINX, NGINX_CASES],
+  ["HAProxy's controller", HAPROXY, HAPROXY_CASES],
+  ['Fairlead', FAIRLEAD, FAIRLEAD_CASES],
+];
 
 function parses(type, text, context, value) {
   try {
@@ -65,12 +69,8 @@ async function play(stage, sites) {
   return results;
 }
 
-test.for([
-  ['ingress-nginx', NGINX, NGINX_CASES],
-  ["HAProxy's controller", HAPROXY, HAPROXY_CASES],
-  ['Fairlead', FAIRLEAD, FAIRLEAD_CASES],
-])('the cases for %s fail without each of their keys', { timeout: 300_000 }, async ([, dialect, { cases, prefix }]) => {
-  const stage = await createStage('fairlead');
+/** Builds the sites of the cases that claim to prove a key, with their foreign keys respelt. */
+async function buildRespelt(stage, dialect, { cases, prefix }) {
   const pods = await sharedPods();
   const build = async (name, options) =>
     Object.assign(await new Site(stage, pods, { prefix, ...options }).build(cases[name]), { name });
@@ -79,6 +79,12 @@ test.for([
     const site = await build(name, { edit: (...pair) => [respell(dialect, ...pair)] });
     if (site.proven.size > 0) respelt.push(site);
   }
+  return { build, respelt };
+}
+
+test.for(DIALECTS)('the cases for %s fail without each of their keys', { timeout: 300_000 }, async ([, ...dialect]) => {
+  const stage = await createStage('fairlead');
+  const { build, respelt } = await buildRespelt(stage, ...dialect);
   const passed = await play(stage, respelt);
   expect(
     [...passed].flatMap(([site, result]) => (result instanceof Error ? `${site.name}: ${result.message}` : [])),
@@ -86,39 +92,50 @@ test.for([
 
   const mutants = [];
   for (const site of respelt) {
-    for (const [without, text] of site.proven) {
+    for (const without of site.proven.keys()) {
       // A case that hangs without its key gets several times as long as it needed with it.
       const patience = 400 + 3 * passed.get(site);
       const mutant = await build(site.name, {
         patience,
         edit: (key, value) => (key === without ? [] : [[key, value]]),
       });
-      mutants.push(Object.assign(mutant, { keys: [without, respell(dialect, without, text, site)[0]] }));
+      mutants.push(Object.assign(mutant, { without }));
     }
   }
   const failed = await play(stage, mutants);
   expect(
     mutants.flatMap((site) =>
-      failed.get(site) instanceof Error ? [] : `${site.name}: passes without ${site.keys[0]}`,
+      failed.get(site) instanceof Error ? [] : `${site.name}: passes without ${site.without}`,
     ),
   ).toEqual([]);
-  for (const { keys } of mutants) for (const key of keys) needed.add(key);
 });
 
-test("that covers at least 100 of ingress-nginx's annotations, and all that are supported", () => {
-  const keys = supported(NGINX.annotations);
-  expect(keys.filter((key) => !needed.has(NGINX_CASES.prefix + key))).toEqual([]);
-  expect(NGINX.annotations.size).toBe(136 + 2);
-  expect(keys.length).toBeGreaterThanOrEqual(100 + 2);
-});
+describe('the keys that those cases claim to prove', () => {
+  const needed = new Set();
 
-test("that covers at least 70 of the keys of HAProxy's controller, and all that are supported", () => {
-  const keys = supported(HAPROXY.configKeys);
-  expect(keys.filter((key) => !needed.has(HAPROXY_CASES.prefix + key) && !needed.has(key))).toEqual([]);
-  expect(HAPROXY.configKeys.size).toBe(81);
-  expect(keys.length).toBeGreaterThanOrEqual(70);
-});
+  beforeAll(async () => {
+    const stage = await createStage('fairlead');
+    for (const [, dialect, cases] of DIALECTS) {
+      for (const site of (await buildRespelt(stage, dialect, cases)).respelt)
+        for (const [key, text] of site.proven) needed.add(key).add(respell(dialect, key, text, site)[0]);
+    }
+  });
 
-test("that covers all of Fairlead's own annotations", () => {
-  expect(supported(FAIRLEAD.annotations).filter((key) => !needed.has(FAIRLEAD_CASES.prefix + key))).toEqual([]);
+  test("cover at least 100 of ingress-nginx's annotations, and all that are supported", () => {
+    const keys = supported(NGINX.annotations);
+    expect(keys.filter((key) => !needed.has(NGINX_CASES.prefix + key))).toEqual([]);
+    expect(NGINX.annotations.size).toBe(136 + 2);
+    expect(keys.length).toBeGreaterThanOrEqual(100 + 2);
+  });
+
+  test("cover at least 70 of the keys of HAProxy's controller, and all that are supported", () => {
+    const keys = supported(HAPROXY.configKeys);
+    expect(keys.filter((key) => !needed.has(HAPROXY_CASES.prefix + key) && !needed.has(key))).toEqual([]);
+    expect(HAPROXY.configKeys.size).toBe(81);
+    expect(keys.length).toBeGreaterThanOrEqual(70);
+  });
+
+  test("cover all of Fairlead's own annotations", () => {
+    expect(supported(FAIRLEAD.annotations).filter((key) => !needed.has(FAIRLEAD_CASES.prefix + key))).toEqual([]);
+  });
 });

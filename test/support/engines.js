@@ -16,20 +16,21 @@ export function eachEngine(define) {
 
 /**
  * Defines one test that plays the same story on each engine. The story has expectations of its own, and what it returns
- * must be the same on both. `shared` is one object for both runs. Without haproxy, the comparison is skipped visibly.
+ * must be the same on both. `shared` is one object for both runs. The comparison is skipped visibly without haproxy,
+ * and where `since` names the later HAProxy, or other source, that the behaviour comes from.
  * @param {(engine: string, shared: object) => Promise<unknown>} play
  */
-export function onBoth(name, play, engines = ENGINES) {
-  const present = engines.filter((engine) => engine !== 'haproxy' || !lacks('haproxy'));
+export function onBoth(name, play, { since } = {}) {
+  const present = ENGINES.filter((engine) => engine !== 'haproxy' || (!since && !lacks('haproxy')));
   const run = async () => {
     const [results, shared] = [[], {}];
     for (const engine of present) results.push(await play(engine, shared));
     if (results.length === 2) expect(results[1], 'fairlead (received) against haproxy (expected)').toEqual(results[0]);
   };
   const define = test.skipIf(present.length === 0);
-  if (present.length === engines.length) return define(name, run);
+  if (present.length === ENGINES.length) return define(name, run);
   describe(name, () => {
     define('meets its expectations', run);
-    test.skip('agrees with haproxy');
+    test.skip(since ? `agrees with haproxy (not compared, since: ${since})` : 'agrees with haproxy');
   });
 }

@@ -1,7 +1,7 @@
 import { expect } from 'vitest';
 import { tempDir } from './cleanup.js';
 import { connect, formatRequest } from './client.js';
-import { ENGINES, onBoth } from './engines.js';
+import { onBoth } from './engines.js';
 import { httpOrigin } from './origins.js';
 import { startProxy } from './proxy.js';
 
@@ -107,7 +107,8 @@ async function run(engine, spec, shared) {
  * @param {Record<string, object>} [spec.originOptions] options for `httpOrigin`, by name
  * @param {object[]} spec.steps
  * @param {(text: string) => string} [spec.normalise] hides more from the comparison; or set `compareLogs: false`
- * @param {string} [spec.since] the HAProxy version that brought the keyword, if later than 2.6: only our proxy runs it
+ * @param {string} [spec.since] the HAProxy version that brought the keyword, if later than 2.6: only our proxy runs it,
+ *   and the comparison shows as skipped
  * @param {{since?: string}} [options] where `since` goes if `spec` is a function
  * @example
  * scenario('denies by path', {
@@ -132,6 +133,5 @@ export function scenario(name, spec, { since = spec.since } = {}) {
     expect(asserts, 'a scenario needs an expectation of its own').toBe(true);
     return run(engine, shared.spec, shared.place);
   };
-  const engines = ENGINES.filter((engine) => engine !== 'haproxy' || !since);
-  onBoth(name, play, engines);
+  onBoth(name, play, { since });
 }

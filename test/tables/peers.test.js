@@ -78,8 +78,11 @@ describe.skipIf(lacks('haproxy'))('with haproxy as the other peer', () => {
     await b.stop();
     b = await start(second, 'b', shared(PAIR));
     await agree(a, b, 4);
-    for (const proxy of [a, b])
-      expect(await proxy.command('show peers')).toMatch(/\(remote,active\) .*last_status=ESTA.*\n.* proto_err=0 /);
+    // When both peers call at once, one connection replaces the other, and for a moment neither is active.
+    await eventually(async () => {
+      for (const proxy of [a, b])
+        expect(await proxy.command('show peers')).toMatch(/\(remote,active\) .*last_status=ESTA.*\n.* proto_err=0 /);
+    });
   });
 
   test.each([
