@@ -80,6 +80,8 @@ export class Stream {
   serverTls: TlsSession | null = null;
   /** Gives up the connection that is being made. */
   cancelAttempt: (() => void) | null = null;
+  /** The code with which either side has reset its HTTP/2 stream, for the other side. */
+  resetCode: number | null = null;
   retries = 0;
   redispatched = false;
   /** How many waited ahead of it, for the log. */

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { basicAuth, scenario, startProxy } from '../support/index.js';
+import { basicAuth, connect, eventually, formatRequest, scenario, startProxy } from '../support/index.js';
 
 // All of them are hashes of "sésame".
 const CRYPT_HASHES = {
@@ -102,4 +102,34 @@ test("htpasswd's hashes work, an unknown kind admits nobody, and a slow one hold
   await proxy.reload(config({ apr1: '$apr1$abcdefgh$0000000000000000000000', md5: CRYPT_HASHES.md5 }));
   expect(await statusOf(as('apr1:sésame'))).toBe(401);
   expect(await statusOf(as('md5:sésame'))).toBe(200);
+});
+
+test('the password checks of clients that have gone leave the queue', async () => {
+  const config = `
+    userlist staff
+      user slow password $2b$11$abcdefghijklmnopqrstuuRYHuwq6VOVEg5t5gHn6M9LpGL5NoXYi
+      user quick password ${CRYPT_HASHES.bcrypt}
+    listen web
+      bind 127.0.0.1:{{port}}
+      http-request auth unless { http_auth(staff) }
+      http-request return status 200`;
+  const proxy = await startProxy({ config });
+  const guess = async (index) =>
+    (await connect(proxy.port)).send(formatRequest({ headers: basicAuth(`slow:${index}`) }));
+  const openConnections = async () => Number(/^CurrConns: (\d+)/m.exec(await proxy.command('show info'))[1]);
+  // Two rounds are more than the queue holds.
+  const fill = async (first) => {
+    const guesses = await Promise.all(Array.from({ length: 200 }, (_, index) => guess(first + index)));
+    await eventually(async () =>
+      expect(await proxy.command('show info')).toMatch(new RegExp(`CumReq: ${first + 200}`)),
+    );
+    return guesses;
+  };
+  for (const first of [0, 200]) {
+    const guesses = await fill(first);
+    expect(guesses.filter(({ received }) => String(received).includes(' 503 '))).toEqual([]);
+    for (const { socket } of guesses) socket.resetAndDestroy();
+    await eventually(async () => expect(await openConnections()).toBe(0));
+  }
+  expect((await proxy.request({ headers: basicAuth('quick:sésame') })).status).toBe(200);
 });

@@ -11,12 +11,14 @@ import type { ServerFailure, ServerSide } from '../sides.ts';
 import { type Cause, Stage } from '../stage.ts';
 import type { Stream } from '../stream.ts';
 import { closeStream, leaveServer } from './ending.ts';
-import { sendRequest } from './relay.ts';
+import { keepsRequest, sendRequest } from './relay.ts';
 import { beginResponseSteps } from './steps.ts';
 import { TcpBackendConnection } from './tcp.ts';
 
 /** The pause before a server that has just refused is tried again. */
 const TURNAROUND = 1000;
+/** Sending again what a server has refused unread is always safe, so it has this many tries beyond `retries`. */
+const REFUSAL_RETRIES = 2;
 const OUT_OF_RESOURCES = new Set(['EMFILE', 'ENFILE', 'ENOBUFS', 'ENOMEM', 'EADDRNOTAVAIL', 'EADDRINUSE']);
 
 /** Gets a connection to `stream.server`, from its pool if `http-reuse` allows, and sends the request on it. */
@@ -60,8 +62,8 @@ function takeIdle(stream: Stream, pool: Pool, key: string): ServerConnection | n
   if (own) return own;
   const { reuse } = stream.backend.forward;
   // A server may close an idle connection just as a request leaves. A client expects that of a connection it has used
-  // before and sends the request again, but not of a new one.
-  const risky = stream.isFirst && stream.parent === null;
+  // before and sends the request again, but not of a new one. We resend a request of our own if that is harmless.
+  const risky = stream.parent === null ? stream.isFirst : stream.request!.length === 0 && !isIdempotent(stream);
   if (reuse === 'never' || (reuse === 'safe' && risky) || stream.retries > 0) return null;
   return pool.take(key, reuse === 'aggressive' && risky);
 }
@@ -116,12 +118,14 @@ function dial(stream: Stream, destination: Destination, preamble: Preamble | nul
 
 function use(stream: Stream, connection: ServerConnection): void {
   const request = stream.request!;
-  const { serverNameHeader, replaysRequests } = stream.backend.forward;
+  const { serverNameHeader } = stream.backend.forward;
   if (serverNameHeader !== null) request.headers.set(serverNameHeader, stream.server!.name);
-  if (replaysRequests && request.length !== 0 && stream.connectedAt < 0) stream.requestBody ??= new Backlog();
   connection.lease.uses++;
   stream.serverTls = connection.tls;
-  begin(stream, connection.open(stream));
+  const upstream = connection.open(stream);
+  if (request.length !== 0 && stream.connectedAt < 0 && keepsRequest(stream, upstream))
+    stream.requestBody ??= new Backlog();
+  begin(stream, upstream);
 }
 
 function useTcp(stream: Stream, transport: Transport): void {
@@ -168,6 +172,7 @@ function retry(stream: Stream, pause: boolean): void {
   stream.retries++;
   stream.serverStatus = 0;
   stream.responseAt = -1;
+  stream.resetCode = null;
   if (sent) stream.requestSink = null;
   const interval = redispatch > 0 ? redispatch : Math.max(1, maxRetries(stream) + 1 + redispatch);
   const moves = redispatch !== 0 && (stream.retries % interval === 0 || backends.shouldLeave(stream));
@@ -186,9 +191,9 @@ function retry(stream: Stream, pause: boolean): void {
 }
 
 /** Whether all that was sent of the request can be sent again. */
-function canResend(stream: Stream): boolean {
+function canResend(stream: Stream, extraRetries = 0): boolean {
   const whole = stream.request!.length === 0 || (stream.requestBody !== null && stream.requestSink === null);
-  return whole && hasRetriesLeft(stream);
+  return whole && stream.retries < maxRetries(stream) + extraRetries;
 }
 
 /** Sends a request that a server may have acted on a second time, if `retry-on` asks for that. */
@@ -204,12 +209,27 @@ export function retryOnStatus(stream: Stream, status: number): boolean {
 
 const REPLAY_REASONS = {
   closed: 'empty-response',
-  refused: 'empty-response',
   invalid: 'junk-response',
   timeout: 'response-timeout',
 };
 
 const IDEMPOTENT = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE', 'PUT', 'DELETE']);
+
+const isIdempotent = ({ request }: Stream): boolean => IDEMPOTENT.has(request!.method);
+
+/** A gRPC client turns a reset's code into the call's status, where any other client is better served by a page. */
+function wantsResetCode({ parent, session, request }: Stream): boolean {
+  const isGrpc = /^application\/grpc($|[+;])/.test(request!.headers.get('content-type') ?? '');
+  return isGrpc && parent === null && session.protocol === 'h2';
+}
+
+/** The server has not acted on the request, which is sent again or else handed back for the client to send again. */
+function onRefusal(stream: Stream): void {
+  if (canResend(stream, REFUSAL_RETRIES)) return retry(stream, false);
+  if (stream.parent !== null || !stream.client.decline) return stream.fail(503, 'S');
+  stream.client.decline();
+  stream.drop('S');
+}
 
 /** An HTTP/1 client decides that by itself. An HTTP/2 client resends whatever is refused, so that must do no harm. */
 function clientMayResend({ isFirst, parent, session, request, upstream }: Stream): boolean {
@@ -230,11 +250,19 @@ export function onServerFailure(stream: Stream, failure: ServerFailure): void {
   if (stream.stage !== Stage.Requesting || !stream.isHttp) return stream.fail(502, cause);
   if (stream.serviceName !== null) return stream.fail(504, cause);
 
+  if (failure === 'refused') return onRefusal(stream);
+
   const stale = failure === 'closed' && stream.upstream!.reused;
-  if (failure === 'refused' && canResend(stream)) return retry(stream, false);
+  const wasReset = stream.resetCode !== null;
   if (!stale) stream.runtime.backends.observe(stream, 'response-failed');
   if (replay(stream, REPLAY_REASONS[failure])) return;
-  if (!stale || !clientMayResend(stream)) return stream.fail(failure === 'timeout' ? 504 : 502, cause);
-  stream.client.decline?.();
-  stream.drop('S');
+  if (wasReset && wantsResetCode(stream)) return stream.drop('S');
+  if (stale && clientMayResend(stream)) {
+    stream.client.decline?.();
+    return stream.drop('S');
+  }
+  const resends =
+    stale && !wasReset && stream.backend.forward.retryOn.has('conn-failure') && !stream.overrides?.noReplay;
+  if (resends && isIdempotent(stream) && canResend(stream)) retry(stream, false);
+  else stream.fail(failure === 'timeout' ? 504 : 502, cause);
 }

@@ -8,6 +8,11 @@ import type { Stream } from '../stream.ts';
 import { closeStream, leaveServer, runAfterResponse } from './ending.ts';
 import { armTimer } from './timeouts.ts';
 
+/** Whether a small body is kept for sending again. An HTTP/2 server may refuse any request, as when it closes down. */
+export function keepsRequest(stream: Stream, upstream: ServerSide): boolean {
+  return stream.backend.forward.replaysRequests || upstream.protocol === 'h2';
+}
+
 /** Sends the head and what has come of the body. The rest follows as it arrives. */
 export function sendRequest(stream: Stream, upstream: ServerSide): void {
   const { request, requestBody } = stream;
@@ -23,7 +28,7 @@ export function sendRequest(stream: Stream, upstream: ServerSide): void {
   if (request) upstream.sendHead(request);
   armTimer(stream);
   if (requestBody) {
-    if (!stream.backend.forward.replaysRequests || isFull(stream, requestBody)) stream.requestBody = null;
+    if (!keepsRequest(stream, upstream) || isFull(stream, requestBody)) stream.requestBody = null;
     passRequestData(stream, requestBody.bytes, 0, requestBody.size);
     stream.setRequestHolds(stream.requestHolds & ~BACKLOG_FULL);
   }

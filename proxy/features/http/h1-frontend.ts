@@ -21,6 +21,9 @@ import type { Headers } from '../../protocols/http/headers.ts';
 import { CHUNKED, hasNoBody, type Request, type Response, UNTIL_CLOSE } from '../../protocols/http/message.ts';
 import { Http2FrontendConnection, startsLikeHttp2 } from './h2-frontend.ts';
 
+/** At a stop, how long a client that was promised keep-alive may take to ask once more, and be told of the close. */
+const LAST_REQUEST_GRACE = 1000;
+
 /** How the response's body goes out. */
 const enum Output {
   NoHeadYet,
@@ -267,7 +270,7 @@ export class Http1FrontendConnection implements Receiver, MessageHandler<Request
     this.stream = null;
     if (this.finished) return;
     if (this.output !== Output.Complete) return this.abort(false);
-    if (!this.keepAlive || !this.parser.done || this.draining) return this.finish();
+    if (!this.keepAlive || !this.parser.done) return this.finish();
     this.parser.reset();
     if (this.held) this.resume();
     this.awaitRequest();
@@ -315,7 +318,9 @@ export class Http1FrontendConnection implements Receiver, MessageHandler<Request
     if (this.transport.congested) return this.idleSince + (client || Infinity);
     if (this.session.streamCount === 0) return this.idleSince + (httpRequest || client || Infinity);
     if (this.firstByteAt >= 0) return this.firstByteAt + (httpRequest || client || Infinity);
-    return this.idleSince + (httpKeepAlive || httpRequest || client || Infinity);
+    const patience = httpKeepAlive || httpRequest || client || Infinity;
+    const hurries = this.draining && !this.session.listener.frontend.http.idleCloseOnResponse;
+    return this.idleSince + (hurries ? Math.min(patience, LAST_REQUEST_GRACE) : patience);
   }
 
   onTimer(): void {
@@ -343,8 +348,7 @@ export class Http1FrontendConnection implements Receiver, MessageHandler<Request
 
   drain(): void {
     this.draining = true;
-    const idle = !this.stream && this.parser.idle && !this.waiting && this.session.streamCount > 0;
-    if (idle && !this.finished && !this.session.listener.frontend.http.idleCloseOnResponse) this.finish();
+    if (!this.stream && !this.finished) this.timer.ensure(this.idleDeadline());
   }
 
   destroy(): void {

@@ -7,7 +7,7 @@ import { Timer } from '../../io/timer.ts';
 import { CLOSING_PATIENCE, type Transport } from '../../io/transport.ts';
 import { Channel } from '../../protocols/http/h2/channel.ts';
 import { Http2Connection } from '../../protocols/http/h2/connection.ts';
-import { ErrorCode, MAX_WINDOW, PREFACE, Setting } from '../../protocols/http/h2/frames.ts';
+import { ErrorCode, isRelayable, MAX_WINDOW, PREFACE, Setting } from '../../protocols/http/h2/frames.ts';
 import type { DecodedBlock } from '../../protocols/http/h2/hpack.ts';
 import { encodeFields, encoder, readResponse } from '../../protocols/http/h2/messages.ts';
 import type { Headers } from '../../protocols/http/headers.ts';
@@ -26,6 +26,8 @@ export class Http2BackendConnection extends Http2Connection implements ServerCon
   private active = 0;
   private pooled = false;
   private retiring = false;
+  /** A request for a tunnel, which must wait to hear whether the server takes those (RFC 8441, section 3). */
+  private undecided: ((allowed: boolean) => void) | null = null;
 
   constructor(transport: Transport, tls: TlsSession | null, lease: Lease, limits: HttpGlobals) {
     super(transport, limits);
@@ -56,8 +58,24 @@ export class Http2BackendConnection extends Http2Connection implements ServerCon
     return this.lastId;
   }
 
+  askForTunnel(decide: (allowed: boolean) => void): void {
+    if (this.hasSettings) decide(this.peerTakesTunnels);
+    else this.undecided = decide;
+  }
+
+  private decideTunnel(allowed: boolean): void {
+    const { undecided } = this;
+    this.undecided = null;
+    undecided?.(allowed);
+  }
+
+  /** Until the server has said how many it takes, a second request could be refused. */
+  private get isFull(): boolean {
+    return this.active >= (this.hasSettings ? Math.max(1, Math.min(this.peerMaxStreams, MAX_CHANNELS)) : 1);
+  }
+
   private offer(): void {
-    if (this.pooled || this.dead || this.active >= Math.max(1, Math.min(this.peerMaxStreams, MAX_CHANNELS))) return;
+    if (this.pooled || this.dead || this.isFull) return;
     this.pooled = !this.retiring && this.lastId < MAX_WINDOW - 4 * MAX_CHANNELS && this.lease.keep(this);
     if (!this.pooled) this.retire();
   }
@@ -87,11 +105,21 @@ export class Http2BackendConnection extends Http2Connection implements ServerCon
 
   protected onPingAck(): void {}
 
+  protected onPeerSettings(): void {
+    if (this.pooled && this.isFull) {
+      this.pooled = false;
+      this.lease.forget(this);
+    }
+    this.offer();
+    this.decideTunnel(this.peerTakesTunnels);
+  }
+
   /** A server may reset as many requests as it likes: we started them. */
   override noteGlitch(): void {}
 
   protected onDead(): void {
     this.lease.forget(this);
+    this.decideTunnel(false);
     this.transport.close();
   }
 }
@@ -115,10 +143,24 @@ class BackendChannel extends Channel implements ServerSide {
   }
 
   sendHead(request: Request): void {
+    this.awaitsTunnel = request.upgrade || request.method === 'CONNECT';
+    if (!request.upgrade) return this.writeHead(request);
+    this.server.askForTunnel((allowed) => {
+      if (this.gone) return;
+      if (allowed) this.writeHead(request);
+      else this.stream?.onServerFailure('invalid');
+    });
+  }
+
+  override data(buffer: Buffer, start: number, end: number): void {
+    if (this.id !== 0) super.data(buffer, start, end);
+    else this.stream?.onServerFailure('invalid');
+  }
+
+  private writeHead(request: Request): void {
     const { method, target, headers, upgrade } = request;
     const authority = request.authority?.replace(/^.*@/, '') ?? headers.get('host');
     this.id = this.server.register(this);
-    this.awaitsTunnel = upgrade || method === 'CONNECT';
     this.connection.beginBlock();
     encoder.field(':method', upgrade ? 'CONNECT' : method);
     if (method !== 'CONNECT') {
@@ -140,7 +182,8 @@ class BackendChannel extends Channel implements ServerSide {
     const { stream } = this;
     this.stream = null;
     if (this.gone) return;
-    if (!this.ending || !this.receivedEnd) return this.reset(ErrorCode.Cancel);
+    const code = stream?.resetCode ?? null;
+    if (!this.ending || !this.receivedEnd) return this.reset(isRelayable(code) ? code : ErrorCode.Cancel);
     // The last bytes of an upload or a tunnel still wait for window, which may never come.
     const patience = stream?.backend.timeouts.server || CLOSING_PATIENCE;
     new Timer({ onTimer: () => this.reset(ErrorCode.Cancel) }).ensure(clock.now + patience);
@@ -183,6 +226,7 @@ class BackendChannel extends Channel implements ServerSide {
   }
 
   onLost(why: 'reset' | 'refused' | 'invalid' | 'internal'): void {
+    if (this.stream) this.stream.resetCode = this.resetCode;
     this.stream?.onServerFailure(why === 'reset' ? 'closed' : why);
   }
 

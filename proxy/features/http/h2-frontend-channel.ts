@@ -6,7 +6,7 @@ import { clock } from '../../io/clock.ts';
 import { Timer } from '../../io/timer.ts';
 import { Backlog } from '../../protocols/http/backlog.ts';
 import { Channel } from '../../protocols/http/h2/channel.ts';
-import { ErrorCode } from '../../protocols/http/h2/frames.ts';
+import { ErrorCode, isRelayable } from '../../protocols/http/h2/frames.ts';
 import type { DecodedBlock } from '../../protocols/http/h2/hpack.ts';
 import { encodeFields, encoder, readRequest } from '../../protocols/http/h2/messages.ts';
 import type { Headers } from '../../protocols/http/headers.ts';
@@ -77,6 +77,7 @@ export class FrontendChannel extends Channel implements ClientSide {
   onLost(why: 'reset' | 'refused' | 'invalid' | 'internal'): void {
     if (!this.stream) return this.release();
     this.enter();
+    this.stream.resetCode = this.resetCode;
     this.stream.drop(why === 'invalid' ? 'P' : why === 'internal' ? 'I' : 'C');
   }
 
@@ -140,6 +141,8 @@ export class FrontendChannel extends Channel implements ClientSide {
   }
 
   abort(): void {
+    const code = this.stream?.resetCode ?? null;
+    if (isRelayable(code)) return this.reset(code);
     this.reset(this.stream?.cause === 'I' || this.stream?.cause === 'S' ? ErrorCode.Internal : ErrorCode.Cancel);
   }
 

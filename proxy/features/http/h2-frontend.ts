@@ -95,6 +95,8 @@ export class Http2FrontendConnection extends Http2Connection implements SessionH
 
   protected onChannelRemoved(): void {}
 
+  protected onPeerSettings(): void {}
+
   protected onGoAway(): void {
     this.stopAccepting();
   }

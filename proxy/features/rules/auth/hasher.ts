@@ -7,11 +7,14 @@ const MAX_REMEMBERED = 10_000;
 const MAX_CHECK_TIME = 5000;
 const IDLE_TIME = 60_000;
 
+type Callback = (matches: boolean) => void;
+
 interface Job {
+  list: string;
   key: string;
   password: string;
   hash: string;
-  callbacks: ((matches: boolean) => void)[];
+  callbacks: Set<Callback>;
 }
 
 export function digestOf(password: string): Buffer {
@@ -24,7 +27,7 @@ const keyOf = (password: string, hash: string): string => hash + digestOf(passwo
 export class Hasher {
   private readonly successes = new Set<string>();
   private readonly jobs = new Map<string, Job>();
-  private readonly queues = new Map<string, Job[]>();
+  private readonly queues = new Map<string, Set<Job>>();
   private running: Job | null = null;
   private thread: Worker | null = null;
   private timer: NodeJS.Timeout | undefined;
@@ -33,19 +36,27 @@ export class Hasher {
     return this.successes.has(keyOf(password, hash));
   }
 
-  /** False, and no callback, if too many checks are waiting for this list. */
-  check(list: string, password: string, hash: string, callback: (matches: boolean) => void): boolean {
+  /** Gives a way to withdraw the question. Null, and no callback, if too many checks are waiting for this list. */
+  check(list: string, password: string, hash: string, callback: Callback): (() => void) | null {
     const key = keyOf(password, hash);
-    const twin = this.jobs.get(key);
-    if (twin) return twin.callbacks.push(callback) > 0;
-    const queue = this.queues.get(list) ?? [];
-    if (queue.length >= MAX_WAITING_PER_LIST) return false;
-    const job = { key, password, hash, callbacks: [callback] };
-    queue.push(job);
-    this.jobs.set(key, job);
-    this.queues.set(list, queue);
+    const job = this.jobs.get(key) ?? { list, key, password, hash, callbacks: new Set() };
+    if (!this.jobs.has(key)) {
+      const queue = this.queues.get(list) ?? new Set();
+      if (queue.size >= MAX_WAITING_PER_LIST) return null;
+      this.queues.set(list, queue.add(job));
+      this.jobs.set(key, job);
+    }
+    job.callbacks.add(callback);
     if (!this.running) this.runNext();
-    return true;
+    return () => this.withdraw(job, callback);
+  }
+
+  private withdraw(job: Job, callback: Callback): void {
+    job.callbacks.delete(callback);
+    const queue = this.queues.get(job.list);
+    if (job.callbacks.size > 0 || !queue?.delete(job)) return;
+    this.jobs.delete(job.key);
+    if (queue.size === 0) this.queues.delete(job.list);
   }
 
   private runNext(): void {
@@ -54,9 +65,10 @@ export class Hasher {
     this.timer = setTimeout(() => this.abandonThread(), turn ? MAX_CHECK_TIME : IDLE_TIME).unref();
     if (!turn) return;
     const [list, queue] = turn;
-    const job = (this.running = queue.shift()!);
+    const job = (this.running = queue.values().next().value!);
+    queue.delete(job);
     this.queues.delete(list);
-    if (queue.length > 0) this.queues.set(list, queue);
+    if (queue.size > 0) this.queues.set(list, queue);
     (this.thread ??= this.startThread()).postMessage([job.password, job.hash]);
   }
 

@@ -65,14 +65,17 @@ function startCheck(
   hash: string,
   verdicts: Map<Userlist, boolean>,
 ): Verdict {
-  const accepted = hasher.check(list.name, password, hash, (matches) =>
+  const withdraw = hasher.check(list.name, password, hash, (matches) =>
     stream.guard(() => {
       verdicts.set(list, matches);
       const verdict = awaitPasswordChecks(stream);
       if (verdict === Verdict.Next) stream.resume(verdict);
     }),
   );
-  if (accepted) return Verdict.Wait;
+  if (withdraw) {
+    stream.addFilter({ onEvent: (_stream, event) => event === 'close' && withdraw() });
+    return Verdict.Wait;
+  }
   stream.fail(503, 'R');
   return Verdict.Done;
 }

@@ -15,6 +15,8 @@ export abstract class Channel implements BodySink {
   sentEnd = false;
   /** Off its connection: both ends were reached, or it was reset. */
   gone = false;
+  /** Of the peer's RST_STREAM. */
+  resetCode: ErrorCode | null = null;
   /** What Content-Length still promises, or -1. */
   protected expected = -1;
   protected readonly connection: Http2Connection;

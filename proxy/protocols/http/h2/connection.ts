@@ -41,6 +41,8 @@ export abstract class Http2Connection implements Receiver {
   peerInitialWindow = DEFAULT_WINDOW;
   sendWindow = DEFAULT_WINDOW;
   protected peerMaxStreams = 100;
+  protected peerTakesTunnels = false;
+  protected hasSettings = false;
   protected readonly channels = new Map<number, Channel>();
   /** The highest channel id that has been used. */
   protected lastId = 0;
@@ -48,7 +50,6 @@ export abstract class Http2Connection implements Receiver {
   private readonly decoder: HpackDecoder;
   private blocked: Channel[] = [];
   private consumed = 0;
-  private hasSettings = false;
   private mustResizeTable = false;
   /** A frame that has come in part. */
   private partial: Buffer | null = null;
@@ -71,6 +72,7 @@ export abstract class Http2Connection implements Receiver {
   protected abstract onNewChannel(id: number, block: DecodedBlock, ends: boolean): void;
   protected abstract onGoAway(lastId: number): void;
   protected abstract onPingAck(): void;
+  protected abstract onPeerSettings(): void;
   protected abstract onChannelRemoved(channel: Channel): void;
   /** Closes the transport. `code` is what we told the peer, if anything. */
   protected abstract onDead(code: ErrorCode | null): void;
@@ -234,6 +236,7 @@ export abstract class Http2Connection implements Receiver {
     const channel = this.channels.get(id);
     if (!channel) return;
     this.remove(channel);
+    channel.resetCode = code;
     channel.onLost(code === ErrorCode.RefusedStream ? 'refused' : 'reset');
     this.noteGlitch();
   }
@@ -245,6 +248,7 @@ export abstract class Http2Connection implements Receiver {
       const value = buffer.readUInt32BE(at + 2);
       if (key === Setting.HeaderTableSize && value < 4096) this.mustResizeTable = true;
       if (key === Setting.MaxStreams) this.peerMaxStreams = value;
+      if (key === Setting.EnableConnect) this.peerTakesTunnels = value === 1;
       if (key === Setting.EnablePush && value > 1) return this.fail(ErrorCode.Protocol);
       if (key === Setting.MaxFrameSize && (value < MAX_PAYLOAD || value >= 2 ** 24))
         return this.fail(ErrorCode.Protocol);
@@ -257,6 +261,7 @@ export abstract class Http2Connection implements Receiver {
     this.writer.numbers(Frame.Settings, ACK, 0);
     this.noteGlitch();
     this.pump();
+    this.onPeerSettings();
   }
 
   private onWindowUpdate(id: number, increment: number): void {

@@ -47,6 +47,14 @@ export const enum ErrorCode {
   Cancel,
   Compression,
   EnhanceYourCalm = 11,
+  InadequateSecurity,
+}
+
+/** Whether a reset's code means the same to the next hop. The others would say "complete", "send it again" or "use HTTP/1". */
+export function isRelayable(code: ErrorCode | null): code is ErrorCode {
+  return (
+    code !== null && code !== ErrorCode.None && code !== ErrorCode.RefusedStream && code <= ErrorCode.InadequateSecurity
+  );
 }
 
 const BLOCK_SIZE = 64 * 1024 + 4 * FRAME_HEAD;
