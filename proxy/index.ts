@@ -2,6 +2,7 @@
 export { createKey } from './features/acme/keys.ts';
 export { placeOrder } from './features/acme/order.ts';
 export { closest } from './config/suggest.ts';
+export { compileLinear, type LinearRegex } from './expressions/regex/linear.ts';
 export { generateKey, issue } from './protocols/x509/issue.ts';
 
 /** Loaded on demand, so that a controller does not carry the proxy's code in its memory. */

@@ -1,18 +1,9 @@
-import { createRequire } from 'node:module';
-import type { RE2JS } from 're2js';
 import { ConfigError } from '../../config/diagnostics.ts';
+import { compileLinear } from './linear.ts';
+import type { Match, Regex } from './match.ts';
 import { translate } from './translate.ts';
 
-export interface Match {
-  index: number;
-  /** The whole match, then each group. */
-  groups: readonly (string | undefined)[];
-}
-
-export interface Regex {
-  test(text: string): boolean;
-  exec(text: string, from?: number): Match | undefined;
-}
+export type { Match, Regex };
 
 const MATCH_LIMIT = /^\(\*LIMIT_MATCH=\d+\)/;
 
@@ -29,7 +20,7 @@ export function compileRegex(pattern: string, ignoreCase = false): Regex {
   if (regex) return regex;
   try {
     regex = MATCH_LIMIT.test(pattern)
-      ? linear(pattern.replace(MATCH_LIMIT, ''), ignoreCase)
+      ? compileLinear(pattern.replace(MATCH_LIMIT, ''), ignoreCase)
       : backtracking(pattern, ignoreCase);
   } catch (error) {
     const reason =
@@ -55,26 +46,6 @@ function backtracking(pattern: string, ignoreCase: boolean): Regex {
         index: match.index,
         groups: groupNumbers.length === match.length ? match : groupNumbers.map((number) => match[number]),
       };
-    },
-  };
-}
-
-let engine: typeof RE2JS | undefined;
-
-function linear(pattern: string, ignoreCase: boolean): Regex {
-  // Compiling a config is synchronous, and most configs never need this package.
-  engine ??= (createRequire(import.meta.url)('re2js') as { RE2JS: typeof RE2JS }).RE2JS;
-  const program = engine.compile(pattern, ignoreCase ? engine.CASE_INSENSITIVE : 0);
-  return {
-    test: (text) => program.test(text),
-    exec(text, from = 0) {
-      const matcher = program.matcher(text);
-      if (!matcher.find(from)) return undefined;
-      const groups = Array.from(
-        { length: matcher.groupCount() + 1 },
-        (_, number) => matcher.group(number) ?? undefined,
-      );
-      return { index: matcher.start(), groups };
     },
   };
 }

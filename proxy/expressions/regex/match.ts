@@ -1,0 +1,10 @@
+export interface Match {
+  index: number;
+  /** The whole match, then each group. */
+  groups: readonly (string | undefined)[];
+}
+
+export interface Regex {
+  test(text: string): boolean;
+  exec(text: string, from?: number): Match | undefined;
+}
