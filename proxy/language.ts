@@ -1,5 +1,6 @@
 import { processModule } from './assembly/module.ts';
-import { Language } from './config/language.ts';
+import { CONFIG_SLOTS } from './assembly/slots.ts';
+import { createLanguage } from './config/language.ts';
 import { expressionsModule } from './expressions/module.ts';
 import { acmeModule } from './features/acme/module.ts';
 import { backendModule } from './features/backends/module.ts';
@@ -9,25 +10,30 @@ import { logModule } from './features/logs/module.ts';
 import { otelModule } from './features/otel/module.ts';
 import { forwardingModule } from './features/proxies/forwarding.ts';
 import { generalModule } from './features/proxies/general.ts';
+import { proxyProtocolModule } from './features/proxy-protocol/module.ts';
 import { rulesModule } from './features/rules/module.ts';
 import { statsModule } from './features/stats/module.ts';
 import { tablesModule } from './features/tables/module.ts';
 import { tlsModule } from './features/tls/module.ts';
 
-/** The whole config language. The stream's module comes last, since it takes stock of the rules that others add. */
-export const language = new Language([
-  generalModule,
-  processModule,
-  httpModule,
-  expressionsModule,
-  acmeModule,
-  tlsModule,
-  backendModule,
-  rulesModule,
-  tablesModule,
-  filtersModule,
-  otelModule,
-  logModule,
-  statsModule,
-  forwardingModule,
-]);
+/** The whole config language. The forwarding module comes last, because it notes which rule sets the others have filled. */
+export const language = createLanguage(
+  [
+    generalModule,
+    processModule,
+    httpModule,
+    expressionsModule,
+    acmeModule,
+    tlsModule,
+    proxyProtocolModule,
+    backendModule,
+    rulesModule,
+    tablesModule,
+    filtersModule,
+    otelModule,
+    logModule,
+    statsModule,
+    forwardingModule,
+  ],
+  CONFIG_SLOTS,
+);

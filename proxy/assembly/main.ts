@@ -45,7 +45,7 @@ function check(options: Options): number {
   const tell = (text: string): unknown =>
     (options.quiet ?? config.global.process.quiet) || process.stdout.write(`${text}\n`);
   if (loaded.diagnostics.some(({ level }) => level === 'warning')) tell('Warnings were found.');
-  const listens = listenersOf(config).size + config.global.admin.sockets.length > 0 || config.others.has('peers');
+  const listens = listenersOf(config).size + config.global.cli.sockets.length > 0 || config.others.has('peers');
   tell(
     listens
       ? 'Configuration file is valid'

@@ -1,21 +1,23 @@
 import type { Config, ConfigChange } from '../config/config.ts';
+import type { MasterRuntime } from '../core/master-runtime.ts';
 import type { Workers } from '../core/process/channel.ts';
 import type { ProcessControl } from '../core/process/control.ts';
 import type { Subsystem } from '../core/process/subsystem.ts';
 import { SampleMaster } from '../expressions/master.ts';
 import { AcmeMaster } from '../features/acme/master.ts';
+import { routeLine } from '../features/backends/log-mode.ts';
 import { BackendMaster } from '../features/backends/master.ts';
 import { relayInvalidations } from '../features/filters/master.ts';
 import { LogMaster } from '../features/logs/master.ts';
+import { OtelMaster } from '../features/otel/master.ts';
 import { StatsMaster } from '../features/stats/master.ts';
 import { TableMaster } from '../features/tables/master.ts';
 import { TlsMaster } from '../features/tls/master.ts';
 
-/** Everything in the master that outlives a config. Runtime commands reach it as `context.master`. */
-export class MasterRuntime {
+/** The master's features. */
+export class AssembledMaster implements MasterRuntime {
   readonly workers: Workers;
   readonly process: ProcessControl;
-  /** Set before the first `apply`; a subsystem's constructor cannot use it. */
   config!: Config;
   readonly logs: LogMaster;
   readonly samples: SampleMaster;
@@ -23,6 +25,7 @@ export class MasterRuntime {
   readonly acme: AcmeMaster;
   readonly backends: BackendMaster;
   readonly tables: TableMaster;
+  readonly otel: OtelMaster;
   readonly stats: StatsMaster;
   private readonly subsystems: readonly Subsystem[];
 
@@ -30,7 +33,7 @@ export class MasterRuntime {
     this.process = control;
     this.workers = workers;
     this.subsystems = [
-      (this.logs = new LogMaster(this)),
+      (this.logs = new LogMaster(this, (backend, text) => routeLine(this.backends.registry, backend, text))),
       (this.samples = new SampleMaster(this)),
       (this.tls = new TlsMaster(this)),
       (this.acme = new AcmeMaster(this)),
@@ -38,6 +41,7 @@ export class MasterRuntime {
       (this.tables = new TableMaster(this)),
       (this.stats = new StatsMaster(this)),
     ];
+    this.otel = new OtelMaster(workers);
     relayInvalidations(workers);
   }
 

@@ -14,7 +14,7 @@ import { language } from '../language.ts';
 import { type ConfigChecker, type Identity, identityOf } from './check.ts';
 import { PeerGone } from './ipc-channel.ts';
 import { ListeningSockets } from './listening-sockets.ts';
-import { MasterRuntime } from './master-runtime.ts';
+import { AssembledMaster } from './master-runtime.ts';
 import { CONFIGURE, PING, START, STOP, SWITCH_USER } from './topics.ts';
 import type { WorkerPool } from './worker-pool.ts';
 import type { WorkerProcess } from './worker-process.ts';
@@ -37,7 +37,7 @@ export class Master implements ProcessControl {
   stopping = false;
   private readonly checker: ConfigChecker;
   private readonly pool: WorkerPool;
-  private readonly runtime: MasterRuntime;
+  private readonly runtime: AssembledMaster;
   private readonly listening: ListeningSockets;
   private readonly cli: CliServer;
   private current: { config: Config; snapshot: Snapshot; identity: Identity } | null = null;
@@ -48,7 +48,7 @@ export class Master implements ProcessControl {
   constructor(checker: ConfigChecker, pool: WorkerPool, masterSockets: readonly CliSocket[]) {
     this.checker = checker;
     this.pool = pool;
-    this.runtime = new MasterRuntime(pool, this);
+    this.runtime = new AssembledMaster(pool, this);
     this.listening = new ListeningSockets(pool);
     this.cli = new CliServer(this.runtime, language.commands, masterSockets);
   }

@@ -7,6 +7,7 @@ import { type CliSocket, parseMasterSocket } from '../features/cli/sockets.ts';
 import { UnixDatagramOutput } from '../features/logs/outputs/unix-datagram.ts';
 import { formatMessage, ignoreOutputErrors, printLines, say } from '../io/console.ts';
 import { reportFault } from '../io/faults.ts';
+import { language } from '../language.ts';
 import { ConfigChecker } from './check.ts';
 import { inheritedDescriptors, isDaemon, reportToStarter, startDaemon } from './daemon.ts';
 import { diagnose, Master } from './master.ts';
@@ -45,7 +46,7 @@ export async function run(options: Options, startFolder: string): Promise<void> 
   // By default the heap may grow to four times what is live, and one large scrape of the metrics takes it there.
   setFlagsFromString('--heap-growing-percent=50');
   const descriptors = inheritedDescriptors();
-  const masterSockets: CliSocket[] = options.masterSockets.map(parseMasterSocket);
+  const masterSockets: CliSocket[] = options.masterSockets.map((text) => parseMasterSocket(text, language));
   const checker = new ConfigChecker(options.files, options.zeroWarning);
   const pool = new WorkerPool();
   const master = new Master(checker, pool, masterSockets);

@@ -8,7 +8,7 @@ import { acceptOn, type ListenHandle } from '../io/handles.ts';
 import { language } from '../language.ts';
 import { IpcChannel } from './ipc-channel.ts';
 import { CONFIGURE, LISTEN, PING, PRIME, START, STOP, SWITCH_USER, UNLISTEN } from './topics.ts';
-import { WorkerRuntime } from './worker-runtime.ts';
+import { AssembledWorker } from './worker-runtime.ts';
 
 type Handler = (message: never, handle: ListenHandle | undefined) => unknown;
 
@@ -44,7 +44,7 @@ function switchUser({ uid, gid }: { uid: number | null; gid: number | null }): v
   }
 }
 
-async function exit(runtime: WorkerRuntime): Promise<void> {
+async function exit(runtime: AssembledWorker): Promise<void> {
   await runtime.stop().catch(reportFault);
   // The reply shows that the master has read all that came before.
   await channel.call(PING, null).catch(() => {});
@@ -52,7 +52,7 @@ async function exit(runtime: WorkerRuntime): Promise<void> {
   process.exit(0);
 }
 
-function serve(runtime: WorkerRuntime): void {
+function serve(runtime: AssembledWorker): void {
   const replica = new ConfigReplica(language);
   let exiting: Promise<void> | null = null;
   on(CONFIGURE, (update) => {
@@ -74,7 +74,7 @@ function serve(runtime: WorkerRuntime): void {
   });
 }
 
-on(START, ({ number, count }) => serve(new WorkerRuntime(master, number, count)));
+on(START, ({ number, count }) => serve(new AssembledWorker(master, number, count)));
 on(SWITCH_USER, switchUser);
 on(PRIME, (_, handle) => {
   acceptOn(handle!, 0, () => {}).close();

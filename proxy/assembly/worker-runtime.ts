@@ -1,26 +1,26 @@
 import type { Config, ConfigChange } from '../config/config.ts';
 import type { MasterLink } from '../core/process/channel.ts';
 import type { Subsystem } from '../core/process/subsystem.ts';
+import type { AccessLog, Dispatcher, Encryption, Tracking, TrafficCounters, WorkerRuntime } from '../core/runtime.ts';
 import { Sessions } from '../core/sessions.ts';
 import { SampleWorker } from '../expressions/worker.ts';
 import { Backends } from '../features/backends/backends.ts';
+import { routeLine } from '../features/backends/log-mode.ts';
 import { FilterWorker } from '../features/filters/worker.ts';
+import { HTTP_CLIENT_PROTOCOLS, HTTP_SERVER_PROTOCOLS } from '../features/http/protocols.ts';
 import { Logs } from '../features/logs/logs.ts';
 import { OtelWorker } from '../features/otel/worker.ts';
+import { preambleFor } from '../features/proxy-protocol/preamble.ts';
 import { Statistics } from '../features/stats/statistics.ts';
 import { TableWorker } from '../features/tables/worker.ts';
 import { TlsWorker } from '../features/tls/worker.ts';
 
-/** Everything in a worker that outlives a config. Streams reach it as `stream.runtime`. */
-export class WorkerRuntime {
+/** A worker's features, and the roles that they play for the core. */
+export class AssembledWorker implements WorkerRuntime {
   readonly master: MasterLink;
-  /** From 1 to `count`. */
   readonly number: number;
-  /** How many workers share the traffic. */
   readonly count: number;
-  /** Set before the first `apply`; a subsystem's constructor cannot use it. */
   config!: Config;
-  /** A graceful stop has begun. */
   stopping = false;
   readonly sessions: Sessions;
   readonly samples: SampleWorker;
@@ -31,6 +31,14 @@ export class WorkerRuntime {
   readonly otel: OtelWorker;
   readonly statistics: Statistics;
   readonly logs: Logs;
+  readonly dispatcher: Dispatcher;
+  readonly counters: TrafficCounters;
+  readonly accessLog: AccessLog;
+  readonly tracking: Tracking;
+  readonly encryption: Encryption;
+  readonly clientProtocols = HTTP_CLIENT_PROTOCOLS;
+  readonly serverProtocols = HTTP_SERVER_PROTOCOLS;
+  readonly preambleFor = preambleFor;
   private readonly subsystems: readonly Subsystem[];
 
   constructor(master: MasterLink, number: number, count: number) {
@@ -44,10 +52,15 @@ export class WorkerRuntime {
       (this.tables = new TableWorker(this)),
       (this.filters = new FilterWorker(this)),
       (this.otel = new OtelWorker(this)),
-      (this.logs = new Logs(this)),
+      (this.logs = new Logs(this, (backend, text) => routeLine(this.backends.registry, backend, text))),
       (this.sessions = new Sessions(this)),
       (this.statistics = new Statistics(this)),
     ];
+    this.dispatcher = this.backends;
+    this.counters = this.statistics;
+    this.accessLog = this.logs;
+    this.tracking = this.tables;
+    this.encryption = this.tls;
   }
 
   apply(change: ConfigChange): void {

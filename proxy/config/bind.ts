@@ -1,50 +1,41 @@
-import type { BindTls } from '../features/tls/settings.ts';
 import type { Address } from '../io/address.ts';
 import { parseListenAddresses } from './address.ts';
 import type { Args } from './args.ts';
 import { ConfigError, type Place } from './diagnostics.ts';
 import { parseOptions } from './keywords.ts';
+import type { Language } from './language.ts';
 import type { Scope } from './scope.ts';
+import type { BindSlots } from './slots.ts';
 
 /** One `bind` line. Its keywords change it in place. */
-export interface BindConfig {
+export interface BindConfig extends BindSlots {
   readonly place: Place;
   readonly addresses: readonly Address[];
   name: string;
   id: number;
   disabled: boolean;
-  /** Forced by `proto`; otherwise ALPN or the first bytes decide. */
-  protocol: 'h1' | 'h2' | null;
-  acceptProxy: boolean;
-  tls: BindTls | null;
-  /** 0 for no limit of its own. */
-  maxconn: number;
   backlog: number;
   v6only: boolean;
   /** Of a Unix socket. An owner is a name or a number. */
   permissions: { mode?: number; user?: string; group?: string };
 }
 
-export function createBind(addresses: readonly Address[], place: Place): BindConfig {
-  return {
+export function createBind({ slots }: Language, addresses: readonly Address[], place: Place): BindConfig {
+  return Object.assign(slots.bind(), {
     place,
     addresses,
     name: '',
     id: 0,
     disabled: false,
-    protocol: null,
-    acceptProxy: false,
-    tls: null,
-    maxconn: 0,
     backlog: 0,
     v6only: false,
     permissions: {},
-  };
+  });
 }
 
 /** Reads the addresses and options of a `bind` line, in whichever section. */
 export function parseBind(args: Args, scope: Scope): BindConfig {
-  const bind = createBind(parseListenAddresses(args.next('an address, such as :80')), scope.place);
+  const bind = createBind(scope.language, parseListenAddresses(args.next('an address, such as :80')), scope.place);
   parseOptions(scope.language.bind, bind, args, scope, "on a 'bind' line");
   for (const module of scope.language.modules) module.finishBind?.(bind, scope);
   return bind;

@@ -102,7 +102,7 @@ export class Compiler {
     if (unit && same && load.stillHolds(unit.trace)) {
       load.begin(unit.value);
     } else {
-      const global = createGlobal();
+      const global = createGlobal(this.language.slots);
       load.begin(global);
       const scope = load.scope(sources[0] ?? NO_SOURCE);
       for (const source of sources) {

@@ -1,12 +1,15 @@
 import { BackendIndex } from './backend-index.ts';
 import type { GlobalConfig } from './global.ts';
 import type { SectionType } from './keywords.ts';
+import type { Language } from './language.ts';
 import type { ProxyConfig } from './proxy.ts';
 
 const NONE: ReadonlyMap<string, never> = new Map<string, never>();
 
 /** One checked configuration. Sections that a reload left alone are the same objects as in the one before. */
 export class Config {
+  /** What it was compiled with, for runtime commands that read config syntax. */
+  readonly language: Language;
   readonly global: GlobalConfig;
   /** The environment after `setenv` and its kin. */
   readonly environment: ReadonlyMap<string, string>;
@@ -18,7 +21,8 @@ export class Config {
   private inOrder: readonly ProxyConfig[] | null = null;
   private ids: Map<ProxyConfig, number> | null = null;
 
-  constructor(global: GlobalConfig, environment: ReadonlyMap<string, string>) {
+  constructor(language: Language, global: GlobalConfig, environment: ReadonlyMap<string, string>) {
+    this.language = language;
     this.global = global;
     this.environment = environment;
   }

@@ -1,25 +1,19 @@
-import type { ActionKeyword } from '../core/action.ts';
-import type { RuntimeCommand } from '../core/commands/command.ts';
-import type { ConverterKeyword, FetchKeyword } from '../expressions/sample.ts';
 import type { BindConfig } from './bind.ts';
 import type { GlobalConfig } from './global.ts';
 import { type Keyword, KeywordTable, type ProxyKeyword, type SectionType } from './keywords.ts';
 import type { ProxyConfig } from './proxy.ts';
 import type { Scope } from './scope.ts';
 import type { ServerConfig } from './server.ts';
+import type { LanguageSlots, ModuleSlots, SlotFactory } from './slots.ts';
 
-/** What one area of the proxy adds to the language. `proxy/language.ts` assembles them. */
-export interface Module {
+/** What one feature adds to the language. `proxy/language.ts` assembles them. */
+export interface Module extends ModuleSlots {
   global?: readonly Keyword<GlobalConfig>[];
   proxy?: readonly ProxyKeyword[];
   bind?: readonly Keyword<BindConfig>[];
   server?: readonly Keyword<ServerConfig>[];
   /** Compiled before the proxies, in the order of the modules. */
   sections?: readonly SectionType<unknown>[];
-  fetches?: readonly FetchKeyword[];
-  converters?: readonly ConverterKeyword[];
-  actions?: readonly ActionKeyword[];
-  commands?: readonly RuntimeCommand[];
   /** Environment variables that a config can use without setting them. */
   variables?: Readonly<Record<string, string>>;
   finishGlobal?(global: GlobalConfig, scope: Scope): void;
@@ -36,33 +30,33 @@ export const PROXY_KINDS = ['defaults', 'frontend', 'backend', 'listen'] as cons
 /** Sections of HAProxy's that are recognised only to be refused as a whole. */
 const FOREIGN_SECTIONS = ['fcgi-app', 'program', 'traces'];
 
-export class Language {
+/** The keyword tables of all modules. Its slots hold the tables that higher floors define. */
+export type Language = KeywordTables & LanguageSlots;
+
+export function createLanguage(modules: readonly Module[], slots: SlotFactory): Language {
+  return Object.assign(new KeywordTables(modules, slots), slots.language(modules));
+}
+
+class KeywordTables {
+  readonly slots: SlotFactory;
   readonly modules: readonly Module[];
   readonly global: KeywordTable<Keyword<GlobalConfig>>;
   readonly proxy: KeywordTable<ProxyKeyword>;
   readonly bind: KeywordTable<Keyword<BindConfig>>;
   readonly server: KeywordTable<Keyword<ServerConfig>>;
-  readonly fetches: KeywordTable<FetchKeyword>;
-  readonly converters: KeywordTable<ConverterKeyword>;
-  /** Not a table: one name can have a different row for each rule set. */
-  readonly actions: readonly ActionKeyword[];
-  readonly commands: KeywordTable<RuntimeCommand>;
   readonly sections: ReadonlyMap<string, { type: SectionType<unknown>; table: KeywordTable<Keyword<unknown>> }>;
   readonly variables: Readonly<Record<string, string>>;
   readonly sectionKinds: ReadonlySet<string>;
 
-  constructor(modules: readonly Module[]) {
+  constructor(modules: readonly Module[], slots: SlotFactory) {
     const all = <Row>(rows: (module: Module) => readonly Row[] | undefined): Row[] =>
       modules.flatMap((module) => rows(module) ?? []);
+    this.slots = slots;
     this.modules = modules;
     this.global = new KeywordTable(all((module) => module.global));
     this.proxy = new KeywordTable(all((module) => module.proxy));
     this.bind = new KeywordTable(all((module) => module.bind));
     this.server = new KeywordTable(all((module) => module.server));
-    this.fetches = new KeywordTable(all((module) => module.fetches));
-    this.converters = new KeywordTable(all((module) => module.converters));
-    this.actions = all((module) => module.actions);
-    this.commands = new KeywordTable(all((module) => module.commands));
     this.sections = new Map(
       all((module) => module.sections).map((type) => [type.name, { type, table: new KeywordTable(type.keywords) }]),
     );

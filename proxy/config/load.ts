@@ -25,7 +25,7 @@ export class Load {
   }
 
   begin(global: GlobalConfig): void {
-    this.config = new Config(global, this.environment);
+    this.config = new Config(this.language, global, this.environment);
   }
 
   scope(source: SectionSource): Scope {

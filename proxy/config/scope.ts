@@ -1,5 +1,4 @@
 import { dirname, resolve } from 'node:path';
-import type { RuleSet } from '../core/rule.ts';
 import type { Config } from './config.ts';
 import { ConfigError, type Diagnostic, fromConfigText, type Place } from './diagnostics.ts';
 import type { FileEntry, FileSource } from './files.ts';
@@ -7,10 +6,11 @@ import type { GlobalConfig } from './global.ts';
 import type { SectionType } from './keywords.ts';
 import type { Language } from './language.ts';
 import type { ProxyConfig } from './proxy.ts';
+import type { Phases } from './slots.ts';
 import type { SectionSource } from './source.ts';
 
 /** When an expression will be evaluated: in a rule set, for a log line, in a health check, or at load time. */
-export type Phase = RuleSet | 'connect' | 'log' | 'check' | 'config';
+export type Phase = keyof Phases;
 
 /** A line of a section. It follows the section when that moves in its file. */
 class SectionPlace implements Place {
@@ -63,6 +63,8 @@ export class Scope {
   proxy: ProxyConfig | null = null;
   /** Set it before compiling an expression. Each line starts in `config`. */
   phase: Phase = 'config';
+  /** The last keyword compiled that only a worker can evaluate. */
+  workerOnly: string | undefined = undefined;
   /** The line being compiled. */
   place: Place;
   private readonly config: Config;

@@ -102,7 +102,7 @@ export function compileProxy(
   defaults: ProxyConfig | null,
   scope: Scope,
 ): ProxyConfig {
-  const proxy = createProxy(source.kind as ProxyKind, name, scope.place, defaults);
+  const proxy = createProxy(scope.language, source.kind as ProxyKind, name, scope.place, defaults);
   scope.proxy = proxy;
   compileLines(source, scope.language.proxy, proxy, scope, (keyword) => fitsSection(keyword, proxy, scope));
   if (proxy.kind !== 'defaults') {

@@ -1,25 +1,16 @@
-import { type ConnectionSettings, DEFAULT_CONNECTION_SETTINGS } from '../core/settings.ts';
-import { type CheckOptions, DEFAULT_CHECK_OPTIONS } from '../features/backends/checks/options.ts';
-import { DEFAULT_DNS_OPTIONS, type DnsOptions } from '../features/backends/discovery/options.ts';
-import { DEFAULT_SERVER_OPTIONS, type ServerOptions } from '../features/backends/server-options.ts';
-import { DEFAULT_SERVER_TLS, type ServerTls } from '../features/tls/settings.ts';
 import type { Address } from '../io/address.ts';
 import type { Args } from './args.ts';
 import type { Place } from './diagnostics.ts';
 import { parseOptions } from './keywords.ts';
+import type { Language } from './language.ts';
 import type { Scope } from './scope.ts';
+import type { ServerSlots } from './slots.ts';
 
-/** What a `server` line inherits from `default-server`. These objects are shared, so a keyword replaces them. */
-export interface ServerDefaults {
-  options: Readonly<ServerOptions>;
-  check: Readonly<CheckOptions>;
-  dns: Readonly<DnsOptions>;
-  connection: Readonly<ConnectionSettings>;
-  tls: Readonly<ServerTls>;
-}
+/** What a `server` line inherits. Null until a `default-server` line has been read. */
+export type ServerDefaults = ServerSlots | null;
 
-/** One `server` line. */
-export interface ServerConfig extends ServerDefaults {
+/** One `server` line. The objects in its slots are shared with `default-server`, so a keyword replaces them. */
+export interface ServerConfig extends ServerSlots {
   name: string;
   place: Place;
   address: Address;
@@ -28,23 +19,20 @@ export interface ServerConfig extends ServerDefaults {
   hasOwnId: boolean;
 }
 
-export const DEFAULT_SERVER: Readonly<ServerDefaults> = {
-  options: DEFAULT_SERVER_OPTIONS,
-  check: DEFAULT_CHECK_OPTIONS,
-  dns: DEFAULT_DNS_OPTIONS,
-  connection: DEFAULT_CONNECTION_SETTINGS,
-  tls: DEFAULT_SERVER_TLS,
-};
-
 const NO_ADDRESS: Address = { kind: 'unix', path: '', socketType: null };
 
-export function createServerConfig(name: string, address: Address, from: ServerDefaults, place: Place): ServerConfig {
-  const { options, check, dns, connection, tls } = from;
-  return { name, place, address, id: 0, hasOwnId: false, options, check, dns, connection, tls };
+export function createServerConfig(
+  { slots }: Language,
+  name: string,
+  address: Address,
+  from: ServerDefaults,
+  place: Place,
+): ServerConfig {
+  return Object.assign(slots.server(from), { name, place, address, id: 0, hasOwnId: false });
 }
 
 function readOptions(name: string, address: Address, from: ServerDefaults, args: Args, scope: Scope): ServerConfig {
-  const server = createServerConfig(name, address, from, scope.place);
+  const server = createServerConfig(scope.language, name, address, from, scope.place);
   parseOptions(scope.language.server, server, args, scope, `on a '${args.words[0]}' line`);
   return server;
 }

@@ -3,6 +3,17 @@ import type { Documented } from '../config/keywords.ts';
 import type { Scope } from '../config/scope.ts';
 import type { Action, RuleSet } from './rule.ts';
 
+declare module '../config/slots.ts' {
+  interface ModuleSlots {
+    actions?: readonly ActionKeyword[];
+  }
+  interface LanguageSlots {
+    /** Not a table: one name can have a different row for each rule set. */
+    readonly actions: readonly ActionKeyword[];
+    readonly actionsByName: ReadonlyMap<string, readonly ActionKeyword[]>;
+  }
+}
+
 export interface ActionKeyword extends Documented {
   sets: readonly RuleSet[];
   /** How the word goes on after `name`: `set-var(txn.a)` has parentheses, `track-sc0` a number. */
@@ -30,3 +41,9 @@ export const SET_KEYWORDS: Partial<Record<RuleSet, string>> = {
   httpResponse: 'http-response',
   httpAfterResponse: 'http-after-response',
 };
+
+export function indexActions(actions: readonly ActionKeyword[]): Map<string, ActionKeyword[]> {
+  const index = new Map<string, ActionKeyword[]>();
+  for (const action of actions) index.set(action.name, [...(index.get(action.name) ?? []), action]);
+  return index;
+}

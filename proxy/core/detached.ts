@@ -1,10 +1,10 @@
-import type { WorkerRuntime } from '../assembly/worker-runtime.ts';
 import { createBind } from '../config/bind.ts';
 import type { Config } from '../config/config.ts';
 import type { ProxyConfig } from '../config/proxy.ts';
 import { Timer } from '../io/timer.ts';
 import type { Headers } from '../protocols/http/headers.ts';
 import type { Request, Response } from '../protocols/http/message.ts';
+import type { WorkerRuntime } from './runtime.ts';
 import { Session } from './session.ts';
 import type { ClientSide } from './sides.ts';
 import { Stream } from './stream.ts';
@@ -38,7 +38,7 @@ export function detachedStream(
   proxy: ProxyConfig,
   request: Request | null = null,
 ): Stream {
-  const listener = { key: '', config, frontend: proxy, bind: createBind([], proxy.place) };
+  const listener = { key: '', config, frontend: proxy, bind: createBind(config.language, [], proxy.place) };
   const session = new Session(runtime as WorkerRuntime, listener, null);
   const stream = new Stream(session, new NoClient(), request !== null, request);
   stream.hasBackend = proxy.isBackend;

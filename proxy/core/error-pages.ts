@@ -1,6 +1,23 @@
-import type { Reply } from '../features/rules/settings.ts';
 import { Headers } from '../protocols/http/headers.ts';
 import { reasonFor, Response } from '../protocols/http/message.ts';
+import type { Stream } from './stream.ts';
+
+declare module '../config/slots.ts' {
+  interface ProxySlots {
+    /** By status, where they are not the built-in ones. */
+    errorPages: ReadonlyMap<number, Reply>;
+    /** Sees each final response before `http-after-response`. True if it will answer in its place. */
+    interceptor: ((stream: Stream, response: Response) => boolean) | null;
+  }
+}
+
+export interface Answer {
+  response: Response;
+  body: Buffer | string;
+}
+
+/** Makes a fresh answer each time. Null means to close without one. */
+export type Reply = (stream: Stream) => Answer | null;
 
 const NEEDS_LOGIN = 'You need a valid user and password to access this content.';
 
@@ -32,10 +49,16 @@ const PAGES: Record<number, string> = {
 /** The statuses that can have an error page. */
 export const ERROR_STATUSES: readonly number[] = Object.keys(PAGES).map(Number);
 
-export function builtInPage(status: number): ReturnType<Reply> {
+export function builtInPage(status: number): Answer {
   const reason = reasonFor(status === 407 ? 401 : status);
   const body = `<html><body><h1>${status} ${reason}</h1>\n${PAGES[status] ?? ''}\n</body></html>\n`;
   const list = ['content-length', String(body.length), 'cache-control', 'no-cache', 'content-type', 'text/html'];
   if (status === 400 || status === 408) list.push('connection', 'close');
   return { response: new Response(status, new Headers(list), body.length, reason), body };
+}
+
+/** The page for an error status, as a fresh object each time. Null if the config asks for no answer at all. */
+export function errorReply(stream: Stream, status: number): Answer | null {
+  const reply = stream.backend.errorPages.get(status) ?? stream.frontend.errorPages.get(status);
+  return reply ? reply(stream) : builtInPage(status);
 }

@@ -1,6 +1,12 @@
 import type { BodySink } from '../protocols/http/message.ts';
 import type { Stream } from './stream.ts';
 
+declare module '../config/slots.ts' {
+  interface ProxySlots {
+    filters: readonly FilterFactory[];
+  }
+}
+
 /** The moments that no rule set marks. For the others, add a rule with `prependRule`. */
 export type StreamEvent =
   | 'backend' // a backend has been chosen

@@ -1,4 +1,3 @@
-import { acceptTls, type Cancel } from '../features/tls/handshake.ts';
 import { clock } from '../io/clock.ts';
 import { IpAddress } from '../io/ip.ts';
 import { NO_RECEIVER, type Receiver } from '../io/transport.ts';
@@ -7,6 +6,7 @@ import { NoClient } from './detached.ts';
 import { closeStream } from './pipeline/ending.ts';
 import { CONNECTION_STEPS, SESSION_STEPS } from './pipeline/steps.ts';
 import { startProtocol } from './protocols.ts';
+import type { Cancel } from './runtime.ts';
 import type { Session, SessionHandler } from './session.ts';
 import { Stage } from './stage.ts';
 import { Stream } from './stream.ts';
@@ -91,7 +91,7 @@ class Handshake extends NoClient implements Receiver, SessionHandler {
 
   /** A rule has rejected the connection. */
   override abort(reset: boolean): void {
-    this.session.runtime.statistics.sessionDenied(this.session, this.rules);
+    this.session.runtime.counters.sessionDenied(this.session, this.rules);
     this.finish(reset);
   }
 
@@ -130,7 +130,7 @@ class Handshake extends NoClient implements Receiver, SessionHandler {
     const { session, received } = this;
     if (!session.listener.bind.tls) return this.onSecured(true);
     this.received = null;
-    this.cancelTls = acceptTls(session, received, (ok) => this.onSecured(ok));
+    this.cancelTls = session.runtime.encryption.accept(session, received, (ok) => this.onSecured(ok));
   }
 
   private onSecured(ok: boolean): void {
@@ -150,7 +150,7 @@ class Handshake extends NoClient implements Receiver, SessionHandler {
     const { session } = this;
     if (session.closed) return;
     session.error = error;
-    session.runtime.logs.connectionFailed(new Stream(session, this, false, null));
+    session.runtime.accessLog.connectionFailed(new Stream(session, this, false, null));
     this.finish(false);
   }
 

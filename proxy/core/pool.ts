@@ -1,15 +1,15 @@
-import type { Server } from '../features/backends/backends.ts';
-import type { TlsSession } from '../features/tls/settings.ts';
 import { clock } from '../io/clock.ts';
 import type { Destination } from '../io/connect.ts';
 import { Timer } from '../io/timer.ts';
+import type { TlsDetails } from '../io/transport.ts';
+import type { Server } from './server.ts';
 import type { Session } from './session.ts';
 import type { ServerSide } from './sides.ts';
 import type { Stream } from './stream.ts';
 
 /** A connection to a server that can carry requests. */
 export interface ServerConnection {
-  readonly tls: TlsSession | null;
+  readonly tls: TlsDetails | null;
   readonly lease: Lease;
   /** Starts a request. A multiplexed connection with room for more offers itself to the pool again. */
   open(stream: Stream): ServerSide;

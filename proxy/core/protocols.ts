@@ -1,5 +1,3 @@
-import { Http1FrontendConnection } from '../features/http/h1-frontend.ts';
-import { Http2FrontendConnection } from '../features/http/h2-frontend.ts';
 import { InternalError } from '../io/faults.ts';
 import { Timer } from '../io/timer.ts';
 import type { Receiver, Transport } from '../io/transport.ts';
@@ -11,8 +9,8 @@ import { Stream } from './stream.ts';
 
 /** Hands an established connection to the protocol that its frontend speaks. `received` was read from it already. */
 export function startProtocol(session: Session, received: Buffer | null): void {
-  session.runtime.statistics.sessionStarted(session);
-  session.tableState?.established();
+  session.runtime.counters.sessionStarted(session);
+  session.runtime.tracking.sessionStarted(session);
   const { frontend, bind } = session.listener;
   if (frontend.mode === 'http') startHttp(session, received, bind.protocol);
   else new TcpFrontendConnection(session, session.transport!).start(received);
@@ -21,9 +19,7 @@ export function startProtocol(session: Session, received: Buffer | null): void {
 
 function startHttp(session: Session, received: Buffer | null, forced: 'h1' | 'h2' | null): void {
   const protocol = forced ?? (session.tls?.alpn === 'h2' ? 'h2' : 'h1');
-  new (protocol === 'h2' ? Http2FrontendConnection : Http1FrontendConnection)(session, session.transport!).start(
-    received,
-  );
+  session.runtime.clientProtocols[protocol].start(session, session.transport!, received);
 }
 
 /** A connection from a client in TCP mode, and its one stream. */

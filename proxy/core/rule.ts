@@ -2,6 +2,16 @@ import type { Place } from '../config/diagnostics.ts';
 import type { ProxyConfig } from '../config/proxy.ts';
 import type { Stream } from './stream.ts';
 
+declare module '../config/slots.ts' {
+  interface ProxySlots {
+    rules: Rules;
+    /** One bit for each of a stream's steps that has rules here, as a frontend and as a backend. */
+    frontSteps: number;
+    backSteps: number;
+  }
+  interface Phases extends Record<RuleSet | 'connect' | 'log' | 'check', true> {}
+}
+
 export const enum Verdict {
   /** Go on with the next rule. */
   Next,

@@ -1,16 +1,14 @@
-import type { WorkerRuntime } from '../assembly/worker-runtime.ts';
 import type { BindConfig } from '../config/bind.ts';
 import type { Config } from '../config/config.ts';
 import type { ProxyConfig } from '../config/proxy.ts';
-import type { SessionSampleState } from '../expressions/settings.ts';
-import type { SessionTableState } from '../features/tables/settings.ts';
-import type { TlsSession } from '../features/tls/settings.ts';
 import { clock } from '../io/clock.ts';
 import { type Endpoint, UNIX_ENDPOINT } from '../io/ip.ts';
-import type { Transport } from '../io/transport.ts';
+import type { TlsDetails, Transport } from '../io/transport.ts';
 import type { ProxyHeader } from '../protocols/proxy-protocol/header.ts';
 import type { PrivateConnections } from './pool.ts';
+import type { WorkerRuntime } from './runtime.ts';
 import type { Timeouts } from './settings.ts';
+import type { SessionSlots } from './slots.ts';
 import type { Stream } from './stream.ts';
 
 /** One bound address. It outlives reloads, which point it at the new config; so a client's next request gets that. */
@@ -30,6 +28,9 @@ export interface SessionHandler {
   streams(): Iterable<Stream>;
 }
 
+// The constructor has the assembly fill the slots, and a test checks that it fills them all.
+export interface Session extends SessionSlots {}
+
 /** One client connection, from accept to close. */
 export class Session {
   readonly runtime: WorkerRuntime;
@@ -48,16 +49,14 @@ export class Session {
   /** A `tcp-request connection` rule asked for a PROXY header. */
   expectsProxyHeader: boolean;
   proxyHeader: ProxyHeader | null;
-  tls: TlsSession | null;
+  tls: TlsDetails | null;
   /** Why the connection failed before its first stream, as `fc_err` and `fc_err_str` give it. */
   error: { code: number; message: string } | null;
-  sampleState: SessionSampleState | null;
-  tableState: SessionTableState | null;
   /** Idle server connections that only this client may use. */
   privateConnections: PrivateConnections | null;
   closed: boolean;
-  /** Position in `runtime.sessions`. */
-  slot: number;
+  /** Position in `runtime.sessions.all`. */
+  index: number;
   private knownSource: Endpoint | null;
   private knownDestination: Endpoint | null;
   private closeCallbacks: (() => void)[] | null;
@@ -76,15 +75,14 @@ export class Session {
     this.proxyHeader = null;
     this.tls = null;
     this.error = null;
-    this.sampleState = null;
-    this.tableState = null;
     this.privateConnections = null;
     this.closed = false;
-    this.slot = -1;
+    this.index = -1;
     // Asked for now, because the kernel forgets the peer of a connection that has been reset.
     this.knownSource = transport ? transport.remote() : null;
     this.knownDestination = null;
     this.closeCallbacks = null;
+    listener.config.language.initSlots.session(this);
   }
 
   /** The client's address, after the PROXY header and any connection or session rule. */

@@ -1,4 +1,3 @@
-import type { WorkerRuntime } from '../assembly/worker-runtime.ts';
 import type { ConfigChange } from '../config/config.ts';
 import { acceptOn, type Acceptor, type ListenHandle } from '../io/handles.ts';
 import type { Transport } from '../io/transport.ts';
@@ -6,11 +5,12 @@ import { establish } from './handshake.ts';
 import { listenersOf, type ListenerSpec } from './listeners.ts';
 import { ConnectionSharing } from './process/sharing.ts';
 import type { Subsystem } from './process/subsystem.ts';
+import type { OpenSessions, WorkerRuntime } from './runtime.ts';
 import { type Listener, Session } from './session.ts';
 import type { Stream } from './stream.ts';
 
 /** One worker's listeners and client connections. */
-export class Sessions implements Subsystem {
+export class Sessions implements OpenSessions, Subsystem {
   /** In no order. */
   readonly all: Session[] = [];
   private readonly runtime: WorkerRuntime;
@@ -22,7 +22,8 @@ export class Sessions implements Subsystem {
 
   constructor(runtime: WorkerRuntime) {
     this.runtime = runtime;
-    this.sharing = runtime.count > 1 ? new ConnectionSharing(runtime) : null;
+    this.sharing =
+      runtime.count > 1 ? new ConnectionSharing(runtime, (key, transport) => this.adopt(key, transport)) : null;
   }
 
   apply({ config }: ConfigChange): void {
@@ -65,15 +66,13 @@ export class Sessions implements Subsystem {
     }
   }
 
-  /** Stops accepting, closes idle connections, and resolves when the others have finished. */
+  /** For a worker that is stopping: stops accepting, closes idle connections, and resolves when the others have finished. */
   drain(): Promise<void> {
-    this.runtime.stopping = true;
     this.stopListening();
     for (const session of this.all.slice()) session.handler?.drain();
     return new Promise((resolve) => (this.all.length === 0 ? resolve() : this.whenEmpty.push(resolve)));
   }
 
-  /** False once a stop or a reload has told the listener's connections to finish. */
   serves(listener: Listener): boolean {
     return !this.runtime.stopping && this.listeners.get(listener.key)?.listener === listener;
   }
@@ -91,19 +90,18 @@ export class Sessions implements Subsystem {
     const listener = this.listeners.get(key)?.listener;
     if (!listener) return transport.destroy();
     const session = new Session(this.runtime, listener, transport);
-    session.slot = this.all.push(session) - 1;
+    session.index = this.all.push(session) - 1;
     this.sharing?.noteChange();
-    this.runtime.statistics.connectionOpened(session);
-    this.runtime.backends.admit(session, establish);
+    this.runtime.counters.connectionOpened(session);
+    this.runtime.dispatcher.admit(session, establish);
   }
 
-  /** For `Session.close`. */
   remove(session: Session): void {
     const last = this.all.pop()!;
-    if (last !== session) (this.all[session.slot] = last).slot = session.slot;
+    if (last !== session) (this.all[session.index] = last).index = session.index;
     this.sharing?.noteChange();
-    this.runtime.backends.leave(session);
-    this.runtime.statistics.connectionClosed(session);
+    this.runtime.dispatcher.leave(session);
+    this.runtime.counters.connectionClosed(session);
     if (this.all.length === 0) for (const resolve of this.whenEmpty.splice(0)) resolve();
   }
 }

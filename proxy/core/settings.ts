@@ -1,4 +1,34 @@
-import type { Format } from '../expressions/sample.ts';
+import type { HttpGlobals, HttpSettings } from '../protocols/http/settings.ts';
+import type { Stream } from './stream.ts';
+
+declare module '../config/slots.ts' {
+  interface GlobalSlots {
+    http: HttpGlobals;
+    /** After so many rules in a row, a stream lets others have a turn. */
+    maxRulesAtOnce: number;
+  }
+  interface ProxySlots {
+    mode: 'tcp' | 'http' | 'log';
+    /** A `switch-mode` rule can bring HTTP rules into play in a TCP frontend. */
+    switchesMode: boolean;
+    disabled: boolean;
+    description: string;
+    defaultBackend: string | null;
+    timeouts: Readonly<Timeouts>;
+    http: Readonly<HttpSettings>;
+    forward: Readonly<ForwardSettings>;
+    /** An expression looks at the response's body, so response rules wait for the bytes that came with the head. */
+    readsResponseBody: boolean;
+  }
+  interface ServerSlots {
+    connection: Readonly<ConnectionSettings>;
+  }
+  interface BindSlots {
+    /** Forced by `proto`; otherwise ALPN or the first bytes decide. */
+    protocol: 'h1' | 'h2' | null;
+    acceptProxy: boolean;
+  }
+}
 
 /** In milliseconds; 0 means none. */
 export interface Timeouts {
@@ -91,7 +121,7 @@ export interface ConnectionSettings {
   poolPurgeDelay: number;
   /** How often one connection is used again; -1 for no limit. */
   maxReuse: number;
-  poolName: Format | null;
+  poolName: ((stream: Stream) => string) | null;
 }
 
 export const DEFAULT_CONNECTION_SETTINGS: Readonly<ConnectionSettings> = {

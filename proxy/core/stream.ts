@@ -1,44 +1,31 @@
-import type { WorkerRuntime } from '../assembly/worker-runtime.ts';
 import type { Config } from '../config/config.ts';
 import type { ProxyConfig } from '../config/proxy.ts';
-import type { StreamSampleState } from '../expressions/settings.ts';
-import type { Server, StreamBackendState } from '../features/backends/backends.ts';
-import type { StreamLogState } from '../features/logs/settings.ts';
-import type { StreamRuleState } from '../features/rules/settings.ts';
-import type { StreamTableState } from '../features/tables/settings.ts';
-import type { TlsSession } from '../features/tls/settings.ts';
 import { clock, tick } from '../io/clock.ts';
 import { reportFault } from '../io/faults.ts';
 import type { Endpoint } from '../io/ip.ts';
+import type { TlsDetails } from '../io/transport.ts';
 import type { Backlog } from '../protocols/http/backlog.ts';
 import type { Headers } from '../protocols/http/headers.ts';
 import type { BodySink, Request, Response } from '../protocols/http/message.ts';
 import type { Filter, StreamEvent } from './filter.ts';
+import { Overrides } from './overrides.ts';
 import { drop, fail, markEnd, reply } from './pipeline/ending.ts';
 import { connect, onServerFailure } from './pipeline/forward.ts';
 import { advance, onResponseHead, resumeRules, start } from './pipeline/phases.ts';
 import { onClientEnd, onRequestData, onRequestEnd, onResponseData, onResponseEnd } from './pipeline/relay.ts';
 import { armTimer, onTimer } from './pipeline/timeouts.ts';
 import type { Rule, Verdict } from './rule.ts';
+import type { WorkerRuntime } from './runtime.ts';
+import type { Server } from './server.ts';
 import type { Session } from './session.ts';
 import type { ClientSide, ServerFailure, ServerSide } from './sides.ts';
+import type { StreamSlots } from './slots.ts';
 import { type Cause, ONE_HOLD, PEER_CONGESTED, Stage } from './stage.ts';
 
-/** What rules have changed for this stream alone. */
-export interface Overrides {
-  source?: Endpoint;
-  destination?: Endpoint;
-  clientTimeout?: number;
-  serverTimeout?: number;
-  tunnelTimeout?: number;
-  connectTimeout?: number;
-  queueTimeout?: number;
-  retries?: number;
-  /** `disable-l7-retry` */
-  noReplay?: boolean;
-}
-
 let nextId = 0;
+
+// The constructor has the assembly fill the slots, and a test checks that it fills them all.
+export interface Stream extends StreamSlots {}
 
 /**
  * One HTTP request and its response, or one TCP session: the context of every rule, fetch and log line. This class
@@ -62,6 +49,8 @@ export class Stream {
   readonly isHttp: boolean;
   /** Null in TCP mode, and for a request that could not be read. */
   readonly request: Request | null;
+  /** The request line as it was received, once a rule has changed it. */
+  receivedLine: { method: string; target: string } | null = null;
   /** The server's, or our own reply. */
   response: Response | null = null;
   /** The status that the server sent, before any rule; else 0. */
@@ -77,7 +66,7 @@ export class Stream {
   serviceName: string | null = null;
   upstream: ServerSide | null = null;
   /** Of the connection to the server, also after its handshake failed. */
-  serverTls: TlsSession | null = null;
+  serverTls: TlsDetails | null = null;
   /** Gives up the connection that is being made. */
   cancelAttempt: (() => void) | null = null;
   /** The code with which either side has reset its HTTP/2 stream, for the other side. */
@@ -148,12 +137,6 @@ export class Stream {
 
   filters: Filter[] | null = null;
   overrides: Overrides | null = null;
-  // Each area keeps what it needs in one object, made when first needed.
-  sampleState: StreamSampleState | null = null;
-  ruleState: StreamRuleState | null = null;
-  backendState: StreamBackendState | null = null;
-  tableState: StreamTableState | null = null;
-  logState: StreamLogState | null = null;
 
   constructor(session: Session, client: ClientSide, isHttp: boolean, request: Request | null) {
     this.session = session;
@@ -166,6 +149,7 @@ export class Stream {
     this.request = request;
     this.isFirst = session.streamCount === 0;
     this.idleSince = session.acceptedAt + session.handshakeTime;
+    this.config.language.initSlots.stream(this);
   }
 
   get closed(): boolean {
@@ -186,7 +170,7 @@ export class Stream {
   override(): Overrides {
     // A shorter timeout must not have to wait for the timer of the longer one.
     this.client.timer.ensure(clock.now + 1);
-    return (this.overrides ??= {});
+    return (this.overrides ??= new Overrides());
   }
 
   /** Answers by itself, through `http-after-response`. It sets `response.length`, and may change the headers. */

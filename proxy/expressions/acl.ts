@@ -2,7 +2,6 @@ import { isIPv4 } from 'node:net';
 import type { Args } from '../config/args.ts';
 import { ConfigError } from '../config/diagnostics.ts';
 import type { ProxyKeyword } from '../config/keywords.ts';
-import type { Language } from '../config/language.ts';
 import type { Scope } from '../config/scope.ts';
 import { parseName } from '../config/values.ts';
 import type { Condition } from '../core/rule.ts';
@@ -11,8 +10,9 @@ import { compileChain, findFetch } from './expression.ts';
 import { inlineList, loadList } from './patterns/catalog.ts';
 import type { Matcher } from './patterns/list.ts';
 import { METHODS } from './patterns/methods.ts';
-import type { Acl, AclTest, Expression, FetchKeyword, MatchMethod, Sample, SampleType } from './sample.ts';
+import type { Acl, AclTest, Expression, MatchMethod, Sample, SampleType } from './sample.ts';
 import { parseCalls } from './syntax.ts';
+import type { Criterion } from './tables.ts';
 import { notingWorker } from './worker-only.ts';
 
 const NAMED_METHODS = [
@@ -56,22 +56,9 @@ export function defineAcl(acls: Map<string, Acl>, args: Args, scope: Scope): voi
   else acls.set(name, { name, tests: [test] });
 }
 
-interface Criterion {
-  fetch: FetchKeyword;
-  implied: MatchMethod | undefined;
-}
-
-const derivedKeywords = new WeakMap<Language, Map<string, Criterion>>();
-
 /** An ACL's own keyword comes before a fetch of the same name. */
 function findCriterion(name: string, scope: Scope): Criterion {
-  let derived = derivedKeywords.get(scope.language);
-  if (!derived) {
-    const pairs = scope.language.fetches.rows.flatMap((fetch) =>
-      Object.entries(fetch.acls ?? {}).map(([keyword, implied]) => [keyword, { fetch, implied }] as const),
-    );
-    derivedKeywords.set(scope.language, (derived = new Map(pairs)));
-  }
+  const derived = scope.language.aclCriteria;
   const fetch = derived.get(name)?.fetch ?? findFetch(name, scope);
   return derived.get(name) ?? { fetch, implied: fetch.match };
 }

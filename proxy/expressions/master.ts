@@ -1,7 +1,7 @@
-import type { MasterRuntime } from '../assembly/master-runtime.ts';
 import type { ConfigChange } from '../config/config.ts';
 import { createProxy } from '../config/proxy.ts';
 import { detachedStream } from '../core/detached.ts';
+import type { MasterRuntime } from '../core/master-runtime.ts';
 import type { WorkerLink } from '../core/process/channel.ts';
 import type { Subsystem } from '../core/process/subsystem.ts';
 import type { Action } from '../core/rule.ts';
@@ -20,6 +20,12 @@ import {
   variableChange,
 } from './shared.ts';
 import { processVariables } from './variables/process.ts';
+
+declare module '../core/slots.ts' {
+  interface MasterSlots {
+    readonly samples: SampleMaster;
+  }
+}
 
 /** The versions of a list that `prepare` has opened. Workers only ever see the current one. */
 export interface Versions {
@@ -64,7 +70,9 @@ export class SampleMaster implements Subsystem {
   /** Runs a `set-var` that has no traffic to look at. */
   run(assignment: Action): void {
     tick();
-    assignment(detachedStream({}, this.runtime.config, createProxy('frontend', 'GLOBAL', { file: '', line: 0 }, null)));
+    const { config } = this.runtime;
+    const proxy = createProxy(config.language, 'frontend', 'GLOBAL', { file: '', line: 0 }, null);
+    assignment(detachedStream({}, config, proxy));
   }
 
   /** Resolves once it has all that rules have written so far. */

@@ -24,6 +24,7 @@ import { httpFetches } from './fetches/http.ts';
 import { payloadFetchRows } from './fetches/payload.ts';
 import { streamFetches } from './fetches/stream.ts';
 import { urlFetches } from './fetches/url.ts';
+import { STREAM_ALIASES } from './format/aliases.ts';
 import { listActions } from './patterns/actions.ts';
 import { listCommands } from './patterns/commands.ts';
 import { variableCommands } from './variables/commands.ts';
@@ -74,7 +75,7 @@ export const expressionsModule: Module = {
     ...fixConverters,
     ...mqttConverters,
   ],
+  aliases: STREAM_ALIASES,
   actions: [...variableActions, ...listActions],
   commands: [...listCommands, ...variableCommands].map(afterRules),
-  finishGlobal: (global, scope) => void (global.samples.language = scope.language),
 };

@@ -1,12 +1,29 @@
 import type { KeyObject } from 'node:crypto';
-import type { Language } from '../config/language.ts';
 import type { Action } from '../core/rule.ts';
 import type { ListUse, PatternList } from './patterns/list.ts';
-import type { Sample } from './sample.ts';
+import type { Acl, Sample } from './sample.ts';
+
+declare module '../config/slots.ts' {
+  interface GlobalSlots {
+    samples: SampleGlobals;
+  }
+  interface ProxySlots {
+    acls: Map<string, Acl> | null;
+    /** The pattern lists that the section names. They are gathered only when a command or rule asks for one. */
+    listUses: ListUse[] | null;
+  }
+}
+
+declare module '../core/slots.ts' {
+  interface SessionSlots {
+    sampleState: VariableList | null;
+  }
+  interface StreamSlots {
+    sampleState: VariableList | null;
+  }
+}
 
 export interface SampleGlobals {
-  /** For the expressions of runtime commands. */
-  language: Language | null;
   /** The `set-var` lines, which the master runs at each load. */
   assignments: Action[];
   /** The lists that have a name but no file. */
@@ -15,15 +32,13 @@ export interface SampleGlobals {
   otherLists: Map<string, ListUse>;
   /** The key files that `jwt_verify` has named, for a key given by a variable. The rule that named one keeps it alive. */
   jwtKeys: Map<string, WeakRef<KeyObject>>;
+  /** `tune.http.logurilen`: how much of the request line formats show. */
+  uriLength: number;
 }
 
 export function defaultSampleGlobals(): SampleGlobals {
-  return { language: null, assignments: [], fileless: new Map(), otherLists: new Map(), jwtKeys: new Map() };
+  return { assignments: [], fileless: new Map(), otherLists: new Map(), jwtKeys: new Map(), uriLength: 1024 };
 }
 
 /** Name, value, name, value. A request has few variables, and for few this costs less than a Map. */
 export type VariableList = (Sample | undefined)[];
-
-export type SessionSampleState = VariableList;
-
-export type StreamSampleState = VariableList;

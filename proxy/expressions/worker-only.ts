@@ -4,12 +4,10 @@ import type { AclTest } from './sample.ts';
 
 // Health checks, the global `set-var` and the command `set var` are evaluated in the master, which has no traffic.
 
-const noted = new WeakMap<Scope, string>();
-
 /** For a keyword that reads what only a worker has, such as counts of connections. */
 export function requireWorker(name: string, scope: Scope): void {
   const { phase, proxy } = scope;
-  noted.set(scope, name);
+  scope.workerOnly = name;
   if (phase === 'check') refuseInCheck(name);
   if (phase === 'config' && !proxy) throw new ConfigError(`'${name}' needs traffic, which is not available here`);
 }
@@ -29,6 +27,6 @@ function refuseInCheck(name: string): never {
 
 /** Also gives a keyword that required a worker meanwhile. An ACL is compiled before it is known where it will run. */
 export function notingWorker<T>(scope: Scope, compile: () => T): [T, string | undefined] {
-  noted.delete(scope);
-  return [compile(), noted.get(scope)];
+  scope.workerOnly = undefined;
+  return [compile(), scope.workerOnly];
 }

@@ -1,6 +1,6 @@
-import type { WorkerRuntime } from '../assembly/worker-runtime.ts';
 import type { ConfigChange } from '../config/config.ts';
 import type { Subsystem } from '../core/process/subsystem.ts';
+import type { WorkerRuntime } from '../core/runtime.ts';
 import {
   type Change,
   SAMPLE_CHANGES,
@@ -12,6 +12,12 @@ import {
   variableChange,
 } from './shared.ts';
 import { processVariables } from './variables/process.ts';
+
+declare module '../core/slots.ts' {
+  interface WorkerSlots {
+    readonly samples: SampleWorker;
+  }
+}
 
 /** What a change overwrites. */
 function slotOf(change: Change): string | undefined {

@@ -159,3 +159,9 @@ export abstract class Transport implements Sender {
     this.receiver.onCongestion(congested);
   }
 }
+
+/** What a TLS handshake came to. The TLS feature extends this interface with certificates, ciphers and faults. */
+export interface TlsDetails {
+  /** Empty if none was agreed. */
+  alpn: string;
+}

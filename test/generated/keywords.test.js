@@ -4,7 +4,6 @@ import { expect, test } from 'vitest';
 import { language } from '../../proxy/language.ts';
 import { SET_KEYWORDS } from '../../proxy/core/action.ts';
 import { PREDEFINED_ACLS } from '../../proxy/expressions/condition.ts';
-import { ALIASES } from '../../proxy/expressions/format/aliases.ts';
 import { HAPROXY_KEYWORDS } from './haproxy-keywords.js';
 
 const code = (text) => `\`${text}\``;
@@ -109,7 +108,7 @@ const PAGES = {
       '## Log-format aliases',
       table(
         ['alias', 'what it gives'],
-        Object.entries(ALIASES).map(([name, { doc }]) => [code(`%${name}`), doc]),
+        [...language.aliases].map(([name, { doc }]) => [code(`%${name}`), doc]),
       ),
     ),
   converters: () =>

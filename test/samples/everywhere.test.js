@@ -3,14 +3,13 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { ConfigLoader } from '../../proxy/config/loader.ts';
 import { language } from '../../proxy/language.ts';
-import { ALIASES } from '../../proxy/expressions/format/aliases.ts';
 import { checkConfig, connect, eventually, httpOrigin, startProxy, tempDir } from '../support/index.js';
 
 // Each keyword is tried with all of these, and the calls that a place refuses are left out there.
 const ARGUMENTS = ['', '(1)', '(0,1)', '(app)', '(app/a)', '(web)', '(proc.a)', '(staff)', '(stopping)', '(error)'];
 const callsOf = ({ rows }) => rows.flatMap(({ name }) => ARGUMENTS.map((given) => name + given));
 const FORMATS = [
-  ...Object.keys(ALIASES).map((alias) => `%${alias}`),
+  ...[...language.aliases.keys()].map((alias) => `%${alias}`),
   ...callsOf(language.fetches).map((call) => `%[${call}]`),
   ...callsOf(language.converters).map((call) => `%[str(1),${call}]`),
 ].filter((format) => !format.includes('debug'));

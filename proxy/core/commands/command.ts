@@ -1,7 +1,15 @@
-import type { MasterRuntime } from '../../assembly/master-runtime.ts';
 import type { Args } from '../../config/args.ts';
 import type { Documented, KeywordTable } from '../../config/keywords.ts';
-import type { CliSocket } from '../../features/cli/sockets.ts';
+import type { MasterRuntime } from '../master-runtime.ts';
+
+declare module '../../config/slots.ts' {
+  interface ModuleSlots {
+    commands?: readonly RuntimeCommand[];
+  }
+  interface LanguageSlots {
+    readonly commands: KeywordTable<RuntimeCommand>;
+  }
+}
 
 const LEVELS = ['user', 'operator', 'admin'] as const;
 
@@ -11,27 +19,12 @@ export function permits(held: AccessLevel, needed: AccessLevel): boolean {
   return LEVELS.indexOf(held) >= LEVELS.indexOf(needed);
 }
 
-/** What one client's commands can change about its connection. */
-export interface CliState {
-  readonly commands: KeywordTable<RuntimeCommand>;
-  readonly socket: CliSocket;
-  level: AccessLevel;
-  severityOutput: CliSocket['severityOutput'];
-  timeout: number;
-  /** On the master socket, the worker that `@` chose. */
-  target: number | null;
-  interactive: boolean;
-  /** The letters that the master's prompt shows for `expert-mode` and its kin. */
-  readonly modes: Set<string>;
-  quitting: boolean;
-}
-
+/** All that a command may see. The feature that serves the socket adds the state of the connection. */
 export interface CommandContext {
   master: MasterRuntime;
   level: AccessLevel;
   /** The lines after `<<`, if there were any. */
   payload: string | null;
-  cli: CliState;
 }
 
 /** The pieces of a long output are asked for only as fast as the client reads them. */

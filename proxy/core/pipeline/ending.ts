@@ -1,6 +1,6 @@
-import { errorReply } from '../../features/rules/errors.ts';
 import { clock } from '../../io/clock.ts';
 import type { Response } from '../../protocols/http/message.ts';
+import { errorReply } from '../error-pages.ts';
 import { BACKLOG_FULL, type Cause, PEER_CONGESTED, Stage } from '../stage.ts';
 import type { Stream } from '../stream.ts';
 import { AFTER_RESPONSE_STEPS, runSteps, stepsFor } from './steps.ts';
@@ -40,7 +40,7 @@ export function reply(stream: Stream, response: Response, body: Buffer | string,
   if (stream.closed) return;
   if (stream.headSent || !stream.isHttp) return drop(stream, cause, false);
   markEnd(stream, cause);
-  if (stream.backend.ruleSettings.interceptor?.(stream, response)) return;
+  if (stream.backend.interceptor?.(stream, response)) return;
   leaveServer(stream);
   response.length = body.length;
   stream.response = response;
@@ -91,13 +91,13 @@ export function closeStream(stream: Stream, logged = true, abort?: () => void): 
   stream.closedAt = clock.now;
   try {
     stream.emit('close');
-    if (isRequest && logged && stream.parent === null) runtime.logs.streamClosed(stream);
-    if (isRequest) runtime.statistics.streamClosed(stream);
+    if (isRequest && logged && stream.parent === null) runtime.accessLog.streamClosed(stream);
+    if (isRequest) runtime.counters.streamClosed(stream);
   } finally {
-    stream.tableState?.close();
+    runtime.tracking.streamClosed(stream);
     leaveServer(stream);
-    if (stream.routedAt >= 0) runtime.backends.release(stream);
-    if (stream.hasBackend) runtime.backends.exit(stream);
+    if (stream.routedAt >= 0) runtime.dispatcher.release(stream);
+    if (stream.hasBackend) runtime.dispatcher.exit(stream);
     abort?.();
     stream.client.close();
   }

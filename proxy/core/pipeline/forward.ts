@@ -1,12 +1,10 @@
-import type { Server } from '../../features/backends/backends.ts';
-import { Http1BackendConnection } from '../../features/http/h1-backend.ts';
-import { Http2BackendConnection } from '../../features/http/h2-backend.ts';
-import { connectTls, type Preamble, preambleFor } from '../../features/tls/handshake.ts';
 import { clock } from '../../io/clock.ts';
 import { connectTo, type Destination } from '../../io/connect.ts';
 import type { Transport } from '../../io/transport.ts';
 import { Backlog } from '../../protocols/http/backlog.ts';
 import { Lease, Pool, type ServerConnection } from '../pool.ts';
+import type { Preamble } from '../runtime.ts';
+import type { Server } from '../server.ts';
 import type { ServerFailure, ServerSide } from '../sides.ts';
 import { type Cause, Stage } from '../stage.ts';
 import type { Stream } from '../stream.ts';
@@ -28,9 +26,9 @@ export function connect(stream: Stream): void {
   stream.stage = Stage.Connecting;
   stream.alarm = null;
   if (stream.assignedAt < 0) stream.assignedAt = clock.now;
-  const destination = stream.runtime.backends.destination(stream);
+  const destination = stream.runtime.dispatcher.destination(stream);
   if (!destination) return giveUp(stream, 'S');
-  const preamble = preambleFor(server.config, stream);
+  const preamble = stream.runtime.preambleFor(server.config, stream);
   if (!stream.isHttp) return dial(stream, destination, preamble, null);
 
   const pool = (server.pool ??= new Pool(server, destination));
@@ -40,7 +38,7 @@ export function connect(stream: Stream): void {
     const isPrivate = stream.backend.forward.reuse === 'never';
     return dial(stream, destination, preamble, new Lease(pool, key, isPrivate ? stream.session : null));
   }
-  stream.runtime.statistics.serverTried(stream, true);
+  stream.runtime.counters.serverTried(stream, true);
   use(stream, connection);
 }
 
@@ -79,27 +77,31 @@ function dial(stream: Stream, destination: Destination, preamble: Preamble | nul
   const server = stream.server!;
   const { forward, timeouts } = stream.backend;
   const protocol = fixedProtocol(stream, server);
-  stream.runtime.statistics.serverTried(stream, false);
+  stream.runtime.counters.serverTried(stream, false);
   const timeout = stream.overrides?.connectTimeout ?? timeouts.connect;
   if (timeout > 0) stream.setAlarm(timeout, () => onConnectFailure(stream, 's'));
 
   const established = (transport: Transport): void => {
     stream.cancelAttempt = stream.alarm = null;
-    stream.runtime.backends.observe(stream, 'connected');
+    stream.runtime.dispatcher.observe(stream, 'connected');
     if (!lease) return useTcp(stream, transport);
     const { serverTls: tls, config } = stream;
-    const Connection = (protocol ?? tls?.alpn) === 'h2' ? Http2BackendConnection : Http1BackendConnection;
-    use(stream, new Connection(transport, tls, lease, config.global.http));
+    const speaker = stream.runtime.serverProtocols[protocol ?? (tls?.alpn === 'h2' ? 'h2' : 'h1')];
+    use(stream, speaker.start(transport, tls, lease, config));
   };
   const secure = (plain: Transport): void => {
     const alpn = stream.request?.upgrade ? [protocol === 'h2' ? 'h2' : 'http/1.1'] : undefined;
-    stream.cancelAttempt = connectTls(plain, server.config, { sni: preamble?.sni, alpn }, (transport, tls) =>
-      stream.guard(() => {
-        stream.serverTls = tls;
-        stream.cancelAttempt = null;
-        if (transport) established(transport);
-        else onConnectFailure(stream, 'S');
-      }),
+    stream.cancelAttempt = stream.runtime.encryption.connect(
+      plain,
+      server.config,
+      { sni: preamble?.sni, alpn },
+      (transport, tls) =>
+        stream.guard(() => {
+          stream.serverTls = tls;
+          stream.cancelAttempt = null;
+          if (transport) established(transport);
+          else onConnectFailure(stream, 'S');
+        }),
     );
   };
   const source = server.config.connection.source ?? forward.source;
@@ -110,7 +112,7 @@ function dial(stream: Stream, destination: Destination, preamble: Preamble | nul
       stream.cancelAttempt = () => transport.destroy();
       if (forward.serverKeepAlive > 0) transport.setKeepAlive(forward.serverKeepAlive);
       if (preamble?.proxyHeader) transport.write(preamble.proxyHeader, 0, preamble.proxyHeader.length);
-      if (server.config.tls.enabled) secure(transport);
+      if (stream.runtime.encryption.isUsedFor(server.config)) secure(transport);
       else established(transport);
     }),
   );
@@ -146,7 +148,7 @@ function begin(stream: Stream, upstream: ServerSide): void {
 }
 
 function onConnectFailure(stream: Stream, cause: Cause): void {
-  if (cause !== 'R') stream.runtime.backends.observe(stream, 'connect-failed');
+  if (cause !== 'R') stream.runtime.dispatcher.observe(stream, 'connect-failed');
   if (stream.backend.forward.retryOn.has('conn-failure') && hasRetriesLeft(stream)) retry(stream, cause !== 's');
   else giveUp(stream, cause);
 }
@@ -165,7 +167,7 @@ function hasRetriesLeft(stream: Stream): boolean {
 }
 
 function retry(stream: Stream, pause: boolean): void {
-  const { backends, statistics } = stream.runtime;
+  const { dispatcher, counters } = stream.runtime;
   const { redispatch } = stream.backend.forward;
   const sent = stream.stage === Stage.Requesting;
   leaveServer(stream);
@@ -175,14 +177,14 @@ function retry(stream: Stream, pause: boolean): void {
   stream.resetCode = null;
   if (sent) stream.requestSink = null;
   const interval = redispatch > 0 ? redispatch : Math.max(1, maxRetries(stream) + 1 + redispatch);
-  const moves = redispatch !== 0 && (stream.retries % interval === 0 || backends.shouldLeave(stream));
-  statistics.retried(stream, moves);
+  const moves = redispatch !== 0 && (stream.retries % interval === 0 || dispatcher.shouldLeave(stream));
+  counters.retried(stream, moves);
   if (moves) {
     const failed = stream.server;
     stream.redispatched = true;
-    backends.release(stream);
+    dispatcher.release(stream);
     stream.stage = Stage.Assigning;
-    return backends.assign(stream, failed);
+    return dispatcher.assign(stream, failed);
   }
   stream.stage = Stage.Connecting;
   if (pause)
@@ -254,7 +256,7 @@ export function onServerFailure(stream: Stream, failure: ServerFailure): void {
 
   const stale = failure === 'closed' && stream.upstream!.reused;
   const wasReset = stream.resetCode !== null;
-  if (!stale) stream.runtime.backends.observe(stream, 'response-failed');
+  if (!stale) stream.runtime.dispatcher.observe(stream, 'response-failed');
   if (replay(stream, REPLAY_REASONS[failure])) return;
   if (wasReset && wantsResetCode(stream)) return stream.drop('S');
   if (stale && clientMayResend(stream)) {

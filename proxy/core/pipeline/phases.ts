@@ -1,5 +1,4 @@
 import type { ProxyConfig } from '../../config/proxy.ts';
-import { isOpenTo } from '../../features/backends/publishing.ts';
 import { clock } from '../../io/clock.ts';
 import { Response } from '../../protocols/http/message.ts';
 import { Verdict } from '../rule.ts';
@@ -24,7 +23,7 @@ export function start(stream: Stream): void {
 
 /** Also for a request that cannot be read, which runs no rules. */
 export function enterFrontend(stream: Stream): void {
-  stream.runtime.statistics.streamStarted(stream);
+  stream.runtime.counters.streamStarted(stream);
   attachFilters(stream, stream.frontend);
 }
 
@@ -41,7 +40,7 @@ export function advance(stream: Stream): void {
       case Stage.BackendRules:
         stream.stage = Stage.Assigning;
         stream.routedAt = clock.now;
-        return stream.runtime.backends.assign(stream, null);
+        return stream.runtime.dispatcher.assign(stream, null);
       case Stage.ResponseRules:
         return sendResponse(stream);
       default:
@@ -64,7 +63,7 @@ function chooseBackend(stream: Stream): boolean {
   const fallback = frontend.defaultBackend === null ? undefined : config.backends.get(frontend.defaultBackend);
   const backend =
     stream.chosenBackend ??
-    (fallback && isOpenTo(stream, fallback) ? fallback : null) ??
+    (fallback && stream.runtime.dispatcher.isOpenTo(stream, fallback) ? fallback : null) ??
     (frontend.isBackend ? frontend : null);
   if (backend && !backend.disabled) return enterBackend(stream, backend);
   stream.markEnd('S', 'C');
@@ -82,8 +81,8 @@ export function enterBackend(stream: Stream, backend: ProxyConfig): boolean {
   stream.backend = backend;
   stream.hasBackend = true;
   stream.stage = Stage.BackendRules;
-  stream.runtime.backends.enter(stream);
-  stream.runtime.statistics.backendChosen(stream);
+  stream.runtime.dispatcher.enter(stream);
+  stream.runtime.counters.backendChosen(stream);
   if (backend !== stream.frontend) attachFilters(stream, backend);
   stream.emit('backend');
   stream.steps = stepsFor(stream, BACKEND_STEPS);
@@ -121,7 +120,7 @@ export function onResponseHead(stream: Stream, response: Response): void {
   stream.serverStatus = response.status;
   stream.responseAt = clock.now;
   if (stream.server && stream.serviceName === null) {
-    stream.runtime.backends.observe(stream, 'responded');
+    stream.runtime.dispatcher.observe(stream, 'responded');
     if (retryOnStatus(stream, response.status)) return;
   }
   stream.response = response;

@@ -39,7 +39,7 @@ export function sendRequest(stream: Stream, upstream: ServerSide): void {
 export function sendResponse(stream: Stream): void {
   const { response, responseBody } = stream;
   if (response) {
-    if (stream.backend.ruleSettings.interceptor?.(stream, response) || !runAfterResponse(stream)) return;
+    if (stream.backend.interceptor?.(stream, response) || !runAfterResponse(stream)) return;
     if (response.tunnel) {
       stream.tunnel = true;
       stream.requestEnded = stream.requestSent = false;
@@ -51,7 +51,7 @@ export function sendResponse(stream: Stream): void {
   stream.stage = Stage.Forwarding;
   stream.headSent = true;
   if (response) stream.bytesOut += stream.client.sendHead(response);
-  if (stream.parent === null) stream.runtime.logs.responseStarted(stream);
+  if (stream.parent === null) stream.runtime.accessLog.responseStarted(stream);
   if (stream.tunnel) armTimer(stream);
   if (responseBody) {
     stream.responseBody = null;

@@ -2,6 +2,7 @@ import type { ProxyConfig } from '../../config/proxy.ts';
 import { Backlog } from '../../protocols/http/backlog.ts';
 import type { Request, Response } from '../../protocols/http/message.ts';
 import { NoClient } from '../detached.ts';
+import { Overrides } from '../overrides.ts';
 import { Stream } from '../stream.ts';
 import { enterBackend } from './phases.ts';
 
@@ -63,7 +64,9 @@ export function subrequest(
   const stream = (collector.stream = new Stream(parent.session, collector, true, request));
   stream.parent = parent;
   stream.requestAt = stream.idleSince = stream.startedAt;
-  stream.overrides = { source: parent.source, destination: parent.destination };
+  stream.overrides = new Overrides();
+  stream.overrides.source = parent.source;
+  stream.overrides.destination = parent.destination;
   if (body) request.length = body.length;
   if (body?.length) stream.onRequestData(body, 0, body.length);
   if (body || request.length === 0) stream.onRequestEnd(null);

@@ -1,6 +1,12 @@
 import { hostname } from 'node:os';
 import type { BindConfig } from '../../config/bind.ts';
 
+declare module '../../config/slots.ts' {
+  interface GlobalSlots {
+    process: ProcessGlobals;
+  }
+}
+
 export interface ProcessGlobals {
   /** `nbthread`. */
   workers: number;

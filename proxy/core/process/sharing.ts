@@ -1,12 +1,12 @@
 // Workers accept on the same sockets, and the kernel gives a burst of connections to whichever is awake. Left so, one
 // worker can end up with nearly all of a load balancer's long-lived connections. Node 20 has no SO_REUSEPORT to
 // prevent that, so a worker that is well ahead passes new connections, through the master, to the one with the fewest.
-import type { WorkerRuntime } from '../../assembly/worker-runtime.ts';
 import type { ListenHandle, StreamHandle } from '../../io/bindings.ts';
 import { clock } from '../../io/clock.ts';
 import { HandleTransport } from '../../io/handle-transport.ts';
 import { Timer } from '../../io/timer.ts';
 import type { Transport } from '../../io/transport.ts';
+import type { WorkerRuntime } from '../runtime.ts';
 import { topic } from './channel.ts';
 
 export const OPEN_COUNT = topic<{ number: number; count: number }>('sharing.count');
@@ -28,14 +28,14 @@ export class ConnectionSharing {
   private budget = BURST;
   private passedAt = clock.now;
 
-  constructor(runtime: WorkerRuntime) {
+  constructor(runtime: WorkerRuntime, adopt: (key: string, transport: Transport) => void) {
     this.runtime = runtime;
     for (let number = 1; number <= runtime.count; number++) if (number !== runtime.number) this.others.set(number, 0);
     runtime.master.on(OPEN_COUNT, ({ number, count }) => {
       if (this.others.has(number)) this.others.set(number, count);
     });
     runtime.master.on(HAND_OVER, ({ key }, handle) => {
-      if (handle) runtime.sessions.adopt(key, new HandleTransport(handle as unknown as StreamHandle));
+      if (handle) adopt(key, new HandleTransport(handle as unknown as StreamHandle));
     });
   }
 

@@ -35,7 +35,7 @@ function isLocal({ ip }: Endpoint): boolean {
 /** Where the stream's server is, also if it could not be reached. */
 export function serverEndpoint(stream: Stream): Endpoint | undefined {
   if (stream.assignedAt < 0 || stream.server === null) return undefined;
-  const destination = stream.runtime.backends.destination(stream);
+  const destination = stream.runtime.dispatcher.destination(stream);
   if (!destination) return undefined;
   return 'path' in destination
     ? { ip: null, port: 0 }

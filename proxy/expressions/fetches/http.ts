@@ -10,7 +10,7 @@ import { parameterFetcher } from './url.ts';
 
 /** The method and target as they were received. */
 export const requestLine = (stream: Stream): { method: string; target: string } | null =>
-  stream.ruleState?.original ?? stream.request;
+  stream.receivedLine ?? stream.request;
 
 const HTTP2_PREFACE = 'PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n';
 const speaksHttp2 = (stream: Stream): boolean =>

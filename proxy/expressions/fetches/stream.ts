@@ -11,8 +11,8 @@ export const streamNumber = ({ id, runtime }: Stream): number =>
   (id * (runtime.count ?? 1) + (runtime.number ?? 1) - 1) >>> 0;
 export const terminationState = ({ cause, causeStage }: Stream): string => (cause === '-' ? '--' : cause + causeStage);
 
-export const statusSent = ({ ruleState, response }: Stream): number | undefined =>
-  ruleState?.replyStatus ?? response?.status;
+export const statusSent = ({ overrides, response }: Stream): number | undefined =>
+  overrides?.replyStatus ?? response?.status;
 
 const ofBackend =
   <T>(read: (stream: Stream) => T): Evaluate<T> =>
@@ -112,7 +112,7 @@ export const streamFetches: readonly FetchKeyword[] = [
     'sint',
     'connection',
     'The tarpit timeout in force, after `set-timeout`.',
-    ({ ruleState, backend }) => ruleState?.tarpitTimeout ?? backend.timeouts.tarpit,
+    ({ overrides, backend }) => overrides?.tarpitTimeout ?? backend.timeouts.tarpit,
   ),
   fetchOf('be_max_retries', 'sint', 'backend', "The backend's `retries`.", ({ backend }) => backend.forward.retries),
   fetchOf(

@@ -1,52 +1,14 @@
 import { listenerId } from '../../core/listener-id.ts';
 import type { Stream } from '../../core/stream.ts';
-import {
-  backendConnections,
-  cookieLetters,
-  frontendConnections,
-  processConnections,
-  serverConnections,
-} from '../../features/backends/log-values.ts';
-import { STEP_ORIGINS } from '../../features/logs/settings.ts';
-import { capturedHeaders } from '../../features/rules/captures.ts';
-import type { Direction } from '../../features/rules/settings.ts';
-import { uniqueId } from '../../features/rules/unique-id.ts';
 import { wallTime } from '../../io/clock.ts';
 import type { Endpoint } from '../../io/ip.ts';
-import { hexEscaper } from '../../io/latin1.ts';
 import { dateFormatter } from '../../protocols/strftime.ts';
 import { outgoingEndpoint, serverEndpoint } from '../fetches/connection.ts';
 import { requestLine } from '../fetches/http.ts';
 import { HOST_NAME, masterPid } from '../fetches/process.ts';
 import { statusSent, streamNumber, terminationState } from '../fetches/stream.ts';
+import { type Alias, counter, escapeUrl, growing, plain, type Read, text, toHex, type Value } from './alias.ts';
 import * as timers from './timers.ts';
-
-export type Value = string | number;
-export type Read = (stream: Stream) => Value | undefined;
-
-/** One `%name` of a format. */
-export interface Alias {
-  doc: string;
-  /** `text` can be quoted and may be missing; `plain` is written as it is; `list` leaves no gap when it is empty. */
-  kind: 'text' | 'plain' | 'list';
-  read: Read;
-  /** For `+X`. */
-  hex?: Read;
-  /** For a list whose items are quoted one by one. */
-  items?: (stream: Stream) => readonly (string | undefined)[];
-  /** With `option logasap` it is not final, and has a plus sign in front. */
-  grows?: true;
-  needsWorker?: true;
-}
-
-const text = (doc: string, read: Read): Alias => ({ doc, kind: 'text', read });
-const plain = (doc: string, read: Read): Alias => ({ doc, kind: 'plain', read });
-const growing = (doc: string, read: Read): Alias => ({ doc, kind: 'plain', read, grows: true });
-const toHex = (value: number, width: number): string => value.toString(16).toUpperCase().padStart(width, '0');
-const counter = (doc: string, read: (stream: Stream) => number): Alias => ({
-  ...plain(doc, read),
-  hex: (stream) => toHex(read(stream), 4),
-});
 
 function endpointAliases(
   letter: string,
@@ -103,8 +65,6 @@ function zonedDate(doc: string, momentOf: (stream: Stream) => number, zone: 'loc
   return plain(doc, (stream) => format(Math.floor(wallTime(momentOf(stream)) / 1000)));
 }
 
-const escapeUrl = hexEscaper(/[^ !$-~]/, '#');
-const escapeHeader = hexEscaper(/[^ !$-z~]/, '#');
 const VERSIONS = { '1.0': 'HTTP/1.0', '1.1': 'HTTP/1.1', '2.0': 'HTTP/2.0' };
 const BAD_REQUEST = '<BADREQ>';
 
@@ -113,7 +73,7 @@ function linePart(doc: string, part: (target: string, method: string, version: s
   return text(doc, (stream) => {
     const line = requestLine(stream);
     if (!line) return BAD_REQUEST;
-    const room = stream.config.global.log.uriLength - line.method.length - 1;
+    const room = stream.config.global.samples.uriLength - line.method.length - 1;
     const target = line.target.length > room ? line.target.slice(0, room) : line.target;
     const version = line.target.length + ' HTTP/1.1'.length > room ? '' : VERSIONS[stream.request!.version];
     return part(escapeUrl(target), line.method, version);
@@ -122,22 +82,7 @@ function linePart(doc: string, part: (target: string, method: string, version: s
 
 const beforeQuery = (target: string): string => target.split('?', 1)[0]!;
 
-function captureAliases(letter: string, side: Direction): Record<string, Alias> {
-  const items = (stream: Stream): (string | undefined)[] =>
-    capturedHeaders(stream, side).map((value) => value && escapeHeader(value));
-  const read: Read = (stream) =>
-    stream.frontend.ruleSettings.captures[side].length === 0 || (stream.isHttp && !stream.request)
-      ? undefined
-      : `{${items(stream).join('|')}}`;
-  return {
-    [`h${letter}`]: { doc: `The captured ${side} headers in braces.`, kind: 'list', read },
-    [`h${letter}l`]: { doc: `The captured ${side} headers as separate words.`, kind: 'list', read, items },
-  };
-}
-
-const cookie = (value: string | undefined): string | undefined => value && escapeUrl(value);
-
-export const ALIASES: Readonly<Record<string, Alias>> = {
+export const STREAM_ALIASES: Readonly<Record<string, Alias>> = {
   ...endpointAliases('c', 'the client', (stream) => stream.source, listenerId),
   ...endpointAliases('f', 'the frontend, as the client asked for it', (stream) => stream.destination, listenerId),
   ...endpointAliases('b', "the server connection's near end", outgoingEndpoint),
@@ -154,14 +99,6 @@ export const ALIASES: Readonly<Record<string, Alias>> = {
   H: text("The machine's name.", () => HOST_NAME),
   pid: counter("The master's process id.", masterPid),
   rt: counter("The stream's number.", streamNumber),
-  lc: counter(
-    'How many lines the frontend has logged before, in this worker.',
-    ({ runtime, frontend }) => runtime.logs?.linesOf(frontend) ?? 0,
-  ),
-  ID: text('The unique id.', uniqueId),
-  OG: text('The step at which the line is written, such as `txn_close`.', ({ runtime }) =>
-    runtime.logs?.step ? STEP_ORIGINS[runtime.logs.step] : 'unspec',
-  ),
 
   t: preciseDate('When the connection was accepted, in local time with milliseconds.', timers.acceptedAt),
   T: zonedDate('The same in UTC, without milliseconds.', timers.acceptedAt, 'utc'),
@@ -191,14 +128,6 @@ export const ALIASES: Readonly<Record<string, Alias>> = {
   B: growing('The bytes sent to the client.', ({ bytesOut }) => bytesOut),
   U: plain('The bytes from the client.', ({ bytesIn }) => bytesIn),
   ts: plain('The termination code: who ended the stream, and in which phase.', terminationState),
-  tsc: plain(
-    'The termination code and two letters for the persistence cookie.',
-    (stream) => terminationState(stream) + cookieLetters(stream),
-  ),
-  ac: { ...plain('The connections of the proxy.', processConnections), needsWorker: true },
-  fc: { ...plain('The connections of the frontend.', frontendConnections), needsWorker: true },
-  bc: plain('The streams in the backend.', backendConnections),
-  sc: plain('The streams on the server.', serverConnections),
   rc: plain('The retries, with `+` after a redispatch.', ({ retries, redispatched }) =>
     redispatched ? `+${retries}` : retries,
   ),
@@ -214,10 +143,4 @@ export const ALIASES: Readonly<Record<string, Alias>> = {
   HPO: linePart('The path alone.', (target) => beforeQuery(target).replace(/^[a-z][\w+.-]*:\/\/[^/]*/i, '')),
   HQ: linePart('The query with its question mark.', (target) => target.slice(beforeQuery(target).length)),
   HV: linePart('The HTTP version.', (_target, _method, version) => version),
-  CC: text('The captured request cookie.', ({ ruleState }) => cookie(ruleState?.requestCookie)),
-  CS: text('The captured response cookie.', ({ ruleState }) => cookie(ruleState?.responseCookie)),
-  ...captureAliases('r', 'request'),
-  ...captureAliases('s', 'response'),
-  sslv: text("The client's TLS version.", ({ session }) => session.tls?.protocol || undefined),
-  sslc: text("The client's TLS cipher.", ({ session }) => session.tls?.cipher || undefined),
 };

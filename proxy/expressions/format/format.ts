@@ -4,7 +4,7 @@ import { hexEscaper } from '../../io/latin1.ts';
 import { hasControlByte } from '../../protocols/http/headers.ts';
 import { toBytesText, toText } from '../cast.ts';
 import type { Expression, Format } from '../sample.ts';
-import type { Alias, Value } from './aliases.ts';
+import type { Alias, Value } from './alias.ts';
 import { encodedItem, encodedRecord } from './encoded.ts';
 import { type Item, parseFormat } from './items.ts';
 
@@ -55,7 +55,7 @@ function expressionField({ evaluate, type }: Expression, item: Item, style: Form
 function aliasField(alias: Alias, item: Item, style: FormatStyle): Field {
   const read = (item.options.has('X') && alias.hex) || alias.read;
   if (alias.grows && style === 'log')
-    return (stream) => (stream.frontend.log.early ? `+${read(stream)}` : read(stream)!);
+    return (stream) => (stream.runtime.accessLog.writesEarly(stream) ? `+${read(stream)}` : read(stream)!);
   if (alias.kind === 'plain') return read as Field;
   if (alias.kind === 'text') return dress(read, item);
   const quote = item.options.has('Q') ? '"' : '';

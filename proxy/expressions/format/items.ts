@@ -5,7 +5,7 @@ import { compileCalls } from '../expression.ts';
 import type { Expression } from '../sample.ts';
 import { readCalls } from '../syntax.ts';
 import { requireWorker } from '../worker-only.ts';
-import { type Alias, ALIASES } from './aliases.ts';
+import type { Alias } from './alias.ts';
 
 const OPTIONS = ['Q', 'X', 'E', 'M', 'bin', 'json', 'cbor'] as const;
 export type Option = (typeof OPTIONS)[number];
@@ -41,6 +41,7 @@ function changeOptions(options: ReadonlySet<Option>, changes = ''): Set<Option> 
 
 export function parseFormat(text: string, initial: readonly Option[], scope: Scope): ParsedFormat {
   const parts: (string | Item)[] = [];
+  const { aliases } = scope.language;
   let options = new Set(initial);
   let at = 0;
   for (let mark = text.indexOf('%'); mark >= 0; mark = text.indexOf('%', at)) {
@@ -64,11 +65,11 @@ export function parseFormat(text: string, initial: readonly Option[], scope: Sco
     } else if (word === 'o') {
       options = changeOptions(options, changes);
       continue;
-    } else if (Object.hasOwn(ALIASES, word)) {
-      source = ALIASES[word]!;
+    } else if (aliases.has(word)) {
+      source = aliases.get(word)!;
       if (source.needsWorker) requireWorker(`%${word}`, scope);
     } else {
-      const guess = didYouMean(word, Object.keys(ALIASES));
+      const guess = didYouMean(word, aliases.keys());
       throw new ConfigError(`no such format alias '%${word}' in '${text}' (write '%%' for a percent sign)${guess}`);
     }
     parts.push({ source, options: changeOptions(options, changes), name, cast });

@@ -5,13 +5,8 @@ import { isBlank, trimBlanks } from '../text.ts';
 import type { Entry } from './entry.ts';
 import { type ListUse, PatternList } from './list.ts';
 
-/** Kept beside the sections, so that a reload does nothing for them and only a command or rule that asks pays. */
-const usesOf = new WeakMap<ProxyConfig, ListUse[]>();
-
 function record(use: ListUse, { proxy, global }: Scope): PatternList {
-  const uses = proxy && usesOf.get(proxy);
-  if (uses) uses.push(use);
-  else if (proxy) usesOf.set(proxy, [use]);
+  if (proxy) (proxy.listUses ??= []).push(use);
   else if (use.list.name !== null) global.samples.otherLists.set(use.list.name, use);
   return use.list;
 }
@@ -83,7 +78,7 @@ export class Catalog {
     };
     config.proxies.forEach(include);
     const byList = new Map<PatternList, CatalogItem>();
-    const uses = [...owners].flatMap((owner) => usesOf.get(owner) ?? []);
+    const uses = [...owners].flatMap((owner) => owner.listUses ?? []);
     for (const use of [...uses, ...config.global.samples.otherLists.values()]) {
       const item = byList.get(use.list);
       if (item) item.uses.push(use);

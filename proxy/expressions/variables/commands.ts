@@ -35,7 +35,7 @@ export const variableCommands: readonly RuntimeCommand[] = [
       if (args.done) throw new ConfigError("Missing either 'expr', 'fmt' or expression.");
       const kind = args.peek(1) === undefined ? 'expr' : args.oneOf(['expr', 'fmt']);
       const scope = new Scope(
-        master.config.global.samples.language!,
+        master.config.language,
         master.config,
         NO_FILES,
         { kind: 'global', text: '', file: 'CLI', line: 0 },

@@ -3,7 +3,7 @@ import { mkdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { promisify } from 'node:util';
 import type { KeySpec } from '../../protocols/x509/issue.ts';
-import type { AcmeSection } from './section.ts';
+import type { AcmeSection } from '../tls/config/acme-section.ts';
 
 const generate = promisify(generateKeyPair);
 

@@ -1,14 +1,20 @@
-import type { MasterRuntime } from '../../assembly/master-runtime.ts';
 import type { ConfigChange } from '../../config/config.ts';
 import { ConfigError } from '../../config/diagnostics.ts';
+import type { MasterRuntime } from '../../core/master-runtime.ts';
 import type { Subsystem } from '../../core/process/subsystem.ts';
-import { store } from '../tls/store.ts';
+import { ACME_SECTION } from '../tls/config/acme-section.ts';
+import type { CertificateStore } from '../tls/store.ts';
 import { Renewal, type Surroundings } from './renewal.ts';
-import { ACME_SECTION } from './section.ts';
+
+declare module '../../core/slots.ts' {
+  interface MasterSlots {
+    readonly acme: AcmeMaster;
+  }
+}
 
 function surroundingsOf(runtime: MasterRuntime): Surroundings {
   return {
-    current: (name) => store.inventory.cert.get(name) ?? undefined,
+    current: (name) => runtime.tls.store.inventory.cert.get(name) ?? undefined,
     serve: (name, parts) => runtime.tls.edit({ action: 'set-pair', name, parts }),
     async setToken(map, token, thumbprint) {
       if (map !== undefined && !(await runtime.samples.setMapEntry(map, token, thumbprint))) {
@@ -22,11 +28,13 @@ function surroundingsOf(runtime: MasterRuntime): Surroundings {
 /** Issues and renews the certificates that name an `acme` section. */
 export class AcmeMaster implements Subsystem {
   readonly renewals = new Map<string, Renewal>();
+  private readonly certificates: CertificateStore;
   private readonly surroundings: Surroundings;
   /** No order starts before a worker could answer its challenge. */
   private serving = false;
 
   constructor(runtime: MasterRuntime) {
+    this.certificates = runtime.tls.store;
     this.surroundings = surroundingsOf(runtime);
     runtime.workers.onJoin(() => {
       if (this.serving) return;
@@ -39,7 +47,7 @@ export class AcmeMaster implements Subsystem {
     const sections = config.sections(ACME_SECTION);
     const { acmeScheduler: automatic, httpClient: http } = config.global.tls;
     const unwanted = new Map(this.renewals);
-    for (const [name, pair] of sections.size > 0 ? store.inventory.cert : []) {
+    for (const [name, pair] of sections.size > 0 ? this.certificates.inventory.cert : []) {
       const section = pair?.acme && sections.get(pair.acme.section);
       if (!pair?.acme || !section) continue;
       const terms = { order: pair.acme, section, http, automatic };

@@ -3,10 +3,10 @@ import { hint, type Keyword } from '../../config/keywords.ts';
 import type { Module } from '../../config/language.ts';
 import type { RuntimeCommand } from '../../core/commands/command.ts';
 import { lines } from '../../core/commands/text.ts';
+import { ACME_SECTION } from '../tls/config/acme-section.ts';
 import { diskSource } from '../tls/config/files.ts';
-import { store } from '../tls/store.ts';
+import type { CertificateStore } from '../tls/store.ts';
 import type { Renewal } from './renewal.ts';
-import { ACME_SECTION } from './section.ts';
 
 const STATUS_HEADING =
   '# certificate\tsection\tstate\texpiration date (UTC)\texpires in\tscheduled date (UTC)\tscheduled in';
@@ -19,7 +19,7 @@ function moment(time: number): string[] {
   return [new Date(time).toISOString().replace(/\.\d+/, ''), span];
 }
 
-function statusLine({ name, terms, running, dueAt }: Renewal): string {
+function statusLine({ name, terms, running, dueAt }: Renewal, store: CertificateStore): string {
   const state = running ? 'Running' : terms.automatic ? 'Scheduled' : 'Stopped';
   const expiry = store.inventory.cert.get(name)?.leaf.notAfter.time() ?? 0;
   const next = state === 'Stopped' ? ['-', '-'] : moment(running ? Math.min(dueAt, Date.now()) : dueAt);
@@ -32,7 +32,11 @@ const COMMANDS: readonly RuntimeCommand[] = [
     args: '',
     level: 'operator',
     doc: 'Lists the ACME certificates, with when each expires and is renewed.',
-    run: (_args, { master }) => lines([STATUS_HEADING, ...Array.from(master.acme.renewals.values(), statusLine)]),
+    run: (_args, { master }) =>
+      lines([
+        STATUS_HEADING,
+        ...Array.from(master.acme.renewals.values(), (renewal) => statusLine(renewal, master.tls.store)),
+      ]),
   },
   {
     name: 'acme renew',

@@ -1,11 +1,11 @@
 import { ConfigError } from '../../config/diagnostics.ts';
+import type { AcmeSection } from '../tls/config/acme-section.ts';
 import { type AcmeOrder, checkKeyPair, type KeyPair, reasonOf } from '../tls/key-pair.ts';
 import { certificatesIn } from '../tls/pem-file.ts';
 import type { TlsGlobals } from '../tls/settings.ts';
 import { pairFrom, type PairParts } from '../tls/store.ts';
 import { accountKey, createKey, saveSecrets } from './keys.ts';
 import { type Account, placeOrder, type Proof } from './order.ts';
-import type { AcmeSection } from './section.ts';
 
 const MINUTE = 60_000;
 /** Let's Encrypt allows five failed validations an hour for a name; doubling from here stays within that. */

@@ -7,6 +7,13 @@ import { type Balancer, createBalancer } from './balance/balancer.ts';
 import { Queue } from './claim.ts';
 import { Server } from './server.ts';
 
+declare module '../../config/slots.ts' {
+  interface ProxySlots {
+    /** The live backend behind the section. It is carried across reloads by name. */
+    live: Backend | null;
+  }
+}
+
 /** The servers that balancing can choose from at present. */
 export interface Farm {
   /** The usable servers that are not backups; failing those, the first usable backup or all of them. */

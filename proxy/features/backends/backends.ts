@@ -1,5 +1,6 @@
-import type { WorkerRuntime } from '../../assembly/worker-runtime.ts';
 import type { ConfigChange } from '../../config/config.ts';
+import type { ProxyConfig } from '../../config/proxy.ts';
+import type { Dispatcher, Outcome, WorkerRuntime } from '../../core/runtime.ts';
 import type { Session } from '../../core/session.ts';
 import { Stage } from '../../core/stage.ts';
 import type { Stream } from '../../core/stream.ts';
@@ -7,7 +8,7 @@ import type { Destination } from '../../io/connect.ts';
 import { Headers } from '../../protocols/http/headers.ts';
 import { Response } from '../../protocols/http/message.ts';
 import { hashOf } from './balance/keys.ts';
-import { observe, type Outcome } from './checks/observe.ts';
+import { observe } from './checks/observe.ts';
 import { Phase } from './claim.ts';
 import { NameCache } from './discovery/do-resolve.ts';
 import { dispatch, hold, withdraw } from './dispatch.ts';
@@ -21,12 +22,14 @@ import { isWildcard, type Server } from './server.ts';
 import { backendOf, claimOf, StreamClaim } from './stream-claim.ts';
 import { CLEAR_COUNTERS, COOKIES, LOAD, PUBLISH, SHUT_STREAMS, STATUS, SUSPECT } from './topics.ts';
 
-export type { Backend } from './backend.ts';
-export type { Outcome, Server };
-export type StreamBackendState = StreamClaim;
+declare module '../../core/slots.ts' {
+  interface WorkerSlots {
+    readonly backends: Backends;
+  }
+}
 
 /** The backends as one worker sees them. */
-export class Backends {
+export class Backends implements Dispatcher {
   readonly registry = new Registry();
   readonly admission: Admission;
   readonly gauges: Gauges;
@@ -71,7 +74,7 @@ export class Backends {
       const backend = registry.find(name);
       if (backend) backend.published = published;
     });
-    master.on(EDIT_SERVERS, (edit) => void editServers(registry, edit));
+    master.on(EDIT_SERVERS, (edit) => void editServers(registry, runtime.tls.store, edit));
     master.on(LOAD, (names) => measureLoad(registry, names));
     master.on(CLEAR_COUNTERS, ({ all }) => clearLoad(registry, all));
   }
@@ -83,7 +86,6 @@ export class Backends {
     if (this.slots) for (const { live } of change.added) if (live) this.slots.declareHolders(live);
   }
 
-  /** Calls `start`, now or once the connection limits and rates allow. `leave` follows when the session closes. */
   admit(session: Session, start: (session: Session) => void): void {
     this.admission.admit(session, start);
   }
@@ -92,7 +94,10 @@ export class Backends {
     this.admission.leave(session);
   }
 
-  /** The stream has been given its backend. `exit` follows when it has closed. */
+  isOpenTo(stream: Stream, { disabled, live, backend }: ProxyConfig): boolean {
+    return !disabled && ((live?.published ?? backend.published) || stream.backendState?.forcesSwitch === true);
+  }
+
   enter(stream: Stream): void {
     const claim = claimOf(stream);
     const backend = (claim.backend = backendOf(stream));
@@ -108,10 +113,6 @@ export class Backends {
     claim.backend!.streams--;
   }
 
-  /**
-   * Finds the stream a server, now or after a wait in a queue: sets `stream.server` and calls `stream.connect()`, or
-   * else `stream.fail(503, …)`. For a redispatch it is called again after `release`, with the server to avoid.
-   */
   assign(stream: Stream, avoid: Server | null): void {
     const claim = claimOf(stream);
     const backend = (claim.backend = backendOf(stream));
@@ -147,7 +148,6 @@ export class Backends {
     stream.fail(503, 'S');
   }
 
-  /** Whether a retry should leave this server before its turn to redispatch: it is down, or any would do. */
   shouldLeave(stream: Stream): boolean {
     const { server, backendState: claim } = stream;
     if (server === null || claim === null || claim.forced) return false;
@@ -157,7 +157,6 @@ export class Backends {
     return anyWouldDo && claim.target === null && server.backend.farm.activeCount > 1;
   }
 
-  /** Where to connect for `stream.server`, after port offsets and `set-dst`. Null if it has no address. */
   destination(stream: Stream): Destination | null {
     const { server } = stream;
     if (server === null || server.destination !== null) return server && server.destination;
@@ -177,7 +176,6 @@ export class Backends {
     if (outcome === 'responded') this.noteLastServer(stream, server);
   }
 
-  /** The stream leaves its queue or its server, if it has one. `stream.server` stays, for the log. */
   release(stream: Stream): void {
     const claim = stream.backendState;
     if (claim === null || (claim.phase === Phase.Idle && claim.ticket === 0)) return;

@@ -3,10 +3,11 @@ import { Args } from '../../config/args.ts';
 import { ConfigError } from '../../config/diagnostics.ts';
 import { DiskFiles } from '../../config/files.ts';
 import { Scope } from '../../config/scope.ts';
-import { DEFAULT_SERVER, parseServer, type ServerConfig } from '../../config/server.ts';
+import { parseServer, type ServerConfig } from '../../config/server.ts';
 import { parseName } from '../../config/values.ts';
 import { topic } from '../../core/process/channel.ts';
 import { withLoadedFiles } from '../tls/loaded-files.ts';
+import type { CertificateStore } from '../tls/store.ts';
 import type { Backend } from './backend.ts';
 import { trackedBy, verifyServer } from './checks/plan.ts';
 import type { Registry } from './registry.ts';
@@ -22,22 +23,32 @@ export interface ServerEdit {
 export const EDIT_SERVERS = topic<ServerEdit>('backend.edit');
 
 /** The master tries an edit first, so in a worker it cannot fail. */
-export function editServers(registry: Registry, edit: ServerEdit): { backend: Backend; gone: Server[] } {
+export function editServers(
+  registry: Registry,
+  certificates: CertificateStore,
+  edit: ServerEdit,
+): { backend: Backend; gone: Server[] } {
   const backend = registry.find(edit.backend);
   if (!backend) throw new ConfigError('No such backend.');
   const lines = backend.servers.filter(({ name }) => name !== edit.server).map(({ declared }) => declared);
-  if (edit.words) lines.push(readLine(registry, backend, edit.server, edit.words));
+  if (edit.words) lines.push(readLine(registry, certificates, backend, edit.server, edit.words));
   return { backend, gone: registry.edit(backend, lines) };
 }
 
-function readLine(registry: Registry, backend: Backend, name: string, words: readonly string[]): ServerConfig {
+function readLine(
+  registry: Registry,
+  certificates: CertificateStore,
+  backend: Backend,
+  name: string,
+  words: readonly string[],
+): ServerConfig {
   const { config } = registry;
   const source = { kind: 'backend', text: '', file: 'add server', line: 0 };
-  const files = withLoadedFiles(new DiskFiles().open(), (file) => scope.resolvePath(file));
-  const scope: Scope = new Scope(config.global.backends.language!, config, files, source, true);
+  const files = withLoadedFiles(certificates, new DiskFiles().open(), (file) => scope.resolvePath(file));
+  const scope: Scope = new Scope(config.language, config, files, source, true);
   scope.proxy = backend.config;
   const args = new Args(['add server', ...words], 1);
-  const line = parseServer(parseName(name), parseAddress(args.next('an address')), DEFAULT_SERVER, args, scope);
+  const line = parseServer(parseName(name), parseAddress(args.next('an address')), null, args, scope);
   if (line.dns.resolvers !== null) throw new ConfigError("'resolvers' option is not accepted for dynamic server");
   if (backend.findById(line.id)) throw new ConfigError('Already exists a server with the same id in backend.');
   if (!line.hasOwnId) for (line.id = 1; backend.findById(line.id);) line.id++;

@@ -1,4 +1,4 @@
-import type { WorkerRuntime } from '../../assembly/worker-runtime.ts';
+import type { WorkerRuntime } from '../../core/runtime.ts';
 import { clock } from '../../io/clock.ts';
 import { Timer } from '../../io/timer.ts';
 import type { ConnectionLimiter } from './limits/connection-limiter.ts';

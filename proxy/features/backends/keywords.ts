@@ -5,13 +5,7 @@ import type { GlobalConfig } from '../../config/global.ts';
 import type { Keyword, ProxyKeyword } from '../../config/keywords.ts';
 import type { ProxyConfig } from '../../config/proxy.ts';
 import type { Scope } from '../../config/scope.ts';
-import {
-  createServerConfig,
-  DEFAULT_SERVER,
-  parseDefaultServer,
-  parseServer,
-  type ServerConfig,
-} from '../../config/server.ts';
+import { createServerConfig, parseDefaultServer, parseServer, type ServerConfig } from '../../config/server.ts';
 import { parseInteger, parseName } from '../../config/values.ts';
 import type { Address } from '../../io/address.ts';
 import { requireResolvers } from '../dns/section.ts';
@@ -84,7 +78,7 @@ export const SERVER_KEYWORDS: readonly ProxyKeyword[] = [
     defaultServer: parseDefaultServer(settings.defaultServer, args, scope),
   })),
   settingRow('dispatch', '<ip>:<port>', 'b', 'Sends requests without persistence to one address.', (args, scope) => {
-    const fallback = createServerConfig(NO_SERVER, readAddress(args, scope), DEFAULT_SERVER, scope.place);
+    const fallback = createServerConfig(scope.language, NO_SERVER, readAddress(args, scope), null, scope.place);
     const { address } = fallback;
     if (address.kind !== 'inet' || address.port === 0 || address.relative || dnsNameOf(fallback) !== null) {
       throw new ConfigError("'dispatch' needs an IP address and a port");
@@ -152,19 +146,19 @@ function numberServers({ servers }: ProxyConfig, scope: Scope): void {
   }
 }
 
-function settleFallback(proxy: ProxyConfig): void {
+function settleFallback(proxy: ProxyConfig, scope: Scope): void {
   const { transparent, fallback, balance } = proxy.backend;
   if (!transparent && !fallback) return;
   const isBalanced = balance !== DEFAULT_BACKEND_SETTINGS.balance && proxy.servers.length > 0;
   const anywhere = (): ServerConfig =>
-    createServerConfig(NO_SERVER, parseAddress('0.0.0.0'), DEFAULT_SERVER, proxy.place);
+    createServerConfig(scope.language, NO_SERVER, parseAddress('0.0.0.0'), null, proxy.place);
   proxy.backend = { ...proxy.backend, fallback: isBalanced ? null : (fallback ?? anywhere()) };
 }
 
 export function finishBackend(proxy: ProxyConfig, scope: Scope): void {
   const { balance, cookie, rdpCookie } = proxy.backend;
   numberServers(proxy, scope);
-  settleFallback(proxy);
+  settleFallback(proxy, scope);
   if (proxy.mode !== 'http') {
     if (balance.needsHttp)
       scope.warn(`'balance ${balance.name}' needs 'mode http', so '${proxy.name}' uses round robin`);

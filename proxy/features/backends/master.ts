@@ -1,8 +1,9 @@
-import type { MasterRuntime } from '../../assembly/master-runtime.ts';
 import type { Config, ConfigChange } from '../../config/config.ts';
+import type { MasterRuntime } from '../../core/master-runtime.ts';
 import type { WorkerLink, Workers } from '../../core/process/channel.ts';
 import type { Subsystem } from '../../core/process/subsystem.ts';
 import { clock, tick } from '../../io/clock.ts';
+import type { CertificateStore } from '../tls/store.ts';
 import type { Backend } from './backend.ts';
 import type { Check } from './checks/check.ts';
 import { trackedBy } from './checks/plan.ts';
@@ -34,11 +35,18 @@ import {
   SUSPECT,
 } from './topics.ts';
 
+declare module '../../core/slots.ts' {
+  interface MasterSlots {
+    readonly backends: BackendMaster;
+  }
+}
+
 /** The backends as the master sees them: it holds every server's health and admin state, and tells the workers. */
 export class BackendMaster implements Subsystem {
   readonly registry = new Registry();
   readonly publisher: StatusPublisher;
   readonly admission: AdmissionMaster;
+  readonly certificates: CertificateStore;
   readonly discovery = new Discovery();
   /** Servers are being given the state that the config or a state file starts them in, which is not news. */
   isQuiet = false;
@@ -58,6 +66,7 @@ export class BackendMaster implements Subsystem {
 
   constructor(runtime: MasterRuntime) {
     const workers = (this.workers = runtime.workers);
+    this.certificates = runtime.tls.store;
     this.publisher = new StatusPublisher(runtime);
     this.admission = new AdmissionMaster(workers);
     new SlotMaster(this.registry).listen(workers);
@@ -169,7 +178,7 @@ export class BackendMaster implements Subsystem {
 
   /** Adds or removes a server until the next reload. */
   async edit(edit: ServerEdit): Promise<void> {
-    const { backend, gone } = editServers(this.registry, edit);
+    const { backend, gone } = editServers(this.registry, this.certificates, edit);
     this.edits.push(edit);
     const replies = this.workers.gather(EDIT_SERVERS, edit);
     for (const server of gone) this.dismiss(server);

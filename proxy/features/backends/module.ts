@@ -1,5 +1,6 @@
 import type { Module } from '../../config/language.ts';
 import { RESOLVERS } from '../dns/section.ts';
+import { BACKEND_ALIASES } from './aliases.ts';
 import { BALANCE_KEYWORDS } from './balance/keywords.ts';
 import { CHECK_KEYWORDS, GLOBAL_CHECK_KEYWORDS } from './checks/keywords.ts';
 import { CHECK_OPTIONS } from './checks/options.ts';
@@ -33,10 +34,10 @@ export const backendModule: Module = {
   server: [...SERVER_OPTIONS, ...CHECK_OPTIONS, HEALTHCHECK_OPTION, ...DNS_OPTIONS],
   sections: [RESOLVERS, HEALTHCHECK, MAILERS],
   fetches: BACKEND_FETCHES,
+  aliases: BACKEND_ALIASES,
   converters: BACKEND_CONVERTERS,
   actions: [...PRIORITY_ACTIONS, DO_RESOLVE],
   commands: [...SERVER_COMMANDS, ...LIMIT_COMMANDS, ...SHOW_COMMANDS, ...PUBLISHING_COMMANDS],
-  finishGlobal: (global, scope) => void (global.backends.language = scope.language),
   finishProxy(proxy, scope) {
     if (proxy.isBackend) finishBackend(proxy, scope);
   },

@@ -1,5 +1,5 @@
-import type { MasterRuntime } from '../../assembly/master-runtime.ts';
 import { ConfigError } from '../../config/diagnostics.ts';
+import type { MasterRuntime } from '../../core/master-runtime.ts';
 import { tick } from '../../io/clock.ts';
 import type { Backend } from './backend.ts';
 import type { Check } from './checks/check.ts';

@@ -1,5 +1,4 @@
 import type { ProxyKeyword } from '../../config/keywords.ts';
-import type { ProxyConfig } from '../../config/proxy.ts';
 import type { RuntimeCommand } from '../../core/commands/command.ts';
 import { prependRule, Verdict } from '../../core/rule.ts';
 import type { Stream } from '../../core/stream.ts';
@@ -9,11 +8,6 @@ import { findBackend } from './operations.ts';
 import { settingRow } from './rows.ts';
 import { claimOf } from './stream-claim.ts';
 import { PUBLISH } from './topics.ts';
-
-/** Whether `use_backend` and `default_backend` may lead this stream to the backend. */
-export function isOpenTo(stream: Stream, { disabled, live, backend }: ProxyConfig): boolean {
-  return !disabled && ((live?.published ?? backend.published) || stream.backendState?.forcesSwitch === true);
-}
 
 export const PUBLISHING_KEYWORDS: readonly ProxyKeyword[] = [
   settingRow('be-unpublished', '', 'b', 'Makes routing rules pass over the backend until `publish backend`.', () => ({

@@ -1,6 +1,6 @@
-import type { MasterRuntime } from '../../assembly/master-runtime.ts';
 import type { ProxyConfig } from '../../config/proxy.ts';
 import type { ServerConfig } from '../../config/server.ts';
+import type { MasterRuntime } from '../../core/master-runtime.ts';
 import { tick } from '../../io/clock.ts';
 import type { Check } from './checks/check.ts';
 import { type CheckStatus, cleanInfo, describeStatus, Grade, gradeOf, hasCode } from './checks/result.ts';

@@ -2,11 +2,19 @@ import type { ServerConfig } from '../../config/server.ts';
 import type { Pool } from '../../core/pool.ts';
 import type { Destination } from '../../io/connect.ts';
 import { Rate } from '../../io/rate.ts';
-import type { Counters } from '../stats/counters.ts';
 import type { Backend } from './backend.ts';
 import { ClaimList, type Queue } from './claim.ts';
 import { isDynamic } from './settings.ts';
 import { Admin, configuredStatus, type ServerStatus, State } from './status.ts';
+
+declare module '../../core/server.ts' {
+  interface Server extends LiveServer {}
+}
+
+/** The statistics extend this interface with their own type. */
+export interface ServerCounters {}
+
+type LiveServer = Server;
 
 /** Weights are kept in sixteenths, so that `slowstart` can work on a weight of 1. */
 export const WEIGHT_SCALE = 16;
@@ -28,7 +36,7 @@ export class Server {
   /** Made by the stream when first needed. */
   pool: Pool | null = null;
   /** For the statistics, which would otherwise look it up by name twice a request. */
-  counters: Counters | null = null;
+  counters: ServerCounters | null = null;
   /** Null where the address depends on the client's connection, or is not known. */
   destination: Destination | null = null;
   /** In sixteenths, after `slowstart`. */

@@ -1,9 +1,25 @@
-import type { Language } from '../../config/language.ts';
-import { DEFAULT_SERVER, type ServerConfig, type ServerDefaults } from '../../config/server.ts';
+import type { ServerConfig, ServerDefaults } from '../../config/server.ts';
 import type { Stream } from '../../core/stream.ts';
+import type { CheckOptions } from './checks/options.ts';
 import type { CheckRule } from './checks/step.ts';
+import type { DnsOptions } from './discovery/options.ts';
 import type { MailSettings } from './mail/keywords.ts';
 import type { CookieSettings } from './persistence/cookie-settings.ts';
+import type { ServerOptions } from './server-options.ts';
+
+declare module '../../config/slots.ts' {
+  interface GlobalSlots {
+    backends: BackendGlobals;
+  }
+  interface ProxySlots {
+    backend: Readonly<BackendSettings>;
+  }
+  interface ServerSlots {
+    options: Readonly<ServerOptions>;
+    check: Readonly<CheckOptions>;
+    dns: Readonly<DnsOptions>;
+  }
+}
 
 /** Each is 0 for no limit. */
 export interface GlobalLimits {
@@ -20,11 +36,8 @@ export interface BackendGlobals {
   spreadChecks: number;
   maxSpreadChecks: number;
   externalChecks: 'off' | 'on' | 'preserve-env';
-  dnsFamily: 'both' | 'ipv4' | 'ipv6' | 'auto';
   stateBase: string;
   stateFile: string | null;
-  /** For `add server`, which reads a line after the config is compiled. */
-  language: Language | null;
 }
 
 export function defaultBackendGlobals(): BackendGlobals {
@@ -33,10 +46,8 @@ export function defaultBackendGlobals(): BackendGlobals {
     spreadChecks: 0,
     maxSpreadChecks: 0,
     externalChecks: 'off',
-    dnsFamily: 'both',
     stateBase: '.',
     stateFile: null,
-    language: null,
   };
 }
 
@@ -111,7 +122,7 @@ export interface BackendSettings extends CheckPlan {
 }
 
 export const DEFAULT_BACKEND_SETTINGS: Readonly<BackendSettings> = {
-  defaultServer: DEFAULT_SERVER,
+  defaultServer: null,
   balance: { name: 'roundrobin', method: 'roundrobin', key: null, draws: 0, needsHttp: false, needsBody: false },
   hashType: null,
   hashBalanceFactor: 0,

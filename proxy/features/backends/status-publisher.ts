@@ -1,5 +1,5 @@
-import type { MasterRuntime } from '../../assembly/master-runtime.ts';
 import type { ProxyConfig } from '../../config/proxy.ts';
+import type { MasterRuntime } from '../../core/master-runtime.ts';
 import { say } from '../../io/console.ts';
 import { reportFault } from '../../io/faults.ts';
 import { superviseWith } from './load.ts';

@@ -2,6 +2,12 @@ import type { Stream } from '../../core/stream.ts';
 import type { Backend } from './backend.ts';
 import { Claim } from './claim.ts';
 
+declare module '../../core/slots.ts' {
+  interface StreamSlots {
+    backendState: StreamClaim | null;
+  }
+}
+
 /** The claim of one of this worker's streams, with all else that the backend keeps about it. */
 export class StreamClaim extends Claim {
   readonly stream: Stream;

@@ -90,7 +90,7 @@ export const CLI_COMMANDS: readonly RuntimeCommand[] = [
     doc: 'Lists the stats sockets and their levels.',
     level: 'user',
     run(_args, { master }) {
-      const lines = master.config.global.admin.sockets.flatMap(({ bind, level }) =>
+      const lines = master.config.global.cli.sockets.flatMap(({ bind, level }) =>
         bind.addresses.map((address) => `${withScheme(address)} ${level} all\n`),
       );
       return `# socket lvl processes\n${lines.join('')}`;

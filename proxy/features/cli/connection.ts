@@ -1,14 +1,15 @@
 import type { Socket } from 'node:net';
-import type { MasterRuntime } from '../../assembly/master-runtime.ts';
 import { Args } from '../../config/args.ts';
 import { ConfigError } from '../../config/diagnostics.ts';
 import type { KeywordTable } from '../../config/keywords.ts';
-import { type CliState, type Output, permits, type RuntimeCommand } from '../../core/commands/command.ts';
+import { type Output, permits, type RuntimeCommand } from '../../core/commands/command.ts';
 import { inPieces } from '../../core/commands/pieces.ts';
+import type { MasterRuntime } from '../../core/master-runtime.ts';
 import { tick } from '../../io/clock.ts';
 import { reportFault } from '../../io/faults.ts';
 import { isOffered, unknownCommand } from './help.ts';
 import { type Request, RequestReader } from './requests.ts';
+import type { CliState } from './settings.ts';
 import type { CliSocket } from './sockets.ts';
 
 const ERROR_PREFIXES = { none: '', number: '[3]: ', string: '[err]: ' };
@@ -28,7 +29,7 @@ export class CliConnection {
       socket,
       level: socket.level,
       severityOutput: socket.severityOutput,
-      timeout: socket.isMaster ? 0 : master.config.global.admin.timeout,
+      timeout: socket.isMaster ? 0 : master.config.global.cli.timeout,
       target: null,
       interactive: false,
       modes: new Set(),

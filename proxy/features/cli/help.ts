@@ -1,6 +1,7 @@
 import { toConfigText } from '../../config/diagnostics.ts';
 import { didYouMean } from '../../config/suggest.ts';
-import { type CliState, permits, type RuntimeCommand } from '../../core/commands/command.ts';
+import { permits, type RuntimeCommand } from '../../core/commands/command.ts';
+import type { CliState } from './settings.ts';
 
 export function isOffered(command: RuntimeCommand, onMaster: boolean): boolean {
   return onMaster || !command.masterOnly;

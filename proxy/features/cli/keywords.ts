@@ -7,18 +7,18 @@ export const CLI_KEYWORDS: readonly Keyword<GlobalConfig>[] = [
     name: 'stats socket',
     args: '<address> [level user|operator|admin] [severity-output <format>] [expose-fd listeners] [<bind option>…]',
     doc: 'Serves the runtime API on a socket.',
-    parse: ({ admin }, args, scope) => void admin.sockets.push(parseCliSocket(args, scope, false)),
+    parse: ({ cli }, args, scope) => void cli.sockets.push(parseCliSocket(args, scope, false)),
   },
   {
     name: 'stats timeout',
     args: '<time>',
     doc: 'Disconnects idle clients of the stats sockets (default 10s).',
-    parse: ({ admin }, args) => void (admin.timeout = args.time()),
+    parse: ({ cli }, args) => void (cli.timeout = args.time()),
   },
   {
     name: 'stats maxconn',
     args: '<number>',
     doc: 'Limits the clients that the stats sockets serve at once (default 10).',
-    parse: ({ admin }, args) => void (admin.maxConnections = args.integer(1)),
+    parse: ({ cli }, args) => void (cli.maxConnections = args.integer(1)),
   },
 ];

@@ -1,8 +1,8 @@
 import { createServer, type Server } from 'node:net';
-import type { MasterRuntime } from '../../assembly/master-runtime.ts';
 import type { Config } from '../../config/config.ts';
 import type { KeywordTable } from '../../config/keywords.ts';
 import type { RuntimeCommand } from '../../core/commands/command.ts';
+import type { MasterRuntime } from '../../core/master-runtime.ts';
 import { bindAll, refreshPermissions, type SocketSpec } from '../../core/process/sockets.ts';
 import { formatAddress } from '../../io/address.ts';
 import { reportFault } from '../../io/faults.ts';
@@ -37,7 +37,7 @@ export class CliServer {
   /** Binds the sockets that are new in a config. Throws a BindError. */
   async prepare(config: Config): Promise<{ commit(): void; abandon(): void }> {
     const specs = new Map<string, Spec>();
-    for (const socket of [...config.global.admin.sockets, ...this.masterSockets]) {
+    for (const socket of [...config.global.cli.sockets, ...this.masterSockets]) {
       const { bind } = socket;
       for (const address of bind.disabled ? [] : bind.addresses) {
         if (!this.paused || address.kind !== 'inet') specs.set(formatAddress(address), { address, bind, socket });
@@ -84,7 +84,7 @@ export class CliServer {
 
   private admit(change: number): void {
     this.active += change;
-    while (this.waiting.length > 0 && this.active < this.master.config.global.admin.maxConnections) {
+    while (this.waiting.length > 0 && this.active < this.master.config.global.cli.maxConnections) {
       this.active++;
       this.waiting.shift()!();
     }

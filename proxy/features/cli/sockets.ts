@@ -3,6 +3,7 @@ import { Args } from '../../config/args.ts';
 import { type BindConfig, createBind } from '../../config/bind.ts';
 import { toConfigText } from '../../config/diagnostics.ts';
 import { KeywordTable } from '../../config/keywords.ts';
+import type { Language } from '../../config/language.ts';
 import type { Scope } from '../../config/scope.ts';
 import type { AccessLevel } from '../../core/commands/command.ts';
 import { BIND_KEYWORDS } from '../proxies/bind.ts';
@@ -19,12 +20,12 @@ export interface CliSocket {
 
 const NOT_FOR_CLI = ['proto', 'accept-proxy'];
 
-/** The words after `stats socket`. Of `scope`, the options only use `place` and `warn`. */
+/** The words after `stats socket`. Of `scope`, the options only use `language`, `place` and `warn`. */
 export function parseCliSocket(args: Args, scope: Scope, isMaster: boolean): CliSocket {
   const text = args.next('an address or a path');
   // A word without a port is a path, even a relative one.
   const addresses = /[:@]/.test(text) ? parseListenAddresses(text) : [parseAddress(`unix@${text}`)];
-  const bind = createBind(addresses, scope.place);
+  const bind = createBind(scope.language, addresses, scope.place);
   const socket: CliSocket = { bind, isMaster, level: isMaster ? 'admin' : 'operator', severityOutput: 'none' };
   const options = new KeywordTable(BIND_KEYWORDS.filter(({ name }) => !NOT_FOR_CLI.includes(name)));
   while (!args.done) {
@@ -37,7 +38,7 @@ export function parseCliSocket(args: Args, scope: Scope, isMaster: boolean): Cli
   return socket;
 }
 
-export function parseMasterSocket(text: string): CliSocket {
-  const scope: Pick<Scope, 'place' | 'warn'> = { place: { file: '-S', line: 0 }, warn() {} };
+export function parseMasterSocket(text: string, language: Language): CliSocket {
+  const scope: Pick<Scope, 'language' | 'place' | 'warn'> = { language, place: { file: '-S', line: 0 }, warn() {} };
   return parseCliSocket(new Args(toConfigText(text).split(',')), scope as Scope, true);
 }

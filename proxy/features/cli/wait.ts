@@ -1,7 +1,7 @@
 import { setTimeout as delay } from 'node:timers/promises';
-import type { MasterRuntime } from '../../assembly/master-runtime.ts';
 import { ConfigError } from '../../config/diagnostics.ts';
 import type { RuntimeCommand } from '../../core/commands/command.ts';
+import type { MasterRuntime } from '../../core/master-runtime.ts';
 import { reportBackends } from '../backends/report.ts';
 
 const POLL_INTERVAL = 20;

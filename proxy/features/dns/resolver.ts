@@ -14,6 +14,13 @@ import {
 } from './section.ts';
 import { isReachable } from './udp-socket.ts';
 
+declare module '../../config/slots.ts' {
+  interface GlobalSlots {
+    /** `dns-accept-family` */
+    dnsFamily: 'both' | 'ipv4' | 'ipv6' | 'auto';
+  }
+}
+
 export type Failure = 'nx' | 'refused' | 'timeout' | 'other';
 
 export interface Answer {
@@ -150,7 +157,7 @@ function systemResolvers(): ResolversConfig {
 }
 
 function ignoredType({ global }: Config): RecordType | null {
-  const family = global.backends.dnsFamily;
+  const family = global.dnsFamily;
   if (family !== 'auto') return family === 'both' ? null : family === 'ipv4' ? RecordType.Aaaa : RecordType.A;
   const addresses = Object.values(networkInterfaces()).flat();
   return addresses.some((each) => each?.family === 'IPv6' && !each.internal && !each.scopeid) ? null : RecordType.Aaaa;

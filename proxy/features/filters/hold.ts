@@ -1,6 +1,6 @@
 import { ONE_HOLD } from '../../core/stage.ts';
 import type { Stream } from '../../core/stream.ts';
-import type { Direction } from '../rules/settings.ts';
+import type { Direction } from '../../protocols/http/message.ts';
 
 /** One filter's hold on the sender of a body. */
 export class Hold {

@@ -1,10 +1,25 @@
 import type { Stream } from '../../core/stream.ts';
-import type { Direction } from '../rules/settings.ts';
+import type { Direction } from '../../protocols/http/message.ts';
 import type { Budget } from './bandwidth/budget.ts';
 import type { Lane } from './bandwidth/pacer.ts';
+import type { CacheVisit } from './cache/policy.ts';
+
+declare module '../../config/slots.ts' {
+  interface GlobalSlots {
+    filters: FilterGlobals;
+  }
+  interface ProxySlots {
+    filterSettings: Readonly<FilterSettings>;
+  }
+}
+
+declare module '../../core/slots.ts' {
+  interface StreamSlots {
+    filterState: StreamFilterState | null;
+  }
+}
 
 export interface FilterGlobals {
-  maxCookieCapture: number;
   zlib: { level: number; memLevel: number; windowBits: number };
   /** Bytes a second, and percent of a core, past which no new response is compressed; 0 for no limit. */
   maxCompressionRate: number;
@@ -13,7 +28,6 @@ export interface FilterGlobals {
 
 export function defaultFilterGlobals(): FilterGlobals {
   return {
-    maxCookieCapture: 63,
     zlib: { level: 1, memLevel: 8, windowBits: 15 },
     maxCompressionRate: 0,
     maxCompressionCpu: 0,
@@ -54,3 +68,14 @@ export const DEFAULT_FILTER_SETTINGS: Readonly<FilterSettings> = {
   offload: false,
   bandwidthLimits: [],
 };
+
+export class StreamFilterState {
+  /** Set once the response is being compressed. */
+  compression: { algorithm: string; bytesIn: number; bytesOut: number } | null = null;
+  /** What `cache-use` made of the request; `hit` is the name of the cache that answered. */
+  cache: CacheVisit | null = null;
+}
+
+export function filterState(stream: Stream): StreamFilterState {
+  return (stream.filterState ??= new StreamFilterState());
+}

@@ -1,11 +1,17 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { WorkerRuntime } from '../../assembly/worker-runtime.ts';
 import type { ConfigChange } from '../../config/config.ts';
 import type { Subsystem } from '../../core/process/subsystem.ts';
+import type { WorkerRuntime } from '../../core/runtime.ts';
 import { INVALIDATE, REPORT_CACHE, reportOn } from './cache/report.ts';
 import { CACHE } from './cache/section.ts';
 import { CacheStore } from './cache/store.ts';
 import { CompressionLoad } from './compression/load.ts';
+
+declare module '../../core/slots.ts' {
+  interface WorkerSlots {
+    readonly filters: FilterWorker;
+  }
+}
 
 export class FilterWorker implements Subsystem {
   readonly compressionLoad = new CompressionLoad();

@@ -2,7 +2,7 @@ import type { Lease, ServerConnection } from '../../core/pool.ts';
 import type { ServerFailure, ServerSide } from '../../core/sides.ts';
 import type { Stream } from '../../core/stream.ts';
 import { InternalError } from '../../io/faults.ts';
-import type { Receiver, Transport } from '../../io/transport.ts';
+import type { Receiver, TlsDetails, Transport } from '../../io/transport.ts';
 import { type MessageHandler, ResponseParser } from '../../protocols/http/h1/parser.ts';
 import {
   asksToClose,
@@ -14,13 +14,12 @@ import {
 import type { Headers } from '../../protocols/http/headers.ts';
 import { CHUNKED, type Request, type Response } from '../../protocols/http/message.ts';
 import type { HttpGlobals } from '../../protocols/http/settings.ts';
-import type { TlsSession } from '../tls/settings.ts';
 
 /** An HTTP/1 connection to a server. It serves one stream at a time, and waits in a pool between them. */
 export class Http1BackendConnection implements Receiver, MessageHandler<Response>, ServerSide, ServerConnection {
   readonly protocol = 'h1';
   readonly transport: Transport;
-  readonly tls: TlsSession | null;
+  readonly tls: TlsDetails | null;
   readonly lease: Lease;
   private readonly parser: ResponseParser;
   private stream: Stream | null = null;
@@ -36,7 +35,7 @@ export class Http1BackendConnection implements Receiver, MessageHandler<Response
   /** Inside `onData`, which must see whether bytes follow the response before the connection is used again. */
   private reading = false;
 
-  constructor(transport: Transport, tls: TlsSession | null, lease: Lease, limits: HttpGlobals) {
+  constructor(transport: Transport, tls: TlsDetails | null, lease: Lease, limits: HttpGlobals) {
     this.transport = transport;
     this.tls = tls;
     this.lease = lease;
@@ -140,7 +139,7 @@ export class Http1BackendConnection implements Receiver, MessageHandler<Response
     if (stream === null) return this.settle();
     if (at >= 0) return;
     const { fault, bytes, offset } = this.parser.failure!;
-    stream.runtime.statistics.invalidMessage(stream, 'response', bytes, offset, fault.reason);
+    stream.runtime.counters.invalidMessage(stream, 'response', bytes, offset, fault.reason);
     stream.onServerFailure('invalid');
   }
 

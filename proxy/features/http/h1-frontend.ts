@@ -140,7 +140,7 @@ export class Http1FrontendConnection implements Receiver, MessageHandler<Request
     }
     const { fault, bytes, offset } = this.parser.failure!;
     const stream = this.stream ?? this.open(null);
-    session.runtime.statistics.invalidMessage(stream, 'request', bytes, offset, fault.reason);
+    session.runtime.counters.invalidMessage(stream, 'request', bytes, offset, fault.reason);
     this.refuse(fault.status, 'P');
   }
 

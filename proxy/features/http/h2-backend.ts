@@ -4,7 +4,7 @@ import type { ServerSide } from '../../core/sides.ts';
 import type { Stream } from '../../core/stream.ts';
 import { clock } from '../../io/clock.ts';
 import { Timer } from '../../io/timer.ts';
-import { CLOSING_PATIENCE, type Transport } from '../../io/transport.ts';
+import { CLOSING_PATIENCE, type TlsDetails, type Transport } from '../../io/transport.ts';
 import { Channel } from '../../protocols/http/h2/channel.ts';
 import { Http2Connection } from '../../protocols/http/h2/connection.ts';
 import { ErrorCode, isRelayable, MAX_WINDOW, PREFACE, Setting } from '../../protocols/http/h2/frames.ts';
@@ -13,7 +13,6 @@ import { encodeFields, encoder, readResponse } from '../../protocols/http/h2/mes
 import type { Headers } from '../../protocols/http/headers.ts';
 import { CHUNKED, hasNoBody, type Request, type Response, UNTIL_CLOSE } from '../../protocols/http/message.ts';
 import type { HttpGlobals } from '../../protocols/http/settings.ts';
-import type { TlsSession } from '../tls/settings.ts';
 
 /** More on one connection would let one slow TCP window hold up too many requests. */
 const MAX_CHANNELS = 100;
@@ -21,7 +20,7 @@ const WEBSOCKET_GUID = '258EAFA5-E914-47DA-95CA-C5AB0DC85B11';
 
 /** An HTTP/2 connection to a server. It stays in its pool for as long as it has room for another request. */
 export class Http2BackendConnection extends Http2Connection implements ServerConnection {
-  readonly tls: TlsSession | null;
+  readonly tls: TlsDetails | null;
   readonly lease: Lease;
   private active = 0;
   private pooled = false;
@@ -29,7 +28,7 @@ export class Http2BackendConnection extends Http2Connection implements ServerCon
   /** A request for a tunnel, which must wait to hear whether the server takes those (RFC 8441, section 3). */
   private undecided: ((allowed: boolean) => void) | null = null;
 
-  constructor(transport: Transport, tls: TlsSession | null, lease: Lease, limits: HttpGlobals) {
+  constructor(transport: Transport, tls: TlsDetails | null, lease: Lease, limits: HttpGlobals) {
     super(transport, limits);
     this.tls = tls;
     this.lease = lease;

@@ -5,7 +5,6 @@ import type { Scope } from '../../config/scope.ts';
 import { prependRule, Verdict } from '../../core/rule.ts';
 import { HOST_NAME } from '../../expressions/fetches/process.ts';
 import { compileFormat, compileTemplate, type Template } from '../../expressions/format/format.ts';
-
 import type { LogSettings } from './settings.ts';
 import { addStepRules, LOG_STEPS } from './steps.ts';
 import { parseTarget, parseTargets, TARGET_ARGS } from './target.ts';
@@ -71,7 +70,7 @@ export const globalKeywords: readonly Keyword<GlobalConfig>[] = [
     name: 'tune.http.logurilen',
     args: '<length>',
     doc: 'How much of a request line is kept for the log; by default 1024 bytes.',
-    parse: ({ log }, args) => void (log.uriLength = args.integer(1)),
+    parse: ({ samples }, args) => void (samples.uriLength = args.integer(1)),
   },
 ];
 
@@ -166,7 +165,7 @@ export const proxyKeywords: readonly ProxyKeyword[] = [
 export function finishProxy(proxy: ProxyConfig, scope: Scope): void {
   const { targets, format, tcpFormat, steps } = proxy.log;
   if (!proxy.isFrontend || targets.length === 0) return;
-  if (tcpFormat && proxy.mode === 'tcp' && !proxy.ruleSettings.switchesMode) {
+  if (tcpFormat && proxy.mode === 'tcp' && !proxy.switchesMode) {
     scope.warn(`'option httplog' needs 'mode http', so ${proxy.kind} '${proxy.name}' falls back to 'option tcplog'`);
     change(proxy, { format: tcpFormat });
   }

@@ -1,18 +1,23 @@
-import type { WorkerRuntime } from '../../assembly/worker-runtime.ts';
 import type { ConfigChange } from '../../config/config.ts';
 import type { ProxyConfig } from '../../config/proxy.ts';
 import { listenerId } from '../../core/listener-id.ts';
 import type { Subsystem } from '../../core/process/subsystem.ts';
+import type { AccessLog, WorkerRuntime } from '../../core/runtime.ts';
 import type { Stream } from '../../core/stream.ts';
-import { ALIASES } from '../../expressions/format/aliases.ts';
+import { STREAM_ALIASES } from '../../expressions/format/aliases.ts';
 import type { Template } from '../../expressions/format/format.ts';
 import type { Format } from '../../expressions/sample.ts';
-import { routeLine } from '../backends/log-mode.ts';
 import type { Origin } from './header.ts';
 import { LONGEST_LINE, writeTemplate, writeText } from './line.ts';
 import { type Batch, LOG_BATCH, LOG_DROPS, Outbox } from './outbox.ts';
 import { overrideFor } from './profile.ts';
-import { LEVELS, type Step, type Target } from './settings.ts';
+import { LEVELS, type LineRouter, type Step, type Target } from './settings.ts';
+
+declare module '../../core/slots.ts' {
+  interface WorkerSlots {
+    readonly logs: Logs;
+  }
+}
 
 const [ERROR, INFO] = [LEVELS.indexOf('err'), LEVELS.indexOf('info')];
 /** The values of `fc_err` for a client that closed or timed out before it sent a byte. */
@@ -26,14 +31,15 @@ export function isAbnormal({ cause, retries, redispatched, response }: Stream): 
 }
 
 /** One worker's access logs. It writes the lines; the master owns the destinations. */
-export class Logs implements Subsystem {
+export class Logs implements AccessLog, Subsystem {
   /** Of the line that is being written, for `%OG`. */
   step: Step | null = null;
   private readonly runtime: WorkerRuntime;
+  private readonly routeLine: LineRouter;
   private readonly outbox = new Outbox(
     (batch) => this.send(batch),
     (backend, text) => {
-      const server = routeLine(this.runtime.backends.registry, backend, text);
+      const server = this.routeLine(backend, text);
       if (!server) this.runtime.master.send(LOG_DROPS, 1);
       return server;
     },
@@ -44,7 +50,8 @@ export class Logs implements Subsystem {
   private inFlight = 0;
   private dropped = 0;
 
-  constructor(runtime: WorkerRuntime) {
+  constructor(runtime: WorkerRuntime, routeLine: LineRouter) {
+    this.routeLine = routeLine;
     this.runtime = runtime;
   }
 
@@ -62,17 +69,20 @@ export class Logs implements Subsystem {
     return this.counts.get(frontend.name)?.lines ?? 0;
   }
 
-  /** The response head is about to leave, or in TCP mode the server has connected: the moment of `option logasap`. */
+  writesEarly(stream: Stream): boolean {
+    return stream.frontend.log.early;
+  }
+
+  /** This is the moment of `option logasap`. */
   responseStarted(stream: Stream): void {
     if (!stream.frontend.log.early) return;
     this.streamClosed(stream, stream.isHttp ? 'response' : 'connect');
     stream.logState = 'silent';
   }
 
-  /** Not called for a stream with a `parent`. */
   streamClosed(stream: Stream, step: Step = 'close'): void {
     const { log } = stream.frontend;
-    if (log.targets.length === 0 || stream.logState === 'silent' || stream.ruleState?.monitor) return;
+    if (log.targets.length === 0 || stream.logState === 'silent' || stream.overrides?.unlogged) return;
     const unreadable = stream.isHttp && stream.request === null;
     if (log.steps !== null && !unreadable && !log.steps.includes('close')) return;
     if (log.skipsEmpty && stream.bytesIn === 0 && stream.request === null) return;
@@ -89,7 +99,6 @@ export class Logs implements Subsystem {
     if (logState !== 'silent') this.write(stream, logState ?? INFO, step, frontend.log.format, profile);
   }
 
-  /** A handshake failed; see `stream.session.error`. The stream exists only to be logged. */
   connectionFailed(stream: Stream): void {
     const { frontend, session, source } = stream;
     const { log } = frontend;
@@ -103,7 +112,12 @@ export class Logs implements Subsystem {
     });
     const client = source.ip ? `${source.ip.text}:${source.port}` : `unix:${listenerId(stream)}`;
     const place = `${frontend.name}/${session.listener.bind.name || listenerId(stream)}`;
-    this.say(stream, unserved, level, `${client} [${ALIASES.t!.read(stream)}] ${place}: ${session.error?.message}`);
+    this.say(
+      stream,
+      unserved,
+      level,
+      `${client} [${STREAM_ALIASES.t!.read(stream)}] ${place}: ${session.error?.message}`,
+    );
   }
 
   /** The line of a frontend without a log format. */

@@ -1,10 +1,9 @@
-import type { MasterRuntime } from '../../assembly/master-runtime.ts';
 import type { Config, ConfigChange } from '../../config/config.ts';
 import type { ProxyConfig } from '../../config/proxy.ts';
+import type { MasterRuntime } from '../../core/master-runtime.ts';
 import type { Subsystem } from '../../core/process/subsystem.ts';
 import { tick } from '../../io/clock.ts';
 import { say } from '../../io/console.ts';
-import { routeLine } from '../backends/log-mode.ts';
 import { Forwarder, type Relay } from './forward/forwarder.ts';
 import { forwardSection } from './forward/section.ts';
 import type { Origin } from './header.ts';
@@ -17,7 +16,13 @@ import { StreamOutput } from './outputs/stream.ts';
 import { UdpOutput } from './outputs/udp.ts';
 import { UnixDatagramOutput } from './outputs/unix-datagram.ts';
 import { findRing } from './ring.ts';
-import { type Destination, type Level, LEVELS, type Target } from './settings.ts';
+import { type Destination, type Level, LEVELS, type LineRouter, type Target } from './settings.ts';
+
+declare module '../../core/slots.ts' {
+  interface MasterSlots {
+    readonly logs: LogMaster;
+  }
+}
 
 /** How long an output stays open after its last `log` line went, for requests that began before. */
 const LINGER = 30_000;
@@ -37,11 +42,12 @@ export class LogMaster implements Subsystem {
   /** The lines that were lost since the start, in all processes: `DroppedLogs`. */
   dropped = 0;
   private readonly runtime: MasterRuntime;
+  private readonly routeLine: LineRouter;
   private readonly outputs = new Map<string, Output>();
   private readonly outbox = new Outbox(
     (batch) => this.write({ ...batch, bytes: new Uint8Array(batch.bytes) }),
     (backend, text) => {
-      const server = routeLine(this.runtime.backends.registry, backend, text);
+      const server = this.routeLine(backend, text);
       if (!server) this.dropped++;
       return server;
     },
@@ -49,7 +55,8 @@ export class LogMaster implements Subsystem {
   private readonly forwarders = new Map<string, Forwarder>();
   private sweepIsDue = false;
 
-  constructor(runtime: MasterRuntime) {
+  constructor(runtime: MasterRuntime, routeLine: LineRouter) {
+    this.routeLine = routeLine;
     this.runtime = runtime;
     runtime.workers.on(LOG_BATCH, (batch) => this.write(batch));
     runtime.workers.on(LOG_DROPS, (lines) => void (this.dropped += lines));

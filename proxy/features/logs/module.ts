@@ -7,6 +7,7 @@ import { describeSample } from '../../expressions/cast.ts';
 import { compileNamedCondition } from '../../expressions/condition.ts';
 import { converterWith } from '../../expressions/rows.ts';
 import type { ConverterKeyword } from '../../expressions/sample.ts';
+import { LOG_ALIASES } from './aliases.ts';
 import { forwardSection } from './forward/section.ts';
 import { finishProxy, globalKeywords, LOG_FORMATS, proxyKeywords } from './keywords.ts';
 import { isAbnormal } from './logs.ts';
@@ -113,6 +114,7 @@ export const logModule: Module = {
   global: globalKeywords,
   proxy: proxyKeywords,
   sections: [ringSection, profileSection, forwardSection],
+  aliases: LOG_ALIASES,
   converters,
   actions,
   commands: [showEvents],

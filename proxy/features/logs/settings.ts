@@ -1,6 +1,21 @@
 import type { Template } from '../../expressions/format/format.ts';
 import type { Format } from '../../expressions/sample.ts';
 
+declare module '../../config/slots.ts' {
+  interface GlobalSlots {
+    log: LogGlobals;
+  }
+  interface ProxySlots {
+    log: Readonly<LogSettings>;
+  }
+}
+
+declare module '../../core/slots.ts' {
+  interface StreamSlots {
+    logState: StreamLogState | null;
+  }
+}
+
 export const LEVELS = ['emerg', 'alert', 'crit', 'err', 'warning', 'notice', 'info', 'debug'] as const;
 export type Level = (typeof LEVELS)[number];
 
@@ -33,6 +48,9 @@ export type Destination =
   | { readonly kind: 'ring'; readonly name: string }
   | { readonly kind: 'datagram' | 'stream'; readonly address: SocketAddress; readonly octetCount?: boolean };
 
+/** Finds the server of a backend in `mode log` that is to get a line. Null if there is none. */
+export type LineRouter = (backend: string, text: Buffer) => Destination | null;
+
 /** One `log` line. */
 export interface Target {
   /** A backend stands for whichever of its servers gets the line. */
@@ -58,11 +76,10 @@ export interface LogGlobals {
   targets: Target[];
   tag: string;
   hostName: string | null;
-  uriLength: number;
 }
 
 export function defaultLogGlobals(): LogGlobals {
-  return { targets: [], tag: 'haproxy', hostName: null, uriLength: 1024 };
+  return { targets: [], tag: 'haproxy', hostName: null };
 }
 
 export interface LogSettings {

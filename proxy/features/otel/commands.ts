@@ -1,14 +1,11 @@
-import type { MasterRuntime } from '../../assembly/master-runtime.ts';
 import type { Args } from '../../config/args.ts';
 import { ConfigError } from '../../config/diagnostics.ts';
 import type { RuntimeCommand } from '../../core/commands/command.ts';
+import type { MasterRuntime } from '../../core/master-runtime.ts';
 import { parseRate } from './model-file.ts';
 import type { Controls } from './model.ts';
 import { SIGNALS } from './pipeline.ts';
-import { COUNTS, noCounts, type OtelCounts, OVERRIDES } from './worker.ts';
-
-/** Made at an operator's first change. It lasts through reloads, and is given to new workers. */
-const overridesOf = new WeakMap<MasterRuntime, Partial<Controls>>();
+import { COUNTS, noCounts, type OtelCounts } from './worker.ts';
 
 /** The totals of the running workers. */
 export async function otelCounts({ workers }: MasterRuntime): Promise<OtelCounts> {
@@ -29,7 +26,7 @@ function describe(master: MasterRuntime, text: (controls: Controls) => string): 
   );
   if (filters.size === 0) throw new ConfigError('No OpenTelemetry filter is configured.');
   return [...filters]
-    .map(([id, controls]) => `flt-otel ${id}: ${text({ ...controls, ...overridesOf.get(master) })}\n`)
+    .map(([id, controls]) => `flt-otel ${id}: ${text({ ...controls, ...master.otel.overrides })}\n`)
     .join('');
 }
 
@@ -55,9 +52,7 @@ function control(
       const before = describe(master, show);
       const change = read(words);
       if (!change) return before;
-      if (!overridesOf.has(master)) master.workers.onJoin((worker) => worker.send(OVERRIDES, overridesOf.get(master)!));
-      overridesOf.set(master, { ...overridesOf.get(master), ...change });
-      await master.workers.gather(OVERRIDES, overridesOf.get(master)!);
+      await master.otel.override(change);
       return describe(master, show);
     },
   };

@@ -1,5 +1,11 @@
 import type { FilterModel } from './model.ts';
 
+declare module '../../config/slots.ts' {
+  interface ProxySlots {
+    otel: Readonly<OtelSettings>;
+  }
+}
+
 export interface OtelSettings {
   filters: readonly FilterModel[];
 }

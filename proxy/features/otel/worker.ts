@@ -1,7 +1,7 @@
-import type { WorkerRuntime } from '../../assembly/worker-runtime.ts';
 import type { ConfigChange } from '../../config/config.ts';
 import { topic } from '../../core/process/channel.ts';
 import type { Subsystem } from '../../core/process/subsystem.ts';
+import type { WorkerRuntime } from '../../core/runtime.ts';
 import type { Stream } from '../../core/stream.ts';
 import { clock } from '../../io/clock.ts';
 import { say } from '../../io/console.ts';
@@ -9,6 +9,12 @@ import { LEVELS } from '../logs/settings.ts';
 import type { Controls, FilterModel } from './model.ts';
 import { type ExportCounts, Pipeline, type PipelineOwner, type Signal } from './pipeline.ts';
 import { StreamTrace } from './trace.ts';
+
+declare module '../../core/slots.ts' {
+  interface WorkerSlots {
+    readonly otel: OtelWorker;
+  }
+}
 
 export type OtelCounts = Record<Signal, ExportCounts> & {
   streams: { traced: number; skipped: number; errors: number };

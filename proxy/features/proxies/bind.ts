@@ -2,6 +2,13 @@ import type { Args } from '../../config/args.ts';
 import { type BindConfig, parseMode } from '../../config/bind.ts';
 import { hint, type Keyword } from '../../config/keywords.ts';
 
+declare module '../../config/slots.ts' {
+  interface BindSlots {
+    /** 0 for no limit of its own. */
+    maxconn: number;
+  }
+}
+
 const row = (
   name: string,
   args: string,

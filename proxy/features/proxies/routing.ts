@@ -9,7 +9,6 @@ import { switchToHttp } from '../../core/pipeline/phases.ts';
 import { type Action, appendRule, Verdict } from '../../core/rule.ts';
 import type { Stream } from '../../core/stream.ts';
 import { compileCondition, compileFormat } from '../../expressions/compile.ts';
-import { isOpenTo } from '../backends/publishing.ts';
 
 export function checkBackend(config: Config, frontend: ProxyConfig, name: string): void {
   const backend = config.backends.get(name);
@@ -23,7 +22,7 @@ export function checkBackend(config: Config, frontend: ProxyConfig, name: string
 /** A computed name that matches no backend leads to the default one. */
 function select(stream: Stream, name: string): Verdict {
   const backend = stream.config.backends.get(name);
-  if (backend && !isOpenTo(stream, backend)) return Verdict.Next;
+  if (backend && !stream.runtime.dispatcher.isOpenTo(stream, backend)) return Verdict.Next;
   if (backend && (backend.mode === 'http' || (backend.mode === 'tcp' && !stream.isHttp)))
     stream.chosenBackend = backend;
   return Verdict.Stop;

@@ -1,5 +1,6 @@
 import type { Stream } from '../../core/stream.ts';
-import { type Direction, ruleState } from './settings.ts';
+import type { Direction } from '../../protocols/http/message.ts';
+import { ruleState } from './settings.ts';
 
 const NONE: readonly string[] = [];
 

@@ -9,7 +9,6 @@ import { appendRule, NO_RULES, type RuleSet } from '../../core/rule.ts';
 import { compileCondition } from '../../expressions/compile.ts';
 import { compileRedirect } from './actions/redirect.ts';
 import { awaitPasswordChecks } from './auth/verify.ts';
-import { changeSettings } from './settings.ts';
 
 /** Rule sets that users write, in the order in which they run. */
 const REQUEST_ORDER: readonly RuleSet[] = [
@@ -25,19 +24,8 @@ const REQUEST_ORDER: readonly RuleSet[] = [
 const RESPONSE_ORDER: readonly RuleSet[] = ['tcpResponse', 'httpResponse'];
 const NEEDS_HTTP: readonly RuleSet[] = ['httpRequest', 'redirect', 'httpResponse', 'httpAfterResponse'];
 
-const indexes = new WeakMap<readonly ActionKeyword[], Map<string, ActionKeyword[]>>();
-
-function actionsByName(actions: readonly ActionKeyword[]): Map<string, ActionKeyword[]> {
-  let index = indexes.get(actions);
-  if (!index) {
-    indexes.set(actions, (index = new Map<string, ActionKeyword[]>()));
-    for (const action of actions) index.set(action.name, [...(index.get(action.name) ?? []), action]);
-  }
-  return index;
-}
-
 function findAction(word: string, set: RuleSet, scope: Scope): { row: ActionKeyword; suffix: string } {
-  const index = actionsByName(scope.language.actions);
+  const index = scope.language.actionsByName;
   const [, head = word, inside] = /^([^(]+)\((.*)\)$/s.exec(word) ?? [];
   const [, stem = '', digits = ''] = index.has(head) ? [] : (/^(.*\D)(\d+)$/.exec(word) ?? []);
   const rows = index.get(head) ?? index.get(stem)?.filter(({ suffix }) => suffix === 'number') ?? [];
@@ -93,7 +81,7 @@ function ruleKeyword(set: RuleSet, where: ProxySides, doc: string): ProxyKeyword
       const { row, suffix } = findAction(args.next('an action'), set, scope);
       const action = row.compile(args, scope, suffix);
       const condition = compileCondition(atCondition(args), scope);
-      if (row.name === 'switch-mode') changeSettings(proxy, { switchesMode: true });
+      if (row.name === 'switch-mode') proxy.switchesMode = true;
       warnOfOrder(proxy, set, scope);
       if (proxy.ruleSettings.hashedUserlists.length > 0 && (set === 'httpRequest' || set === 'tcpRequest'))
         appendRule(proxy, set, { condition: null, action: awaitPasswordChecks, place: scope.place });
@@ -149,7 +137,7 @@ export const RULE_KEYWORDS: readonly ProxyKeyword[] = [
 
 /** Checks what can only be known at the end of a section. It must run before options are turned into rules. */
 export function checkRules(proxy: ProxyConfig, scope: Scope): void {
-  if (proxy.mode === 'tcp' && !proxy.ruleSettings.switchesMode) {
+  if (proxy.mode === 'tcp' && !proxy.switchesMode) {
     for (const set of NEEDS_HTTP) {
       const [first] = proxy.rules[set];
       if (first)

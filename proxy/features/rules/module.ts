@@ -8,6 +8,7 @@ import { REQUEST_LINE_ACTIONS } from './actions/request-line.ts';
 import { TUNING_ACTIONS } from './actions/tuning.ts';
 import { VERDICT_ACTIONS } from './actions/verdicts.ts';
 import { addBufferRule, BUFFER_REQUEST, WAIT_ACTIONS } from './actions/waits.ts';
+import { RULE_ALIASES } from './aliases.ts';
 import { addPasswordChecks, AUTH_ACTION, AUTH_FETCHES, PROXY_AUTH } from './auth/keywords.ts';
 import { USERLIST } from './auth/userlist.ts';
 import { BODY_LIMIT_ACTION } from './extensions/body-limit.ts';
@@ -53,6 +54,7 @@ export const rulesModule: Module = {
     SUBREQUEST_ACTION,
   ],
   fetches: [...AUTH_FETCHES, ...CAPTURE.fetches, UNIQUE_ID_FETCH],
+  aliases: RULE_ALIASES,
   converters: CAPTURE.converters,
   finishProxy(proxy, scope) {
     checkRules(proxy, scope);

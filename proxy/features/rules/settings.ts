@@ -1,19 +1,24 @@
 import type { Condition } from '../../core/rule.ts';
 import type { Stream } from '../../core/stream.ts';
 import type { Format } from '../../expressions/sample.ts';
-import type { Response } from '../../protocols/http/message.ts';
-import type { CacheVisit } from '../filters/cache/policy.ts';
+import type { Direction, Response } from '../../protocols/http/message.ts';
 import type { Userlist } from './auth/userlist.ts';
 
-export type Direction = 'request' | 'response';
-
-export interface Answer {
-  response: Response;
-  body: Buffer | string;
+declare module '../../config/slots.ts' {
+  interface GlobalSlots {
+    /** `tune.http.cookielen` */
+    maxCookieCapture: number;
+  }
+  interface ProxySlots {
+    ruleSettings: Readonly<RuleSettings>;
+  }
 }
 
-/** Makes a fresh answer each time. Null means to close without one. */
-export type Reply = (stream: Stream) => Answer | null;
+declare module '../../core/slots.ts' {
+  interface StreamSlots {
+    ruleState: StreamRuleState | null;
+  }
+}
 
 export interface CaptureSlot {
   length: number;
@@ -30,10 +35,6 @@ export interface AddressHeader {
 }
 
 export interface RuleSettings {
-  /** Error pages by status, where they are not the built-in ones. */
-  errors: ReadonlyMap<number, Reply>;
-  /** Sees each final response before `http-after-response`. True if it will answer in its place. */
-  interceptor: ((stream: Stream, response: Response) => boolean) | null;
   captures: Readonly<Record<Direction, readonly CaptureSlot[]>>;
   cookieCapture: { prefix: string; length: number } | null;
   monitorUri: string | null;
@@ -51,13 +52,9 @@ export interface RuleSettings {
   hashedUserlists: readonly Userlist[];
   /** `option http-use-proxy-header` */
   actsAsProxy: boolean;
-  /** A `switch-mode` rule can bring HTTP rules into play in a TCP frontend. */
-  switchesMode: boolean;
 }
 
 export const DEFAULT_RULE_SETTINGS: Readonly<RuleSettings> = {
-  errors: new Map(),
-  interceptor: null,
   captures: { request: [], response: [] },
   cookieCapture: null,
   monitorUri: null,
@@ -72,7 +69,6 @@ export const DEFAULT_RULE_SETTINGS: Readonly<RuleSettings> = {
   checksCache: false,
   hashedUserlists: [],
   actsAsProxy: false,
-  switchesMode: false,
 };
 
 export function changeSettings(proxy: { ruleSettings: Readonly<RuleSettings> }, change: Partial<RuleSettings>): void {
@@ -80,10 +76,6 @@ export function changeSettings(proxy: { ruleSettings: Readonly<RuleSettings> }, 
 }
 
 export class StreamRuleState {
-  /** The request line as received, once a rule has changed it. */
-  original: { method: string; target: string } | null = null;
-  /** Answered by `monitor-uri`, and so not logged. */
-  monitor = false;
   uniqueId: string | undefined = undefined;
   requestCaptures: (string | undefined)[] | null = null;
   responseCaptures: (string | undefined)[] | null = null;
@@ -97,13 +89,6 @@ export class StreamRuleState {
   earlyHints: Response | null = null;
   /** Whether the password in `authorization` fits its hash in each list. */
   passwordChecks: { authorization: string; verdicts: Map<Userlist, boolean> } | null = null;
-  /** Set once the response is being compressed. */
-  compression: { algorithm: string; bytesIn: number; bytesOut: number } | null = null;
-  /** What `cache-use` made of the request; `hit` is the name of the cache that answered. */
-  cache: CacheVisit | null = null;
-  tarpitTimeout: number | null = null;
-  /** Of a reply of our own, while its formats are being evaluated. */
-  replyStatus: number | null = null;
   /** `x-error-backend` has had its turn. */
   intercepted = false;
 }

@@ -2,11 +2,10 @@ import { Verdict } from '../../core/rule.ts';
 import type { Stream } from '../../core/stream.ts';
 import type { Request } from '../../protocols/http/message.ts';
 import { fits, rewriteFailed } from './rewrite.ts';
-import { ruleState } from './settings.ts';
 
 /** Logs and `capture.req.uri` show the request line as it was received. */
 export function rememberRequestLine(stream: Stream, { method, target }: Request): void {
-  ruleState(stream).original ??= { method, target };
+  stream.receivedLine ??= { method, target };
 }
 
 export function setTarget(stream: Stream, target: string): Verdict {

@@ -1,7 +1,7 @@
-import type { MasterRuntime } from '../../assembly/master-runtime.ts';
 import type { Args } from '../../config/args.ts';
 import { ConfigError } from '../../config/diagnostics.ts';
 import type { RuntimeCommand } from '../../core/commands/command.ts';
+import type { MasterRuntime } from '../../core/master-runtime.ts';
 import { JSON_SCHEMA, jsonValue, typedValue } from './field.ts';
 import { csvLines, jsonLines, typedLines } from './formats.ts';
 import { processInfo } from './info.ts';

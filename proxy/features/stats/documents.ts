@@ -1,5 +1,5 @@
-import type { MasterRuntime } from '../../assembly/master-runtime.ts';
 import type { ProxyConfig } from '../../config/proxy.ts';
+import type { MasterRuntime } from '../../core/master-runtime.ts';
 import { otelCounts } from '../otel/commands.ts';
 import { JSON_SCHEMA } from './field.ts';
 import { csvLines, jsonLines, typedLines } from './formats.ts';

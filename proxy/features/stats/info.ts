@@ -1,8 +1,8 @@
 import { readFileSync } from 'node:fs';
-import type { MasterRuntime } from '../../assembly/master-runtime.ts';
 import { VERSION } from '../../config/version.ts';
 import { splitUptime } from '../../core/commands/text.ts';
 import { listenersOf } from '../../core/listeners.ts';
+import type { MasterRuntime } from '../../core/master-runtime.ts';
 import type { Field } from './field.ts';
 import { keyOf, Slot } from './slots.ts';
 

@@ -1,6 +1,6 @@
-import type { MasterRuntime } from '../../assembly/master-runtime.ts';
 import type { Config, ConfigChange } from '../../config/config.ts';
 import { ConfigError } from '../../config/diagnostics.ts';
+import type { MasterRuntime } from '../../core/master-runtime.ts';
 import type { WorkerLink } from '../../core/process/channel.ts';
 import type { Subsystem } from '../../core/process/subsystem.ts';
 import { formatAddress } from '../../io/address.ts';
@@ -11,6 +11,12 @@ import { keyOf, Slot } from './slots.ts';
 import { loadStatsFile } from './stats-file.ts';
 import { ADMINISTER, type AdminOutcome, type AdminRequest, COLLECT, type CounterReport, REPORT } from './topics.ts';
 import { Totals } from './totals.ts';
+
+declare module '../../core/slots.ts' {
+  interface MasterSlots {
+    readonly stats: StatsMaster;
+  }
+}
 
 /** A stuck worker must not keep an operator from seeing the others. */
 const COLLECT_PATIENCE = 2000;

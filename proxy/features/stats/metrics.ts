@@ -1,5 +1,5 @@
-import type { MasterRuntime } from '../../assembly/master-runtime.ts';
 import { VERSION } from '../../config/version.ts';
+import type { MasterRuntime } from '../../core/master-runtime.ts';
 import type { otelCounts } from '../otel/commands.ts';
 import { type Column, COLUMNS, valueOf } from './columns.ts';
 import { processInfo } from './info.ts';

@@ -1,5 +1,5 @@
-import type { MasterRuntime } from '../../assembly/master-runtime.ts';
 import { inPieces } from '../../core/commands/pieces.ts';
+import type { MasterRuntime } from '../../core/master-runtime.ts';
 import type { WorkerLink } from '../../core/process/channel.ts';
 import { writeDocument } from './documents.ts';
 import { CLOSE_DOCUMENT, type DocumentRequest, OPEN_DOCUMENT, READ_DOCUMENT } from './topics.ts';

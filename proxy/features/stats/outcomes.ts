@@ -45,9 +45,10 @@ export function countOutcome(stream: Stream, { frontend, listener, backend, serv
     server?.add(slot, amount);
   };
   for (const slot of slotsFor(stream)) add(slot, 1);
-  if (!stream.ruleState) return;
-  const { failedRewrites, compression, cache } = stream.ruleState;
+  const failedRewrites = stream.ruleState?.failedRewrites ?? 0;
   if (failedRewrites > 0) add(Slot.FailedRewrites, failedRewrites);
+  if (!stream.filterState) return;
+  const { compression, cache } = stream.filterState;
   if (cache) add(Slot.CacheLookups, 1);
   if (cache && cache.hit !== null) add(Slot.CacheHits, 1);
   if (!compression) return;

@@ -1,17 +1,27 @@
 import type { ProxyConfig } from '../../config/proxy.ts';
 import type { Condition } from '../../core/rule.ts';
-import type { CliSocket } from '../cli/sockets.ts';
+
+declare module '../../config/slots.ts' {
+  interface GlobalSlots {
+    admin: AdminGlobals;
+  }
+  interface ProxySlots {
+    admin: Readonly<AdminSettings>;
+  }
+  interface ServerSlots {
+    guid: string | null;
+  }
+  interface BindSlots {
+    guidPrefix: string | null;
+  }
+}
 
 export interface AdminGlobals {
-  sockets: CliSocket[];
-  /** How long a client of a stats socket may be idle. */
-  timeout: number;
-  maxConnections: number;
   statsFile: string | null;
 }
 
 export function defaultAdminGlobals(): AdminGlobals {
-  return { sockets: [], timeout: 10_000, maxConnections: 10, statsFile: null };
+  return { statsFile: null };
 }
 
 export interface PageRule {

@@ -1,7 +1,7 @@
-import type { WorkerRuntime } from '../../assembly/worker-runtime.ts';
 import type { ConfigChange } from '../../config/config.ts';
 import type { ProxyConfig } from '../../config/proxy.ts';
 import type { Subsystem } from '../../core/process/subsystem.ts';
+import type { TrafficCounters, WorkerRuntime } from '../../core/runtime.ts';
 import type { Listener, Session } from '../../core/session.ts';
 import type { Stream } from '../../core/stream.ts';
 import { Counters } from './counters.ts';
@@ -12,6 +12,23 @@ import { Reporter } from './reporter.ts';
 import { Slot } from './slots.ts';
 import { COLLECT } from './topics.ts';
 
+declare module '../../config/slots.ts' {
+  interface ProxySlots {
+    /** Attached when first needed, and carried across reloads by name. */
+    counters: CountersOfProxy | null;
+  }
+}
+
+declare module '../backends/server.ts' {
+  interface ServerCounters extends Counters {}
+}
+
+declare module '../../core/slots.ts' {
+  interface WorkerSlots {
+    readonly statistics: Statistics;
+  }
+}
+
 /** The counters of the frontend and the backend of one name, each made when first needed. */
 export interface CountersOfProxy {
   frontend: Counters | null;
@@ -21,7 +38,7 @@ export interface CountersOfProxy {
 }
 
 /** Counts one worker's traffic. These run for every request, so they only add to plain numbers. */
-export class Statistics implements Subsystem {
+export class Statistics implements TrafficCounters, Subsystem {
   private readonly runtime: WorkerRuntime;
   private readonly reporter: Reporter;
   private readonly byName = new Map<string, CountersOfProxy>();
@@ -63,7 +80,6 @@ export class Statistics implements Subsystem {
     this.ofListener(listener)?.countConnection();
   }
 
-  /** It has passed the connection and session rules and the handshakes. */
   sessionStarted({ listener, tls }: Session): void {
     for (const counters of [
       this.reporter.touch(this.process),
@@ -92,7 +108,6 @@ export class Statistics implements Subsystem {
     own?.add(Slot.TlsFailed);
   }
 
-  /** Not called for a stream with a `parent`. */
   streamStarted(stream: Stream): void {
     if (stream.isHttp) this.ofFrontend(stream.frontend).countRequest();
   }
@@ -101,7 +116,6 @@ export class Statistics implements Subsystem {
     this.ofBackend(stream.backend).countSession();
   }
 
-  /** An attempt at `stream.server` begins, on a new connection or a pooled one. */
   serverTried(stream: Stream, reused: boolean): void {
     const slot = reused ? Slot.Reuses : Slot.Connects;
     const server = this.ofServer(stream);
@@ -110,14 +124,12 @@ export class Statistics implements Subsystem {
     this.ofBackend(stream.backend).add(slot);
   }
 
-  /** Called while `stream.server` is still the one that failed. */
   retried(stream: Stream, redispatch: boolean): void {
     const slot = redispatch ? Slot.Redispatches : Slot.Retries;
     this.ofServer(stream)?.add(slot);
     this.ofBackend(stream.backend).add(slot);
   }
 
-  /** For `show errors`: a message that could not be read, and the offset of the fault. */
   invalidMessage(stream: Stream, side: 'request' | 'response', bytes: Buffer, offset: number, reason: string): void {
     reportInvalid(stream, side, bytes, offset, reason);
   }
@@ -140,7 +152,7 @@ export class Statistics implements Subsystem {
       server?.add(Slot.Requests);
     }
     if (backend !== null && server !== null) countTimes(stream, backend, server);
-    if (stream.cause !== '-' || stream.ruleState !== null)
+    if (stream.cause !== '-' || stream.ruleState !== null || stream.filterState !== null)
       countOutcome(stream, { frontend, listener, backend, server });
   }
 

@@ -1,11 +1,9 @@
 import { readFileSync } from 'node:fs';
 import type { Args } from '../../config/args.ts';
-import type { BindConfig } from '../../config/bind.ts';
 import type { Config } from '../../config/config.ts';
 import { ConfigError } from '../../config/diagnostics.ts';
 import { describeFileError } from '../../config/files.ts';
 import type { Module } from '../../config/language.ts';
-import type { ServerConfig } from '../../config/server.ts';
 import { formatAddress } from '../../io/address.ts';
 import { say } from '../../io/console.ts';
 import { keyOf, Slot } from './slots.ts';
@@ -26,22 +24,19 @@ const SAVED: Record<string, Slot> = {
   reuse: Slot.Reuses, cache_lookups: Slot.CacheLookups, cache_hits: Slot.CacheHits, eint: Slot.InternalErrors,
 };
 
-/** Few lines have one, so it is kept beside them rather than in each. */
-const guids = new WeakMap<ServerConfig | BindConfig, string>();
-
-/** The totals's keys by guid. Whatever has no guid goes by its name. */
+/** The keys of the totals by guid. Whatever has no guid goes by its name. */
 function identify(config: Config, side: Side): Map<string, string> {
   const keys = new Map<string, string>();
   for (const proxy of (side === 'fe' ? config.frontends : config.backends).values()) {
     const { name } = proxy;
     keys.set(proxy.admin.guid ?? name, keyOf(side === 'fe' ? 'frontend' : 'backend', name));
     for (const server of side === 'be' ? proxy.servers : []) {
-      keys.set(guids.get(server) ?? `${name}/${server.name}`, keyOf('server', name, server.name));
+      keys.set(server.guid ?? `${name}/${server.name}`, keyOf('server', name, server.name));
     }
     for (const bind of side === 'fe' && proxy.admin.socketStats ? proxy.binds : []) {
       for (const [index, address] of bind.addresses.map(formatAddress).entries()) {
         keys.set(
-          guids.has(bind) ? `${guids.get(bind)}-${index}` : `${name}/${address}`,
+          bind.guidPrefix !== null ? `${bind.guidPrefix}-${index}` : `${name}/${address}`,
           keyOf('listener', name, address),
         );
       }
@@ -118,7 +113,7 @@ export const STATS_FILE_KEYWORDS = {
       name: 'guid',
       args: '<text>',
       doc: doc('the server'),
-      parse: (server, args) => void guids.set(server, parseGuid(args)),
+      parse: (server, args) => void (server.guid = parseGuid(args)),
     },
   ],
   bind: [
@@ -126,7 +121,7 @@ export const STATS_FILE_KEYWORDS = {
       name: 'guid-prefix',
       args: '<text>',
       doc: doc('the listeners'),
-      parse: (bind, args) => void guids.set(bind, parseGuid(args)),
+      parse: (bind, args) => void (bind.guidPrefix = parseGuid(args)),
     },
   ],
 } satisfies Module;

@@ -1,6 +1,6 @@
-import type { MasterRuntime } from '../../assembly/master-runtime.ts';
 import type { ProxyConfig } from '../../config/proxy.ts';
 import { idOfListener } from '../../core/listener-id.ts';
+import type { MasterRuntime } from '../../core/master-runtime.ts';
 import { formatAddress } from '../../io/address.ts';
 import { type BackendReport, reportBackends, type ServerReport } from '../backends/report.ts';
 import { keyOf, type Kind, Slot } from './slots.ts';

@@ -1,5 +1,5 @@
-import type { MasterRuntime } from '../../assembly/master-runtime.ts';
 import type { ConfigChange } from '../../config/config.ts';
+import type { MasterRuntime } from '../../core/master-runtime.ts';
 import type { WorkerLink } from '../../core/process/channel.ts';
 import type { Subsystem } from '../../core/process/subsystem.ts';
 import { clock, tick } from '../../io/clock.ts';
@@ -24,6 +24,12 @@ import { TableRegistry } from './registry.ts';
 import type { TableConfig } from './settings.ts';
 import type { Entry, Table } from './table.ts';
 import { TurnMaster } from './turns.ts';
+
+declare module '../../core/slots.ts' {
+  interface MasterSlots {
+    readonly tables: TableMaster;
+  }
+}
 
 const STATES_PER_MESSAGE = 2000;
 

@@ -9,6 +9,12 @@ import { findTableConfig } from './lookup.ts';
 import type { TableConfig } from './settings.ts';
 import type { Table } from './table.ts';
 
+declare module '../../config/slots.ts' {
+  interface ProxySlots {
+    tableUse: TableUse | null;
+  }
+}
+
 /** What a section does with tables, noted while its lines are compiled. */
 export interface TableUse {
   /** Where it reads or changes entries. */
@@ -21,17 +27,15 @@ export interface TableUse {
   needsOwnTable: boolean;
 }
 
-const uses = new WeakMap<ProxyConfig, TableUse>();
-
 /** Of the section itself, or else of the defaults that it inherits from. */
 export function useOf(proxy: ProxyConfig): TableUse | undefined {
-  return uses.get(proxy) ?? (proxy.defaults ? useOf(proxy.defaults) : undefined);
+  return proxy.tableUse ?? (proxy.defaults ? useOf(proxy.defaults) : undefined);
 }
 
 /** Notes that the line being compiled uses a table. Null outside a proxy. */
 export function noteUse({ proxy, phase }: Scope): TableUse | null {
   if (!proxy) return null;
-  let use = uses.get(proxy);
+  let use = proxy.tableUse;
   if (!use) {
     const inherited = useOf(proxy);
     use = {
@@ -40,7 +44,7 @@ export function noteUse({ proxy, phase }: Scope): TableUse | null {
       sticksIn: new Set(),
       needsOwnTable: inherited?.needsOwnTable ?? false,
     };
-    uses.set(proxy, use);
+    proxy.tableUse = use;
   }
   use.phases.add(phase);
   return use;

@@ -1,7 +1,14 @@
 import type { Place } from '../../config/diagnostics.ts';
 import type { Stored } from './layout.ts';
 
-export type { SessionTableState, StreamTableState } from './tracking.ts';
+declare module '../../config/slots.ts' {
+  interface GlobalSlots {
+    tables: TableGlobals;
+  }
+  interface ProxySlots {
+    table: TableConfig | null;
+  }
+}
 
 export interface TableGlobals {
   /** How many entries a stream can track. */

@@ -4,6 +4,15 @@ import { type DataType, type Field, fieldOf } from './layout.ts';
 import type { Entry, Table } from './table.ts';
 import type { TableWorker } from './worker.ts';
 
+declare module '../../core/slots.ts' {
+  interface SessionSlots {
+    tableState: SessionTableState | null;
+  }
+  interface StreamSlots {
+    tableState: StreamTableState | null;
+  }
+}
+
 /** An entry that a session or a stream tracks. */
 export interface Tracker {
   readonly table: Table;

@@ -1,6 +1,8 @@
-import type { WorkerRuntime } from '../../assembly/worker-runtime.ts';
 import type { ConfigChange } from '../../config/config.ts';
 import type { Subsystem } from '../../core/process/subsystem.ts';
+import type { Tracking, WorkerRuntime } from '../../core/runtime.ts';
+import type { Session } from '../../core/session.ts';
+import type { Stream } from '../../core/stream.ts';
 import { tick } from '../../io/clock.ts';
 import {
   applyChange,
@@ -22,11 +24,17 @@ import type { Entry, Table } from './table.ts';
 import { TurnClient } from './turns.ts';
 import { addValue, setValue } from './values.ts';
 
+declare module '../../core/slots.ts' {
+  interface WorkerSlots {
+    readonly tables: TableWorker;
+  }
+}
+
 /** A lone worker's changes are for the master's records only, so they can be collected for a moment. */
 const FLUSH_DELAY = 20;
 
 /** A worker's copy of the tables. Every change goes through here, in order to reach the master. */
-export class TableWorker implements Subsystem {
+export class TableWorker implements Tracking, Subsystem {
   readonly turn: TurnClient;
   private readonly runtime: WorkerRuntime;
   private readonly registry = new TableRegistry();
@@ -45,6 +53,14 @@ export class TableWorker implements Subsystem {
         if (entry) table.remove(entry);
       }),
     );
+  }
+
+  sessionStarted(session: Session): void {
+    session.tableState?.established();
+  }
+
+  streamClosed(stream: Stream): void {
+    stream.tableState?.close();
   }
 
   apply(change: ConfigChange): void {

@@ -1,13 +1,11 @@
 import { isIP } from 'node:net';
-import type { SecureContext } from 'node:tls';
 import type { Transport } from '../../io/transport.ts';
 import type { Certificate } from '../../protocols/x509/certificate.ts';
 import { VERIFY, verifyName } from '../../protocols/x509/verify-codes.ts';
 import { contextFor } from './contexts.ts';
-import type { TlsOptions } from './options.ts';
 import { FAILURES, TlsSession, VERIFY_FAILED } from './session.ts';
-import { defaultTlsGlobals, type ServerTls, type TlsGlobals } from './settings.ts';
-import { store } from './store.ts';
+import { defaultTlsGlobals, type ServerTls } from './settings.ts';
+import type { CertificateStore, ClientContext } from './store.ts';
 import { encodeAlpn, TlsHandshake } from './tls-handshake.ts';
 
 const SESSIONS_KEPT = 16;
@@ -21,26 +19,14 @@ export interface ConnectOptions {
 
 export type Connected = (transport: Transport | null, tls: TlsSession, error: Error | null) => void;
 
-interface Client {
-  version: number;
-  globals: TlsGlobals;
-  options: TlsOptions;
-  context: SecureContext;
-  own: Certificate | undefined;
-  /** By SNI. Node shows no certificate for a resumed session, so the chain is kept beside it. */
-  sessions: Map<string | undefined, { session: Buffer; chain: readonly Certificate[] }>;
-}
-
-const clients = new WeakMap<object, Client>();
-
-function clientFor(server: { tls: ServerTls }): Client {
+function clientFor(store: CertificateStore, server: { tls: ServerTls }): ClientContext {
   const globals = store.config?.global.tls ?? defaultTlsGlobals();
-  let client = clients.get(server);
+  let client = store.clients.get(server);
   if (client?.version !== store.version || client.globals !== globals) {
     const options = store.options({ ...globals.serverDefaults, ...server.tls.options });
     const pair = server.tls.pair && store.pair(server.tls.pair);
     const context = contextFor({ pair, options });
-    clients.set(
+    store.clients.set(
       server,
       (client = { version: store.version, globals, options, context, own: pair?.leaf, sessions: new Map() }),
     );
@@ -74,12 +60,13 @@ function errorOf({ failure, verifyResult, libraryError }: TlsSession): Error {
  * gives up the handshake and closes the connection, and `done` is then not called.
  */
 export function connectTls(
+  store: CertificateStore,
   plain: Transport,
   server: { tls: ServerTls },
   wanted: ConnectOptions,
   done: Connected,
 ): () => void {
-  const { options, context, globals, sessions, own } = clientFor(server);
+  const { options, context, globals, sessions, own } = clientFor(store, server);
   const handshake = new TlsHandshake(plain, context, false);
   const { wrap, transport } = handshake;
   const tls = new TlsSession();

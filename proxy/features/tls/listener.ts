@@ -10,7 +10,7 @@ import type { TlsOptions } from './options.ts';
 import { certificatesIn, revocationsIn } from './pem-file.ts';
 import type { BindTls, CrtEntry, TlsGlobals } from './settings.ts';
 import { type Candidate, SniIndex } from './sni-index.ts';
-import { store } from './store.ts';
+import type { CertificateStore } from './store.ts';
 import { encodeAlpn } from './tls-handshake.ts';
 import { useTicketKeys } from './tls-wrap.ts';
 
@@ -35,7 +35,7 @@ class ServedCertificate implements Candidate {
   offer: Offer | undefined;
   private knownType: KeyType | undefined;
 
-  constructor(entry: CrtEntry) {
+  constructor(entry: CrtEntry, store: CertificateStore) {
     this.entry = entry;
     this.pair = store.pair(entry.pair);
     this.filters = entry.filters.length > 0 ? entry.filters : ownNames(this.pair.leaf);
@@ -54,7 +54,8 @@ function ownNames(leaf: Certificate): string[] {
 
 /** The certificates of one `bind` line in one worker, as of one version of the store. */
 export class ListenerCertificates {
-  readonly version = store.version;
+  readonly version: number;
+  private readonly store: CertificateStore;
   private readonly bind: BindTls;
   private readonly globals: TlsGlobals;
   private readonly sharedTicketKeys: () => readonly Uint8Array[];
@@ -62,12 +63,19 @@ export class ListenerCertificates {
   private readonly generated = new Map<string, ServedCertificate>();
   private signingKey: KeyObject | undefined;
 
-  constructor(bind: BindTls, globals: TlsGlobals, sharedTicketKeys: () => readonly Uint8Array[]) {
+  constructor(
+    store: CertificateStore,
+    bind: BindTls,
+    globals: TlsGlobals,
+    sharedTicketKeys: () => readonly Uint8Array[],
+  ) {
+    this.version = store.version;
+    this.store = store;
     this.bind = bind;
     this.globals = globals;
     this.sharedTicketKeys = sharedTicketKeys;
     this.index = new SniIndex(
-      bind.lists.flatMap((list) => store.list(list).entries).map((entry) => new ServedCertificate(entry)),
+      bind.lists.flatMap((list) => store.list(list).entries).map((entry) => new ServedCertificate(entry, store)),
     );
   }
 
@@ -80,7 +88,7 @@ export class ListenerCertificates {
   }
 
   private prepare({ pair, entry }: ServedCertificate): Offer {
-    const { bind, globals } = this;
+    const { bind, globals, store } = this;
     const options = store.options({ ...bind.options, ...entry.options });
     const { verify = 'none', caFile, caVerifyFile, crlFile } = options;
     const authorities = verify === 'none' ? null : [...certificatesIn(caFile), ...certificatesIn(caVerifyFile)];
@@ -115,10 +123,13 @@ export class ListenerCertificates {
       const key = (this.signingKey ??= createPrivateKey({ key: file.key!, passphrase: passphrase ?? '' }));
       const validity = { notBefore: Date.now() - DAY, notAfter: Date.now() + 365 * DAY };
       const leaf = issue({ names: [name], key: createPrivateKey(model.pair.key), ...validity }, { certificate, key });
-      site = new ServedCertificate({
-        ...model.entry,
-        pair: { ...model.pair, name: '', leaf, chain: file.certificates, ocsp: undefined },
-      });
+      site = new ServedCertificate(
+        {
+          ...model.entry,
+          pair: { ...model.pair, name: '', leaf, chain: file.certificates, ocsp: undefined },
+        },
+        this.store,
+      );
     }
     this.generated.delete(id);
     this.generated.set(id, site);

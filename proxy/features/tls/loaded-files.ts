@@ -1,9 +1,13 @@
 import type { FileSource } from '../../config/files.ts';
 import { certificatesIn, revocationsIn } from './pem-file.ts';
-import { partsOf, store } from './store.ts';
+import { type CertificateStore, partsOf } from './store.ts';
 
 /** For `add server`: what is loaded, also by `new ssl cert` and its kin, stands in for the file of that name. */
-export function withLoadedFiles(disk: FileSource, pathOf: (name: string) => string): FileSource {
+export function withLoadedFiles(
+  store: CertificateStore,
+  disk: FileSource,
+  pathOf: (name: string) => string,
+): FileSource {
   return (path) => {
     const { cert, ca, crl } = store.inventory;
     const find = <T>(files: ReadonlyMap<string, T>): T | undefined =>

@@ -1,11 +1,17 @@
 import { randomBytes } from 'node:crypto';
-import type { MasterRuntime } from '../../assembly/master-runtime.ts';
 import type { ConfigChange } from '../../config/config.ts';
+import type { MasterRuntime } from '../../core/master-runtime.ts';
 import type { Workers } from '../../core/process/channel.ts';
 import type { Subsystem } from '../../core/process/subsystem.ts';
 import { SessionCache } from './session-cache.ts';
-import { type Edit, type FileKind, store } from './store.ts';
+import { CertificateStore, type Edit, type FileKind } from './store.ts';
 import { EDIT, FIND_SESSION, SAVE_SESSION, TICKET_KEYS } from './topics.ts';
+
+declare module '../../core/slots.ts' {
+  interface MasterSlots {
+    readonly tls: TlsMaster;
+  }
+}
 
 /** A key that has left the ring can no longer open recorded traffic. */
 const TICKET_KEY_TURN = 12 * 3_600_000;
@@ -18,6 +24,7 @@ const subjectOf = (edit: Edit): string => `${'kind' in edit ? edit.kind : 'cert'
 export type Transaction = Extract<Edit, { action: 'set-pair' | 'set-trust' }>;
 
 export class TlsMaster implements Subsystem {
+  readonly store = new CertificateStore();
   readonly transactions = new Map<FileKind, Transaction>();
   private readonly workers: Workers;
   private readonly sessions = new SessionCache();
@@ -40,7 +47,7 @@ export class TlsMaster implements Subsystem {
   }
 
   apply({ config }: ConfigChange): void {
-    store.reset(config);
+    this.store.reset(config);
     this.edits = [];
     this.transactions.clear();
     this.sessions.capacity = config.global.tls.sessionCacheSize;
@@ -48,7 +55,7 @@ export class TlsMaster implements Subsystem {
 
   /** Resolves once every worker serves it. */
   async edit(edit: Edit): Promise<void> {
-    store.apply(edit);
+    this.store.apply(edit);
     // A file that is replaced again and again, such as a CRL, must not pile up.
     const last = this.edits.findLastIndex((earlier) => subjectOf(earlier) === subjectOf(edit));
     if (edit.action.startsWith('set-') && this.edits[last]?.action === edit.action) this.edits[last] = edit;

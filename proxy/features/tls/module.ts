@@ -1,5 +1,5 @@
 import type { Module } from '../../config/language.ts';
-import { PROXY_FETCHES, PROXY_SERVER_KEYWORDS } from '../proxy-protocol/keywords.ts';
+import { TLS_ALIASES } from './aliases.ts';
 import { CRT_LIST_COMMANDS } from './commands/crt-list.ts';
 import { OCSP_COMMANDS } from './commands/ocsp.ts';
 import { SHOW_COMMANDS } from './commands/show.ts';
@@ -17,9 +17,10 @@ export const tlsModule: Module = {
   global: GLOBAL_KEYWORDS,
   proxy: [SSL_F_USE],
   bind: BIND_KEYWORDS,
-  server: [...SERVER_KEYWORDS, ...PROXY_SERVER_KEYWORDS],
+  server: SERVER_KEYWORDS,
   sections: [CRT_STORE],
-  fetches: [...CONNECTION_FETCHES, ...CERTIFICATE_FETCHES, ...HELLO_FETCHES, ...PROXY_FETCHES],
+  fetches: [...CONNECTION_FETCHES, ...CERTIFICATE_FETCHES, ...HELLO_FETCHES],
+  aliases: TLS_ALIASES,
   converters: TLS_CONVERTERS,
   commands: [...SHOW_COMMANDS, ...TRANSACTION_COMMANDS, ...CRT_LIST_COMMANDS, ...OCSP_COMMANDS, ...TICKET_KEY_COMMANDS],
   finishBind,

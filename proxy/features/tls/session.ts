@@ -6,6 +6,10 @@ import type { ClientHello } from './client-hello.ts';
 import type { Outcome } from './tls-handshake.ts';
 import type { PeerCertificate, TlsWrap } from './tls-wrap.ts';
 
+declare module '../../io/transport.ts' {
+  interface TlsDetails extends TlsSession {}
+}
+
 export interface ConnectionError {
   code: number;
   message: string;

@@ -3,7 +3,22 @@ import type { KeyPair } from './key-pair.ts';
 import type { TlsOptions } from './options.ts';
 import type { PemFile, TrustFile } from './pem-file.ts';
 
-export type { TlsSession } from './session.ts';
+declare module '../../config/slots.ts' {
+  interface GlobalSlots {
+    tls: TlsGlobals;
+  }
+  interface ProxySlots {
+    /** The `ssl-f-use` lines. They are collected here because they may stand below the `bind` lines. */
+    frontendCertificates: CrtEntry[] | null;
+  }
+  interface ServerSlots {
+    tls: Readonly<ServerTls>;
+  }
+}
+
+declare module '../../core/runtime.ts' {
+  interface BindEncryption extends BindTls {}
+}
 
 export const EXTRA_FILES = ['bundle', 'sctl', 'ocsp', 'issuer', 'key'] as const;
 export type ExtraFile = (typeof EXTRA_FILES)[number];

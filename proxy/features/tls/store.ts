@@ -1,3 +1,4 @@
+import type { SecureContext } from 'node:tls';
 import type { Config } from '../../config/config.ts';
 import { ConfigError } from '../../config/diagnostics.ts';
 import { Certificate } from '../../protocols/x509/certificate.ts';
@@ -7,7 +8,7 @@ import { CRT_STORE } from './config/crt-store.ts';
 import type { KeyPair } from './key-pair.ts';
 import type { TlsOptions } from './options.ts';
 import { PemFile, type TrustFile } from './pem-file.ts';
-import type { CrtEntry, CrtList, TicketKeyFile } from './settings.ts';
+import type { CrtEntry, CrtList, TicketKeyFile, TlsGlobals } from './settings.ts';
 
 export type FileKind = 'cert' | 'ca' | 'crl';
 
@@ -147,14 +148,26 @@ class Inventory {
   }
 }
 
+export interface ClientContext {
+  version: number;
+  globals: TlsGlobals;
+  options: TlsOptions;
+  context: SecureContext;
+  own: Certificate | undefined;
+  /** By SNI. Node shows no certificate for a resumed session, so the chain is kept beside it. */
+  sessions: Map<string | undefined, { session: Buffer; chain: readonly Certificate[] }>;
+}
+
 /**
  * What this process serves. Compiled sections are never changed, since the next config may use them again: edits live
  * here, and go with the next reload. Until the first one, every look-up gives back what it was given.
  */
-class CertificateStore {
+export class CertificateStore {
   config: Config | undefined;
   /** Changes whenever something worked out from the store is out of date. */
   version = 0;
+  /** What connections to each server are made with, kept for as long as its line is in use. */
+  readonly clients = new WeakMap<object, ClientContext>();
   private known: Inventory | undefined;
   private edited: Inventory | undefined;
 
@@ -199,5 +212,3 @@ class CertificateStore {
     };
   }
 }
-
-export const store = new CertificateStore();

@@ -140,3 +140,5 @@ export function reasonFor(status: number): string {
 export function hasNoBody(method: string, status: number): boolean {
   return status === 204 || status === 304 || status < 200 || method === 'HEAD';
 }
+
+export type Direction = 'request' | 'response';

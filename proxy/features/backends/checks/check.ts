@@ -86,7 +86,7 @@ export abstract class Check {
   onTimer(): void {
     if (!this.enabled || this.isPaused || this.isRunning) return;
     const { server, supervisor } = this.monitor;
-    const probe = (this.probe = new Probe(server, supervisor.config, this.target, this.timeout));
+    const probe = (this.probe = new Probe(server, supervisor, this.target, this.timeout));
     const startedAt = clock.now;
     void this.run(probe)
       .catch((error: unknown): CheckResult => ({ status: 'SOCKERR', info: reportFault(error).message }))

@@ -1,9 +1,7 @@
+import type { Outcome } from '../../../core/runtime.ts';
 import type { Stream } from '../../../core/stream.ts';
 import type { Server } from '../server.ts';
 import { OBSERVED } from '../topics.ts';
-
-/** What a stream saw of its server. */
-export type Outcome = 'connected' | 'connect-failed' | 'responded' | 'response-failed';
 
 /** Tells the master of each error, and of the first success after one. */
 export function observe(stream: Stream, server: Server, outcome: Outcome): void {

@@ -11,7 +11,8 @@ import type { Receiver, Transport } from '../../../io/transport.ts';
 import { Backlog } from '../../../protocols/http/backlog.ts';
 import { buildV1, buildV2 } from '../../../protocols/proxy-protocol/build.ts';
 import { addressesOf } from '../../../protocols/proxy-protocol/header.ts';
-import { connectTls } from '../../tls/handshake.ts';
+import { connectTls } from '../../tls/connect.ts';
+import type { CertificateStore } from '../../tls/store.ts';
 import type { Server } from '../server.ts';
 import type { CheckPlan } from '../settings.ts';
 import type { CheckResult } from './result.ts';
@@ -50,15 +51,22 @@ export class Probe implements Receiver {
   /** Reads the connection in place of `input`: null stands for its end. */
   decode: ((bytes: Buffer | null) => void) | null = null;
   private knownStream: Stream | null = null;
+  private readonly certificates: CertificateStore;
   private readonly interval: number;
   private readonly timer = new Timer(this);
   private wake: (() => void) | null = null;
   private cancel: (() => void) | null = null;
   private hasUnanswered = false;
 
-  constructor(server: Server, config: Config, target: CheckTarget, interval: number) {
+  constructor(
+    server: Server,
+    { config, certificates }: { config: Config; certificates: CertificateStore },
+    target: CheckTarget,
+    interval: number,
+  ) {
     this.server = server;
     this.config = config;
+    this.certificates = certificates;
     this.target = target;
     this.interval = interval;
     this.allow(interval);
@@ -183,7 +191,7 @@ export class Probe implements Receiver {
     }
     if (!tls) return { status: 'L4OK' };
     const secure = await this.attempt((done) =>
-      connectTls(plain, config, tls, (transport, session, error) => {
+      connectTls(this.certificates, plain, config, tls, (transport, session, error) => {
         this.stream.serverTls = session;
         done(transport, error);
       }),

@@ -20,7 +20,7 @@ export const HEALTHCHECK: SectionType<ProxyConfig> = {
   name: 'healthcheck',
   args: '<name>',
   doc: "A check that servers of any backend can use in place of their backend's own.",
-  open: (args, scope) => createProxy('backend', parseName(args.next('a name')), scope.place, null),
+  open: (args, scope) => createProxy(scope.language, 'backend', parseName(args.next('a name')), scope.place, null),
   nameOf: ({ name }) => name,
   keywords: [TYPE, ...CHECK_RULES],
   finish(proxy, scope) {

@@ -1,7 +1,7 @@
-import type { MasterRuntime } from '../../../assembly/master-runtime.ts';
 import type { Args } from '../../../config/args.ts';
 import { ConfigError } from '../../../config/diagnostics.ts';
 import type { RuntimeCommand } from '../../../core/commands/command.ts';
+import type { MasterRuntime } from '../../../core/master-runtime.ts';
 import type { CookieOverride } from '../backend.ts';
 import { findBackend, findMonitor, SERVER_ACTIONS } from '../operations.ts';
 import { isDynamic } from '../settings.ts';
@@ -10,7 +10,7 @@ import { COOKIES } from '../topics.ts';
 import { required, serverCommand, SET_SERVER, setWeight } from './set-server.ts';
 
 function listOptions({ config }: MasterRuntime): string {
-  const names = [...config.global.backends.language!.server.names()].filter((name) => !name.startsWith('resolve'));
+  const names = [...config.language.server.names()].filter((name) => !name.startsWith('resolve'));
   return `List of keywords supported for dynamic server:\n${names
     .toSorted()
     .map((name) => `  ${name}\n`)

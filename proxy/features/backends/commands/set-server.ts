@@ -91,7 +91,7 @@ function aim(check: Check, option: string, args: Args): void {
 
 function setSsl(monitor: Monitor, args: Args): string {
   const { declared, backend } = monitor.server;
-  if (!declared.tls.enabled && !backend.config.backend.defaultServer.tls.enabled) {
+  if (!declared.tls.enabled && !backend.config.backend.defaultServer?.tls.enabled) {
     throw new ConfigError("'set server <srv> ssl' cannot be set.  default-server should define ssl settings");
   }
   monitor.update({ ssl: choice(args, ['on', 'off'], "'set server <srv> ssl' expects 'on' or 'off'.") === 'on' });

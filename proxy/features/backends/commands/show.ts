@@ -1,8 +1,8 @@
-import type { MasterRuntime } from '../../../assembly/master-runtime.ts';
 import type { Args } from '../../../config/args.ts';
 import { ConfigError } from '../../../config/diagnostics.ts';
 import type { RuntimeCommand } from '../../../core/commands/command.ts';
 import { lines } from '../../../core/commands/text.ts';
+import type { MasterRuntime } from '../../../core/master-runtime.ts';
 import { tick } from '../../../io/clock.ts';
 import { COUNTERS } from '../../dns/nameserver.ts';
 import { RESOLVERS } from '../../dns/section.ts';

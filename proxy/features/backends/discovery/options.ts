@@ -104,8 +104,8 @@ export const DNS_FAMILY: Keyword<GlobalConfig> = {
   name: 'dns-accept-family',
   args: 'ipv4|ipv6|ipv4,ipv6|auto',
   doc: 'Limits the addresses that resolvers ask for; `auto` takes IPv6 only on a machine that has it.',
-  parse({ backends }, args) {
+  parse(global, args) {
     const choice = args.oneOf(['ipv4', 'ipv6', 'auto', 'ipv4,ipv6', 'ipv6,ipv4']);
-    backends.dnsFamily = choice === 'ipv4,ipv6' || choice === 'ipv6,ipv4' ? 'both' : choice;
+    global.dnsFamily = choice === 'ipv4,ipv6' || choice === 'ipv6,ipv4' ? 'both' : choice;
   },
 };

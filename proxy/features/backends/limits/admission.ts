@@ -1,7 +1,7 @@
-import type { WorkerRuntime } from '../../../assembly/worker-runtime.ts';
 import type { BindConfig } from '../../../config/bind.ts';
 import type { Config } from '../../../config/config.ts';
 import type { MasterLink } from '../../../core/process/channel.ts';
+import type { WorkerRuntime } from '../../../core/runtime.ts';
 import type { Listener, Session } from '../../../core/session.ts';
 import { tick } from '../../../io/clock.ts';
 import { reportFault } from '../../../io/faults.ts';

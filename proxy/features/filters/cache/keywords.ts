@@ -8,7 +8,7 @@ import type { Stream } from '../../../core/stream.ts';
 import { fetchOf } from '../../../expressions/rows.ts';
 import { clock, wallTime } from '../../../io/clock.ts';
 import { Response } from '../../../protocols/http/message.ts';
-import { ruleState } from '../../rules/settings.ts';
+import { filterState } from '../settings.ts';
 import { describeVisit, isNotModified, lifetimeOf, parseDate, variantOf } from './policy.ts';
 import { Recorder } from './recorder.ts';
 import { INVALIDATE } from './report.ts';
@@ -23,7 +23,7 @@ function parseCacheName(args: Args, scope: Scope): string {
 
 function useCache(stream: Stream, store: CacheStore): Verdict {
   const request = stream.request!;
-  const visit = (ruleState(stream).cache = describeVisit(request));
+  const visit = (filterState(stream).cache = describeVisit(request));
   const entry = visit.mayRead ? store.find(visit) : undefined;
   if (!entry) return Verdict.Next;
   visit.hit = store.config.name;
@@ -40,7 +40,7 @@ function useCache(stream: Stream, store: CacheStore): Verdict {
 }
 
 function storeResponse(stream: Stream, store: CacheStore): Verdict {
-  const visit = stream.ruleState?.cache;
+  const visit = stream.filterState?.cache;
   const response = stream.response!;
   if (!visit || visit.hit !== null) return Verdict.Next;
   const { key } = visit;
@@ -109,7 +109,7 @@ export const CACHE_FILTER: ProxyKeyword = {
   parse: (_proxy, args, scope) => void parseCacheName(args, scope),
 };
 
-const cacheOf = ({ ruleState: state }: Stream): string | undefined => state?.cache?.hit ?? undefined;
+const cacheOf = ({ filterState: state }: Stream): string | undefined => state?.cache?.hit ?? undefined;
 
 export const CACHE_FETCHES = [
   fetchOf(

@@ -1,8 +1,7 @@
 import zlib from 'node:zlib';
 import type { Stream } from '../../../core/stream.ts';
 import type { Headers } from '../../../protocols/http/headers.ts';
-import type { BodySink } from '../../../protocols/http/message.ts';
-import type { Direction } from '../../rules/settings.ts';
+import type { BodySink, Direction } from '../../../protocols/http/message.ts';
 import { Hold } from '../hold.ts';
 import type { Algorithm } from '../settings.ts';
 

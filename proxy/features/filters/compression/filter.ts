@@ -1,11 +1,16 @@
 import type { Filter, StreamEvent } from '../../../core/filter.ts';
 import type { Stream } from '../../../core/stream.ts';
 import type { Headers } from '../../../protocols/http/headers.ts';
-import { type BodySink, type Request, type Response, UNTIL_CLOSE } from '../../../protocols/http/message.ts';
-import { type Direction, ruleState } from '../../rules/settings.ts';
+import {
+  type BodySink,
+  type Direction,
+  type Request,
+  type Response,
+  UNTIL_CLOSE,
+} from '../../../protocols/http/message.ts';
 import { acceptedEncodings } from '../accept-encoding.ts';
 import { makeChunked, weakenEtag } from '../changed-body.ts';
-import type { Algorithm, CompressionSettings, FilterSettings } from '../settings.ts';
+import { type Algorithm, type CompressionSettings, type FilterSettings, filterState } from '../settings.ts';
 import { Compressor } from './compressor.ts';
 
 const ETAG = /^(W\/)?"[^"]*"$/;
@@ -101,11 +106,11 @@ export class CompressionFilter implements Filter {
     weakenEtag(headers);
     if (!headers.tokens('vary').includes('accept-encoding')) headers.add('vary', 'Accept-Encoding');
     if (algorithm === 'identity') {
-      ruleState(stream).compression = { algorithm, bytesIn: 0, bytesOut: 0 };
+      filterState(stream).compression = { algorithm, bytesIn: 0, bytesOut: 0 };
       return null;
     }
     headers.add('content-encoding', codingOf(algorithm));
-    return (ruleState(stream).compression = this.start(new Compressor(stream, 'response', algorithm, next)));
+    return (filterState(stream).compression = this.start(new Compressor(stream, 'response', algorithm, next)));
   }
 
   onEvent(_stream: Stream, event: StreamEvent): void {

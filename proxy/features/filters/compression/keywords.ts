@@ -16,7 +16,7 @@ const createFilter: FilterFactory = (stream) =>
 export function addCompressionFilter(proxy: ProxyConfig, scope: Scope): void {
   const settings = proxy.filterSettings;
   if (!compresses(settings, 'request') && !compresses(settings, 'response')) return;
-  if (proxy.mode === 'http' || proxy.ruleSettings.switchesMode) proxy.filters = [...proxy.filters, createFilter];
+  if (proxy.mode === 'http' || proxy.switchesMode) proxy.filters = [...proxy.filters, createFilter];
   else if (settings !== proxy.defaults?.filterSettings)
     scope.warn(`'compression' is ignored in '${proxy.name}': it needs 'mode http'`);
 }
@@ -133,7 +133,7 @@ export const COMPRESSION_GLOBALS: readonly Keyword<GlobalConfig>[] = [
 
 /** Before the head leaves, what is going to be used. */
 function algorithmOf(stream: Stream): string | undefined {
-  if (stream.headSent) return stream.ruleState?.compression?.algorithm;
+  if (stream.headSent) return stream.filterState?.compression?.algorithm;
   return CompressionFilter.of(stream)?.responseAlgorithm(stream) ?? undefined;
 }
 

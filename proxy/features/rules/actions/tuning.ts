@@ -1,7 +1,7 @@
 import type { ActionKeyword } from '../../../core/action.ts';
+import { Overrides } from '../../../core/overrides.ts';
 import { Verdict } from '../../../core/rule.ts';
 import { compileAmount } from '../amount.ts';
-import { ruleState } from '../settings.ts';
 
 const TIMEOUTS = ['client', 'connect', 'queue', 'server', 'tarpit', 'tunnel'] as const;
 const MAX_RETRIES = 100;
@@ -21,7 +21,7 @@ export const TUNING_ACTIONS: readonly ActionKeyword[] = [
         const time = amount(stream);
         if (time === undefined) return Verdict.Next;
         if (field) stream.override()[field] = time;
-        else ruleState(stream).tarpitTimeout = time;
+        else (stream.overrides ??= new Overrides()).tarpitTimeout = time;
         return Verdict.Next;
       };
     },
@@ -35,7 +35,7 @@ export const TUNING_ACTIONS: readonly ActionKeyword[] = [
       const amount = compileAmount(args, scope, 'integer');
       return (stream) => {
         const retries = amount(stream);
-        if (retries !== undefined && retries <= MAX_RETRIES) (stream.overrides ??= {}).retries = retries;
+        if (retries !== undefined && retries <= MAX_RETRIES) (stream.overrides ??= new Overrides()).retries = retries;
         return Verdict.Next;
       };
     },
@@ -46,7 +46,7 @@ export const TUNING_ACTIONS: readonly ActionKeyword[] = [
     sets: ['httpRequest'],
     doc: 'Never sends this request a second time; only a failure to connect is retried.',
     compile: () => (stream) => {
-      (stream.overrides ??= {}).noReplay = true;
+      (stream.overrides ??= new Overrides()).noReplay = true;
       return Verdict.Next;
     },
   },

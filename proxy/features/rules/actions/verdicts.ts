@@ -1,10 +1,10 @@
 import { type ActionKeyword, HTTP_SETS, TCP_REQUEST_SETS } from '../../../core/action.ts';
+import type { Reply } from '../../../core/error-pages.ts';
 import { endResponseEarly } from '../../../core/pipeline/relay.ts';
 import { type Action, Verdict } from '../../../core/rule.ts';
 import type { Cause } from '../../../core/stage.ts';
 import { clock } from '../../../io/clock.ts';
 import { compileRefusal, compileReply, REPLY_ARGS, sendAnswer } from '../replies/reply.ts';
-import { type Reply, ruleState } from '../settings.ts';
 
 const stop: Action = () => Verdict.Stop;
 
@@ -57,7 +57,7 @@ export const VERDICT_ACTIONS: readonly ActionKeyword[] = [
         const { tarpit, connect } = stream.backend.timeouts;
         stream.markEnd('P', 'T');
         stream.routedAt = clock.now;
-        stream.setAlarm(ruleState(stream).tarpitTimeout ?? (tarpit || connect), () => {
+        stream.setAlarm(stream.overrides?.tarpitTimeout ?? (tarpit || connect), () => {
           stream.assignedAt = clock.now;
           sendAnswer(stream, reply(stream), 'P');
         });

@@ -1,13 +1,13 @@
 import { ConfigError } from '../../../config/diagnostics.ts';
 import type { ProxyKeyword } from '../../../config/keywords.ts';
 import { parseInteger } from '../../../config/values.ts';
+import { errorReply } from '../../../core/error-pages.ts';
 import { leaveServer } from '../../../core/pipeline/ending.ts';
 import { Stage } from '../../../core/stage.ts';
 import type { Stream } from '../../../core/stream.ts';
 import type { Response } from '../../../protocols/http/message.ts';
-import { errorReply } from '../errors.ts';
 import { sendAnswer } from '../replies/reply.ts';
-import { changeSettings, ruleState } from '../settings.ts';
+import { ruleState } from '../settings.ts';
 import { askBackend, copyRequest, type Field, parseBackendName, parseField } from './side-request.ts';
 
 /** With these, the page itself could come back partial or empty. */
@@ -22,7 +22,7 @@ function replace(stream: Stream, { status, headers }: Response, backend: string,
   ]);
   for (const name of CONDITIONAL) request.headers.delete(name);
   leaveServer(stream);
-  stream.runtime.backends.release(stream);
+  stream.runtime.dispatcher.release(stream);
   // A rule that is still waiting must find nothing to go on with: above all, not the way to a server.
   stream.stage = Stage.Requesting;
   stream.steps = 0;
@@ -44,7 +44,7 @@ export const ERROR_BACKEND: ProxyKeyword = {
   where: 'b',
   doc: "Replaces responses that have one of these statuses with another backend's page.",
   parse(proxy, args, scope) {
-    if (proxy.ruleSettings.interceptor) throw new ConfigError("a section can have only one 'x-error-backend'");
+    if (proxy.interceptor) throw new ConfigError("a section can have only one 'x-error-backend'");
     scope.phase = 'httpAfterResponse';
     const backend = parseBackendName(args, scope);
     const statuses = args
@@ -53,13 +53,11 @@ export const ERROR_BACKEND: ProxyKeyword = {
       .map((text) => parseInteger(text, 300, 599));
     const fields: Field[] = [];
     while (args.accept('hdr')) fields.push(parseField(args, scope));
-    changeSettings(proxy, {
-      interceptor(stream, response) {
-        if (!statuses.includes(response.status) || !stream.request || stream.parent || stream.ruleState?.intercepted)
-          return false;
-        replace(stream, response, backend, fields);
-        return true;
-      },
-    });
+    proxy.interceptor = (stream, response) => {
+      if (!statuses.includes(response.status) || !stream.request || stream.parent || stream.ruleState?.intercepted)
+        return false;
+      replace(stream, response, backend, fields);
+      return true;
+    };
   },
 };

@@ -11,9 +11,10 @@ import { parseCookies } from '../../../expressions/fetches/cookies.ts';
 import { converterWith, fetchWith } from '../../../expressions/rows.ts';
 import type { ConverterKeyword, FetchKeyword } from '../../../expressions/sample.ts';
 import type { Headers } from '../../../protocols/http/headers.ts';
+import type { Direction } from '../../../protocols/http/message.ts';
 import { capturedHeaders, storeCapture } from '../captures.ts';
 import { parseHeaderName } from '../rewrite.ts';
-import { type CaptureSlot, changeSettings, type Direction, ruleState } from '../settings.ts';
+import { type CaptureSlot, changeSettings, ruleState } from '../settings.ts';
 
 const DIRECTIONS = ['request', 'response'] as const;
 const SHORT = { request: 'req', response: 'res' };
@@ -131,7 +132,7 @@ export const CAPTURE = {
       name: 'tune.http.cookielen',
       args: '<length>',
       doc: 'The most that `capture cookie` may keep (default 63).',
-      parse: (global, args) => void (global.filters.maxCookieCapture = args.integer(1)),
+      parse: (global, args) => void (global.maxCookieCapture = args.integer(1)),
     },
   ],
   proxy: [
@@ -144,7 +145,7 @@ export const CAPTURE = {
       parse(proxy, args, scope) {
         const prefix = args.next('a cookie name');
         const length = parseLength(args);
-        const most = scope.global.filters.maxCookieCapture;
+        const most = scope.global.maxCookieCapture;
         if (length > most) scope.warn(`the capture is cut to ${most} bytes; see 'tune.http.cookielen'`);
         changeSettings(proxy, { cookieCapture: { prefix, length: Math.min(length, most) } });
       },

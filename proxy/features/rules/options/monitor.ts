@@ -1,21 +1,22 @@
 import type { ProxyKeyword } from '../../../config/keywords.ts';
 import type { ProxyConfig } from '../../../config/proxy.ts';
 import type { Scope } from '../../../config/scope.ts';
+import { Overrides } from '../../../core/overrides.ts';
 import { appendRule, Verdict } from '../../../core/rule.ts';
 import { requireCondition } from '../../../expressions/compile.ts';
 import { warnOfOrder } from '../keywords.ts';
-import { changeSettings, ruleState } from '../settings.ts';
+import { changeSettings } from '../settings.ts';
 
 export function addMonitorRule(proxy: ProxyConfig, scope: Scope): void {
   const { monitorUri: uri, monitorFailures } = proxy.ruleSettings;
   if (uri === null || !proxy.isFrontend) return;
-  if (proxy.mode === 'tcp' && !proxy.ruleSettings.switchesMode)
+  if (proxy.mode === 'tcp' && !proxy.switchesMode)
     return scope.warn(`'monitor-uri' is ignored in '${proxy.name}': it needs 'mode http'`);
   appendRule(proxy, 'requestReceived', {
     condition:
       uri[0] === '/' ? ({ request }) => request!.pathAndQuery === uri : ({ request }) => request!.target === uri,
     action(stream) {
-      ruleState(stream).monitor = true;
+      (stream.overrides ??= new Overrides()).unlogged = true;
       stream.fail(monitorFailures.some((fails) => fails(stream)) ? 503 : 200, 'L');
       return Verdict.Done;
     },

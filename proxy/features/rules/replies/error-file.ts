@@ -3,11 +3,10 @@ import { ConfigError } from '../../../config/diagnostics.ts';
 import type { SectionType } from '../../../config/keywords.ts';
 import type { Scope } from '../../../config/scope.ts';
 import { parseName } from '../../../config/values.ts';
-import { ERROR_STATUSES } from '../../../core/error-pages.ts';
+import { ERROR_STATUSES, type Reply } from '../../../core/error-pages.ts';
 import { trimBlanks } from '../../../expressions/text.ts';
 import { Headers, isToken } from '../../../protocols/http/headers.ts';
 import { Response } from '../../../protocols/http/message.ts';
-import type { Reply } from '../settings.ts';
 
 export function checkErrorStatus(status: number): number {
   if (ERROR_STATUSES.includes(status)) return status;

@@ -1,17 +1,17 @@
 import { ConfigError } from '../../../config/diagnostics.ts';
 import type { ProxyKeyword } from '../../../config/keywords.ts';
 import type { ProxyConfig } from '../../../config/proxy.ts';
+import type { Reply } from '../../../core/error-pages.ts';
 import { Headers } from '../../../protocols/http/headers.ts';
 import { Response } from '../../../protocols/http/message.ts';
-import { changeSettings, type Reply } from '../settings.ts';
 import { checkErrorStatus, findErrorSet, loadErrorFile, parseErrorStatus } from './error-file.ts';
 import { parseReply, REPLY_ARGS } from './reply.ts';
 
 function setErrorPage(proxy: ProxyConfig, status: number, reply: Reply | null): void {
-  const errors = new Map(proxy.ruleSettings.errors);
+  const errors = new Map(proxy.errorPages);
   if (reply) errors.set(status, reply);
   else errors.delete(status);
-  changeSettings(proxy, { errors });
+  proxy.errorPages = errors;
 }
 
 function errorLocation(name: string, redirect: number): ProxyKeyword {

@@ -1,15 +1,15 @@
 import type { Args } from '../../../config/args.ts';
 import { ConfigError } from '../../../config/diagnostics.ts';
 import type { Scope } from '../../../config/scope.ts';
+import { type Answer, errorReply, type Reply } from '../../../core/error-pages.ts';
+import { Overrides } from '../../../core/overrides.ts';
 import type { Cause } from '../../../core/stage.ts';
 import type { Stream } from '../../../core/stream.ts';
 import { compileFormat } from '../../../expressions/compile.ts';
 import type { Format } from '../../../expressions/sample.ts';
 import { Headers } from '../../../protocols/http/headers.ts';
 import { Response } from '../../../protocols/http/message.ts';
-import { errorReply } from '../errors.ts';
 import { parseHeaderName } from '../rewrite.ts';
-import { type Answer, type Reply, ruleState } from '../settings.ts';
 import { checkErrorStatus, findErrorSet, loadErrorFile } from './error-file.ts';
 
 export const REPLY_ARGS =
@@ -54,7 +54,7 @@ function parseSource(kind: (typeof SOURCES)[number], args: Args, scope: Scope): 
 function plainReply(status: number, fields: [string, Format][], type: string | null, content: Body): Reply {
   const isComputed = typeof content === 'function' || fields.length > 0;
   return (stream) => {
-    const state = isComputed ? ruleState(stream) : null;
+    const state = isComputed ? (stream.overrides ??= new Overrides()) : null;
     if (state) state.replyStatus = status;
     const body = typeof content === 'function' ? content(stream) : content;
     const headers = new Headers();
@@ -62,7 +62,7 @@ function plainReply(status: number, fields: [string, Format][], type: string | n
       const value = format(stream);
       if (value !== '') headers.add(name, value);
     }
-    if (state) state.replyStatus = null;
+    if (state) state.replyStatus = undefined;
     headers.add('content-length', String(body.length));
     if (type !== null && body.length > 0) headers.add('content-type', type);
     return { response: new Response(status, headers, body.length), body };

@@ -6,7 +6,7 @@ import { topic, type Workers } from '../../../core/process/channel.ts';
 import type { Stream } from '../../../core/stream.ts';
 import { hexByte } from '../../../io/latin1.ts';
 import { Rate } from '../../../io/rate.ts';
-import type { Direction } from '../../rules/settings.ts';
+import type { Direction } from '../../../protocols/http/message.ts';
 
 interface InvalidMessage {
   at: number;

@@ -1,9 +1,9 @@
-import type { WorkerRuntime } from '../../../assembly/worker-runtime.ts';
 import type { Args } from '../../../config/args.ts';
 import { ConfigError } from '../../../config/diagnostics.ts';
 import type { RuntimeCommand } from '../../../core/commands/command.ts';
 import { formatAge, formatEndpoint, formatMoment } from '../../../core/commands/text.ts';
 import { topic } from '../../../core/process/channel.ts';
+import type { WorkerRuntime } from '../../../core/runtime.ts';
 import type { Stream } from '../../../core/stream.ts';
 import { clock, wallTime } from '../../../io/clock.ts';
 

@@ -1,10 +1,10 @@
 import { createHash } from 'node:crypto';
 import Handlebars from 'handlebars';
-import type { MasterRuntime } from '../../../assembly/master-runtime.ts';
 import { fromConfigText, toConfigText } from '../../../config/diagnostics.ts';
 import type { ProxyConfig } from '../../../config/proxy.ts';
 import { FAIRLEAD_VERSION } from '../../../config/version.ts';
 import { formatAge } from '../../../core/commands/text.ts';
+import type { MasterRuntime } from '../../../core/master-runtime.ts';
 import { keyOf, Slot } from '../slots.ts';
 import { type Subject, survey, withoutHidden } from '../subjects.ts';
 import type { AdminOutcome, DocumentRequest, PageRequest } from '../topics.ts';

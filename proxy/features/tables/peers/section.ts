@@ -5,13 +5,7 @@ import { ConfigError } from '../../../config/diagnostics.ts';
 import type { Keyword, SectionType } from '../../../config/keywords.ts';
 import { createProxy, type ProxyConfig } from '../../../config/proxy.ts';
 import type { Scope } from '../../../config/scope.ts';
-import {
-  DEFAULT_SERVER,
-  parseDefaultServer,
-  parseServer,
-  type ServerConfig,
-  type ServerDefaults,
-} from '../../../config/server.ts';
+import { parseDefaultServer, parseServer, type ServerConfig, type ServerDefaults } from '../../../config/server.ts';
 import { parseName } from '../../../config/values.ts';
 import { localPeerOf } from '../../../core/process/settings.ts';
 import type { TlsGlobals } from '../../tls/settings.ts';
@@ -94,9 +88,9 @@ export const PEERS_SECTION: SectionType<PeersSection> = {
     peers: new Map(),
     tables: new Map(),
     tlsGlobals: scope.global.tls,
-    logger: createProxy('frontend', '', scope.place, null),
+    logger: createProxy(scope.language, 'frontend', '', scope.place, null),
     bindDefaults: [],
-    serverDefaults: DEFAULT_SERVER,
+    serverDefaults: null,
   }),
   nameOf: ({ name }) => name,
   keywords: [

@@ -5,10 +5,14 @@ import { lines } from '../../../core/commands/text.ts';
 import { formatCrtOptions } from '../config/crt-line.ts';
 import { checkOptions } from '../config/option-rows.ts';
 import type { CrtEntry, CrtList } from '../settings.ts';
-import { store } from '../store.ts';
+import type { CertificateStore } from '../store.ts';
 import { explained } from './transactions.ts';
 
-function takeList(args: Args, missing = (name: string): string => `crt-list '${name}' does not exist!`): CrtList {
+function takeList(
+  store: CertificateStore,
+  args: Args,
+  missing = (name: string): string => `crt-list '${name}' does not exist!`,
+): CrtList {
   const name = args.next('a crt-list or folder').replace(/(?<=.)\/+$/, '');
   const list = store.inventory.lists.get(name);
   if (!list) throw new ConfigError(missing(name));
@@ -20,7 +24,7 @@ function formatEntry({ pair, options, filters, line }: CrtEntry, numbered: boole
   return [numbered ? `${pair.name}:${line}` : pair.name, ...(text ? [`[${text}]`] : []), ...filters].join(' ');
 }
 
-function checkNewEntry(list: CrtList, text: string): CrtEntry {
+function checkNewEntry(store: CertificateStore, list: CrtList, text: string): CrtEntry {
   if (text.includes('\n')) throw new ConfigError('only one line is allowed in the payload');
   const entry = store.inventory.parseEntry(list, text);
   if (list.kind === 'folder' && !entry.pair.name.startsWith(`${list.name}/`)) {
@@ -36,7 +40,7 @@ function checkNewEntry(list: CrtList, text: string): CrtEntry {
   return entry;
 }
 
-function findEntry(list: CrtList, name: string, line: string | undefined): number {
+function findEntry(store: CertificateStore, list: CrtList, name: string, line: string | undefined): number {
   if (!store.inventory.cert.has(name)) throw new ConfigError(`certificate '${name}' does not exist!`);
   const [found, ...others] = list.entries.filter(
     (entry) => entry.pair.name === name && (!line || entry.line === Number(line)),
@@ -63,10 +67,10 @@ export const CRT_LIST_COMMANDS: readonly RuntimeCommand[] = [
     args: '[-n] [<name>]',
     level: 'operator',
     doc: 'Lists the crt-lists and folders, or prints one; `-n` adds line numbers.',
-    run(args) {
+    run(args, { master }) {
       const numbered = args.accept('-n');
-      if (args.done && !numbered) return lines([...store.inventory.lists.keys()].sort());
-      const list = takeList(args, () => "didn't find the specified filename");
+      if (args.done && !numbered) return lines([...master.tls.store.inventory.lists.keys()].sort());
+      const list = takeList(master.tls.store, args, () => "didn't find the specified filename");
       return lines([`# ${list.name}`, ...list.entries.map((entry) => formatEntry(entry, numbered))]);
     },
   },
@@ -79,9 +83,9 @@ export const CRT_LIST_COMMANDS: readonly RuntimeCommand[] = [
       explained(
         (reason) => `Can't edit the crt-list: ${reason}`,
         async () => {
-          const list = takeList(args);
+          const list = takeList(master.tls.store, args);
           const text = payload?.trim() ?? args.next('a certificate');
-          const { pair } = checkNewEntry(list, text);
+          const { pair } = checkNewEntry(master.tls.store, list, text);
           await master.tls.edit({ action: 'add-entry', name: list.name, text });
           return `Inserting certificate '${pair.name}' in crt-list '${list.name}'.\nSuccess!\n`;
         },
@@ -96,9 +100,13 @@ export const CRT_LIST_COMMANDS: readonly RuntimeCommand[] = [
       explained(
         (reason) => `Can't delete the entry: ${reason}`,
         async () => {
-          const list = takeList(args);
+          const list = takeList(master.tls.store, args);
           const [, name = '', line] = /^(.*?)(?::(\d+))?$/s.exec(args.next('a certificate')) ?? [];
-          await master.tls.edit({ action: 'delete-entry', name: list.name, index: findEntry(list, name, line) });
+          await master.tls.edit({
+            action: 'delete-entry',
+            name: list.name,
+            index: findEntry(master.tls.store, list, name, line),
+          });
           return `Entry '${name}' deleted in crtlist '${list.name}'!\n`;
         },
       ),

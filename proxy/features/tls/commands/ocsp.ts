@@ -3,17 +3,17 @@ import type { RuntimeCommand } from '../../../core/commands/command.ts';
 import { lines } from '../../../core/commands/text.ts';
 import { Der } from '../../../protocols/x509/der.ts';
 import type { KeyPair } from '../key-pair.ts';
-import { partsOf, store } from '../store.ts';
+import { type CertificateStore, partsOf } from '../store.ts';
 import { describeOcsp, describeOcspId, ocspKey } from './describe.ts';
 import { readOcsp } from './transactions.ts';
 
 /** The certificates that have an `.ocsp` file, even an empty one. */
-function stapled(): KeyPair[] {
+function stapled(store: CertificateStore): KeyPair[] {
   return [...store.inventory.cert.values()].flatMap((pair) => (pair && pair.ocsp !== undefined ? [pair] : []));
 }
 
-function listIds(): string {
-  const keys = new Set(stapled().map(ocspKey).filter(Boolean));
+function listIds(store: CertificateStore): string {
+  const keys = new Set(stapled(store).map(ocspKey).filter(Boolean));
   const entries = [...keys].flatMap((key) => [
     `Certificate ID key : ${key}`,
     ' Certificate ID:',
@@ -28,10 +28,12 @@ export const OCSP_COMMANDS: readonly RuntimeCommand[] = [
     args: '[<id>|<certificate>]',
     level: 'operator',
     doc: 'Lists the OCSP responses, or describes one.',
-    run(args) {
+    run(args, { master }) {
       const id = args.optional();
-      if (id === undefined) return listIds();
-      const response = stapled().find((pair) => pair.name === id || ocspKey(pair) === id.toLowerCase())?.ocsp;
+      if (id === undefined) return listIds(master.tls.store);
+      const response = stapled(master.tls.store).find(
+        (pair) => pair.name === id || ocspKey(pair) === id.toLowerCase(),
+      )?.ocsp;
       if (!response) throw new ConfigError('Certificate ID does not match any certificate.');
       return lines(describeOcsp(response));
     },
@@ -43,7 +45,7 @@ export const OCSP_COMMANDS: readonly RuntimeCommand[] = [
     doc: 'Staples a newer response to a certificate that has an `.ocsp` file, until the next reload.',
     async run(args, { master, payload }) {
       const response = readOcsp(payload ?? args.next('an OCSP response in base64'));
-      const pairs = stapled().filter(({ leaf }) => response.isAbout(leaf));
+      const pairs = stapled(master.tls.store).filter(({ leaf }) => response.isAbout(leaf));
       const objection = pairs[0] ? response.objection(pairs[0].leaf) : "no certificate with an '.ocsp' file matches it";
       if (objection) throw new ConfigError(`Can't use the OCSP response: ${objection}.`);
       for (const pair of pairs) {

@@ -2,10 +2,10 @@ import { ConfigError } from '../../../config/diagnostics.ts';
 import type { RuntimeCommand } from '../../../core/commands/command.ts';
 import { lines } from '../../../core/commands/text.ts';
 import type { TicketKeyFile } from '../settings.ts';
-import { store } from '../store.ts';
+import type { CertificateStore } from '../store.ts';
 
 /** With their numbers. `*` is all of them. */
-function select(reference: string, command: string): [number, TicketKeyFile][] {
+function select(store: CertificateStore, reference: string, command: string): [number, TicketKeyFile][] {
   const all = [...[...store.inventory.ticketKeys.values()].entries()];
   const found = all.filter(([id, { name }]) => ['*', `#${id}`, name].includes(reference));
   if (found.length === 0 && reference !== '*')
@@ -19,9 +19,9 @@ export const TICKET_KEY_COMMANDS: readonly RuntimeCommand[] = [
     args: '[#<id>|<file>|*]',
     level: 'admin',
     doc: 'Lists the files of ticket keys, or prints their keys.',
-    run(args) {
+    run(args, { master }) {
       const reference = args.optional();
-      const files = select(reference ?? '*', 'show tls-keys');
+      const files = select(master.tls.store, reference ?? '*', 'show tls-keys');
       if (reference === undefined) return lines(['# id (file)', ...files.map(([id, { name }]) => `${id} (${name})`)]);
       const describe = ([id, { name, keys }]: [number, TicketKeyFile]): string[] => [
         `# ${id} (${name})`,
@@ -36,7 +36,7 @@ export const TICKET_KEY_COMMANDS: readonly RuntimeCommand[] = [
     level: 'admin',
     doc: 'Adds the next ticket key and drops the oldest, until the next reload.',
     async run(args, { master }) {
-      const files = select(args.next('a file of ticket keys'), 'set ssl tls-key');
+      const files = select(master.tls.store, args.next('a file of ticket keys'), 'set ssl tls-key');
       const key = Buffer.from(args.next('a key in base64'), 'base64');
       for (const [, { name, keys }] of files) {
         if (key.length !== keys[0]?.length) throw new ConfigError("'set ssl tls-key' received a key of wrong size.");

@@ -4,7 +4,7 @@ import { OcspResponse } from '../../../protocols/x509/ocsp.ts';
 import { checkKeyPair, reasonOf } from '../key-pair.ts';
 import type { Transaction } from '../master.ts';
 import { PemFile } from '../pem-file.ts';
-import { type FileKind, pairFrom, type PairParts, partsOf, store } from '../store.ts';
+import { type CertificateStore, type FileKind, pairFrom, type PairParts, partsOf } from '../store.ts';
 
 const WORDS = {
   cert: { command: 'cert', noun: 'certificate', short: 'certificate', created: 'New empty certificate store' },
@@ -51,7 +51,12 @@ function checkSubject(open: Transaction | undefined, name: string, verb = 'set')
   throw new ConfigError(`The ongoing transaction is about '${open.name}' but you are trying to ${verb} '${name}'`);
 }
 
-function stagePair(given: string, payload: string, open: Transaction | undefined): Transaction {
+function stagePair(
+  store: CertificateStore,
+  given: string,
+  payload: string,
+  open: Transaction | undefined,
+): Transaction {
   const { cert } = store.inventory;
   const [, base = given, extension] = cert.has(given) ? [] : (/^(.*)\.(key|ocsp|issuer)$/.exec(given) ?? []);
   const name = !cert.has(base) && store.config?.global.tls.extraFilesDropExtension ? `${base}.crt` : base;
@@ -63,7 +68,13 @@ function stagePair(given: string, payload: string, open: Transaction | undefined
   return { action: 'set-pair', name, parts: changeParts(parts, extension, given, payload) };
 }
 
-function stageTrust(kind: 'ca' | 'crl', name: string, payload: string, open: Transaction | undefined): Transaction {
+function stageTrust(
+  store: CertificateStore,
+  kind: 'ca' | 'crl',
+  name: string,
+  payload: string,
+  open: Transaction | undefined,
+): Transaction {
   checkSubject(open, name);
   if (!store.inventory[kind].has(name)) {
     throw new ConfigError(`Can't replace a ${WORDS[kind].noun} which is not referenced by the configuration!`);
@@ -80,7 +91,10 @@ function stage(kind: FileKind, name: string, { master, payload }: CommandContext
     () => {
       if (!payload) throw new ConfigError('The new content must follow as a payload, after <<');
       const open = transactions.get(kind);
-      const next = kind === 'cert' ? stagePair(name, payload, open) : stageTrust(kind, name, before + payload, open);
+      const next =
+        kind === 'cert'
+          ? stagePair(master.tls.store, name, payload, open)
+          : stageTrust(master.tls.store, kind, name, before + payload, open);
       transactions.set(kind, next);
       return `${kind === 'cert' ? 'T' : 't'}ransaction ${open ? 'updated' : 'created'} for ${WORDS[kind].short} ${next.name}!\n`;
     },
@@ -102,7 +116,7 @@ async function commit(kind: FileKind, name: string, { master }: CommandContext):
   if (open.action === 'set-pair') checkComplete(open);
   master.tls.transactions.delete(kind);
   await master.tls.edit(open);
-  return `Committing ${name}${'.'.repeat(store.inventory.countUses(kind, name))}\nSuccess!\n`;
+  return `Committing ${name}${'.'.repeat(master.tls.store.inventory.countUses(kind, name))}\nSuccess!\n`;
 }
 
 function commandsFor(kind: FileKind): RuntimeCommand[] {
@@ -120,7 +134,7 @@ function commandsFor(kind: FileKind): RuntimeCommand[] {
   });
   return [
     row('new', `Creates an empty ${noun} in memory.`, async (name, { master }) => {
-      if (store.inventory[kind].has(name))
+      if (master.tls.store.inventory[kind].has(name))
         throw new ConfigError(`${noun.replace(/^c/, 'C')} '${name}' already exists!`);
       await master.tls.edit({ action: 'create', kind, name });
       return `${created} '${name}'!\n`;
@@ -142,8 +156,8 @@ function commandsFor(kind: FileKind): RuntimeCommand[] {
     row('del', `Removes an unused ${noun} from memory.`, async (name, { master }) => {
       const refuse = (why: string): ConfigError =>
         new ConfigError(`Can't remove the ${noun}: ${noun} '${name}' ${why}`);
-      if (!store.inventory[kind].has(name)) throw refuse("doesn't exist!");
-      if (store.inventory.countUses(kind, name) > 0) throw refuse("in use, can't be deleted!");
+      if (!master.tls.store.inventory[kind].has(name)) throw refuse("doesn't exist!");
+      if (master.tls.store.inventory.countUses(kind, name) > 0) throw refuse("in use, can't be deleted!");
       if (master.tls.transactions.get(kind)?.name === name) throw refuse('has an ongoing transaction!');
       await master.tls.edit({ action: 'delete', kind, name });
       return `${noun.replace(/^c/, 'C')} '${name}' deleted!\n`;
@@ -161,7 +175,7 @@ export const TRANSACTION_COMMANDS: readonly RuntimeCommand[] = [
     run(args, context) {
       const name = args.next('a file name');
       const open = context.master.tls.transactions.get('ca');
-      const held = store.inventory.ca
+      const held = context.master.tls.store.inventory.ca
         .get(name)
         ?.parts.flatMap(({ certificates }) => certificates.map(({ pem }) => pem));
       return stage('ca', name, context, open?.action === 'set-trust' ? open.pem : held?.join(''));

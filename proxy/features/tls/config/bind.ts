@@ -8,7 +8,7 @@ import type { Scope } from '../../../config/scope.ts';
 import { parseInteger } from '../../../config/values.ts';
 import { verifyCode } from '../../../protocols/x509/verify-codes.ts';
 import { reasonOf } from '../key-pair.ts';
-import type { BindTls, CrtEntry, IgnoredErrors } from '../settings.ts';
+import type { BindTls, IgnoredErrors } from '../settings.ts';
 import { CertificateFinder } from './certificates.ts';
 import { readCrtOptions } from './crt-line.ts';
 import { diskSource, loadPem, loadTicketKeys, underBase } from './files.ts';
@@ -92,9 +92,6 @@ export const BIND_KEYWORDS: readonly Keyword<BindConfig>[] = [
   })),
 ];
 
-/** Collected while a frontend is compiled, since they may stand below its `bind` lines. */
-const frontendEntries = new WeakMap<ProxyConfig, CrtEntry[]>();
-
 export const SSL_F_USE: ProxyKeyword = {
   name: 'ssl-f-use',
   args: 'crt <file> [<option>…]',
@@ -102,10 +99,9 @@ export const SSL_F_USE: ProxyKeyword = {
   doc: 'Adds a certificate, with the options of a crt-list, to each `ssl` listener that names none.',
   parse(proxy, args, scope) {
     const { load, options } = readCrtOptions(args, diskSource(scope));
-    const entries = frontendEntries.get(proxy) ?? [];
+    const entries = (proxy.frontendCertificates ??= []);
     const line = entries.length + 1;
     for (const pair of new CertificateFinder(scope).pairs(load)) entries.push({ pair, options, filters: [], line });
-    frontendEntries.set(proxy, entries);
   },
 };
 
@@ -152,7 +148,7 @@ export function finishBind(bind: BindConfig, scope: Scope): void {
 }
 
 export function finishFrontend(proxy: ProxyConfig, scope: Scope): void {
-  const entries = frontendEntries.get(proxy);
+  const entries = proxy.frontendCertificates;
   for (const { tls, place, protocol } of proxy.binds) {
     if (!tls) continue;
     if (entries && tls.lists.length === 0) tls.lists.push({ kind: 'list', name: `@${proxy.name}`, entries });

@@ -4,8 +4,8 @@ import { type Keyword, KeywordTable, parseOptions, type SectionType } from '../.
 import type { Scope } from '../../../config/scope.ts';
 import { parseName } from '../../../config/values.ts';
 import { generateKey, issue } from '../../../protocols/x509/issue.ts';
-import { ACME_SECTION } from '../../acme/section.ts';
 import type { AcmeOrder, KeyPair } from '../key-pair.ts';
+import { ACME_SECTION } from './acme-section.ts';
 import { underBase } from './files.ts';
 import { loadPair } from './load-pair.ts';
 

@@ -1,10 +1,10 @@
-import { Args } from '../../config/args.ts';
-import { ConfigError } from '../../config/diagnostics.ts';
-import type { Keyword, SectionType } from '../../config/keywords.ts';
-import type { Scope } from '../../config/scope.ts';
-import { parseName } from '../../config/values.ts';
-import type { KeySpec } from '../../protocols/x509/issue.ts';
-import { loadPem } from '../tls/config/files.ts';
+import { Args } from '../../../config/args.ts';
+import { ConfigError } from '../../../config/diagnostics.ts';
+import type { Keyword, SectionType } from '../../../config/keywords.ts';
+import type { Scope } from '../../../config/scope.ts';
+import { parseName } from '../../../config/values.ts';
+import type { KeySpec } from '../../../protocols/x509/issue.ts';
+import { loadPem } from './files.ts';
 
 const CURVES = { 'P-256': 'P-256', prime256v1: 'P-256', 'P-384': 'P-384', secp384r1: 'P-384' } as const;
 

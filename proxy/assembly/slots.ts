@@ -1,0 +1,117 @@
+// The first value of every slot. Each object is one literal, so all objects of a kind have one shape.
+
+import { KeywordTable } from '../config/keywords.ts';
+import type { SlotFactory } from '../config/slots.ts';
+import { indexActions } from '../core/action.ts';
+import type { Reply } from '../core/error-pages.ts';
+import type { FilterFactory } from '../core/filter.ts';
+import { defaultProcessGlobals } from '../core/process/settings.ts';
+import { NO_RULES } from '../core/rule.ts';
+import { DEFAULT_CONNECTION_SETTINGS, DEFAULT_FORWARD_SETTINGS, NO_TIMEOUTS } from '../core/settings.ts';
+import type { SlotInitializer } from '../core/slots.ts';
+import { defaultSampleGlobals } from '../expressions/settings.ts';
+import { expressionTables } from '../expressions/tables.ts';
+import { DEFAULT_CHECK_OPTIONS } from '../features/backends/checks/options.ts';
+import { DEFAULT_DNS_OPTIONS } from '../features/backends/discovery/options.ts';
+import { DEFAULT_SERVER_OPTIONS } from '../features/backends/server-options.ts';
+import { DEFAULT_BACKEND_SETTINGS, defaultBackendGlobals } from '../features/backends/settings.ts';
+import { defaultCliGlobals } from '../features/cli/settings.ts';
+import { DEFAULT_FILTER_SETTINGS, defaultFilterGlobals } from '../features/filters/settings.ts';
+import { DEFAULT_LOG_SETTINGS, defaultLogGlobals } from '../features/logs/settings.ts';
+import { DEFAULT_OTEL_SETTINGS } from '../features/otel/settings.ts';
+import { DEFAULT_RULE_SETTINGS } from '../features/rules/settings.ts';
+import { DEFAULT_ADMIN_SETTINGS, defaultAdminGlobals } from '../features/stats/settings.ts';
+import { defaultTableGlobals } from '../features/tables/settings.ts';
+import { DEFAULT_SERVER_TLS, defaultTlsGlobals } from '../features/tls/settings.ts';
+import { DEFAULT_HTTP_SETTINGS, defaultHttpGlobals } from '../protocols/http/settings.ts';
+
+const NO_FILTERS: readonly FilterFactory[] = [];
+const NO_ERROR_PAGES: ReadonlyMap<number, Reply> = new Map();
+
+const INITIALIZER: SlotInitializer = {
+  session(slots) {
+    slots.sampleState = null;
+    slots.tableState = null;
+  },
+  stream(slots) {
+    slots.sampleState = null;
+    slots.ruleState = null;
+    slots.backendState = null;
+    slots.tableState = null;
+    slots.filterState = null;
+    slots.logState = null;
+  },
+};
+
+export const CONFIG_SLOTS: SlotFactory = {
+  global: () => ({
+    maxRulesAtOnce: 50,
+    maxCookieCapture: 63,
+    dnsFamily: 'both',
+    process: defaultProcessGlobals(),
+    http: defaultHttpGlobals(),
+    tls: defaultTlsGlobals(),
+    samples: defaultSampleGlobals(),
+    backends: defaultBackendGlobals(),
+    tables: defaultTableGlobals(),
+    filters: defaultFilterGlobals(),
+    log: defaultLogGlobals(),
+    cli: defaultCliGlobals(),
+    admin: defaultAdminGlobals(),
+  }),
+
+  proxy: (defaults) => ({
+    mode: defaults?.mode ?? 'tcp',
+    switchesMode: defaults?.switchesMode ?? false,
+    disabled: defaults?.disabled ?? false,
+    defaultBackend: defaults?.defaultBackend ?? null,
+    timeouts: defaults?.timeouts ?? NO_TIMEOUTS,
+    rules: defaults?.rules ?? NO_RULES,
+    http: defaults?.http ?? DEFAULT_HTTP_SETTINGS,
+    forward: defaults?.forward ?? DEFAULT_FORWARD_SETTINGS,
+    errorPages: defaults?.errorPages ?? NO_ERROR_PAGES,
+    readsResponseBody: defaults?.readsResponseBody ?? false,
+    ruleSettings: defaults?.ruleSettings ?? DEFAULT_RULE_SETTINGS,
+    backend: defaults?.backend ?? DEFAULT_BACKEND_SETTINGS,
+    filterSettings: defaults?.filterSettings ?? DEFAULT_FILTER_SETTINGS,
+    otel: defaults?.otel ?? DEFAULT_OTEL_SETTINGS,
+    log: defaults?.log ?? DEFAULT_LOG_SETTINGS,
+    admin: defaults?.admin ?? DEFAULT_ADMIN_SETTINGS,
+
+    // These are not inherited.
+    description: '',
+    frontSteps: 0,
+    backSteps: 0,
+    filters: NO_FILTERS,
+    interceptor: null,
+    acls: null,
+    listUses: null,
+    frontendCertificates: null,
+    table: null,
+    tableUse: null,
+    live: null,
+    counters: null,
+  }),
+
+  server: (defaults) => ({
+    options: defaults?.options ?? DEFAULT_SERVER_OPTIONS,
+    check: defaults?.check ?? DEFAULT_CHECK_OPTIONS,
+    dns: defaults?.dns ?? DEFAULT_DNS_OPTIONS,
+    connection: defaults?.connection ?? DEFAULT_CONNECTION_SETTINGS,
+    tls: defaults?.tls ?? DEFAULT_SERVER_TLS,
+    guid: null,
+  }),
+
+  bind: () => ({ protocol: null, acceptProxy: false, tls: null, maxconn: 0, guidPrefix: null }),
+
+  language(modules) {
+    const actions = modules.flatMap((module) => module.actions ?? []);
+    return {
+      ...expressionTables(modules),
+      actions,
+      actionsByName: indexActions(actions),
+      commands: new KeywordTable(modules.flatMap((module) => module.commands ?? [])),
+      initSlots: INITIALIZER,
+    };
+  },
+};

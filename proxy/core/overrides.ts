@@ -1,0 +1,20 @@
+import type { Endpoint } from '../io/ip.ts';
+
+/** What rules have changed for one stream alone. Every field is set here, so that all have one shape. */
+export class Overrides {
+  source: Endpoint | undefined = undefined;
+  destination: Endpoint | undefined = undefined;
+  clientTimeout: number | undefined = undefined;
+  serverTimeout: number | undefined = undefined;
+  tunnelTimeout: number | undefined = undefined;
+  connectTimeout: number | undefined = undefined;
+  queueTimeout: number | undefined = undefined;
+  tarpitTimeout: number | undefined = undefined;
+  retries: number | undefined = undefined;
+  /** `disable-l7-retry` */
+  noReplay = false;
+  /** The stream leaves no log line when it ends, as for `monitor-uri`. */
+  unlogged = false;
+  /** The status of a reply of our own, while its formats are being evaluated. */
+  replyStatus: number | undefined = undefined;
+}

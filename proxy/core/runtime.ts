@@ -1,0 +1,161 @@
+import type { Config } from '../config/config.ts';
+import type { ProxyConfig } from '../config/proxy.ts';
+import type { ServerConfig } from '../config/server.ts';
+import type { Destination } from '../io/connect.ts';
+import type { TlsDetails, Transport } from '../io/transport.ts';
+import type { Direction } from '../protocols/http/message.ts';
+import type { Lease, ServerConnection } from './pool.ts';
+import type { MasterLink } from './process/channel.ts';
+import type { Server } from './server.ts';
+import { type Listener, Session } from './session.ts';
+import type { WorkerSlots } from './slots.ts';
+import type { Stream } from './stream.ts';
+
+declare module '../config/slots.ts' {
+  interface BindSlots {
+    /** Null for a listener that serves in the clear. */
+    tls: BindEncryption | null;
+  }
+}
+
+/** Everything in a worker that outlives a config. Streams reach it as `stream.runtime`. */
+export interface WorkerRuntime extends WorkerSlots {
+  readonly master: MasterLink;
+  /** From 1 to `count`. */
+  readonly number: number;
+  /** How many workers share the traffic. */
+  readonly count: number;
+  /** Set before the first `apply`; a subsystem's constructor cannot use it. */
+  readonly config: Config;
+  /** A graceful stop has begun. */
+  readonly stopping: boolean;
+  readonly sessions: OpenSessions;
+
+  // The roles that the core needs filled. The assembly says which feature plays each.
+  readonly dispatcher: Dispatcher;
+  readonly counters: TrafficCounters;
+  readonly accessLog: AccessLog;
+  readonly tracking: Tracking;
+  readonly encryption: Encryption;
+  readonly clientProtocols: Readonly<Record<HttpVersion, ClientProtocol>>;
+  readonly serverProtocols: Readonly<Record<HttpVersion, ServerProtocol>>;
+  /** Null where connections to the server begin with nothing that depends on the stream. It runs for every request. */
+  preambleFor(server: ServerConfig, stream: Stream): Preamble | null;
+}
+
+/** One worker's client connections. */
+export interface OpenSessions {
+  /** In no order. */
+  readonly all: readonly Session[];
+  streams(): Iterable<Stream>;
+  /** False once a stop or a reload has told the listener's connections to finish. */
+  serves(listener: Listener): boolean;
+  /** For `Session.close`. */
+  remove(session: Session): void;
+}
+
+/** What a stream saw of its server. */
+export type Outcome = 'connected' | 'connect-failed' | 'responded' | 'response-failed';
+
+/** Decides when a connection may start, and which server a stream gets. */
+export interface Dispatcher {
+  /** Calls `start`, now or once the connection limits and rates allow. `leave` follows when the session closes. */
+  admit(session: Session, start: (session: Session) => void): void;
+  leave(session: Session): void;
+  /** Whether `use_backend` and `default_backend` may lead this stream to the backend. */
+  isOpenTo(stream: Stream, backend: ProxyConfig): boolean;
+  /** The stream has been given its backend. `exit` follows when it has closed. */
+  enter(stream: Stream): void;
+  exit(stream: Stream): void;
+  /**
+   * Finds the stream a server, now or after a wait in a queue, and calls `stream.connect()`, or else
+   * `stream.fail(503, …)`. For a redispatch it is called again after `release`, with the server to avoid.
+   */
+  assign(stream: Stream, avoid: Server | null): void;
+  /** Whether a retry should leave this server before its turn to redispatch: it is down, or any would do. */
+  shouldLeave(stream: Stream): boolean;
+  /** Where to connect for `stream.server`, after port offsets and `set-dst`. Null if it has no address. */
+  destination(stream: Stream): Destination | null;
+  observe(stream: Stream, outcome: Outcome): void;
+  /** The stream leaves its queue or its server, if it has one. `stream.server` stays, for the log. */
+  release(stream: Stream): void;
+}
+
+/** Hears of everything that the statistics count. */
+export interface TrafficCounters {
+  connectionOpened(session: Session): void;
+  /** It has passed the connection and session rules and the handshakes. */
+  sessionStarted(session: Session): void;
+  sessionDenied(session: Session, by: 'tcpConnection' | 'tcpSession'): void;
+  connectionClosed(session: Session): void;
+  /** Not called for a stream with a `parent`. */
+  streamStarted(stream: Stream): void;
+  backendChosen(stream: Stream): void;
+  /** An attempt at `stream.server` begins, on a new connection or a pooled one. */
+  serverTried(stream: Stream, reused: boolean): void;
+  /** Called while `stream.server` is still the one that failed. */
+  retried(stream: Stream, redispatch: boolean): void;
+  /** For `show errors`: a message that could not be read, and the offset of the fault. */
+  invalidMessage(stream: Stream, side: Direction, bytes: Buffer, offset: number, reason: string): void;
+  streamClosed(stream: Stream): void;
+}
+
+/** Hears of the moments at which a log line may be due. It hears nothing of a stream with a `parent`. */
+export interface AccessLog {
+  /** The response head is about to leave, or in TCP mode the server has connected. */
+  responseStarted(stream: Stream): void;
+  streamClosed(stream: Stream): void;
+  /** A handshake failed; see `stream.session.error`. The stream exists only to be logged. */
+  connectionFailed(stream: Stream): void;
+  /** Whether the stream's line is written before the stream ends, when its totals are not final. */
+  writesEarly(stream: Stream): boolean;
+}
+
+/** Holds entries, such as those of stick tables, for as long as a session or stream lasts. */
+export interface Tracking {
+  sessionStarted(session: Session): void;
+  /** After the log line, which may still read the entries. */
+  streamClosed(stream: Stream): void;
+}
+
+/** The TLS settings of a `bind` line. The core only asks whether there are any; the TLS feature extends this. */
+export interface BindEncryption {}
+
+/** Gives up a handshake and closes its connection. Its callback is then not called. */
+export type Cancel = () => void;
+
+export interface Encryption {
+  /**
+   * Terminates TLS on `session.transport`, which is paused; `head` is what was read from it already. It sets
+   * `session.tls`, and on success replaces `session.transport`, paused. On failure it sets `session.error` and closes.
+   */
+  accept(session: Session, head: Buffer | null, done: (ok: boolean) => void): Cancel;
+  isUsedFor(server: ServerConfig): boolean;
+  /** Starts TLS on a new, paused connection to a server. `alpn` overrides the server's own list. */
+  connect(
+    plain: Transport,
+    server: ServerConfig,
+    wanted: { sni: string | undefined; alpn?: readonly string[] },
+    done: (transport: Transport | null, tls: TlsDetails) => void,
+  ): Cancel;
+}
+
+/** What one stream's connection to a server begins with. Connections are shared only where `key` is the same. */
+export interface Preamble {
+  key: string;
+  /** Sent first, in the clear. */
+  proxyHeader: Buffer | null;
+  sni: string | undefined;
+}
+
+export type HttpVersion = 'h1' | 'h2';
+
+/** Speaks to a client: it becomes the session's handler and opens its streams. `received` was read already. */
+export interface ClientProtocol {
+  start(session: Session, transport: Transport, received: Buffer | null): void;
+}
+
+/** Speaks to a server, over a connection that is established and paused. */
+export interface ServerProtocol {
+  start(transport: Transport, tls: TlsDetails | null, lease: Lease, config: Config): ServerConnection;
+}

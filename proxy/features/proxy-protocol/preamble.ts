@@ -1,0 +1,17 @@
+import type { ServerConfig } from '../../config/server.ts';
+import type { Preamble } from '../../core/runtime.ts';
+import type { Stream } from '../../core/stream.ts';
+import { proxyHeaderFor } from './send.ts';
+
+/** Null where the server has neither TLS nor a PROXY header. It runs for every request, pooled or not. */
+export function preambleFor({ tls }: ServerConfig, stream: Stream): Preamble | null {
+  if (!tls.enabled && tls.proxyVersion === 0) return null;
+  const sni = !tls.enabled ? undefined : tls.sni ? tls.sni(stream) : tls.sniFromHost ? hostOf(stream) : undefined;
+  if (tls.proxyVersion === 0) return { key: sni ?? '', proxyHeader: null, sni };
+  const { bytes, identity } = proxyHeaderFor(tls, stream);
+  return { key: identity + (sni ?? ''), proxyHeader: bytes, sni };
+}
+
+function hostOf({ request }: Stream): string | undefined {
+  return request?.headers.get('host')?.replace(/:\d*$/, '').toLowerCase();
+}

@@ -1,0 +1,31 @@
+// The floors of both programs, from the bottom up. A file may import from its own floor and from those before it.
+
+const FEATURES = [
+  'http',
+  'dns',
+  'proxies',
+  'tls',
+  'proxy-protocol',
+  'logs',
+  'acme',
+  'rules',
+  'backends',
+  'tables',
+  'filters',
+  'otel',
+  'cli',
+  'stats',
+];
+
+export const PROXY_FLOORS = [
+  ['proxy/io/'],
+  ['proxy/protocols/'],
+  ['proxy/config/'],
+  ['proxy/core/'],
+  ['proxy/expressions/'],
+  ...FEATURES.map((name) => [`proxy/features/${name}/`]),
+  ['proxy/assembly/', 'proxy/language.ts', 'proxy/index.ts'],
+];
+
+/** They stand on top of the proxy's, so the proxy cannot import the controller. */
+export const CONTROLLER_FLOORS = [['controller/']];
