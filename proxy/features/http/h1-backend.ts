@@ -4,16 +4,13 @@ import type { Stream } from '../../core/stream.ts';
 import { InternalError } from '../../io/faults.ts';
 import type { Receiver, TlsDetails, Transport } from '../../io/transport.ts';
 import { type MessageHandler, ResponseParser } from '../../protocols/http/h1/parser.ts';
-import {
-  asksToClose,
-  type Spelling,
-  writeChunk,
-  writeLastChunk,
-  writeRequest,
-} from '../../protocols/http/h1/writer.ts';
+import type { Spelling } from '../../protocols/http/h1/spelling.ts';
+import { asksToClose, writeChunk, writeLastChunk, writeRequest } from '../../protocols/http/h1/writer.ts';
 import type { Headers } from '../../protocols/http/headers.ts';
 import { CHUNKED, type Request, type Response } from '../../protocols/http/message.ts';
 import type { HttpGlobals } from '../../protocols/http/settings.ts';
+import { responseHeadSize } from './head-size.ts';
+import { spellingOf } from './header-case.ts';
 
 /** An HTTP/1 connection to a server. It serves one stream at a time, and waits in a pool between them. */
 export class Http1BackendConnection implements Receiver, MessageHandler<Response>, ServerSide, ServerConnection {
@@ -23,7 +20,6 @@ export class Http1BackendConnection implements Receiver, MessageHandler<Response
   readonly lease: Lease;
   private readonly parser: ResponseParser;
   private stream: Stream | null = null;
-  private spelling: Spelling = null;
   private chunked = false;
   private tunnel = false;
   private mayUpgrade = false;
@@ -49,7 +45,9 @@ export class Http1BackendConnection implements Receiver, MessageHandler<Response
     this.stream = stream;
     this.requestSent = false;
     this.parser.reset();
-    this.parser.limits = stream.config.global.http;
+    const limits = stream.config.global.http;
+    const bufferSize = responseHeadSize(stream);
+    this.parser.limits = bufferSize === limits.bufferSize ? limits : { bufferSize, maxHeaders: limits.maxHeaders };
     this.parser.lenient = stream.backend.http.lenientResponses;
     this.resume();
     return this;
@@ -70,18 +68,22 @@ export class Http1BackendConnection implements Receiver, MessageHandler<Response
   }
 
   sendHead(request: Request): void {
-    const { frontend, backend, config } = this.stream!;
+    const { frontend, backend } = this.stream!;
     const closes = frontend.http.connectionMode !== 'keep-alive' || backend.http.connectionMode !== 'keep-alive';
     if (closes || asksToClose(request.headers)) this.reusable = false;
     this.resets = backend.forward.noLinger;
     this.parser.method = request.method;
     this.chunked = request.length === CHUNKED;
     this.mayUpgrade = request.upgrade || request.method === 'CONNECT';
-    this.spelling = backend.http.adjustServerCase ? config.global.http.headerCase : null;
     const keepAlive = this.reusable || backend.http.pretendKeepAlive;
     const connection =
       request.version === '1.0' ? (keepAlive ? 'keep-alive' : '') : keepAlive || request.upgrade ? '' : 'close';
-    writeRequest(this.transport, request, connection, this.spelling);
+    writeRequest(this.transport, request, connection, this.spelling(request.headers));
+  }
+
+  private spelling(headers: Headers): Spelling {
+    const { stream } = this;
+    return stream && spellingOf(stream, headers, stream.backend.http.adjustServerCase);
   }
 
   data(buffer: Buffer, start: number, end: number): void {
@@ -91,7 +93,7 @@ export class Http1BackendConnection implements Receiver, MessageHandler<Response
 
   end(trailers: Headers | null): void {
     if (this.tunnel) this.transport.end();
-    else if (this.chunked) writeLastChunk(this.transport, trailers, this.spelling);
+    else if (this.chunked) writeLastChunk(this.transport, trailers, trailers && this.spelling(trailers));
     this.requestSent = true;
   }
 

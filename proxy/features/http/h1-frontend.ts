@@ -9,17 +9,12 @@ import { InternalError, reportFault } from '../../io/faults.ts';
 import { Timer } from '../../io/timer.ts';
 import type { Receiver, Transport } from '../../io/transport.ts';
 import { type MessageHandler, RequestParser } from '../../protocols/http/h1/parser.ts';
-import {
-  asksToClose,
-  type Spelling,
-  UNFRAMED,
-  writeChunk,
-  writeLastChunk,
-  writeResponse,
-} from '../../protocols/http/h1/writer.ts';
+import type { Spelling } from '../../protocols/http/h1/spelling.ts';
+import { asksToClose, UNFRAMED, writeChunk, writeLastChunk, writeResponse } from '../../protocols/http/h1/writer.ts';
 import type { Headers } from '../../protocols/http/headers.ts';
 import { CHUNKED, hasNoBody, type Request, type Response, UNTIL_CLOSE } from '../../protocols/http/message.ts';
 import { Http2FrontendConnection, startsLikeHttp2 } from './h2-frontend.ts';
+import { spellingOf } from './header-case.ts';
 
 /** At a stop, how long a client that was promised keep-alive may take to ask once more, and be told of the close. */
 const LAST_REQUEST_GRACE = 1000;
@@ -127,6 +122,7 @@ export class Http1FrontendConnection implements Receiver, MessageHandler<Request
     this.firstByteAt = clock.now;
     this.parser.limits = config.global.http;
     this.parser.lenient = frontend.http.lenientRequests;
+    this.parser.nonAscii = frontend.http.nonAsciiTargets;
   }
 
   private onMalformed(received: Buffer): void {
@@ -203,7 +199,7 @@ export class Http1FrontendConnection implements Receiver, MessageHandler<Request
   sendHead(response: Response): number {
     const stream = this.stream!;
     const oldClient = stream.request?.version === '1.0';
-    const spelling = this.spelling();
+    const spelling = this.spelling(response.headers);
     if (response.tunnel || response.status < 200) {
       if (oldClient && !response.tunnel) return 0;
       if (response.tunnel) this.beginTunnel();
@@ -246,14 +242,14 @@ export class Http1FrontendConnection implements Receiver, MessageHandler<Request
   }
 
   end(trailers: Headers | null): void {
-    if (this.output === Output.Chunked) writeLastChunk(this.transport, trailers, this.spelling());
+    if (this.output === Output.Chunked) writeLastChunk(this.transport, trailers, trailers && this.spelling(trailers));
     else if (this.output === Output.Tunnel) this.transport.end();
     this.output = Output.Complete;
   }
 
-  private spelling(): Spelling {
-    const { frontend, config } = this.stream!;
-    return frontend.http.adjustClientCase ? config.global.http.headerCase : null;
+  private spelling(headers: Headers): Spelling {
+    const stream = this.stream!;
+    return spellingOf(stream, headers, stream.frontend.http.adjustClientCase);
   }
 
   pause(): void {

@@ -13,6 +13,7 @@ import { encodeFields, encoder, readResponse } from '../../protocols/http/h2/mes
 import type { Headers } from '../../protocols/http/headers.ts';
 import { CHUNKED, hasNoBody, type Request, type Response, UNTIL_CLOSE } from '../../protocols/http/message.ts';
 import type { HttpGlobals } from '../../protocols/http/settings.ts';
+import { responseHeadSize } from './head-size.ts';
 
 /** More on one connection would let one slow TCP window hold up too many requests. */
 const MAX_CHANNELS = 100;
@@ -38,6 +39,7 @@ export class Http2BackendConnection extends Http2Connection implements ServerCon
   }
 
   open(stream: Stream): ServerSide {
+    this.headSize = responseHeadSize(stream);
     this.active++;
     this.pooled = false;
     this.offer();

@@ -34,7 +34,7 @@ export class FrontendChannel extends Channel implements ClientSide {
 
   open(session: Session, block: DecodedBlock, ends: boolean, idleSince: number): void {
     const { frontend, config } = session.listener;
-    let request = block.fault ? null : readRequest(block, ends, frontend.http.lenientRequests);
+    let request = block.fault ? null : readRequest(block, ends, frontend.http);
     const tooLarge = block.fault === 'too-large' || (request?.headers.count ?? 0) > config.global.http.maxHeaders;
     if (tooLarge) request = null;
     const stream = (this.stream = new Stream(session, this, true, request));

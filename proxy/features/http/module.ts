@@ -45,6 +45,24 @@ const PROXY: readonly ProxyKeyword[] = [
   ...['accept-invalid-http-response', 'accept-unsafe-violations-in-http-response'].map((name) =>
     option(name, 'db', 'lenientResponses', 'Accepts control characters in header values; framing stays strict.'),
   ),
+  option(
+    'x-accept-non-ascii-target',
+    'df',
+    'nonAsciiTargets',
+    'Accepts bytes above 127, such as raw UTF-8, in a target.',
+  ),
+  {
+    name: 'x-response-head-size',
+    args: '<size>',
+    where: 'db',
+    doc: 'Accepts heads of this size from servers, where it is more than `tune.bufsize`.',
+    parse(proxy, args) {
+      const responseHeadSize = args.size();
+      if (responseHeadSize > 2 ** 24) throw new ConfigError("'x-response-head-size' must be at most 16m");
+      proxy.http = { ...proxy.http, responseHeadSize };
+    },
+  },
+  option('x-keep-header-case', 'dfb', 'keepsCase', 'Writes header names over HTTP/1 as their sender or rule did.'),
   option('h1-case-adjust-bogus-client', 'df', 'adjustClientCase', 'Applies `h1-case-adjust` to responses.'),
   option('h1-case-adjust-bogus-server', 'db', 'adjustServerCase', 'Applies `h1-case-adjust` to requests.'),
   option('http-ignore-probes', 'df', 'ignoreProbes', 'Neither answers nor logs connections that send nothing.'),

@@ -7,6 +7,8 @@ import { compileFormat } from '../../expressions/compile.ts';
 import { compileRegex, substitute } from '../../expressions/regex/regex.ts';
 import { COMPARISONS } from '../../expressions/text.ts';
 import { type Headers, isToken } from '../../protocols/http/headers.ts';
+import { responseHeadSize } from '../http/head-size.ts';
+import { noteSpelling } from '../http/header-case.ts';
 import { ruleState } from './settings.ts';
 
 /** Shorter text is let in without measuring the head: a config can add only so much of it. */
@@ -18,12 +20,21 @@ export function parseHeaderName(args: Args): string {
   return name.toLowerCase();
 }
 
-/** Whether the head stays within `tune.bufsize` when it grows by this many bytes. */
+/** The name of a header that the rule writes. */
+export function parseWrittenName(args: Args, { proxy }: Scope): string {
+  const spelling = args.peek() ?? '';
+  const name = parseHeaderName(args);
+  if (proxy) noteSpelling(proxy, spelling);
+  return name;
+}
+
+/** Whether the head stays within its limit when it grows by this many bytes. */
 export function fits(stream: Stream, headers: Headers, growth: number): boolean {
   if (growth <= ALWAYS_FITS) return true;
-  let size = growth + (headers === stream.request?.headers ? stream.request.target.length : 0);
+  const request = headers === stream.request?.headers ? stream.request : null;
+  let size = growth + (request?.target.length ?? 0);
   for (const text of headers.list) size += text.length + 2;
-  return size <= stream.config.global.http.bufferSize;
+  return size <= (request ? stream.config.global.http.bufferSize : responseHeadSize(stream));
 }
 
 /** A rewrite could not be done: that is a 500, unless `strict-mode off` is in force. */

@@ -29,11 +29,14 @@ export interface PackedFields {
 export class Headers {
   /** What arrived, for as long as fields have only been added after it. A codec may then pass it on whole. */
   packed: PackedFields | null;
+  /** The HTTP/1 head or trailers that they came in, which still has the case of their names; else empty. */
+  readonly source: string;
   /** Null until something asks for a field, as nothing does in most responses. */
   private fields: string[] | null;
 
   /** The values of a list must be clean already; see `cleanValue`. */
-  constructor(list: string[] | null = [], packed: PackedFields | null = null) {
+  constructor(list: string[] | null = [], packed: PackedFields | null = null, source = '') {
+    this.source = source;
     this.fields = list;
     this.packed = packed;
   }
@@ -110,7 +113,7 @@ export class Headers {
   }
 
   clone(): Headers {
-    return new Headers(this.list.slice());
+    return new Headers(this.list.slice(), null, this.source);
   }
 
   private unpacked(): string[] {

@@ -30,6 +30,12 @@ export interface HttpSettings {
   pretendKeepAlive: boolean;
   lenientRequests: boolean;
   lenientResponses: boolean;
+  nonAsciiTargets: boolean;
+  /** Raises `tune.bufsize` for the heads of responses. */
+  responseHeadSize: number;
+  keepsCase: boolean;
+  /** With `keepsCase`: the lower-case names that the section's rules write, and how they spell them. */
+  writtenNames: ReadonlyMap<string, string>;
   adjustClientCase: boolean;
   adjustServerCase: boolean;
   ignoreProbes: boolean;
@@ -45,6 +51,10 @@ export const DEFAULT_HTTP_SETTINGS: Readonly<HttpSettings> = {
   pretendKeepAlive: false,
   lenientRequests: false,
   lenientResponses: false,
+  nonAsciiTargets: false,
+  responseHeadSize: 0,
+  keepsCase: false,
+  writtenNames: new Map(),
   adjustClientCase: false,
   adjustServerCase: false,
   ignoreProbes: false,

@@ -16,6 +16,7 @@ import {
   fits,
   headersOf,
   parseHeaderName,
+  parseWrittenName,
   type Replacer,
   rewriteFailed,
 } from '../rewrite.ts';
@@ -26,7 +27,7 @@ import { followHost } from '../target.ts';
 const LIST_ITEM = /(?:"(?:[^"\\]|\\.)*"?|[^,"])+/g;
 
 function compileWrite(args: Args, scope: Scope, replaces: boolean): Action {
-  const name = parseHeaderName(args);
+  const name = parseWrittenName(args, scope);
   const format = compileFormat(args.next('a value'), scope);
   const ofRequest = scope.phase === 'httpRequest';
   const isHost = ofRequest && name === 'host';
@@ -87,7 +88,7 @@ function moreHintsFollow(stream: Stream): boolean {
 }
 
 function compileEarlyHint(args: Args, scope: Scope): Action {
-  const name = parseHeaderName(args);
+  const name = parseWrittenName(args, scope);
   const format = compileFormat(args.next('a value'), scope);
   const action: Action = (stream) => {
     if (stream.request!.version === '1.0') return Verdict.Next;

@@ -8,7 +8,7 @@ import { compileFormat } from '../../../expressions/compile.ts';
 import type { Format } from '../../../expressions/sample.ts';
 import { Headers } from '../../../protocols/http/headers.ts';
 import { Request, type Response } from '../../../protocols/http/message.ts';
-import { parseHeaderName } from '../rewrite.ts';
+import { parseWrittenName } from '../rewrite.ts';
 
 /** The names that Connection lists are left alone: a client could otherwise have trusted headers taken out. */
 const NOT_COPIED = new Set(
@@ -30,13 +30,17 @@ export function parseBackendName(args: Args, scope: Scope): string {
 }
 
 export function parseField(args: Args, scope: Scope): Field {
-  return [parseHeaderName(args), compileFormat(args.next('a value'), scope)];
+  return [parseWrittenName(args, scope), compileFormat(args.next('a value'), scope)];
 }
 
 /** A request without a body, with the client's headers as they are now. An empty field removes its header. */
 export function copyRequest(stream: Stream, method: string, target: string, fields: readonly Field[]): Request {
-  const { list } = stream.request!.headers;
-  const headers = new Headers(list.filter((_text, at) => !NOT_COPIED.has(list[at & ~1]!)));
+  const { list, source } = stream.request!.headers;
+  const headers = new Headers(
+    list.filter((_text, at) => !NOT_COPIED.has(list[at & ~1]!)),
+    null,
+    source,
+  );
   for (const [name, format] of fields) {
     const value = format(stream);
     if (value === '') headers.delete(name);

@@ -11,7 +11,7 @@ import type { Format } from '../../../expressions/sample.ts';
 import { compileVariable } from '../../../expressions/variables/variable.ts';
 import { clock } from '../../../io/clock.ts';
 import { Headers, isToken } from '../../../protocols/http/headers.ts';
-import { deleteMatching, parseHeaderName } from '../rewrite.ts';
+import { deleteMatching, parseHeaderName, parseWrittenName } from '../rewrite.ts';
 import { askBackend, copyRequest, type Field, parseBackendName, parseField } from './side-request.ts';
 
 const MAX_CACHED = 4096;
@@ -46,7 +46,7 @@ function parseOptions(args: Args, scope: Scope): Options {
     const option = args.oneOf(OPTIONS);
     if (option === 'method') options.method = args.next('a method');
     else if (option === 'hdr') options.fields.push(parseField(args, scope));
-    else if (option === 'take') options.taken.push(parseHeaderName(args));
+    else if (option === 'take') options.taken.push(parseWrittenName(args, scope));
     else if (option === 'keep') options.kept.push([parseHeaderName(args), compileVariable(args.next('a variable'))]);
     else if (option === 'cookies') options.cookies = args.oneOf(['success', 'always']);
     else if (option === 'cache-key') options.cacheKey = compileFormat(args.next('a format'), scope, 'text');

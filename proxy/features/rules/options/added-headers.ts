@@ -7,7 +7,7 @@ import type { Stream } from '../../../core/stream.ts';
 import { compileCondition, compileFormat } from '../../../expressions/compile.ts';
 import { fetchOf } from '../../../expressions/rows.ts';
 import type { IpAddress } from '../../../io/ip.ts';
-import { parseHeaderName } from '../rewrite.ts';
+import { parseHeaderName, parseWrittenName } from '../rewrite.ts';
 import { type AddressHeader, changeSettings, type RuleSettings } from '../settings.ts';
 import { uniqueId } from '../unique-id.ts';
 import { compileForwarded } from './forwarded.ts';
@@ -112,7 +112,7 @@ export const ADDED_HEADER_KEYWORDS: readonly ProxyKeyword[] = [
     args: '<name>',
     where: 'df',
     doc: "Sends the request's id to the server in this header.",
-    parse: (proxy, args) => changeSettings(proxy, { uniqueIdHeader: parseHeaderName(args) }),
+    parse: (proxy, args, scope) => changeSettings(proxy, { uniqueIdHeader: parseWrittenName(args, scope) }),
   },
 ];
 

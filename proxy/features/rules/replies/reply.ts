@@ -9,7 +9,7 @@ import { compileFormat } from '../../../expressions/compile.ts';
 import type { Format } from '../../../expressions/sample.ts';
 import { Headers } from '../../../protocols/http/headers.ts';
 import { Response } from '../../../protocols/http/message.ts';
-import { parseHeaderName } from '../rewrite.ts';
+import { parseWrittenName } from '../rewrite.ts';
 import { checkErrorStatus, findErrorSet, loadErrorFile } from './error-file.ts';
 
 export const REPLY_ARGS =
@@ -80,7 +80,7 @@ export function parseReply(args: Args, scope: Scope, defaultStatus: number): { s
     if (option === 'status') status = args.integer(200, 599);
     else if (option === 'content-type') type = args.next('a content type');
     else if (option === 'hdr') {
-      const field: [string, Format] = [parseHeaderName(args), compileFormat(args.next('a value'), scope)];
+      const field: [string, Format] = [parseWrittenName(args, scope), compileFormat(args.next('a value'), scope)];
       if (FRAMING_HEADERS.includes(field[0])) scope.warn(`'hdr ${field[0]}' is ignored: the reply sets that itself`);
       else fields.push(field);
     } else if (source) throw new ConfigError(`'${option}' gives the reply a second body`);

@@ -173,14 +173,22 @@ export function takeFields(text: string, offset: number, omitted = -1): string[]
 }
 
 /** Writes the lines of a `regular` scan, all but the one at index `omitted`. Returns where it stopped. */
-export function putScanned(bytes: Buffer, at: number, text: string, offset: number, omitted: number): number {
+export function putScanned(
+  bytes: Buffer,
+  at: number,
+  text: string,
+  offset: number,
+  omitted: number,
+  keepsCase: boolean,
+): number {
   const count = omitted === lastScan.count - 1 ? omitted : lastScan.count;
   if (count <= 0) return at;
   const start = marks[Mark.NameStart]!;
   const end = endOfField(count - 1);
   const shift = at - start;
   putLatin1(bytes, at, text.slice(start - offset, end - offset));
-  for (let index = 0; index < capitalCount && capitals[index]! < end; index++) bytes[capitals[index]! + shift]! |= 0x20;
+  const lowered = keepsCase ? 0 : capitalCount;
+  for (let index = 0; index < lowered && capitals[index]! < end; index++) bytes[capitals[index]! + shift]! |= 0x20;
   if (omitted < 0 || omitted === count) return end + shift;
   const [gapStart, gapEnd] = [marks[omitted * Mark.Count + Mark.NameStart]!, endOfField(omitted)];
   bytes.copyWithin(gapStart + shift, gapEnd + shift, end + shift);

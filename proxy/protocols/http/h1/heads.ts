@@ -32,6 +32,7 @@ export function readRequestHead(
   end: number,
   limits: HeadLimits,
   lenient: boolean,
+  nonAscii = false,
 ): Request | Malformed | null {
   let at = start;
   while (at < end && TOKEN_BYTES[buffer[at]!] !== 0) at++;
@@ -45,6 +46,7 @@ export function readRequestHead(
     const byte = buffer[at]!;
     if (byte > 0x23 && byte < 0x7f) continue;
     if (byte === SPACE) break;
+    if (byte > 0x7f && nonAscii) continue;
     if (byte < SPACE || byte === 0x7f || (byte > 0x22 && !lenient))
       return new Malformed('a bad character in the target', at);
   }

@@ -213,7 +213,7 @@ abstract class Parser<Message> {
       return next;
     }
     if (/(?<!\r)\n/.test(text)) return new Malformed('a bare LF at the end of a chunked body', start);
-    const trailers = new Headers(takeFields(text, start));
+    const trailers = new Headers(takeFields(text, start), null, `\n${text}`);
     for (const name of NOT_IN_TRAILERS) trailers.delete(name);
     this.ended = { trailers };
     return next;
@@ -234,8 +234,11 @@ const HEX_DIGITS = Int8Array.from({ length: 256 }, (_, byte) => {
 });
 
 export class RequestParser extends Parser<Request> {
+  /** Accepts bytes above 127 in targets. */
+  nonAscii = false;
+
   protected readHead(buffer: Buffer, start: number, end: number): Request | Malformed | null {
-    return readRequestHead(buffer, start, end, this.limits, this.lenient);
+    return readRequestHead(buffer, start, end, this.limits, this.lenient, this.nonAscii);
   }
 
   protected bodyLength(request: Request): number {

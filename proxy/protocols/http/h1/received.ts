@@ -50,9 +50,9 @@ export class ReceivedFields implements PackedFields {
     return this.serial === lastScan.serial && (this.length === length || this.length === NO_LENGTH);
   }
 
-  put(bytes: Buffer, at: number): number {
+  put(bytes: Buffer, at: number, keepsCase: boolean): number {
     if (this.serial !== lastScan.serial) throw new Error('another head was read while one was being written');
-    return putScanned(bytes, at, this.text, this.offset, this.omitted);
+    return putScanned(bytes, at, this.text, this.offset, this.omitted, keepsCase);
   }
 }
 
@@ -125,13 +125,14 @@ export function readHeaders(text: string, offset: number, version: Version): Hea
   if (chunked && length !== NO_LENGTH) return new Malformed('both Content-Length and Transfer-Encoding');
   if (closes) lastHead.keepAlive = false;
   lastHead.length = chunked ? CHUNKED : length;
-  if (regular && edits === null) return new Headers(null, new ReceivedFields(text, offset, omitted, lastHead.length));
+  if (regular && edits === null)
+    return new Headers(null, new ReceivedFields(text, offset, omitted, lastHead.length), text);
   const list = takeFields(text, offset, omitted);
   for (const [index, value] of edits ?? []) {
     if (value === null) list.splice(index * 2, 2);
     else list[index * 2 + 1] = value;
   }
-  return new Headers(list);
+  return new Headers(list, null, text);
 }
 
 function countDigits(number: number): number {

@@ -3,8 +3,7 @@ import type { Transport } from '../../../io/transport.ts';
 import type { Headers } from '../headers.ts';
 import { CHUNKED, type Request, type Response } from '../message.ts';
 import { NO_LENGTH, ReceivedFields } from './received.ts';
-
-export type Spelling = ReadonlyMap<string, string> | null;
+import { KeptSpelling, type Spelling } from './spelling.ts';
 
 /** A `length` for a head that must not say anything about a body. */
 export const UNFRAMED = -4;
@@ -46,7 +45,7 @@ function putFields(
 ): number {
   const { length, connection, spelling } = framing;
   let framed = received !== null && received.length !== NO_LENGTH;
-  if (received) at = received.put(bytes, at);
+  if (received) at = received.put(bytes, at, spelling !== null);
   for (let index = received ? received.count * 2 : 0; index < list.length; index += 2) {
     const name = list[index]!;
     let value = list[index + 1]!;
@@ -77,7 +76,8 @@ function putFields(
  */
 function writeHead(transport: Transport, a: string, b: string, c: string, headers: Headers, framing: Framing): number {
   const { packed } = headers;
-  const usable = packed instanceof ReceivedFields && framing.spelling === null && packed.standsFor(framing.length);
+  const respelt = framing.spelling !== null && !(framing.spelling instanceof KeptSpelling);
+  const usable = packed instanceof ReceivedFields && !respelt && packed.standsFor(framing.length);
   const received = usable ? packed : null;
   const list = usable && headers.untouched ? NO_FIELDS : headers.list;
   let most = a.length + b.length + c.length + (received ? received.size : 0) + SLACK;

@@ -40,6 +40,8 @@ export abstract class Http2Connection implements Receiver {
   readonly streamWindow: number;
   peerInitialWindow = DEFAULT_WINDOW;
   sendWindow = DEFAULT_WINDOW;
+  /** The largest head or trailers that the peer may send. */
+  protected headSize: number;
   protected peerMaxStreams = 100;
   protected peerTakesTunnels = false;
   protected hasSettings = false;
@@ -62,6 +64,7 @@ export abstract class Http2Connection implements Receiver {
   constructor(transport: Transport, limits: HttpGlobals) {
     this.transport = transport;
     this.limits = limits;
+    this.headSize = limits.bufferSize;
     this.writer = new FrameWriter(transport);
     this.decoder = new HpackDecoder(limits.h2HeaderTableSize);
     this.streamWindow = Math.max(limits.h2InitialWindow, DEFAULT_WINDOW);
@@ -212,8 +215,8 @@ export abstract class Http2Connection implements Receiver {
     if (id !== block.id) return this.fail(ErrorCode.Protocol);
     block.size += piece.length;
     if (
-      block.pieces.push(Buffer.from(piece)) > MAX_CONTINUATIONS + this.limits.bufferSize / MAX_PAYLOAD ||
-      block.size > this.limits.bufferSize * 4
+      block.pieces.push(Buffer.from(piece)) > MAX_CONTINUATIONS + this.headSize / MAX_PAYLOAD ||
+      block.size > this.headSize * 4
     ) {
       return this.fail(ErrorCode.EnhanceYourCalm);
     }
@@ -223,9 +226,8 @@ export abstract class Http2Connection implements Receiver {
   }
 
   private onBlock(id: number, ends: boolean, buffer: Buffer, start: number, end: number): void {
-    const { bufferSize, maxHeaders } = this.limits;
     // Browsers send each cookie as a field of its own.
-    const block = this.decoder.decode(buffer, start, end, bufferSize, maxHeaders * 2 + PSEUDO_HEADERS);
+    const block = this.decoder.decode(buffer, start, end, this.headSize, this.limits.maxHeaders * 2 + PSEUDO_HEADERS);
     if (!block) return this.fail(ErrorCode.Compression);
     const channel = this.channels.get(id);
     if (channel) channel.onHeaders(block, ends);

@@ -2,12 +2,14 @@ import { randomBytes } from 'node:crypto';
 import { parseContentLength, settleAuthority } from '../framing.ts';
 import { Headers, isToken } from '../headers.ts';
 import { CHUNKED, Request, Response } from '../message.ts';
+import type { HttpSettings } from '../settings.ts';
 import { type DecodedBlock, HpackEncoder } from './hpack.ts';
 
 /** A block is built and sent in one go, so all connections share one encoder. */
 export const encoder = new HpackEncoder();
 
 const PATH = /^\/[\x21\x22\x24-\x7e]*$/;
+const NON_ASCII_PATH = /^\/[\x21\x22\x24-\x7e\x80-\xff]*$/;
 const LENIENT_PATH = /^\/[\x21-\x7e\x80-\xff]*$/;
 const HOST = /^[\w.~%!$&'()*+,;=:[\]-]+$/;
 const SCHEME = /^[a-z][a-z\d+.-]*$/i;
@@ -51,7 +53,7 @@ function trimBlanks(value: string): string {
 }
 
 /** Null if it is malformed. An extended CONNECT becomes the upgrade request that HTTP/1 would have sent. */
-export function readRequest({ list }: DecodedBlock, ends: boolean, lenient: boolean): Request | null {
+export function readRequest({ list }: DecodedBlock, ends: boolean, settings: HttpSettings): Request | null {
   let method: string | undefined, scheme: string | undefined, path: string | undefined;
   let authority: string | undefined, protocol: string | undefined;
   let index = 0;
@@ -79,7 +81,8 @@ export function readRequest({ list }: DecodedBlock, ends: boolean, lenient: bool
   } else {
     if (scheme === undefined || path === undefined || (protocol !== undefined && !connects)) return null;
     if (scheme !== 'https' && scheme !== 'http' && !SCHEME.test(scheme)) return null;
-    if (path === '*' ? method !== 'OPTIONS' : !(lenient ? LENIENT_PATH : PATH).test(path)) return null;
+    const validPath = settings.lenientRequests ? LENIENT_PATH : settings.nonAsciiTargets ? NON_ASCII_PATH : PATH;
+    if (path === '*' ? method !== 'OPTIONS' : !validPath.test(path)) return null;
     target = authority === undefined || path === '*' ? path : `${scheme}://${authority}${path}`;
   }
 
