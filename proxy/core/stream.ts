@@ -8,6 +8,7 @@ import type { Backlog } from '../protocols/http/backlog.ts';
 import type { Headers } from '../protocols/http/headers.ts';
 import type { BodySink, Request, Response } from '../protocols/http/message.ts';
 import type { Filter, StreamEvent } from './filter.ts';
+import { matchBudgetFor } from './match-budget.ts';
 import { Overrides } from './overrides.ts';
 import { drop, fail, markEnd, reply } from './pipeline/ending.ts';
 import { connect, onServerFailure } from './pipeline/forward.ts';
@@ -127,6 +128,7 @@ export class Stream {
 
   steps = 0;
   ruleIndex = 0;
+  matchSteps: number;
   /** A content rule is running and more data may still come. A fetch that needs more sets `wantsMore`. */
   inspecting = false;
   wantsMore = false;
@@ -145,6 +147,7 @@ export class Stream {
     this.frontend = session.listener.frontend;
     this.backend = this.frontend;
     this.client = client;
+    this.matchSteps = matchBudgetFor(this.config.global.http.bufferSize);
     this.isHttp = isHttp;
     this.request = request;
     this.isFirst = session.streamCount === 0;

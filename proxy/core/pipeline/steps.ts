@@ -1,4 +1,5 @@
 import type { ProxyConfig } from '../../config/proxy.ts';
+import { matchBudgetFor, MatchBudgetSpent, matching } from '../match-budget.ts';
 import { type Rule, type RuleSet, Verdict } from '../rule.ts';
 import { Stage } from '../stage.ts';
 import type { Stream } from '../stream.ts';
@@ -92,6 +93,24 @@ export function ruleOwner(stream: Stream): ProxyConfig {
 
 /** Runs the stream's remaining steps. True once all are done; false if a rule has taken over or is waiting. */
 export function runSteps(stream: Stream): boolean {
+  if (stream.steps === 0) return true;
+  const outer = matching.account;
+  matching.account = stream;
+  try {
+    return runRemainingSteps(stream);
+  } catch (error) {
+    if (!(error instanceof MatchBudgetSpent)) throw error;
+    // The error page has rules of its own to pass.
+    stream.matchSteps = matchBudgetFor(stream.config.global.http.bufferSize);
+    matching.account = null;
+    stream.fail(500, 'R');
+    return false;
+  } finally {
+    matching.account = outer;
+  }
+}
+
+function runRemainingSteps(stream: Stream): boolean {
   while (stream.steps !== 0) {
     const { set, ofBackend } = currentStep(stream);
     const proxy = ofBackend ? stream.backend : stream.frontend;

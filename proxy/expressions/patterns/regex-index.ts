@@ -1,55 +1,65 @@
 import { compileRegex, type Regex } from '../regex/regex.ts';
+import { lowerCase } from '../text.ts';
 import type { Entry, Index } from './entry.ts';
+import { GramIndex } from './gram-index.ts';
+import { SliceTable } from './slice-table.ts';
 
 interface Candidate {
   entry: Entry;
   regex: Regex;
 }
 
-const LITERAL_HEAD = /^(?:\(\*LIMIT_MATCH=\d+\))?\^((?:[\w-]|\\[.*-])*)\/(?![*?{+])/;
-const NONE: readonly Candidate[] = [];
+/** Up to here, trying each pattern costs less than looking for the ones that are worth trying. */
+const FEW = 4;
+/** Patterns that are added while running are all tried, until there are so many that the index is built again. */
+const MOST_ADDED = 32;
 
-/** The text before the first slash, if every match must start with it and that slash: `^example\.com/…`. */
-function literalHead(pattern: string): string | undefined {
-  const head = LITERAL_HEAD.exec(pattern)?.[1];
-  if (head === undefined || /\\[QE]|\(\?#|\(\?[a-z]*x/.test(pattern)) return undefined;
-  let depth = 0;
-  for (const [token] of pattern.matchAll(/\\[^]|\[\^?\]?(?:\[:\^?\w+:\]|\\[^]|[^\]])*\]|[()|]/g)) {
-    if (token === '(') depth++;
-    else if (token === ')') depth--;
-    else if (token === '|' && depth === 0) return undefined;
+/** The patterns that share a literal prefix. Most groups never see a request, so each is indexed at its first. */
+class PrefixGroup {
+  readonly candidates: Candidate[] = [];
+  private grams: GramIndex<Candidate> | null = null;
+
+  worthTrying(folded: string): readonly Candidate[] {
+    if (this.candidates.length <= FEW) return this.candidates;
+    return (this.grams ??= new GramIndex(this.candidates, ({ regex }) => regex.literals.required)).find(folded);
   }
-  return head.replaceAll('\\', '');
 }
 
-/** The first matching line wins. Lines with a literal head are kept apart by it, so one host's cost other hosts nothing. */
+/**
+ * The first matching line wins. Only patterns whose literal text is in the input are run, so the cost follows the input
+ * and not the length of the list, and one host's patterns cost other hosts nothing.
+ */
 export function regexIndex(entries: readonly Entry[], ignoreCase: boolean): Index<string> {
-  const general: Candidate[] = [];
-  const byHead = new Map<string, Candidate[]>();
-  const add = (entry: Entry): boolean => {
-    const candidate = { entry, regex: compileRegex(entry.key, ignoreCase) };
-    const head = ignoreCase || entries.length < 4 ? undefined : literalHead(entry.key);
-    if (head === undefined) general.push(candidate);
-    else if (byHead.has(head)) byHead.get(head)!.push(candidate);
-    else byHead.set(head, [candidate]);
-    return true;
-  };
-  for (const entry of entries) add(entry);
+  const candidateOf = (entry: Entry): Candidate => ({ entry, regex: compileRegex(entry.key, ignoreCase) });
+  const all = entries.map(candidateOf);
+  if (all.length <= FEW) return { find: (subject) => firstMatch(all, subject) };
+
+  const groups = new Map<string, PrefixGroup>();
+  for (const candidate of all) {
+    const { prefix } = candidate.regex.literals;
+    const group = groups.get(prefix) ?? new PrefixGroup();
+    groups.set(prefix, group);
+    group.candidates.push(candidate);
+  }
+  const table = new SliceTable<PrefixGroup>(groups.size, false);
+  for (const [prefix, group] of groups) table.add(prefix, group);
+  const added: Candidate[] = [];
   return {
-    add,
+    add: (entry) => added.push(candidateOf(entry)) <= MOST_ADDED,
     find(subject) {
-      const slash = byHead.size > 0 ? subject.indexOf('/') : -1;
-      const own = slash < 0 ? NONE : (byHead.get(subject.slice(0, slash)) ?? NONE);
-      const found = firstMatch(own, subject, Infinity);
-      return firstMatch(general, subject, found?.order ?? Infinity) ?? found;
+      const folded = lowerCase(subject);
+      const found: Candidate[] = [];
+      for (let length = table.scan(folded, 0); length >= 0; length--) {
+        const group = table.get(folded, 0, length);
+        if (group) for (const candidate of group.worthTrying(folded)) found.push(candidate);
+      }
+      if (found.length > 1) found.sort((a, b) => a.entry.order - b.entry.order);
+      return firstMatch(found, subject) ?? firstMatch(added, subject);
     },
   };
 }
 
-function firstMatch(candidates: readonly Candidate[], subject: string, before: number): Entry | undefined {
-  for (const { entry, regex } of candidates) {
-    if (entry.order > before) break;
-    if (regex.test(subject)) return entry;
-  }
+function firstMatch(candidates: readonly Candidate[], subject: string): Entry | undefined {
+  for (const { entry, regex } of candidates) if (regex.test(subject)) return entry;
   return undefined;
 }

@@ -10,10 +10,10 @@ let running = new Int32Array(256);
  * A hash table that is asked for parts of a text without cutting them out. One pass hashes all the parts that share
  * a start (or, `backwards`, an end), so the cost follows the length of the text and not the number of keys.
  */
-export class SliceTable {
+export class SliceTable<Value = Entry> {
   private readonly backwards: boolean;
   private readonly keys: string[] = [];
-  private readonly entries: Entry[] = [];
+  private readonly entries: Value[] = [];
   /** Pairs of a hash and a position in `keys`, counted from 1. */
   private readonly slots: Int32Array;
   private readonly shift: number;
@@ -27,7 +27,7 @@ export class SliceTable {
   }
 
   /** False if the table is full. Of equal keys, the first stays. */
-  add(key: string, entry: Entry): boolean {
+  add(key: string, entry: Value): boolean {
     const { slots, keys } = this;
     if (keys.length * 3 > slots.length) return false;
     if (key.length > this.longest) this.makeRoom(key.length);
@@ -66,7 +66,7 @@ export class SliceTable {
   }
 
   /** After `scan` of the same text and anchor. */
-  get(text: string, anchor: number, length: number): Entry | undefined {
+  get(text: string, anchor: number, length: number): Value | undefined {
     if (this.hasLength[length] === 0) return undefined;
     const { slots } = this;
     const hash = running[length]!;

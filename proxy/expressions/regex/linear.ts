@@ -1,9 +1,12 @@
 import { createRequire } from 'node:module';
 import type { RE2JS } from 're2js';
+import { spendSteps } from './budget.ts';
 import { buildGraph } from './graph.ts';
+import { type Literals, literalsOf, literalsOfText } from './literals.ts';
 import type { Regex } from './match.ts';
 import { parsePattern } from './parse.ts';
 import { Search } from './search.ts';
+import type { Pattern } from './tree.ts';
 
 export interface LinearRegex extends Regex {
   /** A measure of the most work that one byte of text can cost. */
@@ -12,57 +15,79 @@ export interface LinearRegex extends Regex {
   readonly groupNames: ReadonlyMap<string, number>;
 }
 
+/** One step of RE2 takes about as long as this many of our own search. */
+const RE2_STEP = 2;
+
 let engine: typeof RE2JS | undefined;
 
 /**
- * A pattern over bytes that runs in time linear in the text. RE2 takes those that it can, and our own search those with
- * look-around, atomic groups and the like. Throws an Error with the reason if neither does.
+ * A pattern over bytes that runs in time linear in the text, and within the request's budget. Our own search counts its
+ * steps and keeps no cache, so RE2 gets only what that cannot take, such as `\p`. Throws an Error if neither can.
  */
-export function compileLinear(pattern: string, ignoreCase = false): LinearRegex {
-  return withRe2(pattern, ignoreCase) ?? withSearch(pattern, ignoreCase);
+export function compileLinear(source: string, ignoreCase = false): LinearRegex {
+  let pattern: Pattern | undefined;
+  try {
+    pattern = parsePattern(source, ignoreCase);
+    const regex = withSearch(pattern, true);
+    // The limits on what a tenant may write are in RE2's measure, wherever that applies.
+    let size: number | undefined;
+    return {
+      ...regex,
+      get size() {
+        return (size ??= compileRe2(source, ignoreCase)?.programSize() ?? regex.size);
+      },
+    };
+  } catch (error) {
+    const program = compileRe2(source, ignoreCase);
+    if (!program) throw error;
+    return withRe2(program, pattern ? literalsOf(pattern.tree) : literalsOfText(source));
+  }
 }
 
-function withRe2(pattern: string, ignoreCase: boolean): LinearRegex | null {
+function compileRe2(source: string, ignoreCase: boolean): RE2JS | null {
   // Compiling a config is synchronous, and most configs never need this package.
   engine ??= (createRequire(import.meta.url)('re2js') as { RE2JS: typeof RE2JS }).RE2JS;
-  let program: RE2JS;
   try {
-    program = engine.compile(pattern, ignoreCase ? engine.CASE_INSENSITIVE : 0);
+    return engine.compile(source, ignoreCase ? engine.CASE_INSENSITIVE : 0);
   } catch {
     return null;
   }
-  const groupCount = program.groupCount();
+}
+
+function withRe2(program: RE2JS, literals: Literals): LinearRegex {
+  const [size, groupCount] = [program.programSize(), program.groupCount()];
+  // It cannot be stopped, so the worst case is paid in advance. Unlike `test`, a matcher builds no cache of states.
+  const find = (text: string, from: number): ReturnType<RE2JS['matcher']> | null => {
+    spendSteps(size * (text.length - from + 1) * RE2_STEP);
+    const matcher = program.matcher(text);
+    return matcher.find(from) ? matcher : null;
+  };
   return {
-    size: program.programSize(),
+    size,
+    literals,
     groupCount,
     groupNames: new Map(Object.entries(program.namedGroups())),
-    test: (text) => program.test(text),
+    test: (text) => find(text, 0) !== null,
     exec(text, from = 0) {
-      const matcher = program.matcher(text);
-      if (!matcher.find(from)) return undefined;
+      const matcher = find(text, from);
+      if (!matcher) return undefined;
       const groups = Array.from({ length: groupCount + 1 }, (_, number) => matcher.group(number) ?? undefined);
       return { index: matcher.start(), groups };
     },
   };
 }
 
-function withSearch(pattern: string, ignoreCase: boolean): LinearRegex {
-  const { tree, groupCount, groupNames } = parsePattern(pattern, ignoreCase);
+/** Throws an Error for a pattern that is too large, or has a back-reference. */
+export function withSearch({ tree, groupCount, groupNames }: Pattern, isCounted: boolean): LinearRegex {
   const graph = buildGraph(tree);
-  // To replace every match in a text stays linear only if the later searches share what they have learnt.
-  let resumed: WeakRef<Search> | undefined;
-  const resume = (text: string): Search => {
-    let search = resumed?.deref();
-    if (search?.text !== text) resumed = new WeakRef((search = new Search(graph, text)));
-    return search;
-  };
   return {
     size: graph.size,
+    literals: literalsOf(tree),
     groupCount,
     groupNames,
-    test: (text) => new Search(graph, text).find(0) >= 0,
+    test: (text) => Search.begin(graph, text, isCounted).find(0) >= 0,
     exec(text, from = 0) {
-      const search = from === 0 ? new Search(graph, text) : resume(text);
+      const search = from === 0 ? Search.begin(graph, text, isCounted) : Search.resume(graph, text, isCounted);
       const index = search.find(from);
       if (index < 0) return undefined;
       const slots = search.captures(index);

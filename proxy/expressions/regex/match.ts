@@ -1,3 +1,5 @@
+import type { Literals } from './literals.ts';
+
 export interface Match {
   index: number;
   /** The whole match, then each group. */
@@ -5,6 +7,7 @@ export interface Match {
 }
 
 export interface Regex {
+  readonly literals: Literals;
   test(text: string): boolean;
   exec(text: string, from?: number): Match | undefined;
 }

@@ -21,8 +21,18 @@ export function parsePattern(pattern: string, ignoreCase: boolean): Pattern {
   return new Parser(pattern, ignoreCase).run();
 }
 
+// Trees are never changed, so the parts that nearly every pattern has are shared by all.
+const shorthands: Partial<Record<keyof typeof SHORTHANDS, Tree>> = {};
+const lettersInEitherCase: Tree[] = [];
+
 function shorthand(name: keyof typeof SHORTHANDS): Tree {
-  return parsePattern(SHORTHANDS[name], false).tree;
+  return (shorthands[name] ??= parsePattern(SHORTHANDS[name], false).tree);
+}
+
+function eitherCase(code: number): Tree {
+  const set = new Uint8Array(256);
+  set[code] = set[code ^ 0x20] = 1;
+  return { kind: 'set', set };
 }
 
 class Parser {
@@ -105,9 +115,7 @@ class Parser {
 
   private literal(code: number): Tree {
     if (!this.has('i') || !/[A-Za-z]/.test(String.fromCharCode(code))) return { kind: 'byte', code };
-    const set = new Uint8Array(256);
-    set[code] = set[code ^ 0x20] = 1;
-    return { kind: 'set', set };
+    return (lettersInEitherCase[code] ??= eitherCase(code));
   }
 
   private group(): Tree | null {

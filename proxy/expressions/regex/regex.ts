@@ -1,6 +1,9 @@
 import { ConfigError } from '../../config/diagnostics.ts';
-import { compileLinear } from './linear.ts';
+import { longestSafeInput } from './backtracking-cost.ts';
+import { compileLinear, withSearch } from './linear.ts';
+import { type Literals, literalsOf } from './literals.ts';
 import type { Match, Regex } from './match.ts';
+import { parsePattern } from './parse.ts';
 import { translate } from './translate.ts';
 
 export type { Match, Regex };
@@ -32,12 +35,42 @@ export function compileRegex(pattern: string, ignoreCase = false): Regex {
   return regex;
 }
 
+/** V8 is fastest but cannot be stopped, so an input on which it might take long goes to the linear search. */
 function backtracking(pattern: string, ignoreCase: boolean): Regex {
-  const { regexp, groupNumbers } = translate(pattern, ignoreCase);
+  const parsed = parsePattern(pattern, ignoreCase);
+  const { regexp, groupNumbers } = translate(parsed);
+  return onV8(regexp, groupNumbers, literalsOf(parsed.tree), standIn(pattern, ignoreCase));
+}
+
+/** Gives the linear form for a text that needs it. Most patterns of a long list never run, so all is worked out late. */
+function standIn(pattern: string, ignoreCase: boolean): (text: string) => Regex | null {
+  let safeLength = -1;
+  let linear: Regex | null = null;
+  return ({ length }) => {
+    if (length <= safeLength) return null;
+    if (safeLength < 0) safeLength = longestSafeInput(parsePattern(pattern, ignoreCase).tree);
+    try {
+      return length <= safeLength ? null : (linear ??= withSearch(parsePattern(pattern, ignoreCase), false));
+    } catch {
+      safeLength = Infinity;
+      return null;
+    }
+  };
+}
+
+function onV8(
+  regexp: RegExp,
+  groupNumbers: number[],
+  literals: Literals,
+  linearFor: ReturnType<typeof standIn>,
+): Regex {
   let searcher: RegExp | undefined;
   return {
-    test: (text) => regexp.test(text),
+    literals,
+    test: (text) => linearFor(text)?.test(text) ?? regexp.test(text),
     exec(text, from = 0) {
+      const linear = linearFor(text);
+      if (linear) return linear.exec(text, from);
       searcher ??= new RegExp(regexp, `${regexp.flags}g`);
       searcher.lastIndex = from;
       const match = searcher.exec(text);

@@ -1,9 +1,20 @@
+import { spendSteps, stepsLeft } from './budget.ts';
+import { posixClass } from './byte-set.ts';
 import { type Graph, Op, type Step } from './graph.ts';
 import type { Anchor } from './tree.ts';
 
+const WORD = posixClass('word');
 const FAILED = -1;
 /** Added to a result when it is stored, so that zero stands for none. */
 const KNOWN = 2;
+/** What starting a search costs, in steps; and how many cells can be cleared in the time of one. */
+const [START_STEPS, CELLS_A_STEP] = [16, 4];
+const KEPT_CELLS = 64 * 1024;
+
+/** The only memory that matching keeps in a process. It holds the results of the latest search, up to `cleared`. */
+let results = new Int32Array(KEPT_CELLS);
+let cleared = 0;
+let latest: Search | null = null;
 
 /**
  * Matches a graph against one text. It backtracks as PCRE does, but never tries a step twice at one position, not even
@@ -12,23 +23,42 @@ const KNOWN = 2;
 export class Search {
   readonly text: string;
   private readonly graph: Graph;
-  private readonly results: Int32Array;
+  private readonly isCounted: boolean;
+  /** Not yet paid for, and how many the request can pay for. */
+  private steps = START_STEPS;
+  private allowed = Infinity;
   /** The remembered steps on the path that is being tried: the cell of each, and the branch that it has left. */
   private readonly cells: number[] = [];
   private readonly branches: (Step | null)[] = [];
 
-  constructor(graph: Graph, text: string) {
+  private constructor(graph: Graph, text: string, isCounted: boolean) {
     this.graph = graph;
     this.text = text;
-    this.results = new Int32Array(graph.rows * (text.length + 1));
+    this.isCounted = isCounted;
+  }
+
+  /** It makes every earlier search unusable. If `isCounted`, the running request pays for it. */
+  static begin(graph: Graph, text: string, isCounted: boolean): Search {
+    if (results.length > KEPT_CELLS) results = new Int32Array(KEPT_CELLS);
+    cleared = 0;
+    return (latest = new Search(graph, text, isCounted));
+  }
+
+  /** To replace every match in a text stays linear only if the later searches share what they have learnt. */
+  static resume(graph: Graph, text: string, isCounted: boolean): Search {
+    const isIntact = latest?.graph === graph && latest.cells.length === 0;
+    return isIntact && latest?.text === text ? latest : Search.begin(graph, text, isCounted);
   }
 
   /** Where the first match at or after `from` starts, or -1. */
   find(from: number): number {
     const { entry } = this.graph;
     const last = entry.op === Op.Anchor && entry.anchor === 'start' ? 0 : this.text.length;
-    for (let start = from; start <= last; start++) if (this.endOf(entry, start) !== FAILED) return start;
-    return -1;
+    let start = from;
+    this.pay();
+    while (start <= last && this.endOf(entry, start) === FAILED) start++;
+    this.pay();
+    return start <= last ? start : -1;
   }
 
   /** The start and the end of each group, for a match that `find` gave. */
@@ -38,12 +68,37 @@ export class Search {
     const looks = new Map<Step, number>();
     slots[1] = this.follow(this.graph.entry, start, slots, looks);
     for (const [part, at] of looks) this.follow(part, at, slots, looks);
+    this.pay();
     return slots;
+  }
+
+  private pay(): void {
+    if (!this.isCounted) return;
+    const { steps } = this;
+    this.steps = 0;
+    spendSteps(steps);
+    this.allowed = stepsLeft();
+  }
+
+  /** Only as far as the search gets, since most fail within the first few bytes. */
+  private clearThrough(cell: number): void {
+    const end = Math.min(cell * 2 + 64, this.graph.rows * (this.text.length + 1));
+    this.steps += Math.ceil((end - cleared) / CELLS_A_STEP);
+    if (this.steps > this.allowed) this.pay();
+    if (end > results.length) {
+      const larger = new Int32Array(end);
+      larger.set(results.subarray(0, cleared));
+      results = larger;
+    } else {
+      results.fill(0, cleared, end);
+    }
+    cleared = end;
   }
 
   private follow(step: Step, at: number, slots: number[], looks: Map<Step, number>): number {
     while (step.op !== Op.Accept) {
       const from = at;
+      this.steps++;
       if (step.op === Op.Byte || step.op === Op.Set) at++;
       else if (step.op === Op.Back) at -= step.number;
       else if (step.op === Op.Save) slots[step.number] = at;
@@ -58,13 +113,14 @@ export class Search {
 
   /** Where the preferred path from here is accepted. */
   private endOf(step: Step, at: number): number {
-    const { results, cells, branches } = this;
+    const { cells, branches } = this;
     const { rows } = this.graph;
     const base = cells.length;
     let end = this.run(step, at);
     while (cells.length > base) {
       const top = cells.length - 1;
-      const [cell, branch] = [cells[top]!, branches[top]];
+      const cell = cells[top]!;
+      const branch = branches[top];
       if (end === FAILED && branch) {
         branches[top] = null;
         end = this.run(branch, Math.floor(cell / rows));
@@ -79,10 +135,12 @@ export class Search {
 
   /** Takes the first branch of every fork, until it is accepted or stuck. */
   private run(step: Step, at: number): number {
-    const { text, results } = this;
+    const { text } = this;
     for (;;) {
+      if (++this.steps > this.allowed) this.pay();
       if (step.row >= 0) {
         const cell = at * this.graph.rows + step.row;
+        if (cell >= cleared) this.clearThrough(cell);
         if (results[cell] !== 0) return results[cell]! - KNOWN;
         this.cells.push(cell);
         this.branches.push(step.op === Op.Fork ? step.other : null);
@@ -125,5 +183,5 @@ export class Search {
 function isAt(anchor: Anchor, text: string, at: number): boolean {
   if (anchor === 'start') return at === 0;
   if (anchor === 'end') return at === text.length;
-  return (/\w/.test(text.charAt(at - 1)) !== /\w/.test(text.charAt(at))) === (anchor === 'word-edge');
+  return ((WORD[text.charCodeAt(at - 1)] === 1) !== (WORD[text.charCodeAt(at)] === 1)) === (anchor === 'word-edge');
 }

@@ -1,6 +1,5 @@
 import { formatByte, formatSet } from './byte-set.ts';
-import { parsePattern } from './parse.ts';
-import type { Tree } from './tree.ts';
+import type { Pattern, Tree } from './tree.ts';
 
 const ANCHORS = { start: '^', end: '$', 'word-edge': '\\b', 'no-word-edge': '\\B' };
 
@@ -8,8 +7,7 @@ const ANCHORS = { start: '^', end: '$', 'word-edge': '\\b', 'no-word-edge': '\\B
  * Rewrites a PCRE pattern over bytes for JavaScript, which lacks inline options, POSIX classes, atomic groups and
  * possessive repeats, and reads `.`, `$`, `\s` and case differently. `groupNumbers` says where each group went.
  */
-export function translate(pattern: string, ignoreCase: boolean): { regexp: RegExp; groupNumbers: number[] } {
-  const { tree, groupNames } = parsePattern(pattern, ignoreCase);
+export function translate({ tree, groupNames }: Pattern): { regexp: RegExp; groupNumbers: number[] } {
   const groupNumbers = [0];
   let groups = 0;
   // Letters are spelt out in both cases, but a back-reference can only ignore case by the flag.
