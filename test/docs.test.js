@@ -6,6 +6,7 @@ import { ConfigLoader } from '../proxy/config/loader.ts';
 import { language } from '../proxy/language.ts';
 import { createCa, selfSigned } from './support/certificates.js';
 import { tempDir } from './support/index.js';
+import { mmdb } from './support/mmdb.js';
 
 const ROOT = join(import.meta.dirname, '..');
 const PAGES = [
@@ -63,13 +64,20 @@ test("the proxy's index leads to every list of differences from HAProxy", () => 
 const identity = await selfSigned('example.com');
 const authority = await createCa();
 /** What to put in a file that an example names, by its ending. */
-const FILES = { pem: identity.pem, crt: identity.cert, key: identity.key, map: '', crl: await authority.crl() };
+const FILES = {
+  pem: identity.pem,
+  crt: identity.cert,
+  key: identity.key,
+  map: '',
+  mmdb: mmdb({}),
+  crl: await authority.crl(),
+};
 
 /** Examples leave out the defaults, the backends that they only name, and their files. */
 function complete(example, dir, page) {
   const text = example.replace(/(?<= )\/(etc|var|run)\b[\w/-]*(?=\/| |$)/gm, dir);
   writeFileSync(join(dir, 'site.pem'), identity.pem);
-  for (const [name, ending] of text.matchAll(/[\w-]+\.(pem|crt|key|map|crl)\b/g))
+  for (const [name, ending] of text.matchAll(/[\w-]+\.(pem|crt|key|map|mmdb|crl)\b/g))
     writeFileSync(join(dir, name), FILES[ending]);
   for (const [, , body] of read(page).matchAll(FENCE)) {
     const name = /^# ([\w.]+)\n/.exec(body)?.[1];

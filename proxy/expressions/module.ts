@@ -8,6 +8,7 @@ import { digestConverters } from './converters/digests.ts';
 import { encodingConverters } from './converters/encodings.ts';
 import { fieldConverters } from './converters/fields.ts';
 import { fixConverters } from './converters/fix.ts';
+import { geoipConverter } from './converters/geoip.ts';
 import { httpConverters } from './converters/http.ts';
 import { jsonConverters } from './converters/json.ts';
 import { jweConverters } from './converters/jwe.ts';
@@ -70,6 +71,7 @@ export const expressionsModule: Module = {
     ...jwtConverters,
     ...jweConverters,
     ...mapConverters,
+    geoipConverter,
     ...httpConverters,
     ...protobufConverters,
     ...fixConverters,

@@ -121,6 +121,16 @@ export function onRequestData(stream: Stream, buffer: Buffer, start: number, end
   passRequestData(stream, buffer, start, end);
 }
 
+/** For a rule that keeps a body elsewhere: lends it what is beyond the backlog's first `kept` bytes, and reads on. */
+export function divertRequestBacklog(stream: Stream, kept: number, take: (bytes: Buffer) => void): void {
+  const backlog = stream.requestBody;
+  if (backlog && backlog.size > kept) {
+    take(backlog.bytes.subarray(kept));
+    backlog.size = kept;
+  }
+  stream.setRequestHolds(stream.requestHolds & ~BACKLOG_FULL);
+}
+
 export function onRequestEnd(stream: Stream, trailers: Headers | null): void {
   if (stream.closed || stream.requestEnded) return;
   stream.requestEnded = true;

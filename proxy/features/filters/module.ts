@@ -11,12 +11,13 @@ import {
 } from './compression/keywords.ts';
 import { SUBSTITUTE_ACTION } from './substitution/keywords.ts';
 import { TRACE_FILTER } from './trace.ts';
+import { UPLOAD_ACTIONS, UPLOAD_GLOBALS } from './upload/keywords.ts';
 
 export const filtersModule: Module = {
-  global: COMPRESSION_GLOBALS,
+  global: [...COMPRESSION_GLOBALS, ...UPLOAD_GLOBALS],
   sections: [CACHE],
   proxy: [...COMPRESSION_KEYWORDS, CACHE_FILTER, ...BANDWIDTH_KEYWORDS, TRACE_FILTER],
-  actions: [...CACHE_ACTIONS, ...BANDWIDTH_ACTIONS, SUBSTITUTE_ACTION],
+  actions: [...CACHE_ACTIONS, ...BANDWIDTH_ACTIONS, SUBSTITUTE_ACTION, ...UPLOAD_ACTIONS],
   fetches: [...COMPRESSION_FETCHES, ...CACHE_FETCHES],
   commands: [SHOW_CACHE],
   finishProxy: addCompressionFilter,

@@ -24,6 +24,9 @@ export interface FilterGlobals {
   /** Bytes a second, and percent of a core, past which no new response is compressed; 0 for no limit. */
   maxCompressionRate: number;
   maxCompressionCpu: number;
+  /** Where buffered requests go, if the config says, and how many bytes all workers may keep there. */
+  bufferFolder: string | null;
+  bufferSpace: number;
 }
 
 export function defaultFilterGlobals(): FilterGlobals {
@@ -31,17 +34,23 @@ export function defaultFilterGlobals(): FilterGlobals {
     zlib: { level: 1, memLevel: 8, windowBits: 15 },
     maxCompressionRate: 0,
     maxCompressionCpu: 0,
+    bufferFolder: null,
+    bufferSpace: 2 ** 30,
   };
 }
 
 export const ALGORITHMS = ['identity', 'gzip', 'deflate', 'raw-deflate'] as const;
-export type Algorithm = (typeof ALGORITHMS)[number];
+export type Algorithm = (typeof ALGORITHMS)[number] | 'br';
 
 export interface CompressionSettings {
   algorithms: readonly Algorithm[];
   /** Prefixes of the Content-Type, in lower case. None means all. */
   types: readonly string[];
   minSize: number;
+}
+
+export interface BrotliSettings extends Omit<CompressionSettings, 'algorithms'> {
+  level: number;
 }
 
 /** A `bwlim-in` or `bwlim-out` filter. */
@@ -55,6 +64,7 @@ export interface BandwidthLimit {
 
 export interface FilterSettings {
   compression: Readonly<Record<Direction, CompressionSettings>>;
+  brotli: BrotliSettings | null;
   compresses: Direction | 'both';
   offload: boolean;
   bandwidthLimits: readonly BandwidthLimit[];
@@ -64,6 +74,7 @@ const NO_COMPRESSION: CompressionSettings = { algorithms: [], types: [], minSize
 
 export const DEFAULT_FILTER_SETTINGS: Readonly<FilterSettings> = {
   compression: { request: NO_COMPRESSION, response: NO_COMPRESSION },
+  brotli: null,
   compresses: 'response',
   offload: false,
   bandwidthLimits: [],

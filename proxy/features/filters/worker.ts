@@ -6,6 +6,7 @@ import { INVALIDATE, REPORT_CACHE, reportOn } from './cache/report.ts';
 import { CACHE } from './cache/section.ts';
 import { CacheStore } from './cache/store.ts';
 import { CompressionLoad } from './compression/load.ts';
+import { BufferSpace } from './upload/space.ts';
 
 declare module '../../core/slots.ts' {
   interface WorkerSlots {
@@ -15,6 +16,7 @@ declare module '../../core/slots.ts' {
 
 export class FilterWorker implements Subsystem {
   readonly compressionLoad = new CompressionLoad();
+  readonly bufferSpace = new BufferSpace();
   readonly caches = new Map<string, CacheStore>();
   private readonly runtime: WorkerRuntime;
 
@@ -26,6 +28,7 @@ export class FilterWorker implements Subsystem {
 
   /** A cache keeps its entries for as long as its settings stay the same. */
   apply({ config }: ConfigChange): void {
+    this.bufferSpace.configure(config.global.filters, this.runtime.count);
     const sections = config.sections(CACHE);
     for (const [name, store] of this.caches)
       if (!isDeepStrictEqual(store.config, sections.get(name))) this.caches.delete(name);

@@ -11,7 +11,6 @@ import { addBufferRule, BUFFER_REQUEST, WAIT_ACTIONS } from './actions/waits.ts'
 import { RULE_ALIASES } from './aliases.ts';
 import { addPasswordChecks, AUTH_ACTION, AUTH_FETCHES, PROXY_AUTH } from './auth/keywords.ts';
 import { USERLIST } from './auth/userlist.ts';
-import { BODY_LIMIT_ACTION } from './extensions/body-limit.ts';
 import { ERROR_BACKEND } from './extensions/error-backend.ts';
 import { MIRROR_ACTION } from './extensions/mirror.ts';
 import { SUBREQUEST_ACTION } from './extensions/subrequest.ts';
@@ -49,7 +48,6 @@ export const rulesModule: Module = {
     ...ADDRESS_ACTIONS,
     ...WAIT_ACTIONS,
     ...TUNING_ACTIONS,
-    BODY_LIMIT_ACTION,
     MIRROR_ACTION,
     SUBREQUEST_ACTION,
   ],

@@ -1,29 +1,22 @@
-import zlib from 'node:zlib';
+import type { Transform } from 'node:stream';
 import type { Stream } from '../../../core/stream.ts';
 import type { Headers } from '../../../protocols/http/headers.ts';
 import type { BodySink, Direction } from '../../../protocols/http/message.ts';
 import { Hold } from '../hold.ts';
-import type { Algorithm } from '../settings.ts';
+import type { Codec } from './codecs.ts';
 
-/** A whole body up to this size is compressed on the spot, which costs less than a trip to the thread pool. */
-const SMALL_BODY = 16 * 1024;
 const MAX_WAITING = 128 * 1024;
-
-const CODECS = {
-  gzip: { whole: zlib.gzipSync, stream: zlib.createGzip },
-  deflate: { whole: zlib.deflateSync, stream: zlib.createDeflate },
-  'raw-deflate': { whole: zlib.deflateRawSync, stream: zlib.createDeflateRaw },
-};
 
 /** Compresses a body as it comes. Each batch is flushed, so a slow stream of events is not held back. */
 export class Compressor implements BodySink {
-  readonly algorithm: Exclude<Algorithm, 'identity'>;
+  readonly algorithm: string;
   bytesIn = 0;
   bytesOut = 0;
   private readonly stream: Stream;
+  private readonly codec: Codec;
   private readonly next: BodySink;
   private readonly hold: Hold;
-  private engine: zlib.Gzip | null = null;
+  private engine: Transform | null = null;
   private waiting: Buffer[] = [];
   private waitingSize = 0;
   /** A batch is about to start, or is in the thread pool. */
@@ -31,9 +24,10 @@ export class Compressor implements BodySink {
   private ended = false;
   private trailers: Headers | null = null;
 
-  constructor(stream: Stream, direction: Direction, algorithm: Compressor['algorithm'], next: BodySink) {
+  constructor(stream: Stream, direction: Direction, codec: Codec, next: BodySink) {
     this.stream = stream;
-    this.algorithm = algorithm;
+    this.algorithm = codec.algorithm;
+    this.codec = codec;
     this.next = next;
     this.hold = new Hold(stream, direction);
   }
@@ -49,11 +43,11 @@ export class Compressor implements BodySink {
 
   end(trailers: Headers | null): void {
     this.trailers = trailers;
-    if (this.engine || this.waitingSize > SMALL_BODY) {
+    if (this.engine || this.waitingSize > this.codec.smallBody) {
       this.ended = true;
       return this.schedule();
     }
-    this.emit(CODECS[this.algorithm].whole(this.takeWaiting(), this.stream.config.global.filters.zlib));
+    this.emit(this.codec.whole(this.takeWaiting()));
     this.next.end(trailers);
   }
 
@@ -76,11 +70,10 @@ export class Compressor implements BodySink {
     this.hold.set(false);
   }
 
-  private startEngine(): zlib.Gzip {
+  private startEngine(): Transform {
     const { stream } = this;
-    const options = { ...stream.config.global.filters.zlib, flush: zlib.constants.Z_SYNC_FLUSH, chunkSize: 32 * 1024 };
-    return CODECS[this.algorithm]
-      .stream(options)
+    return this.codec
+      .start()
       .on('data', (output: Buffer) => stream.guard(() => this.emit(output)))
       .on('end', () => stream.guard(() => this.next.end(this.trailers)))
       .on('error', () => stream.guard(() => stream.drop('I')));

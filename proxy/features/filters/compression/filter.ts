@@ -10,7 +10,14 @@ import {
 } from '../../../protocols/http/message.ts';
 import { acceptedEncodings } from '../accept-encoding.ts';
 import { makeChunked, weakenEtag } from '../changed-body.ts';
-import { type Algorithm, type CompressionSettings, type FilterSettings, filterState } from '../settings.ts';
+import {
+  type Algorithm,
+  type BrotliSettings,
+  type CompressionSettings,
+  type FilterSettings,
+  filterState,
+} from '../settings.ts';
+import { brotliCodec, type Codec, zlibCodec } from './codecs.ts';
 import { Compressor } from './compressor.ts';
 
 const ETAG = /^(W\/)?"[^"]*"$/;
@@ -35,6 +42,17 @@ function settingsFor(stream: Stream, direction: Direction): CompressionSettings 
   };
 }
 
+function brotliFor({ frontend, backend }: Stream): BrotliSettings | null {
+  return backend.filterSettings.brotli ?? frontend.filterSettings.brotli;
+}
+
+/** Browsers name it last, though it is the best that they know; so it wins a tie. */
+function prefersBrotli({ headers }: Request, other: Algorithm | null): boolean {
+  const weights = acceptedEncodings(headers);
+  const weight = weights?.get('br') ?? 0;
+  return weight > 0 && weight >= (weights?.get(codingOf(other ?? 'br')) ?? 0);
+}
+
 /** The algorithm that the client weighs highest: on a tie the one it names first, and for `*` the last of ours. */
 function negotiate({ headers }: Request, algorithms: readonly Algorithm[]): Algorithm | null {
   const agent = headers.get('user-agent');
@@ -52,7 +70,10 @@ function negotiate({ headers }: Request, algorithms: readonly Algorithm[]): Algo
   return best;
 }
 
-function isCompressible({ headers, length, version }: Request | Response, settings: CompressionSettings): boolean {
+function isCompressible(
+  { headers, length, version }: Request | Response,
+  settings: CompressionSettings | BrotliSettings,
+): boolean {
   if (version === '1.0' || length === 0 || length === UNTIL_CLOSE || (length > 0 && length < settings.minSize))
     return false;
   if (headers.has('content-encoding') || headers.tokens('cache-control').includes('no-transform')) return false;
@@ -68,7 +89,7 @@ function hasSoundEtag(headers: Headers): boolean {
 
 export class CompressionFilter implements Filter {
   /** What the client prefers, once that has been worked out. */
-  private accepted: Algorithm | null | undefined = undefined;
+  private accepted: { algorithm: Algorithm | null; brotli: boolean } | null = null;
   private compressors: Compressor[] | null = null;
 
   static of(stream: Stream): CompressionFilter | undefined {
@@ -79,23 +100,27 @@ export class CompressionFilter implements Filter {
   responseAlgorithm(stream: Stream): Algorithm | null {
     const { request, response } = stream;
     if (!request || !response || response.status < 200 || response.status > 203 || response.tunnel) return null;
-    const settings = settingsFor(stream, 'response');
-    if (!settings || request.version === '1.0' || request.method === 'HEAD') return null;
-    if (!isCompressible(response, settings) || !hasSoundEtag(response.headers) || isOverloaded(stream)) return null;
-    return this.accept(stream);
+    if (request.version === '1.0' || request.method === 'HEAD') return null;
+    const [settings, brotli] = [settingsFor(stream, 'response'), brotliFor(stream)];
+    const takesBrotli = brotli && isCompressible(response, brotli) && this.accept(stream).brotli;
+    if (!takesBrotli && !(settings && isCompressible(response, settings))) return null;
+    if (!hasSoundEtag(response.headers) || isOverloaded(stream)) return null;
+    return takesBrotli ? 'br' : this.accept(stream).algorithm;
   }
 
   requestBody(stream: Stream, next: BodySink): BodySink | null {
     const request = stream.request!;
-    if ((stream.frontend.filterSettings.offload || stream.backend.filterSettings.offload) && this.accept(stream))
-      request.headers.delete('accept-encoding');
+    if (stream.frontend.filterSettings.offload || stream.backend.filterSettings.offload) {
+      const accepted = this.accept(stream);
+      if (accepted.algorithm || accepted.brotli) request.headers.delete('accept-encoding');
+    }
     const settings = request.length === 0 ? null : settingsFor(stream, 'request');
     const algorithm = settings?.algorithms.at(-1);
     if (!algorithm || algorithm === 'identity' || !isCompressible(request, settings!) || isOverloaded(stream))
       return null;
     makeChunked(request);
     request.headers.add('content-encoding', codingOf(algorithm));
-    return this.start(new Compressor(stream, 'request', algorithm, next));
+    return this.start(new Compressor(stream, 'request', codecFor(stream, algorithm), next));
   }
 
   responseBody(stream: Stream, next: BodySink): BodySink | null {
@@ -110,7 +135,9 @@ export class CompressionFilter implements Filter {
       return null;
     }
     headers.add('content-encoding', codingOf(algorithm));
-    return (filterState(stream).compression = this.start(new Compressor(stream, 'response', algorithm, next)));
+    return (filterState(stream).compression = this.start(
+      new Compressor(stream, 'response', codecFor(stream, algorithm), next),
+    ));
   }
 
   onEvent(_stream: Stream, event: StreamEvent): void {
@@ -122,11 +149,19 @@ export class CompressionFilter implements Filter {
     return compressor;
   }
 
-  private accept(stream: Stream): Algorithm | null {
-    if (this.accepted !== undefined) return this.accepted;
+  private accept(stream: Stream): { algorithm: Algorithm | null; brotli: boolean } {
+    if (this.accepted) return this.accepted;
+    const request = stream.request!;
     const settings = settingsFor(stream, 'response');
-    return (this.accepted = settings && negotiate(stream.request!, settings.algorithms));
+    const algorithm = settings && negotiate(request, settings.algorithms);
+    return (this.accepted = { algorithm, brotli: brotliFor(stream) !== null && prefersBrotli(request, algorithm) });
   }
+}
+
+function codecFor(stream: Stream, algorithm: Exclude<Algorithm, 'identity'>): Codec {
+  return algorithm === 'br'
+    ? brotliCodec(brotliFor(stream)?.level ?? 0)
+    : zlibCodec(algorithm, stream.config.global.filters.zlib);
 }
 
 function isOverloaded({ runtime, config }: Stream): boolean {

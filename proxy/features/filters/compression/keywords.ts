@@ -6,7 +6,7 @@ import type { Scope } from '../../../config/scope.ts';
 import type { FilterFactory } from '../../../core/filter.ts';
 import type { Stream } from '../../../core/stream.ts';
 import { fetchOf } from '../../../expressions/rows.ts';
-import { ALGORITHMS, type CompressionSettings, type FilterGlobals } from '../settings.ts';
+import { ALGORITHMS, type BrotliSettings, type CompressionSettings, type FilterGlobals } from '../settings.ts';
 import { compresses, CompressionFilter } from './filter.ts';
 
 /** A frontend and its backend share one filter. */
@@ -15,7 +15,7 @@ const createFilter: FilterFactory = (stream) =>
 
 export function addCompressionFilter(proxy: ProxyConfig, scope: Scope): void {
   const settings = proxy.filterSettings;
-  if (!compresses(settings, 'request') && !compresses(settings, 'response')) return;
+  if (!settings.brotli && !compresses(settings, 'request') && !compresses(settings, 'response')) return;
   if (proxy.mode === 'http' || proxy.switchesMode) proxy.filters = [...proxy.filters, createFilter];
   else if (settings !== proxy.defaults?.filterSettings)
     scope.warn(`'compression' is ignored in '${proxy.name}': it needs 'mode http'`);
@@ -63,6 +63,22 @@ export const COMPRESSION_KEYWORDS: readonly ProxyKeyword[] = [
   setting('type-req', '<type>…', addTypes, 'Compresses only requests whose Content-Type begins with one of these.'),
   setting('minsize-res', '<size>', setMinSize, 'Leaves alone responses that are known to be smaller.'),
   setting('minsize-req', '<size>', setMinSize, 'Leaves alone requests that are known to be smaller.'),
+  {
+    name: 'compression x-brotli',
+    args: '[level <number>] [minsize <size>] [type <type>…]',
+    where: 'dfb',
+    doc: 'Compresses responses with Brotli for the clients that take it, with a level (default 4) and limits of its own.',
+    parse(proxy, args) {
+      const brotli: BrotliSettings = { level: 4, minSize: 0, types: [] };
+      while (!args.done) {
+        const option = args.oneOf(['level', 'minsize', 'type']);
+        if (option === 'level') brotli.level = args.integer(0, 11);
+        else if (option === 'minsize') brotli.minSize = args.size();
+        else brotli.types = repeat(args, () => args.next('a MIME type').toLowerCase());
+      }
+      proxy.filterSettings = { ...proxy.filterSettings, brotli };
+    },
+  },
   {
     name: 'compression direction',
     args: 'request|response|both',
