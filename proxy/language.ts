@@ -1,6 +1,7 @@
 import { processModule } from './assembly/module.ts';
 import { CONFIG_SLOTS } from './assembly/slots.ts';
 import { createLanguage } from './config/language.ts';
+import { coreModule } from './core/module.ts';
 import { expressionsModule } from './expressions/module.ts';
 import { acmeModule } from './features/acme/module.ts';
 import { backendModule } from './features/backends/module.ts';
@@ -16,7 +17,7 @@ import { statsModule } from './features/stats/module.ts';
 import { tablesModule } from './features/tables/module.ts';
 import { tlsModule } from './features/tls/module.ts';
 
-/** The whole config language. The forwarding module comes last, because it notes which rule sets the others have filled. */
+/** The whole config language. Sections are compiled, and proxies are finished, in this order. */
 export const language = createLanguage(
   [
     generalModule,
@@ -34,6 +35,7 @@ export const language = createLanguage(
     logModule,
     statsModule,
     forwardingModule,
+    coreModule,
   ],
   CONFIG_SLOTS,
 );

@@ -1,7 +1,8 @@
 import type { Config, ConfigChange } from '../config/config.ts';
+import type { Dispatcher } from '../core/dispatcher.ts';
 import type { MasterLink } from '../core/process/channel.ts';
 import type { Subsystem } from '../core/process/subsystem.ts';
-import type { AccessLog, Dispatcher, Encryption, Tracking, TrafficCounters, WorkerRuntime } from '../core/runtime.ts';
+import type { AccessLog, Encryption, Tracking, TrafficCounters, WorkerRuntime } from '../core/runtime.ts';
 import { Sessions } from '../core/sessions.ts';
 import { SampleWorker } from '../expressions/worker.ts';
 import { Backends } from '../features/backends/backends.ts';

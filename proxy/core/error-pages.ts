@@ -1,13 +1,13 @@
 import { Headers } from '../protocols/http/headers.ts';
 import { reasonFor, Response } from '../protocols/http/message.ts';
-import type { Stream } from './stream.ts';
+import type { RuleContext } from './rule.ts';
 
 declare module '../config/slots.ts' {
   interface ProxySlots {
     /** By status, where they are not the built-in ones. */
     errorPages: ReadonlyMap<number, Reply>;
     /** Sees each final response before `http-after-response`. True if it will answer in its place. */
-    interceptor: ((stream: Stream, response: Response) => boolean) | null;
+    interceptor: ((stream: RuleContext, response: Response) => boolean) | null;
   }
 }
 
@@ -17,7 +17,7 @@ export interface Answer {
 }
 
 /** Makes a fresh answer each time. Null means to close without one. */
-export type Reply = (stream: Stream) => Answer | null;
+export type Reply = (stream: RuleContext) => Answer | null;
 
 const NEEDS_LOGIN = 'You need a valid user and password to access this content.';
 
@@ -58,7 +58,7 @@ export function builtInPage(status: number): Answer {
 }
 
 /** The page for an error status, as a fresh object each time. Null if the config asks for no answer at all. */
-export function errorReply(stream: Stream, status: number): Answer | null {
+export function errorReply(stream: RuleContext, status: number): Answer | null {
   const reply = stream.backend.errorPages.get(status) ?? stream.frontend.errorPages.get(status);
   return reply ? reply(stream) : builtInPage(status);
 }

@@ -5,11 +5,11 @@ import { parseProxyHeader, type ProxyHeaderFault } from '../protocols/proxy-prot
 import { NoClient } from './detached.ts';
 import { closeStream } from './pipeline/ending.ts';
 import { CONNECTION_STEPS, SESSION_STEPS } from './pipeline/steps.ts';
+import { PipelineStream } from './pipeline/stream.ts';
 import { startProtocol } from './protocols.ts';
 import type { Cancel } from './runtime.ts';
 import type { Session, SessionHandler } from './session.ts';
 import { Stage } from './stage.ts';
-import { Stream } from './stream.ts';
 
 /** The codes and texts of `fc_err` and `fc_err_str`. */
 const ERRORS: Record<
@@ -40,7 +40,7 @@ class Handshake extends NoClient implements Receiver, SessionHandler {
   private readonly session: Session;
   private readonly deadline: number;
   /** The context of the connection or session rules that are running. */
-  private stream: Stream | null = null;
+  private stream: PipelineStream | null = null;
   private rules: 'tcpConnection' | 'tcpSession' = 'tcpConnection';
   private received: Buffer | null = null;
   private cancelTls: Cancel | null = null;
@@ -63,7 +63,7 @@ class Handshake extends NoClient implements Receiver, SessionHandler {
     const steps =
       this.session.listener.frontend.frontSteps & (rules === 'tcpConnection' ? CONNECTION_STEPS : SESSION_STEPS);
     if (steps === 0) return this.resume();
-    const stream = (this.stream = new Stream(this.session, this, false, null));
+    const stream = (this.stream = new PipelineStream(this.session, this, false, null));
     stream.stage = Stage.ConnectionRules;
     stream.steps = steps;
     stream.guard(() => stream.advance());
@@ -150,7 +150,7 @@ class Handshake extends NoClient implements Receiver, SessionHandler {
     const { session } = this;
     if (session.closed) return;
     session.error = error;
-    session.runtime.accessLog.connectionFailed(new Stream(session, this, false, null));
+    session.runtime.accessLog.connectionFailed(new PipelineStream(session, this, false, null));
     this.finish(false);
   }
 
@@ -162,7 +162,7 @@ class Handshake extends NoClient implements Receiver, SessionHandler {
     this.session.close();
   }
 
-  streams(): Iterable<Stream> {
+  streams(): Iterable<never> {
     return [];
   }
 

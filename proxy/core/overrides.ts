@@ -18,3 +18,5 @@ export class Overrides {
   /** The status of a reply of our own, while its formats are being evaluated. */
   replyStatus: number | undefined = undefined;
 }
+
+export type TimeoutOverride = Extract<keyof Overrides, `${string}Timeout`>;

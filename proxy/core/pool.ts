@@ -2,17 +2,17 @@ import { clock } from '../io/clock.ts';
 import type { Destination } from '../io/connect.ts';
 import { Timer } from '../io/timer.ts';
 import type { TlsDetails } from '../io/transport.ts';
+import type { ServerExchange } from './server-protocol.ts';
 import type { Server } from './server.ts';
 import type { Session } from './session.ts';
 import type { ServerSide } from './sides.ts';
-import type { Stream } from './stream.ts';
 
 /** A connection to a server that can carry requests. */
 export interface ServerConnection {
   readonly tls: TlsDetails | null;
   readonly lease: Lease;
   /** Starts a request. A multiplexed connection with room for more offers itself to the pool again. */
-  open(stream: Stream): ServerSide;
+  open(stream: ServerExchange): ServerSide;
   /** The pool has let go of it: close, once it carries nothing. */
   retire(): void;
 }

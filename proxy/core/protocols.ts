@@ -2,10 +2,10 @@ import { InternalError } from '../io/faults.ts';
 import { Timer } from '../io/timer.ts';
 import type { Receiver, Transport } from '../io/transport.ts';
 import { closeSession } from './closing.ts';
+import { PipelineStream } from './pipeline/stream.ts';
 import { RawSide } from './pipeline/tcp.ts';
 import type { Session, SessionHandler } from './session.ts';
 import type { ClientSide } from './sides.ts';
-import { Stream } from './stream.ts';
 
 /** Hands an established connection to the protocol that its frontend speaks. `received` was read from it already. */
 export function startProtocol(session: Session, received: Buffer | null): void {
@@ -26,13 +26,13 @@ function startHttp(session: Session, received: Buffer | null, forced: 'h1' | 'h2
 class TcpFrontendConnection extends RawSide implements Receiver, ClientSide, SessionHandler {
   readonly timer: Timer = new Timer(this);
   private readonly session: Session;
-  private readonly stream: Stream;
+  private readonly stream: PipelineStream;
   private finished = false;
 
   constructor(session: Session, transport: Transport) {
     super(transport);
     this.session = session;
-    this.stream = new Stream(session, this, false, null);
+    this.stream = new PipelineStream(session, this, false, null);
     session.streamCount++;
     session.handler = this;
     transport.receiver = this;
@@ -90,7 +90,7 @@ class TcpFrontendConnection extends RawSide implements Receiver, ClientSide, Ses
     closeSession(this.session, false);
   }
 
-  *streams(): Iterable<Stream> {
+  *streams(): Iterable<PipelineStream> {
     if (!this.stream.closed) yield this.stream;
   }
 

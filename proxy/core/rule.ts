@@ -1,6 +1,11 @@
 import type { Place } from '../config/diagnostics.ts';
 import type { ProxyConfig } from '../config/proxy.ts';
-import type { Stream } from './stream.ts';
+import type { Response } from '../protocols/http/message.ts';
+import type { HttpVersion } from './client-protocol.ts';
+import type { Filter, FilterContext } from './filter.ts';
+import type { Overrides, TimeoutOverride } from './overrides.ts';
+import type { ServiceFactory } from './service.ts';
+import type { Stream, StreamControl } from './stream.ts';
 
 declare module '../config/slots.ts' {
   interface ProxySlots {
@@ -21,11 +26,56 @@ export const enum Verdict {
   Done,
   /** The action goes on in the background and will call `stream.resume(verdict)`, never before it has returned. */
   Wait,
-  /** Run this rule again when more of the body arrives or the stream's wait runs out; see `Stream.waitForMore`. */
+  /** Run this rule again when more of the body arrives or the stream's wait runs out; see `waitForMore`. */
   More,
 }
 
-export type Action = (stream: Stream) => Verdict;
+/** What an action may do to its stream, besides editing the request and the response. */
+export interface RuleContext extends Stream, StreamControl {
+  /** Identifies the list of rules that is running, among those of this stream. */
+  readonly ruleListId: number;
+  /** Goes on after `Verdict.Wait`. It does nothing if the stream has closed meanwhile. */
+  resume(verdict: Verdict): void;
+  /**
+   * For an action that wants more of the body that is being received: if this is true, return `Verdict.More`. It is
+   * false once `timeout` (0 for none) has passed since the rule's first call.
+   */
+  waitForMore(timeout: number): boolean;
+  /** For a rule that is about to wait for the body: answers `Expect: 100-continue` in the server's place. */
+  sendContinue(): void;
+  /** For a rule that keeps a body elsewhere: lends it what is beyond the backlog's first `kept` bytes, and reads on. */
+  divertRequestBacklog(kept: number, take: (bytes: Buffer) => void): void;
+  /** Sends a 1xx response. */
+  sendInterim(response: Response): void;
+  /** Waits as if in a queue, which is how the log shows it, and then calls back. */
+  tarpit(delay: number, callback: () => void): void;
+
+  /** Changes a setting for this stream alone: `stream.override().retries = 1`. */
+  override(): Omit<Overrides, TimeoutOverride>;
+  overrideTimeout(name: TimeoutOverride, time: number): void;
+  /** Call it before changing the method or the target, since logs show them as they were received. */
+  keepRequestLine(): void;
+  /** Returns the filter's view of the stream, for one that has work to do before its hooks are called. */
+  addFilter(filter: Filter): FilterContext;
+
+  /** It becomes `backend` when the frontend's rules are done. */
+  chooseBackend(backend: ProxyConfig): void;
+  /** Sets `serviceName`, for a service that may refuse the stream before it calls `serve`. */
+  nameService(name: string): void;
+  /**
+   * Lets a service stand in for the server. Unlike with `reply`, its answer passes the response rules and the filters.
+   * The action then returns `Verdict.Done`.
+   */
+  serve(name: string, create: ServiceFactory): void;
+  /** Ends a TCP stream without a log line, and reads its connection again as HTTP. */
+  switchToHttp(protocol: HttpVersion | null): void;
+  /** Closes the connection to the server. What it has sent so far is the whole response. */
+  endResponseEarly(): void;
+  /** Gives up the server, its response and the remaining rules. The caller must later `reply`, `fail` or `drop`. */
+  abandonResponse(): void;
+}
+
+export type Action = (stream: RuleContext) => Verdict;
 
 /** While `stream.inspecting`, a condition that cannot be decided yet leaves `stream.wantsMore` set. */
 export type Condition = (stream: Stream) => boolean;

@@ -1,15 +1,14 @@
 import type { Config } from '../config/config.ts';
-import type { ProxyConfig } from '../config/proxy.ts';
 import type { ServerConfig } from '../config/server.ts';
-import type { Destination } from '../io/connect.ts';
 import type { TlsDetails, Transport } from '../io/transport.ts';
 import type { Direction } from '../protocols/http/message.ts';
-import type { Lease, ServerConnection } from './pool.ts';
+import type { ClientProtocol, HttpVersion } from './client-protocol.ts';
+import type { Dispatcher } from './dispatcher.ts';
 import type { MasterLink } from './process/channel.ts';
-import type { Server } from './server.ts';
+import type { ServerProtocol } from './server-protocol.ts';
 import { type Listener, Session } from './session.ts';
 import type { WorkerSlots } from './slots.ts';
-import type { Stream } from './stream.ts';
+import type { Stream, StreamEndings } from './stream.ts';
 
 declare module '../config/slots.ts' {
   interface BindSlots {
@@ -47,38 +46,11 @@ export interface WorkerRuntime extends WorkerSlots {
 export interface OpenSessions {
   /** In no order. */
   readonly all: readonly Session[];
-  streams(): Iterable<Stream>;
+  streams(): Iterable<Stream & StreamEndings>;
   /** False once a stop or a reload has told the listener's connections to finish. */
   serves(listener: Listener): boolean;
   /** For `Session.close`. */
   remove(session: Session): void;
-}
-
-/** What a stream saw of its server. */
-export type Outcome = 'connected' | 'connect-failed' | 'responded' | 'response-failed';
-
-/** Decides when a connection may start, and which server a stream gets. */
-export interface Dispatcher {
-  /** Calls `start`, now or once the connection limits and rates allow. `leave` follows when the session closes. */
-  admit(session: Session, start: (session: Session) => void): void;
-  leave(session: Session): void;
-  /** Whether `use_backend` and `default_backend` may lead this stream to the backend. */
-  isOpenTo(stream: Stream, backend: ProxyConfig): boolean;
-  /** The stream has been given its backend. `exit` follows when it has closed. */
-  enter(stream: Stream): void;
-  exit(stream: Stream): void;
-  /**
-   * Finds the stream a server, now or after a wait in a queue, and calls `stream.connect()`, or else
-   * `stream.fail(503, …)`. For a redispatch it is called again after `release`, with the server to avoid.
-   */
-  assign(stream: Stream, avoid: Server | null): void;
-  /** Whether a retry should leave this server before its turn to redispatch: it is down, or any would do. */
-  shouldLeave(stream: Stream): boolean;
-  /** Where to connect for `stream.server`, after port offsets and `set-dst`. Null if it has no address. */
-  destination(stream: Stream): Destination | null;
-  observe(stream: Stream, outcome: Outcome): void;
-  /** The stream leaves its queue or its server, if it has one. `stream.server` stays, for the log. */
-  release(stream: Stream): void;
 }
 
 /** Hears of everything that the statistics count. */
@@ -146,16 +118,4 @@ export interface Preamble {
   /** Sent first, in the clear. */
   proxyHeader: Buffer | null;
   sni: string | undefined;
-}
-
-export type HttpVersion = 'h1' | 'h2';
-
-/** Speaks to a client: it becomes the session's handler and opens its streams. `received` was read already. */
-export interface ClientProtocol {
-  start(session: Session, transport: Transport, received: Buffer | null): void;
-}
-
-/** Speaks to a server, over a connection that is established and paused. */
-export interface ServerProtocol {
-  start(transport: Transport, tls: TlsDetails | null, lease: Lease, config: Config): ServerConnection;
 }

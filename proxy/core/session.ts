@@ -9,7 +9,7 @@ import type { PrivateConnections } from './pool.ts';
 import type { WorkerRuntime } from './runtime.ts';
 import type { Timeouts } from './settings.ts';
 import type { SessionSlots } from './slots.ts';
-import type { Stream } from './stream.ts';
+import type { Stream, StreamEndings } from './stream.ts';
 
 /** One bound address. It outlives reloads, which point it at the new config; so a client's next request gets that. */
 export interface Listener {
@@ -25,7 +25,7 @@ export interface SessionHandler {
   /** Finish what is under way, take nothing new, then close. */
   drain(): void;
   destroy(): void;
-  streams(): Iterable<Stream>;
+  streams(): Iterable<Stream & StreamEndings>;
 }
 
 // The constructor has the assembly fill the slots, and a test checks that it fills them all.

@@ -7,7 +7,7 @@ import { ConnectionSharing } from './process/sharing.ts';
 import type { Subsystem } from './process/subsystem.ts';
 import type { OpenSessions, WorkerRuntime } from './runtime.ts';
 import { type Listener, Session } from './session.ts';
-import type { Stream } from './stream.ts';
+import type { Stream, StreamEndings } from './stream.ts';
 
 /** One worker's listeners and client connections. */
 export class Sessions implements OpenSessions, Subsystem {
@@ -77,7 +77,7 @@ export class Sessions implements OpenSessions, Subsystem {
     return !this.runtime.stopping && this.listeners.get(listener.key)?.listener === listener;
   }
 
-  *streams(): Iterable<Stream> {
+  *streams(): Iterable<Stream & StreamEndings> {
     for (const session of this.all.slice()) if (session.handler) yield* session.handler.streams();
   }
 

@@ -151,7 +151,7 @@ function allOf(conditions: readonly Condition[]): Condition {
 function settledByMatch(test: Condition): Condition {
   return (stream) => {
     if (!test(stream)) return false;
-    stream.wantsMore = false;
+    stream.setWantsMore(false);
     return true;
   };
 }
@@ -163,12 +163,12 @@ function anyOfWaiting(conditions: readonly Condition[]): Condition {
   return (stream) => {
     let unknown = false;
     for (const condition of conditions) {
-      stream.wantsMore = false;
+      stream.setWantsMore(false);
       const holds = condition(stream);
       if (stream.wantsMore) unknown = true;
       else if (holds) return true;
     }
-    stream.wantsMore = unknown;
+    stream.setWantsMore(unknown);
     return false;
   };
 }

@@ -79,6 +79,6 @@ export function withTextAcls(row: FetchKeyword, ...prefixes: string[]): FetchKey
 
 /** For a fetch whose answer may differ once more bytes have come: a content rule that it leaves undecided waits. */
 export function mayChange(stream: Stream): undefined {
-  if (stream.inspecting) stream.wantsMore = true;
+  if (stream.inspecting) stream.setWantsMore(true);
   return undefined;
 }

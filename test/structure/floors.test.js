@@ -46,6 +46,10 @@ test('the controller imports the proxy only through its index', () => {
   expect(importersOf('proxy/', 'proxy/').filter((line) => !line.endsWith('proxy/index.ts'))).toEqual([]);
 });
 
+test('only the core sees the whole of a stream', () => {
+  expect(importersOf('proxy/core/pipeline/', 'proxy/core/')).toEqual([]);
+});
+
 // A slot can be used without importing the file that declares it, so the imports alone would not show such a use.
 test.for(PROXY_FLOORS.slice(0, -1).map((paths, floor) => [paths[0], floor]))(
   '%s compiles without the floors above it',

@@ -2,10 +2,10 @@ import { clock } from '../../io/clock.ts';
 import type { Response } from '../../protocols/http/message.ts';
 import { errorReply } from '../error-pages.ts';
 import { BACKLOG_FULL, type Cause, PEER_CONGESTED, Stage } from '../stage.ts';
-import type { Stream } from '../stream.ts';
 import { AFTER_RESPONSE_STEPS, runSteps, stepsFor } from './steps.ts';
+import type { PipelineStream } from './stream.ts';
 
-function stageLetter(stream: Stream, cause: Cause): string {
+function stageLetter(stream: PipelineStream, cause: Cause): string {
   switch (stream.stage) {
     case Stage.Assigning:
       return cause === 'S' ? 'C' : 'Q';
@@ -21,14 +21,14 @@ function stageLetter(stream: Stream, cause: Cause): string {
   }
 }
 
-export function markEnd(stream: Stream, cause: Cause, stage?: string): void {
+export function markEnd(stream: PipelineStream, cause: Cause, stage?: string): void {
   if (stream.cause !== '-') return;
   stream.cause = cause;
   stream.causeStage = stage ?? stageLetter(stream, cause);
 }
 
 /** False if a rule has ended the stream. The page for such a failure does not pass these rules again. */
-export function runAfterResponse(stream: Stream): boolean {
+export function runAfterResponse(stream: PipelineStream): boolean {
   const steps = stepsFor(stream, AFTER_RESPONSE_STEPS);
   if (steps === 0 || (stream.steps & AFTER_RESPONSE_STEPS) !== 0) return true;
   stream.steps = steps;
@@ -36,7 +36,7 @@ export function runAfterResponse(stream: Stream): boolean {
   return runSteps(stream);
 }
 
-export function reply(stream: Stream, response: Response, body: Buffer | string, cause: Cause): void {
+export function reply(stream: PipelineStream, response: Response, body: Buffer | string, cause: Cause): void {
   if (stream.closed) return;
   if (stream.headSent || !stream.isHttp) return drop(stream, cause, false);
   markEnd(stream, cause);
@@ -57,7 +57,7 @@ export function reply(stream: Stream, response: Response, body: Buffer | string,
   closeStream(stream);
 }
 
-export function fail(stream: Stream, status: number, cause: Cause): void {
+export function fail(stream: PipelineStream, status: number, cause: Cause): void {
   if (stream.closed) return;
   markEnd(stream, cause);
   const page = stream.isHttp && !stream.headSent ? errorReply(stream, status) : null;
@@ -65,14 +65,14 @@ export function fail(stream: Stream, status: number, cause: Cause): void {
   else drop(stream, cause, false);
 }
 
-export function drop(stream: Stream, cause: Cause, reset: boolean): void {
+export function drop(stream: PipelineStream, cause: Cause, reset: boolean): void {
   if (stream.closed) return;
   markEnd(stream, cause);
   closeStream(stream, true, () => stream.client.abort(reset));
 }
 
 /** Lets go of the connection, or the attempt at one. The stream keeps its place on the server. */
-export function leaveServer(stream: Stream): void {
+export function leaveServer(stream: PipelineStream): void {
   const { upstream, cancelAttempt } = stream;
   stream.upstream = stream.cancelAttempt = null;
   if (stream.stage !== Stage.ResponseRules) stream.alarm = null;
@@ -83,7 +83,7 @@ export function leaveServer(stream: Stream): void {
 }
 
 /** The one way out of a stream. Whatever fails on the way, its server slot and its client are released. */
-export function closeStream(stream: Stream, logged = true, abort?: () => void): void {
+export function closeStream(stream: PipelineStream, logged = true, abort?: () => void): void {
   if (stream.closed) return;
   const { runtime } = stream;
   const isRequest = stream.stage !== Stage.ConnectionRules;
@@ -101,4 +101,13 @@ export function closeStream(stream: Stream, logged = true, abort?: () => void): 
     abort?.();
     stream.client.close();
   }
+}
+
+export function abandonResponse(stream: PipelineStream): void {
+  leaveServer(stream);
+  stream.runtime.dispatcher.release(stream);
+  // A rule that is still waiting may resume later. It must then find no rules left to run and no server to go to.
+  stream.stage = Stage.Requesting;
+  stream.steps = 0;
+  stream.awaitsData = false;
 }

@@ -7,10 +7,10 @@ import type { Preamble } from '../runtime.ts';
 import type { Server } from '../server.ts';
 import type { ServerFailure, ServerSide } from '../sides.ts';
 import { type Cause, Stage } from '../stage.ts';
-import type { Stream } from '../stream.ts';
 import { closeStream, leaveServer } from './ending.ts';
 import { keepsRequest, sendRequest } from './relay.ts';
 import { beginResponseSteps } from './steps.ts';
+import type { PipelineStream } from './stream.ts';
 import { TcpBackendConnection } from './tcp.ts';
 
 /** The pause before a server that has just refused is tried again. */
@@ -20,7 +20,7 @@ const REFUSAL_RETRIES = 2;
 const OUT_OF_RESOURCES = new Set(['EMFILE', 'ENFILE', 'ENOBUFS', 'ENOMEM', 'EADDRNOTAVAIL', 'EADDRINUSE']);
 
 /** Gets a connection to `stream.server`, from its pool if `http-reuse` allows, and sends the request on it. */
-export function connect(stream: Stream): void {
+export function connect(stream: PipelineStream): void {
   if (stream.closed) return;
   const server = stream.server!;
   stream.stage = Stage.Connecting;
@@ -42,7 +42,7 @@ export function connect(stream: Stream): void {
   use(stream, connection);
 }
 
-function poolKey(stream: Stream, pool: Pool, destination: Destination, preamble: Preamble | null): string {
+function poolKey(stream: PipelineStream, pool: Pool, destination: Destination, preamble: Preamble | null): string {
   const { poolName } = pool.server.config.connection;
   let key = preamble === null ? '' : preamble.key;
   if (poolName) key += `\n${poolName(stream)}`;
@@ -55,7 +55,7 @@ function describe(destination: Destination): string {
   return 'path' in destination ? destination.path : `${destination.host} ${destination.port}`;
 }
 
-function takeIdle(stream: Stream, pool: Pool, key: string): ServerConnection | null {
+function takeIdle(stream: PipelineStream, pool: Pool, key: string): ServerConnection | null {
   const own = stream.session.privateConnections?.take(pool, key);
   if (own) return own;
   const { reuse } = stream.backend.forward;
@@ -67,13 +67,13 @@ function takeIdle(stream: Stream, pool: Pool, key: string): ServerConnection | n
 }
 
 /** The protocol that the config fixes for this request, if it does. */
-function fixedProtocol(stream: Stream, server: Server): 'h1' | 'h2' | null {
+function fixedProtocol(stream: PipelineStream, server: Server): 'h1' | 'h2' | null {
   const { protocol, webSocket } = server.config.connection;
   if (!stream.request?.upgrade) return protocol;
   return webSocket === 'auto' ? (protocol ?? 'h1') : webSocket;
 }
 
-function dial(stream: Stream, destination: Destination, preamble: Preamble | null, lease: Lease | null): void {
+function dial(stream: PipelineStream, destination: Destination, preamble: Preamble | null, lease: Lease | null): void {
   const server = stream.server!;
   const { forward, timeouts } = stream.backend;
   const protocol = fixedProtocol(stream, server);
@@ -118,7 +118,7 @@ function dial(stream: Stream, destination: Destination, preamble: Preamble | nul
   );
 }
 
-function use(stream: Stream, connection: ServerConnection): void {
+function use(stream: PipelineStream, connection: ServerConnection): void {
   const request = stream.request!;
   const { serverNameHeader } = stream.backend.forward;
   if (serverNameHeader !== null) request.headers.set(serverNameHeader, stream.server!.name);
@@ -130,7 +130,7 @@ function use(stream: Stream, connection: ServerConnection): void {
   begin(stream, upstream);
 }
 
-function useTcp(stream: Stream, transport: Transport): void {
+function useTcp(stream: PipelineStream, transport: Transport): void {
   stream.tunnel = true;
   begin(stream, new TcpBackendConnection(transport, stream));
   if (stream.closed) return;
@@ -139,7 +139,7 @@ function useTcp(stream: Stream, transport: Transport): void {
   stream.advance();
 }
 
-function begin(stream: Stream, upstream: ServerSide): void {
+function begin(stream: PipelineStream, upstream: ServerSide): void {
   stream.connectedAt = clock.now;
   stream.upstream = upstream;
   stream.emit('connected');
@@ -147,26 +147,26 @@ function begin(stream: Stream, upstream: ServerSide): void {
   if (!stream.closed) sendRequest(stream, upstream);
 }
 
-function onConnectFailure(stream: Stream, cause: Cause): void {
+function onConnectFailure(stream: PipelineStream, cause: Cause): void {
   if (cause !== 'R') stream.runtime.dispatcher.observe(stream, 'connect-failed');
   if (stream.backend.forward.retryOn.has('conn-failure') && hasRetriesLeft(stream)) retry(stream, cause !== 's');
   else giveUp(stream, cause);
 }
 
-function giveUp(stream: Stream, cause: Cause): void {
+function giveUp(stream: PipelineStream, cause: Cause): void {
   stream.emit('unavailable');
   stream.fail(503, cause);
 }
 
-function maxRetries(stream: Stream): number {
+function maxRetries(stream: PipelineStream): number {
   return stream.overrides?.retries ?? stream.backend.forward.retries;
 }
 
-function hasRetriesLeft(stream: Stream): boolean {
+function hasRetriesLeft(stream: PipelineStream): boolean {
   return stream.retries < maxRetries(stream);
 }
 
-function retry(stream: Stream, pause: boolean): void {
+function retry(stream: PipelineStream, pause: boolean): void {
   const { dispatcher, counters } = stream.runtime;
   const { redispatch } = stream.backend.forward;
   const sent = stream.stage === Stage.Requesting;
@@ -193,19 +193,19 @@ function retry(stream: Stream, pause: boolean): void {
 }
 
 /** Whether all that was sent of the request can be sent again. */
-function canResend(stream: Stream, extraRetries = 0): boolean {
+function canResend(stream: PipelineStream, extraRetries = 0): boolean {
   const whole = stream.request!.length === 0 || (stream.requestBody !== null && stream.requestSink === null);
   return whole && stream.retries < maxRetries(stream) + extraRetries;
 }
 
 /** Sends a request that a server may have acted on a second time, if `retry-on` asks for that. */
-function replay(stream: Stream, reason: string): boolean {
+function replay(stream: PipelineStream, reason: string): boolean {
   if (!stream.backend.forward.retryOn.has(reason) || stream.overrides?.noReplay || !canResend(stream)) return false;
   retry(stream, false);
   return true;
 }
 
-export function retryOnStatus(stream: Stream, status: number): boolean {
+export function retryOnStatus(stream: PipelineStream, status: number): boolean {
   return status >= 400 && stream.backend.forward.replaysRequests && replay(stream, `${status}`);
 }
 
@@ -217,16 +217,16 @@ const REPLAY_REASONS = {
 
 const IDEMPOTENT = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE', 'PUT', 'DELETE']);
 
-const isIdempotent = ({ request }: Stream): boolean => IDEMPOTENT.has(request!.method);
+const isIdempotent = ({ request }: PipelineStream): boolean => IDEMPOTENT.has(request!.method);
 
 /** A gRPC client turns a reset's code into the call's status, where any other client is better served by a page. */
-function wantsResetCode({ parent, session, request }: Stream): boolean {
+function wantsResetCode({ parent, session, request }: PipelineStream): boolean {
   const isGrpc = /^application\/grpc($|[+;])/.test(request!.headers.get('content-type') ?? '');
   return isGrpc && parent === null && session.protocol === 'h2';
 }
 
 /** The server has not acted on the request, which is sent again or else handed back for the client to send again. */
-function onRefusal(stream: Stream): void {
+function onRefusal(stream: PipelineStream): void {
   if (canResend(stream, REFUSAL_RETRIES)) return retry(stream, false);
   if (stream.parent !== null || !stream.client.decline) return stream.fail(503, 'S');
   stream.client.decline();
@@ -234,12 +234,12 @@ function onRefusal(stream: Stream): void {
 }
 
 /** An HTTP/1 client decides that by itself. An HTTP/2 client resends whatever is refused, so that must do no harm. */
-function clientMayResend({ isFirst, parent, session, request, upstream }: Stream): boolean {
+function clientMayResend({ isFirst, parent, session, request, upstream }: PipelineStream): boolean {
   if (isFirst || parent !== null) return false;
   return session.protocol === 'h1' || (upstream!.protocol === 'h1' && IDEMPOTENT.has(request!.method));
 }
 
-export function onServerFailure(stream: Stream, failure: ServerFailure): void {
+export function onServerFailure(stream: PipelineStream, failure: ServerFailure): void {
   if (failure === 'internal') return stream.fail(500, 'I');
   if (stream.responseEnded && !stream.tunnel) {
     // The response is whole; the server only wants no more of the request.

@@ -3,18 +3,19 @@ import { clock } from '../../io/clock.ts';
 import { Response } from '../../protocols/http/message.ts';
 import { Verdict } from '../rule.ts';
 import { Stage } from '../stage.ts';
-import type { Stream } from '../stream.ts';
 import { closeStream } from './ending.ts';
+import { attachFilters, runHeadHooks } from './filters.ts';
 import { retryOnStatus } from './forward.ts';
 import { sendResponse } from './relay.ts';
 import { BACKEND_STEPS, beginResponseSteps, endStep, FRONTEND_STEPS, runSteps, stepsFor } from './steps.ts';
+import type { PipelineStream } from './stream.ts';
 import { armTimer } from './timeouts.ts';
 
 /** Of all the 1xx responses to one request. HTTP/2 has no flow control for heads, so only a limit bounds them. */
 const MAX_INTERIM_BYTES = 256 * 1024;
 
 /** The request's head has come, or in TCP mode the connection. */
-export function start(stream: Stream): void {
+export function start(stream: PipelineStream): void {
   stream.requestAt = clock.now;
   enterFrontend(stream);
   stream.steps = stepsFor(stream, FRONTEND_STEPS);
@@ -22,13 +23,13 @@ export function start(stream: Stream): void {
 }
 
 /** Also for a request that cannot be read, which runs no rules. */
-export function enterFrontend(stream: Stream): void {
+export function enterFrontend(stream: PipelineStream): void {
   stream.runtime.counters.streamStarted(stream);
   attachFilters(stream, stream.frontend);
 }
 
 /** Runs rules until one waits or takes over, or the stream needs something from a peer. */
-export function advance(stream: Stream): void {
+export function advance(stream: PipelineStream): void {
   stream.awaitsData = false;
   while (runSteps(stream)) {
     switch (stream.stage) {
@@ -38,9 +39,7 @@ export function advance(stream: Stream): void {
         if (chooseBackend(stream)) continue;
         return;
       case Stage.BackendRules:
-        stream.stage = Stage.Assigning;
-        stream.routedAt = clock.now;
-        return stream.runtime.dispatcher.assign(stream, null);
+        return stream.filters ? runHeadHooks(stream, stream.filters, 'requestHead', findServer) : findServer(stream);
       case Stage.ResponseRules:
         return sendResponse(stream);
       default:
@@ -50,7 +49,13 @@ export function advance(stream: Stream): void {
   if (!stream.closed) armTimer(stream);
 }
 
-export function resumeRules(stream: Stream, verdict: Verdict): void {
+function findServer(stream: PipelineStream): void {
+  stream.stage = Stage.Assigning;
+  stream.routedAt = clock.now;
+  stream.runtime.dispatcher.assign(stream, null);
+}
+
+export function resumeRules(stream: PipelineStream, verdict: Verdict): void {
   if (verdict === Verdict.Done || verdict === Verdict.Wait) return;
   if (verdict === Verdict.Stop) endStep(stream);
   if (verdict === Verdict.Next) stream.ruleIndex++;
@@ -58,7 +63,7 @@ export function resumeRules(stream: Stream, verdict: Verdict): void {
   advance(stream);
 }
 
-function chooseBackend(stream: Stream): boolean {
+function chooseBackend(stream: PipelineStream): boolean {
   const { frontend, config } = stream;
   const fallback = frontend.defaultBackend === null ? undefined : config.backends.get(frontend.defaultBackend);
   const backend =
@@ -72,7 +77,7 @@ function chooseBackend(stream: Stream): boolean {
 }
 
 /** False if the stream has ended instead. */
-export function enterBackend(stream: Stream, backend: ProxyConfig): boolean {
+export function enterBackend(stream: PipelineStream, backend: ProxyConfig): boolean {
   if (!stream.isHttp && backend.mode === 'http') {
     stream.session.httpTimeouts = backend.timeouts;
     switchToHttp(stream, null);
@@ -89,28 +94,19 @@ export function enterBackend(stream: Stream, backend: ProxyConfig): boolean {
   return true;
 }
 
-/** Ends a TCP stream without a trace, and reads its connection again as HTTP. */
-export function switchToHttp(stream: Stream, protocol: 'h1' | 'h2' | null): void {
+export function switchToHttp(stream: PipelineStream, protocol: 'h1' | 'h2' | null): void {
   stream.client.switchToHttp?.(stream.requestBody?.bytes ?? null, protocol);
   closeStream(stream, false);
 }
 
-function attachFilters(stream: Stream, proxy: ProxyConfig): void {
-  for (const create of proxy.filters) {
-    const filter = create(stream);
-    if (filter) stream.addFilter(filter);
-  }
-}
-
-/** For a rule that is about to wait for the body: answers `Expect: 100-continue` in the server's place. */
-export function sendContinue(stream: Stream): void {
+export function sendContinue(stream: PipelineStream): void {
   const { request } = stream;
   if (!request || request.version === '1.0' || request.headers.get('expect')?.toLowerCase() !== '100-continue') return;
   request.headers.delete('expect');
   if (!stream.requestEnded) stream.bytesOut += stream.client.sendHead(new Response(100));
 }
 
-export function onResponseHead(stream: Stream, response: Response): void {
+export function onResponseHead(stream: PipelineStream, response: Response): void {
   stream.serverActiveAt = clock.now;
   if (response.status < 200 && !response.tunnel) {
     stream.bytesOut += stream.client.sendHead(response);

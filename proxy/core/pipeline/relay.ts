@@ -4,17 +4,18 @@ import type { Headers } from '../../protocols/http/headers.ts';
 import type { BodySink } from '../../protocols/http/message.ts';
 import type { ServerSide } from '../sides.ts';
 import { BACKLOG_FULL, Stage } from '../stage.ts';
-import type { Stream } from '../stream.ts';
 import { closeStream, leaveServer, runAfterResponse } from './ending.ts';
+import { runHeadHooks } from './filters.ts';
+import type { PipelineStream } from './stream.ts';
 import { armTimer } from './timeouts.ts';
 
 /** Whether a small body is kept for sending again. An HTTP/2 server may refuse any request, as when it closes down. */
-export function keepsRequest(stream: Stream, upstream: ServerSide): boolean {
+export function keepsRequest(stream: PipelineStream, upstream: ServerSide): boolean {
   return stream.backend.forward.replaysRequests || upstream.protocol === 'h2';
 }
 
 /** Sends the head and what has come of the body. The rest follows as it arrives. */
-export function sendRequest(stream: Stream, upstream: ServerSide): void {
+export function sendRequest(stream: PipelineStream, upstream: ServerSide): void {
   const { request, requestBody } = stream;
   stream.upstream = upstream;
   stream.stage = Stage.Requesting;
@@ -36,15 +37,19 @@ export function sendRequest(stream: Stream, upstream: ServerSide): void {
 }
 
 /** Sends the head and what has come of the body; in TCP mode, opens the way for the server's bytes. */
-export function sendResponse(stream: Stream): void {
+export function sendResponse(stream: PipelineStream): void {
+  const { response } = stream;
+  if (response && (stream.backend.interceptor?.(stream, response) || !runAfterResponse(stream))) return;
+  if (stream.filters) runHeadHooks(stream, stream.filters, 'responseHead', beginForwarding);
+  else beginForwarding(stream);
+}
+
+function beginForwarding(stream: PipelineStream): void {
   const { response, responseBody } = stream;
-  if (response) {
-    if (stream.backend.interceptor?.(stream, response) || !runAfterResponse(stream)) return;
-    if (response.tunnel) {
-      stream.tunnel = true;
-      stream.requestEnded = stream.requestSent = false;
-      stream.requestSink = stream.requestBody = null;
-    }
+  if (response?.tunnel) {
+    stream.tunnel = true;
+    stream.requestEnded = stream.requestSent = false;
+    stream.requestSink = stream.requestBody = null;
   }
   if (stream.filters && !response?.tunnel) stream.responseSink = chain(stream, 'responseBody');
   if (stream.closed) return;
@@ -62,7 +67,7 @@ export function sendResponse(stream: Stream): void {
 }
 
 /** The filters that want a body, the first attached seeing it first. Null if none does. */
-function chain(stream: Stream, hook: 'requestBody' | 'responseBody'): BodySink | null {
+function chain(stream: PipelineStream, hook: 'requestBody' | 'responseBody'): BodySink | null {
   const [data, end] = hook === 'requestBody' ? [toServer, endToServer] : [toClient, endToClient];
   const last: BodySink = {
     data: (buffer, from, to) => data(stream, buffer, from, to),
@@ -99,11 +104,11 @@ class Link implements BodySink {
   }
 }
 
-function isFull(stream: Stream, backlog: Backlog): boolean {
+function isFull(stream: PipelineStream, backlog: Backlog): boolean {
   return backlog.size >= stream.config.global.http.bufferSize;
 }
 
-export function onRequestData(stream: Stream, buffer: Buffer, start: number, end: number): void {
+export function onRequestData(stream: PipelineStream, buffer: Buffer, start: number, end: number): void {
   if (stream.closed) return;
   stream.bytesIn += end - start;
   stream.clientActiveAt = clock.now;
@@ -121,8 +126,7 @@ export function onRequestData(stream: Stream, buffer: Buffer, start: number, end
   passRequestData(stream, buffer, start, end);
 }
 
-/** For a rule that keeps a body elsewhere: lends it what is beyond the backlog's first `kept` bytes, and reads on. */
-export function divertRequestBacklog(stream: Stream, kept: number, take: (bytes: Buffer) => void): void {
+export function divertRequestBacklog(stream: PipelineStream, kept: number, take: (bytes: Buffer) => void): void {
   const backlog = stream.requestBody;
   if (backlog && backlog.size > kept) {
     take(backlog.bytes.subarray(kept));
@@ -131,7 +135,7 @@ export function divertRequestBacklog(stream: Stream, kept: number, take: (bytes:
   stream.setRequestHolds(stream.requestHolds & ~BACKLOG_FULL);
 }
 
-export function onRequestEnd(stream: Stream, trailers: Headers | null): void {
+export function onRequestEnd(stream: PipelineStream, trailers: Headers | null): void {
   if (stream.closed || stream.requestEnded) return;
   stream.requestEnded = true;
   stream.clientActiveAt = clock.now;
@@ -142,28 +146,28 @@ export function onRequestEnd(stream: Stream, trailers: Headers | null): void {
   else if (stream.awaitsData) stream.advance();
 }
 
-export function onClientEnd(stream: Stream): void {
+export function onClientEnd(stream: PipelineStream): void {
   if (stream.closed || !(stream.backend.forward.abortOnClose || stream.frontend.forward.abortOnClose)) return;
   if (stream.stage === Stage.Requesting && stream.isHttp) stream.fail(400, 'C');
   else stream.drop('C');
 }
 
-function passRequestData(stream: Stream, buffer: Buffer, start: number, end: number): void {
+function passRequestData(stream: PipelineStream, buffer: Buffer, start: number, end: number): void {
   if (start === end) return;
   if (stream.requestSink) stream.requestSink.data(buffer, start, end);
   else toServer(stream, buffer, start, end);
 }
 
-function passRequestEnd(stream: Stream, trailers: Headers | null): void {
+function passRequestEnd(stream: PipelineStream, trailers: Headers | null): void {
   if (stream.requestSink) stream.requestSink.end(trailers);
   else endToServer(stream, trailers);
 }
 
-function toServer(stream: Stream, buffer: Buffer, start: number, end: number): void {
+function toServer(stream: PipelineStream, buffer: Buffer, start: number, end: number): void {
   stream.upstream?.data(buffer, start, end);
 }
 
-function endToServer(stream: Stream, trailers: Headers | null): void {
+function endToServer(stream: PipelineStream, trailers: Headers | null): void {
   const { upstream } = stream;
   if (upstream === null) return;
   stream.requestSent = true;
@@ -171,7 +175,7 @@ function endToServer(stream: Stream, trailers: Headers | null): void {
   if (stream.responseSent) closeStream(stream);
 }
 
-export function onResponseData(stream: Stream, buffer: Buffer, start: number, end: number): void {
+export function onResponseData(stream: PipelineStream, buffer: Buffer, start: number, end: number): void {
   stream.serverActiveAt = clock.now;
   if (stream.stage === Stage.Forwarding) return passResponseData(stream, buffer, start, end);
   (stream.responseBody ??= new Backlog()).data(buffer, start, end);
@@ -179,7 +183,7 @@ export function onResponseData(stream: Stream, buffer: Buffer, start: number, en
   if (stream.awaitsData) stream.advance();
 }
 
-export function onResponseEnd(stream: Stream, trailers: Headers | null): void {
+export function onResponseEnd(stream: PipelineStream, trailers: Headers | null): void {
   stream.responseEnded = true;
   stream.serverActiveAt = clock.now;
   if (stream.stage === Stage.Forwarding) {
@@ -190,31 +194,30 @@ export function onResponseEnd(stream: Stream, trailers: Headers | null): void {
   if (stream.awaitsData) stream.advance();
 }
 
-/** For `tcp-response content close`: the server is cut off, and what it has sent so far is the whole response. */
-export function endResponseEarly(stream: Stream): void {
+export function endResponseEarly(stream: PipelineStream): void {
   leaveServer(stream);
   stream.responseEnded = true;
   if (stream.response && stream.response.length > (stream.responseBody?.size ?? 0)) stream.fail(502, 'P');
 }
 
-function passResponseData(stream: Stream, buffer: Buffer, start: number, end: number): void {
+function passResponseData(stream: PipelineStream, buffer: Buffer, start: number, end: number): void {
   if (start === end) return;
   if (stream.responseSink) stream.responseSink.data(buffer, start, end);
   else toClient(stream, buffer, start, end);
 }
 
-function passResponseEnd(stream: Stream, trailers: Headers | null): void {
+function passResponseEnd(stream: PipelineStream, trailers: Headers | null): void {
   if (stream.responseSink) stream.responseSink.end(trailers);
   else endToClient(stream, trailers);
 }
 
-function toClient(stream: Stream, buffer: Buffer, start: number, end: number): void {
+function toClient(stream: PipelineStream, buffer: Buffer, start: number, end: number): void {
   if (stream.closed) return;
   stream.bytesOut += end - start;
   stream.client.data(buffer, start, end);
 }
 
-function endToClient(stream: Stream, trailers: Headers | null): void {
+function endToClient(stream: PipelineStream, trailers: Headers | null): void {
   if (stream.closed) return;
   stream.responseSent = true;
   stream.client.end(trailers && stream.frontend.http.dropResponseTrailers ? null : trailers);

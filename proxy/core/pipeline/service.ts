@@ -1,30 +1,16 @@
 import { clock } from '../../io/clock.ts';
-import { reportFault } from '../../io/faults.ts';
-import { Backlog } from '../../protocols/http/backlog.ts';
-import { CHUNKED, hasNoBody, type Response } from '../../protocols/http/message.ts';
+import type { Headers } from '../../protocols/http/headers.ts';
+import type { Request } from '../../protocols/http/message.ts';
+import type { Service, ServiceFactory } from '../service.ts';
 import type { ServerSide } from '../sides.ts';
 import { Stage } from '../stage.ts';
-import type { Stream } from '../stream.ts';
 import { leaveServer } from './ending.ts';
 import { sendContinue } from './phases.ts';
 import { sendRequest } from './relay.ts';
+import { beginResponseSteps } from './steps.ts';
+import type { PipelineStream } from './stream.ts';
 
-/** A string is sent as UTF-8. The pieces of an iterable are asked for only as fast as the client takes them. */
-export type ServiceBody = Buffer | string | Iterable<Buffer | string> | AsyncIterable<Buffer | string>;
-
-/** Called once the request has come whole, with its body. It may respond at once or later. */
-export type ServiceHandler = (
-  respond: (response: Response, body?: ServiceBody) => void,
-  requestBody: Buffer,
-) => void | Promise<void>;
-
-const MAX_REQUEST_BODY = 1024 * 1024;
-
-/**
- * Lets the proxy itself stand in for the server, as for the stats page or a cache hit. Unlike with `stream.reply`, the
- * answer passes the response rules and the filters. The calling action returns `Verdict.Done`.
- */
-export function serve(stream: Stream, name: string, handler: ServiceHandler): void {
+export function serve(stream: PipelineStream, name: string, create: ServiceFactory): void {
   const replacesServer = stream.stage > Stage.BackendRules;
   leaveServer(stream);
   stream.serviceName = name;
@@ -35,87 +21,47 @@ export function serve(stream: Stream, name: string, handler: ServiceHandler): vo
   else stream.routedAt = stream.assignedAt = stream.connectedAt = clock.now;
   stream.markEnd('L', 'R');
   sendContinue(stream);
-  sendRequest(stream, new Service(stream, handler));
+  const side = new ServiceSide(create(stream));
+  if (!stream.isHttp) stream.tunnel = true;
+  sendRequest(stream, side);
+  if (stream.isHttp || stream.closed) return;
+  stream.requestBody = null;
+  beginResponseSteps(stream);
+  stream.advance();
 }
 
-class Service implements ServerSide {
+class ServiceSide implements ServerSide {
   readonly transport = null;
   readonly protocol = 'h1';
   readonly reused = false;
   readonly unsent = 0;
-  private readonly stream: Stream;
-  private readonly handler: ServiceHandler;
-  private readonly requestBody = new Backlog();
-  private paused = false;
-  private closed = false;
-  private wake: (() => void) | null = null;
+  private readonly service: Service;
 
-  constructor(stream: Stream, handler: ServiceHandler) {
-    this.stream = stream;
-    this.handler = handler;
+  constructor(service: Service) {
+    this.service = service;
   }
 
-  sendHead(): void {}
+  sendHead(request: Request): void {
+    this.service.head?.(request);
+  }
 
   data(buffer: Buffer, start: number, end: number): void {
-    if (this.requestBody.size + end - start > MAX_REQUEST_BODY) this.stream.fail(413, 'P');
-    else this.requestBody.data(buffer, start, end);
+    this.service.data(buffer, start, end);
   }
 
-  end(): void {
-    if (this.closed) return;
-    const respond = (response: Response, body: ServiceBody = ''): void => this.step(() => this.respond(response, body));
-    void this.handler(respond, this.requestBody.bytes)?.catch((error: unknown) => this.onFault(error));
+  end(trailers: Headers | null): void {
+    this.service.end(trailers);
   }
 
   pause(): void {
-    this.paused = true;
+    this.service.pause();
   }
 
   resume(): void {
-    this.paused = false;
-    this.wake?.();
+    this.service.resume();
   }
 
   close(): void {
-    this.closed = true;
-    this.wake?.();
-  }
-
-  private step(work: () => void): void {
-    if (!this.closed) this.stream.guard(work);
-  }
-
-  private respond(response: Response, body: ServiceBody): void {
-    const whole = typeof body === 'string' ? Buffer.from(body) : Buffer.isBuffer(body) ? body : null;
-    response.length = whole ? whole.length : CHUNKED;
-    const omitted = hasNoBody(this.stream.request?.method ?? '', response.status);
-    this.stream.onResponseHead(response);
-    if (whole || omitted) {
-      if (whole && !omitted) this.send(whole);
-      this.step(() => this.stream.onResponseEnd(null));
-    } else {
-      this.pump(body as AsyncIterable<Buffer | string>).catch((error: unknown) => this.onFault(error));
-    }
-  }
-
-  private async pump(pieces: AsyncIterable<Buffer | string>): Promise<void> {
-    for await (const piece of pieces) {
-      this.send(typeof piece === 'string' ? Buffer.from(piece) : piece);
-      // Other connections get a turn between the pieces.
-      await new Promise(setImmediate);
-      while (this.paused && !this.closed) await new Promise<void>((resolve) => (this.wake = resolve));
-      if (this.closed) return;
-    }
-    this.step(() => this.stream.onResponseEnd(null));
-  }
-
-  private send(piece: Buffer): void {
-    if (piece.length > 0) this.step(() => this.stream.onResponseData(piece, 0, piece.length));
-  }
-
-  private onFault(error: unknown): void {
-    reportFault(error);
-    this.step(() => this.stream.fail(500, 'I'));
+    this.service.close();
   }
 }

@@ -2,7 +2,7 @@ import type { ProxyConfig } from '../../config/proxy.ts';
 import { matchBudgetFor, MatchBudgetSpent, matching } from '../match-budget.ts';
 import { type Rule, type RuleSet, Verdict } from '../rule.ts';
 import { Stage } from '../stage.ts';
-import type { Stream } from '../stream.ts';
+import type { PipelineStream } from './stream.ts';
 
 interface Step {
   set: RuleSet;
@@ -75,24 +75,23 @@ export function markSteps(proxy: ProxyConfig): void {
 }
 
 /** The steps of a phase that have rules for this stream. */
-export function stepsFor(stream: Stream, phase: number): number {
+export function stepsFor(stream: PipelineStream, phase: number): number {
   const { frontend, backend } = stream;
   if (stream.parent !== null) return backend.backSteps & phase;
   const steps = frontend.frontSteps | (backend === frontend ? backend.backSteps & ~REPEATED_STEPS : backend.backSteps);
   return steps & (stream.isHttp ? phase : phase & TCP_STEPS);
 }
 
-function currentStep(stream: Stream): Step {
+function currentStep(stream: PipelineStream): Step {
   return STEPS[31 - Math.clz32(stream.steps & -stream.steps)]!;
 }
 
-/** The section whose rules are running, or would be: for actions that sit in a defaults section. */
-export function ruleOwner(stream: Stream): ProxyConfig {
+export function ruleOwner(stream: PipelineStream): ProxyConfig {
   return stream.steps !== 0 && currentStep(stream).ofBackend ? stream.backend : stream.frontend;
 }
 
 /** Runs the stream's remaining steps. True once all are done; false if a rule has taken over or is waiting. */
-export function runSteps(stream: Stream): boolean {
+export function runSteps(stream: PipelineStream): boolean {
   if (stream.steps === 0) return true;
   const outer = matching.account;
   matching.account = stream;
@@ -110,7 +109,7 @@ export function runSteps(stream: Stream): boolean {
   }
 }
 
-function runRemainingSteps(stream: Stream): boolean {
+function runRemainingSteps(stream: PipelineStream): boolean {
   while (stream.steps !== 0) {
     const { set, ofBackend } = currentStep(stream);
     const proxy = ofBackend ? stream.backend : stream.frontend;
@@ -124,19 +123,19 @@ function runRemainingSteps(stream: Stream): boolean {
   return true;
 }
 
-export function beginResponseSteps(stream: Stream): void {
+export function beginResponseSteps(stream: PipelineStream): void {
   stream.stage = Stage.ResponseRules;
   stream.steps = stepsFor(stream, RESPONSE_STEPS);
   stream.ruleIndex = 0;
 }
 
-export function endStep(stream: Stream): void {
+export function endStep(stream: PipelineStream): void {
   stream.steps &= stream.steps - 1;
   stream.ruleIndex = 0;
   stream.waitUntil = -1;
 }
 
-function runRules(stream: Stream, rules: readonly Rule[], mayYield: boolean): boolean {
+function runRules(stream: PipelineStream, rules: readonly Rule[], mayYield: boolean): boolean {
   const yieldAt = mayYield ? stream.ruleIndex + stream.config.global.maxRulesAtOnce : -1;
   for (let index = stream.ruleIndex; index < rules.length; index++) {
     if (index === yieldAt) {
@@ -163,7 +162,7 @@ function runRules(stream: Stream, rules: readonly Rule[], mayYield: boolean): bo
   return true;
 }
 
-function suspend(stream: Stream, index: number, verdict: Verdict): false {
+function suspend(stream: PipelineStream, index: number, verdict: Verdict): false {
   if (verdict === Verdict.Done) return false;
   stream.ruleIndex = index;
   stream.awaitsData = verdict === Verdict.More;
@@ -171,7 +170,7 @@ function suspend(stream: Stream, index: number, verdict: Verdict): false {
 }
 
 /** Content rules may ask for more data until the inspect delay is over. */
-function inspect(stream: Stream, proxy: ProxyConfig, set: 'tcpRequest' | 'tcpResponse'): boolean {
+function inspect(stream: PipelineStream, proxy: ProxyConfig, set: 'tcpRequest' | 'tcpResponse'): boolean {
   const delay = set === 'tcpRequest' ? proxy.timeouts.inspectRequest : proxy.timeouts.inspectResponse;
   stream.inspecting = delay > 0 && stream.canInspectFor(delay);
   const finished = runRules(stream, proxy.rules[set], true);

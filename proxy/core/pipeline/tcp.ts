@@ -2,7 +2,7 @@ import { InternalError } from '../../io/faults.ts';
 import type { Receiver, Transport } from '../../io/transport.ts';
 import type { Request } from '../../protocols/http/message.ts';
 import type { ServerSide } from '../sides.ts';
-import type { Stream } from '../stream.ts';
+import type { PipelineStream } from './stream.ts';
 
 /** What the two ends of a TCP stream have in common: bytes out, as they are. */
 export abstract class RawSide {
@@ -39,9 +39,9 @@ export abstract class RawSide {
 export class TcpBackendConnection extends RawSide implements Receiver, ServerSide {
   readonly protocol = 'tcp';
   readonly reused = false;
-  private readonly stream: Stream;
+  private readonly stream: PipelineStream;
 
-  constructor(transport: Transport, stream: Stream) {
+  constructor(transport: Transport, stream: PipelineStream) {
     super(transport);
     this.stream = stream;
     transport.receiver = this;

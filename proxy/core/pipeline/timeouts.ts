@@ -1,37 +1,37 @@
 import { clock } from '../../io/clock.ts';
 import { PEER_CONGESTED, Stage } from '../stage.ts';
-import type { Stream } from '../stream.ts';
+import type { PipelineStream } from './stream.ts';
 
-function tunnelTimeout(stream: Stream): number {
+function tunnelTimeout(stream: PipelineStream): number {
   return stream.tunnel ? (stream.overrides?.tunnelTimeout ?? stream.backend.timeouts.tunnel) : 0;
 }
 
-function clientTimeout(stream: Stream): number {
+function clientTimeout(stream: PipelineStream): number {
   const { client, clientFin } = stream.frontend.timeouts;
   if (stream.tunnel && stream.responseEnded && clientFin > 0) return clientFin;
   return tunnelTimeout(stream) || (stream.overrides?.clientTimeout ?? client) || Infinity;
 }
 
-function serverTimeout(stream: Stream): number {
+function serverTimeout(stream: PipelineStream): number {
   const { server, serverFin } = stream.backend.timeouts;
   if (stream.tunnel && stream.requestEnded && serverFin > 0) return serverFin;
   return tunnelTimeout(stream) || (stream.overrides?.serverTimeout ?? server) || Infinity;
 }
 
 /** A side's timeout runs only while the stream is waiting for that side. */
-function waitsForClient(stream: Stream): boolean {
+function waitsForClient(stream: PipelineStream): boolean {
   if (stream.responseHolds & PEER_CONGESTED) return true;
   return !stream.requestEnded && stream.requestHolds === 0 && (stream.upstream !== null || stream.awaitsData);
 }
 
-function waitsForServer(stream: Stream): boolean {
+function waitsForServer(stream: PipelineStream): boolean {
   if (stream.upstream === null) return false;
   if (stream.requestHolds & PEER_CONGESTED) return true;
   return !stream.responseEnded && stream.responseHolds === 0;
 }
 
 /** Traffic in either direction shows that both sides are alive, unless `option independent-streams` says otherwise. */
-function deadline(stream: Stream, ofClient: boolean): number {
+function deadline(stream: PipelineStream, ofClient: boolean): number {
   const { clientActiveAt, serverActiveAt } = stream;
   const independent = (ofClient ? stream.frontend : stream.backend).forward.independentStreams;
   const active = independent ? (ofClient ? clientActiveAt : serverActiveAt) : Math.max(clientActiveAt, serverActiveAt);
@@ -39,11 +39,11 @@ function deadline(stream: Stream, ofClient: boolean): number {
 }
 
 /** Makes sure that the timer fires before any timeout could pass. Traffic never has to touch it. */
-export function armTimer(stream: Stream): void {
+export function armTimer(stream: PipelineStream): void {
   stream.client.timer.ensure(clock.now + Math.min(clientTimeout(stream), serverTimeout(stream)));
 }
 
-export function onTimer(stream: Stream): void {
+export function onTimer(stream: PipelineStream): void {
   const { now } = clock;
   const { alarm } = stream;
   if (alarm && alarm.at <= now) {
@@ -61,7 +61,7 @@ export function onTimer(stream: Stream): void {
   for (const at of due) if (at >= 0) stream.client.timer.ensure(Math.max(at, now + 1));
 }
 
-function checkPeers(stream: Stream): void {
+function checkPeers(stream: PipelineStream): void {
   const unsent = stream.client.unsent + (stream.upstream?.unsent ?? 0);
   const congested = (stream.requestHolds | stream.responseHolds) & PEER_CONGESTED;
   if (congested && unsent !== stream.unsentSeen) stream.clientActiveAt = stream.serverActiveAt = clock.now;

@@ -1,6 +1,7 @@
 import type { ConfigChange } from '../../config/config.ts';
 import type { ProxyConfig } from '../../config/proxy.ts';
-import type { Dispatcher, Outcome, WorkerRuntime } from '../../core/runtime.ts';
+import type { DispatchContext, Dispatcher, Outcome } from '../../core/dispatcher.ts';
+import type { WorkerRuntime } from '../../core/runtime.ts';
 import type { Session } from '../../core/session.ts';
 import { Stage } from '../../core/stage.ts';
 import type { Stream } from '../../core/stream.ts';
@@ -58,7 +59,7 @@ export class Backends implements Dispatcher {
     });
     master.on(SHUT_STREAMS, ({ backend, server, cause }) => {
       for (const claim of registry.findServer(backend, server)?.holders.toArray() ?? []) {
-        if (claim instanceof StreamClaim) claim.stream.guard(() => claim.stream.fail(502, cause));
+        if (claim instanceof StreamClaim) claim.stream.guard(() => claim.context?.fail(502, cause));
       }
     });
     master.on(SUSPECT, ({ backend, server: name }) => {
@@ -113,10 +114,11 @@ export class Backends implements Dispatcher {
     claim.backend!.streams--;
   }
 
-  assign(stream: Stream, avoid: Server | null): void {
+  assign(stream: DispatchContext, avoid: Server | null): void {
     const claim = claimOf(stream);
     const backend = (claim.backend = backendOf(stream));
     const settings = stream.backend.backend;
+    claim.context = stream;
     claim.avoid = avoid;
     if (avoid !== null) {
       claim.preferred = null;
@@ -128,22 +130,21 @@ export class Backends implements Dispatcher {
     if (backend.fallback !== null && claim.target === null) hold(claim, backend.fallback);
     else if (this.slots !== null && backend.farm.limited) this.slots.ask(claim);
     else dispatch(claim, backend);
-    if (claim.phase === Phase.Holding) return this.proceed(claim);
+    if (claim.phase === Phase.Holding) return this.proceed(stream, claim);
     if (claim.phase !== Phase.Idle) this.limitWait(stream);
     this.resume(claim);
   }
 
   /** Acts on where a claim stands, after `dispatch` or a move. */
   resume(claim: StreamClaim): void {
-    const { stream } = claim;
-    if (stream.stage !== Stage.Assigning) return;
-    stream.server = claim.server;
+    const stream = claim.context;
+    if (stream?.stage !== Stage.Assigning) return;
+    stream.setServer(claim.server);
     if (claim.phase === Phase.Queued || claim.phase === Phase.Asking) return;
     stream.cancelAlarm();
-    stream.serverQueuePosition = claim.serverPosition;
-    stream.backendQueuePosition = claim.backendPosition;
-    if (claim.phase === Phase.Holding) return this.proceed(claim);
-    stream.server = claim.avoid;
+    stream.setQueuePositions(claim.serverPosition, claim.backendPosition);
+    if (claim.phase === Phase.Holding) return this.proceed(stream, claim);
+    stream.setServer(claim.avoid);
     stream.markEnd('S', 'C');
     stream.fail(503, 'S');
   }
@@ -176,7 +177,7 @@ export class Backends implements Dispatcher {
     if (outcome === 'responded') this.noteLastServer(stream, server);
   }
 
-  release(stream: Stream): void {
+  release(stream: DispatchContext): void {
     const claim = stream.backendState;
     if (claim === null || (claim.phase === Phase.Idle && claim.ticket === 0)) return;
     const waited = claim.phase === Phase.Queued;
@@ -184,19 +185,18 @@ export class Backends implements Dispatcher {
     withdraw(claim);
     claim.server = null;
     if (!waited) return;
-    stream.serverQueuePosition = claim.serverPosition;
-    stream.backendQueuePosition = claim.backendPosition;
+    stream.setQueuePositions(claim.serverPosition, claim.backendPosition);
   }
 
-  private proceed(claim: StreamClaim): void {
-    const { stream } = claim;
-    const server = (stream.server = claim.server!);
+  private proceed(stream: DispatchContext, claim: StreamClaim): void {
+    const server = claim.server!;
+    stream.setServer(server);
     if (claim.cookieIn === 'V' && claim.target === null) claim.cookieIn = 'D';
     const { redirect } = server.config.options;
     if (redirect === null || !sendRedirect(stream, redirect)) stream.connect();
   }
 
-  private limitWait(stream: Stream): void {
+  private limitWait(stream: DispatchContext): void {
     const { queue, connect } = stream.backend.timeouts;
     const timeout = stream.overrides?.queueTimeout ?? (queue || connect);
     if (timeout === 0) return;
@@ -223,7 +223,7 @@ export class Backends implements Dispatcher {
 }
 
 /** `redir`. False for a request that it does not apply to. */
-function sendRedirect(stream: Stream, prefix: string): boolean {
+function sendRedirect(stream: DispatchContext, prefix: string): boolean {
   const { request } = stream;
   if (request === null || (request.method !== 'GET' && request.method !== 'HEAD')) return false;
   const headers = new Headers(['cache-control', 'no-cache', 'content-length', '0']);

@@ -1,3 +1,4 @@
+import type { DispatchContext } from '../../core/dispatcher.ts';
 import type { Stream } from '../../core/stream.ts';
 import type { Backend } from './backend.ts';
 import { Claim } from './claim.ts';
@@ -11,6 +12,8 @@ declare module '../../core/slots.ts' {
 /** The claim of one of this worker's streams, with all else that the backend keeps about it. */
 export class StreamClaim extends Claim {
   readonly stream: Stream;
+  /** The same stream with the dispatcher's rights, once it has asked for a server. */
+  context: DispatchContext | null = null;
   /** Its number with the master, or 0 while the master does not know of it. */
   ticket = 0;
   /** The backend counts the stream as one of its own. */

@@ -1,6 +1,6 @@
 import type { Lease, ServerConnection } from '../../core/pool.ts';
+import type { ServerExchange } from '../../core/server-protocol.ts';
 import type { ServerFailure, ServerSide } from '../../core/sides.ts';
-import type { Stream } from '../../core/stream.ts';
 import { InternalError } from '../../io/faults.ts';
 import type { Receiver, TlsDetails, Transport } from '../../io/transport.ts';
 import { type MessageHandler, ResponseParser } from '../../protocols/http/h1/parser.ts';
@@ -19,7 +19,7 @@ export class Http1BackendConnection implements Receiver, MessageHandler<Response
   readonly tls: TlsDetails | null;
   readonly lease: Lease;
   private readonly parser: ResponseParser;
-  private stream: Stream | null = null;
+  private stream: ServerExchange | null = null;
   private chunked = false;
   private tunnel = false;
   private mayUpgrade = false;
@@ -41,7 +41,7 @@ export class Http1BackendConnection implements Receiver, MessageHandler<Response
 
   // From the pool.
 
-  open(stream: Stream): ServerSide {
+  open(stream: ServerExchange): ServerSide {
     this.stream = stream;
     this.requestSent = false;
     this.parser.reset();
@@ -137,11 +137,11 @@ export class Http1BackendConnection implements Receiver, MessageHandler<Response
     this.reading = false;
     // Bytes after the response would be taken for the answer to somebody else's request.
     if (at !== end) this.reusable = false;
-    const stream = this.stream as Stream | null;
+    const stream = this.stream as ServerExchange | null;
     if (stream === null) return this.settle();
     if (at >= 0) return;
     const { fault, bytes, offset } = this.parser.failure!;
-    stream.runtime.counters.invalidMessage(stream, 'response', bytes, offset, fault.reason);
+    stream.noteInvalid('response', bytes, offset, fault.reason);
     stream.onServerFailure('invalid');
   }
 
@@ -185,7 +185,7 @@ export class Http1BackendConnection implements Receiver, MessageHandler<Response
   }
 
   /** NTLM and Negotiate authenticate the connection, so no other client may have it. */
-  private noteAuthentication(headers: Headers, stream: Stream): void {
+  private noteAuthentication(headers: Headers, stream: ServerExchange): void {
     const challenges = [...headers.getAll('www-authenticate'), ...headers.getAll('proxy-authenticate')];
     if (challenges.some((challenge) => /^(negotiate|ntlm)\b/i.test(challenge))) this.lease.owner = stream.session;
   }

@@ -1,9 +1,9 @@
+import type { ClientExchange } from '../../core/client-protocol.ts';
 import { closeSession } from '../../core/closing.ts';
-import { enterFrontend } from '../../core/pipeline/phases.ts';
+import { openStream } from '../../core/open-stream.ts';
 import type { Session, SessionHandler } from '../../core/session.ts';
 import type { ClientSide } from '../../core/sides.ts';
 import type { Cause } from '../../core/stage.ts';
-import { Stream } from '../../core/stream.ts';
 import { clock } from '../../io/clock.ts';
 import { InternalError, reportFault } from '../../io/faults.ts';
 import { Timer } from '../../io/timer.ts';
@@ -36,7 +36,7 @@ export class Http1FrontendConnection implements Receiver, MessageHandler<Request
   private readonly session: Session;
   private readonly transport: Transport;
   private readonly parser: RequestParser;
-  private stream: Stream | null = null;
+  private stream: ClientExchange | null = null;
   /** The stream starts once the body bytes that came with its head are in its backlog. */
   private unstarted = false;
   /** Input that cannot be read yet: pipelined requests, or what follows an upgrade request. */
@@ -136,7 +136,7 @@ export class Http1FrontendConnection implements Receiver, MessageHandler<Request
     }
     const { fault, bytes, offset } = this.parser.failure!;
     const stream = this.stream ?? this.open(null);
-    session.runtime.counters.invalidMessage(stream, 'request', bytes, offset, fault.reason);
+    stream.noteInvalid('request', bytes, offset, fault.reason);
     this.refuse(fault.status, 'P');
   }
 
@@ -157,8 +157,8 @@ export class Http1FrontendConnection implements Receiver, MessageHandler<Request
   private refuse(status: number, cause: Cause): void {
     const stream = this.stream ?? this.open(null);
     this.keepAlive = false;
-    if (!stream.request || this.unstarted) enterFrontend(stream);
-    if (!stream.request) stream.bytesIn = (this.parser.partialHead ?? this.parser.failure?.bytes)?.length ?? 0;
+    if (!stream.request || this.unstarted) stream.startRefused();
+    if (!stream.request) stream.countHeadBytes((this.parser.partialHead ?? this.parser.failure?.bytes)?.length ?? 0);
     this.unstarted = false;
     stream.fail(status, cause);
   }
@@ -166,7 +166,7 @@ export class Http1FrontendConnection implements Receiver, MessageHandler<Request
   // From the parser.
 
   onHead(request: Request): void {
-    this.open(request).bytesIn = this.parser.headSize;
+    this.open(request).countHeadBytes(this.parser.headSize);
     this.keepAlive = this.parser.keepAlive;
     this.unstarted = true;
   }
@@ -179,11 +179,9 @@ export class Http1FrontendConnection implements Receiver, MessageHandler<Request
     this.stream?.onRequestEnd(trailers);
   }
 
-  private open(request: Request | null): Stream {
-    const stream = new Stream(this.session, this, true, request);
-    this.session.streamCount++;
-    stream.idleSince = this.idleSince;
-    stream.startedAt = this.firstByteAt < 0 ? this.idleSince : this.firstByteAt;
+  private open(request: Request | null): ClientExchange {
+    const startedAt = this.firstByteAt < 0 ? this.idleSince : this.firstByteAt;
+    const stream = openStream(this.session, this, request, this.idleSince, startedAt);
     this.firstByteAt = -1;
     this.output = Output.NoHeadYet;
     this.isHead = request?.method === 'HEAD';
@@ -216,7 +214,7 @@ export class Http1FrontendConnection implements Receiver, MessageHandler<Request
     return writeResponse(this.transport, response, { length, announce: !omitted, connection, spelling });
   }
 
-  private mustClose(stream: Stream, response: Response): boolean {
+  private mustClose(stream: ClientExchange, response: Response): boolean {
     return (
       this.draining ||
       this.output === Output.UntilClose ||
@@ -338,7 +336,7 @@ export class Http1FrontendConnection implements Receiver, MessageHandler<Request
 
   // From the worker.
 
-  *streams(): Iterable<Stream> {
+  *streams(): Iterable<ClientExchange> {
     if (this.stream) yield this.stream;
   }
 

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import type { Lease, ServerConnection } from '../../core/pool.ts';
+import type { ServerExchange } from '../../core/server-protocol.ts';
 import type { ServerSide } from '../../core/sides.ts';
-import type { Stream } from '../../core/stream.ts';
 import { clock } from '../../io/clock.ts';
 import { Timer } from '../../io/timer.ts';
 import { CLOSING_PATIENCE, type TlsDetails, type Transport } from '../../io/transport.ts';
@@ -38,7 +38,7 @@ export class Http2BackendConnection extends Http2Connection implements ServerCon
     transport.resume();
   }
 
-  open(stream: Stream): ServerSide {
+  open(stream: ServerExchange): ServerSide {
     this.headSize = responseHeadSize(stream);
     this.active++;
     this.pooled = false;
@@ -130,12 +130,12 @@ class BackendChannel extends Channel implements ServerSide {
   readonly transport: Transport;
   readonly reused: boolean;
   private readonly server: Http2BackendConnection;
-  private stream: Stream | null;
+  private stream: ServerExchange | null;
   private answered = false;
   /** The request asks for a tunnel, so its end is not the end of what we send. */
   private awaitsTunnel = false;
 
-  constructor(server: Http2BackendConnection, stream: Stream) {
+  constructor(server: Http2BackendConnection, stream: ServerExchange) {
     super(server, 0);
     this.server = server;
     this.transport = server.transport;
@@ -227,7 +227,7 @@ class BackendChannel extends Channel implements ServerSide {
   }
 
   onLost(why: 'reset' | 'refused' | 'invalid' | 'internal'): void {
-    if (this.stream) this.stream.resetCode = this.resetCode;
+    if (this.stream) this.stream.noteReset(this.resetCode);
     this.stream?.onServerFailure(why === 'reset' ? 'closed' : why);
   }
 

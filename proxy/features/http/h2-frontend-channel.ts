@@ -1,7 +1,7 @@
-import { enterFrontend } from '../../core/pipeline/phases.ts';
+import type { ClientExchange } from '../../core/client-protocol.ts';
+import { openStream } from '../../core/open-stream.ts';
 import type { Session } from '../../core/session.ts';
 import type { ClientSide } from '../../core/sides.ts';
-import { Stream } from '../../core/stream.ts';
 import { clock } from '../../io/clock.ts';
 import { Timer } from '../../io/timer.ts';
 import { Backlog } from '../../protocols/http/backlog.ts';
@@ -18,7 +18,7 @@ const isHandshakeField = (name: string): boolean => name === 'sec-websocket-acce
 /** One request of an HTTP/2 client. It outlives its stream while the end of the response waits for window. */
 export class FrontendChannel extends Channel implements ClientSide {
   readonly timer: Timer = new Timer(this);
-  stream: Stream | null = null;
+  stream: ClientExchange | null = null;
   private readonly client: Http2FrontendConnection;
   private started = false;
   private omitsBody = false;
@@ -37,10 +37,8 @@ export class FrontendChannel extends Channel implements ClientSide {
     let request = block.fault ? null : readRequest(block, ends, frontend.http);
     const tooLarge = block.fault === 'too-large' || (request?.headers.count ?? 0) > config.global.http.maxHeaders;
     if (tooLarge) request = null;
-    const stream = (this.stream = new Stream(session, this, true, request));
-    session.streamCount++;
-    stream.idleSince = idleSince;
-    for (const text of block.list) stream.bytesIn += text.length + 2;
+    const stream = (this.stream = openStream(session, this, request, idleSince, clock.now));
+    for (const text of block.list) stream.countHeadBytes(text.length + 2);
     if (!request) {
       this.receivedEnd = ends;
       if (!tooLarge) return this.refuse(ErrorCode.Protocol);
@@ -64,7 +62,7 @@ export class FrontendChannel extends Channel implements ClientSide {
   }
 
   private enter(): void {
-    if (!this.started) enterFrontend(this.stream!);
+    if (!this.started) this.stream!.startRefused();
     this.started = true;
   }
 
@@ -77,7 +75,7 @@ export class FrontendChannel extends Channel implements ClientSide {
   onLost(why: 'reset' | 'refused' | 'invalid' | 'internal'): void {
     if (!this.stream) return this.release();
     this.enter();
-    this.stream.resetCode = this.resetCode;
+    this.stream.noteReset(this.resetCode);
     this.stream.drop(why === 'invalid' ? 'P' : why === 'internal' ? 'I' : 'C');
   }
 

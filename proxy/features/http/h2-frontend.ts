@@ -1,6 +1,6 @@
+import type { ClientExchange } from '../../core/client-protocol.ts';
 import { closeSession } from '../../core/closing.ts';
 import type { Session, SessionHandler } from '../../core/session.ts';
-import type { Stream } from '../../core/stream.ts';
 import { clock } from '../../io/clock.ts';
 import { Timer } from '../../io/timer.ts';
 import type { Transport } from '../../io/transport.ts';
@@ -132,7 +132,7 @@ export class Http2FrontendConnection extends Http2Connection implements SessionH
     else this.writer.numbers(Frame.GoAway, 0, 0, this.lastAccepted, ErrorCode.None);
   }
 
-  *streams(): Iterable<Stream> {
+  *streams(): Iterable<ClientExchange> {
     for (const { stream } of this.active) if (stream) yield stream;
   }
 

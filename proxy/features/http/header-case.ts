@@ -4,7 +4,11 @@ import { KeptSpelling, type Spelling } from '../../protocols/http/h1/spelling.ts
 import type { Headers } from '../../protocols/http/headers.ts';
 
 /** For a head or trailers that are about to leave. `adjusts` is the `h1-case-adjust-bogus-…` option of that side. */
-export function spellingOf(stream: Stream, headers: Headers, adjusts: boolean): Spelling {
+export function spellingOf(
+  stream: Pick<Stream, 'config' | 'frontend' | 'backend' | 'parent'>,
+  headers: Headers,
+  adjusts: boolean,
+): Spelling {
   const { frontend, backend, parent, config } = stream;
   if (adjusts) return config.global.http.headerCase;
   if (!frontend.http.keepsCase && !backend.http.keepsCase) return null;

@@ -1,4 +1,5 @@
-import type { ClientProtocol, HttpVersion, ServerProtocol } from '../../core/runtime.ts';
+import type { ClientProtocol, HttpVersion } from '../../core/client-protocol.ts';
+import type { ServerProtocol } from '../../core/server-protocol.ts';
 import { Http1BackendConnection } from './h1-backend.ts';
 import { Http1FrontendConnection } from './h1-frontend.ts';
 import { Http2BackendConnection } from './h2-backend.ts';

@@ -138,7 +138,7 @@ export class StreamTrace implements Filter {
     const { stream } = this;
     const timer: Timer = new Timer({
       onTimer: () => {
-        const due = Math.max(stream.clientActiveAt, stream.serverActiveAt) + scope.idleTimeout;
+        const due = stream.activeAt + scope.idleTimeout;
         timer.ensure(due > clock.now ? due : clock.now + scope.idleTimeout);
         if (due <= clock.now) stream.guard(() => this.run([scope]));
       },
@@ -152,7 +152,6 @@ function foundNoServer({ routedAt, connectedAt, cause }: Stream): boolean {
   return routedAt >= 0 && connectedAt < 0 && (cause === 'S' || cause === 's');
 }
 
-export function traceOf({ filters }: Stream, id: string): StreamTrace | undefined {
-  if (filters) for (const filter of filters) if (filter instanceof StreamTrace && filter.model.id === id) return filter;
-  return undefined;
+export function traceOf(stream: Stream, id: string): StreamTrace | undefined {
+  return stream.findFilter((filter): filter is StreamTrace => filter instanceof StreamTrace && filter.model.id === id);
 }

@@ -6,7 +6,6 @@ import type { Module } from '../../config/language.ts';
 import type { ProxyConfig } from '../../config/proxy.ts';
 import type { Scope } from '../../config/scope.ts';
 import type { ServerConfig } from '../../config/server.ts';
-import { markSteps } from '../../core/pipeline/steps.ts';
 import type { ConnectionSettings, ForwardSettings, SourceAddress, Timeouts } from '../../core/settings.ts';
 import { compileText } from '../../expressions/compile.ts';
 import { formatAddress } from '../../io/address.ts';
@@ -213,7 +212,6 @@ export const forwardingModule: Module = {
   server: SERVER,
   actions: [SWITCH_MODE],
   finishProxy(proxy, scope) {
-    markSteps(proxy);
     if (!proxy.isFrontend || proxy.disabled) return;
     checkAddresses(proxy, scope);
     const inherited = proxy.defaultBackend;

@@ -5,9 +5,7 @@ import type { ProxyConfig } from '../../config/proxy.ts';
 import type { Scope } from '../../config/scope.ts';
 import { didYouMean } from '../../config/suggest.ts';
 import type { ActionKeyword } from '../../core/action.ts';
-import { switchToHttp } from '../../core/pipeline/phases.ts';
-import { type Action, appendRule, Verdict } from '../../core/rule.ts';
-import type { Stream } from '../../core/stream.ts';
+import { type Action, appendRule, type RuleContext, Verdict } from '../../core/rule.ts';
 import { compileCondition, compileFormat } from '../../expressions/compile.ts';
 
 export function checkBackend(config: Config, frontend: ProxyConfig, name: string): void {
@@ -20,11 +18,10 @@ export function checkBackend(config: Config, frontend: ProxyConfig, name: string
 }
 
 /** A computed name that matches no backend leads to the default one. */
-function select(stream: Stream, name: string): Verdict {
+function select(stream: RuleContext, name: string): Verdict {
   const backend = stream.config.backends.get(name);
   if (backend && !stream.runtime.dispatcher.isOpenTo(stream, backend)) return Verdict.Next;
-  if (backend && (backend.mode === 'http' || (backend.mode === 'tcp' && !stream.isHttp)))
-    stream.chosenBackend = backend;
+  if (backend && (backend.mode === 'http' || (backend.mode === 'tcp' && !stream.isHttp))) stream.chooseBackend(backend);
   return Verdict.Stop;
 }
 
@@ -71,7 +68,7 @@ export const SWITCH_MODE: ActionKeyword = {
     const protocol = args.accept('proto') ? args.oneOf(['h1', 'h2']) : null;
     return (stream) => {
       if (stream.isHttp) return Verdict.Stop;
-      switchToHttp(stream, protocol);
+      stream.switchToHttp(protocol);
       return Verdict.Done;
     };
   },

@@ -1,7 +1,7 @@
 import type { Args } from '../../config/args.ts';
 import { ConfigError } from '../../config/diagnostics.ts';
 import type { Scope } from '../../config/scope.ts';
-import { Verdict } from '../../core/rule.ts';
+import { type RuleContext, Verdict } from '../../core/rule.ts';
 import type { Stream } from '../../core/stream.ts';
 import { compileFormat } from '../../expressions/compile.ts';
 import { compileRegex, substitute } from '../../expressions/regex/regex.ts';
@@ -38,10 +38,10 @@ export function fits(stream: Stream, headers: Headers, growth: number): boolean 
 }
 
 /** A rewrite could not be done: that is a 500, unless `strict-mode off` is in force. */
-export function rewriteFailed(stream: Stream): Verdict {
+export function rewriteFailed(stream: RuleContext): Verdict {
   const state = ruleState(stream);
   state.failedRewrites++;
-  if (state.lenientAt === stream.steps) return Verdict.Next;
+  if (state.lenientAt === stream.ruleListId) return Verdict.Next;
   stream.fail(500, 'P');
   return Verdict.Done;
 }

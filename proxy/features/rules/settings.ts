@@ -81,7 +81,7 @@ export class StreamRuleState {
   responseCaptures: (string | undefined)[] | null = null;
   requestCookie: string | undefined = undefined;
   responseCookie: string | undefined = undefined;
-  /** The value of `stream.steps` for the rule set in which `strict-mode off` ran. */
+  /** The value of `stream.ruleListId` for the rule set in which `strict-mode off` ran. */
   lenientAt = -1;
   /** Header rewrites that did not fit or were not valid. */
   failedRewrites = 0;

@@ -1,25 +1,18 @@
-import { Verdict } from '../../core/rule.ts';
-import type { Stream } from '../../core/stream.ts';
-import type { Request } from '../../protocols/http/message.ts';
+import { type RuleContext, Verdict } from '../../core/rule.ts';
 import { fits, rewriteFailed } from './rewrite.ts';
 
-/** Logs and `capture.req.uri` show the request line as it was received. */
-export function rememberRequestLine(stream: Stream, { method, target }: Request): void {
-  stream.receivedLine ??= { method, target };
-}
-
-export function setTarget(stream: Stream, target: string): Verdict {
+export function setTarget(stream: RuleContext, target: string): Verdict {
   const request = stream.request!;
   if (target === request.target) return Verdict.Next;
   if (target === '' || !fits(stream, request.headers, target.length - request.target.length))
     return rewriteFailed(stream);
-  rememberRequestLine(stream, request);
+  stream.keepRequestLine();
   request.target = target;
   return Verdict.Next;
 }
 
 /** Replaces what follows the authority. A target without a path, such as `*`, is replaced whole. */
-export function setPathAndQuery(stream: Stream, text: string): Verdict {
+export function setPathAndQuery(stream: RuleContext, text: string): Verdict {
   const { target, pathStart } = stream.request!;
   const prefix = pathStart < target.length ? target.slice(0, pathStart) : '';
   // Without its slash, the text would become part of the host name.
@@ -27,13 +20,13 @@ export function setPathAndQuery(stream: Stream, text: string): Verdict {
   return setTarget(stream, needsSlash ? `${prefix}/${text}` : prefix + text);
 }
 
-export function setPath(stream: Stream, path: string): Verdict {
+export function setPath(stream: RuleContext, path: string): Verdict {
   const { query } = stream.request!;
   return setPathAndQuery(stream, query === undefined ? path : `${path}?${query}`);
 }
 
 /** Replaces the whole target. If the new one is absolute, Host follows it. */
-export function setUri(stream: Stream, uri: string): Verdict {
+export function setUri(stream: RuleContext, uri: string): Verdict {
   const request = stream.request!;
   const verdict = setTarget(stream, uri);
   if (verdict !== Verdict.Next) return verdict;
@@ -47,7 +40,7 @@ export function setUri(stream: Stream, uri: string): Verdict {
 }
 
 /** After a rule has written Host: an absolute target follows it. */
-export function followHost(stream: Stream, host: string): Verdict {
+export function followHost(stream: RuleContext, host: string): Verdict {
   const { target, authority, pathStart } = stream.request!;
   if (authority === undefined || host === '') return Verdict.Next;
   const safeHost = host.replace(/[/?#]/g, encodeURIComponent);

@@ -1,8 +1,7 @@
 import type { ActionKeyword } from '../../core/action.ts';
-import { serve } from '../../core/pipeline/service.ts';
+import { serveBuffered } from '../../core/buffered-service.ts';
 import type { MasterLink } from '../../core/process/channel.ts';
-import { Verdict } from '../../core/rule.ts';
-import type { Stream } from '../../core/stream.ts';
+import { type RuleContext, Verdict } from '../../core/rule.ts';
 import { Headers } from '../../protocols/http/headers.ts';
 import { Response } from '../../protocols/http/message.ts';
 import { CLOSE_DOCUMENT, type DocumentRequest, METRIC_SCOPES, OPEN_DOCUMENT, READ_DOCUMENT } from './topics.ts';
@@ -46,10 +45,10 @@ function chooseScopes(given: readonly string[]): readonly string[] | null {
   return scopes;
 }
 
-function serveMetrics(stream: Stream): Verdict {
+function serveMetrics(stream: RuleContext): Verdict {
   const options = new Map<string, readonly string[]>(parseUrlOptions(stream.request!.query ?? ''));
   const scopes = chooseScopes(options.get('scope') ?? ['*']);
-  serve(stream, '<PROMEX>', (respond) => {
+  serveBuffered(stream, '<PROMEX>', (respond) => {
     if (!scopes)
       return respond(freshResponse(400, 'text/plain'), `A scope is one of: ${METRIC_SCOPES.join(', ')}, *\n`);
     const request: DocumentRequest = { format: 'metrics', scope: null, options: options.set('scope', scopes) };

@@ -45,7 +45,7 @@ function compileTrack(args: Args, scope: Scope, suffix: string): Action {
 }
 
 function lacksData(stream: Stream, evaluate: Evaluate): boolean {
-  stream.wantsMore = false;
+  stream.setWantsMore(false);
   return evaluate(stream) === undefined && stream.wantsMore;
 }
 

@@ -2,7 +2,6 @@ import type { Config } from '../../config/config.ts';
 import { ConfigError } from '../../config/diagnostics.ts';
 import type { ProxyConfig } from '../../config/proxy.ts';
 import type { Phase, Scope } from '../../config/scope.ts';
-import { ruleOwner } from '../../core/pipeline/steps.ts';
 import type { Stream } from '../../core/stream.ts';
 import { requireWorker } from '../../expressions/worker-only.ts';
 import { findTableConfig } from './lookup.ts';
@@ -65,7 +64,7 @@ export function referToTable(name: string | undefined, scope: Scope): TableFinde
   requireWorker('stick-table', scope);
   if (!name && scope.proxy.kind === 'defaults') {
     use!.needsOwnTable = true;
-    return (stream) => stream.runtime.tables.get(ruleOwner(stream).name);
+    return (stream) => stream.runtime.tables.get(stream.ruleOwner.name);
   }
   const known = name || scope.proxy.name;
   scope.link((config) => void requireTable(config, known));

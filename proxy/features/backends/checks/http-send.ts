@@ -2,7 +2,7 @@ import type { Args } from '../../../config/args.ts';
 import { ConfigError } from '../../../config/diagnostics.ts';
 import type { Scope } from '../../../config/scope.ts';
 import { Lease, Pool } from '../../../core/pool.ts';
-import type { Stream } from '../../../core/stream.ts';
+import type { ServerExchange } from '../../../core/server-protocol.ts';
 import { compileFormat, fixedFormat } from '../../../expressions/compile.ts';
 import type { Format } from '../../../expressions/sample.ts';
 import { ResponseParser } from '../../../protocols/http/h1/parser.ts';
@@ -121,8 +121,16 @@ function sendHttp2(probe: Probe, request: Request, body: string): void {
   if (!transport || !dialing) return;
   const pool = new Pool(server, dialing.destination);
   pool.close();
-  const listener: Partial<Stream> = {
+  const listener: ServerExchange = {
+    session: stream.session,
+    config,
+    frontend: stream.frontend,
+    backend: stream.backend,
     request,
+    parent: null,
+    resetCode: null,
+    noteReset() {},
+    noteInvalid() {},
     onResponseHead(response) {
       onHead(probe, response);
       probe.notify();
@@ -138,7 +146,7 @@ function sendHttp2(probe: Probe, request: Request, body: string): void {
     new Lease(pool, '', null),
     config.global.http,
   );
-  const side = connection.open(listener as Stream);
+  const side = connection.open(listener);
   side.sendHead(request);
   if (body !== '') side.data(Buffer.from(body, 'latin1'), 0, body.length);
   side.end(null);

@@ -1,4 +1,4 @@
-import type { Outcome } from '../../../core/runtime.ts';
+import type { Outcome } from '../../../core/dispatcher.ts';
 import type { Stream } from '../../../core/stream.ts';
 import type { Server } from '../server.ts';
 import { OBSERVED } from '../topics.ts';

@@ -2,8 +2,7 @@ import { lookup } from 'node:dns/promises';
 import { isIP } from 'node:net';
 import { getSystemErrorMap } from 'node:util';
 import type { Config } from '../../../config/config.ts';
-import { detachedStream } from '../../../core/detached.ts';
-import type { Stream } from '../../../core/stream.ts';
+import { detachedStream, type DetachedStream } from '../../../core/detached.ts';
 import { clock } from '../../../io/clock.ts';
 import { connectTo, type Destination } from '../../../io/connect.ts';
 import { Timer } from '../../../io/timer.ts';
@@ -50,7 +49,7 @@ export class Probe implements Receiver {
   expired = false;
   /** Reads the connection in place of `input`: null stands for its end. */
   decode: ((bytes: Buffer | null) => void) | null = null;
-  private knownStream: Stream | null = null;
+  private knownStream: DetachedStream | null = null;
   private readonly certificates: CertificateStore;
   private readonly interval: number;
   private readonly timer = new Timer(this);
@@ -73,7 +72,7 @@ export class Probe implements Receiver {
   }
 
   /** The context for expressions. */
-  get stream(): Stream {
+  get stream(): DetachedStream {
     const stream = (this.knownStream ??= detachedStream({}, this.config, this.server.backend.config));
     stream.server = this.server;
     stream.responseBody = this.input;

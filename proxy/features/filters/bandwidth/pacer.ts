@@ -1,4 +1,5 @@
-import type { Filter, StreamEvent } from '../../../core/filter.ts';
+import type { Filter, FilterContext, StreamEvent } from '../../../core/filter.ts';
+import type { RuleContext } from '../../../core/rule.ts';
 import type { Stream } from '../../../core/stream.ts';
 import type { Headers } from '../../../protocols/http/headers.ts';
 import type { BodySink, Direction } from '../../../protocols/http/message.ts';
@@ -17,35 +18,35 @@ export interface Lane {
 
 /** Lets a body through as fast as a budget allows. */
 export class Pacer implements Filter, BodySink {
-  private readonly stream: Stream;
   private readonly lane: Lane;
-  private readonly hold: Hold;
   private readonly queue: Buffer[] = [];
   private budget: Budget;
+  private readonly stream: FilterContext;
+  private readonly hold: Hold;
   private next!: BodySink;
   private timer: NodeJS.Timeout | undefined = undefined;
   private ending: { trailers: Headers | null } | null = null;
 
-  private constructor(stream: Stream, lane: Lane, budget: Budget) {
-    this.stream = stream;
+  private constructor(stream: RuleContext, lane: Lane, budget: Budget) {
     this.lane = lane;
     this.budget = budget;
-    this.hold = new Hold(stream, lane.direction);
+    this.stream = stream.addFilter(this);
+    this.hold = new Hold(this.stream, lane.direction);
   }
 
   /** A second call for the same lane replaces its budget. */
-  static pace(stream: Stream, lane: Lane, budget: Budget): void {
-    const pacer = stream.filters?.find((each): each is Pacer => each instanceof Pacer && each.lane === lane);
-    if (!pacer) return stream.addFilter(new Pacer(stream, lane, budget));
+  static pace(stream: RuleContext, lane: Lane, budget: Budget): void {
+    const pacer = stream.findFilter((each): each is Pacer => each instanceof Pacer && each.lane === lane);
+    if (!pacer) return void new Pacer(stream, lane, budget);
     pacer.budget.release?.();
     pacer.budget = budget;
   }
 
-  requestBody({ request }: Stream, next: BodySink): BodySink | null {
-    return this.lane.direction === 'request' && request?.length !== 0 ? this.attach(next) : null;
+  requestBody(stream: FilterContext, next: BodySink): BodySink | null {
+    return this.lane.direction === 'request' && stream.request?.length !== 0 ? this.attach(next) : null;
   }
 
-  responseBody(_stream: Stream, next: BodySink): BodySink | null {
+  responseBody(_stream: FilterContext, next: BodySink): BodySink | null {
     return this.lane.direction === 'response' ? this.attach(next) : null;
   }
 

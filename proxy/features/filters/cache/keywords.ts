@@ -2,8 +2,8 @@ import type { Args } from '../../../config/args.ts';
 import type { ProxyKeyword } from '../../../config/keywords.ts';
 import type { Scope } from '../../../config/scope.ts';
 import type { ActionKeyword } from '../../../core/action.ts';
-import { serve } from '../../../core/pipeline/service.ts';
-import { Verdict } from '../../../core/rule.ts';
+import { serveBuffered } from '../../../core/buffered-service.ts';
+import { type RuleContext, Verdict } from '../../../core/rule.ts';
 import type { Stream } from '../../../core/stream.ts';
 import { fetchOf } from '../../../expressions/rows.ts';
 import { clock, wallTime } from '../../../io/clock.ts';
@@ -21,7 +21,7 @@ function parseCacheName(args: Args, scope: Scope): string {
   return scope.requireSection(CACHE, args.next('the name of a cache')).name;
 }
 
-function useCache(stream: Stream, store: CacheStore): Verdict {
+function useCache(stream: RuleContext, store: CacheStore): Verdict {
   const request = stream.request!;
   const visit = (filterState(stream).cache = describeVisit(request));
   const entry = visit.mayRead ? store.find(visit) : undefined;
@@ -35,11 +35,11 @@ function useCache(stream: Stream, store: CacheStore): Verdict {
     : new Response(status, headers, 0, reason, version);
   // What came in chunks goes out in chunks.
   const body = headers.has('transfer-encoding') ? [entry.body] : entry.body;
-  serve(stream, '<CACHE>', (respond) => respond(response, body));
+  serveBuffered(stream, '<CACHE>', (respond) => respond(response, body));
   return Verdict.Done;
 }
 
-function storeResponse(stream: Stream, store: CacheStore): Verdict {
+function storeResponse(stream: RuleContext, store: CacheStore): Verdict {
   const visit = stream.filterState?.cache;
   const response = stream.response!;
   if (!visit || visit.hit !== null) return Verdict.Next;
@@ -69,8 +69,7 @@ function storeResponse(stream: Stream, store: CacheStore): Verdict {
     expiresAt: clock.now + lifetime * 1000,
     modifiedAt: parseDate(headers.get('last-modified')) || parseDate(headers.get('date')) || now - (now % 1000),
   });
-  // It must see the body before compression does.
-  (stream.filters ??= []).unshift(recorder);
+  stream.addFilter(recorder);
   return Verdict.Next;
 }
 

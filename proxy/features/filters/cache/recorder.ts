@@ -1,4 +1,4 @@
-import type { Filter, StreamEvent } from '../../../core/filter.ts';
+import { type Filter, FilterRank, type StreamEvent } from '../../../core/filter.ts';
 import type { Stream } from '../../../core/stream.ts';
 import { Backlog } from '../../../protocols/http/backlog.ts';
 import type { Headers } from '../../../protocols/http/headers.ts';
@@ -7,6 +7,7 @@ import type { CacheStore, Entry } from './store.ts';
 
 /** Copies a body on its way to the client, and stores the entry if the body comes whole and is small enough. */
 export class Recorder implements Filter, BodySink {
+  readonly rank = FilterRank.Original;
   private readonly store: CacheStore;
   private readonly entry: Entry;
   private readonly body = new Backlog();

@@ -1,5 +1,5 @@
 import type { Transform } from 'node:stream';
-import type { Stream } from '../../../core/stream.ts';
+import type { FilterContext } from '../../../core/filter.ts';
 import type { Headers } from '../../../protocols/http/headers.ts';
 import type { BodySink, Direction } from '../../../protocols/http/message.ts';
 import { Hold } from '../hold.ts';
@@ -12,7 +12,7 @@ export class Compressor implements BodySink {
   readonly algorithm: string;
   bytesIn = 0;
   bytesOut = 0;
-  private readonly stream: Stream;
+  private readonly stream: FilterContext;
   private readonly codec: Codec;
   private readonly next: BodySink;
   private readonly hold: Hold;
@@ -24,7 +24,7 @@ export class Compressor implements BodySink {
   private ended = false;
   private trailers: Headers | null = null;
 
-  constructor(stream: Stream, direction: Direction, codec: Codec, next: BodySink) {
+  constructor(stream: FilterContext, direction: Direction, codec: Codec, next: BodySink) {
     this.stream = stream;
     this.algorithm = codec.algorithm;
     this.codec = codec;

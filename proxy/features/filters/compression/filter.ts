@@ -1,4 +1,4 @@
-import type { Filter, StreamEvent } from '../../../core/filter.ts';
+import type { Filter, FilterContext, StreamEvent } from '../../../core/filter.ts';
 import type { Stream } from '../../../core/stream.ts';
 import type { Headers } from '../../../protocols/http/headers.ts';
 import {
@@ -93,7 +93,7 @@ export class CompressionFilter implements Filter {
   private compressors: Compressor[] | null = null;
 
   static of(stream: Stream): CompressionFilter | undefined {
-    return stream.filters?.find((filter) => filter instanceof CompressionFilter);
+    return stream.findFilter((filter) => filter instanceof CompressionFilter);
   }
 
   /** What the response, as it is now, will be compressed with. */
@@ -108,7 +108,7 @@ export class CompressionFilter implements Filter {
     return takesBrotli ? 'br' : this.accept(stream).algorithm;
   }
 
-  requestBody(stream: Stream, next: BodySink): BodySink | null {
+  requestBody(stream: FilterContext, next: BodySink): BodySink | null {
     const request = stream.request!;
     if (stream.frontend.filterSettings.offload || stream.backend.filterSettings.offload) {
       const accepted = this.accept(stream);
@@ -123,7 +123,7 @@ export class CompressionFilter implements Filter {
     return this.start(new Compressor(stream, 'request', codecFor(stream, algorithm), next));
   }
 
-  responseBody(stream: Stream, next: BodySink): BodySink | null {
+  responseBody(stream: FilterContext, next: BodySink): BodySink | null {
     const algorithm = this.responseAlgorithm(stream);
     if (!algorithm) return null;
     const { headers } = stream.response!;

@@ -1,9 +1,8 @@
-import type { Filter } from '../../../core/filter.ts';
-import type { Stream } from '../../../core/stream.ts';
+import { type Filter, type FilterContext, FilterRank } from '../../../core/filter.ts';
+import type { RuleContext } from '../../../core/rule.ts';
 import type { Headers } from '../../../protocols/http/headers.ts';
 import type { BodySink, Response } from '../../../protocols/http/message.ts';
 import { makeChunked, weakenEtag } from '../changed-body.ts';
-import { CompressionFilter } from '../compression/filter.ts';
 import { Hold } from '../hold.ts';
 import { type Pair, Replacer } from './replacer.ts';
 
@@ -24,21 +23,18 @@ function hasPlainBody({ status, length, headers }: Response): boolean {
 
 /** Gathers the substitutions that rules ask for, and makes them in one pass. */
 export class SubstitutionFilter implements Filter {
+  /** After the cache, whose hits pass the rules again, and before compression. */
+  readonly rank = FilterRank.Content;
   private readonly substitutions: Substitution[] = [];
   private body: SubstitutedBody | null = null;
 
-  static add(stream: Stream, substitution: Substitution): void {
-    const filters = (stream.filters ??= []);
-    let filter = filters.find((each) => each instanceof SubstitutionFilter);
-    if (!filter) {
-      // After the cache, whose hits pass the rules again, and before compression.
-      const compression = filters.findIndex((each) => each instanceof CompressionFilter);
-      filters.splice(compression < 0 ? filters.length : compression, 0, (filter = new SubstitutionFilter()));
-    }
+  static add(stream: RuleContext, substitution: Substitution): void {
+    let filter = stream.findFilter((each) => each instanceof SubstitutionFilter);
+    if (!filter) stream.addFilter((filter = new SubstitutionFilter()));
     filter.substitutions.push(substitution);
   }
 
-  responseBody(stream: Stream, next: BodySink): BodySink | null {
+  responseBody(stream: FilterContext, next: BodySink): BodySink | null {
     const { response } = stream;
     if (!response || !hasPlainBody(response)) return null;
     const { headers } = response;
@@ -57,7 +53,7 @@ export class SubstitutionFilter implements Filter {
 }
 
 class SubstitutedBody implements BodySink {
-  private readonly stream: Stream;
+  private readonly stream: FilterContext;
   private readonly replacer: Replacer;
   private readonly next: BodySink;
   private readonly hold: Hold;
@@ -66,7 +62,7 @@ class SubstitutedBody implements BodySink {
   private scheduled = false;
   private ending: { trailers: Headers | null } | null = null;
 
-  constructor(stream: Stream, replacer: Replacer, next: BodySink) {
+  constructor(stream: FilterContext, replacer: Replacer, next: BodySink) {
     this.stream = stream;
     this.replacer = replacer;
     this.next = next;

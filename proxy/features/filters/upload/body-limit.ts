@@ -1,25 +1,30 @@
-import type { Filter } from '../../../core/filter.ts';
-import type { Stream } from '../../../core/stream.ts';
+import { type Filter, FilterRank } from '../../../core/filter.ts';
+import type { RuleContext } from '../../../core/rule.ts';
+import type { Stream, StreamEndings } from '../../../core/stream.ts';
 import type { Headers } from '../../../protocols/http/headers.ts';
 import type { BodySink } from '../../../protocols/http/message.ts';
 
 /** Counts a body of unknown length as it passes. */
 export class BodyLimit implements Filter, BodySink {
-  private readonly stream: Stream;
+  readonly rank = FilterRank.Original;
+  private readonly stream: StreamEndings;
   private left: number;
   private next!: BodySink;
 
-  constructor(stream: Stream, limit: number) {
+  private constructor(stream: StreamEndings, limit: number) {
     this.stream = stream;
     this.left = limit;
   }
 
   /** The lowest limit on a body that has not begun to leave. */
-  static of({ filters }: Stream): number {
-    return (
-      filters?.reduce((least, each) => (each instanceof BodyLimit ? Math.min(least, each.left) : least), Infinity) ??
-      Infinity
-    );
+  static of(stream: Stream): number {
+    return stream.findFilter((filter) => filter instanceof BodyLimit)?.left ?? Infinity;
+  }
+
+  static impose(stream: RuleContext, limit: number): void {
+    const known = stream.findFilter((filter) => filter instanceof BodyLimit);
+    if (known) known.left = Math.min(known.left, limit);
+    else stream.addFilter(new BodyLimit(stream, limit));
   }
 
   requestBody(_stream: Stream, next: BodySink): BodySink {

@@ -1,7 +1,6 @@
-import type { Filter, StreamEvent } from '../../../core/filter.ts';
-import { divertRequestBacklog } from '../../../core/pipeline/relay.ts';
+import { type Filter, type FilterContext, FilterRank, type StreamEvent } from '../../../core/filter.ts';
+import type { RuleContext } from '../../../core/rule.ts';
 import type { Stream } from '../../../core/stream.ts';
-import { clock } from '../../../io/clock.ts';
 import { reportFault } from '../../../io/faults.ts';
 import type { Headers } from '../../../protocols/http/headers.ts';
 import type { BodySink } from '../../../protocols/http/message.ts';
@@ -13,9 +12,10 @@ import { Spool } from './spool.ts';
  * request leaves, it is put back between the backlog and whatever the client still has to send.
  */
 export class RequestBuffer implements Filter, BodySink {
+  readonly rank = FilterRank.Source;
   /** What has been collected. */
   size = 0;
-  private readonly stream: Stream;
+  private readonly stream: FilterContext;
   private readonly spool: Spool;
   private readonly hold: Hold;
   /** The first bytes stay in the backlog, where rules can see them. */
@@ -25,23 +25,24 @@ export class RequestBuffer implements Filter, BodySink {
   private replayed = false;
   private ending: { trailers: Headers | null } | null = null;
 
-  constructor(stream: Stream, memorySize: number) {
-    this.stream = stream;
+  /** It adds itself to the stream's filters. */
+  constructor(stream: RuleContext, memorySize: number) {
+    this.stream = stream.addFilter(this);
     this.backlogSize = stream.config.global.http.bufferSize;
-    this.hold = new Hold(stream, 'request');
+    this.hold = new Hold(this.stream, 'request');
     this.spool = new Spool(stream.runtime.filters.bufferSpace, memorySize, () =>
       stream.guard(() => this.next ?? this.hold.set(false)),
     );
   }
 
   static of(stream: Stream): RequestBuffer | undefined {
-    return stream.filters?.find((filter) => filter instanceof RequestBuffer);
+    return stream.findFilter((filter) => filter instanceof RequestBuffer);
   }
 
   /** False once there is no room for more. */
-  collect(): boolean {
+  collect(stream: RuleContext): boolean {
     if (this.spool.full) return false;
-    divertRequestBacklog(this.stream, this.backlogSize, (bytes) => {
+    stream.divertRequestBacklog(this.backlogSize, (bytes) => {
       this.size += bytes.length;
       this.spool.add(bytes, 0, bytes.length);
       this.hold.set(this.spool.behind);
@@ -88,7 +89,7 @@ export class RequestBuffer implements Filter, BodySink {
 
   private replay(piece: Buffer, next: BodySink): void {
     // The server is not late for as long as it takes what is sent.
-    this.stream.serverActiveAt = clock.now;
+    this.stream.noteServerActivity();
     if (piece.length > 0) next.data(piece, 0, piece.length);
     this.reading = false;
     if (!this.spool.empty) return this.onRelease();

@@ -1,9 +1,7 @@
 import type { GlobalConfig } from '../../../config/global.ts';
 import type { Keyword } from '../../../config/keywords.ts';
 import type { ActionKeyword } from '../../../core/action.ts';
-import { sendContinue } from '../../../core/pipeline/phases.ts';
-import { Verdict } from '../../../core/rule.ts';
-import type { Stream } from '../../../core/stream.ts';
+import { type RuleContext, Verdict } from '../../../core/rule.ts';
 import { CHUNKED, type Request } from '../../../protocols/http/message.ts';
 import { BodyLimit } from './body-limit.ts';
 import { RequestBuffer } from './buffer.ts';
@@ -19,17 +17,17 @@ function stateLength(request: Request, length: number): void {
   request.headers.set('content-length', `${length}`);
 }
 
-function refuseTooLarge(stream: Stream): Verdict {
+function refuseTooLarge(stream: RuleContext): Verdict {
   stream.fail(413, 'P');
   return Verdict.Done;
 }
 
-function bufferRequest(stream: Stream, memorySize: number): Verdict {
+function bufferRequest(stream: RuleContext, memorySize: number): Verdict {
   const { request, parent, runtime, config } = stream;
   if (!request || request.length === 0 || parent !== null || isConversation(request)) return Verdict.Next;
   const { bufferSize } = config.global.http;
   if (request.length > Math.max(bufferSize + runtime.filters.bufferSpace.capacity, memorySize)) return Verdict.Next;
-  sendContinue(stream);
+  stream.sendContinue();
 
   let buffer = RequestBuffer.of(stream);
   const waiting = stream.requestBody?.size ?? 0;
@@ -40,17 +38,14 @@ function bufferRequest(stream: Stream, memorySize: number): Verdict {
     return Verdict.Next;
   }
   if (waiting < bufferSize) return Verdict.More;
-  // Ahead of every other filter, so that they all see the whole body.
-  if (!buffer) (stream.filters ??= []).unshift((buffer = new RequestBuffer(stream, memorySize)));
-  return buffer.collect() ? Verdict.More : Verdict.Next;
+  buffer ??= new RequestBuffer(stream, memorySize);
+  return buffer.collect(stream) ? Verdict.More : Verdict.Next;
 }
 
-function limitBody(stream: Stream, limit: number): Verdict {
+function limitBody(stream: RuleContext, limit: number): Verdict {
   const { length } = stream.request!;
   if (length > limit) return refuseTooLarge(stream);
-  // Ahead of any filter that changes or copies the body.
-  if (length === CHUNKED)
-    (stream.filters ??= []).splice(RequestBuffer.of(stream) ? 1 : 0, 0, new BodyLimit(stream, limit));
+  if (length === CHUNKED) BodyLimit.impose(stream, limit);
   return Verdict.Next;
 }
 

@@ -1,6 +1,5 @@
 import type { Scope } from '../../../config/scope.ts';
 import { type ActionKeyword, TCP_REQUEST_SETS } from '../../../core/action.ts';
-import { Overrides } from '../../../core/overrides.ts';
 import { Verdict } from '../../../core/rule.ts';
 import { compileAddress, compileInteger } from '../../../expressions/compile.ts';
 import { setConnectionEnd } from '../../../expressions/fetches/connection.ts';
@@ -31,7 +30,7 @@ function setter<T>(
       return (stream) => {
         const value = evaluate(stream);
         if (value === undefined) return Verdict.Next;
-        (ofSession ? stream.session : (stream.overrides ??= new Overrides()))[end] = change(stream[end], value);
+        (ofSession ? stream.session : stream.override())[end] = change(stream[end], value);
         if (ofConnection) setConnectionEnd(stream.session, end, stream.session[end]);
         return Verdict.Next;
       };

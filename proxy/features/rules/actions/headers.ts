@@ -1,7 +1,6 @@
 import type { Args } from '../../../config/args.ts';
 import type { Scope } from '../../../config/scope.ts';
 import { type ActionKeyword, HTTP_SETS } from '../../../core/action.ts';
-import { ruleOwner } from '../../../core/pipeline/steps.ts';
 import { type Action, Verdict } from '../../../core/rule.ts';
 import type { Stream } from '../../../core/stream.ts';
 import { compileFormat } from '../../../expressions/compile.ts';
@@ -82,7 +81,7 @@ const hintActions = new WeakSet<Action>();
 
 /** Hints that follow each other share one response, up to the next that has a condition. */
 function moreHintsFollow(stream: Stream): boolean {
-  const rules = ruleOwner(stream).rules.httpRequest;
+  const rules = stream.ruleOwner.rules.httpRequest;
   const next = rules.slice(rules.indexOf(stream.lastRule!) + 1).find(({ action }) => action !== awaitPasswordChecks);
   return next?.condition === null && hintActions.has(next.action);
 }
@@ -97,7 +96,7 @@ function compileEarlyHint(args: Args, scope: Scope): Action {
     hints.headers.add(name, format(stream));
     if (!moreHintsFollow(stream)) {
       state.earlyHints = null;
-      stream.bytesOut += stream.client.sendHead(hints);
+      stream.sendInterim(hints);
     }
     return Verdict.Next;
   };
@@ -173,7 +172,7 @@ export const HEADER_ACTIONS: readonly ActionKeyword[] = [
     compile(args) {
       const strict = args.onOff();
       return (stream) => {
-        ruleState(stream).lenientAt = strict ? -1 : stream.steps;
+        ruleState(stream).lenientAt = strict ? -1 : stream.ruleListId;
         return Verdict.Next;
       };
     },

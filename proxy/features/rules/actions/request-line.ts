@@ -1,13 +1,12 @@
 import type { ActionKeyword } from '../../../core/action.ts';
-import { Verdict } from '../../../core/rule.ts';
-import type { Stream } from '../../../core/stream.ts';
+import { type RuleContext, Verdict } from '../../../core/rule.ts';
 import { compileFormat } from '../../../expressions/compile.ts';
 import { isToken } from '../../../protocols/http/headers.ts';
 import type { Request } from '../../../protocols/http/message.ts';
 import { compileReplacer, rewriteFailed } from '../rewrite.ts';
-import { rememberRequestLine, setPath, setPathAndQuery, setTarget, setUri } from '../target.ts';
+import { setPath, setPathAndQuery, setTarget, setUri } from '../target.ts';
 
-type Write = (stream: Stream, text: string) => Verdict;
+type Write = (stream: RuleContext, text: string) => Verdict;
 
 function setter(name: string, write: Write, doc: string): ActionKeyword {
   return {
@@ -39,14 +38,14 @@ function replacer(name: string, read: (request: Request) => string, write: Write
   };
 }
 
-function setMethod(stream: Stream, method: string): Verdict {
+function setMethod(stream: RuleContext, method: string): Verdict {
   if (!isToken(method)) return rewriteFailed(stream);
-  rememberRequestLine(stream, stream.request!);
+  stream.keepRequestLine();
   stream.request!.method = method;
   return Verdict.Next;
 }
 
-function setQuery(stream: Stream, query: string): Verdict {
+function setQuery(stream: RuleContext, query: string): Verdict {
   const { target } = stream.request!;
   const mark = target.indexOf('?');
   if (mark >= 0) return setTarget(stream, target.slice(0, mark + 1) + query);

@@ -1,5 +1,4 @@
 import type { ActionKeyword } from '../../../core/action.ts';
-import { Overrides } from '../../../core/overrides.ts';
 import { Verdict } from '../../../core/rule.ts';
 import { compileAmount } from '../amount.ts';
 
@@ -16,12 +15,11 @@ export const TUNING_ACTIONS: readonly ActionKeyword[] = [
     compile(args, scope) {
       const name = args.oneOf(TIMEOUTS);
       const amount = compileAmount(args, scope, 'time');
-      const field = name === 'tarpit' ? null : (`${name}Timeout` as const);
+      const field = `${name}Timeout` as const;
       return (stream) => {
         const time = amount(stream);
         if (time === undefined) return Verdict.Next;
-        if (field) stream.override()[field] = time;
-        else (stream.overrides ??= new Overrides()).tarpitTimeout = time;
+        stream.overrideTimeout(field, time);
         return Verdict.Next;
       };
     },
@@ -35,7 +33,7 @@ export const TUNING_ACTIONS: readonly ActionKeyword[] = [
       const amount = compileAmount(args, scope, 'integer');
       return (stream) => {
         const retries = amount(stream);
-        if (retries !== undefined && retries <= MAX_RETRIES) (stream.overrides ??= new Overrides()).retries = retries;
+        if (retries !== undefined && retries <= MAX_RETRIES) stream.override().retries = retries;
         return Verdict.Next;
       };
     },
@@ -46,7 +44,7 @@ export const TUNING_ACTIONS: readonly ActionKeyword[] = [
     sets: ['httpRequest'],
     doc: 'Never sends this request a second time; only a failure to connect is retried.',
     compile: () => (stream) => {
-      (stream.overrides ??= new Overrides()).noReplay = true;
+      stream.override().noReplay = true;
       return Verdict.Next;
     },
   },

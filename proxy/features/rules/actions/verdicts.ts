@@ -1,9 +1,7 @@
 import { type ActionKeyword, HTTP_SETS, TCP_REQUEST_SETS } from '../../../core/action.ts';
 import type { Reply } from '../../../core/error-pages.ts';
-import { endResponseEarly } from '../../../core/pipeline/relay.ts';
 import { type Action, Verdict } from '../../../core/rule.ts';
 import type { Cause } from '../../../core/stage.ts';
-import { clock } from '../../../io/clock.ts';
 import { compileRefusal, compileReply, REPLY_ARGS, sendAnswer } from '../replies/reply.ts';
 
 const stop: Action = () => Verdict.Stop;
@@ -55,12 +53,8 @@ export const VERDICT_ACTIONS: readonly ActionKeyword[] = [
       const reply = compileRefusal(args, scope, 500);
       return (stream) => {
         const { tarpit, connect } = stream.backend.timeouts;
-        stream.markEnd('P', 'T');
-        stream.routedAt = clock.now;
-        stream.setAlarm(stream.overrides?.tarpitTimeout ?? (tarpit || connect), () => {
-          stream.assignedAt = clock.now;
-          sendAnswer(stream, reply(stream), 'P');
-        });
+        const delay = stream.overrides?.tarpitTimeout ?? (tarpit || connect);
+        stream.tarpit(delay, () => sendAnswer(stream, reply(stream), 'P'));
         return Verdict.Wait;
       };
     },
@@ -78,7 +72,7 @@ export const VERDICT_ACTIONS: readonly ActionKeyword[] = [
     sets: ['tcpResponse'],
     doc: 'Closes the connection to the server; the client still gets what has come from it.',
     compile: () => (stream) => {
-      endResponseEarly(stream);
+      stream.endResponseEarly();
       return stream.closed ? Verdict.Done : Verdict.Stop;
     },
   },

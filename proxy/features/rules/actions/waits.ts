@@ -1,23 +1,20 @@
 import { toggle } from '../../../config/keywords.ts';
 import type { ProxyConfig } from '../../../config/proxy.ts';
 import type { ActionKeyword } from '../../../core/action.ts';
-import { sendContinue } from '../../../core/pipeline/phases.ts';
-import { ruleOwner } from '../../../core/pipeline/steps.ts';
-import { type Action, appendRule, Verdict } from '../../../core/rule.ts';
-import type { Stream } from '../../../core/stream.ts';
+import { type Action, appendRule, type RuleContext, Verdict } from '../../../core/rule.ts';
 import { compileAmount } from '../amount.ts';
 import { changeSettings } from '../settings.ts';
 
-function waitForRequestBody(stream: Stream, timeout: number, enough: number): Verdict {
+function waitForRequestBody(stream: RuleContext, timeout: number, enough: number): Verdict {
   if (stream.request!.length === 0) return Verdict.Next;
-  sendContinue(stream);
+  stream.sendContinue();
   if (stream.backlogIsFinal || (stream.requestBody?.size ?? 0) >= enough) return Verdict.Next;
   if (stream.waitForMore(timeout)) return Verdict.More;
   stream.fail(408, 'c');
   return Verdict.Done;
 }
 
-function waitForResponseBody(stream: Stream, timeout: number, enough: number): Verdict {
+function waitForResponseBody(stream: RuleContext, timeout: number, enough: number): Verdict {
   if (stream.response!.tunnel || stream.backlogIsFinal || (stream.responseBody?.size ?? 0) >= enough)
     return Verdict.Next;
   if (stream.waitForMore(timeout)) return Verdict.More;
@@ -25,7 +22,7 @@ function waitForResponseBody(stream: Stream, timeout: number, enough: number): V
   return Verdict.Done;
 }
 
-const bufferRequest: Action = (stream) => waitForRequestBody(stream, ruleOwner(stream).timeouts.httpRequest, Infinity);
+const bufferRequest: Action = (stream) => waitForRequestBody(stream, stream.ruleOwner.timeouts.httpRequest, Infinity);
 
 export function addBufferRule(proxy: ProxyConfig): void {
   if (proxy.ruleSettings.buffersRequest)

@@ -3,9 +3,7 @@ import type { ProxyConfig } from '../../../config/proxy.ts';
 import type { Scope } from '../../../config/scope.ts';
 import type { ActionKeyword } from '../../../core/action.ts';
 import { errorReply } from '../../../core/error-pages.ts';
-import { ruleOwner } from '../../../core/pipeline/steps.ts';
-import { prependRule, Verdict } from '../../../core/rule.ts';
-import type { Stream } from '../../../core/stream.ts';
+import { prependRule, type RuleContext, Verdict } from '../../../core/rule.ts';
 import { fetchOf, fetchWith } from '../../../expressions/rows.ts';
 import type { FetchKeyword } from '../../../expressions/sample.ts';
 import { sendAnswer } from '../replies/reply.ts';
@@ -71,7 +69,7 @@ export const AUTH_FETCHES: readonly FetchKeyword[] = [
 ];
 
 /** Answers with the 401 page, or the 407 page, and a Basic challenge. */
-export function askForPassword(stream: Stream, realm: string): Verdict {
+export function askForPassword(stream: RuleContext, realm: string): Verdict {
   const viaProxy = usesProxyAuth(stream);
   const answer = errorReply(stream, viaProxy ? 407 : 401);
   answer?.response.headers.set(viaProxy ? 'proxy-authenticate' : 'www-authenticate', `Basic realm="${realm}"`);
@@ -93,6 +91,6 @@ export const AUTH_ACTION: ActionKeyword = {
   doc: "Asks for a name and password; the realm is the proxy's name unless given.",
   compile(args) {
     const realm = args.accept('realm') ? args.next('a realm') : null;
-    return (stream) => askForPassword(stream, realm ?? ruleOwner(stream).name);
+    return (stream) => askForPassword(stream, realm ?? stream.ruleOwner.name);
   },
 };

@@ -1,6 +1,5 @@
 import { timingSafeEqual } from 'node:crypto';
-import { ruleOwner } from '../../../core/pipeline/steps.ts';
-import { Verdict } from '../../../core/rule.ts';
+import { type RuleContext, Verdict } from '../../../core/rule.ts';
 import type { Stream } from '../../../core/stream.ts';
 import { ruleState } from '../settings.ts';
 import { digestOf, Hasher } from './hasher.ts';
@@ -40,14 +39,14 @@ export function authenticatedUser(stream: Stream, list: Userlist): User | undefi
 }
 
 /** Conditions cannot wait, so this action runs ahead of those that may ask `authenticatedUser` about a hash. */
-export function awaitPasswordChecks(stream: Stream): Verdict {
+export function awaitPasswordChecks(stream: RuleContext): Verdict {
   const authorization = authorizationOf(stream);
   if (authorization === undefined) return Verdict.Next;
   const state = ruleState(stream);
   if (state.passwordChecks?.authorization !== authorization)
     state.passwordChecks = { authorization, verdicts: new Map() };
   const { verdicts } = state.passwordChecks;
-  for (const list of ruleOwner(stream).ruleSettings.hashedUserlists) {
+  for (const list of stream.ruleOwner.ruleSettings.hashedUserlists) {
     if (verdicts.has(list)) continue;
     const given = parseBasic(authorization);
     const user = given && list.users.get(given.name);
@@ -59,7 +58,7 @@ export function awaitPasswordChecks(stream: Stream): Verdict {
 }
 
 function startCheck(
-  stream: Stream,
+  stream: RuleContext,
   list: Userlist,
   password: string,
   hash: string,

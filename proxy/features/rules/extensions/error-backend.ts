@@ -2,9 +2,7 @@ import { ConfigError } from '../../../config/diagnostics.ts';
 import type { ProxyKeyword } from '../../../config/keywords.ts';
 import { parseInteger } from '../../../config/values.ts';
 import { errorReply } from '../../../core/error-pages.ts';
-import { leaveServer } from '../../../core/pipeline/ending.ts';
-import { Stage } from '../../../core/stage.ts';
-import type { Stream } from '../../../core/stream.ts';
+import type { RuleContext } from '../../../core/rule.ts';
 import type { Response } from '../../../protocols/http/message.ts';
 import { sendAnswer } from '../replies/reply.ts';
 import { ruleState } from '../settings.ts';
@@ -13,7 +11,7 @@ import { askBackend, copyRequest, type Field, parseBackendName, parseField } fro
 /** With these, the page itself could come back partial or empty. */
 const CONDITIONAL = ['range', 'if-range', 'if-match', 'if-none-match', 'if-modified-since', 'if-unmodified-since'];
 
-function replace(stream: Stream, { status, headers }: Response, backend: string, fields: readonly Field[]): void {
+function replace(stream: RuleContext, { status, headers }: Response, backend: string, fields: readonly Field[]): void {
   ruleState(stream).intercepted = true;
   const request = copyRequest(stream, 'GET', '/', [
     ['x-code', () => String(status)],
@@ -21,12 +19,7 @@ function replace(stream: Stream, { status, headers }: Response, backend: string,
     ...fields,
   ]);
   for (const name of CONDITIONAL) request.headers.delete(name);
-  leaveServer(stream);
-  stream.runtime.dispatcher.release(stream);
-  // A rule that is still waiting must find nothing to go on with: above all, not the way to a server.
-  stream.stage = Stage.Requesting;
-  stream.steps = 0;
-  stream.awaitsData = false;
+  stream.abandonResponse();
   askBackend(stream, backend, request, (fetched) => {
     const answer = fetched ?? errorReply(stream, status);
     if (answer && headers.has('www-authenticate')) {

@@ -1,8 +1,9 @@
 import type { ActionKeyword } from '../../../core/action.ts';
+import type { ClientExchange } from '../../../core/client-protocol.ts';
 import type { Filter, StreamEvent } from '../../../core/filter.ts';
-import { subrequest } from '../../../core/pipeline/subrequest.ts';
 import { Verdict } from '../../../core/rule.ts';
 import type { Stream } from '../../../core/stream.ts';
+import { subrequest } from '../../../core/subrequest.ts';
 import { compileFormat } from '../../../expressions/compile.ts';
 import type { Headers } from '../../../protocols/http/headers.ts';
 import type { BodySink, Request } from '../../../protocols/http/message.ts';
@@ -14,7 +15,7 @@ const MAX_IN_FLIGHT = 1024;
 /** Copies under way in this worker, by the name of their backend. */
 const inFlight = new Map<string, number>();
 
-function startCopy(stream: Stream, name: string, request: Request): Stream | null {
+function startCopy(stream: Stream, name: string, request: Request): ClientExchange | null {
   const backend = stream.config.backends.get(name);
   const count = inFlight.get(name) ?? 0;
   if (!backend || backend.disabled || count >= MAX_IN_FLIGHT) return null;
@@ -30,7 +31,7 @@ function startCopy(stream: Stream, name: string, request: Request): Stream | nul
 class BodyMirror implements Filter, BodySink {
   private readonly backend: string;
   private readonly request: Request;
-  private copy: Stream | null = null;
+  private copy: ClientExchange | null = null;
   private next!: BodySink;
 
   constructor(backend: string, request: Request) {

@@ -2,8 +2,9 @@ import type { Args } from '../../../config/args.ts';
 import { ConfigError } from '../../../config/diagnostics.ts';
 import type { Scope } from '../../../config/scope.ts';
 import { didYouMean } from '../../../config/suggest.ts';
-import { subrequest, type SubrequestResult } from '../../../core/pipeline/subrequest.ts';
+import type { RuleContext } from '../../../core/rule.ts';
 import type { Stream } from '../../../core/stream.ts';
+import { subrequest, type SubrequestResult } from '../../../core/subrequest.ts';
 import { compileFormat } from '../../../expressions/compile.ts';
 import type { Format } from '../../../expressions/sample.ts';
 import { Headers } from '../../../protocols/http/headers.ts';
@@ -54,7 +55,7 @@ export function copyRequest(stream: Stream, method: string, target: string, fiel
 
 /** Asks a backend, and calls back unless the stream has closed: with null if no server, and no rule, answered whole. */
 export function askBackend(
-  stream: Stream,
+  stream: RuleContext,
   name: string,
   request: Request,
   done: (answer: { response: Response; body: Buffer } | null) => void,

@@ -4,7 +4,7 @@ import { ConfigError } from '../../../config/diagnostics.ts';
 import type { Scope } from '../../../config/scope.ts';
 import type { ActionKeyword } from '../../../core/action.ts';
 import type { Filter } from '../../../core/filter.ts';
-import { type Action, Verdict } from '../../../core/rule.ts';
+import { type Action, type RuleContext, Verdict } from '../../../core/rule.ts';
 import type { Stream } from '../../../core/stream.ts';
 import { compileFormat } from '../../../expressions/compile.ts';
 import type { Format } from '../../../expressions/sample.ts';
@@ -59,11 +59,15 @@ function parseOptions(args: Args, scope: Scope): Options {
 
 /** Adds cookies to whichever response the client gets. */
 function cookieFilter(cookies: readonly string[], always: boolean): Filter {
-  const add = ({ response }: Stream): null => {
+  const add = ({ response }: Stream): void => {
     if (always || response!.status < 400) for (const cookie of cookies) response!.headers.add('set-cookie', cookie);
-    return null;
   };
-  return { onEvent: (stream, event) => event === 'reply' && add(stream), responseBody: add };
+  return {
+    onEvent: (stream, event) => event === 'reply' && add(stream),
+    responseHead(stream) {
+      if (!stream.response!.tunnel) add(stream);
+    },
+  };
 }
 
 class OutcomeCache {
@@ -96,7 +100,7 @@ function compileSubrequest(args: Args, scope: Scope): Action {
   const reserved = new Set(taken.map(dashed));
   let cache: OutcomeCache | undefined;
 
-  const apply = (stream: Stream, { status, headers }: Outcome): Verdict => {
+  const apply = (stream: RuleContext, { status, headers }: Outcome): Verdict => {
     statusVariable.set(stream, status);
     for (const [name, variable] of kept) variable.set(stream, headers.get(name));
     if (status >= 200 && status < 300)

@@ -53,7 +53,7 @@ function compileCapture(args: Args, scope: Scope): Action {
   const evaluate = compileText(args.next('an expression'), scope);
   const id = parseSlot(args, scope, direction);
   return (stream) => {
-    stream.wantsMore = false;
+    stream.setWantsMore(false);
     const text = evaluate(stream);
     if (stream.wantsMore) return Verdict.More;
     if (text !== undefined) storeCapture(stream, direction, id, text);

@@ -1,7 +1,6 @@
 import type { ProxyKeyword } from '../../../config/keywords.ts';
 import type { ProxyConfig } from '../../../config/proxy.ts';
 import type { Scope } from '../../../config/scope.ts';
-import { Overrides } from '../../../core/overrides.ts';
 import { appendRule, Verdict } from '../../../core/rule.ts';
 import { requireCondition } from '../../../expressions/compile.ts';
 import { warnOfOrder } from '../keywords.ts';
@@ -16,7 +15,7 @@ export function addMonitorRule(proxy: ProxyConfig, scope: Scope): void {
     condition:
       uri[0] === '/' ? ({ request }) => request!.pathAndQuery === uri : ({ request }) => request!.target === uri,
     action(stream) {
-      (stream.overrides ??= new Overrides()).unlogged = true;
+      stream.override().unlogged = true;
       stream.fail(monitorFailures.some((fails) => fails(stream)) ? 503 : 200, 'L');
       return Verdict.Done;
     },

@@ -2,9 +2,8 @@ import type { Args } from '../../../config/args.ts';
 import { ConfigError } from '../../../config/diagnostics.ts';
 import type { Scope } from '../../../config/scope.ts';
 import { type Answer, errorReply, type Reply } from '../../../core/error-pages.ts';
-import { Overrides } from '../../../core/overrides.ts';
+import type { RuleContext } from '../../../core/rule.ts';
 import type { Cause } from '../../../core/stage.ts';
-import type { Stream } from '../../../core/stream.ts';
 import { compileFormat } from '../../../expressions/compile.ts';
 import type { Format } from '../../../expressions/sample.ts';
 import { Headers } from '../../../protocols/http/headers.ts';
@@ -54,7 +53,7 @@ function parseSource(kind: (typeof SOURCES)[number], args: Args, scope: Scope): 
 function plainReply(status: number, fields: [string, Format][], type: string | null, content: Body): Reply {
   const isComputed = typeof content === 'function' || fields.length > 0;
   return (stream) => {
-    const state = isComputed ? (stream.overrides ??= new Overrides()) : null;
+    const state = isComputed ? stream.override() : null;
     if (state) state.replyStatus = status;
     const body = typeof content === 'function' ? content(stream) : content;
     const headers = new Headers();
@@ -118,7 +117,7 @@ export function compileRefusal(args: Args, scope: Scope, defaultStatus: number):
   return compileReply(args, scope, defaultStatus);
 }
 
-export function sendAnswer(stream: Stream, answer: Answer | null, cause: Cause): void {
+export function sendAnswer(stream: RuleContext, answer: Answer | null, cause: Cause): void {
   if (answer) stream.reply(answer.response, answer.body, cause);
   else stream.drop(cause);
 }

@@ -4,7 +4,7 @@ import type { RuntimeCommand } from '../../../core/commands/command.ts';
 import { formatAge, formatEndpoint, formatMoment } from '../../../core/commands/text.ts';
 import { topic } from '../../../core/process/channel.ts';
 import type { WorkerRuntime } from '../../../core/runtime.ts';
-import type { Stream } from '../../../core/stream.ts';
+import type { Stream, StreamEndings } from '../../../core/stream.ts';
 import { clock, wallTime } from '../../../io/clock.ts';
 
 interface Query {
@@ -62,7 +62,8 @@ ${request ? `  meth=${request.method} status=${stream.response?.status ?? -1}${u
 
 /** In a worker. */
 export function answerStreamQueries(runtime: WorkerRuntime): void {
-  const find = (query: Query): Stream[] => [...runtime.sessions.streams()].filter((stream) => matches(stream, query));
+  const find = (query: Query): (Stream & StreamEndings)[] =>
+    [...runtime.sessions.streams()].filter((stream) => matches(stream, query));
   runtime.master.on(LIST_STREAMS, (query) =>
     find(query)
       .map((stream) => describe(stream, query))

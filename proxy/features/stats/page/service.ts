@@ -1,6 +1,6 @@
 import { timingSafeEqual } from 'node:crypto';
 import type { ProxyConfig } from '../../../config/proxy.ts';
-import { serve, type ServiceBody } from '../../../core/pipeline/service.ts';
+import { serveBuffered, type ServiceBody } from '../../../core/buffered-service.ts';
 import { type Action, Verdict } from '../../../core/rule.ts';
 import type { Stream } from '../../../core/stream.ts';
 import type { Request, Response } from '../../../protocols/http/message.ts';
@@ -103,7 +103,7 @@ export function pageAction(page: PageSettings, { name }: ProxyConfig): Action {
     const { pathAndQuery, method } = stream.request!;
     if (!pathAndQuery.startsWith(page.uri)) return Verdict.Next;
     const rule = page.rules.find(({ condition }) => condition?.(stream) ?? true);
-    stream.serviceName = '<STATS>';
+    stream.nameService('<STATS>');
     if (rule?.action === 'deny') {
       stream.fail(403, 'P');
       return Verdict.Done;
@@ -112,7 +112,7 @@ export function pageAction(page: PageSettings, { name }: ProxyConfig): Action {
       return askForPassword(stream, rule?.realm ?? page.realm);
     }
     const visit = new PageRequest(stream, page, scope);
-    serve(stream, '<STATS>', async (respond, body) => {
+    serveBuffered(stream, '<STATS>', async (respond, body) => {
       if (method === 'POST') respond(...(await visit.submit(body)));
       else respond(...(method === 'GET' || method === 'HEAD' ? visit.show() : visit.redirect('IVAL')));
     });

@@ -1,10 +1,12 @@
-import type { ProxyConfig } from '../../config/proxy.ts';
-import { Backlog } from '../../protocols/http/backlog.ts';
-import type { Request, Response } from '../../protocols/http/message.ts';
-import { NoClient } from '../detached.ts';
-import { Overrides } from '../overrides.ts';
-import { Stream } from '../stream.ts';
-import { enterBackend } from './phases.ts';
+import type { ProxyConfig } from '../config/proxy.ts';
+import { Backlog } from '../protocols/http/backlog.ts';
+import type { Request, Response } from '../protocols/http/message.ts';
+import type { ClientExchange } from './client-protocol.ts';
+import { NoClient } from './detached.ts';
+import { Overrides } from './overrides.ts';
+import { enterBackend } from './pipeline/phases.ts';
+import { PipelineStream } from './pipeline/stream.ts';
+import type { Stream } from './stream.ts';
 
 export interface SubrequestResult {
   /** A backend that cannot answer gives its error page (502, 503, 504), and then `stream.serverStatus` is 0. */
@@ -18,7 +20,7 @@ const MAX_BODY = 1024 * 1024;
 const MAX_DEPTH = 4;
 
 class Collector extends NoClient {
-  stream!: Stream;
+  stream!: PipelineStream;
   private readonly body = new Backlog();
   private readonly done: (result: SubrequestResult | null) => void;
 
@@ -59,9 +61,9 @@ export function subrequest(
   request: Request,
   body: Buffer | null,
   done: (result: SubrequestResult | null) => void,
-): Stream {
+): ClientExchange {
   const collector = new Collector(done);
-  const stream = (collector.stream = new Stream(parent.session, collector, true, request));
+  const stream = (collector.stream = new PipelineStream(parent.session, collector, true, request));
   stream.parent = parent;
   stream.requestAt = stream.idleSince = stream.startedAt;
   stream.overrides = new Overrides();
