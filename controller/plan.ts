@@ -83,6 +83,11 @@ export interface Plan {
 /** Objects → model → files. It does no I/O, and the cost of an update follows what changed. */
 export interface Planner {
   update(objects: ObjectReader, changes: readonly ObjectRef[]): Plan;
-  /** Closes the routes of an object that made the proxy refuse a config, from the next update until it changes. */
+  /**
+   * Closes the routes of an object that made the proxy refuse a config, from the next update until it
+   * changes, or any object that went into its routes.
+   */
   setAside(object: ObjectRef, message: string): void;
+  /** What the proxy said of each object that is set aside, by `refKey`. */
+  readonly refusals: ReadonlyMap<string, string>;
 }

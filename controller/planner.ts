@@ -1,46 +1,49 @@
-import type { Environment } from './model/environment.ts';
-import type { Listeners } from './model/listeners.ts';
-import { Model, type Part, TooLarge } from './model/model.ts';
+import { ModelBuilder } from './inputs/builder.ts';
+import { type BuildResult, TooLarge } from './inputs/input.ts';
+import type { HttpListener } from './model/listeners.ts';
+import type { Owner } from './model/names.ts';
+import type { ProxySettings } from './model/proxy.ts';
 import type { CertificateOrder, Plan, PlanOptions, Planner, Problem, ServedCertificate } from './plan.ts';
-import { renderBackend } from './render/backend.ts';
+import { commonRules, renderBackend } from './render/backend.ts';
 import { Collection, MirroredCollection, memo } from './render/collection.ts';
 import { type Head, renderHead } from './render/head.ts';
 import { renderHost } from './render/host.ts';
-import { Output, Share } from './render/output.ts';
+import { Contribution, Output } from './render/output.ts';
 import { renderTcp } from './render/tcp.ts';
 import { type ObjectReader, type ObjectRef, refKey } from './source/store.ts';
 
-/** Each backend repeats its Ingress's settings and endpoints, and all tenants share the config's volume. */
-const MAX_INGRESS_MIB = 16;
+/** Each backend repeats its route's settings and endpoints, and all tenants share the config's volume. */
+const MAX_OBJECT_MIB = 16;
 
 export function createPlanner(options: PlanOptions): Planner {
   return new IncrementalPlanner(options);
 }
 
-/** Renders each part that the model rebuilds, and keeps the output of all the others. */
+/** The inputs name only objects as owners, and the model hands those back as they were. */
+const refOf = (owner: Owner) => owner as ObjectRef;
+
+/** Renders what the inputs rebuild, and keeps the output of everything else. */
 class IncrementalPlanner implements Planner {
-  private readonly model: Model;
+  private readonly builder: ModelBuilder;
   private readonly output = new Output();
-  private readonly shares = new Map<string, Share>();
+  private readonly contributions = new Map<string, Contribution>();
+  private readonly listeners = new Collection<HttpListener>((a, b) => a === b);
   private readonly problems = new Collection<Problem>();
   private readonly served = new MirroredCollection<ObjectRef>();
   private readonly wanted = new Collection<ObjectRef>();
   private readonly certificates = new Collection<ServedCertificate>();
   private readonly orders = new Collection<CertificateOrder>();
-  private listeners: Listeners | undefined;
+  private proxy: ProxySettings | undefined;
+  private commonRules: string[] = [];
   private headBytes = Buffer.alloc(0);
 
   private readonly head = memo(
-    () => {
-      const { routes, patterns, certificateList, serverNames, hostsWithoutCertificate, canaryRules, features } =
-        this.output;
-      return [
-        this.listeners,
-        ...[routes, patterns, certificateList, serverNames, hostsWithoutCertificate, canaryRules, features].map(
-          ({ version }) => version,
-        ),
-      ];
-    },
+    () => [
+      this.proxy,
+      this.listeners.version,
+      this.output.features.version,
+      ...this.listeners.sorted().map(({ hostTable }) => this.output.table(hostTable).version),
+    ],
     () => this.renderHead(),
   );
 
@@ -57,13 +60,24 @@ class IncrementalPlanner implements Planner {
   };
 
   constructor(private readonly options: PlanOptions) {
-    this.model = new Model(options, (id, part, environment) =>
-      this.replace(id, part && ((share) => this.render(part, environment, share))),
+    this.builder = new ModelBuilder(options, (id, result, wanted) =>
+      this.replace(
+        id,
+        result &&
+          ((output) => {
+            this.render(result, output);
+            this.record(result, wanted, output);
+          }),
+      ),
     );
   }
 
+  get refusals(): ReadonlyMap<string, string> {
+    return this.builder.refusals;
+  }
+
   update(objects: ObjectReader, changes: readonly ObjectRef[]): Plan {
-    this.model.update(objects, changes);
+    this.builder.update(objects, changes);
     const head = this.head();
     const { views } = this;
     return {
@@ -74,87 +88,89 @@ class IncrementalPlanner implements Planner {
       wanted: views.wanted(),
       certificates: views.certificates(),
       certificateOrders: views.orders(),
-      ownersOf: (place) => [this.ownerOf(place, head) ?? []].flat(),
+      ownersOf: (place) => [this.ownerOf(place, head) ?? []].flat().map(refOf),
     };
   }
 
   setAside(object: ObjectRef, message: string): void {
-    this.model.setAside(object, message);
+    this.builder.setAside(object, message);
   }
 
-  /** The new share is filled before the old one is released, so whatever both hold is never seen to change. */
-  private replace(id: string, fill: ((share: Share) => void) | undefined): void {
-    const before = this.shares.get(id);
+  /** The new contribution is filled before the old one is released, so whatever both hold is never seen to change. */
+  private replace(id: string, fill: ((output: Contribution) => void) | undefined): void {
+    const before = this.contributions.get(id);
     if (fill) {
-      const share = new Share(this.output);
+      const output = new Contribution(this.output);
       try {
-        fill(share);
+        fill(output);
       } catch (error) {
-        share.release();
+        output.release();
         throw error;
       }
-      this.shares.set(id, share.seal());
-    } else this.shares.delete(id);
+      this.contributions.set(id, output.seal());
+    } else this.contributions.delete(id);
     before?.release();
   }
 
-  private render(part: Part, environment: Environment, share: Share): void {
-    for (const backend of part.backends ?? []) {
-      renderBackend(backend, environment, share);
-      if (share.size > MAX_INGRESS_MIB * 2 ** 20)
-        throw new TooLarge(`its backends take more than ${MAX_INGRESS_MIB} MiB`);
+  private render({ proxy, listeners, tcpListeners, hosts, backends }: BuildResult, output: Contribution): void {
+    const { options } = this;
+    if (proxy) {
+      this.proxy = proxy;
+      this.commonRules = commonRules(proxy, options, output);
     }
-    for (const ref of part.wanted) share.hold(this.wanted, refKey(ref), ref);
-    for (const ref of part.served ?? []) share.hold(this.served, refKey(ref), ref);
-    for (const problem of part.problems ?? []) {
-      share.hold(
-        this.problems,
-        `${refKey(problem.object)} ${problem.effect} ${problem.reason} ${problem.message}`,
-        problem,
-      );
+    for (const listener of listeners ?? []) output.hold(this.listeners, listener.name, listener);
+    for (const listener of tcpListeners ?? []) renderTcp(listener.backend, listener, options, output);
+    for (const host of hosts ?? []) renderHost(host, output);
+    for (const backend of backends ?? []) {
+      if ('request' in backend) renderBackend(backend, this.commonRules, options, output);
+      else renderTcp(backend, undefined, options, output);
+      if (output.size > MAX_OBJECT_MIB * 2 ** 20)
+        throw new TooLarge(`its backends take more than ${MAX_OBJECT_MIB} MiB`);
     }
-    for (const route of part.tcp ?? []) renderTcp(route, environment, share);
-    if (part.host) renderHost(part.host, environment, share);
-    this.listeners = part.listeners ?? this.listeners;
-    const order = part.host?.tls.order;
-    if (order) share.hold(this.orders, `${refKey(order.secret)} ${refKey(order.ingress)} ${order.hosts[0]}`, order);
-    for (const certificate of [
-      part.host?.tls.certificate,
-      part.listeners?.certificate,
-      ...(part.tcp ?? []).map((route) => route.certificate),
-    ]) {
-      if (!certificate?.secret) continue;
-      const { secret, names: hosts, notAfter } = certificate;
-      share.hold(this.certificates, `${refKey(secret)} ${notAfter.getTime()} ${hosts.join()}`, {
-        secret,
-        hosts,
-        notAfter,
-      });
+  }
+
+  /** Keeps what the plan reports besides its files. */
+  private record(result: BuildResult, wanted: readonly ObjectRef[], output: Contribution): void {
+    for (const ref of wanted) output.hold(this.wanted, refKey(ref), ref);
+    for (const ref of result.served ?? []) output.hold(this.served, refKey(ref), ref);
+    for (const problem of result.problems ?? []) {
+      const { object, effect, reason, message } = problem;
+      output.hold(this.problems, `${refKey(object)} ${effect} ${reason} ${message}`, problem);
+    }
+    for (const order of result.orders ?? []) {
+      output.hold(this.orders, `${refKey(order.secret)} ${refKey(order.ingress)} ${order.hosts[0]}`, order);
+    }
+    const { hosts = [], listeners = [], tcpListeners = [] } = result;
+    for (const holder of [...[...hosts, ...listeners].map(({ tls }) => tls), ...tcpListeners]) {
+      if (!holder?.certificate?.secret) continue;
+      const { names, notAfter } = holder.certificate;
+      const secret = refOf(holder.certificate.secret);
+      const key = `${refKey(secret)} ${notAfter.getTime()} ${names.join()}`;
+      output.hold(this.certificates, key, { secret, hosts: names, notAfter });
     }
   }
 
   private renderHead(): Head {
+    const { proxy } = this;
     let head: Head | undefined;
-    this.replace(':head', (share) => (head = renderHead(this.listeners as Listeners, this.model.environment, share)));
-    const bytes = Buffer.from(head?.text ?? '');
+    if (proxy)
+      this.replace(':head', (output) => (head = renderHead(proxy, this.listeners.sorted(), this.options, output)));
+    if (!head) throw new Error('the model has had no update yet');
+    const bytes = Buffer.from(head.text);
     if (!bytes.equals(this.headBytes)) this.headBytes = bytes;
-    return head as Head;
+    return head;
   }
 
-  private ownerOf(place: Parameters<Plan['ownersOf']>[0], head: Head): ObjectRef | ObjectRef[] | undefined {
-    const { sections, files, canaryRules } = this.output;
+  private ownerOf(place: Parameters<Plan['ownersOf']>[0], head: Head): Owner | undefined {
+    const { sections, files } = this.output;
     if ('file' in place) {
       const assembled = head.assembled.get(place.file);
-      if (!assembled) return files.entries.get(place.file)?.owner as ObjectRef | undefined;
+      if (!assembled) return files.entries.get(place.file)?.owner as Owner | undefined;
       const line = (place.line ?? 0) - assembled.offset;
       return line > 0 ? assembled.assembly.ownerOfLine(line) : undefined;
     }
-    const lines = head.text.split('\n');
-    const text = lines[place.line - 1]?.trim();
-    if (place.line >= lines.length) return sections.ownerOfLine(place.line - lines.length + 1);
-    const canary = canaryRules.entries.get(/ canary-(\w{21}) /.exec(text ?? '')?.[1] ?? '');
-    const { configMap } = this.options;
-    return (canary?.owner as ObjectRef | undefined) ?? (configMap && { kind: 'ConfigMap', ...configMap });
+    const headLines = head.text.split('\n').length - 1;
+    return place.line > headLines ? sections.ownerOfLine(place.line - headLines) : this.proxy?.owner;
   }
 }
 

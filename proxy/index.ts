@@ -3,6 +3,7 @@ export { createKey } from './features/acme/keys.ts';
 export { placeOrder } from './features/acme/order.ts';
 export { closest } from './config/suggest.ts';
 export { compileLinear, type LinearRegex } from './expressions/regex/linear.ts';
+export { compileRegex, substitute } from './expressions/regex/regex.ts';
 export { generateKey, issue } from './protocols/x509/issue.ts';
 
 /** Loaded on demand, so that a controller does not carry the proxy's code in its memory. */

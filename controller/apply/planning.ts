@@ -8,8 +8,6 @@ import type { Offender } from './refusal.ts';
 /** Feeds the planner until it has every object that it asks for. */
 export class Planning {
   planner: Planner;
-  /** The objects that the proxy refused, by `refKey`. */
-  readonly setAside = new Set<string>();
   private readonly options: PlanOptions;
   private readonly store: Store;
   private readonly source: Source;
@@ -42,7 +40,6 @@ export class Planning {
   }
 
   putAside({ object, message }: Offender): void {
-    this.setAside.add(refKey(object));
     this.planner.setAside(object, message);
   }
 
@@ -60,16 +57,12 @@ export class Planning {
 
   private update(): Plan {
     const changes = [...this.store.takeChanges(), ...this.pardoned.splice(0)];
-    for (const ref of changes) {
-      this.changes.set(refKey(ref), ref);
-      this.setAside.delete(refKey(ref));
-    }
+    for (const ref of changes) this.changes.set(refKey(ref), ref);
     try {
       return this.planner.update(this.store, changes);
     } catch (error) {
       // Its caches may be half updated, so the next attempt starts afresh.
       this.planner = createPlanner(this.options);
-      this.setAside.clear();
       this.store.markAllChanged();
       throw error;
     }

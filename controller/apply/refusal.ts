@@ -1,4 +1,4 @@
-import type { Plan } from '../plan.ts';
+import type { Plan, Planner } from '../plan.ts';
 import { refKey, type ObjectRef } from '../source/store.ts';
 
 /** These name a line too, but the line is not to blame. */
@@ -23,7 +23,7 @@ export function alertsIn(messages: string): string[] {
 }
 
 /** For each alert, the likeliest object behind it that is not set aside yet. */
-export function findOffenders(plan: Plan, alerts: readonly string[], setAside: ReadonlySet<string>): Offender[] {
+export function findOffenders(plan: Plan, alerts: readonly string[], setAside: Planner['refusals']): Offender[] {
   const offenders = new Map<string, Offender>();
   for (const alert of alerts) {
     if (MACHINE_FAULT.test(alert)) return [];

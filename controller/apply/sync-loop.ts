@@ -132,7 +132,7 @@ export class SyncLoop {
 
   private setAsideOffenders(plan: Plan, alerts: string[], blamed: ObjectRef[]): void {
     const { planning, folder, log } = this.options;
-    const offenders = findOffenders(plan, alerts, planning.setAside);
+    const offenders = findOffenders(plan, alerts, planning.planner.refusals);
     if (offenders.length === 0) {
       // Setting them aside did not help, so they may well be innocent.
       planning.pardon(blamed);

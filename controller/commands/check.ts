@@ -1,6 +1,6 @@
-import { classOf, isOurs } from '../model/environment.ts';
-import { type RouteReport, fatesOf, routeReports, titleOf } from '../model/inspect.ts';
-import { modelOf } from '../model/model.ts';
+import { classOf, isOurs } from '../inputs/objects/environment.ts';
+import { type RouteReport, fatesOf, routeReports, titleOf } from '../explain/inspect.ts';
+import { modelOf } from '../inputs/builder.ts';
 import { nameOf } from '../model/names.ts';
 import type { Problem } from '../plan.ts';
 import type { Fate } from '../settings/resolve.ts';
@@ -57,7 +57,7 @@ function buildReport({ store, options, plan, errors }: Snapshot): Report {
   };
   const { fates } = model.environment.base;
   if (fates[0]) reportOn(fates[0].object, [], fates);
-  for (const ingress of model.allIngresses())
+  for (const ingress of model.ingresses.all())
     reportOn(ingress.ref, routeReports(model, ingress), fatesOf(model, ingress));
   const expired = plan.certificates.flatMap(({ secret, notAfter }): Problem[] => {
     const message = `The certificate expired on ${notAfter.toISOString().slice(0, 10)}; renew it.`;

@@ -133,7 +133,7 @@ export class Controller {
         this.metrics.scrape({
           plan: this.live,
           leader: this.duties?.election.leading ?? false,
-          setAside: this.planning?.setAside.size ?? 0,
+          setAside: this.planning?.planner.refusals.size ?? 0,
           droppedLogLines: this.log.dropped,
         }),
     };

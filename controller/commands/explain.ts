@@ -1,6 +1,7 @@
 import { STATUS_CODES } from 'node:http';
-import { type Explanation, type Request, type RuleReport, explainRequest } from '../model/explain.ts';
-import { modelOf } from '../model/model.ts';
+import { type Explanation, type RuleReport, explainRequest } from '../explain/explain.ts';
+import type { Request } from '../explain/request-state.ts';
+import { modelOf } from '../inputs/builder.ts';
 import { socketAddress } from '../render/servers.ts';
 import type { ReportFlags } from './flags.ts';
 import { takeSnapshot } from './snapshot.ts';

@@ -1,76 +1,48 @@
-import { isIP } from 'node:net';
-import type { PlanOptions, Problem } from '../plan.ts';
-import { problemsOf } from '../settings/resolve.ts';
-import type { ObjectRef } from '../source/store.ts';
-import { type Upstream, serviceUpstream } from './backend.ts';
-import { type Authority, type Certificate, authority, tlsCertificate } from './certificates.ts';
-import type { Environment } from './environment.ts';
-import type { Lookup } from './lookup.ts';
-import { attempt } from './unusable.ts';
+import type { ConnectionAction, RequestAction, ResponseAction } from './actions.ts';
+import type { TcpBackend } from './routes.ts';
+import type { Authority, Certificate } from './servers.ts';
 
-/** What the proxy needs as a whole, beyond its settings. */
-export interface Listeners {
+/** The backend that gets the requests that no route takes. */
+export const NOT_FOUND = 'not-found';
+
+interface Port {
+  port: number;
+  /** Undefined for the addresses that the command line gives. */
+  address?: string;
+  /** Whether connections begin with a PROXY header: all of them, none, or those from these ranges. */
+  proxyProtocol: boolean | readonly string[];
+}
+
+export interface HttpListener extends Port {
+  name: string;
+  /** Listeners with the same table serve the same virtual hosts. */
+  hostTable: string;
+  tls?: ListenerTls;
+  /** They run before the route is looked up. */
+  request: readonly RequestAction[];
+  /** They run after the route's. */
+  response: readonly ResponseAction[];
+  /** The media types of the responses that are compressed. */
+  gzipTypes?: readonly string[];
+  /** Lines in the proxy's own syntax, from the administrator. */
+  rawLines?: readonly string[];
+}
+
+export interface ListenerTls {
+  /** These two hold for the names that no virtual host has its own for. */
   certificate: Certificate;
-  authority: Authority | undefined;
-  /** Serves the requests that no rule matches. */
-  fallback: Upstream | undefined;
-  /** The other replicas. */
-  peers: { name: string; address: string }[];
-  problems: Problem[];
+  authority?: Authority;
+  alpn: readonly string[];
+  /** Refuses a name without a certificate. */
+  strictSni: boolean;
+  /** While some host has its TLS passed through, a listener of this name sorts the connections first. */
+  passthrough: { name: string; actions: readonly ConnectionAction[] };
 }
 
-export function resolveListeners(lookup: Lookup, { options, base }: Environment): Listeners {
-  const { clientCaSecret, clientVerify, defaultBackend } = base.settings;
-  const problems = problemsOf(base.fates);
-  const configMap: ObjectRef | undefined = options.configMap && { kind: 'ConfigMap', ...options.configMap };
-  if (configMap && !lookup.get('ConfigMap', configMap)) {
-    const message =
-      'The ConfigMap of global settings does not exist, so the defaults hold; create it or correct --configmap.';
-    problems.push({ object: configMap, reason: 'ConfigMapNotFound', message, effect: 'degraded' });
-  }
-  const refusal = configMap && lookup.refusal(configMap);
-  if (configMap && refusal !== undefined) {
-    const message = `The proxy refused the configuration (${refusal}). Snippets, log settings and ciphers are left out until it changes.`;
-    problems.push({ object: configMap, reason: 'Rejected', message, effect: 'degraded' });
-  }
-  const read = <T>(
-    kind: 'Secret' | 'Service',
-    reference: Pick<ObjectRef, 'namespace' | 'name'> | undefined,
-    find: (lookup: Lookup, ref: ObjectRef) => T,
-  ) =>
-    reference &&
-    attempt(problems, configMap ?? { ...reference, kind }, 'degraded', () => find(lookup, { ...reference, kind }));
-  return {
-    certificate: defaultCertificate(lookup, { options, base }, problems),
-    authority: read('Secret', clientVerify === 'off' ? undefined : clientCaSecret, authority),
-    fallback: read('Service', defaultBackend, (_, service) => serviceUpstream({ lookup, options, base }, service)),
-    peers: options.peers ? otherReplicas(lookup, options.peers) : [],
-    problems,
-  };
-}
-
-/** The certificate for names that have none: the ConfigMap's, the command line's, or else the generated one. */
-export function defaultCertificate(
-  lookup: Lookup,
-  { options, base }: Omit<Environment, 'defaultClass'>,
-  problems: Problem[],
-): Certificate {
-  const reference = base.settings.defaultCertificate ?? options.defaultCertificateSecret;
-  const found =
-    reference &&
-    attempt(problems, { ...reference, kind: 'Secret' }, 'degraded', () => tlsCertificate(lookup, reference));
-  return found ?? { secret: undefined, pem: options.fallbackCertificate, names: [], notAfter: new Date(0) };
-}
-
-function otherReplicas(lookup: Lookup, { service, localName }: NonNullable<PlanOptions['peers']>): Listeners['peers'] {
-  const pods = lookup.slices(service).flatMap((slice) => slice.endpoints ?? []);
-  const addresses = new Map<string, string>();
-  for (const {
-    targetRef,
-    addresses: [address = ''],
-  } of pods) {
-    const name = targetRef?.name ?? localName;
-    if (name !== localName && isIP(address) && !addresses.has(name)) addresses.set(name, address);
-  }
-  return [...addresses.keys()].sort().map((name) => ({ name, address: addresses.get(name) ?? '' }));
+/** A port whose connections all go to one place. It has its backend's name. */
+export interface TcpListener extends Port {
+  /** Set when the proxy ends TLS. */
+  certificate?: Certificate;
+  backend: TcpBackend;
+  logFormat?: string;
 }

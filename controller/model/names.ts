@@ -1,7 +1,13 @@
 import { hash } from 'node:crypto';
-import type { Reference } from '../settings/values.ts';
 
-export function nameOf({ namespace, name }: Reference): string {
+/** The object that a part of the model came from. The model only hands it back, to say who is to blame. */
+export interface Owner {
+  kind: string;
+  namespace: string;
+  name: string;
+}
+
+export function nameOf({ namespace, name }: Pick<Owner, 'namespace' | 'name'>): string {
   return `${namespace}/${name}`;
 }
 

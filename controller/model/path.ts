@@ -1,11 +1,22 @@
 import { RE2JS } from 're2js';
-import type { Match } from './route.ts';
+
+/** `prefix` compares whole segments, `begin` compares characters. A pattern ignores case and is anchored at the start. */
+export type PathKind = 'exact' | 'prefix' | 'begin' | 'regex';
+
+export interface PathMatch {
+  kind: PathKind;
+  /** In comparable form, unless it is a pattern. */
+  text: string;
+}
+
+/** A path that is the same in comparable form, as nearly all are. */
+export const USUAL_PATH = '^(?:/[^/.%;#\\x5c][^/%;#\\x5c]*)*/?$';
 
 export const ACME_PATH = '/.well-known/acme-challenge';
 
 /**
  * The form in which paths are compared. It reads a path as the most lenient backend would: escapes decoded,
- * parameters dropped, backslashes and runs of slashes taken as one slash. The frontend template does the same.
+ * parameters dropped, backslashes and runs of slashes taken as one slash. The listeners' look-up does the same.
  */
 export function comparablePath(path: string): string {
   if (/^[\w./-]*$/.test(path) && !path.includes('//')) return path;
@@ -51,7 +62,7 @@ export function literalLength(pattern: string): number {
 /** The proxy matches bytes, not characters. */
 const bytes = (text: string) => Buffer.from(text).toString('latin1');
 
-export function pathMatches(match: Match, rulePath: string, path: string): boolean {
+export function pathMatches(match: PathKind, rulePath: string, path: string): boolean {
   if (match === 'regex')
     return RE2JS.compile(`(?i)${bytes(rulePath)}`)
       .matcher(bytes(path))

@@ -1,6 +1,4 @@
 import { BlockList, isIP } from 'node:net';
-import type { PlanOptions } from '../plan.ts';
-import type { Settings } from '../settings/table/index.ts';
 
 const LINK_LOCAL = ['169.254.0.0/16', 'fe80::/10', 'fd00:ec2::254/128'];
 /** Connecting to the unspecified address reaches the machine itself too. */
@@ -11,11 +9,6 @@ export const BARRED_RANGES = { anywhere: [], 'this-machine': LINK_LOCAL, elsewhe
 
 /** Where a host name or address that someone wrote may lead. */
 export type Reach = keyof typeof BARRED_RANGES;
-
-export function reachOf(options: PlanOptions, settings: Settings): Reach {
-  if (settings.allowLocalAddresses) return 'anywhere';
-  return options.standalone ? 'this-machine' : 'elsewhere';
-}
 
 export function isBarred(address: string, reach: Reach): boolean {
   const familyOf = (text: string) => (text.includes(':') ? 'ipv6' : 'ipv4');

@@ -1,180 +1,93 @@
-import { type Backend, constantsOf, redirectsToHttps, sslRedirectPort } from '../model/backend.ts';
-import type { Environment } from '../model/environment.ts';
-import { ACME_PATH, escapePattern } from '../model/path.ts';
+import { digest } from '../model/names.ts';
+import type { ProxySettings } from '../model/proxy.ts';
+import type { Backend } from '../model/routes.ts';
 import type { PlanOptions } from '../plan.ts';
-import { DEFAULTS, ROUTE_SETTINGS, type SettingName, type Settings } from '../settings/table/index.ts';
-import { type Scope, accessView, clientsView, corsView, limitsView } from './access.ts';
-import { type ResponseVariables, editsView } from './edits.ts';
-import { sampleOf } from './format.ts';
-import type { Share } from './output.ts';
-import { formatLiteral, word } from './quote.ts';
-import { type ServersView, isHashed, isProbed, podServers, serverLines, transportOptions } from './servers.ts';
+import type { Contribution } from './output.ts';
+import { time, word } from './quote.ts';
+import { headerOptions, writeActions } from './rules/actions.ts';
+import { Section } from './rules/section.ts';
+import { variableName } from './rules/values.ts';
+import { renderUpstream, serversView, words } from './servers.ts';
 import { TEMPLATES } from './templates.ts';
 
-const CLOSED = `http-request return status 503 content-type text/plain string ${word("503 Service Unavailable: this route is closed. Its Ingress's Events say why.\n")}`;
-const MISDIRECTED = 'http-request deny deny_status 421';
-const NO_SERVERS: ServersView = { serverOptions: '', servers: [] };
-const ROUTE_SETTING_NAMES = Object.keys(ROUTE_SETTINGS) as SettingName[];
-const MAX_CAPTURES = 8;
+const HASHING_ALGORITHM = /^(source|uri|url_param|hdr|rdp-cookie)/;
+const RETRY_CAUSES = { error: 'empty-response', timeout: 'response-timeout', 'invalid-response': 'junk-response' };
 
-export function sslRedirectRule(s: Settings, options: PlanOptions): string {
-  const port = sslRedirectPort(s, options);
-  const target = s.preserveTrailingSlash ? '%[pathq]' : '%[path,rtrim(/)]%[query,regsub(.+,?)]%[query]';
-  const location = `https://%[var(txn.host)]${port === 443 ? '' : `:${port}`}${target}`;
-  return `http-request redirect location ${location} code ${s.sslRedirectCode} unless { req.hdr(x-forwarded-proto) -i https } || { var(txn.path) -m beg ${ACME_PATH}/ }`;
+/** The rules of the defaults section `secure`, which backends that begin with them inherit. */
+export function commonRules({ commonAction }: ProxySettings, options: PlanOptions, output: Contribution): string[] {
+  const section = new Section('back', undefined, options, output);
+  writeActions([commonAction], 'http-request', section);
+  return section.lines();
 }
 
-export function serverTimeout(s: Settings): number {
-  return Math.max(s.readTimeout, s.sendTimeout ?? 0);
-}
-
-export function renderBackend(backend: Backend, { options, base }: Environment, share: Share): void {
-  const { route, settings: s, access } = backend;
-  const { backend: name, rule } = route;
-  const scope: Scope = { backend, constants: constantsOf(backend), options, share };
-  const redirect = access && redirectsToHttps(backend) ? sslRedirectRule(s, options) : '';
-  // Rules in a defaults section run first, which would come before logging and tracing are set up.
-  const shared = redirect !== '' && s.accessLog && !isTraced(s) && redirect === sslRedirectRule(base.settings, options);
-  const plain = !access?.clients && !isTraced(s) && (shared || !redirect) && hasOnlyDefaults(s, base.settings);
-  const opens = access && !route.passthrough;
+export function renderBackend(backend: Backend, common: string[], options: PlanOptions, output: Contribution): void {
+  const { name, owner, errorPages, servers = { endpoints: [] } } = backend;
+  const section = new Section('back', owner, options, output);
+  writeActions(backend.request, 'http-request', section);
+  writeTuning(backend, section);
+  for (const line of backend.rawLines ?? []) section.line(line);
+  writeActions(backend.serverResponse ?? [], 'http-response', section);
+  writeActions(backend.response ?? [], 'http-after-response', section);
+  if (errorPages) {
+    const from = renderUpstream(errorPages.from, options, output);
+    const statuses = [...new Set(errorPages.statuses)].join(',');
+    section.line(words('x-error-backend', from, statuses, ...headerOptions(errorPages.headers, section)));
+  }
+  const lines = section.lines();
+  const inherits = common.every((line, index) => line === lines[index]);
   const text = TEMPLATES.backend({
     name,
-    s,
-    constants: scope.constants,
-    defaults: shared ? 'secure' : 'common',
-    rules:
-      !access || plain
-        ? undefined
-        : { sslRedirect: shared ? '' : redirect, ...(opens ? rulesView(scope, base.settings) : { bodyLimit: '' }) },
-    refusal: access ? (route.passthrough ? MISDIRECTED : '') : CLOSED,
-    ...(!opens ? NO_SERVERS : rule.origin === 'acme' ? acmeServers(options) : podServers(backend, options, share)),
+    defaults: inherits ? 'secure' : 'common',
+    lines: inherits ? lines.slice(common.length) : lines,
+    ...serversView(servers, options, output, eachServer(backend)),
   });
-  share.section(name, text, rule.ingress.ref);
-  if (route.passthrough) renderPassthrough(scope, base.settings);
+  output.section(name, text, owner);
 }
 
-const untouched = new WeakMap<Settings, boolean>();
+function isHashed({ balance }: Backend): boolean {
+  return balance !== undefined && ('hashOf' in balance || HASHING_ALGORITHM.test(balance.algorithm));
+}
 
-/** Most routes have no rules of their own, and skipping their views is much of what makes a cold start quick. */
-function hasOnlyDefaults(s: Settings, base: Settings): boolean {
-  if (!untouched.has(base))
-    untouched.set(
-      base,
-      ROUTE_SETTING_NAMES.every((name) => base[name] === DEFAULTS[name]),
+function writeTuning(backend: Backend, section: Section): void {
+  const { affinity, timeouts = {}, balance, retries, retryOn = [], servers } = backend;
+  if (affinity) {
+    section.line(words(`cookie ${affinity.cookie} insert indirect nocache httponly`, affinity.secure && 'secure'));
+    if (!affinity.failover) section.line('no option redispatch');
+  }
+  for (const [name, limit] of Object.entries(timeouts)) if (limit) section.line(`timeout ${name} ${time(limit)}`);
+  if (balance) {
+    section.line(`balance ${'hashOf' in balance ? `hash var(${variableName(balance.hashOf)})` : balance.algorithm}`);
+  }
+  if (isHashed(backend)) section.line('hash-type consistent');
+  if (retries !== undefined) section.line(`retries ${retries}`);
+  if (retryOn.length > 0) {
+    const causes = retryOn.map((cause) => (typeof cause === 'number' ? `${cause}` : RETRY_CAUSES[cause]));
+    section.line(words('retry-on conn-failure', ...new Set(causes)));
+  }
+  if (backend.waitsForBody) section.line('option http-buffer-request');
+  if (backend.closesConnections) section.line('option http-server-close');
+  if (servers?.probe?.request) {
+    const { method, path, version, host } = servers.probe.request;
+    section.line('option httpchk');
+    section.line(`http-check send meth ${method} uri ${word(path)} ver ${version} hdr Host ${word(host)}`);
+  }
+}
+
+function eachServer(backend: Backend): ((name: string) => string) | undefined {
+  const { affinity } = backend;
+  const hashed = isHashed(backend);
+  if (!hashed && !affinity) return undefined;
+  const ids = new Set<number>();
+  // A consistent hash places a server by its id, which by default is its position in the section.
+  const id = (name: string) => {
+    let number = (parseInt(digest(name, 6), 16) >> 4) + 1;
+    while (ids.has(number)) number++;
+    ids.add(number);
+    return `id ${number}`;
+  };
+  return (name) =>
+    words(
+      hashed && id(name),
+      affinity && `cookie ${affinity.prefix}${affinity.value === 'hash' ? digest(name, 16) : name}`,
     );
-  return s === base && untouched.get(base) === true;
-}
-
-function isTraced(s: Settings): boolean {
-  return s.otlpEndpoint !== undefined && s.tracing !== false;
-}
-
-function acmeServers(options: PlanOptions): ServersView {
-  const address = ['0.0.0.0', '::', undefined].includes(options.bindAddress)
-    ? '127.0.0.1'
-    : (options.bindAddress ?? '');
-  return {
-    serverOptions: '',
-    servers: serverLines([{ address, port: options.healthPort, terminating: false }], options),
-  };
-}
-
-function rulesView(scope: Scope, base: Settings) {
-  const { backend, constants, options, share } = scope;
-  const { settings: s, access, route } = backend;
-  const responseVariables: ResponseVariables = [];
-  const captures = (s.logCapture ?? []).slice(0, MAX_CAPTURES).map((part, index) => {
-    share.need(`capture${index}`);
-    return `${sampleOf(part, constants)},concat(),bytes(0,${s.logCaptureLength})`;
-  });
-  const location = s.temporaryRedirect ?? s.permanentRedirect;
-  const stockLimit = `http-request deny deny_status 413 if { req.hdr_val(content-length) gt ${s.maxBodySize} }`;
-  return {
-    captures,
-    tracing: isTraced(s) && {
-      names: `${constants.namespace}/${constants.ingress_name}/${constants.service_name}`,
-      route: [(route.main ?? route.rule).written || '/'],
-      group: s.tracingTrustIncoming ? 'trusted' : 'untrusted',
-    },
-    responseVariables,
-    clients: access?.clients && clientsView(access.clients),
-    redirect: location && { location, code: s.temporaryRedirect ? s.temporaryRedirectCode : s.permanentRedirectCode },
-    cors: corsView(s),
-    limits: limitsView(scope),
-    bodyLimit: !s.maxBodySize
-      ? ''
-      : options.engine === 'haproxy'
-        ? stockLimit
-        : `http-request x-body-limit ${s.maxBodySize}`,
-    access: access && accessView(scope, access),
-    edits: editsView(scope, responseVariables),
-    affinity: affinityView(backend),
-    tuning: route.rule.service && tuningView(backend, base),
-  };
-}
-
-function affinityView({ settings: s, route }: Backend) {
-  if (!s.affinity) return undefined;
-  const { match, path } = route.main ?? route.rule;
-  const attributes = [
-    `Path=${formatLiteral(s.affinityCookiePath ?? (match !== 'regex' && /^[\w./~-]+$/.test(path) ? path : '/'))}`,
-    s.affinityCookieDomain && `Domain=${s.affinityCookieDomain}`,
-    s.affinityCookieExpires && `Expires=%[date(${s.affinityCookieExpires}),http_date]`,
-    s.affinityCookieMaxAge && `Max-Age=${s.affinityCookieMaxAge}`,
-    s.affinityCookieSameSite && `SameSite=${s.affinityCookieSameSite}`,
-  ];
-  return {
-    name: s.affinityCookieName,
-    pattern: escapePattern(s.affinityCookieName),
-    attributes: `\\1; ${attributes.filter(Boolean).join('; ')}\\2`,
-    secureOverHttps: s.affinityCookieSecure === undefined,
-  };
-}
-
-const RETRY_CAUSES = new Map([
-  ['error', 'empty-response'],
-  ['timeout', 'response-timeout'],
-  ['invalid-response', 'junk-response'],
-]);
-
-function tuningView(backend: Backend, base: Settings) {
-  const s = backend.settings;
-  const timeouts = {
-    ...(s.connectTimeout !== base.connectTimeout && { connect: s.connectTimeout }),
-    ...(serverTimeout(s) !== serverTimeout(base) && { server: serverTimeout(s) }),
-    ...(serverTimeout(s) > s.tunnelTimeout && { tunnel: serverTimeout(s) }),
-    ...(s.healthCheckTimeout && { check: s.healthCheckTimeout }),
-  };
-  const tries = s.retryOn?.includes('off') ? 1 : s.tries;
-  const causes = (s.retryOn ?? []).flatMap((cause) => RETRY_CAUSES.get(cause) ?? (/^\d/.test(cause) ? cause : []));
-  const view = {
-    timeouts,
-    balance: s.hashBy ? 'hash var(txn.hash)' : s.loadBalance !== DEFAULTS.loadBalance && s.loadBalance,
-    hashes: isHashed(backend),
-    retries: tries === DEFAULTS.tries ? undefined : tries - 1,
-    retryOn: causes.length > 0 && ['conn-failure', ...new Set(causes)].join(' '),
-    retriesAll: s.retryOn?.includes('non-idempotent'),
-    probes: isProbed(backend),
-  };
-  const used =
-    view.balance || view.retries !== undefined || view.retryOn || view.probes || Object.keys(timeouts).length > 0;
-  return used || s.bufferRequest || !s.backendKeepAlive || s.backendSnippet ? view : undefined;
-}
-
-function renderPassthrough(scope: Scope, base: Settings): void {
-  const { backend, options, share } = scope;
-  const { route, settings: s, access, pool } = backend;
-  const name = `${route.backend}:tls`;
-  const text = TEMPLATES.tcp({
-    name,
-    binds: undefined,
-    idleTimeout: base.tunnelTimeout,
-    balance: /^(leastconn|first|source|random)/.test(s.loadBalance) && s.loadBalance,
-    allowList: s.allowList,
-    denyList: s.denyList,
-    limits: limitsView(scope),
-    serverOptions: transportOptions(backend),
-    servers: serverLines((access && pool?.endpoints) ?? [], options),
-  });
-  share.section(name, text, route.rule.ingress.ref);
 }

@@ -1,12 +1,11 @@
-import { digest } from '../model/names.ts';
-import type { ObjectRef } from '../source/store.ts';
+import { type Owner, digest } from '../model/names.ts';
 
 /** The object behind a whole text, or one for each of its lines. */
-export type Owner = ObjectRef | (ObjectRef | undefined)[] | undefined;
+export type Owners = Owner | (Owner | undefined)[] | undefined;
 
 interface Entry<T> {
   value: T;
-  owner: Owner;
+  owner: Owners;
   holders: number;
 }
 
@@ -19,7 +18,7 @@ export class Collection<T> {
   /** Without `same`, a key stands for its value. */
   constructor(private readonly same: (a: T, b: T) => boolean = () => true) {}
 
-  hold(key: string, value: T, owner?: Owner): void {
+  hold(key: string, value: T, owner?: Owners): void {
     const entry = this.entries.get(key);
     if (!entry) {
       this.entries.set(key, { value, owner, holders: 1 });
@@ -101,7 +100,7 @@ export class Assembly extends Collection<string> {
   }
 
   /** `line` counts from 1. */
-  ownerOfLine(line: number): ObjectRef | undefined {
+  ownerOfLine(line: number): Owner | undefined {
     let left = line - 1;
     for (const key of this.buckets.flatMap((bucket) => [...bucket.keys].sort())) {
       const { value, owner } = this.entries.get(key) as Entry<string>;

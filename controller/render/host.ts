@@ -1,10 +1,8 @@
-import type { Environment } from '../model/environment.ts';
-import type { Host } from '../model/host.ts';
-import { escapePattern } from '../model/path.ts';
-import type { Matcher } from '../model/precedence.ts';
-import { ANY_HOST } from '../model/route.ts';
-import { renderCanary } from './canary.ts';
-import type { Share } from './output.ts';
+import { NOT_FOUND } from '../model/listeners.ts';
+import { type PathMatch, escapePattern } from '../model/path.ts';
+import { ANY_HOST, type Route, type VirtualHost } from '../model/routes.ts';
+import { renderChoices } from './choices.ts';
+import type { Contribution, HostTable } from './output.ts';
 import { bounded } from './quote.ts';
 
 /** Stands in the certificate list for the default certificate's file, which can change without the host changing. */
@@ -16,73 +14,62 @@ export const LISTENER_AUTHORITY = '<listener>';
 const KEY_ENDS = { exact: '/?', prefix: '/', begin: '', regex: '' };
 const PATTERN_ENDS = { exact: '$', prefix: '(?:/|$)', begin: '', regex: '' };
 
-type Place = Pick<Matcher, 'match' | 'path'>;
+const isRoot = ({ kind, text }: PathMatch) => kind === 'prefix' && text === '/';
 
-function mapKey(host: string, { match, path }: Place): string {
-  return `${host}${path}${match === 'prefix' && path === '/' ? '' : KEY_ENDS[match]}`;
+function mapKey(host: string, path: PathMatch): string {
+  return `${host}${path.text}${isRoot(path) ? '' : KEY_ENDS[path.kind]}`;
 }
 
-function mapPattern(host: string, { match, path }: Place): string {
+function mapPattern(host: string, path: PathMatch): string {
   const start = `^${escapePattern(host)}/`;
-  if (match === 'regex') return bounded(`${start}(?i:${path})`);
-  return `${start}(?:${escapePattern(path)}${match === 'prefix' && path === '/' ? '' : PATTERN_ENDS[match]})`;
+  if (path.kind === 'regex') return bounded(`${start}(?i:${path.text})`);
+  return `${start}(?:${escapePattern(path.text)}${isRoot(path) ? '' : PATTERN_ENDS[path.kind]})`;
 }
 
-export function renderHost(host: Host, environment: Environment, share: Share): void {
-  const { name, entries } = host;
-  const { output } = share;
-  const lines = entries.map(({ match, path, route, canary }): { place: Place; target: string } => ({
-    place: { match, path },
-    target: canary ? renderCanary(route, canary, share) : route.backend,
-  }));
-  if (!host.fallsThrough && !entries.some(({ match, path }) => match === 'prefix' && path === '/')) {
-    lines.push({ place: { match: 'prefix', path: '/' }, target: 'not-found' });
+function byPath(routes: readonly Route[]): [Route, ...Route[]][] {
+  const groups: [Route, ...Route[]][] = [];
+  for (const route of routes) {
+    const last = groups.at(-1);
+    if (last?.[0].path.kind === route.path.kind && last[0].path.text === route.path.text) last.push(route);
+    else groups.push([route]);
   }
-  const owners = entries.map(({ rule }) => rule.ingress.ref);
-  if (entries.some(({ match }) => match === 'regex')) {
-    // Order decides between patterns and plain paths, so all of this host's rules go into the ordered map.
-    share.hold(
-      output.patterns,
-      name,
-      lines.map(({ place, target }) => `${mapPattern(name, place)} ${target}\n`).join(''),
-      owners,
-    );
-    share.hold(output.patternHosts, name, `${name}\n`);
-  } else if (lines.length > 0) {
-    share.hold(
-      output.routes,
-      name,
-      lines.map(({ place, target }) => `${mapKey(name, place)} ${target}\n`).join(''),
-      owners.length === 1 ? owners[0] : owners,
-    );
-  }
-  if (name.startsWith('*') && lines.length > 0) share.need(name === ANY_HOST ? 'anyHost' : 'wildcards');
-  if (name !== ANY_HOST) renderTls(host, environment, share);
+  return groups;
 }
 
-function renderTls({ name, tls, entries }: Host, { base }: Environment, share: Share): void {
+export function renderHost(host: VirtualHost, output: Contribution): void {
+  const { name } = host;
+  const table = output.whole.table(host.hostTable);
+  const groups = byPath(host.routes);
+  const lines = groups.map((routes) => ({ path: routes[0].path, target: renderChoices(routes, table, output) }));
+  if (!host.fallsThrough && !lines.some(({ path }) => isRoot(path))) {
+    lines.push({ path: { kind: 'prefix', text: '/' }, target: NOT_FOUND });
+  }
+  // The last route of a path is the one that gets what the others leave.
+  const owners = groups.map((routes) => routes.at(-1)?.owner);
+  const text = (keyOf: typeof mapKey) => lines.map(({ path, target }) => `${keyOf(name, path)} ${target}\n`).join('');
+  if (lines.some(({ path }) => path.kind === 'regex')) {
+    // Order decides between patterns and plain paths, so all of this host's routes go into the ordered map.
+    output.hold(table.patterns, name, text(mapPattern), owners);
+    output.hold(table.patternHosts, name, `${name}\n`);
+  } else if (lines.length > 0) output.hold(table.routes, name, text(mapKey), owners.length === 1 ? owners[0] : owners);
+  if (name.startsWith('*') && lines.length > 0) output.needIn(table, name === ANY_HOST ? 'anyHost' : 'wildcards');
+  if (name !== ANY_HOST) renderTls(host, table, output);
+}
+
+function renderTls({ name, tls, routes }: VirtualHost, table: HostTable, output: Contribution): void {
   const { certificate, ciphers, passthrough, authority } = tls;
-  const { output } = share;
-  const passed = passthrough && entries.find(({ rule }) => rule === passthrough)?.route;
-  if (passed) {
-    share.need('passthrough');
-    if (name.startsWith('*')) share.need('wildcardPassthrough');
-    return share.hold(output.serverNames, name, `${name} ~${passed.backend}:tls\n`);
+  if (passthrough) {
+    output.needIn(table, 'passthrough');
+    if (name.startsWith('*')) output.needIn(table, 'wildcardPassthrough');
+    return output.hold(table.serverNames, name, `${name} ~${passthrough}\n`);
   }
-  if (entries.length > 0 && !certificate) share.hold(output.hostsWithoutCertificate, name, `${name}\n`);
-  // The listener itself asks for certificates from the ConfigMap's CA.
-  const { clientCaSecret: shared, clientVerify } = base.settings;
-  const inherited =
-    clientVerify !== 'off' &&
-    shared?.namespace === authority?.secret.namespace &&
-    shared?.name === authority?.secret.name;
-  const own = inherited ? undefined : authority;
-  if (!certificate && !own && !ciphers) return;
-  if (own) share.need('clientCertificates');
-  const options = [own && `${share.trust(own)} verify optional`, ciphers && `ciphers ${ciphers.list}`]
+  if (routes.length > 0 && !certificate) output.hold(table.hostsWithoutCertificate, name, `${name}\n`);
+  if (!certificate && !authority && !ciphers) return;
+  if (authority) output.needIn(table, 'clientCertificates');
+  const options = [authority && `${output.trust(authority)} verify optional`, ciphers && `ciphers ${ciphers.list}`]
     .filter(Boolean)
     .join(' ');
-  const line = `${certificate ? share.certificate(certificate) : DEFAULT_CERTIFICATE}${options && ` [${options}]`} ${name}\n`;
-  share.hold(output.certificateList, name, line, ciphers?.from.ref ?? own?.secret ?? certificate?.secret);
-  share.hold(output.serverNames, name, `${name} ${own?.id ?? LISTENER_AUTHORITY}\n`);
+  const line = `${certificate ? output.certificate(certificate) : DEFAULT_CERTIFICATE}${options && ` [${options}]`} ${name}\n`;
+  output.hold(table.certificateList, name, line, ciphers?.owner ?? authority?.secret ?? certificate?.secret);
+  output.hold(table.serverNames, name, `${name} ${authority?.id ?? LISTENER_AUTHORITY}\n`);
 }

@@ -1,68 +1,93 @@
-import type { Authority, Certificate } from '../model/certificates.ts';
-import { digest } from '../model/names.ts';
-import type { ObjectRef } from '../source/store.ts';
-import { Assembly, Collection, type Owner } from './collection.ts';
+import { type Owner, digest } from '../model/names.ts';
+import type { Authority, Certificate } from '../model/servers.ts';
+import { Assembly, Collection, type Owners } from './collection.ts';
 
-/** What the frontends must prepare because some route needs it. */
-export type Feature =
+/** What every frontend must prepare because some backend needs it. */
+export type Feature = 'sentHeaders' | `capture${number}`;
+
+/** What the frontends of one host table must prepare because one of its hosts needs it. */
+export type TableFeature =
   | 'wildcards'
   | 'anyHost'
   | 'clientCertificates'
   | 'passthrough'
   | 'wildcardPassthrough'
-  | 'canaries'
-  | `capture${number}`;
+  | `choiceBy:${'query' | 'method'}`
+  | `choiceDepth:${number}`;
 
 type Folder = 'certs' | 'ca' | 'keys' | 'maps' | 'lists' | 'files';
 
-/** Everything that the parts of the model have rendered. */
-export class Output {
-  readonly sections = new Assembly();
+/** The maps and lists in which listeners find their hosts and routes. */
+export class HostTable {
   readonly routes = new Assembly();
   readonly patterns = new Assembly();
   readonly patternHosts = new Assembly();
+  /** The branches of the choices between routes of one path: by the start of a value, and by a pattern. */
+  readonly choices = new Assembly();
+  readonly choicePatterns = new Assembly();
   readonly certificateList = new Assembly();
   /** For each name in a handshake: the id of its client CA, or `~` and its passthrough backend. */
   readonly serverNames = new Assembly();
   /** A wildcard's passthrough must leave these hosts alone, though the map above may not know them. */
   readonly hostsWithoutCertificate = new Assembly();
-  readonly canaryRules = new Collection<string>((a, b) => a === b);
   readonly features = new Collection<true>();
-  readonly files = new Collection<string>();
+
+  /** Rises with every change of content. */
+  get version(): number {
+    return (Object.values(this) as Collection<unknown>[]).reduce((sum, { version }) => sum + version, 0);
+  }
 }
 
-/** What one part of the model holds in the output. */
-export class Share {
+/** Everything that the parts of the model have rendered. */
+export class Output {
+  readonly sections = new Assembly();
+  readonly features = new Collection<true>();
+  readonly files = new Collection<string>();
+  private readonly tables = new Map<string, HostTable>();
+
+  table(name: string): HostTable {
+    let table = this.tables.get(name);
+    if (!table) this.tables.set(name, (table = new HostTable()));
+    return table;
+  }
+}
+
+/** What one part of the model has put into the output, so that it can be taken out again. */
+export class Contribution {
   private held: (Pick<Collection<unknown>, 'release'> | string)[] = [];
 
   /** The characters of all its sections, each counted as often as it was made. */
   size = 0;
 
-  constructor(readonly output: Output) {}
+  constructor(readonly whole: Output) {}
 
-  hold<T>(collection: Collection<T>, key: string, value: T, owner?: Owner): void {
+  hold<T>(collection: Collection<T>, key: string, value: T, owner?: Owners): void {
     collection.hold(key, value, owner);
     this.held.push(collection, key);
   }
 
-  section(name: string, text: string, owner?: ObjectRef): string {
+  section(name: string, text: string, owner?: Owner): string {
     this.size += text.length;
-    this.hold(this.output.sections, name, text, owner);
+    this.hold(this.whole.sections, name, text, owner);
     return name;
   }
 
   need(feature: Feature): void {
-    this.hold(this.output.features, feature, true);
+    this.hold(this.whole.features, feature, true);
+  }
+
+  needIn(table: HostTable, feature: TableFeature): void {
+    this.hold(table.features, feature, true);
   }
 
   /** Returns the file's path, which follows from its content. */
-  file(folder: Folder, extension: string, content: string, owner?: ObjectRef): string {
+  file(folder: Folder, extension: string, content: string, owner?: Owner): string {
     return this.largeFile(`${folder}/${digest(content)}.${extension}`, () => content, owner);
   }
 
   /** For a file whose path is known without its content, which is then made only if the file is new. */
-  largeFile(path: `${Folder}/${string}`, content: () => string, owner?: ObjectRef): string {
-    const { files } = this.output;
+  largeFile(path: `${Folder}/${string}`, content: () => string, owner?: Owner): string {
+    const { files } = this.whole;
     this.hold(files, path, files.entries.get(path)?.value ?? content(), owner);
     return path;
   }

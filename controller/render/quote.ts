@@ -21,3 +21,7 @@ export function formatLiteral(text: string): string {
 export function bounded(pattern: string): string {
   return `(*LIMIT_MATCH=1000000)${pattern}`;
 }
+
+export function time(milliseconds: number): string {
+  return milliseconds % 1000 === 0 ? `${milliseconds / 1000}s` : `${milliseconds}ms`;
+}

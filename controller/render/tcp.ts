@@ -1,26 +1,42 @@
-import type { Environment } from '../model/environment.ts';
-import type { TcpRoute } from '../model/tcp.ts';
-import type { Share } from './output.ts';
-import { bindLines, proxyProtocolOption, serverLines, words } from './servers.ts';
+import { addressIn } from '../model/conditions.ts';
+import type { TcpListener } from '../model/listeners.ts';
+import type { TcpBackend } from '../model/routes.ts';
+import type { PlanOptions } from '../plan.ts';
+import type { Contribution } from './output.ts';
+import { writeActions } from './rules/actions.ts';
+import { termsOf } from './rules/conditions.ts';
+import { Section } from './rules/section.ts';
+import { bindLines, serversView, words } from './servers.ts';
 import { TEMPLATES } from './templates.ts';
 
+/** Returns the option for the `bind` lines, or writes the rule that asks only some clients for a PROXY header. */
+export function acceptProxy(from: TcpListener['proxyProtocol'], section: Section): string {
+  if (typeof from === 'boolean') return from ? 'accept-proxy' : '';
+  section.line(`tcp-request connection expect-proxy layer4 if ${termsOf(addressIn(from), section).join(' ')}`);
+  return '';
+}
+
+/** With a listener, the two share one section. */
 export function renderTcp(
-  { object, name, spec, certificate, endpoints }: TcpRoute,
-  { options, base }: Environment,
-  share: Share,
+  { name, owner, actions, servers, algorithm, idleTimeout }: TcpBackend,
+  listener: TcpListener | undefined,
+  options: PlanOptions,
+  output: Contribution,
 ): void {
+  const section = new Section('back', owner, options, output);
   const bindOptions = words(
-    spec.acceptProxyProtocol && 'accept-proxy',
-    certificate && `ssl crt ${share.certificate(certificate)}`,
+    listener && acceptProxy(listener.proxyProtocol, section),
+    listener?.certificate && `ssl crt ${output.certificate(listener.certificate)}`,
   );
+  writeActions(actions, 'tcp-request content', section);
   const text = TEMPLATES.tcp({
     name,
-    binds: bindLines(options, spec.port, bindOptions),
-    logFormat: base.settings.tcpLogFormat,
-    idleTimeout: base.settings.tunnelTimeout,
-    allowList: spec.allowList,
-    serverOptions: words(spec.backendTls && 'ssl verify none', proxyProtocolOption(spec.sendProxyProtocol)),
-    servers: serverLines(endpoints, options),
+    binds: listener && bindLines(listener, options, bindOptions),
+    logFormat: listener?.logFormat,
+    idleTimeout,
+    algorithm,
+    lines: section.lines(),
+    ...serversView(servers, options, output),
   });
-  share.section(name, text, object);
+  output.section(name, text, owner);
 }

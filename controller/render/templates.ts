@@ -1,90 +1,92 @@
 import Handlebars from 'handlebars';
-import type { Constants, Text } from '../settings/text.ts';
-import { formatOf } from './format.ts';
-import { word } from './quote.ts';
-import access from './templates/access.hbs?raw';
-import affinity from './templates/affinity.hbs?raw';
+import type { User } from '../model/conditions.ts';
+import type { ProxySettings } from '../model/proxy.ts';
+import type { PlanOptions } from '../plan.ts';
+import { time, word } from './quote.ts';
 import backend from './templates/backend.hbs?raw';
-import canary from './templates/canary.hbs?raw';
-import clients from './templates/clients.hbs?raw';
-import cors from './templates/cors.hbs?raw';
-import credentials from './templates/credentials.hbs?raw';
-import edits from './templates/edits.hbs?raw';
-import forwarded from './templates/forwarded.hbs?raw';
 import frontend from './templates/frontend.hbs?raw';
 import head from './templates/head.hbs?raw';
-import limits from './templates/limits.hbs?raw';
-import response from './templates/response.hbs?raw';
-import routing from './templates/routing.hbs?raw';
 import servers from './templates/servers.hbs?raw';
 import table from './templates/table.hbs?raw';
 import tcp from './templates/tcp.hbs?raw';
-import token from './templates/token.hbs?raw';
 import tracing from './templates/tracing.hbs?raw';
-import tuning from './templates/tuning.hbs?raw';
-import upstream from './templates/upstream.hbs?raw';
 import users from './templates/users.hbs?raw';
 
+// Templates lay sections out. Rules reach them as finished `lines`, so they decide nothing about a request.
+
+export interface ServersView {
+  serverOptions: string;
+  servers: string[];
+}
+
+interface BackendView extends ServersView {
+  name: string;
+  defaults: 'common' | 'secure';
+  lines: string[];
+}
+
+interface TcpView extends ServersView {
+  name: string;
+  binds: string[] | undefined;
+  logFormat: string | undefined;
+  idleTimeout: number;
+  algorithm: string | undefined;
+  lines: string[];
+}
+
+export interface FrontendView {
+  name: string;
+  binds: string[];
+  gzipTypes: readonly string[] | undefined;
+  lines: string[];
+  passthrough: { name: string; binds: string[]; lines: string[]; socket: string } | undefined;
+}
+
+interface HeadView {
+  proxy: ProxySettings;
+  options: PlanOptions;
+  logTargets: string[];
+  logFormat: string;
+  captureLengths: number[];
+  peers: { name: string; address: string }[] | undefined;
+  commonRules: string[];
+  /** The path of the filter's config. */
+  tracing: string | undefined;
+  frontends: FrontendView[];
+  statsBinds: string[];
+}
+
+interface TableView {
+  name: string;
+  size: number;
+  expire: number;
+  store: string;
+  shared: boolean;
+  summed: boolean;
+}
+
 const OPTIONS = { strict: true, noEscape: true, preventIndent: true };
-// Settings inherit from the layer below them.
-const RUNTIME = { allowProtoPropertiesByDefault: true };
-/** A line takes at most 64 words. */
-const WORDS_PER_LINE = 40;
 
 const handlebars = Handlebars.create();
-
-handlebars.registerHelper({
-  word,
-  format: (text: Text, { data }: Handlebars.HelperOptions) =>
-    word(formatOf(text, (data.root as { constants: Constants }).constants)),
-  time: (milliseconds: number) => (milliseconds % 1000 === 0 ? `${milliseconds / 1000}s` : `${milliseconds}ms`),
-  list: (items: unknown[]) => items.join(' '),
-  isSet: (value: unknown) => value !== undefined,
-  addressAcl(name: string, ranges: string[]) {
-    const lines = [];
-    for (let start = 0; start < ranges.length; start += WORDS_PER_LINE) {
-      lines.push(`acl ${name} src ${ranges.slice(start, start + WORDS_PER_LINE).join(' ')}`);
-    }
-    return lines.join('\n  ');
-  },
-});
-
-const PARTIALS = {
-  access,
-  affinity,
-  clients,
-  cors,
-  credentials,
-  edits,
-  forwarded,
-  frontend,
-  limits,
-  response,
-  routing,
-  servers,
-  token,
-  tuning,
-};
-for (const [name, text] of Object.entries(PARTIALS))
+handlebars.registerHelper({ word, time });
+for (const [name, text] of Object.entries({ frontend, servers }))
   handlebars.registerPartial(name, handlebars.compile(text, OPTIONS));
 
 /** Templates are indented for their readers. The output has two spaces inside a section, and an empty line after it. */
-function template(text: string): (view: object) => string {
-  const render = handlebars.compile(text, OPTIONS);
+function template<View>(text: string): Handlebars.TemplateDelegate<View> {
+  const render = handlebars.compile<View>(text, OPTIONS);
   return (view) =>
-    `${render(view, RUNTIME)
+    `${render(view)
       .replace(/\n(?: *\n)+/g, '\n')
       .replace(/^ +/gm, '  ')
       .replace(/\n(?=\w)/g, '\n\n')}\n`;
 }
 
 export const TEMPLATES = {
-  backend: template(backend),
-  canary: template(canary),
-  head: template(head),
-  table: template(table),
-  tcp: template(tcp),
-  tracing: template(tracing),
-  upstream: template(upstream),
-  users: template(users),
+  backend: template<BackendView>(backend),
+  head: template<HeadView>(head),
+  table: template<TableView>(table),
+  tcp: template<TcpView>(tcp),
+  tracing: template<{ exporter: string }>(tracing),
+  users: template<{ name: string; users: readonly User[] }>(users),
 };

@@ -1,5 +1,5 @@
-import type { Settings } from '../settings/table/index.ts';
-import type { Share } from './output.ts';
+import type { Tracing } from '../model/proxy.ts';
+import type { Contribution } from './output.ts';
 import { TEMPLATES } from './templates.ts';
 
 const GRPC_PORT = '4317';
@@ -14,15 +14,14 @@ function exporter(address: string, defaultPort: number) {
   return { type: 'otlp_http', endpoint: origin + (path.length > 1 ? path : '/v1/traces'), content_type: 'protobuf' };
 }
 
-/** Returns the path of the OpenTelemetry filter's config, if there is a collector. */
-export function renderTracing(s: Settings, share: Share): string | undefined {
-  if (!s.otlpEndpoint) return undefined;
-  const ratio = { type: 'trace_id_ratio_based', ratio: s.tracingSampleRatio };
+/** Returns the path of the OpenTelemetry filter's config. */
+export function renderTracing(tracing: Tracing, output: Contribution): string {
+  const ratio = { type: 'trace_id_ratio_based', ratio: tracing.sampleRatio };
   const sdk = {
-    exporters: { collector: exporter(s.otlpEndpoint, s.otlpPort) },
-    samplers: s.tracingParentBased ? { ratio, main: { type: 'parent_based', delegate: 'ratio' } } : { main: ratio },
+    exporters: { collector: exporter(tracing.collector, tracing.defaultPort) },
+    samplers: tracing.parentBased ? { ratio, main: { type: 'parent_based', delegate: 'ratio' } } : { main: ratio },
     processors: { batch: { type: 'batch', max_queue_size: 2048, schedule_delay: 1000, max_export_batch_size: 512 } },
-    providers: { main: { resources: [{ 'service.name': s.tracingServiceName }] } },
+    providers: { main: { resources: [{ 'service.name': tracing.serviceName }] } },
     signals: {
       traces: {
         scope_name: 'fairlead',
@@ -34,6 +33,6 @@ export function renderTracing(s: Settings, share: Share): string | undefined {
     },
   };
   // JSON is YAML.
-  const file = share.file('files', 'yml', `${JSON.stringify(sdk, undefined, 2)}\n`);
-  return share.file('files', 'cfg', TEMPLATES.tracing({ exporter: file }));
+  const file = output.file('files', 'yml', `${JSON.stringify(sdk, undefined, 2)}\n`);
+  return output.file('files', 'cfg', TEMPLATES.tracing({ exporter: file }));
 }

@@ -43,14 +43,14 @@ export type Variable = (typeof VARIABLES)[number];
 /** The variables whose values are known when the config is written. */
 export type Constants = Record<'namespace' | 'ingress_name' | 'service_name' | 'service_port', string>;
 
-export type Part =
+export type Segment =
   | string
   | { variable: Variable }
   | { from: 'header' | 'cookie' | 'query'; name: string }
   | { group: number };
 
 /** Literal text mixed with facts about the request. */
-export type Text = readonly Part[];
+export type Text = readonly Segment[];
 
 export interface Header {
   name: string;
@@ -66,7 +66,7 @@ export interface Url {
   target: Text;
 }
 
-const SYNONYMS = new Map<string, Part>([
+const SYNONYMS = new Map<string, Segment>([
   ['best_http_host', { variable: 'http_host' }],
   ['server_name', { variable: 'host' }],
   ['pass_access_scheme', { variable: 'scheme' }],
@@ -77,7 +77,7 @@ const SYNONYMS = new Map<string, Part>([
   ['proxy_add_x_forwarded_for', { from: 'header', name: 'x-forwarded-for' }],
 ]);
 
-function variablePart(name: string): Part {
+function variableSegment(name: string): Segment {
   const variable = VARIABLES.find((known) => known === name);
   const known = variable ? { variable } : SYNONYMS.get(name);
   if (known) return known;
@@ -89,19 +89,19 @@ function variablePart(name: string): Part {
 
 export function parseText(text: string, groups = false): Text {
   plainText.parse(text, NOWHERE);
-  return text.split(/(\$\d|\$\w+|\$\{\w+\})/).flatMap((piece, index): Part | Part[] => {
+  return text.split(/(\$\d|\$\w+|\$\{\w+\})/).flatMap((piece, index): Segment | Segment[] => {
     if (index % 2 === 0) return piece || [];
     const name = piece.replace(/[${}]/g, '');
-    return groups && /^[1-9]$/.test(name) ? { group: +name } : variablePart(name);
+    return groups && /^[1-9]$/.test(name) ? { group: +name } : variableSegment(name);
   });
 }
 
 export function showText(text: Text): string {
   const prefixes = { header: 'http', cookie: 'cookie', query: 'arg' };
-  const show = (part: Part): string => {
-    if (typeof part === 'string') return part;
-    if ('from' in part) return `$${prefixes[part.from]}_${part.name.replaceAll('-', '_')}`;
-    return `$${'group' in part ? part.group : part.variable}`;
+  const show = (segment: Segment): string => {
+    if (typeof segment === 'string') return segment;
+    if ('from' in segment) return `$${prefixes[segment.from]}_${segment.name.replaceAll('-', '_')}`;
+    return `$${'group' in segment ? segment.group : segment.variable}`;
   };
   return text.map(show).join('');
 }
@@ -115,7 +115,7 @@ export const pathPrefix = stringType('a path, with $1 to $9 and $variables', (te
 );
 
 export function hasGroups(text: Text): boolean {
-  return text.some((part) => typeof part === 'object' && 'group' in part);
+  return text.some((segment) => typeof segment === 'object' && 'group' in segment);
 }
 
 export const location = stringType('a URL or path, with $variables', (text) =>

@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { parseRequest } from '../../controller/commands/explain.ts';
-import { explainRequest } from '../../controller/model/explain.ts';
-import { modelOf } from '../../controller/model/model.ts';
+import { explainRequest } from '../../controller/explain/explain.ts';
+import { modelOf } from '../../controller/inputs/builder.ts';
 import { eachEngine, request } from '../support/index.js';
 import { runs } from '../support/property-runs.js';
 import { NAMESPACES, SERVICES, anyIngresses, anyRequest } from './support/arbitraries.js';

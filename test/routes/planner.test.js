@@ -94,11 +94,8 @@ describe('when the proxy refuses a config', () => {
       ]);
       expect(inFile(`${name}.test/ `)).toBe(`Ingress ${name}`);
     }
-    expect([':5432', 'req.cook(next)', 'nbthread'].map((part) => atLine(part))).toEqual([
-      'TCPService db',
-      'Ingress next',
-      'ConfigMap config',
-    ]);
+    expect([':5432', 'nbthread'].map((part) => atLine(part))).toEqual(['TCPService db', 'ConfigMap config']);
+    expect(inFile(':next=')).toBe('Ingress next');
     expect(['secured\\.test', '.pem secured.test'].map(inFile)).toEqual(['Ingress secured', 'Secret tls']);
   });
 

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { fatesOf } from '../../controller/model/inspect.ts';
-import { modelOf } from '../../controller/model/model.ts';
+import { fatesOf } from '../../controller/explain/inspect.ts';
+import { modelOf } from '../../controller/inputs/builder.ts';
 import { config, ingress, object, planOptions, service, storeOf } from './support/planning.js';
 
 const NGINX = 'nginx.ingress.kubernetes.io/';
@@ -12,7 +12,7 @@ function read(annotations, { objects = [], onService, ...options } = {}) {
     ...objects,
   ];
   const model = modelOf(storeOf(all), planOptions(options));
-  const [found] = model.allIngresses();
+  const [found] = model.ingresses.all();
   return { settings: found.rules[0].settings, fates: [...model.environment.base.fates, ...fatesOf(model, found)] };
 }
 

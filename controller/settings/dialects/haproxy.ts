@@ -1,5 +1,5 @@
 import { SETTINGS, type SettingName } from '../table/index.ts';
-import { type Part, type Text, headerLines } from '../text.ts';
+import { type Segment, type Text, headerLines } from '../text.ts';
 import {
   BadValue,
   NOWHERE,
@@ -27,7 +27,7 @@ const ranges = stringType(addressRanges.name, (text, context) => {
   return addressRanges.parse(text, context);
 });
 
-const FETCHES = new Map<string, Exclude<Part, string>>([
+const FETCHES = new Map<string, Exclude<Segment, string>>([
   ['src', { variable: 'remote_addr' }],
   ['src_port', { variable: 'remote_port' }],
   ['dst_port', { variable: 'server_port' }],
@@ -43,7 +43,7 @@ const FETCHES = new Map<string, Exclude<Part, string>>([
 ]);
 
 /** Only fetches about the request are taken: others, such as env(), would let a tenant read the proxy. */
-function fetch(text: string): Exclude<Part, string> {
+function fetch(text: string): Exclude<Segment, string> {
   const [, kind, name = ''] = /^(?:req\.)?(f?hdr|cook|cookie|urlp|url_param)\((\w[\w.-]*)\)$/.exec(text) ?? [];
   if (kind) return { from: kind.endsWith('hdr') ? 'header' : kind.startsWith('cook') ? 'cookie' : 'query', name };
   const part = FETCHES.get(text);
@@ -62,7 +62,7 @@ const headers = headerLines('value', (text): Text =>
   plainText
     .parse(text, NOWHERE)
     .split(/(%\[[^\]]*\]|%%|%ci|%cp|%ID|%HM)/)
-    .flatMap((piece, index): Part | Part[] => {
+    .flatMap((piece, index): Segment | Segment[] => {
       if (index % 2 === 0) return piece || [];
       return piece === '%%' ? '%' : fetch(ALIASES.get(piece) ?? piece.slice(2, -1));
     }),

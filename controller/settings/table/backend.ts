@@ -1,4 +1,4 @@
-import { type Part, parseText, variableText } from '../text.ts';
+import { type Segment, parseText, variableText } from '../text.ts';
 import {
   ciphers,
   duration,
@@ -42,7 +42,7 @@ export const snippet = linesOf(
   }),
 );
 
-const capture = stringType('a $variable', (text): Exclude<Part, string> => {
+const capture = stringType('a $variable', (text): Exclude<Segment, string> => {
   const [part, ...rest] = parseText(text);
   return typeof part === 'object' && rest.length === 0 ? part : expected('one variable such as $http_referer', text);
 });

@@ -1,0 +1,163 @@
+import type { ModelBuilder } from '../inputs/builder.ts';
+import { backendOf, passthroughBackendOf } from '../inputs/ingress/backend.ts';
+import type { HostEntry } from '../inputs/ingress/host.ts';
+import { ingressListeners, notFoundBackend } from '../inputs/ingress/listeners.ts';
+import { resolveRule } from '../inputs/ingress/references.ts';
+import type { PlacedRule, Rule } from '../inputs/ingress/rule.ts';
+import { routesOf } from '../inputs/ingress/virtual-host.ts';
+import { nameOf } from '../model/names.ts';
+import { DOT_SEGMENT, comparablePath, forwardedPath, hostTiers, pathMatches } from '../model/path.ts';
+import type { Backend } from '../model/routes.ts';
+import type { Endpoint } from '../model/servers.ts';
+import type { Problem } from '../plan.ts';
+import { type SettingReport, serviceOf, settingReports } from './inspect.ts';
+import { interpret, needsOf } from './interpreter.ts';
+import { type Request, RequestState } from './request-state.ts';
+
+export interface RuleReport {
+  ingress: string;
+  host: string;
+  path: string;
+  match: string;
+  service: string | undefined;
+}
+
+export interface Outcome {
+  /** Undefined when the request goes to a pod. */
+  status?: number;
+  location?: string;
+  /** The path and query that the pod gets. */
+  target?: string;
+  why: string;
+}
+
+export interface Explanation {
+  host: string;
+  /** As rules are matched against it. */
+  path: string;
+  winner?: RuleReport & { backend: string };
+  others: (RuleReport & { why: string })[];
+  canary?: RuleReport & { share: number; why: string };
+  outcome: Outcome;
+  /** What the request must pass first. These depend on the client, so they are named and not decided. */
+  checks: string[];
+  settings: SettingReport[];
+  endpoints: readonly Endpoint[];
+  problems: Problem[];
+}
+
+function report(rule: Rule, match: string = rule.match): RuleReport {
+  const kind = rule.written === '' ? 'default backend' : rule.service ? match : `${match}, for ${rule.origin}`;
+  return {
+    ingress: nameOf(rule.ingress.ref),
+    host: rule.host,
+    path: rule.written,
+    match: kind,
+    service: serviceOf(rule),
+  };
+}
+
+/** Follows a request through its listener's actions, the look-up and its route's actions. */
+export function explainRequest(model: ModelBuilder, request: Request): Explanation {
+  const host = (request.headers.get('host') ?? '')
+    .replace(/(?<=^\[[\da-f:.]+\]):\d*$|(?<!^\[.*)[:/?].*/is, '')
+    .replace(/\.+$/, '')
+    .toLowerCase();
+  const forwarded = forwardedPath(request.path);
+  const path = comparablePath(forwarded);
+  const nothing = { host, path, others: [], checks: [], settings: [], endpoints: [], problems: [] };
+  if (/%(?![\da-f]{2})|%00|#/i.test(request.path) || DOT_SEGMENT.test(path)) {
+    return {
+      ...nothing,
+      outcome: { status: 400, why: 'the path has a bad escape, or a dot segment behind an escape' },
+    };
+  }
+  const { environment } = model;
+  const state = new RequestState(request, { host, forwardedPath: forwarded, matchedPath: path });
+  const listener = ingressListeners(model.lookup(), environment, [])[request.scheme];
+  const early = interpret(listener.request, state);
+  if (early) return { ...nothing, outcome: early };
+  state.enterRoute();
+
+  const { entry, others } = findEntry(model, host, path);
+  if (!entry) {
+    const fallback = environment.base.settings.defaultBackend;
+    const why = `no rule matches${fallback ? `, so Service ${nameOf(fallback)} answers` : ''}`;
+    return { ...nothing, others, outcome: outcomeOf(notFoundBackend(model.lookup(), environment, []), state, why) };
+  }
+  const canary = entry.canary && { ...report(entry.canary.rule), ...canaryShare(model, entry, entry.canary, state) };
+  const placed = canary?.share === 1 && entry.canary ? entry.canary : entry.placed;
+  const { rule, main } = placed;
+  const problems = [...rule.ingress.problems];
+  const resolved = resolveRule(placed, model.lookup(), environment, problems);
+  const backend = backendOf(resolved, environment);
+  const passed = placed.passthrough && request.scheme === 'https' && resolved.access;
+  const why =
+    rule.origin === 'acme' ? 'the controller answers ACME challenges' : `it goes to Service ${serviceOf(rule)}`;
+  return {
+    host,
+    path,
+    winner: { ...report(rule, entry.match), backend: placed.backend },
+    others,
+    canary,
+    outcome: passed ? { why: 'the TLS connection is passed to a pod unopened' } : outcomeOf(backend, state, why),
+    checks: needsOf(passed ? passthroughBackendOf(resolved, environment).actions : backend.request),
+    settings: rule.service ? settingReports(model, [main ?? [], rule].flat(), resolved.settings) : [],
+    endpoints: resolved.pool?.endpoints ?? [],
+    problems,
+  };
+}
+
+/** `why` is for a request that reaches a server. */
+function outcomeOf(backend: Backend, state: RequestState, why: string): Outcome {
+  const answer = interpret(backend.request, state);
+  if (answer) return answer;
+  return backend.servers?.endpoints.length
+    ? { target: state.target, why }
+    : { status: 503, why: 'the route has no endpoints' };
+}
+
+function canaryShare(model: ModelBuilder, entry: HostEntry, canary: PlacedRule, state: RequestState) {
+  if (resolveRule(canary, model.lookup(), model.environment, []).idleCanary) {
+    return { share: 0, why: 'it has no endpoints' };
+  }
+  const { backends = [], why = '' } =
+    routesOf(entry).find(({ matches }) => matches.every((each) => state.meets(each))) ?? {};
+  const own = backends.find(({ name }) => name === canary.backend)?.weight ?? 0;
+  return { share: own / backends.reduce((sum, { weight }) => sum + weight, 0), why };
+}
+
+function findEntry(
+  model: ModelBuilder,
+  name: string,
+  path: string,
+): { entry?: HostEntry; others: Explanation['others'] } {
+  const others: Explanation['others'] = [];
+  let entry: HostEntry | undefined;
+  let reachable = true;
+  for (const host of hostTiers(name).map((tier) => model.ingresses.host(tier, model.lookup(), model.environment))) {
+    for (const candidate of host.entries) {
+      let why = 'its path does not match';
+      if (pathMatches(candidate.match, candidate.path, path)) {
+        if (!entry && reachable) {
+          entry = candidate;
+          continue;
+        }
+        why = entry?.rule.host === host.name ? precedence(entry, candidate) : 'a more specific host has rules';
+      }
+      others.push({ ...report(candidate.rule, candidate.match), why });
+    }
+    others.push(...host.losers.map(({ rule, why }) => ({ ...report(rule), why })));
+    reachable &&= host.fallsThrough;
+  }
+  return { entry, others };
+}
+
+function precedence(winner: HostEntry, loser: HostEntry): string {
+  if (winner.match === 'exact') return 'an exact path comes first';
+  if (loser.rule.written === '') return 'a default backend comes last';
+  if (winner.path.length > loser.path.length) return 'a longer path comes first';
+  return loser.match === 'regex' && winner.path.length < loser.path.length
+    ? 'across namespaces, only the literal start of a pattern counts'
+    : 'of two paths as long, whole segments and then the older Ingress come first';
+}

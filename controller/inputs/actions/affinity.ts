@@ -1,0 +1,39 @@
+import type { ResponseAction } from '../../model/actions.ts';
+import { equals, matches } from '../../model/conditions.ts';
+import { escapePattern } from '../../model/path.ts';
+import { type Text, header, request } from '../../model/values.ts';
+import type { RouteSetup } from './route-setup.ts';
+
+/** The browsers that drop a cookie with `SameSite=None`. */
+const OLD_BROWSERS =
+  'Chrom(e|ium)/(5[1-9]|6[0-6])[.]|CPU (iPhone )?OS 12_|Mac OS X 10_14[_0-9]*[)] AppleWebKit/6|UCBrowser/([0-9]|1[01])[.]';
+
+/** Gives the proxy's affinity cookie the attributes that the settings ask for. */
+export function affinityCookieActions({ settings: s, path }: RouteSetup): ResponseAction[] {
+  if (!s.affinity) return [];
+  const expires: Text = s.affinityCookieExpires
+    ? ['; Expires=', { read: 'date', offset: s.affinityCookieExpires }]
+    : [];
+  const attributes: Text = [
+    `; Path=${s.affinityCookiePath ?? (path.kind !== 'regex' && /^[\w./~-]+$/.test(path.text) ? path.text : '/')}`,
+    s.affinityCookieDomain ? `; Domain=${s.affinityCookieDomain}` : '',
+    ...expires,
+    s.affinityCookieMaxAge ? `; Max-Age=${s.affinityCookieMaxAge}` : '',
+    s.affinityCookieSameSite ? `; SameSite=${s.affinityCookieSameSite}` : '',
+  ];
+  const edit = (rest: string) =>
+    ({
+      do: 'replace-header',
+      name: 'Set-Cookie',
+      pattern: { trusted: `^(${escapePattern(s.affinityCookieName)}=${rest}` },
+    }) as const;
+  const actions: ResponseAction[] = [{ ...edit('[^;]*); path=/(.*)'), by: [1, ...attributes, 2] }];
+  if (s.affinityCookieSecure === undefined) {
+    actions.push({ ...edit('.*)'), by: [1, '; Secure'], when: equals(request('scheme', 'routed'), 'https') });
+  }
+  if (s.affinityCookieOldBrowsers) {
+    const when = matches(header('user-agent', 'routed'), { trusted: OLD_BROWSERS });
+    actions.push({ ...edit('.*); SameSite=None(.*)'), by: [1, 2], when });
+  }
+  return actions;
+}

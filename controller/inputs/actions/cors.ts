@@ -1,0 +1,54 @@
+import type { RequestAction, ResponseAction } from '../../model/actions.ts';
+import { equals, matches, present } from '../../model/conditions.ts';
+import { escapePattern } from '../../model/path.ts';
+import { header, request, variable } from '../../model/values.ts';
+import type { Settings } from '../../settings/table/index.ts';
+
+/** Undefined where every origin is allowed. */
+function originPattern(s: Settings): string | undefined {
+  if (s.corsAllowOriginPattern || s.corsAllowOrigin.includes('*')) return s.corsAllowOriginPattern;
+  const listed = s.corsAllowOrigin.map((origin) => escapePattern(origin).replace('\\*', '[a-z0-9-]+'));
+  return `(?i)^(?:${listed.join('|')})$`;
+}
+
+export function corsRequestActions(s: Settings): RequestAction[] {
+  if (!s.cors) return [];
+  const pattern = originPattern(s);
+  const origin = header('origin');
+  return [
+    pattern
+      ? { do: 'keep', name: 'origin', value: origin, when: matches(origin, pattern) }
+      : { do: 'set-variable', name: 'origin', value: ['*'] },
+    {
+      do: 'respond',
+      status: 204,
+      why: 'the proxy answers CORS preflight requests',
+      when: equals(request('method'), 'OPTIONS'),
+    },
+  ];
+}
+
+export function corsResponseActions(s: Settings): ResponseAction[] {
+  if (!s.cors) return [];
+  const origin = variable('origin');
+  const headers = {
+    Origin: origin,
+    ...(s.corsAllowCredentials && { Credentials: 'true' }),
+    Methods: s.corsAllowMethods.join(', '),
+    Headers: s.corsAllowHeaders.join(', '),
+  };
+  const all = [
+    ...Object.entries(headers).map(([name, value]) => [`Allow-${name}`, value] as const),
+    ...(s.corsExposeHeaders ? [['Expose-Headers', s.corsExposeHeaders.join(', ')] as const] : []),
+    ['Max-Age', `${s.corsMaxAge}`] as const,
+  ];
+  return [
+    ...(originPattern(s) ? [{ do: 'add-header', name: 'Vary', value: ['Origin'] } as const] : []),
+    ...all.map(([name, value]): ResponseAction => ({
+      do: 'set-header',
+      name: `Access-Control-${name}`,
+      value: [value],
+      when: present(origin),
+    })),
+  ];
+}

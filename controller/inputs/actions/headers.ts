@@ -1,0 +1,72 @@
+import type { RequestAction, ResponseAction, ServerResponseAction } from '../../model/actions.ts';
+import { equals, present } from '../../model/conditions.ts';
+import { escapePattern } from '../../model/path.ts';
+import { connection, header } from '../../model/values.ts';
+import type { Settings } from '../../settings/table/index.ts';
+import { type Header, hasGroups } from '../../settings/text.ts';
+import type { RouteSetup } from './route-setup.ts';
+import { replacementOf, textOf } from './text.ts';
+
+export function clientAddressActions({ clientAddressHeader: name, nginxHeaders }: Settings): RequestAction[] {
+  if (!name) return [];
+  const value = [connection('address')];
+  return [
+    { do: 'set-address', header: name, fromEnd: 1 },
+    { do: 'set-header', name: 'X-Forwarded-For', value, when: present(header(name)) },
+    ...(nginxHeaders ? [{ do: 'set-header', name: 'X-Real-IP', value } as const] : []),
+  ];
+}
+
+export function requestHeaderActions({ settings: s, constants, requestHeaders }: RouteSetup): RequestAction[] {
+  const prefix = s.forwardedPrefix;
+  const headers: Header[] = [
+    ...(prefix && !hasGroups(prefix) ? [{ name: 'X-Forwarded-Prefix', value: prefix }] : []),
+    ...requestHeaders,
+    ...(s.upstreamHost ? [{ name: 'Host', value: s.upstreamHost }] : []),
+    ...(s.forwardedFor ? [] : [{ name: 'X-Forwarded-For', value: [] }]),
+  ];
+  return headers.flatMap(({ name, value }): RequestAction[] => {
+    if (value.length === 0) return [{ do: 'remove-header', name }];
+    const set: RequestAction = { do: 'set-header', name, value: textOf(value, constants) };
+    const mayBeEmpty = !/^host$/i.test(name) && value.every((segment) => typeof segment !== 'string');
+    return mayBeEmpty ? [set, { do: 'remove-header', name, when: equals(header(name), '') }] : [set];
+  });
+}
+
+export function responseHeaderActions({ settings: s, constants, responseHeaders }: RouteSetup): ResponseAction[] {
+  const action = (kind: 'set-header' | 'add-header', { name, value }: Header): ResponseAction =>
+    value.length > 0 ? { do: kind, name, value: textOf(value, constants, 'routed') } : { do: 'remove-header', name };
+  return [
+    ...responseHeaders.map((each) => action('set-header', each)),
+    ...(s.addedResponseHeaders ?? []).map((each) =>
+      action(/^content-type$/i.test(each.name) ? 'set-header' : 'add-header', each),
+    ),
+  ];
+}
+
+function cookieRewrite(attribute: string, from: string, to: string, rest: string): ServerResponseAction {
+  const pattern = `^(.*;\\s*(?i:${attribute})=)${from}(${rest})$`;
+  return { do: 'replace-header', name: 'Set-Cookie', pattern, by: [1, to, 2] };
+}
+
+/** Corrects the cookies and redirects of a pod that does not know its public name. */
+export function serverHeaderActions({ settings: s, constants }: RouteSetup): ServerResponseAction[] {
+  const actions: ServerResponseAction[] = [];
+  if (s.cookieDomainRewrite) {
+    const { from, to } = s.cookieDomainRewrite;
+    actions.push(cookieRewrite('domain', `\\.?(?i:${escapePattern(from.replace(/^\./, ''))})`, to, ';.*|'));
+  }
+  if (s.cookiePathRewrite) {
+    actions.push(cookieRewrite('path', escapePattern(s.cookiePathRewrite.from), s.cookiePathRewrite.to, '.*'));
+  }
+  if (s.locationRewriteFrom && s.locationRewriteTo) {
+    const to = s.locationRewriteTo.map((each) => (typeof each === 'string' ? each.replaceAll('\\', '%5C') : each));
+    actions.push({
+      do: 'replace-header',
+      name: 'Location',
+      pattern: { trusted: `^${escapePattern(s.locationRewriteFrom)}(.*)` },
+      by: [...replacementOf(to, constants, 'routed'), 1],
+    });
+  }
+  return actions;
+}

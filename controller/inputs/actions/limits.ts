@@ -1,0 +1,28 @@
+import type { ConnectionAction, RequestAction } from '../../model/actions.ts';
+import { addressIn, not } from '../../model/conditions.ts';
+import type { Settings } from '../../settings/table/index.ts';
+
+export function rateLimitActions(s: Settings, name: string): ConnectionAction[] {
+  if (!s.limitRps && !s.limitRpm && !s.limitConnections && !s.limitRequests) return [];
+  const burst = s.limitBurstMultiplier;
+  const rates = [
+    { limit: Math.min((s.limitRps ?? 0) * burst, 2 ** 31), period: 1000 * burst },
+    { limit: Math.min((s.limitRpm ?? 0) * burst, 2 ** 31), period: 60_000 * burst },
+  ];
+  const limits = {
+    name,
+    size: s.limitTableSize,
+    rates: rates.filter(({ limit }) => limit > 0),
+    concurrent: s.limitConnections,
+    status: s.limitStatusCode,
+    attempts: s.limitRequests
+      ? { limit: s.limitRequests, period: s.limitPeriod, status: s.limitRequestsStatusCode }
+      : undefined,
+  };
+  const when = s.limitAllowList && not(addressIn(s.limitAllowList));
+  return [{ do: 'limit', limits, when, needs: 'room under the rate and connection limits' }];
+}
+
+export function bodyLimitActions({ maxBodySize: bytes }: Settings): RequestAction[] {
+  return bytes ? [{ do: 'limit-body', bytes, needs: `a body of at most ${bytes} bytes` }] : [];
+}

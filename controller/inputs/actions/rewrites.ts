@@ -1,0 +1,65 @@
+import type { RequestAction } from '../../model/actions.ts';
+import { all, matches, not } from '../../model/conditions.ts';
+import { rewritePattern } from '../../model/path.ts';
+import { request, through, variable } from '../../model/values.ts';
+import { type Text, hasGroups } from '../../settings/text.ts';
+import type { RouteSetup } from './route-setup.ts';
+import { replacementOf } from './text.ts';
+
+const PATH = request('path');
+const UNSAFE = { do: 'refuse', status: 400, why: 'the path cannot be rewritten safely' } as const;
+
+/** A rewrite can join harmless pieces into `..`, which would lead out of the folder that the pod serves. */
+export const REFUSE_DOT_SEGMENTS: RequestAction = {
+  ...UNSAFE,
+  when: { test: 'matches', value: PATH, pattern: { trusted: '(^|/)([.]|%2e){2}(/|;|%2f|%5c|\\x5c|$)' }, anyCase: true },
+};
+
+/** Routes match the decoded path, so their pattern may not fit the path as it was sent. */
+function makeRewritable(pattern: string): RequestAction[] {
+  const when = all({ test: 'unusual-path' }, not(matches(PATH, pattern)));
+  const merged = through(PATH, { apply: 'replace', pattern: '(/|%2f)+', by: '/', all: true, anyCase: true });
+  return [
+    { do: 'set-path', value: [merged], when },
+    { do: 'decode-path', when },
+    { ...UNSAFE, when },
+  ];
+}
+
+function targetActions({ settings: { forwardedPrefix }, constants, path }: RouteSetup, target: Text): RequestAction[] {
+  const pattern = rewritePattern(path.text);
+  const start = typeof target[0] === 'string' ? target[0] : '';
+  const hasQuery = target.some((segment) => typeof segment === 'string' && segment.includes('?'));
+  const actions = makeRewritable(pattern);
+  if (forwardedPrefix && hasGroups(forwardedPrefix)) {
+    const name = 'X-Forwarded-Prefix';
+    const by = replacementOf(forwardedPrefix, constants);
+    actions.push({ do: 'set-header', name, value: [PATH] }, { do: 'replace-header', name, pattern, by });
+  }
+  if (hasQuery)
+    actions.push({ do: 'keep', name: 'query', value: request('query') }, { do: 'set-target', value: [PATH] });
+  actions.push({
+    do: 'replace-path',
+    pattern,
+    by: [start.startsWith('/') ? '' : '/', ...replacementOf(target, constants)],
+  });
+  if (hasQuery) {
+    const query = variable('query');
+    actions.push({ do: 'set-query', value: [request('query'), '&', query], when: matches(query, { trusted: '.' }) });
+  }
+  if (start.startsWith('http')) {
+    const location = [through(request('target'), { apply: 'trim-start', characters: '/' })];
+    actions.push({ do: 'redirect', status: 302, location, why: 'the rewrite target is a URL' });
+  }
+  if (start === '') actions.push({ do: 'replace-path', pattern: { trusted: '^//+(.*)' }, by: ['/', 1] });
+  return actions;
+}
+
+export function rewriteActions(setup: RouteSetup): RequestAction[] {
+  const { settings: s, constants, path } = setup;
+  const actions = s.rewriteTarget && path.kind === 'regex' ? targetActions(setup, s.rewriteTarget) : [];
+  for (const { pattern, target } of s.pathRewrite ?? []) {
+    actions.push({ do: 'replace-path', pattern, by: replacementOf(target, constants) });
+  }
+  return actions.length > 0 ? [...actions, REFUSE_DOT_SEGMENTS] : [];
+}

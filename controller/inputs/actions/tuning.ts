@@ -1,0 +1,51 @@
+import type { Backend } from '../../model/routes.ts';
+import type { Servers } from '../../model/servers.ts';
+import { DEFAULTS, type Settings } from '../../settings/table/index.ts';
+import { HASH_VARIABLE } from './route-actions.ts';
+
+export function serverTimeout(s: Settings): number {
+  return Math.max(s.readTimeout, s.sendTimeout ?? 0);
+}
+
+/** What holds for a route's servers whether or not the proxy reads their traffic as HTTP. */
+export function transportOf(s: Settings): Pick<Servers, 'probe' | 'maxConnections' | 'proxyProtocol'> {
+  const probed = s.healthCheck ?? Boolean(s.healthCheckRequest ?? s.healthCheckInterval);
+  return {
+    probe: probed ? { interval: s.healthCheckInterval } : undefined,
+    maxConnections: s.podMaxConnections,
+    proxyProtocol: s.sendProxyProtocol,
+  };
+}
+
+/** How a backend chooses a server, waits for it and tries again. `base` has the settings of the proxy as a whole. */
+export function tuningOf(s: Settings, base: Settings, cookiePrefix: string): Partial<Backend> {
+  const tries = s.retryOn?.includes('off') ? 1 : s.tries;
+  const timeout = serverTimeout(s);
+  const algorithm = s.loadBalance === DEFAULTS.loadBalance ? undefined : { algorithm: s.loadBalance };
+  return {
+    timeouts: {
+      connect: s.connectTimeout === base.connectTimeout ? undefined : s.connectTimeout,
+      server: timeout === serverTimeout(base) ? undefined : timeout,
+      tunnel: timeout > s.tunnelTimeout ? timeout : undefined,
+      check: s.healthCheckTimeout,
+    },
+    balance: s.hashBy ? { hashOf: HASH_VARIABLE } : algorithm,
+    affinity: s.affinity
+      ? {
+          cookie: s.affinityCookieName,
+          prefix: cookiePrefix,
+          value: s.affinityCookieValue,
+          secure: s.affinityCookieSecure === true,
+          failover: s.affinityFailover,
+        }
+      : undefined,
+    retries: tries === DEFAULTS.tries ? undefined : tries - 1,
+    retryOn: s.retryOn?.flatMap((cause): NonNullable<Backend['retryOn']> => {
+      if (cause === 'off' || cause === 'non-idempotent') return [];
+      return cause === 'error' || cause === 'timeout' || cause === 'invalid-response' ? [cause] : [Number(cause)];
+    }),
+    waitsForBody: s.bufferRequest,
+    closesConnections: !s.backendKeepAlive,
+    rawLines: s.backendSnippet,
+  };
+}

@@ -1,0 +1,113 @@
+import type { RequestAction } from '../../model/actions.ts';
+import { safeName } from '../../model/names.ts';
+import type { Backend, TcpBackend } from '../../model/routes.ts';
+import type { Servers } from '../../model/servers.ts';
+import type { PlanOptions } from '../../plan.ts';
+import type { Constants } from '../../settings/text.ts';
+import { allowListActions, denyListActions } from '../actions/access.ts';
+import { rateLimitActions } from '../actions/limits.ts';
+import { httpsRedirect, httpsRedirectPort } from '../actions/redirects.ts';
+import { routeActions } from '../actions/route-actions.ts';
+import { transportOf, tuningOf } from '../actions/tuning.ts';
+import type { Environment } from '../objects/environment.ts';
+import { CANARY_COOKIE_PREFIX } from './canary.ts';
+import type { ResolvedRule } from './references.ts';
+import type { PlacedRule } from './rule.ts';
+
+const CLOSED: RequestAction = {
+  do: 'respond',
+  status: 503,
+  body: ["503 Service Unavailable: this route is closed. Its Ingress's Events say why.\n"],
+  why: 'the route is closed',
+};
+
+const MISDIRECTED: RequestAction = { do: 'refuse', status: 421, why: "the host's TLS is passed through to its pods" };
+
+export function passthroughName({ backend }: PlacedRule): string {
+  return `${backend}:tls`;
+}
+
+function constantsOf({ rule }: PlacedRule): Constants {
+  const { namespace, name } = rule.ingress.ref;
+  return {
+    namespace: safeName(namespace),
+    ingress_name: safeName(name),
+    service_name: safeName(rule.service?.name ?? 'none'),
+    service_port: safeName(rule.service?.port ?? 'none'),
+  };
+}
+
+/** Limits count for the Ingress as a whole, and a canary's requests count with its main route's. */
+function limitsNameOf({ main, rule }: PlacedRule): string {
+  const { namespace, name } = (main ?? rule).ingress.ref;
+  return `${safeName(namespace, name)}:limits`;
+}
+
+/** What the model holds for a rule that won its place. */
+export function backendOf(resolved: ResolvedRule, { options, base }: Environment): Backend {
+  const { placed, settings: s, access } = resolved;
+  const { rule, backend: name } = placed;
+  const owner = rule.ingress.ref;
+  if (!access) return { name, owner, request: [CLOSED] };
+  const wantsHttps =
+    rule.origin !== 'acme' && (placed.passthrough || s.forceSslRedirect || (placed.tls && s.sslRedirect));
+  const httpsPort = wantsHttps ? httpsRedirectPort(s, options) : undefined;
+  if (placed.passthrough) {
+    const redirect = httpsPort ? [httpsRedirect(s, httpsPort)] : [];
+    return { name, owner, request: [...(s.accessLog ? [] : [{ do: 'no-log' } as const]), ...redirect, MISDIRECTED] };
+  }
+  const { match, path, written } = placed.main ?? rule;
+  const constants = constantsOf(placed);
+  const actions = routeActions({
+    ...resolved,
+    access,
+    constants,
+    path: { kind: match, text: path },
+    writtenPath: written,
+    limitsName: limitsNameOf(placed),
+    httpsPort,
+  });
+  if (rule.origin === 'acme') return { name, owner, ...actions, servers: controllerServers(options) };
+  if (!rule.service) return { name, owner, ...actions };
+  const tuning = tuningOf(s, base.settings, placed.main ? CANARY_COOKIE_PREFIX : '');
+  return { name, owner, ...actions, ...tuning, servers: podServers(resolved, constants) };
+}
+
+/** The backend that gets the TLS connections of a rule that passes them through. */
+export function passthroughBackendOf(
+  { placed, settings: s, access, pool }: ResolvedRule,
+  { base }: Environment,
+): TcpBackend {
+  return {
+    name: passthroughName(placed),
+    owner: placed.rule.ingress.ref,
+    actions: [...denyListActions(s), ...allowListActions(s), ...rateLimitActions(s, limitsNameOf(placed))],
+    servers: { endpoints: (access && pool?.endpoints) ?? [], ...transportOf(s) },
+    algorithm: /^(leastconn|first|source|random)/.test(s.loadBalance) ? s.loadBalance : undefined,
+    idleTimeout: base.settings.tunnelTimeout,
+  };
+}
+
+function controllerServers({ bindAddress, healthPort }: PlanOptions): Servers {
+  const address = bindAddress && bindAddress !== '0.0.0.0' && bindAddress !== '::' ? bindAddress : '127.0.0.1';
+  return { endpoints: [{ address, port: healthPort, terminating: false }] };
+}
+
+function podServers({ settings: s, pool, podTls }: ResolvedRule, constants: Constants): Servers {
+  const transport = transportOf(s);
+  const request = s.healthCheckRequest && { ...s.healthCheckRequest, host: constants.service_name };
+  return {
+    ...transport,
+    endpoints: pool?.endpoints ?? [],
+    probe: transport.probe && { ...transport.probe, request },
+    http2: s.backendHttp2 ?? pool?.cleartextHttp2,
+    tls: podTls && {
+      trust: podTls.authority,
+      verifiedName: s.backendName,
+      sni: s.backendSni || pool?.external ? (s.backendName ?? pool?.dnsName.toLowerCase()) : undefined,
+      certificate: podTls.certificate,
+      ciphers: s.backendCiphers,
+      versions: s.backendTlsVersions,
+    },
+  };
+}

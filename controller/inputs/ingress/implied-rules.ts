@@ -1,0 +1,91 @@
+import type { Patch } from '../../settings/dialects/dialect.ts';
+import { isProtected, overlay } from '../../settings/resolve.ts';
+import { DEFAULTS } from '../../settings/table/index.ts';
+import { parseText } from '../../settings/text.ts';
+import { ACME_PATH, literalLength } from '../../model/path.ts';
+import { ANY_HOST } from '../../model/routes.ts';
+import { type Ingress, MAX_IMPLIED, type Rule } from './rule.ts';
+
+const OWN_ORIGIN = parseText('$scheme://$http_host');
+const WITH_SLASH = parseText('$uri/$is_args$args');
+
+/** The rules that an Ingress's settings add to those it spells out. Aliases also get their certificates here. */
+export function impliedRules(ingress: Ingress): Rule[] {
+  const { serverAlias, appRoot, fromToWwwRedirect, trailingSlashRedirect, relativeRedirects } = ingress.settings;
+  const named = ingress.rules.filter((rule) => rule.host !== ANY_HOST);
+  const rules: Rule[] = [];
+  const hosts = new Set(named.map((rule) => rule.host));
+  const original = named[0]?.host;
+  const copied = named.filter((rule) => rule.host === original);
+  for (const host of original ? (serverAlias ?? []) : []) {
+    if (hosts.has(host)) continue;
+    if (rules.length + copied.length > MAX_IMPLIED) {
+      const message = `The aliases from ${host} on are left out: they would add more than ${MAX_IMPLIED} rules; use a wildcard or split the Ingress.`;
+      ingress.problems.push({ object: ingress.ref, reason: 'TooLarge', message, effect: 'lost' });
+      break;
+    }
+    hosts.add(host);
+    for (const rule of copied) rules.push({ ...rule, host, origin: rule.origin === 'rule' ? 'alias' : rule.origin });
+    borrowCertificate(ingress, original, host);
+  }
+  const spelled = [...ingress.rules, ...rules];
+  const origin = relativeRedirects ? [] : OWN_ORIGIN;
+  for (const host of appRoot && appRoot !== '/'
+    ? new Set(spelled.flatMap((rule) => (rule.origin === 'shared-default' ? [] : rule.host)))
+    : []) {
+    rules.push(answer(ingress, 'app-root', host, 'exact', '/', { temporaryRedirect: [...origin, appRoot ?? ''] }));
+  }
+  for (const { host, written, path, match } of trailingSlashRedirect ? spelled : []) {
+    if (match === 'regex' || !/.\/$/.test(written)) continue;
+    const redirect = { permanentRedirect: [...origin, ...WITH_SLASH] };
+    rules.push(answer(ingress, 'slash', host, 'exact', path.replace(/\/$/, ''), redirect));
+  }
+  for (const host of fromToWwwRedirect ? new Set(named.map((rule) => rule.host)) : []) {
+    if (host.startsWith('*')) continue;
+    const other = host.startsWith('www.') ? host.slice(4) : `www.${host}`;
+    if (hosts.has(other)) continue;
+    const permanentRedirect = parseText(`$scheme://${host}$host_port$request_uri`);
+    const redirect = { permanentRedirect, permanentRedirectCode: ingress.settings.sslRedirectCode, sslRedirect: false };
+    rules.push(answer(ingress, 'www', other, 'prefix', '/', redirect));
+    borrowCertificate(ingress, host, other);
+  }
+  for (const { host, ordered } of ingress.tls) {
+    if (ordered) rules.push(answer(ingress, 'acme', host, 'prefix', ACME_PATH, {}));
+  }
+  return rules;
+}
+
+/**
+ * Stands in for a protected pattern that cannot be used. It closes the pattern's literal start, or else those paths
+ * would fall to a shorter rule that may lead to the same pods without the protection.
+ */
+export function closedStart(ingress: Ingress, host: string, pattern: string): Rule[] {
+  if (ingress.settings.canary || !isProtected(ingress.settings)) return [];
+  const text = pattern.replace(/^\^/, '');
+  const start = /^\/[\w/-]*/.exec(text.slice(0, literalLength(text)))?.[0] ?? '/';
+  // The empty group makes it longer than a plain rule for the same text, so that it comes first.
+  return [{ ...answer(ingress, 'fence', host, 'regex', `${start}(?:)`, {}), closed: true }];
+}
+
+function borrowCertificate(ingress: Ingress, from: string | undefined, host: string): void {
+  const claim = ingress.tls.find((candidate) => candidate.host === from);
+  if (claim && !ingress.tls.some((candidate) => candidate.host === host)) {
+    ingress.tls.push({ ...claim, host, ordered: false, borrowed: true });
+  }
+}
+
+/** A rule that the proxy answers. It reveals nothing, so none of the Ingress's protections apply. */
+function answer(
+  ingress: Ingress,
+  origin: Rule['origin'],
+  host: string,
+  match: Rule['match'],
+  path: string,
+  patch: Patch,
+): Rule {
+  const { sslRedirect, forceSslRedirect, sslRedirectCode, sslRedirectPort, usePortInRedirects, accessLog } =
+    ingress.settings;
+  const kept = { sslRedirect, forceSslRedirect, sslRedirectCode, sslRedirectPort, usePortInRedirects, accessLog };
+  const settings = overlay(DEFAULTS, { ...kept, ...patch });
+  return { ingress, origin, host, path, written: path, match, service: undefined, settings, closed: false };
+}

@@ -1,0 +1,191 @@
+import type { Backend, TcpBackend } from '../../model/routes.ts';
+import type { Problem } from '../../plan.ts';
+import { type ObjectRef, refKey } from '../../source/store.ts';
+import { type Input, TooLarge, type Update } from '../input.ts';
+import { Dependencies, refOfKey } from '../objects/dependencies.ts';
+import { type Environment, isOurs } from '../objects/environment.ts';
+import type { Lookup } from '../objects/lookup.ts';
+import { backendOf, passthroughBackendOf } from './backend.ts';
+import { type Host, resolveHost } from './host.ts';
+import { ingressListeners, notFoundBackend } from './listeners.ts';
+import { checkPolicy } from './policy.ts';
+import { readIngress } from './read.ts';
+import { type ResolvedRule, closedRule, resolveRule } from './references.ts';
+import type { Ingress, PlacedRule, Rule } from './rule.ts';
+import { virtualHostOf } from './virtual-host.ts';
+
+const LISTENERS = ':ingress listeners';
+const NOT_FOUND = ':not found';
+
+/**
+ * Turns Ingresses into the model in three steps: each Ingress into rules, each host's rules into a virtual host, and
+ * each Ingress's winning rules into backends. An endpoint change redoes only the last step, for one Ingress.
+ */
+export class IngressInput implements Input {
+  private readonly ingresses = new Map<string, Ingress>();
+  private readonly claimants = new Map<string, Ingress[]>();
+  private readonly placements = new WeakMap<Rule, PlacedRule>();
+  private readonly listenerReads = new Dependencies();
+  private readonly ruleReads = new Dependencies();
+  private readonly hostReads = new Dependencies();
+  private readonly backendReads = new Dependencies();
+
+  all(): Ingress[] {
+    return [...this.ingresses.values()];
+  }
+
+  /** Undefined for a rule that lost. */
+  placementOf(rule: Rule): PlacedRule | undefined {
+    return this.placements.get(rule);
+  }
+
+  host(name: string, lookup: Lookup, environment: Environment): Host {
+    return resolveHost(name, this.claimants.get(name) ?? [], lookup, environment);
+  }
+
+  readsOf(object: ObjectRef): string[] {
+    const id = refKey(object);
+    const hosts = [...hostsOf(this.ingresses.get(id))];
+    return [...this.ruleReads.of(id), ...this.backendReads.of(id), ...hosts.flatMap((host) => this.hostReads.of(host))];
+  }
+
+  update(update: Update): void {
+    this.buildListeners(update);
+    const hosts = update.stale(this.hostReads);
+    const backends = update.stale(this.backendReads);
+    const refs = new Map(update.changed('Ingress', 'RoutePolicy').map((ref) => [refKey(ref), ref]));
+    for (const id of update.stale(this.ruleReads)) {
+      const ref = refOfKey(id);
+      if (ref) refs.set(id, ref);
+    }
+    for (const [id, ref] of refs) {
+      if (ref.kind === 'RoutePolicy') this.buildPolicy(id, ref, update);
+      else if (this.readRules(id, ref, hosts, update)) backends.add(id);
+    }
+    for (const name of hosts) this.buildHost(name, backends, update);
+    for (const id of backends) this.buildBackends(id, update);
+  }
+
+  private buildListeners(update: Update): void {
+    const stale = update.stale(this.listenerReads);
+    for (const id of update.everything ? [LISTENERS, NOT_FOUND] : stale) {
+      const lookup = update.lookup();
+      const problems: Problem[] = [];
+      const result =
+        id === LISTENERS
+          ? { listeners: Object.values(ingressListeners(lookup, update.environment, problems)) }
+          : { backends: [notFoundBackend(lookup, update.environment, problems)] };
+      update.publish(this.listenerReads, id, lookup, { ...result, problems });
+    }
+  }
+
+  private buildPolicy(id: string, ref: ObjectRef, update: Update): void {
+    const lookup = update.lookup();
+    const policy = lookup.get('RoutePolicy', ref);
+    const result = policy && checkPolicy(ref, policy, lookup, update.environment);
+    update.publish(
+      this.ruleReads,
+      id,
+      lookup,
+      result && { problems: result.problems, served: result.used ? [ref] : [] },
+    );
+  }
+
+  /** Returns whether the Ingress is or was ours. */
+  private readRules(id: string, ref: ObjectRef, staleHosts: Set<string>, update: Update): boolean {
+    const before = this.ingresses.get(id);
+    // A change of the Ingress itself always leads here, so that read needs no note.
+    const object = update.lookup().get('Ingress', ref);
+    const lookup = update.lookup();
+    const { environment } = update;
+    const ingress = object && isOurs(object, environment) ? readIngress(object, lookup, environment) : undefined;
+    this.ruleReads.set(id, lookup.keys);
+    for (const host of hostsOf(before)) {
+      staleHosts.add(host);
+      const list = this.claimants.get(host) ?? [];
+      list.splice(list.indexOf(before as Ingress), 1);
+    }
+    for (const host of hostsOf(ingress)) {
+      staleHosts.add(host);
+      const list = this.claimants.get(host);
+      if (list) list.push(ingress as Ingress);
+      else this.claimants.set(host, [ingress as Ingress]);
+    }
+    if (ingress) this.ingresses.set(id, ingress);
+    else this.ingresses.delete(id);
+    return Boolean(before ?? ingress);
+  }
+
+  private buildHost(name: string, staleBackends: Set<string>, update: Update): void {
+    const lookup = update.lookup();
+    if (!this.claimants.get(name)?.length) {
+      this.claimants.delete(name);
+      return update.publish(this.hostReads, name, lookup, undefined);
+    }
+    const host = this.host(name, lookup, update.environment);
+    const settle = (rule: Rule, placed: PlacedRule | undefined) => {
+      if (samePlacement(this.placements.get(rule), placed)) return;
+      if (placed) this.placements.set(rule, placed);
+      else this.placements.delete(rule);
+      staleBackends.add(refKey(rule.ingress.ref));
+    };
+    for (const { rule } of host.losers) settle(rule, undefined);
+    for (const { rule, placed, canary } of host.entries) {
+      settle(rule, placed);
+      if (canary) settle(canary.rule, canary);
+    }
+    update.publish(this.hostReads, name, lookup, {
+      hosts: [virtualHostOf(host, update.environment)],
+      problems: host.problems,
+      orders: host.tls.order && [host.tls.order],
+    });
+  }
+
+  private buildBackends(id: string, update: Update): void {
+    const { environment } = update;
+    const lookup = update.lookup();
+    const ingress = this.ingresses.get(id);
+    if (!ingress) return update.publish(this.backendReads, id, lookup, undefined);
+    const distinct = new Map(
+      ingress.rules.flatMap((rule) => this.placements.get(rule) ?? []).map((placed) => [placed.backend, placed]),
+    );
+    const publish = (problems: Problem[], resolve: (placed: PlacedRule) => ResolvedRule) => {
+      const backends = backendsOf(distinct.values(), resolve, environment);
+      update.publish(this.backendReads, id, lookup, { backends, problems, served: [ingress.ref] });
+    };
+    try {
+      const problems = [...ingress.problems];
+      publish(problems, (placed) => resolveRule(placed, lookup, environment, problems));
+    } catch (error) {
+      // Whatever one Ingress and the objects that it names may hold, the others must still be served.
+      const [reason, cause, advice] =
+        error instanceof TooLarge
+          ? ['TooLarge', error.message, 'split the Ingress or shorten its settings']
+          : ['RenderFailed', String(error), 'check the objects that it names'];
+      const message = `Its configuration could not be made (${cause}), so its routes are closed; ${advice}.`;
+      publish([...ingress.problems, { object: ingress.ref, reason, message, effect: 'closed' }], closedRule);
+    }
+  }
+}
+
+/** One at a time, so that an Ingress that is too large is stopped before all of it has been made. */
+function* backendsOf(
+  rules: Iterable<PlacedRule>,
+  resolve: (placed: PlacedRule) => ResolvedRule,
+  environment: Environment,
+): Iterable<Backend | TcpBackend> {
+  for (const placed of rules) {
+    const resolved = resolve(placed);
+    yield backendOf(resolved, environment);
+    if (placed.passthrough) yield passthroughBackendOf(resolved, environment);
+  }
+}
+
+function hostsOf(ingress: Ingress | undefined): Set<string> {
+  return new Set([...(ingress?.rules ?? []), ...(ingress?.tls ?? [])].map(({ host }) => host));
+}
+
+/** The backend's name covers everything else that a placement holds. */
+function samePlacement(a: PlacedRule | undefined, b: PlacedRule | undefined): boolean {
+  return a?.backend === b?.backend && a?.main === b?.main && a?.clientAuth === b?.clientAuth;
+}

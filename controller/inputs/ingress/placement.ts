@@ -1,0 +1,85 @@
+import { isTraced } from '../actions/route-actions.ts';
+import type { HostTls } from './host-tls.ts';
+import { digest, safeName } from '../../model/names.ts';
+import { comparablePath, isUnder, literalLength, pathMatches } from '../../model/path.ts';
+import type { Matcher } from './precedence.ts';
+import { byAge } from '../objects/age.ts';
+import { type Ingress, type PlacedRule, type Rule } from './rule.ts';
+
+export interface HostFacts {
+  owner: string | undefined;
+  tls: HostTls;
+  matchers: Matcher[];
+  /** The namespaces that asked for TLS on the host. */
+  secured: Set<string>;
+  /** For each Ingress asked about so far, the rule that answers its auth URL at `$host`. */
+  authRules: Map<Ingress, Rule | undefined>;
+}
+
+/** Adds to a winning rule what its host decides. `main` is set for a canary. */
+export function place(rule: Rule, main: Rule | undefined, facts: HostFacts): PlacedRule {
+  const source = main ?? rule;
+  const { settings, ingress } = source;
+  const exempt = !source.service || isUnder(source.path, settings.noAuthPaths);
+  const passthrough = facts.tls.passthrough !== undefined && settings.sslPassthrough;
+  const placed: PlacedRule = {
+    rule,
+    backend: '',
+    tls: passthrough || facts.secured.has(ingress.ref.namespace) || facts.secured.has(facts.owner ?? ''),
+    passthrough,
+    clientAuth: exempt ? undefined : settings.clientCaSecret ? source : facts.tls.clientAuth,
+    authBackend: undefined,
+    main,
+    closed: rule.closed || source.closed || facts.tls.closed.has(ingress),
+  };
+  if (!exempt && settings.authUrl?.host === '$host') {
+    if (!facts.authRules.has(ingress)) facts.authRules.set(ingress, authRule(source, facts.matchers));
+    const auth = facts.authRules.get(ingress);
+    placed.authBackend = auth && place(auth, undefined, facts).backend;
+  }
+  placed.backend = backendName(placed, exempt);
+  return placed;
+}
+
+/**
+ * The rule that answers an auth URL at `$host`. The asker's own namespace goes first and then the oldest Ingress, so
+ * that a newcomer cannot take the path over and admit everyone. A catch-all rule is never an auth service.
+ */
+function authRule(asker: Rule, matchers: Matcher[]): Rule | undefined {
+  const [target] = asker.settings.authUrl?.target ?? [];
+  const path = comparablePath(typeof target === 'string' ? target.replace(/\?.*/, '') : '/');
+  const candidates = matchers.flatMap(({ rule, match, path: rulePath }) => {
+    const specific = (match === 'regex' ? literalLength(rulePath) : rulePath.length) > 1;
+    const asks = rule.settings.authUrl?.host === '$host' && !isUnder(rule.path, rule.settings.noAuthPaths);
+    return rule.service && specific && !asks && pathMatches(match, rulePath, path) ? rule : [];
+  });
+  const own = candidates.find((rule) => rule.ingress.ref.namespace === asker.ingress.ref.namespace);
+  return own ?? candidates.sort((a, b) => byAge(a.ingress, b.ingress))[0];
+}
+
+/** One name for each Ingress and Service port, and a suffix for whatever makes a route behave unlike the others. */
+function backendName(placed: PlacedRule, exempt: boolean): string {
+  const { rule, main, clientAuth } = placed;
+  const { ingress, service, origin } = rule;
+  const { settings, written, host } = main ?? rule;
+  const byPath =
+    settings.rewriteTarget ||
+    isTraced(settings) ||
+    ((settings.affinity || rule.settings.affinity) && !settings.affinityCookiePath);
+  const variant = [
+    placed.tls !== ingress.tls.length > 0 && 'tls',
+    placed.passthrough !== settings.sslPassthrough && 'passthrough',
+    placed.closed !== rule.closed && 'closed',
+    service && exempt && 'exempt',
+    origin === 'www' && host,
+    byPath && `${rule.match} ${written}`,
+    main && `${main.ingress.age} ${main.service?.name}`,
+    clientAuth && clientAuth !== (main ?? rule) && clientAuth.ingress.age,
+    placed.authBackend,
+  ];
+  const { namespace, name } = ingress.ref;
+  const base = service
+    ? safeName(namespace, name, service.name, service.port ?? 'first')
+    : `${safeName(namespace, name)}:${origin}`;
+  return variant.some(Boolean) ? `${base}_${digest(variant.map((part) => part || '').join('\n'), 10)}` : base;
+}

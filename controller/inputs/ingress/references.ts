@@ -1,0 +1,202 @@
+import type { Authority, Certificate, Upstream } from '../../model/servers.ts';
+import type { Access } from '../actions/route-setup.ts';
+import type { Problem } from '../../plan.ts';
+import type { Patch } from '../../settings/dialects/dialect.ts';
+import { BALANCING, overlay } from '../../settings/resolve.ts';
+import { DEFAULTS, type Settings } from '../../settings/table/index.ts';
+import { type Header, type Url, headerName, parseText } from '../../settings/text.ts';
+import { BadValue, NOWHERE, type Reference } from '../../settings/values.ts';
+import { authority, secretText, tlsCertificate } from '../objects/certificates.ts';
+import { basicAuthUsers, tokenKeys } from '../objects/credentials.ts';
+import { type Finder, type Pool, reachOf, servicePool, serviceUpstream, urlEndpoints } from '../objects/endpoints.ts';
+import type { Environment } from '../objects/environment.ts';
+import type { Lookup } from '../objects/lookup.ts';
+import { nameOf } from '../../model/names.ts';
+import { isUnder } from '../../model/path.ts';
+import type { Reach } from '../../model/reach.ts';
+import type { PlacedRule } from './rule.ts';
+import { Unusable, attempt } from '../objects/unusable.ts';
+
+/** A placed rule with everything that it refers to looked up. */
+export interface ResolvedRule {
+  placed: PlacedRule;
+  settings: Settings;
+  /** Undefined when the route is closed. */
+  access: Access | undefined;
+  pool: Pool | undefined;
+  podTls: { authority: Authority | undefined; certificate: Certificate | undefined } | undefined;
+  requestHeaders: Header[];
+  responseHeaders: Header[];
+  mirror: Upstream | undefined;
+  errorPages: Upstream | undefined;
+  /** A canary without endpoints. The rest then describes its main route, which takes its share. */
+  idleCanary?: boolean;
+}
+
+/** A canary has its main route's settings, but its own balancing and whatever its own Service says. */
+function routeSettings({ rule, main }: PlacedRule): Settings {
+  if (!main) return rule.settings;
+  const own = rule.ingress.settings;
+  const sticky = own.canaryAffinity && main.settings.affinity;
+  const patch: Patch = Object.fromEntries(
+    BALANCING.map((name) => [name, (sticky && name.startsWith('affinity') ? main.settings : own)[name]]),
+  );
+  return overlay(main.ingress.settings, { ...patch, ...(rule.settings === own ? {} : rule.settings) });
+}
+
+export function resolveRule(
+  placed: PlacedRule,
+  lookup: Lookup,
+  environment: Environment,
+  problems: Problem[],
+): ResolvedRule {
+  const settings = routeSettings(placed);
+  const { ref } = placed.rule.ingress;
+  const finder = { ...environment, lookup };
+  const optional = <T>(read: () => T) => attempt(problems, ref, 'degraded', read);
+  const guarded = placed.closed
+    ? undefined
+    : attempt(problems, ref, 'closed', () => ({
+        access: resolveAccess(placed, settings, finder),
+        podTls: resolvePodTls(settings, lookup),
+      }));
+  const { mirrorTarget, defaultBackend, customHttpErrors, interceptErrors } = settings;
+  const fallback = defaultBackend && optional(() => serviceUpstream(finder, defaultBackend));
+  const { service } = placed.rule;
+  const answers = settings.permanentRedirect ?? settings.temporaryRedirect ?? settings.fixedResponse;
+  const ownFallback = defaultBackend !== environment.base.settings.defaultBackend ? fallback : undefined;
+  let pool =
+    service && !answers
+      ? attempt(problems, ref, ownFallback ? 'degraded' : 'lost', () =>
+          servicePool(finder, ref.namespace, service, settings.serviceUpstream),
+        )
+      : undefined;
+  if (placed.main && !answers && !pool?.endpoints.length) {
+    const main = resolveRule({ ...placed, rule: placed.main, main: undefined }, lookup, environment, []);
+    return { ...main, placed, idleCanary: true };
+  }
+  const fallsBack = ownFallback && !answers && !pool?.endpoints.length;
+  if (fallsBack) pool = { endpoints: ownFallback.endpoints, dnsName: '', external: false, cleartextHttp2: false };
+  const headers = (from: Reference[] | undefined, own: Header[] | undefined) => [
+    ...(from ?? []).flatMap((reference) => optional(() => configMapHeaders(lookup, reference)) ?? []),
+    ...(own ?? []),
+  ];
+  return {
+    placed,
+    settings: fallsBack ? overlay(settings, { backendHttp2: false, sendProxyProtocol: undefined }) : settings,
+    access: guarded?.access,
+    pool,
+    podTls: fallsBack ? undefined : guarded?.podTls,
+    requestHeaders: headers(settings.requestHeadersFrom, settings.requestHeaders),
+    responseHeaders: headers(settings.responseHeadersFrom, settings.responseHeaders),
+    mirror: mirrorTarget && optional(() => urlUpstream(finder, mirrorTarget, settings)),
+    errorPages: customHttpErrors && interceptErrors ? fallback : undefined,
+  };
+}
+
+export function closedRule(placed: PlacedRule): ResolvedRule {
+  const nothing = { access: undefined, pool: undefined, podTls: undefined, mirror: undefined, errorPages: undefined };
+  return { ...nothing, placed, settings: DEFAULTS, requestHeaders: [], responseHeaders: [] };
+}
+
+/** A URL from the ConfigMap is the administrator's, and may name a sidecar. */
+function reachOfUrl({ options, base: { settings } }: Finder, url: Url | string | undefined): Reach {
+  const { authUrl, mirrorTarget, jwtJwksUrl } = settings;
+  return [authUrl, mirrorTarget, jwtJwksUrl].includes(url) ? 'anywhere' : reachOf(options, settings);
+}
+
+function urlUpstream(finder: Finder, url: Url, { urlVerify, urlCaSecret }: Settings, maxIdle?: number): Upstream {
+  const { tls, host, port } = url;
+  if (host === '$host') throw new Unusable('InvalidSetting', 'A mirror needs a fixed host; write it out');
+  const reach = reachOfUrl(finder, url);
+  const verifies = tls && (urlVerify ?? urlCaSecret !== undefined);
+  const ca = verifies && urlCaSecret ? authority(finder.lookup, urlCaSecret) : undefined;
+  return {
+    id: [tls, host, port, maxIdle, reach, verifies, ca?.id].join(' '),
+    endpoints: urlEndpoints(finder, host, port, reach),
+    tls: tls ? { trust: verifies ? (ca ?? 'system') : undefined, verifiedName: host, sni: host } : undefined,
+    maxIdle,
+  };
+}
+
+function configMapHeaders(lookup: Lookup, reference: Reference): Header[] {
+  const data = lookup.need('ConfigMap', reference).data ?? {};
+  try {
+    return Object.keys(data)
+      .sort()
+      .map((name) => ({
+        name: headerName.parse(name, NOWHERE),
+        value: parseText(String(data[name]).trim()),
+      }));
+  } catch (error) {
+    if (!(error instanceof BadValue)) throw error;
+    throw new Unusable(
+      'InvalidSetting',
+      `ConfigMap ${nameOf(reference)} has a bad header (${error.message}); correct it`,
+    );
+  }
+}
+
+function resolveAccess(placed: PlacedRule, settings: Settings, finder: Finder): Access {
+  const { lookup, options } = finder;
+  const exempt = isUnder((placed.main ?? placed.rule).path, settings.noAuthPaths);
+  if (exempt) return { users: undefined, tokenKeys: undefined, clients: undefined, auth: undefined };
+  const access = {
+    users: basicAuthUsers(lookup, settings, options.engine),
+    tokenKeys: tokenKeys(lookup, settings, reachOfUrl(finder, settings.jwtJwksUrl)),
+    clients: resolveClients(placed, settings, lookup),
+    auth: resolveAuth(placed, settings, finder),
+  };
+  if (placed.passthrough && (Object.values(access).some(Boolean) || settings.fixedResponse)) {
+    throw new Unusable(
+      'InvalidSetting',
+      'Requests cannot be checked inside TLS that is passed through; remove one of the two',
+    );
+  }
+  return access;
+}
+
+function resolveClients({ clientAuth }: PlacedRule, own: Settings, lookup: Lookup): Access['clients'] {
+  const settings = clientAuth?.settings;
+  if (!own.clientCaSecret && own.clientSubject) {
+    throw new Unusable(
+      'InvalidSetting',
+      "A client's subject cannot be checked without a CA; name its Secret on this Ingress",
+    );
+  }
+  if (!settings?.clientCaSecret || settings.clientVerify === 'off') return undefined;
+  return { authority: authority(lookup, settings.clientCaSecret), settings };
+}
+
+function resolveAuth({ authBackend }: PlacedRule, settings: Settings, finder: Finder): Access['auth'] {
+  const url = settings.authUrl;
+  if (!url) return undefined;
+  const via = url.host === '$host' ? authBackend : urlUpstream(finder, url, settings, settings.authKeepalive);
+  if (!via) {
+    throw new Unusable(
+      'InvalidSetting',
+      "No rule of this host serves the auth URL's path; add one without auth, or name the auth Service in the URL",
+    );
+  }
+  const shared = (settings.authRequestHeadersFrom ?? []).flatMap((reference) =>
+    configMapHeaders(finder.lookup, reference),
+  );
+  return { url, via, headers: [...shared, ...(settings.authRequestHeaders ?? [])] };
+}
+
+function resolvePodTls(settings: Settings, lookup: Lookup): ResolvedRule['podTls'] {
+  const { backendTls, backendCaSecret, backendCertificateSecret, backendVerify } = settings;
+  if (!backendTls) return undefined;
+  if (backendVerify && !backendCaSecret) {
+    throw new Unusable('InvalidSetting', "The pods' certificates cannot be verified without a CA; name its Secret");
+  }
+  // One Secret may be named for both jobs and hold only the CA.
+  const onlyCa =
+    backendCertificateSecret &&
+    backendCertificateSecret === backendCaSecret &&
+    !secretText(lookup.need('Secret', backendCaSecret), 'tls.key');
+  return {
+    authority: backendCaSecret && backendVerify !== false ? authority(lookup, backendCaSecret) : undefined,
+    certificate: backendCertificateSecret && !onlyCa ? tlsCertificate(lookup, backendCertificateSecret) : undefined,
+  };
+}

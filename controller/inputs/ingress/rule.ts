@@ -1,0 +1,75 @@
+import type { Problem } from '../../plan.ts';
+import type { Settings } from '../../settings/table/index.ts';
+import type { ObjectRef } from '../../source/store.ts';
+import type { PathKind } from '../../model/path.ts';
+import type { ServicePort } from '../objects/endpoints.ts';
+
+/** Aliases and TLS entries multiply hosts, so that a small Ingress could otherwise ask for millions of either. */
+export const MAX_IMPLIED = 10_000;
+
+/** An Ingress of our class, with its text turned into typed values. */
+export interface Ingress {
+  ref: ObjectRef;
+  /** Sorts older objects first, and never ties. */
+  age: string;
+  settings: Settings;
+  rules: Rule[];
+  tls: TlsClaim[];
+  problems: Problem[];
+}
+
+export interface TlsClaim {
+  ingress: Ingress;
+  host: string;
+  secretName: string | undefined;
+  /** The controller is to obtain the certificate. */
+  ordered: boolean;
+  /** An alias tries the certificate of the host that it stands for, and uses it only if it fits. */
+  borrowed?: boolean;
+}
+
+/** Where a rule comes from. Between rules for the same path, an earlier origin wins whatever their ages. */
+export const ORIGINS = [
+  'app-root',
+  'rule',
+  'alias',
+  // A closed rule in place of a protected pattern that cannot be used. The word is part of its backend's name.
+  'fence',
+  'acme',
+  'slash',
+  'www',
+  'default',
+  'shared-default',
+] as const;
+
+/** One host and path that an Ingress asks for. */
+export interface Rule {
+  ingress: Ingress;
+  origin: (typeof ORIGINS)[number];
+  host: string;
+  /** Normalised, unless it is a pattern. */
+  path: string;
+  /** As the Ingress has it. */
+  written: string;
+  match: PathKind;
+  /** Undefined where the proxy answers by itself. */
+  service: ServicePort | undefined;
+  settings: Settings;
+  closed: boolean;
+}
+
+/** A rule that won its place, with what its host adds to it. */
+export interface PlacedRule {
+  rule: Rule;
+  /** Routes that behave alike share a backend. */
+  backend: string;
+  tls: boolean;
+  passthrough: boolean;
+  /** The rule whose client certificate settings hold. */
+  clientAuth: Rule | undefined;
+  /** The backend on the same host that answers an auth URL at `$host`. */
+  authBackend: string | undefined;
+  /** For a canary, the rule that it takes a share of. */
+  main: Rule | undefined;
+  closed: boolean;
+}

@@ -1,0 +1,45 @@
+import type { HttpListener, TcpListener } from '../model/listeners.ts';
+import type { ProxySettings } from '../model/proxy.ts';
+import type { Backend, TcpBackend, VirtualHost } from '../model/routes.ts';
+import type { CertificateOrder, Problem } from '../plan.ts';
+import type { ObjectRef } from '../source/store.ts';
+import type { Dependencies } from './objects/dependencies.ts';
+import type { Environment } from './objects/environment.ts';
+import type { Lookup } from './objects/lookup.ts';
+
+/** What one step of an input made: some of the model, and what there is to say about the objects that it read. */
+export interface BuildResult {
+  proxy?: ProxySettings;
+  listeners?: HttpListener[];
+  tcpListeners?: TcpListener[];
+  hosts?: VirtualHost[];
+  /** Each may be made only as it is asked for, which can add to `problems`. */
+  backends?: Iterable<Backend | TcpBackend>;
+  problems?: Problem[];
+  served?: ObjectRef[];
+  orders?: CertificateOrder[];
+}
+
+/** Thrown by `publish` when it will not take so much from one object. */
+export class TooLarge extends Error {}
+
+/** One update, as an input sees it. */
+export interface Update {
+  environment: Environment;
+  /** Set in the first update, and whenever the environment has changed. */
+  everything: boolean;
+  /** The objects of these kinds that must be read again. */
+  changed(...kinds: ObjectRef['kind'][]): ObjectRef[];
+  /** The steps that read something that has changed. */
+  stale(reads: Dependencies): Set<string>;
+  lookup(): Lookup;
+  /** Replaces the last result of the step `id`, or withdraws it, and notes in `reads` what the step read. */
+  publish(reads: Dependencies, id: string, lookup: Lookup, result: BuildResult | undefined): void;
+}
+
+/** Turns objects of some kinds into the model, and redoes only the steps whose objects changed. */
+export interface Input {
+  update(update: Update): void;
+  /** The keys of all that was read to serve this object. */
+  readsOf(object: ObjectRef): string[];
+}

@@ -1,0 +1,79 @@
+import { isIP } from 'node:net';
+import type { ProxySettings } from '../model/proxy.ts';
+import type { PlanOptions, Problem } from '../plan.ts';
+import { problemsOf } from '../settings/resolve.ts';
+import { httpsRedirect, httpsRedirectPort } from './actions/redirects.ts';
+import { serverTimeout } from './actions/tuning.ts';
+import { type Environment, configMapOf } from './objects/environment.ts';
+import type { Lookup } from './objects/lookup.ts';
+
+/** What the ConfigMap and the command line say about the proxy as a whole. */
+export function proxySettingsOf(lookup: Lookup, { options, base: { settings: s } }: Environment): ProxySettings {
+  return {
+    owner: configMapOf(options),
+    workers: s.workers ?? options.workers,
+    maxConnections: s.maxConnections,
+    hardStopAfter: s.hardStopAfter,
+    tls: { versions: s.tlsVersions, ciphers: s.sslCiphers, cipherSuites: s.tlsCipherSuites },
+    logs: {
+      targets: s.logTargets,
+      format: s.logFormat,
+      tcpFormat: s.tcpLogFormat,
+      early: s.logEarly,
+      empty: s.logEmptyConnections,
+    },
+    tracing: s.otlpEndpoint
+      ? {
+          collector: s.otlpEndpoint,
+          defaultPort: s.otlpPort,
+          serviceName: s.tracingServiceName,
+          sampleRatio: s.tracingSampleRatio,
+          parentBased: s.tracingParentBased,
+        }
+      : undefined,
+    connectionMode: s.connectionMode,
+    timeouts: {
+      client: s.clientTimeout,
+      clientFin: s.clientFinTimeout,
+      request: s.requestTimeout,
+      keepAlive: s.keepAliveTimeout,
+      queue: s.queueTimeout,
+      connect: s.connectTimeout,
+      server: serverTimeout(s),
+      serverFin: s.serverFinTimeout,
+      tunnel: s.tunnelTimeout,
+    },
+    peers: options.peers ? otherReplicas(lookup, options.peers) : [],
+    commonAction: httpsRedirect(s, httpsRedirectPort(s, options)),
+    rawLines: { global: s.globalSnippet, stats: s.statsSnippet },
+  };
+}
+
+export function configMapProblems(lookup: Lookup, { options, base }: Environment): Problem[] {
+  const problems = problemsOf(base.fates);
+  const object = configMapOf(options);
+  if (object && !lookup.get('ConfigMap', object)) {
+    const message =
+      'The ConfigMap of global settings does not exist, so the defaults hold; create it or correct --configmap.';
+    problems.push({ object, reason: 'ConfigMapNotFound', message, effect: 'degraded' });
+  }
+  const refusal = object && lookup.refusal(object);
+  if (object && refusal !== undefined) {
+    const message = `The proxy refused the configuration (${refusal}). Snippets, log settings and ciphers are left out until it changes.`;
+    problems.push({ object, reason: 'Rejected', message, effect: 'degraded' });
+  }
+  return problems;
+}
+
+function otherReplicas(lookup: Lookup, { service, localName }: NonNullable<PlanOptions['peers']>) {
+  const pods = lookup.slices(service).flatMap((slice) => slice.endpoints ?? []);
+  const addresses = new Map<string, string>();
+  for (const {
+    targetRef,
+    addresses: [address = ''],
+  } of pods) {
+    const name = targetRef?.name ?? localName;
+    if (name !== localName && isIP(address) && !addresses.has(name)) addresses.set(name, address);
+  }
+  return [...addresses.keys()].sort().map((name) => ({ name, address: addresses.get(name) ?? '' }));
+}

@@ -1,0 +1,122 @@
+import type { Condition } from './conditions.ts';
+import type { Upstream } from './servers.ts';
+import type { Header, Pattern, Replacement, Text, Value } from './values.ts';
+
+/** What every action can have. */
+interface Step {
+  /** The action runs only if this holds. */
+  when?: Condition;
+  /** For `explain`: what a request needs to get past this action, such as "a valid bearer token". */
+  needs?: string;
+}
+
+/** An action that ends the list, because it answers the request. */
+interface Answer {
+  status: number;
+  /** For `explain`: the cause in a few words, such as "the route wants HTTPS". */
+  why: string;
+}
+
+export interface TokenKey {
+  /** The only algorithms that it may be used with, so that a public key never serves as an HMAC secret. */
+  algorithms: string[];
+  pem?: string;
+  secret?: string;
+}
+
+/** Limits for each client address. Periods are in milliseconds. */
+export interface Limits {
+  /** Routes with the same name share their counters. */
+  name: string;
+  /** How many addresses are remembered. */
+  size: number;
+  /** One or two rates. They count admitted requests only, so a client that tries too hard still gets its share. */
+  rates: { limit: number; period: number }[];
+  concurrent: number | undefined;
+  status: number;
+  /** A rate that counts refused requests too. */
+  attempts: { limit: number; period: number; status: number } | undefined;
+}
+
+/** A request that the proxy makes by itself. It has the client's headers, with these in place of those of the same name. */
+export interface Subrequest {
+  /** An upstream, or the name of a backend. */
+  to: Upstream | string;
+  target: Text;
+  headers: readonly Header[];
+}
+
+/** In a request's list these edit the request, and in a response's list the response. */
+type Edit =
+  | ({ do: 'set-header' | 'add-header' } & Header)
+  | { do: 'remove-header'; name: string }
+  /** Removes each header whose name, in lower case, matches. */
+  | { do: 'remove-headers'; pattern: Pattern }
+  /** A header that matches gets a whole new value. With `list`, so does each comma-separated item. */
+  | { do: 'replace-header'; name: string; pattern: Pattern; by: Replacement; list?: boolean }
+  | { do: 'set-variable'; name: string; value: Text }
+  /** Unlike `set-variable`, this leaves the variable as it is if the value is absent. */
+  | { do: 'keep'; name: string; value: Value };
+
+/** The condition of a block is tested once, so its actions may change what it read. */
+interface Block<Action> {
+  do: 'block';
+  actions: readonly Action[];
+}
+
+type Refusal = { do: 'refuse'; body?: string; headers?: readonly Header[] } & Answer;
+type Limit = { do: 'limit'; limits: Limits };
+
+export type RequestAction = Step &
+  (
+    | Edit
+    | Block<RequestAction>
+    /** Each of the three keeps whatever it does not name. */
+    | { do: 'set-path' | 'set-query' | 'set-target'; value: Text }
+    /** A path that matches is replaced as a whole. */
+    | { do: 'replace-path'; pattern: Pattern; by: Replacement }
+    /** Decodes the escapes of letters, digits and `-._~`. */
+    | { do: 'decode-path' }
+    /** Takes the client's address from a header. `fromEnd` is 1 for its last address. */
+    | { do: 'set-address'; header: string; fromEnd: number }
+    /** The request's id is this header, which is added if the client sent none. */
+    | { do: 'identify'; header: string }
+    | ({ do: 'redirect'; location: Text } & Answer)
+    | ({ do: 'respond'; body?: Text; type?: string; headers?: readonly Header[] } & Answer)
+    /** Like `respond`, but counted and logged as a denial. Without a body, the proxy's own page is sent. */
+    | Refusal
+    | { do: 'ask-password'; realm: string }
+    | Limit
+    | { do: 'limit-body'; bytes: number }
+    /** Refuses nothing by itself: the condition `valid-token` has the result. */
+    | { do: 'verify-token'; keys: readonly TokenKey[]; issuer?: string; audiences?: readonly string[] }
+    /** Waits for the answer, and refuses nothing by itself. */
+    | ({
+        do: 'ask';
+        method: string;
+        /** These headers are removed from the request, and taken from an answer with a 2xx status. */
+        take: readonly string[];
+        /** When the answer's cookies go to the client. */
+        cookies: 'always' | 'success';
+        cache?: { key: Text; lifetimes: { status: number; milliseconds: number }[] };
+      } & Subrequest)
+    | ({ do: 'mirror'; body: boolean } & Subrequest)
+    /** The request is not sent again once a server may have seen it. */
+    | { do: 'no-retry' }
+    | { do: 'no-log' }
+    /** Adds values to the log line, each cut to `length` characters. */
+    | { do: 'log'; values: readonly Text[]; length: number }
+    | { do: 'trace'; names: readonly string[]; route: string; spanName?: Text; trustIncoming: boolean }
+  );
+
+/** For every response, the proxy's own included. */
+export type ResponseAction = Step & (Edit | Block<ResponseAction>);
+
+/** For a response that comes from a server. */
+export type ServerResponseAction = Step &
+  (Edit | Block<ServerResponseAction> | { do: 'limit-rate'; bytesPerSecond: number; after?: number });
+
+/** For a connection that is not read as HTTP. It is closed where a request would get a status. */
+export type ConnectionAction = Step & (Refusal | Limit);
+
+export type Action = RequestAction | ResponseAction | ServerResponseAction | ConnectionAction;

@@ -1,0 +1,50 @@
+import type { RequestAction } from './actions.ts';
+import type { Owner } from './names.ts';
+
+export interface LogTarget {
+  address: string;
+  port?: string;
+  facility: string;
+  level?: string;
+  minLevel?: string;
+  format?: string;
+  length?: string;
+}
+
+export interface Tracing {
+  /** `host[:port]`, or a URL. */
+  collector: string;
+  defaultPort: number;
+  serviceName: string;
+  sampleRatio: number;
+  parentBased: boolean;
+}
+
+/** What holds for the proxy as a whole. Times are in milliseconds. */
+export interface ProxySettings {
+  owner: Owner | undefined;
+  workers: number;
+  maxConnections?: number;
+  hardStopAfter?: number;
+  tls: { versions: { min: string; max: string }; ciphers?: string; cipherSuites?: string };
+  /** The formats are the administrator's, in the proxy's own syntax. */
+  logs: { targets: readonly LogTarget[]; format?: string; tcpFormat?: string; early: boolean; empty: boolean };
+  tracing?: Tracing;
+  connectionMode: 'http-keep-alive' | 'http-server-close' | 'httpclose';
+  timeouts: {
+    client: number;
+    clientFin?: number;
+    request: number;
+    keepAlive: number;
+    queue: number;
+    connect: number;
+    server: number;
+    serverFin?: number;
+    tunnel: number;
+  };
+  /** The other replicas, with which limits are counted together. */
+  peers: readonly { name: string; address: string }[];
+  /** Most backends begin with this action, so it is written once for all that do. */
+  commonAction: RequestAction;
+  rawLines: { global?: readonly string[]; stats?: readonly string[] };
+}

@@ -1,0 +1,99 @@
+import type { ConnectionAction, RequestAction, ResponseAction, ServerResponseAction } from './actions.ts';
+import type { Owner } from './names.ts';
+import type { PathMatch } from './path.ts';
+import type { Authority, Certificate, Servers, Upstream } from './servers.ts';
+import type { Header } from './values.ts';
+
+/** The name of the host that takes every request. */
+export const ANY_HOST = '*';
+
+/** Everything that is served under one host name. */
+export interface VirtualHost {
+  /** The listeners with this `hostTable` serve it. */
+  hostTable: string;
+  /** A name, `*.` and a name for exactly one more label, or `ANY_HOST`. */
+  name: string;
+  /**
+   * In the order in which they are tried: exact paths first, and a prefix before any shorter one. Routes with the same
+   * path are neighbours. A request that meets none of their conditions is not found, so an input that wants it to go on
+   * to a shorter path repeats that path's routes.
+   */
+  routes: readonly Route[];
+  /** Whether a request that matches no path goes on to the wildcard and to `ANY_HOST`. */
+  fallsThrough: boolean;
+  tls: HostTls;
+}
+
+/** What a handshake for the host's name gets, where that differs from what the listener has. */
+export interface HostTls {
+  certificate?: Certificate;
+  /** Clients are asked for a certificate from it. */
+  authority?: Authority;
+  ciphers?: { list: string; owner: Owner };
+  /** The `TcpBackend` that gets the connection unopened. */
+  passthrough?: string;
+}
+
+export interface Route {
+  owner: Owner;
+  path: PathMatch;
+  /** All must hold. */
+  matches: readonly Match[];
+  /** By name. Each gets its weight's part of the requests, and brings its own actions. */
+  backends: readonly { name: string; weight: number }[];
+  /** For `explain`: what tells this route from the others of its path. */
+  why?: string;
+}
+
+/** What tells the routes of one path apart. Of a repeated header, cookie or parameter, the first counts. */
+export type Match = ({ read: 'header' | 'cookie' | 'query'; name: string } | { read: 'method' }) &
+  ({ test: 'present' } | { test: 'equals' | 'begins'; text: string } | { test: 'matches'; pattern: string });
+
+/**
+ * What a route does with a request, and the servers at the end of it. Routes that behave alike share one. It is built
+ * apart from its hosts, so that a change of endpoints touches no host. Times are in milliseconds.
+ */
+export interface Backend {
+  name: string;
+  owner: Owner | undefined;
+  /** The three lists run in this order. */
+  request: readonly RequestAction[];
+  serverResponse?: readonly ServerResponseAction[];
+  response?: readonly ResponseAction[];
+  /** Responses with these statuses are replaced by the upstream's. */
+  errorPages?: { from: Upstream; statuses: readonly number[]; headers: readonly Header[] };
+  servers?: Servers;
+  /** An algorithm by its usual name, such as `leastconn`, or a consistent hash of a variable. */
+  balance?: { algorithm: string } | { hashOf: string };
+  affinity?: Affinity;
+  /** Those that differ from the proxy's own. */
+  timeouts?: { connect?: number; server?: number; tunnel?: number; check?: number };
+  retries?: number;
+  /** What is tried again besides a failed connection. A number is a status. */
+  retryOn?: readonly ('error' | 'timeout' | 'invalid-response' | number)[];
+  waitsForBody?: boolean;
+  closesConnections?: boolean;
+  /** Lines in the proxy's own syntax, from someone whom the administrator trusts with it. */
+  rawLines?: readonly string[];
+}
+
+/** A cookie that keeps a client on one endpoint. */
+export interface Affinity {
+  cookie: string;
+  /** The value is this prefix, then the endpoint's address or a hash of it. */
+  prefix: string;
+  value: 'hash' | 'address';
+  secure: boolean;
+  /** Whether a client moves on when its endpoint refuses the connection. */
+  failover: boolean;
+}
+
+/** Servers that get whole connections. */
+export interface TcpBackend {
+  name: string;
+  owner: Owner;
+  actions: readonly ConnectionAction[];
+  servers: Servers;
+  algorithm?: string;
+  idleTimeout: number;
+}

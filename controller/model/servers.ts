@@ -1,0 +1,60 @@
+import type { Owner } from './names.ts';
+import type { Reach } from './reach.ts';
+
+export interface Certificate {
+  /** Undefined for the one that the controller generated. */
+  secret: Owner | undefined;
+  /** The chain, then the key. */
+  pem: string;
+  names: string[];
+  notAfter: Date;
+}
+
+export interface Authority {
+  secret: Owner;
+  /** The same for equal content. */
+  id: string;
+  pem: string;
+  revocations: string | undefined;
+}
+
+export interface Endpoint {
+  /** An IP address, or a DNS name for the proxy to resolve. */
+  address: string;
+  port: number;
+  /** It keeps its sticky clients, and gets others only when no other endpoint can. */
+  terminating: boolean;
+  /** For a DNS name, where its answers may lead. */
+  reach?: Reach;
+}
+
+export interface ServerTls {
+  /** Undefined where the server's certificate is not verified. */
+  trust?: Authority | 'system';
+  verifiedName?: string;
+  sni?: string;
+  certificate?: Certificate;
+  ciphers?: string;
+  versions?: { min: string; max: string };
+}
+
+export type ProxyProtocol = 'v1' | 'v2' | 'v2-ssl' | 'v2-ssl-cn';
+
+/** Endpoints, and how to speak to them. Times are in milliseconds. */
+export interface Servers {
+  endpoints: readonly Endpoint[];
+  tls?: ServerTls;
+  http2?: boolean;
+  proxyProtocol?: ProxyProtocol;
+  /** For each endpoint. */
+  maxConnections?: number;
+  maxIdle?: number;
+  /** Without a request, a probe only connects. */
+  probe?: { interval?: number; request?: { method: string; path: string; version: string; host: string } };
+}
+
+/** Somewhere that the proxy sends requests of its own. */
+export interface Upstream extends Servers {
+  /** The same for every route that uses it. */
+  id: string;
+}

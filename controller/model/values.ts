@@ -1,0 +1,86 @@
+/** What the listener has worked out about a request, or what is in its first line. */
+export type RequestFact =
+  /** In lower case, without a port or a final dot. */
+  | 'host'
+  /** As the client used them. Behind a trusted proxy, they are what that proxy says. */
+  | 'scheme'
+  | 'port'
+  | 'method'
+  | 'path'
+  /** The path in the form that routes are matched against, with escapes decoded. */
+  | 'matchedPath'
+  /** Without its question mark. */
+  | 'query'
+  /** The path and the query. */
+  | 'target'
+  | 'id'
+  /** The name in a Basic `Authorization` header, checked or not. */
+  | 'user';
+
+export type ConnectionFact =
+  | 'address'
+  | 'port'
+  | 'tlsVersion'
+  /** The client's certificate: DER in base64, and its two names in RFC 2253 form. */
+  | 'certificate'
+  | 'subject'
+  | 'issuer';
+
+/**
+ * When the request is read. Without one, a value sees the edits made so far.
+ * - `routed`: as the listener handed it to the route, before any of the route's actions.
+ * - `sent`: as the client sent it, before the listener removed or set any header.
+ */
+export type Moment = 'routed' | 'sent';
+
+export type Source =
+  | { read: 'request'; fact: RequestFact; as?: Moment }
+  /** With `list`, each of its comma-separated items counts as a header of its own. */
+  | { read: 'header'; name: string; list?: boolean; as?: Moment }
+  | { read: 'header-count' | 'cookie' | 'query'; name: string; as?: Moment }
+  | { read: 'connection'; fact: ConnectionFact }
+  | { read: 'response-status' }
+  | { read: 'response-header'; name: string }
+  /** The answer to the last `ask`. Its status is 0 if none came. */
+  | { read: 'answer-status' }
+  | { read: 'answer-header'; name: string }
+  /** A claim of the token that `verify-token` looked at. Dots lead into objects. */
+  | { read: 'claim'; name: string }
+  /** The time this many seconds from now, as an HTTP date. */
+  | { read: 'date'; offset: number }
+  | { read: 'variable'; name: string };
+
+export type Transform =
+  | { apply: 'url-encode' }
+  | { apply: 'trim-start' | 'trim-end'; characters: string }
+  /** `\1` in `by` is a group. The pattern is always one of ours. */
+  | { apply: 'replace'; pattern: string; by: string; all?: boolean; anyCase?: boolean };
+
+/** Something that is known only while a request runs. It can be absent, as a header can. */
+export type Value = Source & { through?: readonly Transform[] };
+
+/** Literal text mixed with values. An absent value adds nothing. */
+export type Text = readonly (string | Value)[];
+
+/** The text that takes the place of a pattern's match, in which a number is one of its groups. */
+export type Replacement = readonly (string | Value | number)[];
+
+export interface Header {
+  name: string;
+  value: Text;
+}
+
+/**
+ * A regular expression in PCRE's syntax. One from a tenant is a plain string, and runs in bounded time. One that we
+ * wrote is marked as trusted, and runs on the faster engine.
+ */
+export type Pattern = string | { trusted: string };
+
+export const request = (fact: RequestFact, as?: Moment): Value => ({ read: 'request', fact, as });
+export const header = (name: string, as?: Moment): Value => ({ read: 'header', name, as });
+export const connection = (fact: ConnectionFact): Value => ({ read: 'connection', fact });
+export const variable = (name: string): Value => ({ read: 'variable', name });
+
+export function through(value: Value, ...transforms: Transform[]): Value {
+  return { ...value, through: [...(value.through ?? []), ...transforms] };
+}
