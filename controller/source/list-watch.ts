@@ -85,23 +85,38 @@ export async function follow(context: WatchContext, collection: Collection): Pro
         await pause(Math.min(10, context.watchSeconds) * 1000, signal);
         continue;
       }
+      const from = position.version;
       await watch(context, collection, position, () => {
         if (backoff.failures > 1) log.info(place, 'watching again');
       });
+      // A server whose etcd was restored takes a watch from a version that it has not reached, and says nothing.
+      if (position.version === from && (await isBehind(context, collection, from))) {
+        log.warn(place, "the API server's objects have gone back in time; listing again");
+        position.version = undefined;
+      }
       backoff.reset();
       // A server that is shutting down ends every watch at once, and must not be asked in a tight loop.
       if (performance.now() - started < 500) await pause(500, signal);
     } catch (error) {
       if (signal.aborted) return;
       if (performance.now() - started > 10_000) backoff.reset();
-      // 410: the version is too old. 504: it is too new, after etcd was restored. 404: the CRD was removed.
-      if (hasStatus(error, 404, 410, 504)) position.version = undefined;
+      // After an outage, etcd may be a restored one whose versions have caught up with ours but mean other changes.
+      // Only a list can tell. A server that is merely too busy is spared that.
+      if (!hasStatus(error, 429)) position.version = undefined;
       if (hasStatus(error, 410)) log.debug(place, 'the watch expired; listing again');
       else log.warn(place, `cannot watch, and will try again: ${(error as Error).message}`);
       context.onFailure(collection.resource);
       await pause(backoff.next(error), signal);
     }
   }
+}
+
+async function isBehind({ api, signal }: WatchContext, collection: Collection, version: string): Promise<boolean> {
+  const { resource, namespace, labelSelector, fieldSelector } = collection;
+  const call = { query: { labelSelector, fieldSelector, limit: 1 }, accept: `${METADATA_ONLY}List`, signal };
+  const { metadata } = await api.call<Page>('GET', resourcePath(resource, namespace), call);
+  // A version that is no number compares as false.
+  return Number(metadata.resourceVersion) < Number(version);
 }
 
 function watch(

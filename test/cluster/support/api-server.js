@@ -1,5 +1,5 @@
 import { generateKeyPairSync, randomUUID } from 'node:crypto';
-import { readFileSync, writeFileSync } from 'node:fs';
+import { cpSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { Agent, request } from 'node:https';
 import { join } from 'node:path';
 import { json } from 'node:stream/consumers';
@@ -22,30 +22,57 @@ export class Cluster {
   caFile = join(this.dir, 'certs/apiserver.crt');
   agent = new Agent({ keepAlive: true, maxSockets: 16 });
 
-  static async start() {
-    const cluster = new Cluster();
-    await cluster.startEtcd();
-    // The server lasts as long as the cluster, whichever test restarts it.
-    onCleanup(() => cluster.apiServer?.killGroup());
+  /** `flags` are more flags for the API server, and `tokens` more tokens of its administrator. */
+  static async start({ flags = {}, tokens = [] } = {}) {
+    const cluster = Object.assign(new Cluster(), { flags, tokens });
+    // The servers last as long as the cluster, whichever test restarts them.
+    onCleanup(() => Promise.all([cluster.apiServer?.killGroup(), cluster.etcd?.killGroup()]));
+    await cluster.prepare();
+    cluster.startEtcd();
     await cluster.startApiServer();
     cluster.kubeconfig = cluster.writeKubeconfig({ token: cluster.token });
     return cluster;
   }
 
-  async startEtcd() {
+  async prepare() {
     const { privateKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' });
     writeFileSync(join(this.dir, 'sa.key'), privateKey.export({ type: 'sec1', format: 'pem' }));
-    writeFileSync(join(this.dir, 'tokens.csv'), `${this.token},admin,admin,system:masters\n`);
+    const accounts = [this.token, ...this.tokens].map((token) => `${token},admin,admin,system:masters\n`);
+    writeFileSync(join(this.dir, 'tokens.csv'), accounts.join(''));
     this.port = await freePort();
     this.etcdUrl = `http://127.0.0.1:${await freePort()}`;
-    const peerUrl = `http://127.0.0.1:${await freePort()}`;
+    this.peerUrl = `http://127.0.0.1:${await freePort()}`;
+  }
+
+  startEtcd() {
     const urls = [
       `--listen-client-urls=${this.etcdUrl}`,
       `--advertise-client-urls=${this.etcdUrl}`,
-      `--listen-peer-urls=${peerUrl}`,
+      `--listen-peer-urls=${this.peerUrl}`,
     ];
-    startProcess(tool('etcd'), ['--data-dir=etcd', '--unsafe-no-fsync', '--log-level=error', ...urls], {
+    this.etcd = startProcess(tool('etcd'), ['--data-dir=etcd', '--unsafe-no-fsync', '--log-level=error', ...urls], {
       cwd: this.dir,
+      keep: true,
+    });
+  }
+
+  /** Stops both servers, lets `change` work on the path of etcd's data, and starts them again. */
+  async restart(change) {
+    await this.apiServer.killGroup();
+    await this.etcd.stop();
+    change(join(this.dir, 'etcd'));
+    this.startEtcd();
+    await this.startApiServer();
+  }
+
+  backUp() {
+    return this.restart((data) => cpSync(data, `${data}.backup`, { recursive: true }));
+  }
+
+  restore() {
+    return this.restart((data) => {
+      rmSync(data, { recursive: true });
+      cpSync(`${data}.backup`, data, { recursive: true });
     });
   }
 
@@ -62,6 +89,7 @@ export class Cluster {
       'service-account-issuer': 'https://kubernetes.default.svc',
       'service-account-key-file': 'sa.key',
       'service-account-signing-key-file': 'sa.key',
+      ...this.flags,
     };
     const args = Object.entries(flags).map(([name, value]) => `--${name}=${value}`);
     this.apiServer = startProcess(tool('kube-apiserver'), args, { cwd: this.dir, keep: true });
