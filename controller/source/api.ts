@@ -1,7 +1,7 @@
 import { request as httpRequest, type IncomingMessage } from 'node:http';
 import { request as httpsRequest } from 'node:https';
 import { text } from 'node:stream/consumers';
-import type { Credentials } from './credentials.ts';
+import type { Credentials } from './login/connection.ts';
 
 const DEFAULT_TIMEOUT_MS = 30_000;
 
@@ -106,6 +106,7 @@ export class Api {
     });
     const status = response.statusCode ?? 0;
     if (status < 300) return response;
+    if (status === 401) this.credentials.refused(login);
     const retryAfterMs = Number(response.headers['retry-after']) * 1000 || 0;
     throw new ApiError(status, statusMessage(await text(response)), retryAfterMs);
   }
