@@ -72,7 +72,7 @@ const GLOBAL: readonly Keyword<GlobalConfig>[] = [
   row(
     'x-watchdog-timeout',
     '<time>',
-    'Replaces a worker that is stuck for this long (default 20s).',
+    'Replaces a worker that is stuck for this long, and fails `monitor-uri` if the master is (default 20s).',
     (settings, args) => {
       settings.watchdogTimeout = args.time();
     },

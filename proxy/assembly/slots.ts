@@ -102,7 +102,7 @@ export const CONFIG_SLOTS: SlotFactory = {
     guid: null,
   }),
 
-  bind: () => ({ protocol: null, acceptProxy: false, tls: null, maxconn: 0, guidPrefix: null }),
+  bind: () => ({ protocol: null, acceptProxy: false, tls: null, maxconn: 0, reserved: false, guidPrefix: null }),
 
   language(modules) {
     const actions = modules.flatMap((module) => module.actions ?? []);

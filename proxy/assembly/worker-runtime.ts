@@ -15,6 +15,7 @@ import { preambleFor } from '../features/proxy-protocol/preamble.ts';
 import { Statistics } from '../features/stats/statistics.ts';
 import { TableWorker } from '../features/tables/worker.ts';
 import { TlsWorker } from '../features/tls/worker.ts';
+import { MasterWatch } from './master-watch.ts';
 
 /** A worker's features, and the roles that they play for the core. */
 export class AssembledWorker implements WorkerRuntime {
@@ -40,6 +41,7 @@ export class AssembledWorker implements WorkerRuntime {
   readonly clientProtocols = HTTP_CLIENT_PROTOCOLS;
   readonly serverProtocols = HTTP_SERVER_PROTOCOLS;
   readonly preambleFor = preambleFor;
+  private readonly masterWatch: MasterWatch;
   private readonly subsystems: readonly Subsystem[];
 
   constructor(master: MasterLink, number: number, count: number) {
@@ -47,6 +49,7 @@ export class AssembledWorker implements WorkerRuntime {
     this.number = number;
     this.count = count;
     this.subsystems = [
+      (this.masterWatch = new MasterWatch(master)),
       (this.samples = new SampleWorker(this)),
       (this.tls = new TlsWorker(this)),
       (this.backends = new Backends(this)),
@@ -62,6 +65,10 @@ export class AssembledWorker implements WorkerRuntime {
     this.accessLog = this.logs;
     this.tracking = this.tables;
     this.encryption = this.tls;
+  }
+
+  get masterIsStuck(): boolean {
+    return this.masterWatch.isStuck;
   }
 
   apply(change: ConfigChange): void {

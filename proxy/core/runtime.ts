@@ -28,6 +28,8 @@ export interface WorkerRuntime extends WorkerSlots {
   readonly config: Config;
   /** A graceful stop has begun. */
   readonly stopping: boolean;
+  /** The master has not answered for `x-watchdog-timeout`. */
+  readonly masterIsStuck: boolean;
   readonly sessions: OpenSessions;
 
   // The roles that the core needs filled. The assembly says which feature plays each.

@@ -69,6 +69,7 @@ export class Sessions implements OpenSessions, Subsystem {
   /** For a worker that is stopping: stops accepting, closes idle connections, and resolves when the others have finished. */
   drain(): Promise<void> {
     this.stopListening();
+    this.sharing?.keepAll();
     for (const session of this.all.slice()) session.handler?.drain();
     return new Promise((resolve) => (this.all.length === 0 ? resolve() : this.whenEmpty.push(resolve)));
   }

@@ -10,6 +10,8 @@ import type { WorkerRuntime } from '../runtime.ts';
 import { topic } from './channel.ts';
 
 export const OPEN_COUNT = topic<{ number: number; count: number }>('sharing.count');
+/** Answered once the master and the worker of this number have both shown that they are not stuck. */
+export const IS_AWAKE = topic<number>('sharing.is-awake');
 export const HAND_OVER = topic<{ key: string; number: number }>('sharing.hand-over');
 
 /** A large change is reported after the first delay, any other after the second. */
@@ -17,12 +19,23 @@ const [URGENT_DELAY, REPORT_DELAY] = [2, 50];
 /** Passing one costs about as much as ten requests, so short-lived connections must not all be passed. */
 const BURST = 1000;
 const PER_SECOND = 50;
+const ANSWER_PATIENCE = 250;
+
+/** Connections that wait to hear from the worker that they are meant for. One that has been sent cannot be taken back. */
+interface Offer {
+  connections: [key: string, transport: HandleTransport][];
+  timer: Timer;
+  /** They were kept after all, and no more are offered until the answer comes. */
+  overdue: boolean;
+}
 
 /** A worker's side. */
 export class ConnectionSharing {
   private readonly runtime: WorkerRuntime;
   /** The open connections of the other workers, by number, as last heard. */
   private readonly others = new Map<number, number>();
+  private readonly offers = new Map<number, Offer>();
+  private readonly adopt: (key: string, transport: Transport) => void;
   private readonly timer = new Timer(this);
   private reported = 0;
   private budget = BURST;
@@ -30,6 +43,7 @@ export class ConnectionSharing {
 
   constructor(runtime: WorkerRuntime, adopt: (key: string, transport: Transport) => void) {
     this.runtime = runtime;
+    this.adopt = adopt;
     for (let number = 1; number <= runtime.count; number++) if (number !== runtime.number) this.others.set(number, 0);
     runtime.master.on(OPEN_COUNT, ({ number, count }) => {
       if (this.others.has(number)) this.others.set(number, count);
@@ -53,14 +67,43 @@ export class ConnectionSharing {
   /** True if another worker gets this new connection. */
   passOn(key: string, transport: Transport): boolean {
     let [number, fewest] = [0, Infinity];
-    for (const [other, count] of this.others) if (count < fewest) [number, fewest] = [other, count];
+    for (const [other, count] of this.others) {
+      if (count < fewest && !this.offers.get(other)?.overdue) [number, fewest] = [other, count];
+    }
     const isAhead = this.runtime.sessions.all.length > fewest + 2 + (fewest >> 4);
     if (!isAhead || !(transport instanceof HandleTransport) || !this.spend()) return false;
     this.others.set(number, fewest + 1);
-    const handle = transport.toHandle() as unknown as ListenHandle;
-    const close = (): void => handle.close();
-    this.runtime.master.call(HAND_OVER, { key, number }, handle).then(close, close);
+    (this.offers.get(number) ?? this.makeOffer(number)).connections.push([key, transport]);
     return true;
+  }
+
+  /** This worker is about to stop, and serves what it has not passed on yet. */
+  keepAll(): void {
+    for (const offer of this.offers.values()) this.keep(offer);
+  }
+
+  private makeOffer(number: number): Offer {
+    const { master } = this.runtime;
+    const offer: Offer = { connections: [], timer: new Timer({ onTimer: () => this.keep(offer) }), overdue: false };
+    const handOver = (): void => {
+      for (const [key, transport] of offer.connections.splice(0)) {
+        const handle = transport.toHandle() as unknown as ListenHandle;
+        const close = (): void => handle.close();
+        master.call(HAND_OVER, { key, number }, handle).then(close, close);
+      }
+    };
+    this.offers.set(number, offer);
+    offer.timer.ensure(clock.now + ANSWER_PATIENCE);
+    void master
+      .call(IS_AWAKE, number)
+      .then(handOver, () => this.keep(offer))
+      .finally(() => this.offers.delete(number));
+    return offer;
+  }
+
+  private keep(offer: Offer): void {
+    offer.overdue = true;
+    for (const [key, transport] of offer.connections.splice(0)) this.adopt(key, transport);
   }
 
   private spend(): boolean {

@@ -6,6 +6,8 @@ declare module '../../config/slots.ts' {
   interface BindSlots {
     /** 0 for no limit of its own. */
     maxconn: number;
+    /** Its connections are outside the limits of the whole proxy. */
+    reserved: boolean;
   }
 }
 
@@ -38,6 +40,12 @@ export const BIND_KEYWORDS: readonly Keyword<BindConfig>[] = [
     '<number>',
     'Limits the connections of this listener.',
     (bind, args) => (bind.maxconn = args.integer()),
+  ),
+  row(
+    'x-reserved',
+    '',
+    "Keeps this listener open when the proxy is full, as for probes: only its own and its frontend's limits apply.",
+    (bind) => (bind.reserved = true),
   ),
   row(
     'backlog',

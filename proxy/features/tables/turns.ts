@@ -1,4 +1,6 @@
 import { type MasterLink, topic, type WorkerLink, type Workers } from '../../core/process/channel.ts';
+import { clock } from '../../io/clock.ts';
+import { Timer } from '../../io/timer.ts';
 
 // With several workers, rules that use tables run in turns. A worker asks the master for its turn, gets it behind
 // every change that the others have made, runs the rules of all the streams that have come meanwhile, and hands the
@@ -10,21 +12,22 @@ const DONE = topic<null>('tables.turn.done');
 
 /** A worker that is stuck must not stop the others for longer than this. */
 const TURN_TIMEOUT = 1000;
+/** After this long without its turn, a worker counts by itself until the master is heard from again. */
+const MASTER_TIMEOUT = 3000;
 
 export class TurnClient {
   /** Rules may use the tables now. A lone worker always may. */
   active: boolean;
   private readonly master: MasterLink;
   private waiting: (() => void)[] = [];
+  private readonly timer = new Timer(this);
+  private askedAt = Infinity;
 
   constructor(master: MasterLink, alone: boolean, flush: () => void) {
     this.master = master;
     this.active = alone;
     master.on(GRANT, () => {
-      const { waiting } = this;
-      this.waiting = [];
-      this.active = true;
-      for (const work of waiting) work();
+      this.begin();
       this.active = false;
       flush();
       master.send(DONE, null);
@@ -33,7 +36,22 @@ export class TurnClient {
 
   /** `work` must not throw. */
   wait(work: () => void): void {
-    if (this.waiting.push(work) === 1) this.master.send(ASK, null);
+    if (this.waiting.push(work) > 1) return;
+    this.master.send(ASK, null);
+    this.timer.ensure((this.askedAt = clock.now) + MASTER_TIMEOUT);
+  }
+
+  onTimer(): void {
+    if (clock.now < this.askedAt + MASTER_TIMEOUT) this.timer.ensure(this.askedAt + MASTER_TIMEOUT);
+    else this.begin();
+  }
+
+  private begin(): void {
+    const { waiting } = this;
+    this.waiting = [];
+    this.askedAt = Infinity;
+    this.active = true;
+    for (const work of waiting) work();
   }
 }
 

@@ -131,7 +131,13 @@ export class Admission {
     const { key, frontend, bind } = listener;
     const known = this.origins.get(listener);
     if (known?.bind === bind) return known.origin;
-    const origin = { listener: key, frontend: frontend.name, maxconn: bind.maxconn, ssl: bind.tls !== null };
+    const origin = {
+      listener: key,
+      frontend: frontend.name,
+      maxconn: bind.maxconn,
+      reserved: bind.reserved,
+      ssl: bind.tls !== null,
+    };
     this.origins.set(listener, { bind, origin });
     return origin;
   }

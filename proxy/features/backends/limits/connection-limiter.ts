@@ -2,6 +2,7 @@ import type { Config } from '../../../config/config.ts';
 import { clock } from '../../../io/clock.ts';
 import { Rate } from '../../../io/rate.ts';
 import { Timer } from '../../../io/timer.ts';
+import type { GlobalLimits } from '../settings.ts';
 import { Limits } from './limits.ts';
 
 /** Where a client connects. */
@@ -10,6 +11,8 @@ export interface ConnectionOrigin {
   readonly frontend: string;
   /** Of the `bind` line; 0 for none. */
   readonly maxconn: number;
+  /** It takes no part in the limits and rates of the whole proxy. */
+  readonly reserved: boolean;
   readonly ssl: boolean;
 }
 
@@ -27,6 +30,7 @@ class ConnectionCount {
 }
 
 const RATE_POLL = 5;
+const NO_LIMITS: GlobalLimits = { maxconn: 0, maxconnrate: 0, maxsessrate: 0, maxsslconn: 0, maxsslrate: 0 };
 
 /** Counts client connections, and holds back those that would go over a limit or a rate. */
 export class ConnectionLimiter {
@@ -72,23 +76,23 @@ export class ConnectionLimiter {
 
   /** Lets the connection in, whatever the limits. */
   enter(connection: CountedConnection, isNew = true): void {
-    const { listener, frontend, ssl } = connection.origin;
+    const { listener, frontend, reserved, ssl } = connection.origin;
     connection.admitted = true;
-    join(this.total, isNew);
+    if (!reserved) join(this.total, isNew);
     join(countOf(this.frontends, frontend), isNew);
     join(countOf(this.listeners, listener), isNew);
-    if (ssl) join(this.secure, isNew);
+    if (ssl && !reserved) join(this.secure, isNew);
   }
 
   /** For a connection that is admitted or waiting. */
   leave(connection: CountedConnection): void {
-    const { listener, frontend, ssl } = connection.origin;
+    const { listener, frontend, reserved, ssl } = connection.origin;
     if (!connection.admitted) return this.stopWaiting(connection);
     connection.admitted = false;
-    this.total.active--;
+    if (!reserved) this.total.active--;
     countOf(this.frontends, frontend).active--;
     countOf(this.listeners, listener).active--;
-    if (ssl) this.secure.active--;
+    if (ssl && !reserved) this.secure.active--;
     if (this.waiting.size > 0) this.recheck();
   }
 
@@ -99,8 +103,8 @@ export class ConnectionLimiter {
   }
 
   /** Whether one more connection stays within one of `shares` equal parts of every `maxconn`. */
-  hasRoom({ listener, frontend, maxconn, ssl }: ConnectionOrigin, shares = 1): boolean {
-    const global = this.limits.global();
+  hasRoom({ listener, frontend, maxconn, reserved, ssl }: ConnectionOrigin, shares = 1): boolean {
+    const global = this.globalLimits(reserved);
     const fits = (count: ConnectionCount | undefined, limit: number): boolean =>
       ((count?.active ?? 0) + 1) * shares <= limit;
     return (
@@ -111,8 +115,8 @@ export class ConnectionLimiter {
     );
   }
 
-  hasRateLimit({ frontend, ssl }: ConnectionOrigin): boolean {
-    const { maxconnrate, maxsessrate, maxsslrate } = this.limits.global();
+  hasRateLimit({ frontend, reserved, ssl }: ConnectionOrigin): boolean {
+    const { maxconnrate, maxsessrate, maxsslrate } = this.globalLimits(reserved);
     return maxconnrate + maxsessrate + (ssl ? maxsslrate : 0) + this.limits.frontendRate(frontend) > 0;
   }
 
@@ -134,10 +138,14 @@ export class ConnectionLimiter {
     this.recheck();
   }
 
+  private globalLimits(reserved: boolean): Readonly<GlobalLimits> {
+    return reserved ? NO_LIMITS : this.limits.global();
+  }
+
   private isOpenFor(origin: ConnectionOrigin): boolean {
     if (this.closed || !this.hasRoom(origin)) return false;
     if (!this.hasRateLimit(origin)) return true;
-    const { maxconnrate, maxsessrate, maxsslrate } = this.limits.global();
+    const { maxconnrate, maxsessrate, maxsslrate } = this.globalLimits(origin.reserved);
     const allowed =
       this.total.rate.allows(maxconnrate) &&
       this.total.rate.allows(maxsessrate) &&

@@ -16,7 +16,8 @@ export function addMonitorRule(proxy: ProxyConfig, scope: Scope): void {
       uri[0] === '/' ? ({ request }) => request!.pathAndQuery === uri : ({ request }) => request!.target === uri,
     action(stream) {
       stream.override().unlogged = true;
-      stream.fail(monitorFailures.some((fails) => fails(stream)) ? 503 : 200, 'L');
+      const isDown = stream.runtime.masterIsStuck || monitorFailures.some((fails) => fails(stream));
+      stream.fail(isDown ? 503 : 200, 'L');
       return Verdict.Done;
     },
     place: proxy.place,
