@@ -1,5 +1,5 @@
-import { ModelBuilder } from './inputs/builder.ts';
-import { type BuildResult, TooLarge } from './inputs/input.ts';
+import { ModelBuilder, type Publish } from './inputs/builder.ts';
+import { type BuildResult, type Input, TooLarge } from './inputs/input.ts';
 import type { HttpListener } from './model/listeners.ts';
 import type { Owner } from './model/names.ts';
 import type { ProxySettings } from './model/proxy.ts';
@@ -15,8 +15,9 @@ import { type ObjectReader, type ObjectRef, refKey } from './source/store.ts';
 /** Each backend repeats its route's settings and endpoints, and all tenants share the config's volume. */
 const MAX_OBJECT_MIB = 16;
 
-export function createPlanner(options: PlanOptions): Planner {
-  return new IncrementalPlanner(options);
+/** `moreInputs` run after those for Ingresses and TCP ports. */
+export function createPlanner(options: PlanOptions, moreInputs: Input[] = []): Planner {
+  return new IncrementalPlanner(options, moreInputs);
 }
 
 /** The inputs name only objects as owners, and the model hands those back as they were. */
@@ -59,17 +60,18 @@ class IncrementalPlanner implements Planner {
     orders: snapshot(this.orders, (orders) => mergeOrders(orders.sorted())),
   };
 
-  constructor(private readonly options: PlanOptions) {
-    this.builder = new ModelBuilder(options, (id, result, wanted) =>
-      this.replace(
-        id,
-        result &&
-          ((output) => {
-            this.render(result, output);
-            this.record(result, wanted, output);
-          }),
-      ),
-    );
+  constructor(
+    private readonly options: PlanOptions,
+    moreInputs: Input[],
+  ) {
+    const publish: Publish = (id, result, wanted) => {
+      if (!result) return this.replace(id, undefined);
+      this.replace(id, (output) => {
+        this.render(result, output);
+        this.record(result, wanted, output);
+      });
+    };
+    this.builder = new ModelBuilder(options, publish, moreInputs);
   }
 
   get refusals(): ReadonlyMap<string, string> {

@@ -9,7 +9,10 @@ import { Index, type Indexes, Lookup, isFetchedOnDemand } from './objects/lookup
 import { configMapProblems, proxySettingsOf } from './proxy-settings.ts';
 import { TcpInput } from './tcp/input.ts';
 
-/** Gets each step's result under a stable id, or undefined when the step is gone. `wanted` is complete only once the result has been read. */
+/**
+ * Gets each step's result under a stable id, or undefined when the step is gone. Reading the result's backends can add
+ * to `wanted`.
+ */
 export type Publish = (id: string, result: BuildResult | undefined, wanted: readonly ObjectRef[]) => void;
 
 // The inputs' steps go by a host name or an object's key, or begin with a colon as these do.
@@ -22,7 +25,7 @@ export class ModelBuilder {
   readonly ingresses = new IngressInput();
   /** What the proxy said of each object that it refused, by `refKey`. */
   readonly refusals = new Map<string, string>();
-  private readonly inputs: Input[] = [this.ingresses, new TcpInput()];
+  private readonly inputs: Input[];
   private readonly indexes: Indexes = {
     slices: new Index('EndpointSlice', ({ metadata }) => [metadata.labels?.['kubernetes.io/service-name'] ?? '']),
     policies: new Index('RoutePolicy', policyTargets),
@@ -37,7 +40,10 @@ export class ModelBuilder {
   constructor(
     private readonly options: PlanOptions,
     private readonly publish: Publish,
-  ) {}
+    moreInputs: Input[] = [],
+  ) {
+    this.inputs = [this.ingresses, new TcpInput(), ...moreInputs];
+  }
 
   get environment(): Environment {
     if (!this.current) throw new Error('the model has had no update yet');
@@ -64,8 +70,9 @@ export class ModelBuilder {
   update(objects: ObjectReader, changes: readonly ObjectRef[]): void {
     const first = !this.objects;
     this.objects = objects;
+    const indexes = [this.indexes.slices, this.indexes.policies];
     const keys = (first ? everyObject(objects, ['EndpointSlice', 'RoutePolicy']) : changes).flatMap((ref) => {
-      const index = Object.values({ ...this.indexes }).find(({ kind }) => kind === ref.kind);
+      const index = indexes.find(({ kind }) => kind === ref.kind);
       return [refKey(ref), ref.kind, ...(index?.update(objects, ref) ?? [])];
     });
     const retried = [...this.endRefusals(keys), ...this.newlyRefused.splice(0)];

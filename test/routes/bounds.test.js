@@ -145,7 +145,12 @@ describe('sizes', () => {
         ingress('shop', `next${index}`, {
           hosts: ['shop.test'],
           paths: [paths[index]],
-          annotations: own({ canary: 'true', 'canary-weight': `${index}`, 'canary-by-header': 'x-canary' }),
+          annotations: own({
+            canary: 'true',
+            'canary-weight': `${index}`,
+            'canary-by-header': `x-canary-${index}`,
+            'canary-by-cookie': `c${index}`,
+          }),
         }),
       );
       return planning([...site({}, { paths }), ...canaries]).plan.config[0].length;

@@ -110,6 +110,48 @@ describe('when the proxy refuses a config', () => {
     expect(state.apply(site('a')).problems).toEqual([]);
   });
 
+  describe('a refusal', () => {
+    const settings = { 'fairlead.dev/basic-auth': 'true', 'fairlead.dev/basic-auth-secret': 'users' };
+    const objects = () => [...site('a', { annotations: settings }), secret('shop', 'users', { auth: 'a:{PLAIN}b' })];
+    const refused = () => {
+      const state = planning([...objects(), ...site('b')]);
+      state.planner.setAside(refOf(objects()[0]), 'no');
+      expect(problemLines(state.apply())).toEqual([expect.stringMatching(/^a closed Rejected/)]);
+      return state;
+    };
+    const policy = object('RoutePolicy', 'shop', 'p', { spec: { ingresses: ['a'], readTimeout: '5s' } });
+    const touched = Object.fromEntries(objects().map((each) => [each.kind, { ...each, touched: true }]));
+
+    test.for(Object.entries({ ...touched, RoutePolicy: policy, ConfigMap: config({ 'read-timeout': '7s' }) }))(
+      'ends when its %s changes',
+      ([, changed]) => {
+        const state = refused();
+        const plan = state.apply([changed]);
+        expect([plan.problems, state.planner.refusals.size]).toEqual([[], 0]);
+        expect(sectionOf(plan, 'shop_a_')).toContain('server');
+      },
+    );
+
+    test("outlasts changes of other routes' objects", () => {
+      const plan = refused().apply([...site('c'), ...service('shop', 'b', [{ port: 4000 }])]);
+      expect(problemLines(plan)).toEqual([expect.stringMatching(/^a closed Rejected/)]);
+    });
+
+    test('keeps its Secret watched, and lets go of it with the Ingress', () => {
+      const state = refused();
+      expect(state.plan.wanted.has('Secret/shop/users')).toBe(true);
+      expect(state.apply([], objects().slice(0, 1)).wanted.has('Secret/shop/users')).toBe(false);
+    });
+
+    test('of a TCPService ends when its Service changes', () => {
+      const tcp = object('TCPService', 'shop', 'db', { spec: { port: 5432, service: { name: 'a', port: 80 } } });
+      const state = planning([tcp, ...site('a')]);
+      state.planner.setAside(refOf(tcp), 'no');
+      expect(configText(state.apply())).not.toContain(':5432');
+      expect(configText(state.apply(service('shop', 'a', [{ port: 4000 }])))).toContain(':5432');
+    });
+  });
+
   test('a ConfigMap that is set aside loses its raw values, and closes the routes if one protected them', () => {
     for (const [snippet, closed] of [
       ['nonsense', false],

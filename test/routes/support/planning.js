@@ -38,7 +38,7 @@ export function storeOf(objects) {
 export function planning(objects, options = {}) {
   const store = storeOf(objects);
   if (!options.configMap && !store.get('ConfigMap', 'system', 'config')) store.set('ConfigMap', config({}));
-  const planner = createPlanner(planOptions(options));
+  const planner = createPlanner(planOptions(options), options.inputs);
   const state = {
     store,
     planner,
