@@ -4,6 +4,7 @@ import type { Workers } from '../core/process/channel.ts';
 import type { ProcessControl } from '../core/process/control.ts';
 import type { Subsystem } from '../core/process/subsystem.ts';
 import { SampleMaster } from '../expressions/master.ts';
+import { ProcessVariables } from '../expressions/variables/process.ts';
 import { AcmeMaster } from '../features/acme/master.ts';
 import { routeLine } from '../features/backends/log-mode.ts';
 import { BackendMaster } from '../features/backends/master.ts';
@@ -19,6 +20,7 @@ export class AssembledMaster implements MasterRuntime {
   readonly workers: Workers;
   readonly process: ProcessControl;
   config!: Config;
+  readonly processVariables = new ProcessVariables();
   readonly logs: LogMaster;
   readonly samples: SampleMaster;
   readonly tls: TlsMaster;
@@ -33,7 +35,9 @@ export class AssembledMaster implements MasterRuntime {
     this.process = control;
     this.workers = workers;
     this.subsystems = [
-      (this.logs = new LogMaster(this, (backend, text) => routeLine(this.backends.registry, backend, text))),
+      (this.logs = new LogMaster(this, (backend, text) =>
+        routeLine(this.processVariables, this.backends.registry, backend, text),
+      )),
       (this.samples = new SampleMaster(this)),
       (this.tls = new TlsMaster(this)),
       (this.acme = new AcmeMaster(this)),

@@ -5,6 +5,7 @@ import type { SlotFactory } from '../config/slots.ts';
 import { indexActions } from '../core/action.ts';
 import type { Reply } from '../core/error-pages.ts';
 import type { FilterFactory } from '../core/filter.ts';
+import { STREAM_LISTENER } from '../core/listener-type.ts';
 import { defaultProcessGlobals } from '../core/process/settings.ts';
 import { NO_RULES } from '../core/rule.ts';
 import { DEFAULT_CONNECTION_SETTINGS, DEFAULT_FORWARD_SETTINGS, NO_TIMEOUTS } from '../core/settings.ts';
@@ -30,6 +31,7 @@ const NO_ERROR_PAGES: ReadonlyMap<number, Reply> = new Map();
 
 const INITIALIZER: SlotInitializer = {
   session(slots) {
+    slots.connectionEnds = null;
     slots.sampleState = null;
     slots.tableState = null;
   },
@@ -102,7 +104,15 @@ export const CONFIG_SLOTS: SlotFactory = {
     guid: null,
   }),
 
-  bind: () => ({ protocol: null, acceptProxy: false, tls: null, maxconn: 0, reserved: false, guidPrefix: null }),
+  bind: () => ({
+    listenerType: STREAM_LISTENER,
+    protocol: null,
+    acceptProxy: false,
+    tls: null,
+    maxconn: 0,
+    reserved: false,
+    guidPrefix: null,
+  }),
 
   language(modules) {
     const actions = modules.flatMap((module) => module.actions ?? []);

@@ -1,10 +1,11 @@
 import { accessSync } from 'node:fs';
 import { ConfigReplica } from '../config/replica.ts';
 import type { MasterLink, Topic } from '../core/process/channel.ts';
+import { driver } from '../io/chosen-driver.ts';
 import { tick } from '../io/clock.ts';
 import { flushOutput, ignoreOutputErrors, say } from '../io/console.ts';
 import { reportFault } from '../io/faults.ts';
-import { acceptOn, type ListenHandle } from '../io/handles.ts';
+import type { ListenHandle } from '../io/handles.ts';
 import { language } from '../language.ts';
 import { IpcChannel } from './ipc-channel.ts';
 import { CONFIGURE, LISTEN, PING, PRIME, START, STOP, SWITCH_USER, UNLISTEN } from './topics.ts';
@@ -77,7 +78,7 @@ function serve(runtime: AssembledWorker): void {
 on(START, ({ number, count }) => serve(new AssembledWorker(master, number, count)));
 on(SWITCH_USER, switchUser);
 on(PRIME, (_, handle) => {
-  acceptOn(handle!, 0, () => {}).close();
+  driver.accept(handle!, 0, () => {}).close();
 });
 on(PING, () => {});
 

@@ -4,6 +4,7 @@ import type { MasterLink } from '../core/process/channel.ts';
 import type { Subsystem } from '../core/process/subsystem.ts';
 import type { AccessLog, Encryption, Tracking, TrafficCounters, WorkerRuntime } from '../core/runtime.ts';
 import { Sessions } from '../core/sessions.ts';
+import { ProcessVariables } from '../expressions/variables/process.ts';
 import { SampleWorker } from '../expressions/worker.ts';
 import { Backends } from '../features/backends/backends.ts';
 import { routeLine } from '../features/backends/log-mode.ts';
@@ -24,6 +25,8 @@ export class AssembledWorker implements WorkerRuntime {
   readonly count: number;
   config!: Config;
   stopping = false;
+  readonly processVariables = new ProcessVariables();
+  readonly mirrorsInFlight = new Map<string, number>();
   readonly sessions: Sessions;
   readonly samples: SampleWorker;
   readonly tls: TlsWorker;
@@ -56,7 +59,9 @@ export class AssembledWorker implements WorkerRuntime {
       (this.tables = new TableWorker(this)),
       (this.filters = new FilterWorker(this)),
       (this.otel = new OtelWorker(this)),
-      (this.logs = new Logs(this, (backend, text) => routeLine(this.backends.registry, backend, text))),
+      (this.logs = new Logs(this, (backend, text) =>
+        routeLine(this.processVariables, this.backends.registry, backend, text),
+      )),
       (this.sessions = new Sessions(this)),
       (this.statistics = new Statistics(this)),
     ];

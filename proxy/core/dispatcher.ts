@@ -1,5 +1,5 @@
 import type { ProxyConfig } from '../config/proxy.ts';
-import type { Destination } from '../io/connect.ts';
+import type { Destination } from '../io/driver.ts';
 import type { Server } from './server.ts';
 import type { Session } from './session.ts';
 import type { Stream, StreamControl } from './stream.ts';

@@ -1,5 +1,5 @@
 import { clock } from '../io/clock.ts';
-import type { Destination } from '../io/connect.ts';
+import type { Destination } from '../io/driver.ts';
 import { Timer } from '../io/timer.ts';
 import type { TlsDetails } from '../io/transport.ts';
 import type { ServerExchange } from './server-protocol.ts';

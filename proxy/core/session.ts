@@ -35,7 +35,7 @@ export interface Session extends SessionSlots {}
 export class Session {
   readonly runtime: WorkerRuntime;
   readonly listener: Listener;
-  /** Null for a session that has no client. Replaced when TLS starts. */
+  /** Null for a session that has no connection of its own. Replaced when TLS starts. */
   transport: Transport | null;
   handler: SessionHandler | null;
   protocol: 'tcp' | 'h1' | 'h2';

@@ -1,5 +1,7 @@
 import type { ConfigChange } from '../config/config.ts';
-import { acceptOn, type Acceptor, type ListenHandle } from '../io/handles.ts';
+import type { Acceptor } from '../io/driver.ts';
+import type { ListenHandle } from '../io/handles.ts';
+import type { Endpoint } from '../io/ip.ts';
 import type { Transport } from '../io/transport.ts';
 import { establish } from './handshake.ts';
 import { listenersOf, type ListenerSpec } from './listeners.ts';
@@ -50,7 +52,10 @@ export class Sessions implements OpenSessions, Subsystem {
     const { frontend, bind } = spec;
     const old = this.listeners.get(key);
     old?.acceptor?.close();
-    const acceptor = acceptOn(handle, bind.backlog, (transport) => this.accept(key, transport));
+    const acceptor = bind.listenerType.listen(handle, bind, {
+      accept: (transport) => this.accept(key, transport),
+      open: (source, destination, start) => this.open(key, source, destination, start),
+    });
     this.listeners.set(key, {
       listener: old?.listener ?? { key, config: this.runtime.config, frontend, bind },
       acceptor,
@@ -87,14 +92,29 @@ export class Sessions implements OpenSessions, Subsystem {
   }
 
   /** Takes a new connection, which this worker or another has accepted. */
-  adopt(key: string, transport: Transport): void {
+  private adopt(key: string, transport: Transport): void {
     const listener = this.listeners.get(key)?.listener;
     if (!listener) return transport.destroy();
-    const session = new Session(this.runtime, listener, transport);
+    this.admit(new Session(this.runtime, listener, transport), establish);
+  }
+
+  private open(key: string, source: Endpoint, destination: Endpoint, start: (session: Session) => void): void {
+    const listener = this.listeners.get(key)?.listener;
+    if (!listener) return;
+    const session = new Session(this.runtime, listener, null);
+    session.source = source;
+    session.destination = destination;
+    this.admit(session, (admitted) => {
+      this.runtime.counters.sessionStarted(admitted);
+      start(admitted);
+    });
+  }
+
+  private admit(session: Session, start: (session: Session) => void): void {
     session.index = this.all.push(session) - 1;
     this.sharing?.noteChange();
     this.runtime.counters.connectionOpened(session);
-    this.runtime.dispatcher.admit(session, establish);
+    this.runtime.dispatcher.admit(session, start);
   }
 
   remove(session: Session): void {

@@ -1,4 +1,5 @@
 import type { HttpGlobals, HttpSettings } from '../protocols/http/settings.ts';
+import type { ServerProtocol } from './server-protocol.ts';
 import type { Stream } from './stream.ts';
 
 declare module '../config/slots.ts' {
@@ -113,6 +114,8 @@ export const DEFAULT_FORWARD_SETTINGS: Readonly<ForwardSettings> = {
 /** The options of a `server` line that concern its connections. Replaced, never changed in place. */
 export interface ConnectionSettings {
   protocol: 'h1' | 'h2' | null;
+  /** Speaks to the server instead of HTTP/1 or HTTP/2. */
+  otherProtocol: ServerProtocol | null;
   /** `ws`: the protocol for WebSocket upgrades. */
   webSocket: 'auto' | 'h1' | 'h2';
   source: SourceAddress | null;
@@ -126,6 +129,7 @@ export interface ConnectionSettings {
 
 export const DEFAULT_CONNECTION_SETTINGS: Readonly<ConnectionSettings> = {
   protocol: null,
+  otherProtocol: null,
   webSocket: 'auto',
   source: null,
   poolMax: -1,

@@ -19,7 +19,6 @@ import {
   SharedState,
   variableChange,
 } from './shared.ts';
-import { processVariables } from './variables/process.ts';
 
 declare module '../core/slots.ts' {
   interface MasterSlots {
@@ -39,14 +38,16 @@ export const pairsOf = (list: PatternList): Pair[] => list.entries.map(({ key, v
 /** The reference copy of maps, ACL lists and `proc` variables. */
 export class SampleMaster implements Subsystem {
   private readonly runtime: MasterRuntime;
-  private readonly state = new SharedState();
+  private readonly state: SharedState;
   private readonly versions = new Map<PatternList, Versions>();
   private epoch = 0;
 
   constructor(runtime: MasterRuntime) {
     this.runtime = runtime;
     const { workers } = runtime;
-    processVariables.onChange = (name) => workers.broadcast(SAMPLE_CHANGES, [variableChange(name)]);
+    const { processVariables } = runtime;
+    this.state = new SharedState(processVariables);
+    processVariables.onChange = (name) => workers.broadcast(SAMPLE_CHANGES, [variableChange(processVariables, name)]);
     workers.on(SAMPLE_WRITES, ({ epoch, changes }, from) => {
       from.send(SAMPLE_CONFIRMED, null);
       if (epoch !== this.epoch) return;
@@ -70,9 +71,9 @@ export class SampleMaster implements Subsystem {
   /** Runs a `set-var` that has no traffic to look at. */
   run(assignment: Action): void {
     tick();
-    const { config } = this.runtime;
+    const { config, processVariables } = this.runtime;
     const proxy = createProxy(config.language, 'frontend', 'GLOBAL', { file: '', line: 0 }, null);
-    assignment(detachedStream({}, config, proxy));
+    assignment(detachedStream({ processVariables }, config, proxy));
   }
 
   /** Resolves once it has all that rules have written so far. */
@@ -105,7 +106,9 @@ export class SampleMaster implements Subsystem {
       list: name,
       pairs: pairsOf(list),
     }));
+    const { processVariables } = this.runtime;
+    const variables = [...processVariables.values.keys()].map((name) => variableChange(processVariables, name));
     worker.send(SAMPLE_EPOCH, this.epoch);
-    worker.send(SAMPLE_CHANGES, [...lists, ...[...processVariables.values.keys()].map(variableChange)]);
+    worker.send(SAMPLE_CHANGES, [...lists, ...variables]);
   }
 }

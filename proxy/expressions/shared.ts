@@ -5,7 +5,7 @@ import { IpAddress } from '../io/ip.ts';
 import { Catalog } from './patterns/catalog.ts';
 import type { PatternList } from './patterns/list.ts';
 import type { Sample } from './sample.ts';
-import { processVariables } from './variables/process.ts';
+import type { ProcessVariables } from './variables/process.ts';
 
 export type Pair = readonly [key: string, value: string];
 
@@ -30,16 +30,21 @@ export const SAMPLE_WRITES = topic<{ epoch: number; changes: readonly Change[] }
 export const SAMPLE_FLUSH = topic<null>('samples.flush');
 export const SAMPLE_CONFIRMED = topic<null>('samples.confirmed');
 
-export function variableChange(name: string): Change {
-  const value = processVariables.values.get(name);
+export function variableChange(variables: ProcessVariables, name: string): Change {
+  const value = variables.values.get(name);
   return { kind: 'variable', name, value: value instanceof IpAddress ? { address: value.bytes } : value };
 }
 
 /** One process's copy of what rules and commands have changed since the config was loaded. */
 export class SharedState {
   readonly changedLists = new Map<PatternList, string>();
+  private readonly variables: ProcessVariables;
   private config!: Config;
   private knownCatalog: Catalog | null = null;
+
+  constructor(variables: ProcessVariables) {
+    this.variables = variables;
+  }
 
   get catalog(): Catalog {
     return (this.knownCatalog ??= new Catalog(this.config));
@@ -50,7 +55,7 @@ export class SharedState {
     this.knownCatalog = null;
     for (const list of this.changedLists.keys()) list.replace(null);
     this.changedLists.clear();
-    processVariables.values.clear();
+    this.variables.values.clear();
   }
 
   /** Like `apply`, but a pattern that cannot be read is left out. */
@@ -67,10 +72,10 @@ export class SharedState {
   apply(change: Change): boolean {
     if (change.kind === 'variable') {
       const { name, value } = change;
-      if (value === undefined) processVariables.values.delete(name);
-      else if (typeof value !== 'object') processVariables.values.set(name, value);
+      if (value === undefined) this.variables.values.delete(name);
+      else if (typeof value !== 'object') this.variables.values.set(name, value);
       else
-        processVariables.values.set(
+        this.variables.values.set(
           name,
           value instanceof Uint8Array ? Buffer.from(value) : IpAddress.fromBytes(value.address),
         );

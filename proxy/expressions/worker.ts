@@ -11,7 +11,6 @@ import {
   SharedState,
   variableChange,
 } from './shared.ts';
-import { processVariables } from './variables/process.ts';
 
 declare module '../core/slots.ts' {
   interface WorkerSlots {
@@ -30,7 +29,7 @@ function slotOf(change: Change): string | undefined {
  */
 export class SampleWorker implements Subsystem {
   private readonly runtime: WorkerRuntime;
-  private readonly state = new SharedState();
+  private readonly state: SharedState;
   private epoch = 0;
   private unsent = new Map<string, Change>();
   /** Only one message is on its way at a time, so a busy master is sent the latest values and not all of them. */
@@ -40,7 +39,9 @@ export class SampleWorker implements Subsystem {
 
   constructor(runtime: WorkerRuntime) {
     this.runtime = runtime;
-    processVariables.onChange = (name) => this.publish(variableChange(name));
+    const { processVariables } = runtime;
+    this.state = new SharedState(processVariables);
+    processVariables.onChange = (name) => this.publish(variableChange(processVariables, name));
     runtime.master.on(SAMPLE_EPOCH, (epoch) => void (this.epoch = epoch));
     runtime.master.on(SAMPLE_CHANGES, (changes) => {
       for (const change of changes) if (!this.isOvertaken(slotOf(change))) this.state.tryToApply(change);

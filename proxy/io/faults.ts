@@ -1,3 +1,4 @@
+import { getSystemErrorMap } from 'node:util';
 import { say } from './console.ts';
 
 /** A bug of ours that surfaced while serving one connection. It ends that connection and nothing else. */
@@ -16,4 +17,9 @@ export function reportFault(cause: unknown): InternalError {
     say('alert', `internal error, please report it: ${text}`);
   }
   return new InternalError('internal error', { cause });
+}
+
+export function systemError(errno: number): NodeJS.ErrnoException {
+  const [code, message] = getSystemErrorMap().get(errno) ?? ['UNKNOWN', `error ${errno}`];
+  return Object.assign(new Error(message), { code, errno });
 }

@@ -50,6 +50,11 @@ test('only the core sees the whole of a stream', () => {
   expect(importersOf('proxy/core/pipeline/', 'proxy/core/')).toEqual([]);
 });
 
+test('only the choice of a driver names one', () => {
+  const drivers = ['proxy/io/libuv/', 'proxy/io/portable/'];
+  expect(drivers.flatMap((driver) => importersOf(driver, driver, 'proxy/io/chosen-driver.ts'))).toEqual([]);
+});
+
 // A slot can be used without importing the file that declares it, so the imports alone would not show such a use.
 test.for(PROXY_FLOORS.slice(0, -1).map((paths, floor) => [paths[0], floor]))(
   '%s compiles without the floors above it',

@@ -1,5 +1,6 @@
+import { driver } from '../../io/chosen-driver.ts';
 import { clock } from '../../io/clock.ts';
-import { connectTo, type Destination } from '../../io/connect.ts';
+import type { Destination } from '../../io/driver.ts';
 import type { Transport } from '../../io/transport.ts';
 import { Backlog } from '../../protocols/http/backlog.ts';
 import { Lease, Pool, type ServerConnection } from '../pool.ts';
@@ -86,7 +87,9 @@ function dial(stream: PipelineStream, destination: Destination, preamble: Preamb
     stream.runtime.dispatcher.observe(stream, 'connected');
     if (!lease) return useTcp(stream, transport);
     const { serverTls: tls, config } = stream;
-    const speaker = stream.runtime.serverProtocols[protocol ?? (tls?.alpn === 'h2' ? 'h2' : 'h1')];
+    const speaker =
+      server.config.connection.otherProtocol ??
+      stream.runtime.serverProtocols[protocol ?? (tls?.alpn === 'h2' ? 'h2' : 'h1')];
     use(stream, speaker.start(transport, tls, lease, config));
   };
   const secure = (plain: Transport): void => {
@@ -106,7 +109,7 @@ function dial(stream: PipelineStream, destination: Destination, preamble: Preamb
   };
   const source = server.config.connection.source ?? forward.source;
   stream.serverTls = null;
-  stream.cancelAttempt = connectTo(destination, { source }, (transport, error) =>
+  stream.cancelAttempt = driver.connect(destination, { source }, (transport, error) =>
     stream.guard(() => {
       if (!transport) return onConnectFailure(stream, OUT_OF_RESOURCES.has(error?.code ?? '') ? 'R' : 'S');
       stream.cancelAttempt = () => transport.destroy();

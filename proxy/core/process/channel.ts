@@ -1,4 +1,4 @@
-import type { ListenHandle } from '../../io/bindings.ts';
+import type { ListenHandle } from '../../io/handles.ts';
 
 /** A kind of message between the master and its workers. Messages are structured clones, and arrive in order. */
 export interface Topic<Message, Reply = void> {

@@ -1,9 +1,9 @@
 // Workers accept on the same sockets, and the kernel gives a burst of connections to whichever is awake. Left so, one
 // worker can end up with nearly all of a load balancer's long-lived connections. Node 20 has no SO_REUSEPORT to
 // prevent that, so a worker that is well ahead passes new connections, through the master, to the one with the fewest.
-import type { ListenHandle, StreamHandle } from '../../io/bindings.ts';
+import { driver } from '../../io/chosen-driver.ts';
 import { clock } from '../../io/clock.ts';
-import { HandleTransport } from '../../io/handle-transport.ts';
+import type { SocketTransfer } from '../../io/driver.ts';
 import { Timer } from '../../io/timer.ts';
 import type { Transport } from '../../io/transport.ts';
 import type { WorkerRuntime } from '../runtime.ts';
@@ -23,7 +23,7 @@ const ANSWER_PATIENCE = 250;
 
 /** Connections that wait to hear from the worker that they are meant for. One that has been sent cannot be taken back. */
 interface Offer {
-  connections: [key: string, transport: HandleTransport][];
+  connections: [key: string, transport: Transport][];
   timer: Timer;
   /** They were kept after all, and no more are offered until the answer comes. */
   overdue: boolean;
@@ -49,7 +49,7 @@ export class ConnectionSharing {
       if (this.others.has(number)) this.others.set(number, count);
     });
     runtime.master.on(HAND_OVER, ({ key }, handle) => {
-      if (handle) adopt(key, new HandleTransport(handle as unknown as StreamHandle));
+      if (handle && driver.transfer) adopt(key, driver.transfer.attach(handle));
     });
   }
 
@@ -71,9 +71,9 @@ export class ConnectionSharing {
       if (count < fewest && !this.offers.get(other)?.overdue) [number, fewest] = [other, count];
     }
     const isAhead = this.runtime.sessions.all.length > fewest + 2 + (fewest >> 4);
-    if (!isAhead || !(transport instanceof HandleTransport) || !this.spend()) return false;
+    if (!isAhead || !driver.transfer || !this.spend()) return false;
     this.others.set(number, fewest + 1);
-    (this.offers.get(number) ?? this.makeOffer(number)).connections.push([key, transport]);
+    (this.offers.get(number) ?? this.makeOffer(number, driver.transfer)).connections.push([key, transport]);
     return true;
   }
 
@@ -82,12 +82,12 @@ export class ConnectionSharing {
     for (const offer of this.offers.values()) this.keep(offer);
   }
 
-  private makeOffer(number: number): Offer {
+  private makeOffer(number: number, transfer: SocketTransfer): Offer {
     const { master } = this.runtime;
     const offer: Offer = { connections: [], timer: new Timer({ onTimer: () => this.keep(offer) }), overdue: false };
     const handOver = (): void => {
       for (const [key, transport] of offer.connections.splice(0)) {
-        const handle = transport.toHandle() as unknown as ListenHandle;
+        const handle = transfer.detach(transport);
         const close = (): void => handle.close();
         master.call(HAND_OVER, { key, number }, handle).then(close, close);
       }

@@ -7,7 +7,8 @@ import type { BindConfig } from '../../config/bind.ts';
 import { ConfigError, type Place } from '../../config/diagnostics.ts';
 import { describeFileError } from '../../config/files.ts';
 import { type Address, formatAddress } from '../../io/address.ts';
-import { bindSocket, type ListenHandle } from '../../io/handles.ts';
+import { driver } from '../../io/chosen-driver.ts';
+import type { ListenHandle } from '../../io/handles.ts';
 import { accountId } from './accounts.ts';
 import type { ProcessGlobals } from './settings.ts';
 
@@ -54,14 +55,14 @@ export async function bindAll(
 
 async function bindOne({ address, bind }: SocketSpec, unixBind: ProcessGlobals['unixBind']): Promise<BoundSocket> {
   const path = socketFile(address, unixBind);
-  if (path === null) return { handle: bindSocket(await resolveHost(address), bind), publish() {} };
+  if (path === null) return { handle: driver.bind(await resolveHost(address), bind), publish() {} };
   if (lstatSync(path, { throwIfNoEntry: false })?.isSocket() === false) throw new Error('another file is in its place');
   // libuv reports a missing folder as "permission denied".
   lstatSync(dirname(path));
   // Under a draft name, nobody can connect before the mode is set, and closing never unlinks a successor's socket.
   const draft = `${dirname(path)}/.${randomBytes(4).toString('base64url')}`;
   if (Math.max(Buffer.byteLength(draft), Buffer.byteLength(path)) > MAX_PATH) throw new Error('the path is too long');
-  const handle = bindSocket({ kind: 'unix', path: draft, socketType: null }, bind);
+  const handle = driver.bind({ kind: 'unix', path: draft, socketType: null }, bind);
   try {
     setPermissions(draft, { ...unixBind, ...bind.permissions });
   } catch (error) {

@@ -7,13 +7,17 @@ import { type Endpoint, IpAddress, UNIX_ENDPOINT } from '../../io/ip.ts';
 import { fetchOf } from '../rows.ts';
 import type { FetchKeyword, Needs } from '../sample.ts';
 
+declare module '../../core/slots.ts' {
+  interface SessionSlots {
+    /** The addresses that `tcp-request connection` rules have set. Later rules and a PROXY header leave them alone. */
+    connectionEnds: { source?: Endpoint; destination?: Endpoint } | null;
+  }
+}
+
 let own = { addresses: new Set<string>(), readAt: -Infinity };
 
-/** What `tcp-request connection` rules have made of a connection's ends. Later rules and a PROXY header leave them alone. */
-const connectionEnds = new WeakMap<Session, { source?: Endpoint; destination?: Endpoint }>();
-
 export function setConnectionEnd(session: Session, end: 'source' | 'destination', endpoint: Endpoint): void {
-  connectionEnds.set(session, { ...connectionEnds.get(session), [end]: endpoint });
+  session.connectionEnds = { ...session.connectionEnds, [end]: endpoint };
 }
 
 /** The kernel forgets the peer of a connection that has been reset. */
@@ -89,13 +93,13 @@ export const connectionFetches: readonly FetchKeyword[] = [
     'fc_src',
     'connection',
     "the client connection's far end",
-    ({ session }) => connectionEnds.get(session)?.source ?? realSource(session),
+    ({ session }) => session.connectionEnds?.source ?? realSource(session),
   ),
   ...endpointFetches(
     'fc_dst',
     'connection',
     "the client connection's near end",
-    ({ session }) => connectionEnds.get(session)?.destination ?? session.transport?.local(),
+    ({ session }) => session.connectionEnds?.destination ?? session.transport?.local(),
   ),
   ...endpointFetches('bc_src', 'server', "the server connection's near end", outgoingEndpoint),
   ...endpointFetches('bc_dst', 'server', 'the server', serverEndpoint),

@@ -4,7 +4,6 @@ import { Scope } from '../../config/scope.ts';
 import type { RuntimeCommand } from '../../core/commands/command.ts';
 import { describeSample } from '../cast.ts';
 import { compileProcessAssignment } from './keywords.ts';
-import { processVariables } from './process.ts';
 
 const NO_FILES: FileSource = () => ({ kind: 'missing', reason: 'a command cannot load files' });
 const NO_NAME = 'Missing process-wide variable identifier.';
@@ -15,9 +14,9 @@ export const variableCommands: readonly RuntimeCommand[] = [
     args: '<name>',
     doc: 'Shows the type and value of a `proc` variable.',
     level: 'operator',
-    run(args) {
+    run(args, { master }) {
       const name = args.optional();
-      const value = processVariables.values.get(name ?? '');
+      const value = master.processVariables.values.get(name ?? '');
       if (value === undefined) throw new ConfigError(name === undefined ? NO_NAME : 'Variable not found.');
       const { type, text } = describeSample(value);
       // HAProxy ends this one answer without an empty line.

@@ -4,7 +4,6 @@ import { IpAddress } from '../../io/ip.ts';
 import { isResponding } from '../fetches/messages.ts';
 import { fetchWith } from '../rows.ts';
 import type { FetchKeyword, Sample } from '../sample.ts';
-import { processVariables } from './process.ts';
 
 const SCOPES = ['sess', 'txn', 'req', 'res', 'proc'] as const;
 const ESCAPES: Readonly<Record<string, string>> = { '\r': 'r', '\n': 'n', '\b': 'b', '\0': '0' };
@@ -16,7 +15,7 @@ function describe(value: Sample): string {
 }
 
 function variablesIn(scope: (typeof SCOPES)[number], stream: Stream): (readonly [string, Sample | undefined])[] {
-  if (scope === 'proc') return [...processVariables.values];
+  if (scope === 'proc') return [...stream.runtime.processVariables.values];
   if (scope === (isResponding(stream) ? 'req' : 'res')) return [];
   const list = (scope === 'sess' ? stream.session : stream).sampleState ?? [];
   return list.flatMap((name, index) => (index % 2 === 0 ? [[name as string, list[index + 1]] as const] : []));

@@ -6,7 +6,6 @@ import { isResponding } from '../fetches/messages.ts';
 import { integerArgument, isInteger } from '../integer.ts';
 import type { Evaluate, Integer, Sample } from '../sample.ts';
 import type { VariableList } from '../settings.ts';
-import { processVariables } from './process.ts';
 
 export interface Variable {
   readonly get: Evaluate;
@@ -45,7 +44,10 @@ export function compileVariable(text: string): Variable {
 
 function variableIn(scope: string, name: string): Variable {
   if (scope === 'proc')
-    return { get: () => processVariables.values.get(name), set: (_, value) => setProcessVariable(name, value) };
+    return {
+      get: ({ runtime }) => runtime.processVariables.values.get(name),
+      set: ({ runtime }, value) => runtime.processVariables.set(name, value),
+    };
   if (scope === 'sess') {
     return {
       get: ({ session }) => read(session.sampleState, name),
@@ -60,13 +62,6 @@ function variableIn(scope: string, name: string): Variable {
     get: (stream) => (isResponding(stream) === forResponse ? get(stream) : undefined),
     set: (stream, value) => isResponding(stream) === forResponse && set(stream, value),
   };
-}
-
-function setProcessVariable(name: string, value: Sample | undefined): true {
-  if (value === undefined) processVariables.values.delete(name);
-  else processVariables.values.set(name, value);
-  processVariables.onChange(name);
-  return true;
 }
 
 export function isVariableName(text: string): boolean {

@@ -5,7 +5,7 @@ import type { WorkerRuntime } from '../../core/runtime.ts';
 import type { Session } from '../../core/session.ts';
 import { Stage } from '../../core/stage.ts';
 import type { Stream } from '../../core/stream.ts';
-import type { Destination } from '../../io/connect.ts';
+import type { Destination } from '../../io/driver.ts';
 import { Headers } from '../../protocols/http/headers.ts';
 import { Response } from '../../protocols/http/message.ts';
 import { hashOf } from './balance/keys.ts';

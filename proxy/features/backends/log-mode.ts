@@ -2,6 +2,7 @@ import { ConfigError } from '../../config/diagnostics.ts';
 import type { ProxyConfig } from '../../config/proxy.ts';
 import type { Scope } from '../../config/scope.ts';
 import { detachedStream } from '../../core/detached.ts';
+import type { ProcessVariables } from '../../expressions/variables/process.ts';
 import { Backlog } from '../../protocols/http/backlog.ts';
 import type { Destination } from '../logs/settings.ts';
 import { hashOf } from './balance/keys.ts';
@@ -26,13 +27,18 @@ export function checkLogMode({ mode, backend: { balance }, servers }: ProxyConfi
 }
 
 /** The server that is to get this line, or null if there is none. */
-export function routeLine(registry: Registry, name: string, text: Buffer): Destination | null {
+export function routeLine(
+  processVariables: ProcessVariables,
+  registry: Registry,
+  name: string,
+  text: Buffer,
+): Destination | null {
   const backend = registry.find(name);
   if (!backend || backend.farm.servers.length === 0) return null;
   const { config } = backend;
   let key = NO_KEY;
   if (config.backend.balance.key !== null) {
-    const stream = detachedStream({}, registry.config, config);
+    const stream = detachedStream({ processVariables }, registry.config, config);
     (stream.requestBody = new Backlog()).data(text, 0, text.length);
     key = hashOf(stream, config.backend);
   }

@@ -2,6 +2,7 @@ import type { Config, ConfigChange } from '../../config/config.ts';
 import type { MasterRuntime } from '../../core/master-runtime.ts';
 import type { WorkerLink, Workers } from '../../core/process/channel.ts';
 import type { Subsystem } from '../../core/process/subsystem.ts';
+import type { ProcessVariables } from '../../expressions/variables/process.ts';
 import { clock, tick } from '../../io/clock.ts';
 import type { CertificateStore } from '../tls/store.ts';
 import type { Backend } from './backend.ts';
@@ -47,6 +48,7 @@ export class BackendMaster implements Subsystem {
   readonly publisher: StatusPublisher;
   readonly admission: AdmissionMaster;
   readonly certificates: CertificateStore;
+  readonly processVariables: ProcessVariables;
   readonly discovery = new Discovery();
   /** Servers are being given the state that the config or a state file starts them in, which is not news. */
   isQuiet = false;
@@ -67,6 +69,7 @@ export class BackendMaster implements Subsystem {
   constructor(runtime: MasterRuntime) {
     const workers = (this.workers = runtime.workers);
     this.certificates = runtime.tls.store;
+    this.processVariables = runtime.processVariables;
     this.publisher = new StatusPublisher(runtime);
     this.admission = new AdmissionMaster(workers);
     new SlotMaster(this.registry).listen(workers);

@@ -1,6 +1,6 @@
 import type { ServerConfig } from '../../config/server.ts';
 import type { Pool } from '../../core/pool.ts';
-import type { Destination } from '../../io/connect.ts';
+import type { Destination } from '../../io/driver.ts';
 import { Rate } from '../../io/rate.ts';
 import type { Backend } from './backend.ts';
 import { ClaimList, type Queue } from './claim.ts';

@@ -1,5 +1,6 @@
 import { createPrivateKey, type KeyObject } from 'node:crypto';
 import type { SecureContext } from 'node:tls';
+import { useTicketKeys } from '../../io/tls-wrap.ts';
 import type { Certificate, KeyType } from '../../protocols/x509/certificate.ts';
 import type { Trust } from '../../protocols/x509/chain-faults.ts';
 import { issue } from '../../protocols/x509/issue.ts';
@@ -12,7 +13,6 @@ import type { BindTls, CrtEntry, TlsGlobals } from './settings.ts';
 import { type Candidate, SniIndex } from './sni-index.ts';
 import type { CertificateStore } from './store.ts';
 import { encodeAlpn } from './tls-handshake.ts';
-import { useTicketKeys } from './tls-wrap.ts';
 
 const DAY = 86_400_000;
 const namesOf = new WeakMap<Certificate, string[]>();

@@ -1,10 +1,10 @@
+import type { PeerCertificate, TlsWrap } from '../../io/tls-wrap.ts';
 import { Certificate } from '../../protocols/x509/certificate.ts';
 import type { ChainFault, Trust } from '../../protocols/x509/chain-faults.ts';
 import { Der } from '../../protocols/x509/der.ts';
 import { VERIFY, verifyCode } from '../../protocols/x509/verify-codes.ts';
 import type { ClientHello } from './client-hello.ts';
 import type { Outcome } from './tls-handshake.ts';
-import type { PeerCertificate, TlsWrap } from './tls-wrap.ts';
 
 declare module '../../io/transport.ts' {
   interface TlsDetails extends TlsSession {}

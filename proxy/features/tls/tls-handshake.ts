@@ -1,10 +1,9 @@
-import { type SecureContext, TLSSocket } from 'node:tls';
+import type { SecureContext } from 'node:tls';
+import { driver } from '../../io/chosen-driver.ts';
+import type { HandshakeListener } from '../../io/driver.ts';
 import { reportFault } from '../../io/faults.ts';
-import { HandleTransport } from '../../io/handle-transport.ts';
-import { SocketTransport } from '../../io/socket-transport.ts';
+import type { TlsWrap } from '../../io/tls-wrap.ts';
 import { NO_RECEIVER, type Receiver, type Transport } from '../../io/transport.ts';
-import { TlsTransport } from './tls-transport.ts';
-import { adopt, type TlsWrap, wrapHandle } from './tls-wrap.ts';
 
 /** `closed` and `broken` are the connection's doing; an Error is OpenSSL's. Null is success. */
 export type Outcome = Error | 'closed' | 'broken' | null;
@@ -14,24 +13,15 @@ export function encodeAlpn(names: readonly string[]): Buffer {
 }
 
 /** One TLS handshake, on either side. Set up `wrap`, then call `start`. */
-export class TlsHandshake implements Receiver {
+export class TlsHandshake implements Receiver, HandshakeListener {
   readonly wrap: TlsWrap;
   readonly transport: Transport;
   private done: ((outcome: Outcome) => void) | null = null;
 
   constructor(plain: Transport, context: SecureContext, isServer: boolean) {
-    if (wrapHandle && plain instanceof HandleTransport && plain.unsent === 0) {
-      const handle = plain.toHandle();
-      this.wrap = wrapHandle(handle, context.context, isServer, false);
-      const transport = (this.transport = new TlsTransport(plain, handle, this.wrap));
-      this.wrap.onhandshakedone = () => this.finish(null);
-      this.wrap.onerror = (error) => (this.done ? this.finish(error) : transport.onTlsError(error));
-    } else {
-      const socket = new TLSSocket(plain.toSocket(), { isServer, secureContext: context });
-      this.wrap = adopt(socket);
-      this.transport = new SocketTransport(socket);
-      socket.once('secure', () => this.finish(null));
-    }
+    const { wrap, transport } = driver.secure(plain, context, isServer, this);
+    this.wrap = wrap;
+    this.transport = transport;
   }
 
   /** A server passes what it has read already. On success the transport is paused; after a failure, `cancel` closes it. */
@@ -46,6 +36,16 @@ export class TlsHandshake implements Receiver {
   cancel(): void {
     this.done = null;
     this.transport.destroy();
+  }
+
+  onHandshakeDone(): void {
+    this.finish(null);
+  }
+
+  onHandshakeError(error: Error): boolean {
+    if (!this.done) return false;
+    this.finish(error);
+    return true;
   }
 
   onData(): void {}

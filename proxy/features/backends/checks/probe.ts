@@ -3,8 +3,10 @@ import { isIP } from 'node:net';
 import { getSystemErrorMap } from 'node:util';
 import type { Config } from '../../../config/config.ts';
 import { detachedStream, type DetachedStream } from '../../../core/detached.ts';
+import type { ProcessVariables } from '../../../expressions/variables/process.ts';
+import { driver } from '../../../io/chosen-driver.ts';
 import { clock } from '../../../io/clock.ts';
-import { connectTo, type Destination } from '../../../io/connect.ts';
+import type { Destination } from '../../../io/driver.ts';
 import { Timer } from '../../../io/timer.ts';
 import type { Receiver, Transport } from '../../../io/transport.ts';
 import { Backlog } from '../../../protocols/http/backlog.ts';
@@ -32,6 +34,13 @@ export interface CheckTarget {
   port: number;
 }
 
+/** What a check needs of the master. */
+interface ProbeOwner {
+  readonly config: Config;
+  readonly certificates: CertificateStore;
+  readonly processVariables: ProcessVariables;
+}
+
 /** One run of a check: its connection, what has come in, and its deadline. Steps wait on it with `change`. */
 export class Probe implements Receiver {
   readonly server: Server;
@@ -50,22 +59,17 @@ export class Probe implements Receiver {
   /** Reads the connection in place of `input`: null stands for its end. */
   decode: ((bytes: Buffer | null) => void) | null = null;
   private knownStream: DetachedStream | null = null;
-  private readonly certificates: CertificateStore;
+  private readonly owner: ProbeOwner;
   private readonly interval: number;
   private readonly timer = new Timer(this);
   private wake: (() => void) | null = null;
   private cancel: (() => void) | null = null;
   private hasUnanswered = false;
 
-  constructor(
-    server: Server,
-    { config, certificates }: { config: Config; certificates: CertificateStore },
-    target: CheckTarget,
-    interval: number,
-  ) {
+  constructor(server: Server, owner: ProbeOwner, target: CheckTarget, interval: number) {
     this.server = server;
-    this.config = config;
-    this.certificates = certificates;
+    this.config = owner.config;
+    this.owner = owner;
     this.target = target;
     this.interval = interval;
     this.allow(interval);
@@ -73,7 +77,8 @@ export class Probe implements Receiver {
 
   /** The context for expressions. */
   get stream(): DetachedStream {
-    const stream = (this.knownStream ??= detachedStream({}, this.config, this.server.backend.config));
+    const { processVariables } = this.owner;
+    const stream = (this.knownStream ??= detachedStream({ processVariables }, this.config, this.server.backend.config));
     stream.server = this.server;
     stream.responseBody = this.input;
     return stream;
@@ -181,7 +186,7 @@ export class Probe implements Receiver {
     const source = config.connection.source ?? backend.config.forward.source;
     const place = 'host' in destination && !isIP(destination.host) ? await resolve(destination) : destination;
     if (!place) return { status: 'SOCKERR', info: 'Could not resolve the address' };
-    const plain = await this.attempt((done) => connectTo(place, { source }, done));
+    const plain = await this.attempt((done) => driver.connect(place, { source }, done));
     if (!plain) return this.expired ? { status: 'L4TOUT' } : { status: 'L4CON', info: this.error ?? '' };
     if (proxyVersion !== 0) {
       const header = proxyVersion === 1 ? buildV1(addressesOf(plain.local(), plain.remote())) : buildV2(undefined);
@@ -190,7 +195,7 @@ export class Probe implements Receiver {
     }
     if (!tls) return { status: 'L4OK' };
     const secure = await this.attempt((done) =>
-      connectTls(this.certificates, plain, config, tls, (transport, session, error) => {
+      connectTls(this.owner.certificates, plain, config, tls, (transport, session, error) => {
         this.stream.serverTls = session;
         done(transport, error);
       }),

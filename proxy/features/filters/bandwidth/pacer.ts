@@ -27,6 +27,7 @@ export class Pacer implements Filter, BodySink {
   private timer: NodeJS.Timeout | undefined = undefined;
   private ending: { trailers: Headers | null } | null = null;
 
+  /** It adds itself to the stream's filters. */
   private constructor(stream: RuleContext, lane: Lane, budget: Budget) {
     this.lane = lane;
     this.budget = budget;
@@ -37,9 +38,12 @@ export class Pacer implements Filter, BodySink {
   /** A second call for the same lane replaces its budget. */
   static pace(stream: RuleContext, lane: Lane, budget: Budget): void {
     const pacer = stream.findFilter((each): each is Pacer => each instanceof Pacer && each.lane === lane);
-    if (!pacer) return void new Pacer(stream, lane, budget);
-    pacer.budget.release?.();
-    pacer.budget = budget;
+    if (pacer) {
+      pacer.budget.release?.();
+      pacer.budget = budget;
+    } else {
+      new Pacer(stream, lane, budget);
+    }
   }
 
   requestBody(stream: FilterContext, next: BodySink): BodySink | null {

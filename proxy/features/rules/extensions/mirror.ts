@@ -9,14 +9,19 @@ import type { Headers } from '../../../protocols/http/headers.ts';
 import type { BodySink, Request } from '../../../protocols/http/message.ts';
 import { copyRequest, type Field, parseBackendName, parseField } from './side-request.ts';
 
+declare module '../../../core/slots.ts' {
+  interface WorkerSlots {
+    /** Copies under way, by the name of their backend. */
+    readonly mirrorsInFlight: Map<string, number>;
+  }
+}
+
 const MAX_LAG = 1024 * 1024;
 const MAX_IN_FLIGHT = 1024;
 
-/** Copies under way in this worker, by the name of their backend. */
-const inFlight = new Map<string, number>();
-
 function startCopy(stream: Stream, name: string, request: Request): ClientExchange | null {
   const backend = stream.config.backends.get(name);
+  const inFlight = stream.runtime.mirrorsInFlight;
   const count = inFlight.get(name) ?? 0;
   if (!backend || backend.disabled || count >= MAX_IN_FLIGHT) return null;
   inFlight.set(name, count + 1);

@@ -1,8 +1,8 @@
 // The one place that names the internals of Node's TLS: the native object behind a TLSSocket, and that behind a
 // SecureContext. The public API cannot take an OCSP response, a cached session or several ticket keys per connection.
 import { randomBytes } from 'node:crypto';
-import type { CipherNameAndProtocol, SecureContext, TLSSocket } from 'node:tls';
-import { bindings, type StreamHandle } from '../../io/bindings.ts';
+import type { CipherNameAndProtocol, SecureContext } from 'node:tls';
+import type { StreamHandle } from './handles.ts';
 
 export interface PeerCertificate {
   raw?: Buffer;
@@ -39,18 +39,6 @@ export interface TlsWrap extends StreamHandle {
   getFinished(): Buffer | undefined;
   getPeerFinished(): Buffer | undefined;
   getPeerCertificate(withChain: boolean): PeerCertificate | undefined;
-}
-
-type Wrap = (handle: StreamHandle, context: unknown, isServer: boolean, hasActiveWrite: boolean) => TlsWrap;
-
-/** Undefined where handles cannot be driven directly. */
-export const wrapHandle = (bindings as { wrap?: Wrap } | null)?.wrap;
-
-/** Takes over the duties of `tls.connect` or `tls.Server` for a socket, so that its errors are emitted. */
-export function adopt(socket: TLSSocket): TlsWrap {
-  const inside = socket as unknown as { _handle: TlsWrap; _releaseControl(): void };
-  inside._releaseControl();
-  return inside._handle;
 }
 
 type TicketAnswer = [outcome: number, hmacKey: Uint8Array, aesKey: Uint8Array, name?: Uint8Array, iv?: Uint8Array];

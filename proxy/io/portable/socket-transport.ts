@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
-import { reportFault } from './faults.ts';
-import { type Endpoint, systemEndpoint } from './ip.ts';
-import { Transport } from './transport.ts';
+import { reportFault } from '../faults.ts';
+import { type Endpoint, systemEndpoint } from '../ip.ts';
+import { Transport } from '../transport.ts';
 
 /** TLS writes always finish later, so a little unsent data is not congestion. It must exceed Node's high-water mark. */
 const CONGESTED_ABOVE = 96 * 1024;

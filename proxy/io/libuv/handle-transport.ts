@@ -1,13 +1,13 @@
 import { readSync, writeSync } from 'node:fs';
 import type { Socket } from 'node:net';
-import { getSystemErrorMap } from 'node:util';
-import { bindings, socketFromHandle, type SocketName, type StreamHandle } from './bindings.ts';
-import { clock } from './clock.ts';
-import { reportFault } from './faults.ts';
-import { type Endpoint, systemEndpoint } from './ip.ts';
-import { Timer } from './timer.ts';
-import { Transport } from './transport.ts';
-import { readBuffer } from './write-batch.ts';
+import { clock } from '../clock.ts';
+import { reportFault, systemError } from '../faults.ts';
+import type { SocketName, StreamHandle } from '../handles.ts';
+import { type Endpoint, systemEndpoint } from '../ip.ts';
+import { Timer } from '../timer.ts';
+import { Transport } from '../transport.ts';
+import { readBuffer } from '../write-batch.ts';
+import { bindings, socketFromHandle } from './bindings.ts';
 
 export const END_OF_FILE = -4095;
 
@@ -26,11 +26,6 @@ const MAX_SPARE_BLOCKS = 256;
 const SPARE_LIFETIME = 30_000;
 const spareBlocks: Buffer[] = [];
 const spareTimer = new Timer({ onTimer: () => void spareBlocks.splice(0) });
-
-export function systemError(errno: number): NodeJS.ErrnoException {
-  const [code, message] = getSystemErrorMap().get(errno) ?? ['UNKNOWN', `error ${errno}`];
-  return Object.assign(new Error(message), { code, errno });
-}
 
 function onRead(this: StreamHandle): void {
   (this.owner as HandleTransport).onRead(lastRead());

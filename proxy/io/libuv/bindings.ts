@@ -1,45 +1,9 @@
-// The one place that names Node's internals. Driving libuv's handles directly spares each connection a net.Socket with
+// The parts of Node's internals that this driver uses. Driving libuv's handles directly spares each connection a net.Socket with
 // its two stream states, and each read a Buffer: about a third of the time of a small request, and most of the memory
-// of an idle connection. Where they are missing, or FAIRLEAD_PORTABLE_SOCKETS is set, net.Socket does the same work.
+// of an idle connection. Where they are missing, `bindings` is null and the portable driver is chosen.
 import net from 'node:net';
-
-export interface SocketName {
-  address?: string;
-  port?: number;
-}
-
-export interface NativeRequest {
-  oncomplete: ((status: number) => void) | null;
-  /** Keeps the handle and the bytes alive while the request is under way. */
-  handle?: unknown;
-  buffer?: unknown;
-}
-
-export interface ListenHandle {
-  onconnection: ((status: number, client?: StreamHandle) => void) | null;
-  listen(backlog: number): number;
-  getsockname?(name: SocketName): number;
-  close(callback?: () => void): void;
-}
-
-export interface StreamHandle {
-  readonly fd: number;
-  readonly writeQueueSize: number;
-  owner: unknown;
-  onread: (this: StreamHandle) => void;
-  useUserBuffer(buffer: Buffer): void;
-  readStart(): number;
-  readStop(): number;
-  writeBuffer(request: NativeRequest, buffer: Uint8Array): number;
-  shutdown(request: NativeRequest): number;
-  close(callback?: () => void): void;
-  // TCP only.
-  reset?(callback?: () => void): number;
-  setNoDelay?(on: boolean): number;
-  setKeepAlive?(on: boolean, seconds: number): number;
-  getpeername?(name: SocketName): number;
-  getsockname?(name: SocketName): number;
-}
+import type { NativeRequest, StreamHandle } from '../handles.ts';
+import type { TlsWrap } from '../tls-wrap.ts';
 
 export interface TcpHandle extends StreamHandle {
   bind(host: string, port: number): number;
@@ -57,10 +21,12 @@ export interface Bindings {
   TCP: new (type: number) => TcpHandle;
   TCPConnectWrap: new () => NativeRequest;
   constants: { SOCKET: number; UV_TCP_IPV6ONLY: number };
+  /** Starts TLS on a handle. */
+  wrap?(handle: StreamHandle, context: unknown, isServer: boolean, hasActiveWrite: boolean): TlsWrap;
 }
 
 function loadBindings(): Bindings | null {
-  if (process.env.FAIRLEAD_PORTABLE_SOCKETS || process.platform === 'win32') return null;
+  if (process.platform === 'win32') return null;
   const warned = process.noDeprecation;
   try {
     if (!warned) process.noDeprecation = true;
@@ -82,19 +48,6 @@ function loadBindings(): Bindings | null {
 }
 
 export const bindings = loadBindings();
-
-/** Binds without listening, as Node's cluster module does. A number is an error code. */
-export const createServerHandle = (
-  net as unknown as {
-    _createServerHandle: (
-      address: string | null,
-      port: number | null,
-      family: number,
-      fd?: number,
-      flags?: number,
-    ) => ListenHandle | number;
-  }
-)._createServerHandle;
 
 export function socketFromHandle(handle: StreamHandle): net.Socket {
   const options = { handle, allowHalfOpen: true, pauseOnCreate: true, readable: true, writable: true };

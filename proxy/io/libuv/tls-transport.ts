@@ -1,11 +1,12 @@
 import { writeSync } from 'node:fs';
-import { bindings, type NativeRequest, type StreamHandle } from '../../io/bindings.ts';
-import { reportFault } from '../../io/faults.ts';
-import { END_OF_FILE, type HandleTransport, lastRead, systemError } from '../../io/handle-transport.ts';
-import type { Endpoint } from '../../io/ip.ts';
-import { Transport } from '../../io/transport.ts';
-import { readBuffer } from '../../io/write-batch.ts';
-import type { TlsWrap } from './tls-wrap.ts';
+import { reportFault, systemError } from '../faults.ts';
+import type { NativeRequest, StreamHandle } from '../handles.ts';
+import type { Endpoint } from '../ip.ts';
+import type { TlsWrap } from '../tls-wrap.ts';
+import { Transport } from '../transport.ts';
+import { readBuffer } from '../write-batch.ts';
+import { bindings } from './bindings.ts';
+import { END_OF_FILE, type HandleTransport, lastRead } from './handle-transport.ts';
 
 /** A TLS write is reported done only on the next turn of the event loop, so a little waiting data is not congestion. */
 const CONGESTED_ABOVE = 64 * 1024;

@@ -1,0 +1,53 @@
+import type { SecureContext } from 'node:tls';
+import type { Address } from './address.ts';
+import type { ListenHandle } from './handles.ts';
+import type { TlsWrap } from './tls-wrap.ts';
+import type { Transport } from './transport.ts';
+
+/** `host` is an IP address. */
+export type Destination = { readonly host: string; readonly port: number } | { readonly path: string };
+
+export interface ConnectOptions {
+  /** A range of ports is used in turn. */
+  source?: { host: string; port: number; lastPort: number } | null;
+}
+
+/** Gets a paused transport, or an error with a `code`. */
+export type Connected = (transport: Transport | null, error: NodeJS.ErrnoException | null) => void;
+
+export interface Acceptor {
+  close(): void;
+}
+
+/** The two halves of a TLS connection whose handshake has not begun. */
+export interface TlsConnection {
+  readonly transport: Transport;
+  readonly wrap: TlsWrap;
+}
+
+export interface HandshakeListener {
+  onHandshakeDone(): void;
+  /** False if the handshake is over, so that the error is the transport's to report. */
+  onHandshakeError(error: Error): boolean;
+}
+
+/** One way to drive sockets. It makes transports, which send and receive by the same means. */
+export interface IoDriver {
+  /** For the master: a bound socket that it never accepts on. A host name must have been resolved, but for `localhost`. */
+  bind(address: Address, options: { v6only: boolean }): ListenHandle;
+  /** For a worker: accepts on a socket that the master bound. Throws if it cannot listen. */
+  accept(handle: ListenHandle, backlog: number, accept: (transport: Transport) => void): Acceptor;
+  /** Connects, and calls `done` later, never at once. It has no timeout: the result gives up the attempt. */
+  connect(destination: Destination, options: ConnectOptions, done: Connected): () => void;
+  /** Puts TLS on a plain transport, which must not be used afterwards. */
+  secure(plain: Transport, context: SecureContext, isServer: boolean, listener: HandshakeListener): TlsConnection;
+  /** Null if this driver cannot pass connections on. */
+  readonly transfer: SocketTransfer | null;
+}
+
+/** Passes a new connection from one process to another. */
+export interface SocketTransfer {
+  /** Ends the use of an accepted transport, and gives the socket to send. */
+  detach(transport: Transport): ListenHandle;
+  attach(handle: ListenHandle): Transport;
+}

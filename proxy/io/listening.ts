@@ -1,0 +1,62 @@
+import net from 'node:net';
+import { getSystemErrorMap } from 'node:util';
+import type { Address } from './address.ts';
+import { tick } from './clock.ts';
+import { say } from './console.ts';
+import { reportFault, systemError } from './faults.ts';
+import type { ListenHandle } from './handles.ts';
+import type { Transport } from './transport.ts';
+
+const IPV6_ONLY = 1;
+export const DEFAULT_BACKLOG = 65535;
+
+/** Binds without listening, as Node's cluster module does. A number is an error code. */
+const createServerHandle = (
+  net as unknown as {
+    _createServerHandle: (
+      address: string | null,
+      port: number | null,
+      family: number,
+      fd?: number,
+      flags?: number,
+    ) => ListenHandle | number;
+  }
+)._createServerHandle;
+
+export function bindSocket(address: Address, options: { v6only: boolean }): ListenHandle {
+  let handle: ListenHandle | number;
+  if (address.kind === 'fd') handle = createServerHandle(null, null, 0, address.fd);
+  else if (address.kind === 'unix') handle = createServerHandle(address.path, -1, -1);
+  else {
+    const host = address.host === 'localhost' ? (address.family === 6 ? '::1' : '127.0.0.1') : address.host;
+    const v6 = host.includes(':');
+    handle = createServerHandle(host, address.port, v6 ? 6 : 4, undefined, v6 && options.v6only ? IPV6_ONLY : 0);
+  }
+  if (typeof handle === 'number') throw systemError(handle);
+  // libuv holds back "address in use" until the next call.
+  const status = handle.getsockname?.({}) ?? 0;
+  if (status === 0) return handle;
+  handle.close();
+  throw systemError(status);
+}
+
+/** A bug in `accept` ends that connection only. */
+export function startAccepted(transport: Transport, accept: (transport: Transport) => void): void {
+  tick();
+  try {
+    accept(transport);
+  } catch (error) {
+    reportFault(error);
+    transport.destroy();
+  }
+}
+
+let lastReport = -Infinity;
+
+/** Out of descriptors, libuv closes the connections that it cannot take, and accepts again once some are free. */
+export function reportAcceptFailure(status: number): void {
+  if (tick() - lastReport < 10_000) return;
+  lastReport = tick();
+  const reason = getSystemErrorMap().get(status)?.[1] ?? status;
+  say('warning', `cannot accept connections: ${reason}`);
+}
