@@ -1,6 +1,8 @@
 /** All that the controller may import of the proxy. */
+export { RetryLater } from './features/acme/authority.ts';
 export { createKey } from './features/acme/keys.ts';
 export { placeOrder } from './features/acme/order.ts';
+export { type CertificateRef, certificateRef, RenewalInfo } from './features/acme/renewal-info.ts';
 export { closest } from './config/suggest.ts';
 export { compileLinear, type LinearRegex } from './expressions/regex/linear.ts';
 export { compileRegex, substitute } from './expressions/regex/regex.ts';

@@ -1,5 +1,5 @@
 import type { Logger } from 'pino';
-import { createKey, placeOrder } from '../../proxy/index.ts';
+import { type CertificateRef, createKey, placeOrder, RenewalInfo, RetryLater } from '../../proxy/index.ts';
 import type { Plan } from '../plan.ts';
 import type { Notice } from '../report/events.ts';
 import type { Metrics } from '../report/metrics.ts';
@@ -8,11 +8,12 @@ import { Backoff } from '../source/backoff.ts';
 import { resourcePath } from '../source/resources.ts';
 import { refKey, type ObjectReader, type ObjectRef, type ObjectsByKind } from '../source/store.ts';
 import { MANAGED_BY, type Account } from './account.ts';
-import { DIRECTORY_ANNOTATION, isManaged, renewalTime } from './renewal.ts';
+import { DIRECTORY_ANNOTATION, fittingCertificate, isManaged, renewalTime } from './renewal.ts';
 
 /** Also the time that the other replicas get to route the challenge of a new host. */
 const LOOK_EVERY_MS = 2000;
 const PARALLEL_ORDERS = 4;
+const PARALLEL_QUESTIONS = 8;
 
 type Secret = ObjectsByKind['Secret'];
 
@@ -38,6 +39,13 @@ export interface IssuerOptions {
   announce(notice: Notice): void;
 }
 
+/** A Secret as it was last looked at. */
+interface Seen {
+  secret: Secret | undefined;
+  foreign: boolean;
+  certificate: CertificateRef | undefined;
+}
+
 /** One Secret to keep filled, for all the Ingresses that name it. */
 interface Task {
   secret: ObjectRef;
@@ -45,8 +53,8 @@ interface Task {
   hosts: string[];
   notBefore: number;
   backoff: Backoff;
-  /** The Secret as last looked at, and when it is due. */
-  seen?: { secret: Secret | undefined; dueAt: number };
+  info: RenewalInfo;
+  seen?: Seen;
   /** A certificate that could not be saved yet. Authorities limit how often the same one is issued. */
   unsaved?: Issued;
 }
@@ -55,6 +63,7 @@ interface Task {
 export class Issuer {
   private readonly options: IssuerOptions;
   private readonly running = new Set<string>();
+  private readonly asking = new Set<string>();
   private tasks = new Map<string, Task>();
   private orders: Plan['certificateOrders'] = [];
   private grouped: Plan['certificateOrders'] = [];
@@ -72,10 +81,17 @@ export class Issuer {
     if (!this.options.isLeader()) return;
     if (this.orders !== this.grouped) this.regroup();
     for (const [key, task] of this.tasks) {
-      if (this.running.size >= PARALLEL_ORDERS) return;
-      if (this.running.has(key) || Date.now() < task.notBefore || Date.now() < this.dueAt(task)) continue;
-      this.running.add(key);
-      void this.attempt(task).finally(() => this.running.delete(key));
+      if (this.running.has(key) || this.asking.has(key)) continue;
+      const { foreign, certificate } = this.see(task);
+      if (certificate && task.info.askAt(certificate) <= Date.now()) {
+        if (this.asking.size >= PARALLEL_QUESTIONS) continue;
+        this.asking.add(key);
+        void this.ask(task, certificate).finally(() => this.asking.delete(key));
+      } else if (!foreign && Date.now() >= Math.max(task.notBefore, renewalTime(certificate, task.info))) {
+        if (this.running.size >= PARALLEL_ORDERS) continue;
+        this.running.add(key);
+        void this.attempt(task).finally(() => this.running.delete(key));
+      }
     }
   }
 
@@ -85,7 +101,14 @@ export class Issuer {
       // Let's Encrypt allows five failed validations an hour.
       const backoff = new Backoff(120_000, 6 * 3_600_000);
       const notBefore = Date.now() + LOOK_EVERY_MS / 2;
-      const task = tasks.get(refKey(secret)) ?? { secret, ingresses: [], hosts: [], notBefore, backoff };
+      const task = tasks.get(refKey(secret)) ?? {
+        secret,
+        ingresses: [],
+        hosts: [],
+        notBefore,
+        backoff,
+        info: new RenewalInfo(),
+      };
       task.ingresses.push(ingress);
       task.hosts = [...new Set([...task.hosts, ...hosts])].sort();
       tasks.set(refKey(secret), task);
@@ -98,12 +121,12 @@ export class Issuer {
     this.grouped = this.orders;
   }
 
-  private dueAt(task: Task): number {
+  private see(task: Task): Seen {
     const { objects, authority } = this.options;
     const secret = objects.get('Secret', task.secret.namespace, task.secret.name);
-    if (task.seen && task.seen.secret === secret) return task.seen.dueAt;
-    const foreign = secret && !isManaged(secret);
-    task.seen = { secret, dueAt: foreign ? Infinity : renewalTime(secret, task.hosts, authority.directory) };
+    if (task.seen && task.seen.secret === secret) return task.seen;
+    const foreign = secret !== undefined && !isManaged(secret);
+    task.seen = { secret, foreign, certificate: fittingCertificate(secret, task.hosts, authority.directory) };
     if (foreign) {
       const advice = 'Delete it or name another Secret to have a certificate issued, or remove kubernetes.io/tls-acme.';
       this.tell(
@@ -112,7 +135,14 @@ export class Issuer {
         `Secret ${task.secret.name} was not created by Fairlead, and is left alone. ${advice}`,
       );
     }
-    return task.seen.dueAt;
+    return task.seen;
+  }
+
+  private async ask(task: Task, certificate: CertificateRef): Promise<void> {
+    const { authority, log } = this.options;
+    await task.info.ask(authority, certificate).catch((error: Error) => {
+      log.warn({ object: refKey(task.secret) }, `no renewal information from ${authority.directory}: ${error.message}`);
+    });
   }
 
   private async attempt(task: Task): Promise<void> {
@@ -129,7 +159,7 @@ export class Issuer {
         'Normal',
       );
     } catch (error) {
-      task.notBefore = Date.now() + task.backoff.next();
+      task.notBefore = Math.max(Date.now() + task.backoff.next(), error instanceof RetryLater ? error.retryAt : 0);
       metrics.acmeOrders.inc({ result: 'failed' });
       this.tell(task, 'CertificateOrderFailed', `No certificate for ${hosts}: ${(error as Error).message}`);
     }
@@ -139,23 +169,28 @@ export class Issuer {
   private async obtain(task: Task): Promise<boolean> {
     const { api, authority } = this.options;
     const old = await api.find<Secret>(resourcePath('Secret', task.secret.namespace, task.secret.name));
-    if (old && (!isManaged(old) || Date.now() < renewalTime(old, task.hosts, authority.directory))) return false;
+    const certificate = fittingCertificate(old, task.hosts, authority.directory);
+    if (old && (!isManaged(old) || Date.now() < renewalTime(certificate, task.info))) return false;
     await this.save(task.secret, old, { certificate: '', key: '' }, 'All');
-    task.unsaved ??= await this.order(task.hosts);
+    task.unsaved ??= await this.order(task.hosts, task.info.replaces(certificate));
+    task.info.onIssued();
     await this.save(task.secret, old, task.unsaved);
     task.unsaved = undefined;
     return true;
   }
 
   /** The replicas answer the challenges by themselves, so there is nothing to publish. */
-  private async order(domains: readonly string[]): Promise<Issued> {
+  private async order(domains: readonly string[], replaces: string | undefined): Promise<Issued> {
     const { account, authority } = this.options;
     const key = await createKey({ type: 'ECDSA', curve: 'P-256', bits: 0 });
     const login = { ...authority, key: await account.key() };
-    const certificate = await placeOrder(login, { domains, key, challenge: 'http-01' }).catch((error: Error) => {
-      const needs = `${authority.directory} must be reachable, and must reach this controller on port 80 of each host`;
-      throw new Error(`${error.message}. ${needs}.`);
-    });
+    const certificate = await placeOrder(login, { domains, key, challenge: 'http-01', replaces }).catch(
+      (error: Error) => {
+        if (error instanceof RetryLater) throw error;
+        const needs = `${authority.directory} must be reachable, and must reach this controller on port 80 of each host`;
+        throw new Error(`${error.message}. ${needs}.`);
+      },
+    );
     return { certificate, key };
   }
 

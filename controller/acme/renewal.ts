@@ -1,4 +1,5 @@
 import { X509Certificate } from 'node:crypto';
+import { type CertificateRef, certificateRef, type RenewalInfo } from '../../proxy/index.ts';
 import type { ObjectsByKind } from '../source/store.ts';
 
 type Secret = ObjectsByKind['Secret'];
@@ -10,15 +11,24 @@ export function isManaged(secret: Secret): boolean {
   return secret.metadata.annotations?.[DIRECTORY_ANNOTATION] !== undefined;
 }
 
-/** When a Secret needs a new certificate: with a third of its life left, or at once if it is not what is asked for. */
-export function renewalTime(secret: Secret | undefined, hosts: readonly string[], directory: string): number {
-  if (secret?.metadata.annotations?.[DIRECTORY_ANNOTATION] !== directory) return 0;
+/** The Secret's certificate, if it is from this authority and for all these hosts. */
+export function fittingCertificate(
+  secret: Secret | undefined,
+  hosts: readonly string[],
+  directory: string,
+): CertificateRef | undefined {
+  if (secret?.metadata.annotations?.[DIRECTORY_ANNOTATION] !== directory) return undefined;
   try {
     const certificate = new X509Certificate(Buffer.from(secret.data?.['tls.crt'] ?? '', 'base64'));
-    if (!hosts.every((host) => certificate.checkHost(host))) return 0;
-    const end = Date.parse(certificate.validTo);
-    return end - (end - Date.parse(certificate.validFrom)) / 3;
+    return hosts.every((host) => certificate.checkHost(host)) ? certificateRef(certificate.raw) : undefined;
   } catch {
-    return 0;
+    return undefined;
   }
+}
+
+/** When the authority wants it renewed, or else with a third of its life left. Without a certificate, at once. */
+export function renewalTime(certificate: CertificateRef | undefined, info: RenewalInfo): number {
+  if (!certificate) return 0;
+  const { notBefore, notAfter } = certificate;
+  return info.dueAt(certificate, notAfter - (notAfter - notBefore) / 3);
 }

@@ -24,6 +24,7 @@ const ALGORITHMS = {
  * @param {'ecdsa' | 'rsa'} [options.type]
  * @param {boolean} [options.expired] or give `notBefore` and `notAfter`
  * @param {string} [options.serial] in hexadecimal
+ * @param {object} [options.publicKey] someone else's key to certify; only `cert` is of use then
  */
 async function create(name, options, issuer, isCa) {
   const { type = 'ecdsa', expired = false, serial = `4${randomBytes(8).toString('hex').slice(1)}` } = options;
@@ -38,7 +39,7 @@ async function create(name, options, issuer, isCa) {
     subject,
     issuer: signer.subject,
     serialNumber: serial,
-    publicKey: keys.publicKey,
+    publicKey: options.publicKey ?? keys.publicKey,
     notBefore: options.notBefore ?? new Date(Date.now() - 2 * DAY),
     notAfter: options.notAfter ?? new Date(Date.now() + (expired ? -1 : 90) * DAY),
     extensions: [

@@ -1,13 +1,12 @@
 import { createPrivateKey } from 'node:crypto';
-import type { Authorization, Client } from 'acme-client';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Authorization, Client, Order as PlacedOrder } from 'acme-client';
+import { type Authority, libraryFor, RetryLater, waitOf } from './authority.ts';
 
-export interface Account {
-  directory: string;
+export interface Account extends Authority {
   key: string;
   email?: string;
   external?: { kid: string; hmacKey: string };
-  /** For the connection to the CA. By default its certificate is checked against Node's own roots. */
-  tls?: { ca?: string[]; rejectUnauthorized?: boolean };
 }
 
 /** What must be published for the CA to see. */
@@ -25,27 +24,21 @@ export interface Order {
   key: string;
   challenge: 'http-01' | 'dns-01';
   profile?: string;
+  /** The certificate that this one succeeds (RFC 9773, section 5). */
+  replaces?: string;
   /** Resolves when the CA may look. */
   publish?(proofs: Proof[]): Promise<void>;
 }
 
 const MAX_COMMON_NAME = 64;
+const POLL_FOR_MS = 600_000;
+/** Some CAs ask for a day between polls, and are done within a minute. */
+const LONGEST_POLL_PAUSE_MS = 60_000;
 
-const library = async (): Promise<typeof import('acme-client')> => (await import('acme-client')).default;
-
-async function logIn({ directory, key, email, external, tls }: Account): Promise<Client> {
-  const [acme, { Agent }] = await Promise.all([library(), import('node:https')]);
-  Object.assign(acme.axios.defaults, { timeout: 30_000, httpsAgent: new Agent(tls) });
-  // The library's own retries would sleep through a rate limit for days, and they hide the cause of a network error.
-  acme.axios.interceptors.request.clear();
-  acme.axios.interceptors.response.clear();
-  const backoff = { backoffMin: 250, backoffMax: 10_000, backoffAttempts: 20 };
-  const client = new acme.Client({
-    directoryUrl: directory,
-    accountKey: key,
-    externalAccountBinding: external,
-    ...backoff,
-  });
+async function logIn(account: Account): Promise<Client> {
+  const { directory, key, email, external } = account;
+  const acme = await libraryFor(account);
+  const client = new acme.Client({ directoryUrl: directory, accountKey: key, externalAccountBinding: external });
   await client.createAccount({
     termsOfServiceAgreed: true,
     contact: email ? [`mailto:${email.replace(/^mailto:/, '')}`] : [],
@@ -53,11 +46,10 @@ async function logIn({ directory, key, email, external, tls }: Account): Promise
   return client;
 }
 
-async function signingRequest({ domains, key }: Order): Promise<Buffer> {
+async function signingRequest(account: Account, { domains, key }: Order): Promise<Buffer> {
   const names = { commonName: domains.find((name) => name.length <= MAX_COMMON_NAME), altNames: [...domains] };
-  const [, request] = await (
-    await library()
-  ).crypto.createCsr(names, createPrivateKey(key).export({ type: 'pkcs8', format: 'pem' }));
+  const { crypto } = await libraryFor(account);
+  const [, request] = await crypto.createCsr(names, createPrivateKey(key).export({ type: 'pkcs8', format: 'pem' }));
   return request;
 }
 
@@ -67,11 +59,43 @@ function challengeOf({ challenges, identifier }: Authorization, type: string): A
   return challenge;
 }
 
+async function createOrder(client: Client, { domains, profile, replaces }: Order): Promise<PlacedOrder> {
+  const request = { identifiers: domains.map((value) => ({ type: 'dns', value })), profile };
+  if (replaces === undefined) return client.createOrder(request);
+  const replacing = { ...request, replaces };
+  // The CA refuses this if the certificate is another account's, or if an earlier order has replaced it.
+  return client.createOrder(replacing).catch((error: unknown) => {
+    if (error instanceof RetryLater) throw error;
+    return client.createOrder(request);
+  });
+}
+
+/** Polls an order or a challenge, from the CA's last answer on it, until it has one of these states. */
+async function poll(client: Client, first: { url: string; status: string }, ...states: string[]): Promise<PlacedOrder> {
+  const deadline = Date.now() + POLL_FOR_MS;
+  let item = first as PlacedOrder;
+  let asked = waitOf(first);
+  let failure: unknown;
+  for (let pauseMs = 250; !states.includes(item.status); pauseMs = Math.min(pauseMs * 2, 10_000)) {
+    const { detail = `its status is ${item.status}` } = (item.error ?? {}) as { detail?: string };
+    if (!['pending', 'processing'].includes(item.status)) throw new Error(detail);
+    if (Date.now() > deadline) throw failure ?? new Error(`the CA took more than ${POLL_FOR_MS / 60_000} minutes`);
+    await sleep(Math.max(pauseMs, Math.min(asked ?? 0, LONGEST_POLL_PAUSE_MS)));
+    try {
+      item = await client.getOrder(first as PlacedOrder);
+      [asked, failure] = [waitOf(item), undefined];
+    } catch (error) {
+      [asked, failure] = [error instanceof RetryLater ? error.retryAt - Date.now() : 0, error];
+      if (asked > LONGEST_POLL_PAUSE_MS) throw error;
+    }
+  }
+  return item;
+}
+
 /** Takes one order through RFC 8555's steps, and gives the certificate with its chain. */
 export async function placeOrder(account: Account, wanted: Order): Promise<string> {
   const client = await logIn(account);
-  const request = { identifiers: wanted.domains.map((value) => ({ type: 'dns', value })), profile: wanted.profile };
-  const order = await client.createOrder(request);
+  const order = await createOrder(client, wanted);
 
   const open = (await client.getAuthorizations(order)).filter(({ status }) => status !== 'valid');
   const challenges = open.map((authorization) => challengeOf(authorization, wanted.challenge));
@@ -83,8 +107,11 @@ export async function placeOrder(account: Account, wanted: Order): Promise<strin
     };
   });
   await wanted.publish?.(await Promise.all(proofs));
-  for (const challenge of challenges) await client.completeChallenge(challenge);
-  for (const challenge of challenges) await client.waitForValidStatus(challenge);
-  await client.waitForValidStatus(order);
-  return client.getCertificate(await client.finalizeOrder(order, await signingRequest(wanted)));
+  const begun = [];
+  for (const challenge of challenges)
+    begun.push(Object.assign(await client.completeChallenge(challenge), { url: challenge.url }));
+  for (const challenge of begun) await poll(client, challenge, 'valid');
+  await poll(client, order, 'ready', 'valid');
+  const finalized = await client.finalizeOrder(order, await signingRequest(account, wanted));
+  return client.getCertificate(await poll(client, finalized, 'valid'));
 }

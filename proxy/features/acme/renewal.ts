@@ -1,9 +1,11 @@
 import { ConfigError } from '../../config/diagnostics.ts';
+import { type CertificateRef, certificateRef, RenewalInfo } from './renewal-info.ts';
 import type { AcmeSection } from '../tls/config/acme-section.ts';
 import { type AcmeOrder, checkKeyPair, type KeyPair, reasonOf } from '../tls/key-pair.ts';
 import { certificatesIn } from '../tls/pem-file.ts';
 import type { TlsGlobals } from '../tls/settings.ts';
 import { pairFrom, type PairParts } from '../tls/store.ts';
+import { type Authority, RetryLater } from './authority.ts';
 import { accountKey, createKey, saveSecrets } from './keys.ts';
 import { type Account, placeOrder, type Proof } from './order.ts';
 
@@ -30,14 +32,19 @@ export interface Terms {
 
 const essence = ({ order, section }: Terms): string => JSON.stringify([order, section]);
 
-async function accountOf({ section, http }: Terms): Promise<Account> {
+function authorityOf({ section, http }: Terms): Authority {
+  const ca = http.caFile && certificatesIn(http.caFile).map(({ pem }) => pem);
+  return { directory: section.directory, tls: { ca, rejectUnauthorized: http.verify } };
+}
+
+async function accountOf(terms: Terms): Promise<Account> {
+  const { section } = terms;
   const { kid, hmacKey } = section.externalAccount;
   return {
-    directory: section.directory,
+    ...authorityOf(terms),
     key: await accountKey(section),
     email: section.contact,
     external: kid && hmacKey ? { kid, hmacKey } : undefined,
-    tls: { ca: http.caFile && certificatesIn(http.caFile).map(({ pem }) => pem), rejectUnauthorized: http.verify },
   };
 }
 
@@ -57,6 +64,8 @@ export class Renewal {
   /** Issued but not on the disk. */
   private unsaved: PairParts | undefined;
   private readonly proxy: Surroundings;
+  private info = new RenewalInfo();
+  private asking = false;
   private failures = 0;
   private retryAt = 0;
   private timer: NodeJS.Timeout | undefined;
@@ -73,7 +82,13 @@ export class Renewal {
 
   get dueAt(): number {
     const pair = this.proxy.current(this.name);
-    return Math.max(pair ? dueTime(pair, this.terms.order.domains) : 0, this.retryAt);
+    const ownTime = pair ? dueTime(pair, this.terms.order.domains) : 0;
+    return Math.max(pair && ownTime > 0 ? this.info.dueAt(certificateRef(pair.leaf.der), ownTime) : 0, this.retryAt);
+  }
+
+  private get certificate(): CertificateRef | undefined {
+    const pair = this.proxy.current(this.name);
+    return pair && certificateRef(pair.leaf.der);
   }
 
   /** After a reload. Other terms may mend what failed, so they end the back-off. */
@@ -82,6 +97,7 @@ export class Renewal {
       this.failures = this.retryAt = 0;
       this.waiting?.giveUp(new Error('its settings have changed'));
     }
+    if (terms.section.directory !== this.terms.section.directory) this.info = new RenewalInfo();
     this.terms = terms;
     // A reload forgets what was set at run time.
     if (this.unsaved) void this.proxy.serve(this.name, this.unsaved);
@@ -98,9 +114,16 @@ export class Renewal {
 
   schedule(): void {
     clearTimeout(this.timer);
-    if (this.running || this.dropped || !this.terms.automatic) return;
-    const wake = (): void => (this.dueAt <= Date.now() ? this.start() : this.schedule());
-    this.timer = setTimeout(wake, Math.min(Math.max(this.dueAt - Date.now(), 0), LONGEST_SLEEP)).unref();
+    if (this.running || this.asking || this.dropped || !this.terms.automatic) return;
+    const { certificate } = this;
+    const askAt = certificate ? this.info.askAt(certificate) : Infinity;
+    const wake = (): void => {
+      if (certificate && askAt <= Date.now()) void this.ask(certificate);
+      else if (this.dueAt <= Date.now()) this.start();
+      else this.schedule();
+    };
+    const delay = Math.min(this.dueAt, askAt) - Date.now();
+    this.timer = setTimeout(wake, Math.min(Math.max(delay, 0), LONGEST_SLEEP)).unref();
   }
 
   start(): void {
@@ -120,16 +143,29 @@ export class Renewal {
     return waiting.domains.size;
   }
 
+  private async ask(certificate: CertificateRef): Promise<void> {
+    this.asking = true;
+    try {
+      await this.info.ask(authorityOf(this.terms), certificate);
+    } catch (error) {
+      this.report('warning', `no renewal information: ${reasonOf(error)}`);
+    }
+    this.asking = false;
+    this.schedule();
+  }
+
   private async run(): Promise<void> {
     const { terms } = this;
     try {
       await this.obtain(terms);
       this.failures = this.retryAt = 0;
     } catch (error) {
-      const delay =
-        essence(terms) === essence(this.terms) ? Math.min(FIRST_RETRY * 2 ** this.failures++, LONGEST_SLEEP) : 0;
+      const asked = error instanceof RetryLater ? error.retryAt - Date.now() : 0;
+      const unchanged = essence(terms) === essence(this.terms);
+      const delay = unchanged ? Math.max(Math.min(FIRST_RETRY * 2 ** this.failures++, LONGEST_SLEEP), asked) : 0;
       this.retryAt = Date.now() + delay;
-      const next = this.terms.automatic && !this.dropped ? `; trying again in ${delay / MINUTE} minutes` : '';
+      const next =
+        this.terms.automatic && !this.dropped ? `; trying again in ${Math.ceil(delay / MINUTE)} minutes` : '';
       this.report('warning', `no certificate: ${reasonOf(error)}${next}`);
     }
     for (const token of this.tokens.keys()) {
@@ -149,7 +185,9 @@ export class Renewal {
     const publish = (proofs: Proof[]): Promise<void> =>
       section.challenge === 'http-01' ? this.publishTokens(section, proofs) : this.awaitRecords(proofs);
     const { challenge, profile } = section;
-    const pem = await placeOrder(await accountOf(terms), { domains: order.domains, key, challenge, profile, publish });
+    const wanted = { domains: order.domains, key, challenge, profile, replaces: this.info.replaces(this.certificate) };
+    const pem = await placeOrder(await accountOf(terms), { ...wanted, publish });
+    this.info.onIssued();
 
     const parts: PairParts = { pem, key, issuer: undefined, ocsp: undefined };
     const pair = pairFrom(this.name, parts);
