@@ -1,4 +1,4 @@
-import { RE2JS } from 're2js';
+import { compileRegex } from '../../proxy/index.ts';
 
 /** `prefix` compares whole segments, `begin` compares characters. A pattern ignores case and is anchored at the start. */
 export type PathKind = 'exact' | 'prefix' | 'begin' | 'regex';
@@ -63,10 +63,7 @@ export function literalLength(pattern: string): number {
 const bytes = (text: string) => Buffer.from(text).toString('latin1');
 
 export function pathMatches(match: PathKind, rulePath: string, path: string): boolean {
-  if (match === 'regex')
-    return RE2JS.compile(`(?i)${bytes(rulePath)}`)
-      .matcher(bytes(path))
-      .lookingAt();
+  if (match === 'regex') return compileRegex(`(*LIMIT_MATCH=1000000)^(?:${bytes(rulePath)})`, true).test(bytes(path));
   if (match === 'exact') return path === rulePath;
   return match === 'begin' ? path.startsWith(rulePath) : `${path}/`.startsWith(rulePath === '/' ? '/' : `${rulePath}/`);
 }

@@ -1,7 +1,7 @@
 import { createSecureContext } from 'node:tls';
 import ipaddr from 'ipaddr.js';
-import { RE2JS } from 're2js';
 import { z } from 'zod';
+import { compileLinear } from '../../proxy/index.ts';
 
 /** A value that cannot be used. The message says what was expected. */
 export class BadValue extends Error {}
@@ -176,15 +176,18 @@ export function checkPattern(text: string): number {
   plainText.parse(text, NOWHERE);
   if (text.length > MAX_PATTERN_LENGTH) expected(`a pattern of at most ${MAX_PATTERN_LENGTH} characters`, text);
   if (/(?<!\\)(\\\\)*\\([QECpPv]|x\{)/.test(text)) expected('a pattern without \\Q, \\C, \\p, \\v or \\x{}', text);
-  let pattern: RE2JS;
+  const bytes = Buffer.from(text).toString('latin1');
+  let size: number;
   try {
-    pattern = RE2JS.compile(text);
+    size = compileLinear(bytes).size;
+    // A comment at its end would take the group's bracket with it.
+    if (text.includes('#')) compileLinear(`(?:${bytes})`);
   } catch (error) {
-    const cause = error instanceof Error ? error.message.replace('error parsing regexp: ', '') : String(error);
-    throw new BadValue(`${quoted(text)} is not in RE2 syntax, which has no look-around or back-references (${cause})`);
+    const cause = error instanceof Error ? error.message : String(error);
+    throw new BadValue(`${quoted(text)} is not a usable pattern: ${cause}`);
   }
-  if (pattern.programSize() > MAX_PATTERN_PROGRAM) expected('a pattern with smaller repeat counts', text);
-  return pattern.programSize();
+  if (size > MAX_PATTERN_PROGRAM) expected('a pattern with smaller repeat counts', text);
+  return size;
 }
 
 export const pattern = stringType('a regular expression', (text) => {

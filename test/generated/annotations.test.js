@@ -93,7 +93,7 @@ reason), **unsupported** or **invalid**. The last two raise an Event.
 | + | Values from several places add up. |
 
 A bare duration is in seconds, but in milliseconds under HAProxy's keys. Lists take commas or line breaks. Patterns are in
-[RE2 syntax](https://github.com/google/re2/wiki/Syntax), of at most 1,024 characters. A reference to another namespace
+[PCRE's syntax without back-references](proxy/expressions.md#regular-expressions), of at most 1,024 characters. A reference to another namespace
 needs \`allow-cross-namespace\`, except in the ConfigMap.
 
 Text may hold these variables: ${VARIABLES.map((name) => code(`$${name}`)).join(', ')}, \`$http_NAME\`, \`$cookie_NAME\` and \`$arg_NAME\`.

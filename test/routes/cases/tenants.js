@@ -118,15 +118,25 @@ export const cases = {
       { path: '/aa', url: '/aa' },
     ],
   },
+  'a pattern may look ahead, name its groups and repeat possessively': {
+    paths: ['/(?!api|admin)(?<page>[^/]++)/(?P<rest>.*)(?<!\\.bak)$'],
+    given: { 'rewrite-target': '/$2/$1' },
+    steps: [
+      { path: '/shop/cart', url: '/cart/shop' },
+      { path: '/API/cart', status: 404 },
+      { path: '/%61pi/cart', status: 404 },
+      { path: '/shop/cart.bak', status: 404 },
+    ],
+  },
   'a pattern that needs backtracking is refused': {
-    paths: ['/(?!api).*', '/ok'],
+    paths: ['/(a)\\1', '/b(?x)#', '/ok'],
     given: { 'use-regex': 'true' },
-    problems: [/lost InvalidPath: .*RE2 syntax/],
+    problems: [/lost InvalidPath: .*back-reference/, /lost InvalidPath: .*lacks a '\)'/],
     steps: [{ path: '/ok' }],
   },
   'a protected pattern that is refused does not fall to an open rule': {
-    more: [{ paths: ['/admin/(?!login)'], given: { 'use-regex': 'true', ...GUARDED } }],
-    problems: [/lost InvalidPath: .*RE2 syntax/],
+    more: [{ paths: ['/admin/(.)\\1'], given: { 'use-regex': 'true', ...GUARDED } }],
+    problems: [/lost InvalidPath: .*back-reference/],
     steps: [
       { path: '/admin/users', status: 503 },
       { path: '/shop', to: 'app' },
