@@ -24,7 +24,11 @@ import { connect, eventually, freePort, httpOrigin, onCleanup, request, tcpOrigi
 const SILENT_MASTER = { on() {}, send() {}, call: () => new Promise(() => {}) };
 
 /** Serves a `listen` section with these lines, in a language that has one more module. */
-async function serve(module, lines, { bindOptions = '', bindSocket = (address) => driver.bind(address, {}) } = {}) {
+async function serve(
+  module,
+  lines,
+  { bindOptions = '', bindSocket = async (address) => driver.bind(address, {}) } = {},
+) {
   const [port, file] = [await freePort(), join(tempDir(), 'test.cfg')];
   const timeouts = ['client', 'server', 'connect'].map((name) => `timeout ${name} 1m`);
   const bind = `bind 127.0.0.1:${port} ${bindOptions}`;
