@@ -212,6 +212,7 @@ export class RequestState {
       case 'answer-status':
       case 'answer-header':
         return UNKNOWN.answer;
+      case 'geoip':
       case 'claim':
       case 'date':
       case 'response-status':

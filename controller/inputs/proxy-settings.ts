@@ -31,6 +31,10 @@ export function proxySettingsOf(lookup: Lookup, { options, base: { settings: s }
           parentBased: s.tracingParentBased,
         }
       : undefined,
+    headers: { size: s.requestHeaderSize, count: s.headerCount, keepCase: s.keepHeaderCase },
+    nonAsciiTargets: s.nonAsciiTargets,
+    bufferSpace: s.bufferSpace,
+    geoipDatabases: s.geoipDatabases ?? [],
     connectionMode: s.connectionMode,
     timeouts: {
       client: s.clientTimeout,

@@ -24,6 +24,7 @@ export interface HttpListener extends Port {
   response: readonly ResponseAction[];
   /** The media types of the responses that are compressed. */
   gzipTypes?: readonly string[];
+  brotli?: { level: number; minSize: number; types: readonly string[] };
   /** Lines in the proxy's own syntax, from the administrator. */
   rawLines?: readonly string[];
 }

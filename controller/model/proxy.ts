@@ -30,6 +30,13 @@ export interface ProxySettings {
   /** The formats are the administrator's, in the proxy's own syntax. */
   logs: { targets: readonly LogTarget[]; format?: string; tcpFormat?: string; early: boolean; empty: boolean };
   tracing?: Tracing;
+  /** `size` is in bytes, for the first line and all headers. */
+  headers: { size: number; count: number; keepCase: boolean };
+  nonAsciiTargets: boolean;
+  /** The bytes on disk for buffered requests. */
+  bufferSpace?: number;
+  /** Paths of files or folders. */
+  geoipDatabases: readonly string[];
   connectionMode: 'http-keep-alive' | 'http-server-close' | 'httpclose';
   timeouts: {
     client: number;

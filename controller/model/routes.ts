@@ -68,10 +68,15 @@ export interface Backend {
   affinity?: Affinity;
   /** Those that differ from the proxy's own. */
   timeouts?: { connect?: number; server?: number; tunnel?: number; check?: number };
+  /** How long a client may be silent in a stream to HTTP/2 servers, where that is longer than in other requests. */
+  quietStreamTimeout?: number;
   retries?: number;
   /** What is tried again besides a failed connection. A number is a status. */
   retryOn?: readonly ('error' | 'timeout' | 'invalid-response' | number)[];
-  waitsForBody?: boolean;
+  /** The whole body is received before a server is chosen. Up to `memory` bytes of it stay off the disk. */
+  buffersBody?: { memory?: number };
+  /** Where a response's headers may be larger than a request's. */
+  responseHeaderSize?: number;
   closesConnections?: boolean;
   /** Lines in the proxy's own syntax, from someone whom the administrator trusts with it. */
   rawLines?: readonly string[];

@@ -39,6 +39,8 @@ export type Source =
   | { read: 'header'; name: string; list?: boolean; as?: Moment }
   | { read: 'header-count' | 'cookie' | 'query'; name: string; as?: Moment }
   | { read: 'connection'; fact: ConnectionFact }
+  /** A field of the client's GeoIP record. Without `otherwise` the proxy refuses the route if it has no database. */
+  | { read: 'geoip'; field: string; otherwise?: string }
   | { read: 'response-status' }
   | { read: 'response-header'; name: string }
   /** The answer to the last `ask`. Its status is 0 if none came. */

@@ -10,6 +10,8 @@ import { variableName } from './rules/values.ts';
 import { renderUpstream, serversView, words } from './servers.ts';
 import { TEMPLATES } from './templates.ts';
 
+/** Beyond the size that a peer may send: for the first line, and the headers that rules add. */
+export const HEADROOM = 8192;
 const HASHING_ALGORITHM = /^(source|uri|url_param|hdr|rdp-cookie)/;
 const RETRY_CAUSES = { error: 'empty-response', timeout: 'response-timeout', 'invalid-response': 'junk-response' };
 
@@ -25,6 +27,7 @@ export function renderBackend(backend: Backend, common: string[], options: PlanO
   const section = new Section('back', owner, options, output);
   writeActions(backend.request, 'http-request', section);
   writeTuning(backend, section);
+  writeMessageLimits(backend, section);
   for (const line of backend.rawLines ?? []) section.line(line);
   writeActions(backend.serverResponse ?? [], 'http-response', section);
   writeActions(backend.response ?? [], 'http-after-response', section);
@@ -64,13 +67,24 @@ function writeTuning(backend: Backend, section: Section): void {
     const causes = retryOn.map((cause) => (typeof cause === 'number' ? `${cause}` : RETRY_CAUSES[cause]));
     section.line(words('retry-on conn-failure', ...new Set(causes)));
   }
-  if (backend.waitsForBody) section.line('option http-buffer-request');
   if (backend.closesConnections) section.line('option http-server-close');
   if (servers?.probe?.request) {
     const { method, path, version, host } = servers.probe.request;
     section.line('option httpchk');
     section.line(`http-check send meth ${method} uri ${word(path)} ver ${version} hdr Host ${word(host)}`);
   }
+}
+
+/** A call to an HTTP/2 server may be a conversation, in which the client is as free to be quiet as the server is. */
+function writeMessageLimits(
+  { servers, buffersBody, quietStreamTimeout, responseHeaderSize }: Backend,
+  section: Section,
+): void {
+  const buffers = servers?.http2 ? undefined : buffersBody;
+  if (section.options.engine === 'haproxy') return buffers && section.line('option http-buffer-request');
+  if (buffers) section.line(words('http-request x-buffer-request', buffers.memory && `memory ${buffers.memory}`));
+  if (servers?.http2 && quietStreamTimeout) section.line(`http-request set-timeout client ${time(quietStreamTimeout)}`);
+  if (responseHeaderSize) section.line(`x-response-head-size ${responseHeaderSize + HEADROOM}`);
 }
 
 function eachServer(backend: Backend): ((name: string) => string) | undefined {

@@ -2,7 +2,7 @@ import type { HttpListener } from '../model/listeners.ts';
 import { safeName } from '../model/names.ts';
 import type { LogTarget, ProxySettings } from '../model/proxy.ts';
 import type { PlanOptions } from '../plan.ts';
-import { commonRules } from './backend.ts';
+import { HEADROOM, commonRules } from './backend.ts';
 import { frontendView } from './listener.ts';
 import type { Contribution } from './output.ts';
 import { CAPTURE_LENGTH } from './rules/actions.ts';
@@ -31,6 +31,8 @@ export function renderHead(
   const text = TEMPLATES.head({
     proxy,
     options,
+    extended: options.engine === 'fairlead',
+    headSize: proxy.headers.size + HEADROOM,
     logTargets: proxy.logs.targets.map(logTarget),
     logFormat: proxy.logs.format ?? (captures.length > 0 ? `${LOG_FORMAT} %hr` : LOG_FORMAT),
     captureLengths: captures.map(() => CAPTURE_LENGTH),

@@ -41,6 +41,7 @@ export function frontendView(listener: HttpListener, scope: ListenerScope): Fron
     name,
     binds: passthrough ? [`${passthrough.socket} ${bindOptions}`] : bindLines(listener, options, bindOptions),
     gzipTypes: listener.gzipTypes,
+    brotli: listener.brotli,
     lines: section.lines(),
     passthrough,
   };

@@ -1,5 +1,6 @@
 import Handlebars from 'handlebars';
 import type { User } from '../model/conditions.ts';
+import type { HttpListener } from '../model/listeners.ts';
 import type { ProxySettings } from '../model/proxy.ts';
 import type { PlanOptions } from '../plan.ts';
 import { time, word } from './quote.ts';
@@ -38,6 +39,7 @@ export interface FrontendView {
   name: string;
   binds: string[];
   gzipTypes: readonly string[] | undefined;
+  brotli: HttpListener['brotli'];
   lines: string[];
   passthrough: { name: string; binds: string[]; lines: string[]; socket: string } | undefined;
 }
@@ -45,6 +47,9 @@ export interface FrontendView {
 interface HeadView {
   proxy: ProxySettings;
   options: PlanOptions;
+  /** The proxy knows the `x-` keywords. */
+  extended: boolean;
+  headSize: number;
   logTargets: string[];
   logFormat: string;
   captureLengths: number[];

@@ -45,6 +45,10 @@ export const PROFILES: Record<PlanOptions['profile'], Patch> = {
     nginxHeaders: true,
     underscoresInHeaders: false,
     fullForwardedFor: false,
+    bufferRequest: true,
+    keepHeaderCase: true,
+    nonAsciiTargets: true,
+    headerCount: 1000,
   },
 };
 
@@ -64,6 +68,7 @@ const OWN_TO_A_CANARY = new Set([...BALANCING, ...namesOf(ROUTE_GROUPS.Canaries)
 /** All that the proxy can do for a connection that it does not open. */
 const FOR_PASSTHROUGH =
   /^(sslPassthrough|ssl.*Redirect.*|forceSslRedirect|serverAlias|limit(?!Requests|Period).*|loadBalance|serviceUpstream|sendProxyProtocol|podMaxConnections|healthCheck(Interval)?)$/;
+const NO_GEOIP = "the $geoip2 variables are empty without the ConfigMap's use-geoip2 or geoip-databases";
 const MAY_RESTRICT = /deny|reject|auth|tarpit|silent-drop|return|redirect/;
 
 export interface ResolveOptions {
@@ -84,6 +89,8 @@ export function resolve(below: Resolved, entries: Entry[], options: ResolveOptio
     for (const name of fate.sets) {
       const before = own[name] ?? (AUTH.includes(name) ? undefined : below.settings[name]);
       const value = patch[name];
+      if (SETTINGS[name].largest && entry.object.kind === 'ConfigMap' && Number(own[name]) > Number(value ?? 0))
+        continue;
       own[name] = SETTINGS[name].adds && Array.isArray(before) && Array.isArray(value) ? [...before, ...value] : value;
       setBy.set(name, fate);
     }
@@ -140,6 +147,7 @@ function readAs(row: Row, { object, key, text }: Entry, below: Settings, options
   const context: Context = { namespace: object.namespace, crossNamespace: admin || below.allowCrossNamespace };
   try {
     const patch = row.read(text, context, (part) => skipped.push(part));
+    if (!admin && !below.geoipDatabases && /\$\{?geoip2_/.test(text)) skipped.push(new Unsupported(NO_GEOIP));
     if (stock && stockGap && patch[row.sets[0]]) skipped.push(new Unsupported(stockGap));
     return { fate: applied({ object, key, text }, patch, skipped), patch, implies: impliedBy(row, patch) };
   } catch (error) {
@@ -167,9 +175,10 @@ function applied(entry: Pick<Entry, 'object' | 'key' | 'text'>, patch: Patch, sk
 function whyIdle(fate: Fate, settings: Settings, setBy: Map<SettingName, Fate>): string | undefined {
   const [name] = fate.sets;
   if (fate.fate !== 'applied' || !name) return undefined;
-  const { needs, adds, protects } = SETTINGS[name];
+  const { needs, adds, largest, protects } = SETTINGS[name];
   const { kind } = fate.object;
-  if (!adds && fate.sets.every((other) => setBy.get(other) !== fate)) return `${setBy.get(name)?.key} wins over it`;
+  if (!adds && !(largest && kind === 'ConfigMap') && fate.sets.every((other) => setBy.get(other) !== fate))
+    return `${setBy.get(name)?.key} wins over it`;
   if (kind === 'ConfigMap' && name in ROUTE_SETTINGS) return undefined;
   if (settings.canary && kind !== 'Service' && !OWN_TO_A_CANARY.has(name))
     return 'a canary takes this from its main Ingress';
@@ -181,6 +190,8 @@ function whyIdle(fate: Fate, settings: Settings, setBy: Map<SettingName, Fate>):
   if (name === 'forwardedPrefix' && hasGroups(settings.forwardedPrefix ?? []) && !settings.rewriteTarget) {
     return 'its groups have no values without rewrite-target';
   }
+  if (name === 'bufferRequest' && settings.bufferRequest && settings.backendHttp2)
+    return 'requests to HTTP/2 pods are always streamed';
   const idle = needs?.every((other) => !settings[other as SettingName]);
   return idle ? `it has no effect without ${needs?.map(keyOf).join(' or ')}` : undefined;
 }

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { type GeoipVariable, geoipVariable } from './geoip.ts';
 import {
   BadValue,
   NOWHERE,
@@ -47,6 +48,7 @@ export type Segment =
   | string
   | { variable: Variable }
   | { from: 'header' | 'cookie' | 'query'; name: string }
+  | { geoip: GeoipVariable }
   | { group: number };
 
 /** Literal text mixed with facts about the request. */
@@ -81,6 +83,8 @@ function variableSegment(name: string): Segment {
   const variable = VARIABLES.find((known) => known === name);
   const known = variable ? { variable } : SYNONYMS.get(name);
   if (known) return known;
+  const geoip = geoipVariable(name);
+  if (geoip) return { geoip };
   const [, family, rest = ''] = /^(http|cookie|arg)_(\w+)$/.exec(name) ?? [];
   if (family === 'http') return { from: 'header', name: rest.replaceAll('_', '-') };
   if (family) return { from: family === 'arg' ? 'query' : 'cookie', name: rest };
@@ -100,6 +104,7 @@ export function showText(text: Text): string {
   const prefixes = { header: 'http', cookie: 'cookie', query: 'arg' };
   const show = (segment: Segment): string => {
     if (typeof segment === 'string') return segment;
+    if ('geoip' in segment) return `$${segment.geoip.name}`;
     if ('from' in segment) return `$${prefixes[segment.from]}_${segment.name.replaceAll('-', '_')}`;
     return `$${'group' in segment ? segment.group : segment.variable}`;
   };

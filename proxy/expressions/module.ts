@@ -8,7 +8,6 @@ import { digestConverters } from './converters/digests.ts';
 import { encodingConverters } from './converters/encodings.ts';
 import { fieldConverters } from './converters/fields.ts';
 import { fixConverters } from './converters/fix.ts';
-import { geoipConverter } from './converters/geoip.ts';
 import { httpConverters } from './converters/http.ts';
 import { jsonConverters } from './converters/json.ts';
 import { jweConverters } from './converters/jwe.ts';
@@ -26,6 +25,7 @@ import { payloadFetchRows } from './fetches/payload.ts';
 import { streamFetches } from './fetches/stream.ts';
 import { urlFetches } from './fetches/url.ts';
 import { STREAM_ALIASES } from './format/aliases.ts';
+import { geoipConverter, geoipKeyword } from './geoip/keywords.ts';
 import { listActions } from './patterns/actions.ts';
 import { listCommands } from './patterns/commands.ts';
 import { variableCommands } from './variables/commands.ts';
@@ -44,7 +44,7 @@ function afterRules(command: RuntimeCommand): RuntimeCommand {
 }
 
 export const expressionsModule: Module = {
-  global: variableGlobals,
+  global: [...variableGlobals, geoipKeyword],
   proxy: [aclKeyword],
   fetches: [
     aclFetch,

@@ -1,5 +1,6 @@
 import type { KeyObject } from 'node:crypto';
 import type { Action } from '../core/rule.ts';
+import type { GeoipDatabase } from './geoip/database.ts';
 import type { ListUse, PatternList } from './patterns/list.ts';
 import type { Acl, Sample } from './sample.ts';
 
@@ -32,12 +33,20 @@ export interface SampleGlobals {
   otherLists: Map<string, ListUse>;
   /** The key files that `jwt_verify` has named, for a key given by a variable. The rule that named one keeps it alive. */
   jwtKeys: Map<string, WeakRef<KeyObject>>;
+  geoip: GeoipDatabase[];
   /** `tune.http.logurilen`: how much of the request line formats show. */
   uriLength: number;
 }
 
 export function defaultSampleGlobals(): SampleGlobals {
-  return { assignments: [], fileless: new Map(), otherLists: new Map(), jwtKeys: new Map(), uriLength: 1024 };
+  return {
+    assignments: [],
+    fileless: new Map(),
+    otherLists: new Map(),
+    jwtKeys: new Map(),
+    geoip: [],
+    uriLength: 1024,
+  };
 }
 
 /** Name, value, name, value. A request has few variables, and for few this costs less than a Map. */

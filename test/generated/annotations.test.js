@@ -96,7 +96,7 @@ A bare duration is in seconds, but in milliseconds under HAProxy's keys. Lists t
 [PCRE's syntax without back-references](proxy/expressions.md#regular-expressions), of at most 1,024 characters. A reference to another namespace
 needs \`allow-cross-namespace\`, except in the ConfigMap.
 
-Text may hold these variables: ${VARIABLES.map((name) => code(`$${name}`)).join(', ')}, \`$http_NAME\`, \`$cookie_NAME\` and \`$arg_NAME\`.
+Text may hold these variables: ${VARIABLES.map((name) => code(`$${name}`)).join(', ')}, \`$http_NAME\`, \`$cookie_NAME\`, \`$arg_NAME\` and the [GeoIP variables](routing.md#geoip).
 
 ## Settings of a route
 

@@ -37,6 +37,7 @@ export function table(title, options, text) {
   describe(title, () =>
     eachEngine((engine) => {
       const cases = all.filter(({ arrow }) => engine !== 'haproxy' || arrow === '=>');
+      if (cases.length === 0) return test.skip('HAProxy has none of these');
       test(`${cases.length} cases`, async () => {
         const config = `
           global

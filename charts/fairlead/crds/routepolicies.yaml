@@ -462,8 +462,15 @@ spec:
                       - non-idempotent
                       - "off"
                 bufferRequest:
-                  description: Waits for the request body, up to one buffer, before it takes a connection to a pod.
+                  description: Receives the whole body before a pod gets the request, and gives it a Content-Length. Not for pods that
+                    speak HTTP/2.
                   type: boolean
+                bufferMemory:
+                  description: A buffered body up to this size, or 128k, stays off the disk.
+                  type: string
+                responseHeaderSize:
+                  description: Lets the headers of a pod's or an auth service's response be this large.
+                  type: string
                 backendKeepAlive:
                   description: Set to false to close the connection to the pod after each request.
                   type: boolean

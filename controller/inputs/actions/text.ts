@@ -44,6 +44,7 @@ function lower(text: SettingText, constants: Constants, as: Moment | undefined):
   return text.map((piece) => {
     if (typeof piece === 'string') return piece;
     if ('group' in piece) return piece.group;
+    if ('geoip' in piece) return { read: 'geoip', field: piece.geoip.field, otherwise: piece.geoip.otherwise };
     if ('from' in piece) return { read: piece.from, name: piece.name, as };
     return isConstant(piece.variable, constants) ? constants[piece.variable] : VARIABLES[piece.variable](as);
   });

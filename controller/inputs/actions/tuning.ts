@@ -44,7 +44,9 @@ export function tuningOf(s: Settings, base: Settings, cookiePrefix: string): Par
       if (cause === 'off' || cause === 'non-idempotent') return [];
       return cause === 'error' || cause === 'timeout' || cause === 'invalid-response' ? [cause] : [Number(cause)];
     }),
-    waitsForBody: s.bufferRequest,
+    quietStreamTimeout: timeout > base.clientTimeout ? timeout : undefined,
+    buffersBody: s.bufferRequest ? { memory: s.bufferMemory } : undefined,
+    responseHeaderSize: s.responseHeaderSize,
     closesConnections: !s.backendKeepAlive,
     rawLines: s.backendSnippet,
   };

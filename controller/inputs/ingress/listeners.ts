@@ -28,8 +28,11 @@ function blockingActions({ blockedAddresses }: Settings): ConnectionAction[] {
   return [{ do: 'refuse', status: 403, why: 'its address is blocked', when: addressIn(blockedAddresses) }];
 }
 
+function compressedTypes(types: readonly string[]): string[] {
+  return types.includes('*') ? ALL_TEXT_TYPES : [...new Set(['text/html', ...types])];
+}
+
 function listenerOf(s: Settings, port: number, entrance: Entrance): HttpListener {
-  const gzipTypes = s.gzipTypes.includes('*') ? ALL_TEXT_TYPES : [...new Set(['text/html', ...s.gzipTypes])];
   return {
     name: entrance.scheme,
     port,
@@ -37,7 +40,10 @@ function listenerOf(s: Settings, port: number, entrance: Entrance): HttpListener
     hostTable: INGRESS_HOSTS,
     request: [...forwardingActions(s, entrance), ...blockingActions(s)],
     response: entrance.scheme === 'https' ? hstsActions(s) : [],
-    gzipTypes: s.gzip ? gzipTypes : undefined,
+    gzipTypes: s.gzip ? compressedTypes(s.gzipTypes) : undefined,
+    brotli: s.brotli
+      ? { level: s.brotliLevel, minSize: s.brotliMinLength, types: compressedTypes(s.brotliTypes) }
+      : undefined,
     rawLines: s.frontendSnippet,
   };
 }

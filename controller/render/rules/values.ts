@@ -70,6 +70,11 @@ function fetchOf(source: Source, section: Section): string {
       return section.fromRequest(`${NAMED[source.read]}(${argument(source.name)})`, source.as);
     case 'connection':
       return CONNECTION[source.fact];
+    case 'geoip':
+      if (source.otherwise === undefined) return `src,x-geoip(${source.field})`;
+      return section.options.engine === 'haproxy'
+        ? `str(${source.otherwise})`
+        : `src,x-geoip(${source.field},${source.otherwise})`;
     case 'response-status':
       return 'status';
     case 'response-header':

@@ -1,9 +1,10 @@
 import { SETTINGS, type SettingName } from '../table/index.ts';
 import { BadValue, Unsupported, count, flag, oneOf, reference } from '../values.ts';
 import { type Mapping, type Row, to } from './dialect.ts';
+import { proxyBuffer } from './nginx-sizes.ts';
 import { authSnippet, routeSnippet } from './nginx-snippet.ts';
 
-const STREAMED: Row = { notNeeded: 'bodies are streamed with back-pressure, so there are no buffers to size' };
+const STREAMED: Row = { notNeeded: 'responses are streamed with back-pressure, so there are no buffers to size' };
 export const POOLED: Row = { notNeeded: 'idle connections are pooled and retired automatically' };
 export const NO_WAF: Row = {
   unsupported: 'there is no web application firewall',
@@ -189,8 +190,8 @@ export const ANNOTATIONS = {
   'proxy-redirect-from': unless(['off', 'default'], 'locationRewriteFrom'),
   'proxy-redirect-to': unless(['off'], 'locationRewriteTo'),
   'proxy-http-version': { notNeeded: 'pods are spoken to in HTTP/1.1, which HTTP/1.0 servers accept' },
-  'client-body-buffer-size': STREAMED,
-  'proxy-buffer-size': STREAMED,
+  'client-body-buffer-size': to('bufferMemory'),
+  'proxy-buffer-size': proxyBuffer,
   'proxy-buffering': STREAMED,
   'proxy-buffers-number': STREAMED,
   'proxy-busy-buffers-size': STREAMED,

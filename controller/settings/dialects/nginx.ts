@@ -1,6 +1,7 @@
 import { duration, flag, listOf, matching, oneOf } from '../values.ts';
 import { type Dialect, type Mapping, type Row, rows, to } from './dialect.ts';
 import { ANNOTATIONS, NO_WAF, POOLED } from './nginx-annotations.ts';
+import { grpcBuffer, headerBuffer, largeHeaderBuffers } from './nginx-sizes.ts';
 import { routeSnippet } from './nginx-snippet.ts';
 
 const SAME_IN_CONFIG_MAP = [
@@ -59,6 +60,7 @@ const NO_BLOCKING: Row = {
   unsupported: 'requests are not blocked by header; use frontend-snippet',
   restricts: () => true,
 };
+const GEOIP_FOLDER = '/etc/ingress-controller/geoip';
 const EVERYONE = ['0.0.0.0/0', '::/0'];
 const NOT_OFFERED: Row = { unsupported: 'Fairlead has nothing like it; remove it' };
 
@@ -104,6 +106,19 @@ const CONFIG_KEYS: Record<string, Row> = {
   }),
   'http-redirect-code': to('sslRedirectCode'),
   'use-gzip': to('gzip'),
+  'enable-brotli': to('brotli'),
+  'large-client-header-buffers': largeHeaderBuffers,
+  'client-header-buffer-size': headerBuffer,
+  'http2-max-header-size': headerBuffer,
+  'http2-max-field-size': headerBuffer,
+  'grpc-buffer-size-kb': grpcBuffer,
+  'use-geoip2': to(
+    'geoipDatabases',
+    { parse: (text, context) => (flag.parse(text, context) ? [GEOIP_FOLDER] : undefined) },
+    { note: `The databases are not downloaded: mount them at \`${GEOIP_FOLDER}\`.` },
+  ),
+  'use-geoip': { unsupported: 'the old GeoIP format is not read; set use-geoip2' },
+  'geoip2-autoreload-in-minutes': { unsupported: 'a changed database is read at the next reload, not on a timer' },
   'add-headers': to('responseHeadersFrom'),
   'proxy-set-headers': to('requestHeadersFrom'),
   'hide-headers': to('responseHeaders', {
@@ -148,7 +163,6 @@ const CONFIG_KEYS: Record<string, Row> = {
   'upstream-keepalive-timeout': POOLED,
   ...Object.fromEntries(
     [
-      'enable-brotli',
       'enable-ocsp',
       'log-format-escape-json',
       'nginx-status-ipv4-whitelist',
@@ -160,8 +174,6 @@ const CONFIG_KEYS: Record<string, Row> = {
       'ssl-early-data',
       'ssl-ecdh-curve',
       'ssl-session-tickets',
-      'use-geoip',
-      'use-geoip2',
     ].map((key) => [key, NOT_OFFERED]),
   ),
   ...Object.fromEntries(
@@ -170,8 +182,6 @@ const CONFIG_KEYS: Record<string, Row> = {
       'max-worker-connections',
       'max-worker-open-files',
       'keep-alive-requests',
-      'large-client-header-buffers',
-      'client-header-buffer-size',
       'server-name-hash-bucket-size',
       'server-name-hash-max-size',
       'map-hash-bucket-size',

@@ -12,10 +12,12 @@ import {
   oneOf,
   plainText,
   reference,
+  size,
   stringType,
   tlsVersions,
   token,
 } from '../values.ts';
+import { headerSize } from './messages.ts';
 import { optional, setting } from './setting.ts';
 
 const ALGORITHM =
@@ -83,9 +85,18 @@ export const BACKEND = {
   bufferRequest: setting(
     flag,
     'false',
-    'Waits for the request body, up to one buffer, before it takes a connection to a pod.',
-    service,
+    'Receives the whole body before a pod gets the request, and gives it a Content-Length. Not for pods that speak HTTP/2.',
+    { ...service, stockGap: 'stock HAProxy waits for one buffer of the body only, and adds no Content-Length' },
   ),
+  bufferMemory: optional(size, 'A buffered body up to this size, or 128k, stays off the disk.', {
+    ...service,
+    needs: ['bufferRequest'],
+  }),
+  responseHeaderSize: optional(headerSize, "Lets the headers of a pod's or an auth service's response be this large.", {
+    ...service,
+    largest: true,
+    stockGap: "stock HAProxy has one limit for all headers; raise the ConfigMap's request-header-size",
+  }),
   backendKeepAlive: setting(
     flag,
     'true',

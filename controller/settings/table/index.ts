@@ -1,5 +1,6 @@
 import { ACCESS, CLIENT_CERTIFICATES, EXTERNAL_AUTH, JWT, LIMITS } from './access.ts';
 import { BACKEND, BALANCING, TELEMETRY, TLS } from './backend.ts';
+import { MESSAGES } from './messages.ts';
 import { CLIENTS, CONNECTIONS, LISTENER_TLS, LOGS, TENANCY } from './proxy.ts';
 import { CANARY, CORS, HEADERS, REDIRECTS, ROUTING } from './routing.ts';
 import type { Setting } from './setting.ts';
@@ -28,6 +29,7 @@ export const PROXY_GROUPS = {
   Clients: CLIENTS,
   'TLS listener': LISTENER_TLS,
   Connections: CONNECTIONS,
+  'Headers, bodies and GeoIP': MESSAGES,
   'Log and trace output': LOGS,
 };
 

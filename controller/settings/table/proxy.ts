@@ -8,7 +8,6 @@ import {
   integer,
   linesOf,
   listOf,
-  matching,
   oneOf,
   plainText,
   port,
@@ -19,6 +18,7 @@ import {
   urlPath,
 } from '../values.ts';
 import { snippet } from './backend.ts';
+import { mediaTypes } from './messages.ts';
 import { optional, setting } from './setting.ts';
 
 const logTarget = stringType(
@@ -121,7 +121,7 @@ export const CLIENTS = {
   blockedAddresses: optional(addressRanges, 'Clients that get 403 on every route.', { protects: true }),
   gzip: setting(flag, 'false', 'Compresses responses.'),
   gzipTypes: setting(
-    listOf(matching('a media type', /^(\*|[\w.+-]+\/[\w.+-]+)$/)),
+    mediaTypes,
     'text/html text/css text/plain text/javascript application/javascript application/json application/xml image/svg+xml',
     'The types compressed.',
     { needs: ['gzip'] },

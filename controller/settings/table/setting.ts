@@ -7,6 +7,8 @@ export interface Traits {
   needs?: string[];
   /** Values from several places add up instead of replacing each other. */
   adds?: boolean;
+  /** Of several ConfigMap keys that set it, the largest value holds. */
+  largest?: boolean;
   /** Stock HAProxy cannot do it. */
   extension?: boolean;
   /** What stock HAProxy leaves undone, where it can do a part. */

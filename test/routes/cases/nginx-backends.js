@@ -142,6 +142,7 @@ export const cases = {
       wire.end('HTTP/1.1 200 OK\r\nconnection: close\r\ncontent-length: 0\r\n\r\n');
     });
     return {
+      extension: true,
       annotations: { 'proxy-request-buffering': 'on' },
       services: { app: [origin] },
       async check(site) {

@@ -1,12 +1,11 @@
 import { Reader, type Response } from 'mmdb-lib';
 import { ConfigError } from '../../config/diagnostics.ts';
 import type { IpAddress } from '../../io/ip.ts';
-import { converterWith } from '../rows.ts';
 
 /** Decoded records are kept, since a request may ask for many fields of one. */
 const MAX_RECORDS = 4096;
 
-class Database {
+export class GeoipDatabase {
   private readonly reader: Reader<Response>;
   private readonly decoded = new Map<string | number, unknown>();
 
@@ -19,11 +18,11 @@ class Database {
     if (this.reader.metadata.searchTreeSize > content.length) throw new ConfigError(`'${name}' is cut short`);
   }
 
-  find(address: IpAddress): unknown {
+  find(address: IpAddress, path: readonly string[]): string | undefined {
     const { family, text } = address.toV4() ?? address;
-    if (family > this.reader.metadata.ipVersion) return null;
+    if (family > this.reader.metadata.ipVersion) return undefined;
     if (this.decoded.size > MAX_RECORDS) this.decoded.clear();
-    return this.reader.get(text);
+    return fieldOf(this.reader.get(text), path);
   }
 }
 
@@ -37,16 +36,3 @@ function fieldOf(record: unknown, path: readonly string[]): string | undefined {
   if (typeof value === 'boolean') return value ? '1' : '0';
   return typeof value === 'number' || typeof value === 'bigint' ? `${value}` : undefined;
 }
-
-export const geoipConverter = converterWith(
-  'x-geoip(<file>,<field>[,<default>])',
-  'addr',
-  'str',
-  "A field of the address's record in a MaxMind database, such as `country.iso_code`.",
-  ([file = '', field = '', fallback], scope) => {
-    const path = field.split('.');
-    if (path.includes('')) throw new ConfigError(`'${field}' is not a field, such as country.iso_code`);
-    const database = scope.loadFile(file, 'mmdb', (content) => new Database(file, content));
-    return (address) => fieldOf(database.find(address), path) ?? fallback;
-  },
-);
