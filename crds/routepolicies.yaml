@@ -55,7 +55,8 @@ spec:
                   description: "The paths are regular expressions: case-blind, anchored at the start."
                   type: boolean
                 rewriteTarget:
-                  description: Replaces the whole path and keeps the query. Makes the paths regular expressions. A URL redirects.
+                  description: Replaces the whole path, and makes the paths regular expressions. A path that equals it is left alone. The
+                    query is kept unless it ends in `?`. A URL redirects.
                   type: string
                 pathRewrite:
                   description: Rewrites the path, rule after rule. `\1` is a group.

@@ -2,7 +2,8 @@ import type { RequestAction } from '../../model/actions.ts';
 import { all, matches, not } from '../../model/conditions.ts';
 import { rewritePattern } from '../../model/path.ts';
 import { request, through, variable } from '../../model/values.ts';
-import { type Text, hasGroups } from '../../settings/text.ts';
+import { type Text, hasGroups, showText } from '../../settings/text.ts';
+import type { Settings } from '../../settings/table/index.ts';
 import type { RouteSetup } from './route-setup.ts';
 import { replacementOf } from './text.ts';
 
@@ -15,6 +16,15 @@ export const REFUSE_DOT_SEGMENTS: RequestAction = {
   when: { test: 'matches', value: PATH, pattern: { trusted: '(^|/)([.]|%2e){2}(/|;|%2f|%5c|\\x5c|$)' }, anyCase: true },
 };
 
+/** A path that equals the target is not rewritten, so `rewrite-target: /` on the path `/` passes every path on as it is. */
+export function rewriteTargetOf({ rewriteTarget }: Settings, writtenPath: string): Text | undefined {
+  return rewriteTarget && showText(rewriteTarget) !== writtenPath ? rewriteTarget : undefined;
+}
+
+export function isUrl([start]: Text): boolean {
+  return typeof start === 'string' ? start.startsWith('http') : start !== undefined && showText([start]) === '$scheme';
+}
+
 /** Routes match the decoded path, so their pattern may not fit the path as it was sent. */
 function makeRewritable(pattern: string): RequestAction[] {
   const when = all({ test: 'unusual-path' }, not(matches(PATH, pattern)));
@@ -26,28 +36,32 @@ function makeRewritable(pattern: string): RequestAction[] {
   ];
 }
 
-function targetActions({ settings: { forwardedPrefix }, constants, path }: RouteSetup, target: Text): RequestAction[] {
+function targetActions({ settings: { forwardedPrefix }, constants, path }: RouteSetup, whole: Text): RequestAction[] {
+  // A final question mark drops the client's query.
+  const last = whole.at(-1);
+  const dropsQuery = typeof last === 'string' && last.endsWith('?');
+  const target = dropsQuery ? [...whole.slice(0, -1), last.slice(0, -1)] : whole;
   const pattern = rewritePattern(path.text);
   const start = typeof target[0] === 'string' ? target[0] : '';
-  const hasQuery = target.some((segment) => typeof segment === 'string' && segment.includes('?'));
+  const keepsQuery = !dropsQuery && target.some((segment) => typeof segment === 'string' && segment.includes('?'));
   const actions = makeRewritable(pattern);
   if (forwardedPrefix && hasGroups(forwardedPrefix)) {
     const name = 'X-Forwarded-Prefix';
     const by = replacementOf(forwardedPrefix, constants);
     actions.push({ do: 'set-header', name, value: [PATH] }, { do: 'replace-header', name, pattern, by });
   }
-  if (hasQuery)
-    actions.push({ do: 'keep', name: 'query', value: request('query') }, { do: 'set-target', value: [PATH] });
+  if (keepsQuery) actions.push({ do: 'keep', name: 'query', value: request('query') });
+  if (keepsQuery || dropsQuery) actions.push({ do: 'set-target', value: [PATH] });
   actions.push({
     do: 'replace-path',
     pattern,
     by: [start.startsWith('/') ? '' : '/', ...replacementOf(target, constants)],
   });
-  if (hasQuery) {
+  if (keepsQuery) {
     const query = variable('query');
     actions.push({ do: 'set-query', value: [request('query'), '&', query], when: matches(query, { trusted: '.' }) });
   }
-  if (start.startsWith('http')) {
+  if (isUrl(target)) {
     const location = [through(request('target'), { apply: 'trim-start', characters: '/' })];
     actions.push({ do: 'redirect', status: 302, location, why: 'the rewrite target is a URL' });
   }
@@ -56,8 +70,9 @@ function targetActions({ settings: { forwardedPrefix }, constants, path }: Route
 }
 
 export function rewriteActions(setup: RouteSetup): RequestAction[] {
-  const { settings: s, constants, path } = setup;
-  const actions = s.rewriteTarget && path.kind === 'regex' ? targetActions(setup, s.rewriteTarget) : [];
+  const { settings: s, constants, path, writtenPath } = setup;
+  const whole = rewriteTargetOf(s, writtenPath);
+  const actions = whole && path.kind === 'regex' ? targetActions(setup, whole) : [];
   for (const { pattern, target } of s.pathRewrite ?? []) {
     actions.push({ do: 'replace-path', pattern, by: replacementOf(target, constants) });
   }

@@ -4,6 +4,7 @@ import { annotationEntries, policyEntries } from '../../settings/entries.ts';
 import { type Fate, type Resolved, isProtected, problemsOf, resolve } from '../../settings/resolve.ts';
 import { BadValue, MAX_PATTERN_PROGRAM, checkPattern, parseHost, quoted } from '../../settings/values.ts';
 import type { ObjectRef, ObjectsByKind } from '../../source/store.ts';
+import { rewriteTargetOf } from '../actions/rewrites.ts';
 import type { Environment } from '../objects/environment.ts';
 import { closedStart, impliedRules } from './implied-rules.ts';
 import type { Lookup } from '../objects/lookup.ts';
@@ -108,7 +109,7 @@ class RuleReader {
           this.guard('InvalidPath', 'lost', `The rule for ${quoted(`${rule.host ?? ''}${path.path ?? ''}`)}`, () =>
             ingress.rules.push({ ...this.target(path.backend), ...this.matcher(path), ingress, origin: 'rule', host }),
           );
-          if (ingress.rules.length === before && this.hasPatterns)
+          if (ingress.rules.length === before && this.isPattern(path.path || '/'))
             ingress.rules.push(...closedStart(ingress, host, path.path ?? ''));
         }
       });
@@ -154,9 +155,9 @@ class RuleReader {
     throw new BadValue(`it makes more than ${MAX_IMPLIED} pairs of host and Secret, so list each entry's own hosts`);
   }
 
-  private get hasPatterns(): boolean {
+  private isPattern(written: string): boolean {
     const { settings, fates } = this.resolved;
-    if (settings.useRegex || settings.rewriteTarget !== undefined) return true;
+    if (settings.useRegex || rewriteTargetOf(settings, written)) return true;
     // Read as plain text, a protected pattern would match nothing, and its requests would go to an open rule.
     const failed = ({ fate, key }: Fate) => (fate === 'invalid' || fate === 'unsupported') && MEANS_PATTERNS.test(key);
     return (this.meantPatterns ??= fates.some(failed) && isProtected(settings));
@@ -195,7 +196,7 @@ class RuleReader {
     if (this.patternCost > MAX_PATTERN_COST) {
       throw new BadValue("the Ingress's earlier patterns are too many or too large, so split it or simplify them");
     }
-    if (this.hasPatterns) {
+    if (this.isPattern(written)) {
       const pattern = written.replace(/^\^/, '');
       if (/\s/.test(pattern)) throw new BadValue('a pattern cannot hold white space');
       // One that is refused for its repeat counts was compiled too.

@@ -82,7 +82,7 @@ export const ROUTING = {
   useRegex: setting(flag, 'false', 'The paths are regular expressions: case-blind, anchored at the start.'),
   rewriteTarget: optional(
     rewriteTarget,
-    'Replaces the whole path and keeps the query. Makes the paths regular expressions. A URL redirects.',
+    'Replaces the whole path, and makes the paths regular expressions. A path that equals it is left alone. The query is kept unless it ends in `?`. A URL redirects.',
   ),
   pathRewrite: optional(pathRewrites, 'Rewrites the path, rule after rule. `\\1` is a group.'),
   serverAlias: optional(

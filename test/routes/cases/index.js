@@ -5,12 +5,13 @@ import { cases as access } from './nginx-access.js';
 import { cases as backends } from './nginx-backends.js';
 import { cases as config } from './nginx-config.js';
 import { cases as messages } from './nginx-messages.js';
+import { cases as rewrites } from './nginx-rewrites.js';
 import { cases as routing } from './nginx-routing.js';
 import { cases as tenants } from './tenants.js';
 
 export const NGINX_CASES = {
   prefix: 'nginx.ingress.kubernetes.io/',
-  cases: { ...routing, ...access, ...backends, ...messages, ...config },
+  cases: { ...routing, ...rewrites, ...access, ...backends, ...messages, ...config },
 };
 export const HAPROXY_CASES = { prefix: 'haproxy.org/', cases: { ...haproxyAnnotations, ...haproxyConfig } };
 export const FAIRLEAD_CASES = { prefix: 'fairlead.dev/', cases: { ...fairlead, ...tenants } };
