@@ -18,7 +18,7 @@ export function identityOf({ user, group }: ProcessGlobals): Identity {
 }
 
 /** A tuning hint is a warning only here, so it must not make `zero-warning` refuse a config that HAProxy takes. */
-function isOwnFault({ level, message }: Diagnostic): boolean {
+function isStrictWarning({ level, message }: Diagnostic): boolean {
   return level === 'warning' && !message.includes('is a tuning hint');
 }
 
@@ -44,7 +44,7 @@ export class ConfigChecker {
     const { diagnostics } = loaded;
     const { global } = loaded.change.config;
     const alert = (message: string): number => diagnostics.push({ level: 'alert', place: null, message });
-    if ((this.zeroWarning || global.process.zeroWarning) && diagnostics.some(isOwnFault)) {
+    if ((this.zeroWarning || global.process.zeroWarning) && diagnostics.some(isStrictWarning)) {
       alert("Some warnings were found and 'zero-warning' is set. Aborting.");
     }
     try {

@@ -1,5 +1,5 @@
 import { ConfigError } from '../config/diagnostics.ts';
-import type { Peer, Topic } from '../core/process/channel.ts';
+import type { ProcessLink, Topic } from '../core/process/channel.ts';
 import { reportFault } from '../io/faults.ts';
 import type { ListenHandle } from '../io/handles.ts';
 
@@ -18,12 +18,12 @@ interface Pipe {
 export type Dispatch = (name: string, body: unknown, handle: ListenHandle | undefined) => unknown;
 
 /** The other process ended before it answered. */
-export class PeerGone extends Error {}
+export class ProcessGone extends Error {}
 
 const ignore = (): void => {};
 
 /** One end of the channel between the master and a worker. */
-export class IpcChannel implements Peer {
+export class IpcChannel implements ProcessLink {
   private readonly pipe: Pipe;
   private readonly dispatch: Dispatch;
   private readonly calls = new Map<number, { resolve(reply: never): void; reject(error: Error): void }>();
@@ -44,7 +44,7 @@ export class IpcChannel implements Peer {
   }
 
   call<Message, Answer>(topic: Topic<Message, Answer>, message: Message, handle?: ListenHandle): Promise<Answer> {
-    if (!this.pipe.connected) return Promise.reject(new PeerGone('the other process has ended'));
+    if (!this.pipe.connected) return Promise.reject(new ProcessGone('the other process has ended'));
     const id = this.nextCall++;
     const reply = new Promise<Answer>((resolve, reject) => this.calls.set(id, { resolve, reject }));
     if (handle) this.flush();
@@ -66,7 +66,7 @@ export class IpcChannel implements Peer {
   }
 
   abandonCalls(): void {
-    for (const call of this.calls.values()) call.reject(new PeerGone('the other process has ended'));
+    for (const call of this.calls.values()) call.reject(new ProcessGone('the other process has ended'));
     this.calls.clear();
   }
 

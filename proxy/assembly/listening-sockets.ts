@@ -2,7 +2,7 @@ import type { Config } from '../config/config.ts';
 import { listenersOf, type ListenerSpec } from '../core/listeners.ts';
 import { bindAll, BindError, type BoundSocket, refreshPermissions, type SocketSpec } from '../core/process/sockets.ts';
 import type { ListenHandle } from '../io/handles.ts';
-import { LISTEN, PRIME, UNLISTEN } from './topics.ts';
+import { LISTEN, QUEUE_CONNECTIONS, UNLISTEN } from './topics.ts';
 import { unlessGone, type WorkerPool } from './worker-pool.ts';
 import type { WorkerProcess } from './worker-process.ts';
 
@@ -17,9 +17,9 @@ const portOf = ({ address }: SocketSpec): number => (address.kind === 'inet' ? a
 
 /** The frontends' sockets. The master holds them, so that connections wait in the kernel while a worker is replaced. */
 export class ListeningSockets {
-  /** By `disable frontend` and `shutdown frontend`. */
+  /** The frontends that `disable frontend` and `shutdown frontend` have closed. */
   readonly suspended = new Map<string, 'paused' | 'stopped'>();
-  /** By SIGTTOU. */
+  /** True after SIGTTOU, which closes all sockets. */
   paused = false;
   private readonly pool: WorkerPool;
   private readonly open = new Map<string, { spec: ListenerSpec; handle: ListenHandle }>();
@@ -99,7 +99,7 @@ export class ListeningSockets {
     if (keys.length === 0) return;
     const handles = keys.filter((key) => !this.inherited.has(key)).map((key) => this.open.get(key)!.handle);
     for (const key of keys) this.open.delete(key);
-    // Only the reply shows that no socket is still queued to be sent.
+    // A socket may still be waiting to be sent to a worker, so it is closed only after every worker has replied.
     await this.pool.gather(UNLISTEN, keys);
     for (const handle of handles) handle.close();
   }
@@ -123,15 +123,15 @@ export class ListeningSockets {
       fresh.set(key, { handle, publish() {} });
     }
     const plan = { config, wanted, fresh };
-    await this.prime(plan);
+    await this.queueConnections(plan);
     return plan;
   }
 
   /** From here on, clients and the first health checks wait for a worker rather than being refused. */
-  private async prime(plan: SocketPlan): Promise<void> {
+  private async queueConnections(plan: SocketPlan): Promise<void> {
     for (const [key, { handle }] of plan.fresh) {
       const worker = this.pool.current[0] ?? this.pool.spare();
-      await unlessGone(worker.call(PRIME, null, handle)).catch((error) => {
+      await unlessGone(worker.call(QUEUE_CONNECTIONS, null, handle)).catch((error) => {
         this.abandon(plan);
         throw new BindError(plan.wanted.get(key)!, error);
       });

@@ -12,7 +12,7 @@ import { formatMessage, printLines, say } from '../io/console.ts';
 import { reportFault } from '../io/faults.ts';
 import { language } from '../language.ts';
 import { type ConfigChecker, type Identity, identityOf } from './check.ts';
-import { PeerGone } from './ipc-channel.ts';
+import { ProcessGone } from './ipc-channel.ts';
 import { ListeningSockets } from './listening-sockets.ts';
 import { AssembledMaster } from './master-runtime.ts';
 import { CONFIGURE, PING, START, STOP, SWITCH_USER } from './topics.ts';
@@ -56,7 +56,7 @@ export class Master implements ProcessControl {
   /** Resolves when the workers serve. After a BindError it can be tried again. `onBound` comes before any answer. */
   start(change: ConfigChange, { snapshot, diagnostics }: Loaded, onBound: () => void): Promise<void> {
     this.lastLoad = { ok: true, lines: diagnostics.map(formatDiagnostic) };
-    return this.inTurn(async () => {
+    return this.serialized(async () => {
       await this.switchTo(change, snapshot, onBound);
       this.cli.open();
       this.pool.onLoss = (worker, how) => void this.replace(worker, how).catch(reportFault);
@@ -65,7 +65,7 @@ export class Master implements ProcessControl {
 
   /** Requests that arrive while one reload runs share the next. */
   reload(): Promise<ReloadResult> {
-    return (this.nextReload ??= this.inTurn(() => {
+    return (this.nextReload ??= this.serialized(() => {
       this.nextReload = null;
       return this.reloadNow();
     }));
@@ -84,7 +84,7 @@ export class Master implements ProcessControl {
 
   setFrontendState(name: string, state: FrontendState): Promise<void> {
     const { suspended } = this.listening;
-    return this.inTurn(async () => {
+    return this.serialized(async () => {
       if (state === 'open') suspended.delete(name);
       else suspended.set(name, state);
       await this.listening.refresh().catch((error) => {
@@ -96,7 +96,7 @@ export class Master implements ProcessControl {
 
   /** Gives up the ports for a successor to bind, or takes them back. */
   setPaused(paused: boolean): Promise<void> {
-    return this.inTurn(async () => {
+    return this.serialized(async () => {
       if (this.stopping) return;
       this.listening.paused = paused;
       await this.cli.setPaused(paused);
@@ -122,7 +122,7 @@ export class Master implements ProcessControl {
     if (this.current) await Promise.race([this.runtime.stop().catch(reportFault), delay(2000)]);
   }
 
-  private inTurn<T>(work: () => Promise<T>): Promise<T> {
+  private serialized<T>(work: () => Promise<T>): Promise<T> {
     const result = this.queue.then(work);
     this.queue = result.catch(() => {});
     return result;
@@ -158,7 +158,7 @@ export class Master implements ProcessControl {
     const before = this.current;
     const settings = config.global.process;
     const keepWorkers = before !== null && sameWorkers(before.config.global.process, settings);
-    const identity = keepWorkers ? before.identity : permitted(identityOf(settings));
+    const identity = keepWorkers ? before.identity : requirePermitted(identityOf(settings));
     const commands = await this.cli.prepare(config);
     let plan;
     try {
@@ -179,17 +179,17 @@ export class Master implements ProcessControl {
     commands.commit();
     await Promise.all([this.listening.commit(plan), this.pool.gather(PING, null)]);
     if (!keepWorkers) for (const worker of this.pool.current) worker.number = 0;
-    await this.staff(before ? START_ATTEMPTS : 1);
+    await this.startMissingWorkers(before ? START_ATTEMPTS : 1);
   }
 
   /** Starts the workers that are missing. Those without a number are outdated, and serve until the new ones do. */
-  private async staff(attempts: number): Promise<void> {
+  private async startMissingWorkers(attempts: number): Promise<void> {
     const { workers, hardStopAfter } = this.current!.config.global.process;
     const taken = new Set(this.pool.current.map(({ number }) => number));
     const numbers = Array.from({ length: this.stopping ? 0 : workers }, (_, index) => index + 1);
     const starts = numbers.filter((number) => !taken.has(number)).map((number) => this.startWorker(number));
     const failure = (await Promise.allSettled(starts)).find((result) => result.status === 'rejected');
-    if (failure && attempts > 1) return this.staff(attempts - 1);
+    if (failure && attempts > 1) return this.startMissingWorkers(attempts - 1);
     if (failure) throw failure.reason;
     for (const worker of this.pool.current) if (worker.number === 0) void this.pool.retire(worker, hardStopAfter);
   }
@@ -208,22 +208,22 @@ export class Master implements ProcessControl {
     } catch (error) {
       worker.kill();
       const how = await worker.exited;
-      throw error instanceof PeerGone ? new ConfigError(`the new worker ${worker.pid} ${how}`) : error;
+      throw error instanceof ProcessGone ? new ConfigError(`the new worker ${worker.pid} ${how}`) : error;
     }
     if (worker.state === 'starting') worker.state = 'serving';
   }
 
   private async replace(lost: WorkerProcess, how: string): Promise<void> {
     say('alert', `worker ${lost.pid} ${how}${this.stopping ? '' : ': starting another'}`);
-    // One that never came to serve will likely fail again.
+    // A worker that died while starting will probably do so again, so each new try waits longer.
     this.restartDelay = lost.state === 'serving' ? 0 : Math.min(this.restartDelay * 2 + 50, MAX_RESTART_DELAY);
     await delay(this.restartDelay);
     // A start that fails comes back here as another loss.
-    await this.inTurn(() => this.staff(1)).catch(() => {});
+    await this.serialized(() => this.startMissingWorkers(1)).catch(() => {});
   }
 }
 
-function permitted(identity: Identity): Identity {
+function requirePermitted(identity: Identity): Identity {
   const [uid, gid] = [process.getuid?.(), process.getgid?.()];
   if (uid === 0 || ((identity.uid ?? uid) === uid && (identity.gid ?? gid) === gid)) return identity;
   throw new ConfigError("only root can run the workers as another 'user' or 'group'");

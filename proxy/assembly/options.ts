@@ -66,7 +66,7 @@ export function parseOptions(argv: readonly string[]): Options {
     oldPids: [],
     oldSignal: 'SIGUSR1',
   };
-  // A check resolves no names, so there `-dr` has its wish.
+  // `-dr` asks to ignore names that do not resolve. `-c` resolves none, so there the flag is accepted.
   const words = argv.filter((word) => word !== '-dr' || !argv.includes('-c'));
   for (let flag = words.shift(); flag !== undefined; flag = words.shift()) applyFlag(options, flag, words);
   if (options.files.length === 0 && (options.action === 'run' || options.action === 'check')) {

@@ -21,7 +21,7 @@ import { DEFAULT_FILTER_SETTINGS, defaultFilterGlobals } from '../features/filte
 import { DEFAULT_LOG_SETTINGS, defaultLogGlobals } from '../features/logs/settings.ts';
 import { DEFAULT_OTEL_SETTINGS } from '../features/otel/settings.ts';
 import { DEFAULT_RULE_SETTINGS } from '../features/rules/settings.ts';
-import { DEFAULT_ADMIN_SETTINGS, defaultAdminGlobals } from '../features/stats/settings.ts';
+import { DEFAULT_STATS_SETTINGS, defaultStatsGlobals } from '../features/stats/settings.ts';
 import { defaultTableGlobals } from '../features/tables/settings.ts';
 import { DEFAULT_SERVER_TLS, defaultTlsGlobals } from '../features/tls/settings.ts';
 import { DEFAULT_HTTP_SETTINGS, defaultHttpGlobals } from '../protocols/http/settings.ts';
@@ -59,7 +59,7 @@ export const CONFIG_SLOTS: SlotFactory = {
     filters: defaultFilterGlobals(),
     log: defaultLogGlobals(),
     cli: defaultCliGlobals(),
-    admin: defaultAdminGlobals(),
+    stats: defaultStatsGlobals(),
   }),
 
   proxy: (defaults) => ({
@@ -78,7 +78,7 @@ export const CONFIG_SLOTS: SlotFactory = {
     filterSettings: defaults?.filterSettings ?? DEFAULT_FILTER_SETTINGS,
     otel: defaults?.otel ?? DEFAULT_OTEL_SETTINGS,
     log: defaults?.log ?? DEFAULT_LOG_SETTINGS,
-    admin: defaults?.admin ?? DEFAULT_ADMIN_SETTINGS,
+    stats: defaults?.stats ?? DEFAULT_STATS_SETTINGS,
 
     // These are not inherited.
     description: '',

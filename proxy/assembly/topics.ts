@@ -5,8 +5,11 @@ import { topic } from '../core/process/channel.ts';
 export const START = topic<{ number: number; count: number }>('process.start');
 export const CONFIGURE = topic<ConfigUpdate>('process.configure');
 export const SWITCH_USER = topic<{ uid: number | null; gid: number | null }>('process.switch-user');
-/** Comes with a socket, which is to queue connections from now on. The master cannot listen without accepting. */
-export const PRIME = topic<null>('process.prime');
+/**
+ * Comes with a socket. The worker calls `listen` on it and closes its copy, so that the kernel queues connections. The
+ * master cannot do that itself, because Node would start accepting.
+ */
+export const QUEUE_CONNECTIONS = topic<null>('process.prime');
 /** Comes with a socket, for the listener of this key. */
 export const LISTEN = topic<string>('process.listen');
 export const UNLISTEN = topic<string[]>('process.unlisten');

@@ -8,7 +8,7 @@ import { reportFault } from '../io/faults.ts';
 import type { ListenHandle } from '../io/handles.ts';
 import { language } from '../language.ts';
 import { IpcChannel } from './ipc-channel.ts';
-import { CONFIGURE, LISTEN, PING, PRIME, START, STOP, SWITCH_USER, UNLISTEN } from './topics.ts';
+import { CONFIGURE, LISTEN, PING, QUEUE_CONNECTIONS, START, STOP, SWITCH_USER, UNLISTEN } from './topics.ts';
 import { AssembledWorker } from './worker-runtime.ts';
 
 type Handler = (message: never, handle: ListenHandle | undefined) => unknown;
@@ -77,7 +77,7 @@ function serve(runtime: AssembledWorker): void {
 
 on(START, ({ number, count }) => serve(new AssembledWorker(master, number, count)));
 on(SWITCH_USER, switchUser);
-on(PRIME, (_, handle) => {
+on(QUEUE_CONNECTIONS, (_, handle) => {
   driver.accept(handle!, 0, () => {}).close();
 });
 on(PING, () => {});

@@ -3,7 +3,7 @@ import { tick } from '../io/clock.ts';
 import { say } from '../io/console.ts';
 import { reportFault } from '../io/faults.ts';
 import type { ListenHandle } from '../io/handles.ts';
-import { PeerGone } from './ipc-channel.ts';
+import { ProcessGone } from './ipc-channel.ts';
 import { OrphanKiller } from './orphan-killer.ts';
 import { relaySharing } from './sharing-relay.ts';
 import { PING, STOP } from './topics.ts';
@@ -22,7 +22,7 @@ export async function unlessGone(call: Promise<unknown>): Promise<void> {
   try {
     await call;
   } catch (error) {
-    if (!(error instanceof PeerGone)) throw error;
+    if (!(error instanceof ProcessGone)) throw error;
   }
 }
 
@@ -67,7 +67,7 @@ export class WorkerPool implements Workers {
     const replies: Reply[] = [];
     for (const result of await Promise.allSettled(this.all.map((worker) => worker.call(topic, message)))) {
       if (result.status === 'fulfilled') replies.push(result.value);
-      else if (!(result.reason instanceof PeerGone)) throw result.reason;
+      else if (!(result.reason instanceof ProcessGone)) throw result.reason;
     }
     return replies;
   }
@@ -95,7 +95,7 @@ export class WorkerPool implements Workers {
     return worker;
   }
 
-  /** It has been sent its config. */
+  /** Adds a worker that has been sent its config. */
   join(worker: WorkerProcess): void {
     worker.state = 'starting';
     this.all = [...this.all, worker];
@@ -128,7 +128,10 @@ export class WorkerPool implements Workers {
     await Promise.all([...this.running].map((worker) => this.terminate(worker)));
   }
 
-  /** Rounds are counted rather than time, so that a pause of the master or the machine condemns nobody. */
+  /**
+   * Starts the watchdog. It counts unanswered rounds and not time, so a pause of the master or the machine kills no
+   * worker.
+   */
   watch(timeout: number): void {
     if (timeout === this.watchdog.timeout) return;
     clearInterval(this.watchdog.timer);

@@ -20,7 +20,7 @@ export class WorkerProcess implements WorkerLink {
   readonly id: number;
   readonly pid: number;
   readonly startedAt = Date.now();
-  /** Says how it ended. */
+  /** Resolves with a description of how the process ended. */
   readonly exited: Promise<string>;
   /** Its place among the current workers, from 1. */
   number = 0;
@@ -37,7 +37,8 @@ export class WorkerProcess implements WorkerLink {
     const flags = heapLimit > 0 ? [...NODE_FLAGS, `--max-old-space-size=${heapLimit}`] : NODE_FLAGS;
     this.id = id;
     this.child = spawn(process.execPath, [...flags, ENTRY], {
-      // ConnectionSharing the master's would not do: a Node child that starts or ends switches them to blocking mode for both.
+      // The worker gets pipes of its own. A Node child that shared the master's output would switch it to blocking mode
+      // for both.
       stdio: ['ignore', 'pipe', 'pipe', 'ipc'],
       serialization: 'advanced',
     });

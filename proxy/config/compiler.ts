@@ -5,7 +5,7 @@ import { createGlobal, type GlobalConfig } from './global.ts';
 import { type Language, PROXY_KINDS } from './language.ts';
 import { Load } from './load.ts';
 import type { ProxyConfig } from './proxy.ts';
-import type { Trace } from './scope.ts';
+import type { CompileRecord } from './scope.ts';
 import { compileLines, compileProxy, headerOf, parseProxyHeader, type ProxyHeader, refuseSection } from './section.ts';
 import type { SectionGroup, SectionSource } from './source.ts';
 import { didYouMean } from './suggest.ts';
@@ -15,7 +15,7 @@ interface Unit<T> {
   value: T;
   global: GlobalConfig;
   /** Null where there is nothing to check or repeat, as for most backends. */
-  trace: Trace | null;
+  record: CompileRecord | null;
 }
 
 interface ProxyUnit extends Unit<ProxyConfig>, ProxyHeader {
@@ -34,7 +34,7 @@ interface CompiledBackends {
   proxies: ProxyConfig[];
   global: GlobalConfig;
   defaults: Defaults;
-  traces: Trace[];
+  records: CompileRecord[];
 }
 
 /** By the name after `from`; under null, the one for sections that name none. */
@@ -80,7 +80,7 @@ export class Compiler {
       if (source.kind === 'global' || this.language.sections.has(source.kind)) continue;
       const scope = load.scope(source);
       refuseSection(source, scope);
-      load.include(scope.trace);
+      load.include(scope.record);
     }
     const defaults: Defaults = new Map([[null, null]]);
     for (const unit of units)
@@ -99,7 +99,7 @@ export class Compiler {
     const sources = candidates.filter(({ kind }) => kind === 'global');
     let unit = this.global;
     const same = unit?.sources.length === sources.length && unit.sources.every((each, i) => each === sources[i]);
-    if (unit && same && load.stillHolds(unit.trace)) {
+    if (unit && same && load.isUnchanged(unit.record)) {
       load.begin(unit.value);
     } else {
       const global = createGlobal(this.language.slots);
@@ -111,9 +111,9 @@ export class Compiler {
         compileLines(source, this.language.global, global, scope);
       }
       for (const module of this.language.modules) scope.attempt(() => module.finishGlobal?.(global, scope));
-      unit = this.global = { value: global, global, trace: scope.trace, sources };
+      unit = this.global = { value: global, global, record: scope.record, sources };
     }
-    load.include(unit.trace);
+    load.include(unit.record);
   }
 
   private compileOther(source: SectionSource, load: Load): void {
@@ -130,10 +130,10 @@ export class Compiler {
         compileLines(source, table, section, scope);
         type.finish?.(section, scope);
       });
-      unit = { value, global: load.config.global, trace: scope.trace };
+      unit = { value, global: load.config.global, record: scope.record };
       source.unit = unit;
     }
-    load.include(unit.trace);
+    load.include(unit.record);
     if (unit.value === undefined) return;
     const named = load.config.others.get(source.kind) ?? new Map<string, unknown>();
     load.config.others.set(source.kind, named);
@@ -154,18 +154,18 @@ function unitOf(group: SectionGroup): GroupUnit {
 function reuseBackends({ backends }: GroupUnit, defaults: Defaults, load: Load): ProxyConfig[] | null {
   if (backends?.global !== load.config.global) return null;
   for (const [name, used] of backends.defaults) if (defaults.get(name) !== used) return null;
-  for (const trace of backends.traces) if (!load.stillHolds(trace)) return null;
-  for (const trace of backends.traces) load.include(trace);
+  for (const record of backends.records) if (!load.isUnchanged(record)) return null;
+  for (const record of backends.records) load.include(record);
   return backends.proxies;
 }
 
 function compileProxies(group: GroupUnit, defaults: Defaults, load: Load): ProxyConfig[] {
-  const compiled: CompiledBackends = { proxies: [], global: load.config.global, defaults: new Map(), traces: [] };
+  const compiled: CompiledBackends = { proxies: [], global: load.config.global, defaults: new Map(), records: [] };
   let backends = 0;
   for (const source of group.proxySources) {
     try {
       const unit = compileIfChanged(source, defaults, load);
-      load.include(unit.trace);
+      load.include(unit.record);
       if (source.kind === 'defaults') {
         defaults.set(unit.name, unit.value).set(null, unit.value);
         continue;
@@ -174,7 +174,7 @@ function compileProxies(group: GroupUnit, defaults: Defaults, load: Load): Proxy
       else if (!load.addFrontend(unit.value)) continue;
       compiled.proxies.push(unit.value);
       compiled.defaults.set(unit.from, unit.defaults);
-      if (unit.trace) compiled.traces.push(unit.trace);
+      if (unit.record) compiled.records.push(unit.record);
     } catch (error) {
       if (!(error instanceof ConfigError)) throw error;
       load.alert(source, error.message);
@@ -195,9 +195,18 @@ function compileIfChanged(source: SectionSource, above: Defaults, load: Load): P
   if (old?.defaults === defaults && load.canReuse(old)) return old;
   const scope = load.scope(source);
   const value = compileProxy(source, name, defaults, scope);
-  return (source.unit = { value, global: load.config.global, trace: worthKeeping(scope.trace), name, from, defaults });
+  return (source.unit = {
+    value,
+    global: load.config.global,
+    record: worthKeeping(scope.record),
+    name,
+    from,
+    defaults,
+  });
 }
 
-function worthKeeping(trace: Trace): Trace | null {
-  return trace.diagnostics.length + trace.files.size + trace.sections.length + trace.links.length > 0 ? trace : null;
+function worthKeeping(record: CompileRecord): CompileRecord | null {
+  return record.diagnostics.length + record.files.size + record.sections.length + record.links.length > 0
+    ? record
+    : null;
 }

@@ -20,7 +20,7 @@ export function describeFileError(error: unknown): string {
   return getSystemErrorMap().get((error as NodeJS.ErrnoException).errno ?? 0)?.[1] ?? error.message;
 }
 
-interface Known {
+interface KnownFile {
   readonly folder: string;
   entry: FileEntry;
   inode: number;
@@ -41,7 +41,7 @@ const MISSING: FileEntry = { kind: 'missing', reason: 'no such file or directory
 
 /** Reads the files that a config names, and for later loads only those whose time stamp moved. */
 export class DiskFiles {
-  private readonly known = new Map<string, Known>();
+  private readonly known = new Map<string, KnownFile>();
   private loads = 0;
   private asked = 0;
   private watch: FolderWatch | null = null;
@@ -49,7 +49,9 @@ export class DiskFiles {
   /** Null once a file has changed since the last load that was kept. */
   private kept: ReadonlyMap<string, FileEntry> | null = null;
 
-  /** Optional, just before `open`: spares that load the files of crowded folders in which nothing has happened. */
+  /**
+   * May be called just before `open`. That load then skips the files of watched folders in which nothing has changed.
+   */
   async catchUp(): Promise<void> {
     if (!(await this.watch?.isQuiet())) this.watch = new FolderWatch(this.crowdedFolders());
     this.caughtUp = true;
@@ -100,7 +102,7 @@ export class DiskFiles {
   }
 }
 
-function readIfTouched(path: string, known: Known, watch: FolderWatch | null): FileEntry | null {
+function readIfTouched(path: string, known: KnownFile, watch: FolderWatch | null): FileEntry | null {
   try {
     const own = lstatSync(path, NO_THROW);
     // A file with another name can be changed from another folder.

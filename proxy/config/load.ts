@@ -4,7 +4,7 @@ import type { FileSource } from './files.ts';
 import type { GlobalConfig } from './global.ts';
 import type { Language } from './language.ts';
 import type { ProxyConfig } from './proxy.ts';
-import { Scope, type Trace } from './scope.ts';
+import { type CompileRecord, Scope } from './scope.ts';
 import type { SectionSource } from './source.ts';
 
 /** The state of one pass over the sections. */
@@ -15,7 +15,7 @@ export class Load {
   private readonly files: FileSource;
   private readonly environment: ReadonlyMap<string, string>;
   private readonly checks: boolean;
-  private readonly linked: Trace[] = [];
+  private readonly linked: CompileRecord[] = [];
 
   constructor(language: Language, files: FileSource, environment: ReadonlyMap<string, string>, checks: boolean) {
     this.checks = checks;
@@ -36,56 +36,59 @@ export class Load {
     this.diagnostics.push({ level: 'alert', place: { file, line }, message });
   }
 
-  canReuse(unit: { global: GlobalConfig; trace: Trace | null }): boolean {
-    return unit.global === this.config.global && this.stillHolds(unit.trace);
+  canReuse(unit: { global: GlobalConfig; record: CompileRecord | null }): boolean {
+    return unit.global === this.config.global && this.isUnchanged(unit.record);
   }
 
-  stillHolds(trace: Trace | null): boolean {
-    if (!trace) return true;
-    if (trace.checkedIn !== this.files) {
-      for (const [path, entry] of trace.files) if (this.files(path) !== entry) return false;
-      trace.checkedIn = this.files;
+  isUnchanged(record: CompileRecord | null): boolean {
+    if (!record) return true;
+    if (record.checkedIn !== this.files) {
+      for (const [path, entry] of record.files) if (this.files(path) !== entry) return false;
+      record.checkedIn = this.files;
     }
-    return trace.sections.every(({ kind, name, found }) => this.config?.others.get(kind)?.get(name) === found);
+    return record.sections.every(({ kind, name, found }) => this.config?.others.get(kind)?.get(name) === found);
   }
 
-  include(trace: Trace | null): void {
-    if (!trace) return;
-    for (const diagnostic of trace.diagnostics) this.diagnostics.push(diagnostic);
-    if (trace.links.length > 0) this.linked.push(trace);
+  include(record: CompileRecord | null): void {
+    if (!record) return;
+    for (const diagnostic of record.diagnostics) this.diagnostics.push(diagnostic);
+    if (record.links.length > 0) this.linked.push(record);
   }
 
   /** False if its name is taken. */
   addFrontend(proxy: ProxyConfig): boolean {
     const { frontends } = this.config;
-    const twin = frontends.get(proxy.name);
-    if (twin) this.reportTwins(proxy, twin);
+    const duplicate = frontends.get(proxy.name);
+    if (duplicate) this.reportDuplicate(proxy, duplicate);
     else frontends.set(proxy.name, proxy);
-    return !twin;
+    return !duplicate;
   }
 
-  /** Once all are added: works out what changed, and from that alone the index of backends. */
+  /**
+   * Call it when all proxies have been added. It works out what changed, and updates the index of backends from that
+   * alone.
+   */
   indexProxies(previous: Config | null): ConfigChange {
     const { config } = this;
     const change = describeChange(previous, config);
     if (previous) config.backends.inherit(previous.backends);
     for (const proxy of change.removed) if (proxy.isBackend) config.backends.remove(proxy.name);
-    let hasTwins = false;
+    let hasDuplicates = false;
     for (const proxy of change.added) {
       if (!proxy.isBackend) continue;
-      hasTwins ||= config.backends.has(proxy.name);
+      hasDuplicates ||= config.backends.has(proxy.name);
       config.backends.add(proxy);
     }
     const firsts = new Map<string, ProxyConfig>();
-    for (const proxy of hasTwins ? config.backends.values() : []) {
+    for (const proxy of hasDuplicates ? config.backends.values() : []) {
       const first = firsts.get(proxy.name);
-      if (first) this.reportTwins(proxy, first);
+      if (first) this.reportDuplicate(proxy, first);
       else firsts.set(proxy.name, proxy);
     }
     return change;
   }
 
-  private reportTwins({ kind, name, place }: ProxyConfig, first: ProxyConfig): void {
+  private reportDuplicate({ kind, name, place }: ProxyConfig, first: ProxyConfig): void {
     this.alert(
       place,
       `${kind} '${name}' has the same name as the ${first.kind} at ${first.place.file}:${first.place.line}`,

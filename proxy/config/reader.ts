@@ -113,7 +113,10 @@ class FileReader {
     }
   }
 
-  /** A section of a group that is gone lives on in a new one if its text is the same. */
+  /**
+   * Fills the new groups. A section whose text is unchanged is moved over from its old group, and so keeps its compiled
+   * form.
+   */
   private fill(unfilled: ReadonlyMap<SectionGroup, Draft[]>, gone: Iterable<SectionGroup>): void {
     const byText = new Map<string, GroupedSection>();
     for (const { sections } of gone) for (const section of sections) byText.set(section.text, section);

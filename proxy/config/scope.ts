@@ -31,19 +31,21 @@ class SectionPlace implements Place {
   }
 }
 
-export interface Link {
+export interface ReferenceCheck {
   place: Place;
   check(config: Config): void;
 }
 
-/** What compiling a section read besides its text, and what it left to be said or checked at every load. */
-export interface Trace {
+/**
+ * The files and sections that compiling a section read, and the messages and checks that every later load must repeat.
+ */
+export interface CompileRecord {
   diagnostics: Diagnostic[];
   files: Map<string, FileEntry>;
-  /** The source in which they were last found unchanged. */
+  /** The load whose files these were last compared with, so that one load compares them only once. */
   checkedIn: FileSource | null;
   sections: { kind: string; name: string; found: unknown }[];
-  links: Link[];
+  links: ReferenceCheck[];
 }
 
 const parsedFiles = new WeakMap<FileEntry, Map<string, unknown>>();
@@ -58,7 +60,7 @@ export class Scope {
   readonly global: GlobalConfig;
   /** False in a worker, which compiles only what the master has passed and so may skip costly checks. */
   readonly checks: boolean;
-  readonly trace: Trace = { diagnostics: [], files: new Map(), checkedIn: null, sections: [], links: [] };
+  readonly record: CompileRecord = { diagnostics: [], files: new Map(), checkedIn: null, sections: [], links: [] };
   /** The section being compiled, if it is a proxy or a defaults section. */
   proxy: ProxyConfig | null = null;
   /** Set it before compiling an expression. Each line starts in `config`. */
@@ -85,12 +87,12 @@ export class Scope {
   }
 
   warn(message: string, place = this.place): void {
-    this.trace.diagnostics.push({ level: 'warning', place, message });
+    this.record.diagnostics.push({ level: 'warning', place, message });
   }
 
   /** Reports an error and goes on. Throwing a ConfigError does the same and gives up the line. */
   alert(message: string, place = this.place): void {
-    this.trace.diagnostics.push({ level: 'alert', place, message });
+    this.record.diagnostics.push({ level: 'alert', place, message });
   }
 
   /** Runs `work`, reporting a ConfigError at the given line. */
@@ -108,13 +110,13 @@ export class Scope {
    * ConfigError and changes nothing. At run time, look the proxy up by name in `stream.config`.
    */
   link(check: (config: Config) => void, place = this.place): void {
-    this.trace.links.push({ place, check });
+    this.record.links.push({ place, check });
   }
 
   /** A section that is not a proxy. When it changes, this section is compiled again. */
   section<T>(type: SectionType<T>, name: string): T | undefined {
     const found = this.config.sections(type).get(name);
-    this.trace.sections.push({ kind: type.name, name, found });
+    this.record.sections.push({ kind: type.name, name, found });
     return found;
   }
 
@@ -141,7 +143,7 @@ export class Scope {
   inspect(name: string): FileEntry {
     const path = this.resolvePath(name);
     const entry = this.files(path);
-    this.trace.files.set(path, entry);
+    this.record.files.set(path, entry);
     return entry;
   }
 

@@ -24,7 +24,7 @@ export interface ActionKeyword extends Documented {
 
 export const TCP_REQUEST_SETS = ['tcpConnection', 'tcpSession', 'tcpRequest'] as const;
 export const HTTP_SETS = ['httpRequest', 'httpResponse', 'httpAfterResponse'] as const;
-/** Those that run on a stream, not on its connection. */
+/** The rule sets that run for a stream, and not for its connection. */
 export const STREAM_SETS = ['tcpRequest', 'tcpResponse', ...HTTP_SETS] as const;
 export const ALL_SETS = ['tcpConnection', 'tcpSession', ...STREAM_SETS] as const;
 

@@ -7,7 +7,7 @@ declare module '../config/slots.ts' {
   }
 }
 
-/** The moments that no rule set marks. For the others, add a rule with `prependRule`. */
+/** The moments of a stream at which no rule set runs. To act at any other, add a rule with `prependRule`. */
 export type StreamEvent =
   | 'backend' // a backend has been chosen
   | 'connected' // the request is about to leave for a server

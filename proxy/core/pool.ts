@@ -13,14 +13,17 @@ export interface ServerConnection {
   readonly lease: Lease;
   /** Starts a request. A multiplexed connection with room for more offers itself to the pool again. */
   open(stream: ServerExchange): ServerSide;
-  /** The pool has let go of it: close, once it carries nothing. */
+  /** The pool has dropped it, so it must close as soon as it carries no request. */
   retire(): void;
 }
 
-/** With this many idle, a connection that was opened for want of a safe one is not kept too. */
+/**
+ * `http-reuse safe` opens a new connection for each client's first request. With this many idle, such a connection is
+ * not kept.
+ */
 const ENOUGH_IDLE = 32;
 
-/** One connection's standing with its pool. */
+/** What a pool knows of one connection: which requests may use it, and how many have. */
 export class Lease {
   readonly pool: Pool;
   /** Its TLS identity, PROXY header and whatever else must be the same for a request to use it. */
@@ -38,7 +41,7 @@ export class Lease {
     this.surplus = pool.idleCount >= ENOUGH_IDLE;
   }
 
-  /** Offers the connection for another request. If this is false, nobody wants it. */
+  /** Offers the connection for another request. If this returns false, the caller must close it. */
   keep(connection: ServerConnection): boolean {
     const { pool, owner } = this;
     const { maxReuse } = pool.server.config.connection;
@@ -63,7 +66,7 @@ export class Pool {
   readonly destination: Destination;
   closed = false;
   private readonly idle: ServerConnection[] = [];
-  /** The fewest that were idle since the last purge: so many were not needed. */
+  /** The fewest connections that were idle at any time since the last purge. That many were never needed. */
   private unneeded = 0;
   private readonly timer = new Timer(this);
 
@@ -76,7 +79,7 @@ export class Pool {
     return this.idle.length;
   }
 
-  /** With `proven`, only one that the server has already let be used twice. */
+  /** Takes an idle connection. With `proven`, it takes only one that has already carried two requests. */
   take(key: string, proven: boolean): ServerConnection | null {
     const { idle } = this;
     for (let index = idle.length - 1; index >= 0; index--) {
@@ -90,7 +93,10 @@ export class Pool {
     return null;
   }
 
-  /** False if there are enough. Those of another key are no use to this one's requests, so the oldest gives way. */
+  /**
+   * Whether another idle connection of this key should be kept. In a full pool, the oldest is closed for it if that has
+   * another key.
+   */
   makeRoom(key: string): boolean {
     const { idle } = this;
     if (idle.length < ENOUGH_IDLE) return true;

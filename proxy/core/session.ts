@@ -20,9 +20,9 @@ export interface Listener {
   bind: BindConfig;
 }
 
-/** Whatever currently speaks on a session's connection. */
+/** The handshake or protocol that is using a session's connection at present. */
 export interface SessionHandler {
-  /** Finish what is under way, take nothing new, then close. */
+  /** Finishes the streams under way, starts no new ones, and then closes. */
   drain(): void;
   destroy(): void;
   streams(): Iterable<Stream & StreamEndings>;
@@ -39,7 +39,7 @@ export class Session {
   transport: Transport | null;
   handler: SessionHandler | null;
   protocol: 'tcp' | 'h1' | 'h2';
-  /** Where a TCP frontend has handed the connection to an HTTP backend: that backend's, for its HTTP timeouts. */
+  /** If a TCP frontend has handed the connection to an HTTP backend, that backend's timeouts apply between requests. */
   httpTimeouts: Readonly<Timeouts> | null;
   readonly acceptedAt: number;
   /** Milliseconds spent on the PROXY header and the TLS handshake. */

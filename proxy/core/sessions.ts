@@ -32,7 +32,7 @@ export class Sessions implements OpenSessions, Subsystem {
     this.specs = listenersOf(config);
     for (const [key, { listener, acceptor }] of this.listeners) {
       const spec = this.specs.get(key);
-      if (spec && speaksAlike(listener, spec)) {
+      if (spec && suitsOpenConnections(listener, spec)) {
         Object.assign(listener, { config, frontend: spec.frontend, bind: spec.bind });
         continue;
       }
@@ -128,7 +128,7 @@ export class Sessions implements OpenSessions, Subsystem {
 }
 
 /** Whether a connection that was set up for one can go on under the other. */
-function speaksAlike(old: Listener, { frontend, bind }: ListenerSpec): boolean {
+function suitsOpenConnections(old: Listener, { frontend, bind }: ListenerSpec): boolean {
   return (
     old.frontend.mode === frontend.mode && !old.bind.tls === !bind.tls && old.bind.acceptProxy === bind.acceptProxy
   );

@@ -16,13 +16,13 @@ interface Side extends BodySink {
 }
 
 export interface ClientSide extends Side {
-  /** Lent to the stream. Its owner passes the firings on to `stream.onTimer`. */
+  /** The stream uses this timer for its timeouts. When it fires, the client side must call `stream.onTimer`. */
   readonly timer: Timer;
   /** Sends a 1xx response or the final one, and returns the size of the head. */
   sendHead(response: Response): number;
-  /** Ends the stream without a word, and over HTTP/1 the connection too. */
+  /** Ends the stream without a response, and over HTTP/1 the connection too. */
   abort(reset: boolean): void;
-  /** Ahead of `abort`, where the protocol can say so: the client should send the request again. */
+  /** Called before `abort` to tell the client that it should send the request again, if the protocol can say so. */
   decline?(): void;
   /** In TCP mode: reads the connection as HTTP from its first byte, with new streams. */
   switchToHttp?(received: Buffer | null, protocol: 'h1' | 'h2' | null): void;

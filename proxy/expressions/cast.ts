@@ -2,7 +2,7 @@ import { IpAddress } from '../io/ip.ts';
 import { leadingInteger } from './integer.ts';
 import type { Integer, Sample, SampleOf, SampleType } from './sample.ts';
 
-/** Bytes end at the first zero. */
+/** A binary sample is cut at its first zero byte, as in HAProxy. */
 export function toText(value: Sample): string {
   if (typeof value === 'string') return value;
   if (typeof value === 'boolean') return value ? '1' : '0';

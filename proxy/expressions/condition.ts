@@ -124,7 +124,7 @@ function termOf({ name, tests }: Acl, isComplete: boolean, mayWait: boolean, sco
     return mayWait ? anyOfWaiting(usable.map(settledByMatch)) : anyOf(usable);
   };
   if (isComplete) return combine();
-  // Lines further down may still add to it.
+  // Later `acl` lines can add tests to this ACL, so they are combined at its first use.
   let combined: Condition | undefined;
   return (stream) => (combined ??= combine())(stream);
 }
@@ -158,7 +158,7 @@ function settledByMatch(test: Condition): Condition {
 
 // In content rules a condition has three values: `stream.wantsMore` after a call means "not known yet".
 
-/** One alternative that holds settles it, whatever the others wait for. */
+/** True as soon as one alternative holds, even if others still need more data. */
 function anyOfWaiting(conditions: readonly Condition[]): Condition {
   return (stream) => {
     let unknown = false;
@@ -173,7 +173,7 @@ function anyOfWaiting(conditions: readonly Condition[]): Condition {
   };
 }
 
-/** It waits at the first term that does, even if a later one would fail. */
+/** Stops at the first term that needs more data, even if a later term would fail. */
 function allOfWaiting(conditions: readonly Condition[]): Condition {
   return (stream) => conditions.every((condition) => condition(stream) && !stream.wantsMore);
 }

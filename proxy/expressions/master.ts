@@ -54,7 +54,7 @@ export class SampleMaster implements Subsystem {
       for (const change of changes) this.state.tryToApply(change);
       for (const worker of workers.all) if (worker !== from) worker.send(SAMPLE_CHANGES, changes);
     });
-    workers.onJoin((worker) => this.brief(worker));
+    workers.onJoin((worker) => this.sendStateTo(worker));
   }
 
   get catalog(): Catalog {
@@ -76,7 +76,7 @@ export class SampleMaster implements Subsystem {
     assignment(detachedStream({ processVariables }, config, proxy));
   }
 
-  /** Resolves once it has all that rules have written so far. */
+  /** Resolves once the master has received every change that the workers' rules have made so far. */
   async settle(): Promise<void> {
     await this.runtime.workers.gather(SAMPLE_FLUSH, null);
   }
@@ -100,7 +100,7 @@ export class SampleMaster implements Subsystem {
     return versions;
   }
 
-  private brief(worker: WorkerLink): void {
+  private sendStateTo(worker: WorkerLink): void {
     const lists = [...this.state.changedLists].map(([list, name]): Change => ({
       kind: 'replace',
       list: name,

@@ -36,7 +36,7 @@ export function isBlank(code: number): boolean {
   return code === 0x20 || code === 0x09;
 }
 
-/** A 1 for each of these bytes. */
+/** A table of 256 entries that holds 1 for each of these bytes. */
 export function byteTable(chars: string): Uint8Array {
   const members = new Uint8Array(256);
   for (let at = 0; at < chars.length; at++) members[chars.charCodeAt(at)] = 1;

@@ -25,7 +25,10 @@ function refuseInCheck(name: string): never {
   throw new ConfigError(`'${name}' cannot be used in a health check`);
 }
 
-/** Also gives a keyword that required a worker meanwhile. An ACL is compiled before it is known where it will run. */
+/**
+ * Runs `compile`, and also returns a keyword in it that only a worker can evaluate, if there was one. An ACL needs this
+ * because it is compiled before it is known where it will run.
+ */
 export function notingWorker<T>(scope: Scope, compile: () => T): [T, string | undefined] {
   scope.workerOnly = undefined;
   return [compile(), scope.workerOnly];

@@ -18,7 +18,7 @@ declare module '../core/slots.ts' {
   }
 }
 
-/** What a change overwrites. */
+/** Names the variable or map entry that a change overwrites, so that only its latest change is sent. */
 function slotOf(change: Change): string | undefined {
   return change.kind === 'variable' ? change.name : change.kind === 'put' ? `${change.list}\n${change.key}` : undefined;
 }
@@ -34,7 +34,7 @@ export class SampleWorker implements Subsystem {
   private unsent = new Map<string, Change>();
   /** Only one message is on its way at a time, so a busy master is sent the latest values and not all of them. */
   private unconfirmed: Map<string, Change> | null = null;
-  /** More than one only after a flush. */
+  /** Messages that the master has not confirmed. There is more than one only after a flush. */
   private messagesUnderWay = 0;
 
   constructor(runtime: WorkerRuntime) {

@@ -6,7 +6,7 @@ import { putLatin1 } from './latin1.ts';
 import { Timer } from './timer.ts';
 import { BATCH_SIZE, batchBytes, batchFrom, type Fill, flush, type Sender } from './write-batch.ts';
 
-/** Whoever speaks over a transport. None of these is called from inside a call to the transport but `onCongestion`. */
+/** The protocol that reads from a transport. Only `onCongestion` can be called from inside a call to the transport. */
 export interface Receiver {
   /** The buffer is shared by all connections: copy whatever must outlive the call. */
   onData(buffer: Buffer, start: number, end: number): void;
@@ -50,7 +50,7 @@ export abstract class Transport implements Sender {
   abstract setKeepAlive(idleSeconds: number): void;
   /** Hands the connection over to Node's streams, for TLS. This object is finished with. */
   abstract toSocket(): Socket;
-  /** For the batch; others use `write`. */
+  /** Sends at once. Only the write batch calls this; everything else uses `write`. */
   abstract send(buffer: Buffer, start: number, end: number): void;
   protected abstract shutDown(): void;
   /** Calls back, at once if it can, when all that was written has left or never will. */
@@ -111,7 +111,7 @@ export abstract class Transport implements Sender {
     timer.ensure(clock.now + patience);
   }
 
-  /** For `onEnd`, where it matters: the end was really a reset. */
+  /** Call it in `onEnd` to learn whether the peer reset the connection instead of closing it cleanly. */
   wasReset(): boolean {
     return false;
   }
@@ -121,7 +121,7 @@ export abstract class Transport implements Sender {
     if (this.retire()) this.release(reset);
   }
 
-  /** False if it was closed already. */
+  /** Flushes, detaches the receiver and marks the transport as closed. False if it was closed already. */
   protected retire(): boolean {
     this.receiver = NO_RECEIVER;
     if (this.batched) flush();

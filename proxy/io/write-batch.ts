@@ -5,7 +5,7 @@ import { reportFault } from './faults.ts';
 
 export interface Sender {
   readonly closed: boolean;
-  /** It has bytes in the batch. */
+  /** True while some of its bytes are in the batch. */
   batched: boolean;
   send(buffer: Buffer, start: number, end: number): void;
 }

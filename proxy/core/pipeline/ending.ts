@@ -27,7 +27,10 @@ export function markEnd(stream: PipelineStream, cause: Cause, stage?: string): v
   stream.causeStage = stage ?? stageLetter(stream, cause);
 }
 
-/** False if a rule has ended the stream. The page for such a failure does not pass these rules again. */
+/**
+ * Runs `http-after-response`. False if a rule has ended the stream; the error page for that does not run these rules
+ * again.
+ */
 export function runAfterResponse(stream: PipelineStream): boolean {
   const steps = stepsFor(stream, AFTER_RESPONSE_STEPS);
   if (steps === 0 || (stream.steps & AFTER_RESPONSE_STEPS) !== 0) return true;
@@ -71,7 +74,7 @@ export function drop(stream: PipelineStream, cause: Cause, reset: boolean): void
   closeStream(stream, true, () => stream.client.abort(reset));
 }
 
-/** Lets go of the connection, or the attempt at one. The stream keeps its place on the server. */
+/** Releases the connection to the server, or gives up connecting. The stream keeps its `maxconn` slot. */
 export function leaveServer(stream: PipelineStream): void {
   const { upstream, cancelAttempt } = stream;
   stream.upstream = stream.cancelAttempt = null;

@@ -236,7 +236,10 @@ function onRefusal(stream: PipelineStream): void {
   stream.drop('S');
 }
 
-/** An HTTP/1 client decides that by itself. An HTTP/2 client resends whatever is refused, so that must do no harm. */
+/**
+ * Whether the retry can be left to the client. An HTTP/1 client decides by itself whether that is safe. An HTTP/2
+ * client resends every refused request, so only harmless ones are refused.
+ */
 function clientMayResend({ isFirst, parent, session, request, upstream }: PipelineStream): boolean {
   if (isFirst || parent !== null) return false;
   return session.protocol === 'h1' || (upstream!.protocol === 'h1' && IDEMPOTENT.has(request!.method));

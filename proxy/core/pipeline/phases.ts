@@ -22,7 +22,7 @@ export function start(stream: PipelineStream): void {
   advance(stream);
 }
 
-/** Also for a request that cannot be read, which runs no rules. */
+/** Counts the stream and attaches the frontend's filters. This also happens for a request that cannot be read. */
 export function enterFrontend(stream: PipelineStream): void {
   stream.runtime.counters.streamStarted(stream);
   attachFilters(stream, stream.frontend);

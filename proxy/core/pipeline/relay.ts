@@ -73,7 +73,8 @@ function chain(stream: PipelineStream, hook: 'requestBody' | 'responseBody'): Bo
     data: (buffer, from, to) => data(stream, buffer, from, to),
     end: (trailers) => end(stream, trailers),
   };
-  // Each filter edits the head in turn, so each is handed a link whose far end is settled by the ones after it.
+  // Filters must be called in order, since each may edit the head. So each gets a link, which is pointed at the next
+  // filter's sink once that exists.
   let first: BodySink | null = null;
   let open: Link | null = null;
   for (const filter of stream.filters!) {

@@ -22,7 +22,7 @@ export abstract class RawSide {
   }
 
   end(): void {
-    // When the peer has finished too, the close that follows says the same.
+    // If the peer has ended its half too, the connection is about to close, so no shutdown is needed.
     if (!this.inputEnded) this.transport.end();
   }
 

@@ -38,7 +38,10 @@ function deadline(stream: PipelineStream, ofClient: boolean): number {
   return active + (ofClient ? clientTimeout(stream) : serverTimeout(stream));
 }
 
-/** Makes sure that the timer fires before any timeout could pass. Traffic never has to touch it. */
+/**
+ * Makes sure that the timer fires before any timeout could pass. `onTimer` then works out the real deadline, so traffic
+ * never has to move the timer.
+ */
 export function armTimer(stream: PipelineStream): void {
   stream.client.timer.ensure(clock.now + Math.min(clientTimeout(stream), serverTimeout(stream)));
 }

@@ -12,27 +12,27 @@ export function topic<Message, Reply = void>(name: string): Topic<Message, Reply
 }
 
 /** The other process. What is sent in one turn of the event loop leaves in one write. */
-export interface Peer {
+export interface ProcessLink {
   send<Message>(topic: Topic<Message, unknown>, message: Message): void;
   /** Rejects if the handler throws or the other process dies. With `handle` the handler gets a copy of that socket. */
   call<Message, Reply>(topic: Topic<Message, Reply>, message: Message, handle?: ListenHandle): Promise<Reply>;
 }
 
-/** A worker's line to the master. */
-export interface MasterLink extends Peer {
+/** A worker's channel to the master. */
+export interface MasterLink extends ProcessLink {
   on<Message, Reply>(
     topic: Topic<Message, Reply>,
     handler: (message: Message, handle?: ListenHandle) => Reply | Promise<Reply>,
   ): void;
 }
 
-export interface WorkerLink extends Peer {
+export interface WorkerLink extends ProcessLink {
   /** From 1, and never used again. */
   readonly id: number;
   readonly pid: number;
 }
 
-/** The master's lines to its workers, including those that are finishing after a change of process settings. */
+/** The master's channels to its workers, including those that are finishing after a change of process settings. */
 export interface Workers {
   readonly all: readonly WorkerLink[];
   on<Message, Reply>(

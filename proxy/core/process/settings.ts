@@ -59,7 +59,7 @@ export function localPeerOf(settings: ProcessGlobals): string {
   return settings.localPeer ?? hostname();
 }
 
-/** Whether running workers can take on the new settings, or must make way for new ones. */
+/** True if the running workers can take the new settings, and false if they must be replaced. */
 export function sameWorkers(a: ProcessGlobals, b: ProcessGlobals): boolean {
   return a.workers === b.workers && a.user === b.user && a.group === b.group;
 }

@@ -29,7 +29,7 @@ interface Offer {
   overdue: boolean;
 }
 
-/** A worker's side. */
+/** A worker's side of the sharing. The master's is in assembly/sharing-relay.ts. */
 export class ConnectionSharing {
   private readonly runtime: WorkerRuntime;
   /** The open connections of the other workers, by number, as last heard. */

@@ -1,6 +1,6 @@
 import type { ConfigChange } from '../../config/config.ts';
 
-/** The long-lived part of an area, in the master or in a worker. */
+/** The long-lived part of a feature, in the master or in a worker. */
 export interface Subsystem {
   /** The master only: slow work that a config needs before it can serve, such as DNS. A ConfigError refuses it. */
   prepare?(change: ConfigChange): Promise<void>;

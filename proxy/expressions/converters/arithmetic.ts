@@ -4,10 +4,10 @@ import type { ConverterKeyword, Integer } from '../sample.ts';
 import { compileOperand } from '../variables/variable.ts';
 
 type Exact = (a: bigint, b: bigint) => bigint;
-/** Its result counts only if it is a safe integer. */
-type Quick = (a: number, b: number) => number;
+/** The operation on plain numbers. If its result is not a safe integer, it is done again on bigints. */
+type NumberOperation = (a: number, b: number) => number;
 
-function operator(name: string, doc: string, quick: Quick, exact: Exact): ConverterKeyword {
+function operator(name: string, doc: string, quick: NumberOperation, exact: Exact): ConverterKeyword {
   return converterWith(`${name}(<value>)`, 'sint', 'sint', doc, ([text]) => {
     const operand = compileOperand(text!);
     return (a, stream) => {
@@ -21,7 +21,7 @@ function operator(name: string, doc: string, quick: Quick, exact: Exact): Conver
 }
 
 const within32 =
-  (quick: Quick): Quick =>
+  (quick: NumberOperation): NumberOperation =>
   (a, b) =>
     (a | 0) === a && (b | 0) === b ? quick(a, b) : NaN;
 const isOdd = (value: Integer): boolean => (typeof value === 'number' ? value % 2 !== 0 : value % 2n !== 0n);

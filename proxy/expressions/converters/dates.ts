@@ -30,7 +30,7 @@ function timeConverter(prefix: '' | 'ms_' | 'us_', zone: 'local' | 'utc'): Conve
     doc,
     ([format, offsetText = '']) => {
       const offset = integerArgument(offsetText);
-      // Odd parts are the widths of fractions.
+      // After the split, every second part is the width of a fraction of a second.
       const parts = prefix ? format!.split(/%(\d?)N/) : [format!];
       const formatters = parts.map((part) => dateFormatter(part, zone));
       return (value) => {

@@ -73,7 +73,7 @@ function aes(mode: 'gcm' | 'cbc', encrypts: boolean): (args: readonly string[]) 
         if (tagVariable && 'getAuthTag' in cipher) tagVariable.set(stream, cipher.getAuthTag().toString('base64'));
         return result;
       } catch {
-        // A wrong tag, padding or size.
+        // Decryption throws for a wrong tag, padding or size, and then there is no sample.
         return undefined;
       }
     };

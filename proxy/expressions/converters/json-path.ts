@@ -13,7 +13,7 @@ class Scanner {
     this.text = text;
   }
 
-  /** Empty at the end, or at a mistake. */
+  /** The next token. It is empty at the end of the text and at a syntax error. */
   next(): string {
     TOKEN.lastIndex = this.at;
     const token = TOKEN.exec(this.text)?.[1] ?? '';

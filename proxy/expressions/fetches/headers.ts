@@ -25,7 +25,7 @@ function addItems(value: string, items: string[]): void {
   items.push(trimBlanks(value, start));
 }
 
-/** Of one header, or with an empty name of all. */
+/** The values of one header, or of all headers if the name is empty. */
 export function headerValues({ list }: Headers, name: string, split: boolean): string[] {
   const values: string[] = [];
   for (let index = 0; index < list.length; index += 2) {

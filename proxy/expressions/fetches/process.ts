@@ -5,7 +5,7 @@ import type { Stream } from '../../core/stream.ts';
 export const HOST_NAME = toConfigText(hostname());
 const PARENT = process.ppid;
 
-/** The one process id that stands for the proxy. A stream in the master has no link to a master. */
+/** The master's process id, which stands for the whole proxy. Without `runtime.master`, this process is the master. */
 export function masterPid({ runtime }: Stream): number {
   return runtime.master ? PARENT : process.pid;
 }

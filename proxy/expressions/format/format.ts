@@ -28,7 +28,7 @@ const STRUCTURAL = /["\\\]]/;
 const escapeStructured = (text: string): string => (STRUCTURAL.test(text) ? text.replace(/["\\\]]/g, '\\$&') : text);
 
 /** Applies `+E`, `+Q` and `+M` to a text that may be missing. */
-function dress(read: (stream: Stream) => Value | undefined, { options }: Item): Field {
+function withTextOptions(read: (stream: Stream) => Value | undefined, { options }: Item): Field {
   const missing = options.has('Q') ? '""' : options.has('M') ? '-' : '';
   const quote = options.has('Q') ? '"' : '';
   if (!options.has('E') && !quote) return (stream) => read(stream) ?? missing;
@@ -49,7 +49,7 @@ function expressionField({ evaluate, type }: Expression, item: Item, style: Form
         : (stream) => escapeControls(cast(evaluate(stream) ?? ''));
     return options.has('E') ? (stream) => escapeStructured(`${escaped(stream)}`) : escaped;
   }
-  return dress((stream) => cast(evaluate(stream) ?? '') || undefined, item);
+  return withTextOptions((stream) => cast(evaluate(stream) ?? '') || undefined, item);
 }
 
 function aliasField(alias: Alias, item: Item, style: FormatStyle): Field {
@@ -57,7 +57,7 @@ function aliasField(alias: Alias, item: Item, style: FormatStyle): Field {
   if (alias.grows && style === 'log')
     return (stream) => (stream.runtime.accessLog.writesEarly(stream) ? `+${read(stream)}` : read(stream)!);
   if (alias.kind === 'plain') return read as Field;
-  if (alias.kind === 'text') return dress(read, item);
+  if (alias.kind === 'text') return withTextOptions(read, item);
   const quote = item.options.has('Q') ? '"' : '';
   const wrap = (text: Value): string => quote + (item.options.has('E') ? escapeStructured(`${text}`) : text) + quote;
   return (stream) => {
@@ -104,7 +104,7 @@ export function compileTemplate(text: string, scope: Scope, style: FormatStyle):
   for (const [index, { source }] of items.entries()) {
     const standsAlone = texts[index]!.endsWith(' ') || (index === 0 && texts[0] === '');
     if (!('kind' in source) || source.kind !== 'list' || !standsAlone || !merged[index + 1]!.startsWith(' ')) continue;
-    // The space after a list comes and goes with it.
+    // The space after a list is left out when the list is empty.
     const list = fields[index]!;
     merged[index + 1] = merged[index + 1]!.slice(1);
     fields[index] = (stream) => {

@@ -3,7 +3,7 @@ export interface Entry {
   readonly key: string;
   /** A map's second column. */
   value: string;
-  /** Rises along the list, so that of several matches the first can be told. */
+  /** Increases along the list. When several entries match, the one with the lowest order wins. */
   readonly order: number;
 }
 

@@ -7,7 +7,7 @@ import { METHODS } from './methods.ts';
 export class Matcher {
   readonly method: MatchMethod;
   readonly ignoreCase: boolean;
-  /** Null from a change that it could not take until the next look-up. */
+  /** Null after a change that the index could not apply. The next look-up builds it again. */
   index: Index<unknown> | null;
   private readonly list: PatternList;
   private readonly subjectOf: (value: Sample) => unknown;
@@ -31,7 +31,7 @@ export class Matcher {
 }
 
 /** A list that has been changed while running. */
-interface Changed {
+interface EditedList {
   entries: Set<Entry>;
   byKey: Map<string, Entry[]>;
   nextOrder: number;
@@ -47,7 +47,7 @@ export class PatternList {
   valueType = 'str';
   private valueChecks: readonly ((value: string) => unknown)[] = [];
   readonly loaded: readonly Entry[];
-  private changed: Changed | null = null;
+  private changed: EditedList | null = null;
 
   constructor(name: string | null, isMap: boolean, entries: readonly Entry[]) {
     this.name = name;
@@ -129,26 +129,26 @@ export class PatternList {
     for (const matcher of this.matchers) if (left.length > 0 || !matcher.index?.remove?.(key)) matcher.index = null;
   }
 
-  /** Takes other entries in place of all it has; with null, those that were loaded. */
+  /** Replaces all entries. Null restores those that were loaded from the config. */
   replace(entries: readonly Entry[] | null): void {
     this.changed = entries && changeOf(entries);
     for (const matcher of this.matchers) matcher.index = null;
   }
 
-  private change(): Changed {
+  private change(): EditedList {
     if (!this.changed) this.replace(this.loaded);
     return this.changed!;
   }
 }
 
-function changeOf(entries: readonly Entry[]): Changed {
-  const changed: Changed = { entries: new Set(), byKey: new Map(), nextOrder: (entries.at(-1)?.order ?? 0) + 1 };
+function changeOf(entries: readonly Entry[]): EditedList {
+  const changed: EditedList = { entries: new Set(), byKey: new Map(), nextOrder: (entries.at(-1)?.order ?? 0) + 1 };
   // Copies, because values change in place and the loaded ones must be there for the next reload.
   for (const { key, value, order } of entries) insert(changed, { key, value, order });
   return changed;
 }
 
-function insert({ entries, byKey }: Changed, entry: Entry): void {
+function insert({ entries, byKey }: EditedList, entry: Entry): void {
   entries.add(entry);
   const twins = byKey.get(entry.key);
   if (twins) twins.push(entry);

@@ -49,7 +49,7 @@ export function rangeIndex(entries: readonly Entry[], parse: (text: string) => R
     return count > 0 && bounds[count - 1] === value ? 2 * count - 1 : 2 * count;
   };
   const owners = Array.from<Entry | undefined>({ length: 2 * bounds.length + 1 });
-  // For an owned piece, a later one to try instead, so that no piece is walked over twice.
+  // For each piece that a range already has, the next piece to try, so that none is visited twice.
   const skip = new Int32Array(owners.length);
   for (const [index, [low, high]] of ranges.entries()) {
     const last = pieceOf(high);

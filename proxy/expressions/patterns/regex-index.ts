@@ -9,7 +9,7 @@ interface Candidate {
   regex: Regex;
 }
 
-/** Up to here, trying each pattern costs less than looking for the ones that are worth trying. */
+/** With this many patterns or fewer, trying each one is faster than using the index. */
 const FEW = 4;
 /** Patterns that are added while running are all tried, until there are so many that the index is built again. */
 const MOST_ADDED = 32;

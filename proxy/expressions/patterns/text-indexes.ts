@@ -5,7 +5,7 @@ import { SliceTable } from './slice-table.ts';
 /** Makes a pattern comparable: lower case, or decoded from hex. */
 export type KeyOf = (key: string) => string;
 
-/** Up to here, trying each pattern costs less than a table, in time and in memory. */
+/** With this many patterns or fewer, trying each one takes less time and memory than a table. */
 const FEW = 6;
 
 function tryEach(
@@ -71,7 +71,7 @@ export function prefixIndex(entries: readonly Entry[], keyOf: KeyOf): Index<stri
   });
 }
 
-/** From here on, the first matching line wins. */
+/** In this index and those below, the first matching line wins, not the longest match. */
 export function suffixIndex(entries: readonly Entry[], keyOf: KeyOf): Index<string> {
   if (entries.length <= FEW) return tryEach(entries, keyOf, (subject, key) => subject.endsWith(key));
   return tabled(entries, keyOf, true, (table, subject) => firstAt(table, subject, subject.length));

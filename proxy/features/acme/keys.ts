@@ -37,7 +37,7 @@ export async function accountKey({ accountKeyPath: path, key: spec }: AcmeSectio
   const known = readIfPresent(path);
   if (known !== undefined) return known;
   const key = await createKey(spec);
-  // Another order of the same account may have made one meanwhile.
+  // Another order of the same account may have written a key file while this key was being generated.
   const rival = readIfPresent(path);
   if (rival === undefined) saveSecrets([[path, key]]);
   return rival ?? key;

@@ -4,7 +4,7 @@ import type { MasterRuntime } from '../../core/master-runtime.ts';
 import type { Subsystem } from '../../core/process/subsystem.ts';
 import { ACME_SECTION } from '../tls/config/acme-section.ts';
 import type { CertificateStore } from '../tls/store.ts';
-import { Renewal, type Surroundings } from './renewal.ts';
+import { Renewal, type RenewalHost } from './renewal.ts';
 
 declare module '../../core/slots.ts' {
   interface MasterSlots {
@@ -12,7 +12,7 @@ declare module '../../core/slots.ts' {
   }
 }
 
-function surroundingsOf(runtime: MasterRuntime): Surroundings {
+function renewalHostFor(runtime: MasterRuntime): RenewalHost {
   return {
     current: (name) => runtime.tls.store.inventory.cert.get(name) ?? undefined,
     serve: (name, parts) => runtime.tls.edit({ action: 'set-pair', name, parts }),
@@ -29,13 +29,13 @@ function surroundingsOf(runtime: MasterRuntime): Surroundings {
 export class AcmeMaster implements Subsystem {
   readonly renewals = new Map<string, Renewal>();
   private readonly certificates: CertificateStore;
-  private readonly surroundings: Surroundings;
+  private readonly host: RenewalHost;
   /** No order starts before a worker could answer its challenge. */
   private serving = false;
 
   constructor(runtime: MasterRuntime) {
     this.certificates = runtime.tls.store;
-    this.surroundings = surroundingsOf(runtime);
+    this.host = renewalHostFor(runtime);
     runtime.workers.onJoin(() => {
       if (this.serving) return;
       this.serving = true;
@@ -51,7 +51,7 @@ export class AcmeMaster implements Subsystem {
       const section = pair?.acme && sections.get(pair.acme.section);
       if (!pair?.acme || !section) continue;
       const terms = { order: pair.acme, section, http, automatic };
-      const renewal = this.renewals.get(name) ?? new Renewal(name, terms, this.surroundings);
+      const renewal = this.renewals.get(name) ?? new Renewal(name, terms, this.host);
       this.renewals.set(name, renewal);
       unwanted.delete(name);
       if (this.serving) renewal.update(terms);

@@ -1,5 +1,4 @@
 import { ConfigError } from '../../config/diagnostics.ts';
-import { type CertificateRef, certificateRef, RenewalInfo } from './renewal-info.ts';
 import type { AcmeSection } from '../tls/config/acme-section.ts';
 import { type AcmeOrder, checkKeyPair, type KeyPair, reasonOf } from '../tls/key-pair.ts';
 import { certificatesIn } from '../tls/pem-file.ts';
@@ -8,6 +7,7 @@ import { pairFrom, type PairParts } from '../tls/store.ts';
 import { type Authority, RetryLater } from './authority.ts';
 import { accountKey, createKey, saveSecrets } from './keys.ts';
 import { type Account, placeOrder, type Proof } from './order.ts';
+import { type CertificateRef, certificateRef, RenewalInfo } from './renewal-info.ts';
 
 const MINUTE = 60_000;
 /** Let's Encrypt allows five failed validations an hour for a name; doubling from here stays within that. */
@@ -15,7 +15,7 @@ const FIRST_RETRY = 2 * MINUTE;
 const LONGEST_SLEEP = 720 * MINUTE;
 
 /** What a renewal needs of the proxy around it. */
-export interface Surroundings {
+export interface RenewalHost {
   current(name: string): KeyPair | undefined;
   serve(name: string, parts: PairParts): Promise<void>;
   /** A null thumbprint takes the token out. It resolves once the workers answer accordingly. */
@@ -23,21 +23,21 @@ export interface Surroundings {
   report(level: 'notice' | 'warning', message: string): void;
 }
 
-export interface Terms {
+export interface RenewalSettings {
   order: AcmeOrder;
   section: AcmeSection;
   http: TlsGlobals['httpClient'];
   automatic: boolean;
 }
 
-const essence = ({ order, section }: Terms): string => JSON.stringify([order, section]);
+const essence = ({ order, section }: RenewalSettings): string => JSON.stringify([order, section]);
 
-function authorityOf({ section, http }: Terms): Authority {
+function authorityOf({ section, http }: RenewalSettings): Authority {
   const ca = http.caFile && certificatesIn(http.caFile).map(({ pem }) => pem);
   return { directory: section.directory, tls: { ca, rejectUnauthorized: http.verify } };
 }
 
-async function accountOf(terms: Terms): Promise<Account> {
+async function accountOf(terms: RenewalSettings): Promise<Account> {
   const { section } = terms;
   const { kid, hmacKey } = section.externalAccount;
   return {
@@ -48,7 +48,7 @@ async function accountOf(terms: Terms): Promise<Account> {
   };
 }
 
-/** With a twelfth of its life left, or at once if it lacks one of the names. */
+/** A certificate is due when a twelfth of its lifetime is left, or at once if it lacks one of the wanted names. */
 function dueTime({ leaf }: KeyPair, domains: readonly string[]): number {
   const names = leaf.hostNames;
   if (!domains.every((domain) => names.includes(domain))) return 0;
@@ -59,11 +59,11 @@ function dueTime({ leaf }: KeyPair, domains: readonly string[]): number {
 /** Keeps one certificate issued. It outlives reloads, and so do its back-off and an order under way. */
 export class Renewal {
   readonly name: string;
-  terms: Terms;
+  terms: RenewalSettings;
   running = false;
-  /** Issued but not on the disk. */
+  /** A certificate that was issued but could not be written to the disk yet. */
   private unsaved: PairParts | undefined;
-  private readonly proxy: Surroundings;
+  private readonly proxy: RenewalHost;
   private info = new RenewalInfo();
   private asking = false;
   private failures = 0;
@@ -74,7 +74,7 @@ export class Renewal {
   private readonly tokens = new Map<string, string>();
   private waiting: { domains: Set<string>; resume(): void; giveUp(error: Error): void } | undefined;
 
-  constructor(name: string, terms: Terms, proxy: Surroundings) {
+  constructor(name: string, terms: RenewalSettings, proxy: RenewalHost) {
     this.name = name;
     this.terms = terms;
     this.proxy = proxy;
@@ -91,8 +91,8 @@ export class Renewal {
     return pair && certificateRef(pair.leaf.der);
   }
 
-  /** After a reload. Other terms may mend what failed, so they end the back-off. */
-  update(terms: Terms): void {
+  /** Called after a reload. Changed settings may fix what failed, so they end the back-off. */
+  update(terms: RenewalSettings): void {
     if (essence(terms) !== essence(this.terms)) {
       this.failures = this.retryAt = 0;
       this.waiting?.giveUp(new Error('its settings have changed'));
@@ -177,7 +177,7 @@ export class Renewal {
     this.schedule();
   }
 
-  private async obtain(terms: Terms): Promise<void> {
+  private async obtain(terms: RenewalSettings): Promise<void> {
     const { order, section } = terms;
     const current = this.proxy.current(this.name);
     const isPlaceholder = current?.leaf.notAfter.time() === 0;

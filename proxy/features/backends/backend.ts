@@ -46,7 +46,7 @@ export class Backend {
   servers: readonly Server[] = NOT_CONFIGURED;
   /** Stands in for a server under `dispatch` and `option transparent`. */
   fallback: Server | null = null;
-  /** Claims that any server may take. */
+  /** The requests that wait for whichever server is free first. */
   readonly queue = new Queue();
   /** Streams of this process that have the backend, with or without a server. */
   streams = 0;
@@ -82,7 +82,7 @@ export class Backend {
     return (this.knownFarm ??= surveyFarm(this.servers, this.config.backend.allBackups));
   }
 
-  /** One without servers may still answer by its rules. */
+  /** A backend without servers counts as up, because its rules may answer by themselves. */
   get isUp(): boolean {
     return this.farm.weight > 0 || this.servers.length === 0;
   }
@@ -106,7 +106,7 @@ export class Backend {
   }
 
   /** The load as a share of `fullconn`, at most 1. */
-  get fullness(): number {
+  get loadShare(): number {
     return Math.min(1, Math.max(this.streams, this.active + this.queued) / this.fullconn);
   }
 
@@ -119,7 +119,7 @@ export class Backend {
     return likely?.id === id ? likely : this.servers.find((server) => server.id === id);
   }
 
-  /** Something has changed about a server. */
+  /** Drops what was computed from the servers. Call it whenever one of them changes. */
   invalidate(): void {
     this.knownFarm = null;
     this.cookies = null;

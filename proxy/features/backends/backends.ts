@@ -135,7 +135,10 @@ export class Backends implements Dispatcher {
     this.resume(claim);
   }
 
-  /** Acts on where a claim stands, after `dispatch` or a move. */
+  /**
+   * Goes on with a stream whose claim has changed: connects if it has a server now, and answers 503 if it cannot get
+   * one.
+   */
   resume(claim: StreamClaim): void {
     const stream = claim.context;
     if (stream?.stage !== Stage.Assigning) return;

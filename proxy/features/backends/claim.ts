@@ -12,7 +12,10 @@ export const enum Phase {
 
 export const NO_KEY = -1;
 
-/** A request's wish for a server, and then its slot there. It stands for a stream, in this process or another. */
+/**
+ * One stream's place in a backend: first in a queue, then in one of a server's `maxconn` slots. The stream may be in
+ * this process or, for the master, in a worker.
+ */
 export abstract class Claim {
   backend: Backend | null = null;
   phase: Phase = Phase.Idle;
@@ -37,7 +40,10 @@ export abstract class Claim {
   previous: Claim | null = null;
   next: Claim | null = null;
 
-  /** It was queued, and now holds a slot, waits elsewhere or has no server to wait for; see `phase`. */
+  /**
+   * Called when a queued claim gets a slot, moves to another queue, or has no server left to wait for. `phase` says
+   * which.
+   */
   abstract onMoved(): void;
 }
 

@@ -58,8 +58,8 @@ function readLine(
   if (tracked && !tracked.backend.config.servers.includes(tracked.declared))
     throw new ConfigError(`unable to use ${path.join('/')} for tracking as it is a dynamic server.`);
   verifyServer(line, backend.config, scope);
-  for (const link of scope.trace.links) link.check(config);
-  const alert = scope.trace.diagnostics.find(({ level }) => level === 'alert');
+  for (const link of scope.record.links) link.check(config);
+  const alert = scope.record.diagnostics.find(({ level }) => level === 'alert');
   if (alert) throw new ConfigError(alert.message);
   return line;
 }

@@ -13,7 +13,7 @@ export class History {
     this.isUp = isUp;
   }
 
-  /** In seconds, as is the next. */
+  /** Seconds since the last change of state. */
   get age(): number {
     return Math.floor((clock.now - this.changedAt) / 1000);
   }
@@ -22,8 +22,8 @@ export class History {
     return Math.floor((this.pastDowntime + (this.isUp ? 0 : clock.now - this.changedAt)) / 1000);
   }
 
-  /** Counts as a change only if it is one. */
-  noteStanding(isUp: boolean): void {
+  /** Records the state. It counts as a change only if it differs from the last one. */
+  noteState(isUp: boolean): void {
     if (isUp !== this.isUp) this.noteChange(isUp);
   }
 

@@ -3,10 +3,10 @@ import { endWaitForAddress, rebalance } from './dispatch.ts';
 import type { Registry } from './registry.ts';
 import type { Server } from './server.ts';
 import type { ServerStatus } from './status.ts';
-import type { BackendLoad, Impact, Load } from './topics.ts';
+import type { AffectedStreams, BackendLoad, Load } from './topics.ts';
 
 /** Takes a status that the master decided on, in either process. */
-export function superviseWith(server: Server, status: ServerStatus): Impact {
+export function superviseWith(server: Server, status: ServerStatus): AffectedStreams {
   server.supervised = true;
   const wasResolving = server.status.resolving;
   server.setStatus(status);

@@ -19,7 +19,9 @@ export function frontendConnections({ runtime, frontend }: Stream): number {
   return runtime.backends.gauges.read('frontendConnections', frontend.name);
 }
 
-/** 1 if the stream has ended and is being logged, so that the backend counts it though it should not. */
+/**
+ * 1 if this stream has ended but the backend still counts it, as while its log line is written. The line subtracts it.
+ */
 export function lingersIn(backend: Backend, { backendState: claim, closedAt }: Stream): number {
   return closedAt >= 0 && claim?.counted && claim.backend === backend ? 1 : 0;
 }
@@ -28,7 +30,10 @@ export function lingersOn(server: Server, { backendState: claim, closedAt }: Str
   return closedAt >= 0 && claim?.phase === Phase.Holding && claim.server === server ? 1 : 0;
 }
 
-/** Of this worker only, as is the next: polling every backend that has traffic would cost too much. */
+/**
+ * This and `serverConnections` count this worker only, since polling every backend that has traffic would cost too
+ * much.
+ */
 export function backendConnections(stream: Stream): number {
   const backend = stream.backendState?.backend;
   return backend ? backend.streams - lingersIn(backend, stream) : 0;

@@ -50,7 +50,7 @@ export class BackendMaster implements Subsystem {
   readonly certificates: CertificateStore;
   readonly processVariables: ProcessVariables;
   readonly discovery = new Discovery();
-  /** Servers are being given the state that the config or a state file starts them in, which is not news. */
+  /** True while servers get their first state from the config or a state file. Those changes are not logged. */
   isQuiet = false;
   private readonly workers: Workers;
   /** Made only for servers that are checked, resolved or operated on. */
@@ -73,7 +73,7 @@ export class BackendMaster implements Subsystem {
     this.publisher = new StatusPublisher(runtime);
     this.admission = new AdmissionMaster(workers);
     new SlotMaster(this.registry).listen(workers);
-    workers.onJoin((worker) => this.brief(worker));
+    workers.onJoin((worker) => this.sendStateTo(worker));
     workers.on(GAUGES_ELSEWHERE, (keys, worker) => this.gaugesBeyond(worker, keys));
     workers.on(OBSERVED, ({ error, ...name }) => {
       const server = this.registry.findServer(name.backend, name.server);
@@ -216,7 +216,7 @@ export class BackendMaster implements Subsystem {
       for (const tracker of this.trackersOf(monitor.path)) catchUp(tracker, monitor);
     }
     this.isQuiet = false;
-    for (const backend of backends) this.historyOf(backend).noteStanding(backend.isUp);
+    for (const backend of backends) this.historyOf(backend).noteState(backend.isUp);
     for (const [index, check] of started.entries()) check.schedule(index / started.length);
   }
 
@@ -236,8 +236,8 @@ export class BackendMaster implements Subsystem {
     monitor.stop();
   }
 
-  /** Tells a new worker all that the config does not. */
-  private brief(worker: WorkerLink): void {
+  /** Sends a new worker the state that is not in the config, such as health and runtime edits. */
+  private sendStateTo(worker: WorkerLink): void {
     for (const edit of this.edits) worker.send(EDIT_SERVERS, edit);
     for (const [{ backend, name, status }, { published }] of this.monitors) {
       if (published) worker.send(STATUS, { backend: backend.name, server: name, status });

@@ -11,13 +11,13 @@ import type { Server } from './server.ts';
 import { isDynamic } from './settings.ts';
 import type { Level } from './status-publisher.ts';
 import { Admin, hostNameOf, type ServerStatus, State } from './status.ts';
-import type { Impact } from './topics.ts';
+import type { AffectedStreams } from './topics.ts';
 
 interface Message {
   level: Level;
   /** What follows the server's name. */
   text: string;
-  /** It goes on with what is left of the backend. */
+  /** The message is followed by the count of the backend's remaining servers. */
   counts: boolean;
 }
 
@@ -26,7 +26,7 @@ export class Monitor {
   readonly server: Server;
   readonly supervisor: BackendMaster;
   readonly history: History;
-  /** The line that the rest of this was set up for. */
+  /** The `server` line that the checks and look-ups were set up for. */
   line: ServerConfig;
   check: HealthCheck | null = null;
   agent: AgentCheck | null = null;
@@ -68,7 +68,7 @@ export class Monitor {
     const history = supervisor.historyOf(backend);
     const hadServers = backend.farm.weight > 0;
     const status = { ...old, ...patch };
-    if (status.state !== State.Starting) status.warmth = 1;
+    if (status.state !== State.Starting) status.slowStartProgress = 1;
     this.published = true;
     const impact = supervisor.publisher.setStatus(server, status);
     const hasWarmedUp = old.state === State.Starting && status.state === State.Running;
@@ -82,7 +82,7 @@ export class Monitor {
     supervisor.publisher.say(backend.config, 'emerg', `${kind} ${backend.name} has no server available!`);
   }
 
-  /** `why` follows the message, as in the next two. */
+  /** `why` is added to the end of the log message, here and in the next two methods. */
   markDown(why: string): void {
     const { state } = this.server.status;
     if (this.inMaintenance || state === State.Stopped) return;
@@ -176,8 +176,8 @@ export class Monitor {
   /** A step of `slowstart`. */
   onTimer(): void {
     if (this.server.status.state !== State.Starting) return;
-    const warmth = (clock.now - this.history.changedAt) / this.server.config.options.slowstart;
-    if (warmth < 1) this.update({ warmth });
+    const slowStartProgress = (clock.now - this.history.changedAt) / this.server.config.options.slowstart;
+    if (slowStartProgress < 1) this.update({ slowStartProgress });
     else this.update({ state: State.Running }, { level: 'notice', text: ' is UP', counts: true });
   }
 
@@ -187,7 +187,7 @@ export class Monitor {
 
   private startingState(): Partial<ServerStatus> {
     const isSlow = this.server.config.options.slowstart > 0 && !this.supervisor.isQuiet;
-    return isSlow ? { state: State.Starting, warmth: 0 } : { state: State.Running };
+    return isSlow ? { state: State.Starting, slowStartProgress: 0 } : { state: State.Running };
   }
 
   private warmUpLater(): void {
@@ -199,7 +199,7 @@ export class Monitor {
   private leaveMaintenance(admin: number, flag: Admin): void {
     this.check?.reset();
     const tracked = this.supervisor.trackedBy(this)?.server.status.state;
-    const staysDown = tracked === State.Stopped || this.check?.objects || this.agent?.objects;
+    const staysDown = tracked === State.Stopped || this.check?.keepsServerDown || this.agent?.keepsServerDown;
     const state = staysDown
       ? { state: State.Stopped }
       : tracked === State.Stopping
@@ -226,7 +226,7 @@ export class Monitor {
       if (other.config.options.backup) this.supervisor.publisher.shutStreams(other, 'U');
   }
 
-  private announce({ level, text, counts }: Message, impact: Promise<Impact>): void {
+  private announce({ level, text, counts }: Message, impact: Promise<AffectedStreams>): void {
     if (this.supervisor.isQuiet) return;
     const { backend, config, isUp } = this.server;
     const { activeCount, backupCount } = backend.farm;

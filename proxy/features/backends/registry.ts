@@ -25,7 +25,7 @@ export class Registry {
     for (const proxy of removed) {
       const backend = proxy.isBackend && !config.backends.has(proxy.name) && this.byName.get(proxy.name);
       if (!backend) continue;
-      // Streams under the old config may still come for it, so it keeps its servers.
+      // Streams that began under the old config may still use this backend, so it keeps its servers.
       this.byName.delete(proxy.name);
       changed.delete(backend);
       for (const server of backend.servers) {

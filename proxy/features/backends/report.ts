@@ -35,7 +35,7 @@ interface Standing extends Load {
   id: number;
   /** As in `show stat`: `UP`, `DOWN 1/2`, `MAINT (via b/s)`, `no check`. */
   status: string;
-  /** After `slowstart`, and before it. */
+  /** The weight in force, which `slowstart` may have lowered. `userWeight` is the weight before that. */
   weight: number;
   userWeight: number;
   lastChange: number;
@@ -147,7 +147,7 @@ function reportServer(server: Server, load: Load, master: BackendMaster): Server
     backup: config.options.backup,
     maxconn: status.maxconn,
     maxqueue: config.options.maxqueue,
-    throttle: status.state === State.Starting ? Math.ceil(status.warmth * 100) : null,
+    throttle: status.state === State.Starting ? Math.ceil(status.slowStartProgress * 100) : null,
     address:
       config.address.kind === 'unix'
         ? 'unix'
@@ -176,7 +176,7 @@ function describeState(
 ): string {
   if (admin & Admin.InheritedMaintenance) return `MAINT (via ${monitor?.tracked})`;
   if (state === 'MAINT') return admin & Admin.Unresolved ? 'MAINT (resolution)' : state;
-  if (state === 'DOWN' && monitor?.agent?.objects) return 'DOWN (agent)';
+  if (state === 'DOWN' && monitor?.agent?.keepsServerDown) return 'DOWN (agent)';
   if (state === 'DRAIN' && monitor?.agent?.enabled) return 'DRAIN (agent)';
   let source = monitor;
   while (source?.tracked) source = source.supervisor.trackedBy(source);

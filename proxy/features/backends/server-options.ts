@@ -8,7 +8,7 @@ export interface ServerOptions {
   weight: number;
   backup: boolean;
   disabled: boolean;
-  /** 0 for no limit, as in the next two. */
+  /** 0 means no limit, here and in the next two fields. */
   maxconn: number;
   minconn: number;
   maxqueue: number;

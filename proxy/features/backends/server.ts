@@ -23,7 +23,7 @@ export const WEIGHT_SCALE = 16;
 export class Server {
   readonly name: string;
   readonly backend: Backend;
-  /** The server's line, and the same after `set server … ssl`. */
+  /** `declared` is the server's line as written. `config` is the same with the effect of `set server … ssl`. */
   declared: ServerConfig;
   config: ServerConfig;
   status: ServerStatus;
@@ -49,7 +49,7 @@ export class Server {
   readonly rate = new Rate();
   /** How often balancing chose it. */
   selections = 0;
-  /** When its load last changed, on the backend's count of such changes. */
+  /** The value of `backend.stamp` when this server's load last changed. `leastconn` uses it to break ties. */
   stamp = 0;
   /** `observe` has counted errors, so the master wants to hear of the next success. */
   suspect = false;
@@ -76,10 +76,10 @@ export class Server {
 
   /** `maxconn` as it stands now, after `minconn` and `slowstart`. */
   get limit(): number {
-    const { maxconn, minconn, warmth } = this.status;
+    const { maxconn, minconn, slowStartProgress } = this.status;
     if (maxconn === 0) return Infinity;
-    const ramped = minconn === 0 ? maxconn : Math.max(minconn, Math.floor(maxconn * this.backend.fullness));
-    return Math.max(1, Math.floor(ramped * warmth));
+    const ramped = minconn === 0 ? maxconn : Math.max(minconn, Math.floor(maxconn * this.backend.loadShare));
+    return Math.max(1, Math.floor(ramped * slowStartProgress));
   }
 
   get hasRoom(): boolean {
@@ -118,9 +118,11 @@ export class Server {
 
   private derive(): void {
     const { declared, status } = this;
-    const { state, admin, warmth, ssl } = status;
+    const { state, admin, slowStartProgress, ssl } = status;
     this.config = ssl === declared.tls.enabled ? declared : { ...declared, tls: { ...declared.tls, enabled: ssl } };
-    const scale = isDynamic(this.backend.config.backend) ? Math.max(1, Math.ceil(WEIGHT_SCALE * warmth)) : WEIGHT_SCALE;
+    const scale = isDynamic(this.backend.config.backend)
+      ? Math.max(1, Math.ceil(WEIGHT_SCALE * slowStartProgress))
+      : WEIGHT_SCALE;
     this.weight = status.weight * scale;
     const running = state === State.Running || state === State.Starting;
     this.usable = running && this.weight > 0 && (admin & (Admin.Maintenance | Admin.Drain)) === 0;

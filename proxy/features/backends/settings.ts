@@ -109,7 +109,7 @@ export interface BackendSettings extends CheckPlan {
   /** The servers, as `backend/server`, that the section's rules name, and that `del server` must leave. */
   namedServers: readonly string[];
   fullconn: number;
-  /** Of a frontend, as is the next. */
+  /** This and `sessionRate` apply to frontends. */
   maxconn: number;
   sessionRate: number;
 

@@ -17,7 +17,7 @@ import { Admin, serviceNameOf, State } from './status.ts';
 
 // The format of `show servers state`, which is also that of a server state file.
 
-interface Subject {
+interface WatchedName {
   server: Server;
   master: BackendMaster;
   monitor: Monitor | undefined;
@@ -25,7 +25,7 @@ interface Subject {
   agent: Check | null | undefined;
 }
 
-const FIELDS: Readonly<Record<string, (subject: Subject) => string | number | null | undefined>> = {
+const FIELDS: Readonly<Record<string, (subject: WatchedName) => string | number | null | undefined>> = {
   be_id: ({ server, master }) => master.config.idOf(server.backend.config),
   be_name: ({ server }) => server.backend.name,
   srv_id: ({ server }) => server.id,

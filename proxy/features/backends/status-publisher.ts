@@ -6,7 +6,7 @@ import { superviseWith } from './load.ts';
 import { AlertMailer } from './mail/alert-mailer.ts';
 import type { Server } from './server.ts';
 import type { ServerStatus } from './status.ts';
-import { type Impact, SHUT_STREAMS, STATUS } from './topics.ts';
+import { type AffectedStreams, SHUT_STREAMS, STATUS } from './topics.ts';
 
 export type Level = 'emerg' | 'alert' | 'notice';
 
@@ -25,7 +25,7 @@ export class StatusPublisher {
     await this.last;
   }
 
-  setStatus(server: Server, status: ServerStatus): Promise<Impact> {
+  setStatus(server: Server, status: ServerStatus): Promise<AffectedStreams> {
     const own = { ...superviseWith(server, status), active: 0 };
     const replies = this.runtime.workers.gather(STATUS, { backend: server.backend.name, server: server.name, status });
     return this.inTurn(replies, (impacts) =>

@@ -31,7 +31,7 @@ export interface ServerStatus {
   readonly admin: number;
   readonly weight: number;
   /** How much of its `slowstart` has passed, from 0 to 1. */
-  readonly warmth: number;
+  readonly slowStartProgress: number;
   readonly maxconn: number;
   readonly minconn: number;
   /** An IP address. Null for a Unix socket, and for a name that is not resolved. */
@@ -73,7 +73,7 @@ export function configuredStatus(config: ServerConfig): ServerStatus {
     state: admin === 0 ? State.Running : State.Stopped,
     admin,
     weight: options.weight,
-    warmth: 1,
+    slowStartProgress: 1,
     maxconn: Math.max(options.maxconn, options.minconn),
     minconn: options.minconn,
     host: inet && !named ? inet.host : null,

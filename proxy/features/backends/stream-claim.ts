@@ -14,7 +14,7 @@ export class StreamClaim extends Claim {
   readonly stream: Stream;
   /** The same stream with the dispatcher's rights, once it has asked for a server. */
   context: DispatchContext | null = null;
-  /** Its number with the master, or 0 while the master does not know of it. */
+  /** The id by which the master knows it, or 0 if the master does not know of it. */
   ticket = 0;
   /** The backend counts the stream as one of its own. */
   counted = false;
@@ -34,7 +34,8 @@ export class StreamClaim extends Claim {
   }
 
   onMoved(): void {
-    // Not now: the stream that made room is still closing, and its connection is not back in the pool.
+    // This waits a tick, because the stream that freed the slot is still closing and its connection is not back in the
+    // pool.
     process.nextTick(() => this.stream.guard(() => this.stream.runtime.backends.resume(this)));
   }
 }

@@ -8,12 +8,12 @@ import { Admin, configuredStatus, dnsNameOf, hostNameOf, type ServerStatus, Stat
 
 // How a monitor follows its server's line through reloads. State lasts until the value that it stands for is edited.
 
-/** Whether the master has anything to do for this line, unasked. */
+/** Whether the master must watch this server from the start, before any operator's command. */
 export function needsMonitor(line: ServerConfig): boolean {
   return line.check.enabled || line.check.agent || line.check.track !== null || dnsNameOf(line) !== null;
 }
 
-/** Takes over the edits to the line. */
+/** Applies what a reload has changed on the server's line to its live state. */
 export function followEdits(monitor: Monitor): void {
   const { server, line: old } = monitor;
   const line = (monitor.line = server.declared);
@@ -63,7 +63,7 @@ export function matchChecks(monitor: Monitor): Check[] {
   const isUnwatched = !monitor.check && !monitor.agent && track === null;
   const wasWatched = before.some(Boolean) || monitor.tracked !== null;
   if (track === null) for (const flag of [Admin.InheritedDrain, Admin.InheritedMaintenance]) monitor.clearFlag(flag);
-  if (monitor.check?.objects || monitor.agent?.objects) {
+  if (monitor.check?.keepsServerDown || monitor.agent?.keepsServerDown) {
     if (started.length > 0) monitor.markDown('');
   } else if (isUnwatched ? wasWatched : started.length > 0) monitor.markUp('');
   return started;

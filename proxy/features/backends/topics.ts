@@ -8,8 +8,8 @@ export interface ServerName {
   server: string;
 }
 
-/** What a change of status found on the server. */
-export interface Impact {
+/** The streams that were on a server when its status changed, for the log message. */
+export interface AffectedStreams {
   active: number;
   requeued: number;
   /** Still in the server's own queue. */
@@ -57,7 +57,7 @@ export interface ClaimAnswer {
 }
 
 // From the master.
-export const STATUS = topic<ServerName & { status: ServerStatus }, Impact>('backend.status');
+export const STATUS = topic<ServerName & { status: ServerStatus }, AffectedStreams>('backend.status');
 export const SHUT_STREAMS = topic<ServerName & { cause: 'D' | 'U' | 'K' }>('backend.shut');
 export const SUSPECT = topic<ServerName>('backend.suspect');
 export const COOKIES = topic<{ backend: string; override: CookieOverride }>('backend.cookies');

@@ -18,7 +18,7 @@ export interface Question {
 /** Keeps free ids easy to find, and memory bounded. */
 const MAX_PENDING = 10_000;
 
-/** The line to one name server. */
+/** Sends queries to one name server, and matches its answers to them. */
 export class Nameserver {
   readonly config: NameserverConfig;
   readonly counters: Counters;

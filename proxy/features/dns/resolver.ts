@@ -96,7 +96,7 @@ class Resolver {
     return outcome;
   }
 
-  /** Where all fail, a name server that said something outranks one that said nothing. */
+  /** Asks every name server. If all fail, an error answer is reported in preference to a timeout. */
   private askAll(question: Question): Promise<Outcome> {
     let left = this.nameservers.length;
     let failure: Outcome = 'timeout';

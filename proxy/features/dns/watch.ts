@@ -33,11 +33,11 @@ export class Watch {
     this.name = name;
     this.kind = kind;
     this.report = report;
-    this.hurry();
+    this.resolveNow();
   }
 
   /** Asks now, unless it is doing so already. */
-  hurry(): void {
+  resolveNow(): void {
     if (this.state === 'waiting') this.timer.ensure(clock.now);
   }
 

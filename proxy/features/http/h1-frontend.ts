@@ -104,7 +104,8 @@ export class Http1FrontendConnection implements Receiver, MessageHandler<Request
       if (this.stream === null && this.firstByteAt < 0) this.beginRequest();
       const from = at;
       const before = parser.partialHead;
-      // What comes before the stream has started is copied, so of a large upload that is only the part that rules can see.
+      // Body bytes that arrive before the stream has started are copied. Feeding at most `tune.bufsize` keeps that copy
+      // small.
       at = parser.feed(buffer, at, this.stream ? end : Math.min(end, at + parser.limits.bufferSize));
       if (this.finished) return;
       if (at < 0) return this.onMalformed(Buffer.concat([before ?? Buffer.alloc(0), buffer.subarray(from, end)]));

@@ -52,7 +52,7 @@ export class Http2BackendConnection extends Http2Connection implements ServerCon
     if (this.active === 0) this.fail(ErrorCode.None);
   }
 
-  /** Ids must leave in order, so a channel gets its own only with its head. */
+  /** Stream ids must be sent in rising order, so a channel gets its id only when its head is sent. */
   register(channel: Channel): number {
     this.lastId += this.lastId === 0 ? 1 : 2;
     this.channels.set(this.lastId, channel);

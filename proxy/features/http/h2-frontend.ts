@@ -9,13 +9,16 @@ import { ErrorCode, Frame, MAX_WINDOW, PREFACE, Setting } from '../../protocols/
 import type { DecodedBlock } from '../../protocols/http/h2/hpack.ts';
 import { FrontendChannel } from './h2-frontend-channel.ts';
 
-/** Enough of the preface to be no HTTP/1 request. */
-const TELLTALE = 'PRI * HTTP/2'.length;
+/** So many bytes of HTTP/2's preface are enough to tell it from any HTTP/1 request. */
+const DISTINCT_PREFACE_LENGTH = 'PRI * HTTP/2'.length;
 /** How long a graceful stop waits for requests that were already on their way. */
 const GOAWAY_GRACE = 1000;
 
 export function startsLikeHttp2(received: Buffer): boolean {
-  return received.length >= TELLTALE && PREFACE.compare(received, 0, TELLTALE, 0, TELLTALE) === 0;
+  return (
+    received.length >= DISTINCT_PREFACE_LENGTH &&
+    PREFACE.compare(received, 0, DISTINCT_PREFACE_LENGTH, 0, DISTINCT_PREFACE_LENGTH) === 0
+  );
 }
 
 /** An HTTP/2 connection from a client. */
@@ -23,7 +26,10 @@ export class Http2FrontendConnection extends Http2Connection implements SessionH
   private readonly session: Session;
   private readonly timer = new Timer(this);
   private prefaceRead = 0;
-  /** They start when the read is over: with the body that came along, and not at all if they were reset in it. */
+  /**
+   * New requests start only after the whole read has been parsed. So rules see the body that came with the head, and a
+   * request that was reset in the same read never starts.
+   */
   private unstarted: FrontendChannel[] = [];
   /** Channels whose stream or whose last bytes are not done. */
   private readonly active = new Set<FrontendChannel>();
@@ -67,7 +73,7 @@ export class Http2FrontendConnection extends Http2Connection implements SessionH
   protected onNewChannel(id: number, block: DecodedBlock, ends: boolean): void {
     if (id % 2 === 0) return this.fail(ErrorCode.Protocol);
     if (id <= this.lastId) {
-      // Trailers may cross our reset; a new request under an old id cannot.
+      // Trailers for a stream that we have just reset are ignored, but a new request under an old id is an error.
       if (block.list[0]?.startsWith(':')) this.fail(ErrorCode.Protocol);
       return;
     }

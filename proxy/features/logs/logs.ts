@@ -32,7 +32,7 @@ export function isAbnormal({ cause, retries, redispatched, response }: Stream): 
 
 /** One worker's access logs. It writes the lines; the master owns the destinations. */
 export class Logs implements AccessLog, Subsystem {
-  /** Of the line that is being written, for `%OG`. */
+  /** The step for which a line is being written, for `%OG`. */
   step: Step | null = null;
   private readonly runtime: WorkerRuntime;
   private readonly routeLine: LineRouter;

@@ -63,7 +63,7 @@ export class LogMaster implements Subsystem {
   }
 
   apply({ config, previous, added }: ConfigChange): void {
-    // Opened now, so that one which cannot work is reported at once.
+    // Outputs are opened now and not at the first line, so that a broken one is reported at once.
     const open = (targets: readonly Target[]): void =>
       targets.forEach(({ key, destination }) => destination.kind === 'backend' || this.outputFor(key, destination));
     open(config.global.log.targets);

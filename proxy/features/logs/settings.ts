@@ -57,7 +57,7 @@ export interface Target {
   readonly destination: Destination | { readonly kind: 'backend'; readonly name: string };
   /** The same for equal destinations. */
   readonly key: string;
-  /** Of a line, its header and its newline included. */
+  /** The longest line, including its header and its newline. */
   readonly length: number;
   /** Null for the default, which `log-send-hostname` decides. */
   readonly format: HeaderFormat | null;

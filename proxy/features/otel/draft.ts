@@ -28,7 +28,7 @@ export interface Instrument extends InstrumentConfig {
 }
 
 /** What the sections of one filter share while they are compiled. */
-export interface Shared {
+export interface FilterDraft {
   readonly acls: Map<string, Acl>;
   readonly instruments: Map<string, Instrument>;
   /** The names of spans and contexts. */
@@ -41,7 +41,7 @@ export interface Shared {
 /** An `otel-scope` section while it is compiled. */
 export interface ScopeDraft {
   readonly model: ScopeModel;
-  readonly shared: Shared;
+  readonly shared: FilterDraft;
   readonly acls: Map<string, Acl>;
   readonly steps: { rank: Rank; step: Step }[];
   span: SpanPlan | null;

@@ -61,7 +61,7 @@ export class FileExporter<Payload> {
     if (maxSize > 0 && (await isFull())) {
       this.rotation = (this.rotation + 1) % rotations;
       path = expand(pattern, this.rotation);
-      // One that is not full has just been begun by another worker.
+      // If the file is not full, another worker has just rotated it.
       if (await isFull()) flags = 'w';
     }
     if (path !== this.path) {

@@ -6,7 +6,7 @@ import { splitWords } from '../../config/words.ts';
 import { defineAcl } from '../../expressions/acl.ts';
 import type { Target } from '../logs/settings.ts';
 import { parseTargets } from '../logs/target.ts';
-import type { ScopeDraft, Shared } from './draft.ts';
+import type { FilterDraft, ScopeDraft } from './draft.ts';
 import { type Controls, eventMask, EVENTS, type FilterModel, type ScopeModel } from './model.ts';
 import type { PipelineConfig } from './pipeline-config.ts';
 import { readPipeline } from './pipeline-file.ts';
@@ -19,7 +19,7 @@ interface Named {
 
 /** The `otel-instrumentation` section. */
 interface Instrumentation {
-  shared: Shared;
+  shared: FilterDraft;
   controls: Controls;
   requireContext: boolean;
   quiet: boolean;
@@ -118,7 +118,7 @@ const GROUP = new KeywordTable([listKeyword<Named[]>('scopes', "Lists the group'
 
 /** The sections that belong to one filter id in a file. */
 class Sections {
-  readonly shared: Shared = {
+  readonly shared: FilterDraft = {
     acls: new Map(),
     instruments: new Map(),
     names: new Set(),

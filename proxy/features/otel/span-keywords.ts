@@ -37,7 +37,7 @@ export interface SpanPlan {
   readonly links: Note[];
   /** They run only if the span is sampled. */
   readonly notes: Note[];
-  /** The first that applies ends the list. */
+  /** Only the first status whose condition holds is set. */
   readonly statuses: ((recording: Recording, stream: Stream) => boolean)[];
   readonly baggage: ((span: Span, stream: Stream) => void)[];
   carriers: readonly Carrier[];

@@ -6,20 +6,20 @@ import { JSON_SCHEMA, jsonValue, typedValue } from './field.ts';
 import { csvLines, jsonLines, typedLines } from './formats.ts';
 import { processInfo } from './info.ts';
 import { statsFileLines } from './stats-file.ts';
-import { type Subject, survey, withoutHidden } from './subjects.ts';
+import { gatherSubjects, type Subject, withoutHidden } from './subjects.ts';
 
 const TYPE_BITS = { frontend: 1, backend: 2, server: 4, listener: 8 };
 
 /** `<proxy> <type> <server id>`, where -1 is any. */
 async function select(args: Args, master: MasterRuntime): Promise<Subject[]> {
   const { config } = master;
-  if (args.peek(2) === undefined || !/^-?\d+$/.test(args.peek(1)!)) return survey(master, config.proxies);
+  if (args.peek(2) === undefined || !/^-?\d+$/.test(args.peek(1)!)) return gatherSubjects(master, config.proxies);
   const wanted = args.next('a proxy');
   const [types, id] = [args.integer(-1), args.integer(-1)];
   const named = config.proxies.filter(({ name }) => name === wanted);
   if (named.length === 0 && !/^-?[1-9]\d*$/.test(wanted)) throw new ConfigError('No such proxy.');
   const byId = config.proxies.filter((proxy) => wanted === '-1' || config.idOf(proxy) === Number(wanted));
-  const subjects = await survey(master, named.length > 0 ? named : byId);
+  const subjects = await gatherSubjects(master, named.length > 0 ? named : byId);
   return subjects.filter((each) => TYPE_BITS[each.kind] & types && (id === -1 || each.id === 0 || each.id === id));
 }
 

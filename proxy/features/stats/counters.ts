@@ -11,7 +11,7 @@ export class Counters {
   readonly sessionRate = new Rate();
   connectionRate: Rate | null = null;
   requestRate: Rate | null = null;
-  /** It is on the list for the next report. */
+  /** True while these counters are on the list for the next report. */
   listed = false;
   private lastSessionAt = -1;
 

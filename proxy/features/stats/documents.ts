@@ -4,7 +4,7 @@ import { otelCounts } from '../otel/commands.ts';
 import { JSON_SCHEMA } from './field.ts';
 import { csvLines, jsonLines, typedLines } from './formats.ts';
 import { metricLines } from './metrics.ts';
-import { survey, withoutHidden } from './subjects.ts';
+import { gatherSubjects, withoutHidden } from './subjects.ts';
 import type { DocumentRequest } from './topics.ts';
 
 async function metrics(master: MasterRuntime, options: DocumentRequest['options']): Promise<Iterable<string>> {
@@ -13,7 +13,7 @@ async function metrics(master: MasterRuntime, options: DocumentRequest['options'
     scopes.some(
       (scope) => (isFrontend && /frontend|listener/.test(scope)) || (isBackend && /backend|server/.test(scope)),
     );
-  const subjects = await survey(master, master.config.proxies.filter(needed));
+  const subjects = await gatherSubjects(master, master.config.proxies.filter(needed));
   if (scopes.includes('sticktable')) await master.tables.settle();
   const telemetry = master.config.proxies.some(({ otel }) => otel.filters.length > 0) ? await otelCounts(master) : null;
   const names = options.get('metrics')?.flatMap((list) => list.split(',')) ?? [];
@@ -30,7 +30,7 @@ export async function writeDocument(master: MasterRuntime, request: DocumentRequ
     ({ name }) => (scope === null || scope.includes(name)) && name.toLowerCase().includes(filter),
   );
   if (page) return [await (await import('./page/render.ts')).renderPage(master, proxies, options, page)];
-  const subjects = withoutHidden(await survey(master, proxies), options.has('up'), options.has('no-maint'));
+  const subjects = withoutHidden(await gatherSubjects(master, proxies), options.has('up'), options.has('no-maint'));
   if (format === 'typed') return typedLines(subjects, false);
   return format === 'json' ? jsonLines(subjects) : csvLines(subjects);
 }

@@ -15,10 +15,10 @@ import { STATS_FILE_KEYWORDS } from './stats-file.ts';
 
 const OPTIONS = [
   toggle('option socket-stats', 'df', 'Keeps statistics for each listening address.', (proxy, on) => {
-    proxy.admin = { ...proxy.admin, socketStats: on };
+    proxy.stats = { ...proxy.stats, socketStats: on };
   }),
   toggle('option contstats', 'df', 'Counts bytes while they flow, rather than when a stream ends.', (proxy, on) => {
-    proxy.admin = { ...proxy.admin, continuous: on };
+    proxy.stats = { ...proxy.stats, continuous: on };
   }),
 ];
 

@@ -3,10 +3,10 @@ import type { Condition } from '../../core/rule.ts';
 
 declare module '../../config/slots.ts' {
   interface GlobalSlots {
-    admin: AdminGlobals;
+    stats: StatsGlobals;
   }
   interface ProxySlots {
-    admin: Readonly<AdminSettings>;
+    stats: Readonly<StatsSettings>;
   }
   interface ServerSlots {
     guid: string | null;
@@ -16,11 +16,11 @@ declare module '../../config/slots.ts' {
   }
 }
 
-export interface AdminGlobals {
+export interface StatsGlobals {
   statsFile: string | null;
 }
 
-export function defaultAdminGlobals(): AdminGlobals {
+export function defaultStatsGlobals(): StatsGlobals {
   return { statsFile: null };
 }
 
@@ -55,7 +55,7 @@ export interface PageSettings extends PageDisplay {
   scope: string[] | null;
 }
 
-export interface AdminSettings {
+export interface StatsSettings {
   page: PageSettings | null;
   socketStats: boolean;
   /** `option contstats` */
@@ -63,7 +63,7 @@ export interface AdminSettings {
   guid: string | null;
 }
 
-export const DEFAULT_ADMIN_SETTINGS: Readonly<AdminSettings> = {
+export const DEFAULT_STATS_SETTINGS: Readonly<StatsSettings> = {
   page: null,
   socketStats: false,
   continuous: false,

@@ -164,7 +164,7 @@ export class Statistics implements TrafficCounters, Subsystem {
     server: Counters | null,
   ): void {
     let { bytesIn, bytesOut } = stream;
-    if (stream.frontend.admin.continuous) {
+    if (stream.frontend.stats.continuous) {
       const [knownIn, knownOut] = this.counted.get(stream) ?? [0, 0];
       if (!stream.closed) this.counted.set(stream, [bytesIn, bytesOut]);
       bytesIn -= knownIn;
@@ -178,10 +178,10 @@ export class Statistics implements TrafficCounters, Subsystem {
 
   private reportAll(): void {
     const { config, sessions } = this.runtime;
-    const continuous = [...config.frontends.values()].some(({ admin }) => admin.continuous);
+    const continuous = [...config.frontends.values()].some(({ stats }) => stats.continuous);
     for (const stream of continuous ? sessions.streams() : []) {
       const { frontend, backend, session } = stream;
-      const server = frontend.admin.continuous ? this.ofServer(stream) : null;
+      const server = frontend.stats.continuous ? this.ofServer(stream) : null;
       if (server)
         this.countBytes(
           stream,
@@ -229,7 +229,7 @@ export class Statistics implements TrafficCounters, Subsystem {
   }
 
   private ofListener({ frontend, key }: Listener): Counters | null {
-    if (!frontend.admin.socketStats) return null;
+    if (!frontend.stats.socketStats) return null;
     const listeners = ((frontend.counters ?? this.attach(frontend)).listeners ??= new Map<string, Counters>());
     let counters = listeners.get(key);
     if (!counters) listeners.set(key, (counters = new Counters('listener', frontend.name, key)));

@@ -29,11 +29,11 @@ function identify(config: Config, side: Side): Map<string, string> {
   const keys = new Map<string, string>();
   for (const proxy of (side === 'fe' ? config.frontends : config.backends).values()) {
     const { name } = proxy;
-    keys.set(proxy.admin.guid ?? name, keyOf(side === 'fe' ? 'frontend' : 'backend', name));
+    keys.set(proxy.stats.guid ?? name, keyOf(side === 'fe' ? 'frontend' : 'backend', name));
     for (const server of side === 'be' ? proxy.servers : []) {
       keys.set(server.guid ?? `${name}/${server.name}`, keyOf('server', name, server.name));
     }
-    for (const bind of side === 'fe' && proxy.admin.socketStats ? proxy.binds : []) {
+    for (const bind of side === 'fe' && proxy.stats.socketStats ? proxy.binds : []) {
       for (const [index, address] of bind.addresses.map(formatAddress).entries()) {
         keys.set(
           bind.guidPrefix !== null ? `${bind.guidPrefix}-${index}` : `${name}/${address}`,
@@ -59,7 +59,7 @@ export function* statsFileLines(config: Config, totals: Totals): Iterable<string
 
 /** At start-up. A missing or damaged file costs counters, and never the start. */
 export function loadStatsFile(config: Config, totals: Totals): void {
-  const path = config.global.admin.statsFile;
+  const path = config.global.stats.statsFile;
   if (path === null) return;
   let lines: string[];
   try {
@@ -96,7 +96,7 @@ export const STATS_FILE_KEYWORDS = {
       name: 'stats-file',
       args: '<file>',
       doc: 'Starts the counters from the saved output of `dump stats-file`.',
-      parse: ({ admin }, args, scope) => void (admin.statsFile = scope.resolvePath(args.next('a file'))),
+      parse: ({ stats }, args, scope) => void (stats.statsFile = scope.resolvePath(args.next('a file'))),
     },
   ],
   proxy: [
@@ -105,7 +105,7 @@ export const STATS_FILE_KEYWORDS = {
       args: '<text>',
       where: 'fb',
       doc: doc('the proxy'),
-      parse: (proxy, args) => void (proxy.admin = { ...proxy.admin, guid: parseGuid(args) }),
+      parse: (proxy, args) => void (proxy.stats = { ...proxy.stats, guid: parseGuid(args) }),
     },
   ],
   server: [

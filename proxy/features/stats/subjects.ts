@@ -15,7 +15,7 @@ export interface Subject {
   id: number;
   status: string;
   slots: readonly number[];
-  /** On sessions at once, and on new ones a second. */
+  /** The limit on concurrent sessions. `rateLimit` limits new sessions a second. */
   limit: number | null;
   rateLimit: number;
   address: string | null;
@@ -27,11 +27,11 @@ export interface Subject {
 const GROUP_SIZE = 100;
 
 /** The lines for these proxies, in the order of `show stat`. */
-export async function survey(master: MasterRuntime, proxies: readonly ProxyConfig[]): Promise<Subject[]> {
+export async function gatherSubjects(master: MasterRuntime, proxies: readonly ProxyConfig[]): Promise<Subject[]> {
   await master.stats.collect();
   const subjects: Subject[] = [];
   for (let start = 0; start < proxies.length; start += GROUP_SIZE) {
-    // A reload may have come in between.
+    // The config is read again, because a reload may have happened while the workers were answering.
     const { frontends, backends } = master.config;
     const group = proxies
       .slice(start, start + GROUP_SIZE)
@@ -72,7 +72,7 @@ function frontendSubjects(master: MasterRuntime, proxy: ProxyConfig): Subject[] 
   frontend.limit = maxconn;
   frontend.rateLimit = sessionRate;
   const subjects = [frontend];
-  for (const bind of proxy.admin.socketStats ? proxy.binds : []) {
+  for (const bind of proxy.stats.socketStats ? proxy.binds : []) {
     for (const address of bind.addresses) {
       const listener = createSubject(master, 'listener', proxy, formatAddress(address));
       const full = bind.maxconn > 0 && listener.slots[Slot.Current]! >= bind.maxconn;

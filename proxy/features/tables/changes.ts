@@ -1,7 +1,7 @@
 import { topic } from '../../core/process/channel.ts';
 import { clock } from '../../io/clock.ts';
 import { type Column, CONN_CUR, type Field } from './layout.ts';
-import { type Entry, isSummed, type Share, type Table } from './table.ts';
+import { type Entry, isSummed, type PeerCounts, type Table } from './table.ts';
 import { addValue, exportValues, importValues, type PortableValues, readValue, setValue } from './values.ts';
 
 /** What has happened to an entry in one process. Additions commute, so copies that apply the same changes agree. */
@@ -118,7 +118,7 @@ export function applyState(table: Table, state: EntryState): Entry | undefined {
   } else importValues(entry.values, layout, state.values, isLearned);
   if (state.serverKey !== null) entry.serverKey = state.serverKey;
   if (state.lifetime !== null && config.expire > 0) {
-    // One peer's old share must not cut short what others have counted since.
+    // An old count from one peer must not make the entry expire before the newer counts of others.
     table.touch(entry, Math.min(config.sum ? Math.max(state.lifetime, left) : state.lifetime, config.expire));
   }
   return entry;
@@ -128,7 +128,8 @@ function shareOf(table: Table, entry: Entry, peer: string): number[] {
   let share = entry.shares?.find((each) => each.peer === peer);
   if (share) return share.values;
   // Peers come and go with their names, so the shares that have decayed to nothing are dropped.
-  const counts = ({ values }: Share): boolean => table.layout.columns.some((column) => readValue(values, column) > 0);
+  const counts = ({ values }: PeerCounts): boolean =>
+    table.layout.columns.some((column) => readValue(values, column) > 0);
   share = { peer, values: table.layout.blank.slice() };
   entry.shares = [...(entry.shares ?? []).filter(counts), share];
   return share.values;

@@ -6,7 +6,10 @@ import type { Stream } from '../../core/stream.ts';
 import { useOf } from './references.ts';
 import { stateOf } from './tracking.ts';
 
-/** Makes an action wait for the worker's turn at the tables. The rules after it then run within that turn too. */
+/**
+ * Makes an action wait until this worker has its turn to use the tables (see turns.ts). The following rules run in the
+ * same turn.
+ */
 export function inTurn(action: Action): Action {
   return (stream) => {
     const { turn } = stream.runtime.tables;

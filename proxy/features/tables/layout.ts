@@ -100,7 +100,7 @@ export class Layout {
   readonly columns: Column[] = [];
   /** The values of a new entry. */
   readonly blank: number[] = [];
-  /** Equal for layouts that are. */
+  /** Two layouts are the same exactly if their signatures are. */
   readonly signature: string;
   private readonly byField = new Map<Field, Column>();
 

@@ -41,15 +41,18 @@ export interface TableSummary {
 }
 
 /** The entries that one worker's streams track. */
-type Holdings = Map<Entry, { table: Table; count: number }>;
+type TrackedEntries = Map<Entry, { table: Table; count: number }>;
 
-/** The lasting copy of the tables. It passes each change on to the other workers and to the peers. */
+/**
+ * The reference copy of the tables, which outlives the workers. It passes each change on to the other workers and to
+ * the peers.
+ */
 export class TableMaster implements Subsystem {
   readonly registry = new TableRegistry();
   readonly peers: PeerGroups;
   readonly turns: TurnMaster;
   private readonly runtime: MasterRuntime;
-  private readonly holdings = new Map<WorkerLink, Holdings>();
+  private readonly holdings = new Map<WorkerLink, TrackedEntries>();
 
   constructor(runtime: MasterRuntime) {
     const { workers } = runtime;
@@ -108,7 +111,7 @@ export class TableMaster implements Subsystem {
     for (const worker of this.runtime.workers.all) if (worker !== from) worker.send(CHANGES, batches);
   }
 
-  /** Gives those that are tracked, and so stay. */
+  /** Removes entries, and returns those that it could not remove because they are being tracked. */
   remove(table: Table, entries: readonly Entry[]): Entry[] {
     const kept = entries.filter((entry) => !table.remove(entry));
     const keys = entries.filter(({ holds }) => holds === 0).map(({ key }) => key);
@@ -132,7 +135,7 @@ export class TableMaster implements Subsystem {
     this.runtime.logs.event(logger, level, message);
   }
 
-  /** Takes in what a peer has sent. */
+  /** Applies an entry that a peer has sent. */
   learn(table: Table, states: EntryState[]): void {
     const target = table.config.writeTo === null ? undefined : this.registry.get(table.config.writeTo);
     for (const each of target ? [table, target] : [table]) {

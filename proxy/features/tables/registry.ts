@@ -17,7 +17,7 @@ export class TableRegistry {
   readonly live = new Map<string, Table>();
   private config: Config | null = null;
   /** For each table of a `stick` rule, how many sections have one. */
-  private readonly stickers = new Map<string, number>();
+  private readonly stickRuleCounts = new Map<string, number>();
 
   get(name: string): Table | undefined {
     let table = this.live.get(name);
@@ -40,9 +40,9 @@ export class TableRegistry {
     const count = (proxy: ProxyConfig, step: number): void => {
       if (proxy.table) touched.add(proxy.name);
       for (const name of useOf(proxy)?.sticksIn ?? []) {
-        const total = (this.stickers.get(name) ?? 0) + step;
-        if (total === 0) this.stickers.delete(name);
-        else this.stickers.set(name, total);
+        const total = (this.stickRuleCounts.get(name) ?? 0) + step;
+        if (total === 0) this.stickRuleCounts.delete(name);
+        else this.stickRuleCounts.set(name, total);
         touched.add(name);
       }
     };
@@ -61,6 +61,6 @@ export class TableRegistry {
 
   private layoutOf({ name, stored }: TableConfig): Layout {
     const missing = SERVER_TYPES.filter(({ type }) => !stored.some((each) => each.type === type));
-    return new Layout(this.stickers.has(name) ? [...stored, ...missing] : stored);
+    return new Layout(this.stickRuleCounts.has(name) ? [...stored, ...missing] : stored);
   }
 }

@@ -11,7 +11,7 @@ const SWEEP_DELAY = 1000;
 const SWEEP_PORTION = 10_000;
 
 /** What one peer has counted for a key, in a table that sums. */
-export interface Share {
+export interface PeerCounts {
   readonly peer: string;
   values: number[];
 }
@@ -22,7 +22,7 @@ export class Entry {
   readonly serial: number;
   values: number[];
   serverKey = '';
-  shares: Share[] | null = null;
+  shares: PeerCounts[] | null = null;
   expiresAt = Infinity;
   /** The sessions and streams that track it, in all workers. While there are any, it stays. */
   holds = 0;

@@ -91,7 +91,7 @@ export class StreamTableState extends Trackers {
     this.stream = stream;
   }
 
-  /** Counts the request in a tracker that begins after the moment for that. */
+  /** Counts the request in a tracker that was added after the request had been counted in the others. */
   catchUp(tracker: Tracker): void {
     this.countIn(tracker, REQUEST, 1);
     const outcome = this.outcomeCounted && this.outcome();

@@ -17,7 +17,7 @@ export function readValue(values: readonly number[], { kind, slot, period }: Col
     previous = current;
     current = 0;
   }
-  // A lone event stays visible for as long as its period is, and does not round down to none.
+  // A single event counts as 1 for the whole of the next period, and is not rounded down to 0.
   if (current === 0 && previous <= 1) return previous;
   return current + Math.floor((previous * (period - age)) / period);
 }

@@ -3,7 +3,7 @@ import { reportFault } from '../../io/faults.ts';
 import { NO_RECEIVER, type Receiver, type Transport } from '../../io/transport.ts';
 import { type ClientHello, EXTENSION, parseClientHello } from './client-hello.ts';
 import { verifyClient } from './client-verification.ts';
-import type { Offer } from './listener.ts';
+import type { HandshakeSettings } from './listener.ts';
 import { FAILURES, TlsSession } from './session.ts';
 import type { BindTls, TlsGlobals } from './settings.ts';
 import { type Outcome, TlsHandshake } from './tls-handshake.ts';
@@ -52,7 +52,7 @@ export class TlsAcceptor implements Receiver {
     const hello = parseClientHello(received);
     if (hello === 'incomplete') return;
     this.plain.receiver = NO_RECEIVER;
-    if (hello === 'invalid') return this.turnAway(received[0] === 22 ? DECODE_ERROR : null, notTls(received));
+    if (hello === 'invalid') return this.refuse(received[0] === 22 ? DECODE_ERROR : null, notTls(received));
     this.attempt(() => this.answer(hello));
   }
 
@@ -73,7 +73,7 @@ export class TlsAcceptor implements Receiver {
     tls.clientRandom = hello.random.toString('latin1');
     if (globals.captureSize > 0) tls.hello = hello;
     const offer = worker.certificatesOf(this.bind, globals).choose(tls.serverName, hello);
-    if (!offer) return this.turnAway(UNRECOGNIZED_NAME, 'error:0A0000EA:SSL routines::callback failed');
+    if (!offer) return this.refuse(UNRECOGNIZED_NAME, 'error:0A0000EA:SSL routines::callback failed');
 
     const takesTickets = hello.offersTls13 || hello.extensionTypes.includes(EXTENSION.sessionTicket);
     const caches = offer.resumes && globals.sessionCacheSize > 0 && (offer.options.tickets === false || !takesTickets);
@@ -83,7 +83,12 @@ export class TlsAcceptor implements Receiver {
     worker.findSession(id, (cached) => this.attempt(() => this.negotiate(hello, offer, caches, cached)));
   }
 
-  private negotiate(hello: ClientHello, offer: Offer, caches: boolean, cached: Uint8Array | undefined): void {
+  private negotiate(
+    hello: ClientHello,
+    offer: HandshakeSettings,
+    caches: boolean,
+    cached: Uint8Array | undefined,
+  ): void {
     if (this.plain.closed) return this.onError();
     const { globals, session, received } = this;
     const { options, pair } = offer;
@@ -112,14 +117,14 @@ export class TlsAcceptor implements Receiver {
     handshake.start(received, (outcome) => this.finish(this.conclude(handshake, offer, outcome)));
   }
 
-  private conclude(handshake: TlsHandshake, { trust, options }: Offer, outcome: Outcome): boolean {
+  private conclude(handshake: TlsHandshake, { trust, options }: HandshakeSettings, outcome: Outcome): boolean {
     const { tls } = this;
     if (!trust) tls.assumeChain();
     if (!tls.record(handshake, outcome)) return false;
     return !trust || verifyClient(tls, trust, options.verify === 'required', this.bind);
   }
 
-  private turnAway(alert: Buffer | null, libraryError: string): void {
+  private refuse(alert: Buffer | null, libraryError: string): void {
     if (alert) this.plain.write(alert, 0, alert.length);
     this.finish(this.tls.refuse(FAILURES.handshake, libraryError));
   }

@@ -15,7 +15,7 @@ export interface ContextPlan {
   /** The rest is for listeners. */
   dhParameters?: string;
   sessionLifetime?: number;
-  /** Whatever else a session must not be resumed across. */
+  /** A TLS session is resumed only in a context that has the same realm. */
   realm?: string;
 }
 

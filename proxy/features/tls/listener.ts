@@ -18,7 +18,7 @@ const DAY = 86_400_000;
 const namesOf = new WeakMap<Certificate, string[]>();
 
 /** All that a handshake with one certificate needs. */
-export interface Offer {
+export interface HandshakeSettings {
   pair: KeyPair;
   options: TlsOptions;
   context: SecureContext;
@@ -32,7 +32,7 @@ class ServedCertificate implements Candidate {
   readonly entry: CrtEntry;
   readonly pair: KeyPair;
   readonly filters: readonly string[];
-  offer: Offer | undefined;
+  offer: HandshakeSettings | undefined;
   private knownType: KeyType | undefined;
 
   constructor(entry: CrtEntry, store: CertificateStore) {
@@ -80,14 +80,14 @@ export class ListenerCertificates {
   }
 
   /** Undefined if the client is to be refused. */
-  choose(serverName: string | undefined, hello: ClientHello): Offer | undefined {
+  choose(serverName: string | undefined, hello: ClientHello): HandshakeSettings | undefined {
     let site = serverName === undefined ? undefined : this.index.match(serverName, hello);
     if (!site && serverName && this.bind.generate.enabled) site = this.generate(serverName.toLowerCase(), hello);
     if (!site && !this.bind.options.strictSni) site = this.index.fallback(hello);
     return site && (site.offer ??= this.prepare(site));
   }
 
-  private prepare({ pair, entry }: ServedCertificate): Offer {
+  private prepare({ pair, entry }: ServedCertificate): HandshakeSettings {
     const { bind, globals, store } = this;
     const options = store.options({ ...bind.options, ...entry.options });
     const { verify = 'none', caFile, caVerifyFile, crlFile } = options;
@@ -105,7 +105,7 @@ export class ListenerCertificates {
       },
       (made) => useTicketKeys(made, this.sharedTicketKeys),
     );
-    // The context may be older than the file's keys.
+    // A cached context may predate the file's current keys, so they are set again.
     if (file) useTicketKeys(context, () => store.ticketKeys(file).keys);
     const trust = authorities ? { authorities, revocations: revocationsIn(crlFile) } : undefined;
     return { pair, options, context, alpn: encodeAlpn(options.alpn ?? []), trust, resumes };

@@ -14,7 +14,7 @@ export function withLoadedFiles(
       [...files].find(([name]) => pathOf(name) === path)?.[1];
     const { pem, key = '' } = partsOf(find(cert) ?? null);
     const trusted = [...certificatesIn(find(ca)), ...revocationsIn(find(crl))].map((each) => each.pem).join('');
-    // A file that serves as both is as it was read.
+    // A name that is not loaded, or is loaded both as a certificate and as a CA file, is read from the disk.
     if (Boolean(pem) === Boolean(trusted)) return disk(path);
     return { kind: 'file', content: Buffer.from(trusted || pem + key, 'latin1') };
   };

@@ -13,7 +13,7 @@ declare module '../../core/slots.ts' {
   }
 }
 
-/** A key that has left the ring can no longer open recorded traffic. */
+/** How often ticket keys rotate. Once a key has been dropped, it cannot be stolen to decrypt recorded traffic. */
 const TICKET_KEY_TURN = 12 * 3_600_000;
 
 const newTicketKey = (): Buffer => randomBytes(48);

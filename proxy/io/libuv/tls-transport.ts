@@ -168,7 +168,7 @@ export class TlsTransport extends Transport {
     this.writing = this.waitingSize = 0;
     try {
       if (waiting) this.beginWrite(waiting.length === 1 ? waiting[0]! : Buffer.concat(waiting, waitingSize));
-      else if (this.ending === 'wanted') this.sayGoodbye();
+      else if (this.ending === 'wanted') this.sendCloseNotify();
       if (this.writing <= CONGESTED_ABOVE) this.setCongested(false);
     } catch (error) {
       this.fail(reportFault(error));
@@ -183,11 +183,11 @@ export class TlsTransport extends Transport {
   protected shutDown(): void {
     if (this.ending !== 'no') return;
     this.ending = 'wanted';
-    if (this.writing === 0) this.sayGoodbye();
+    if (this.writing === 0) this.sendCloseNotify();
   }
 
   /** Sends close_notify, without which a peer cannot tell a whole message from a cut one. */
-  private sayGoodbye(): void {
+  private sendCloseNotify(): void {
     const request = new bindings!.ShutdownWrap();
     const finish = (): void => {
       this.ending = 'done';

@@ -46,7 +46,7 @@ export class Headers {
     return this.unpacked();
   }
 
-  /** Nothing has been asked of them or done to them since they arrived. */
+  /** True if no field has been read or changed since the headers arrived. */
   get untouched(): boolean {
     return this.fields === null;
   }

@@ -31,7 +31,7 @@ export class FirstFree implements Balancer {
   }
 }
 
-/** Stays with one server until it goes; one that comes back joins the end of the line. */
+/** Sends everything to the server that has been up the longest. A server that comes back up is the last choice. */
 export class LongestUp implements Balancer {
   private servers: readonly Server[] = [];
 
@@ -45,7 +45,9 @@ export class LongestUp implements Balancer {
   }
 }
 
-/** The least load for its weight; among equals, the one whose load has stood still for longest. */
+/**
+ * Picks the server with the least load for its weight. Among equals, it picks the one whose load changed longest ago.
+ */
 export class LeastConnections implements Balancer {
   private weights = new Map<Server, number>();
   private servers: readonly Server[] = [];

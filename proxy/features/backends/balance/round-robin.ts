@@ -39,7 +39,8 @@ export class RoundRobin implements Balancer {
     for (const server of wanted) waiting.push({ server, weight: server.weight, due: 0, remainder: 0, lastAt: 0 });
     this.newcomers = waiting.sort((a, b) => b.weight - a.weight).reverse();
     this.total = servers.reduce((sum, server) => sum + server.weight, 0);
-    // Turns that were spaced for a larger total would be too far off, and overdue ones would count out the rest.
+    // When the total weight changes, turns that were planned for the old total are too far ahead or overdue, so they
+    // are brought into range.
     for (const turn of this.heap) {
       turn.due = Math.min(Math.max(turn.due, this.position), this.position + Math.ceil(this.total / turn.weight));
     }

@@ -9,7 +9,10 @@ import { type CheckResult, formatResult, Grade, gradeOf } from './result.ts';
 /** The recurring check of one server, or of its agent, and the count that turns results into up and down. */
 export abstract class Check {
   readonly monitor: Monitor;
-  /** Up from `rise`; at `rise + fall - 1` it is fully up. */
+  /**
+   * Rises with each success and falls with each failure. The server is up from `rise` on; the most is `rise + fall -
+   * 1`.
+   */
   health = 0;
   last: CheckResult = { status: 'INI' };
   /** Of the last run; -1 if there was none. */
@@ -46,8 +49,8 @@ export abstract class Check {
     return this.kind === 'Health' && (this.monitor.server.status.admin & Admin.Maintenance) !== 0;
   }
 
-  /** Whether it keeps the server down. */
-  get objects(): boolean {
+  /** Whether this check's results keep the server down. */
+  get keepsServerDown(): boolean {
     return this.enabled && this.health < this.rise;
   }
 
@@ -55,7 +58,7 @@ export abstract class Check {
     return this.rise + this.fall - 1;
   }
 
-  /** How far it is from changing its mind: `2/3`. */
+  /** The progress towards the opposite state, as the statistics show it: `2/3`. */
   get progress(): string {
     return this.health >= this.rise ? `${this.health - this.rise + 1}/${this.fall}` : `${this.health}/${this.rise}`;
   }
@@ -118,7 +121,7 @@ export abstract class Check {
     const why = isLogged ? '' : reason;
     if (grade === Grade.Failed) {
       if (this.health === 0) monitor.markDown(why);
-    } else if (!monitor.check?.objects && !monitor.agent?.objects) {
+    } else if (!monitor.check?.keepsServerDown && !monitor.agent?.keepsServerDown) {
       if (grade === Grade.Passed) monitor.markUp(why);
       else if (monitor.server.isUp) monitor.markStopping(why);
     }

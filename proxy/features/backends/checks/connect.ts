@@ -5,7 +5,7 @@ import { parseInteger } from '../../../config/values.ts';
 import { compileFormat, compileInteger } from '../../../expressions/compile.ts';
 import type { Evaluate, Format } from '../../../expressions/sample.ts';
 import { readHost } from './options.ts';
-import type { Dialing, Probe } from './probe.ts';
+import type { CheckConnection, Probe } from './probe.ts';
 import type { CheckResult } from './result.ts';
 import { type CheckRule, describeStep, implicitStep } from './step.ts';
 
@@ -32,7 +32,7 @@ function serverName({ server, stream }: Probe, spec: ConnectSpec): string | unde
   return sni ?? (host && !isIP(host) && !host.startsWith('[') ? host : undefined);
 }
 
-function planDialing(probe: Probe, spec: ConnectSpec): Dialing | null {
+function planDialing(probe: Probe, spec: ConnectSpec): CheckConnection | null {
   const { server, target } = probe;
   const { check, tls, connection, address } = server.declared;
   const ownPort = typeof spec.port === 'function' ? spec.port(probe.stream) : spec.port;
@@ -41,7 +41,7 @@ function planDialing(probe: Probe, spec: ConnectSpec): Dialing | null {
   const path = address.kind === 'unix' ? address.path : null;
   const destination = host !== null ? (port > 0 && port < 65536 ? { host, port } : null) : path && { path };
   if (!destination) return null;
-  // A check that is sent elsewhere is not meeting the service that the server's own settings are for.
+  // A check that goes to another address or port does not inherit the TLS and PROXY settings of the server's traffic.
   const inherits = spec.default && check.host === null && check.port === 0;
   const ssl = spec.ssl || (spec.default && (check.ssl ?? (inherits && tls.enabled)));
   const sendsProxy = spec.sendProxy || (spec.default && check.sendProxy) || (inherits && tls.proxyVersion !== 0);

@@ -40,7 +40,7 @@ export class HealthCheck extends Check {
     return (this.health === 0 && this.last.status !== 'INI' ? downInter : fastInter) || inter;
   }
 
-  /** Gives the count its value for a server that nothing is known about yet. */
+  /** Sets `health` to its first value, for a server that has not been checked yet. */
   reset(): void {
     const { initialState } = this.monitor.server.config.check;
     this.health = { 'fully-up': this.best, up: this.rise, down: this.rise - 1, 'fully-down': 0 }[initialState];

@@ -10,10 +10,10 @@ import type { CheckPlan } from '../settings.ts';
 /** The options of a `server` line that concern its health. */
 export interface CheckOptions {
   enabled: boolean;
-  /** That of a `healthcheck` section; null for the backend's. */
+  /** The check of a `healthcheck` section. Null means the backend's own check. */
   plan: CheckPlan | null;
   inter: number;
-  /** 0 stands for `inter`, as in the next. */
+  /** For this and `downInter`, 0 means the same as `inter`. */
   fastInter: number;
   downInter: number;
   rise: number;

@@ -19,7 +19,7 @@ import type { CheckPlan } from '../settings.ts';
 import type { CheckResult } from './result.ts';
 
 /** How one connection of a check is made. */
-export interface Dialing {
+export interface CheckConnection {
   destination: Destination;
   proxyVersion: 0 | 1 | 2;
   tls: { sni: string | undefined; alpn: readonly string[] | undefined } | null;
@@ -49,8 +49,8 @@ export class Probe implements Receiver {
   /** Gives the value of the `send-state` header. */
   describeState: (() => Promise<string>) | null = null;
   transport: Transport | null = null;
-  dialing: Dialing | null = null;
-  /** Since the last `send`; for HTTP, the body. */
+  dialing: CheckConnection | null = null;
+  /** What the server has sent since the last `send`. For HTTP it is only the body. */
   input = new Backlog();
   /** Nothing more will be added to `input`. */
   ended = false;
@@ -110,7 +110,7 @@ export class Probe implements Receiver {
     this.wake?.();
   }
 
-  async connect(dialing: Dialing): Promise<CheckResult> {
+  async connect(dialing: CheckConnection): Promise<CheckResult> {
     const { timeouts } = this.server.backend.config;
     this.hangUp();
     this.dialing = dialing;
@@ -128,7 +128,7 @@ export class Probe implements Receiver {
     this.transport?.writeText(text);
   }
 
-  /** Ends the run, from inside or outside. */
+  /** Ends the run, whether it has finished or is being interrupted. */
   close(): void {
     this.timer.cancel();
     this.onTimer();
@@ -181,7 +181,7 @@ export class Probe implements Receiver {
     this.ended = this.hasUnanswered = false;
   }
 
-  private async open({ destination, proxyVersion, tls }: Dialing): Promise<CheckResult> {
+  private async open({ destination, proxyVersion, tls }: CheckConnection): Promise<CheckResult> {
     const { config, backend } = this.server;
     const source = config.connection.source ?? backend.config.forward.source;
     const place = 'host' in destination && !isIP(destination.host) ? await resolve(destination) : destination;

@@ -8,7 +8,7 @@ import { failResolution, shareAddresses } from './addresses.ts';
 import { shareServices } from './services.ts';
 
 /** One name, and the servers that follow it. */
-interface Subject {
+interface WatchedName {
   key: string;
   watch: Watch;
   monitors: Set<Monitor>;
@@ -32,9 +32,9 @@ const addressesIn = (records: readonly DnsRecord[]): string[] =>
 /** In the master: keeps the servers that have `resolvers` in step with DNS. Each name is asked for once, for all. */
 export class Discovery {
   readonly resolvers = new Resolvers();
-  private readonly subjects = new Map<string, Subject>();
-  private readonly hosts = new Map<Monitor, Subject>();
-  private readonly services = new Map<Monitor, Subject>();
+  private readonly subjects = new Map<string, WatchedName>();
+  private readonly hosts = new Map<Monitor, WatchedName>();
+  private readonly services = new Map<Monitor, WatchedName>();
 
   apply(config: Config): void {
     this.resolvers.apply(config);
@@ -56,7 +56,7 @@ export class Discovery {
 
   /** The server does not answer, perhaps because it has moved. */
   refresh(monitor: Monitor): void {
-    this.hosts.get(monitor)?.watch.hurry();
+    this.hosts.get(monitor)?.watch.resolveNow();
   }
 
   stop(): void {
@@ -64,7 +64,7 @@ export class Discovery {
   }
 
   private subscribe(
-    subscriptions: Map<Monitor, Subject>,
+    subscriptions: Map<Monitor, WatchedName>,
     monitor: Monitor,
     name: string | null,
     kind: QueryKind,
@@ -94,7 +94,7 @@ export class Discovery {
     }
     subject.monitors.add(monitor);
     subject.watch.repeat();
-    subject.watch.hurry();
+    subject.watch.resolveNow();
     subscriptions.set(monitor, subject);
   }
 

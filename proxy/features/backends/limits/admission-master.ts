@@ -16,7 +16,7 @@ export class AdmissionMaster {
   readonly limiter = new ConnectionLimiter();
   private readonly workers: Workers;
   private readonly connections = new Map<WorkerLink, Map<number, CountedConnection>>();
-  /** Where clients have asked since the last look at the load. */
+  /** The listeners for which workers have asked for admission since the load was last checked. */
   private readonly recent = new Map<string, ConnectionOrigin>();
   private readonly timer = new Timer(this);
   private counting = false;

@@ -16,7 +16,7 @@ class Client implements CountedConnection {
   readonly session: Session;
   readonly start: (session: Session) => void;
   admitted = false;
-  /** Its number with the master, or 0 while the master does not know of it. */
+  /** The id by which the master knows it, or 0 if the master does not know of it. */
   ticket = 0;
 
   constructor(origin: ConnectionOrigin, session: Session, start: (session: Session) => void) {

@@ -96,7 +96,7 @@ export class ConnectionLimiter {
     if (this.waiting.size > 0) this.recheck();
   }
 
-  /** While it is closed, everyone waits. */
+  /** While the limiter is closed, every new connection waits. */
   setClosed(closed: boolean): void {
     this.closed = closed;
     this.recheck();

@@ -48,7 +48,7 @@ export class SlotMaster {
     workers.onLeave((worker) => {
       const claims = [...(this.claims.get(worker)?.values() ?? [])];
       this.claims.delete(worker);
-      // The queued ones go first, or they would be given the slots of the rest.
+      // Queued claims are withdrawn first. Otherwise they would be given the slots that the other claims free.
       for (const claim of claims) if (claim.phase === Phase.Queued) withdraw(claim);
       for (const claim of claims) withdraw(claim);
     });

@@ -4,7 +4,10 @@ import type { LimitOverrides } from './limits.ts';
 
 // From the master.
 export const OVERRIDES = topic<LimitOverrides>('limits.overrides');
-/** While true, a worker admits nobody by itself. Before it replies, it declares those that it has. */
+/**
+ * While true, a worker must ask the master before it admits a connection. Before it replies, it reports its open
+ * connections.
+ */
 export const MUST_ASK = topic<boolean>('limits.must-ask');
 export const ADMITTED = topic<number>('limits.admitted');
 

@@ -9,7 +9,7 @@ import type { Budget } from './budget.ts';
 /** Waking more often than this would cost more than it smooths. */
 const SHORTEST_PAUSE = 25;
 
-/** The same object for every rule that means the same pacer. */
+/** Identifies one bandwidth limit. Rules that share a lane share one pacer in each stream. */
 export interface Lane {
   direction: Direction;
   /** The smallest piece worth sending. */

@@ -40,7 +40,7 @@ export function describeVisit(request: Request): CacheVisit {
   );
   const isPlain = version !== '1.0' && !request.upgrade && !headers.has('authorization');
   return {
-    // No target holds a space, so no Host can pose as part of one.
+    // A space separates the two, and a target cannot hold one, so no Host header can forge another URL's key.
     key: `${headers.get('host') ?? ''} ${request.impliedAuthority ? request.pathAndQuery : request.target}`,
     mayRead: isPlain && (method === 'GET' || method === 'HEAD') && !wantsFresh,
     mayStore: isPlain && method === 'GET' && !directives.includes('no-store'),

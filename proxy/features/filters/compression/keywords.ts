@@ -147,7 +147,7 @@ export const COMPRESSION_GLOBALS: readonly Keyword<GlobalConfig>[] = [
   ),
 ];
 
-/** Before the head leaves, what is going to be used. */
+/** The response's compression algorithm. Before the head is sent, it is the one that will be used. */
 function algorithmOf(stream: Stream): string | undefined {
   if (stream.headSent) return stream.filterState?.compression?.algorithm;
   return CompressionFilter.of(stream)?.responseAlgorithm(stream) ?? undefined;

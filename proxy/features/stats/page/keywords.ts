@@ -8,7 +8,7 @@ import type { PageSettings } from '../settings.ts';
 import { pageAction } from './service.ts';
 
 function ownPage(proxy: ProxyConfig): PageSettings {
-  if (proxy.admin.page?.owner === proxy) return proxy.admin.page;
+  if (proxy.stats.page?.owner === proxy) return proxy.stats.page;
   const page: PageSettings = {
     owner: proxy,
     uri: '/haproxy?stats',
@@ -24,7 +24,7 @@ function ownPage(proxy: ProxyConfig): PageSettings {
     node: null,
     description: null,
   };
-  proxy.admin = { ...proxy.admin, page };
+  proxy.stats = { ...proxy.stats, page };
   return page;
 }
 
@@ -110,7 +110,7 @@ export const PAGE_KEYWORDS: readonly ProxyKeyword[] = [
 ];
 
 export function addPageRule(proxy: ProxyConfig, scope: Scope): void {
-  const { page } = proxy.admin;
+  const { page } = proxy.stats;
   if (!page) return;
   if (proxy.mode === 'http')
     appendRule(proxy, 'requestService', { condition: null, action: pageAction(page, proxy), place: proxy.place });

@@ -6,7 +6,7 @@ import { FAIRLEAD_VERSION } from '../../../config/version.ts';
 import { formatAge } from '../../../core/commands/text.ts';
 import type { MasterRuntime } from '../../../core/master-runtime.ts';
 import { keyOf, Slot } from '../slots.ts';
-import { type Subject, survey, withoutHidden } from '../subjects.ts';
+import { gatherSubjects, type Subject, withoutHidden } from '../subjects.ts';
 import type { AdminOutcome, DocumentRequest, PageRequest } from '../topics.ts';
 import script from './live.js?raw';
 import style from './page.css?raw';
@@ -44,7 +44,7 @@ const template = Handlebars.compile(source, { strict: true });
 const hashOf = (text: string): string => `'sha256-${createHash('sha256').update(text).digest('base64')}'`;
 const POLICY = `default-src 'none'; style-src ${hashOf(style)}; script-src ${hashOf(script)}; img-src data:; connect-src 'self'; form-action 'self'; base-uri 'none'`;
 
-/** By the backends' own account, which needs no word with the workers and so is quick for any number. */
+/** Judges by the master's own state. It asks no worker, so it is quick for any number of backends. */
 function hasProblem(master: MasterRuntime, proxy: ProxyConfig): boolean {
   if (proxy.isFrontend && master.process.frontendState(proxy.name) !== 'open') return true;
   if (!proxy.isBackend) return false;
@@ -121,7 +121,7 @@ export async function renderPage(
   const listed = options.has('problems') ? troubled : enabled;
   const from = Math.min(Math.max(parseInt(option('from')) || 0, 0), listed.length);
   const shown = listed.slice(from, from + PAGE_SIZE);
-  const subjects = withoutHidden(await survey(master, shown), options.has('up'), options.has('no-maint'));
+  const subjects = withoutHidden(await gatherSubjects(master, shown), options.has('up'), options.has('no-maint'));
   const flags = ['problems', 'up', 'no-maint', 'norefresh'].filter((name) => options.has(name));
   const scope = option('scope') && `;scope=${encodeURIComponent(option('scope'))}`;
   const view = page.uri + flags.map((name) => `;${name}`).join('') + scope;

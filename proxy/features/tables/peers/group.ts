@@ -20,7 +20,7 @@ export interface TableHost {
 }
 
 /** How long a new member looks for someone with complete tables before it takes its own for complete. */
-const LESSON_TIMEOUT = 5000;
+const RESYNC_TIMEOUT = 5000;
 const MAX_MISSED_NAMES = 10_000;
 
 /** The live side of one peers section. It carries across reloads, and so do its connections. */
@@ -33,7 +33,7 @@ export class PeerGroup {
   readonly tables = new Map<string, TableConfig>();
   section: PeersSection | null = null;
   private readonly listener: MasterListener;
-  private seekingUntil = tick() + LESSON_TIMEOUT;
+  private seekingUntil = tick() + RESYNC_TIMEOUT;
   private teacher: Peer | null = null;
   private readonly asked = new Set<Peer>();
   /** Tables whose updates were dropped, because this config does not have them (yet). */
@@ -76,7 +76,7 @@ export class PeerGroup {
     this.tables.set(table.sharedName, table);
     if (!this.missed.delete(table.sharedName)) return;
     this.asked.clear();
-    this.seekingUntil = clock.now + LESSON_TIMEOUT;
+    this.seekingUntil = clock.now + RESYNC_TIMEOUT;
   }
 
   /** The tables that we send, as far as they have been used. */
@@ -97,7 +97,7 @@ export class PeerGroup {
   }
 
   /** Asks one member at a time for all of its entries, until one says that they were complete. */
-  seekLesson(): void {
+  requestResync(): void {
     if (this.teacher || this.synchronised) return;
     this.teacher = [...this.peers.values()].find((peer) => peer.link && peer.config && !this.asked.has(peer)) ?? null;
     this.teacher?.link!.outbox.send(signal(Code.ResyncRequest));
@@ -107,8 +107,8 @@ export class PeerGroup {
     if (peer !== this.teacher) return;
     this.teacher = null;
     this.asked.add(peer);
-    this.seekingUntil = complete ? 0 : clock.now + LESSON_TIMEOUT;
-    this.seekLesson();
+    this.seekingUntil = complete ? 0 : clock.now + RESYNC_TIMEOUT;
+    this.requestResync();
   }
 
   onDisconnect(peer: Peer): void {

@@ -36,7 +36,7 @@ export class PeerGroups {
         for (const table of section.tables.values()) group.share(table);
         group.configure(section);
       }
-      group.seekLesson();
+      group.requestResync();
     }
     if (this.groups.size === 0) this.stop();
     // By way of setImmediate, so that after a stall a heartbeat is read before it is missed.

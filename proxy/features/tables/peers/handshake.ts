@@ -5,9 +5,9 @@ export const enum Status {
   TryAgain = 300,
   BadProtocol = 501,
   BadVersion = 502,
-  /** The caller wants someone else. */
+  /** The connecting peer asked for a name that is not ours. */
   WrongName = 503,
-  /** The caller is not a member. */
+  /** The connecting peer is not in our `peers` section. */
   Unknown = 504,
 }
 
@@ -32,7 +32,7 @@ export function parseHello([protocol = '', wanted, from = '']: readonly string[]
   return { caller: from.slice(0, from.indexOf(' ')), heartbeats: protocol.endsWith('1') };
 }
 
-/** Gives the first lines and the bytes that came after them. A socket that is too slow or too wordy is closed. */
+/** Gives the first lines and the bytes that came after them. A socket that is too slow or sends too much is closed. */
 export function readLines(socket: Socket, count: number, done: (lines: string[], rest: Buffer) => void): void {
   let text = '';
   const timer = setTimeout(() => socket.destroy(), HANDSHAKE_TIMEOUT).unref();

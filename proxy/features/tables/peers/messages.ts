@@ -132,7 +132,7 @@ export class MessageParser {
     this.handler.onUpdate(table, update);
   }
 
-  /** A word is sent with a number once, and after that as the number alone. */
+  /** Reads a dictionary entry. Its text is sent once with an id, and after that only the id is sent. */
   private readWord(body: Reader): string | null {
     if (body.done) return null;
     const id = body.upTo(DICTIONARY_SIZE, 'a dictionary id');

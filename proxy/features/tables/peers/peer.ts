@@ -53,7 +53,10 @@ export class Peer {
     if (update > this.acknowledged(table)) this.acks.set(table, update);
   }
 
-  /** It has called us. The newer connection wins; of two that cross, the one from the name that sorts first. */
+  /**
+   * The peer has connected to us. A newer connection replaces an older one. If both sides connect at once, the
+   * connection from the name that sorts first is kept.
+   */
   accept(socket: Socket, heartbeats: boolean, rest: Buffer): void {
     if (this.socket) this.counts.coll++;
     if (this.greeted && this.group.localName < this.name) {
@@ -111,7 +114,7 @@ export class Peer {
     this.handshakeAt = tick();
     const link = (this.link = new PeerLink(this.group, this, socket, heartbeats));
     this.group.log('info', `connected to '${this.name}'`);
-    this.group.seekLesson();
+    this.group.requestResync();
     if (rest.length > 0) link.receive(rest);
   }
 }

@@ -4,7 +4,7 @@ import { lines } from '../../../core/commands/text.ts';
 import type { TicketKeyFile } from '../settings.ts';
 import type { CertificateStore } from '../store.ts';
 
-/** With their numbers. `*` is all of them. */
+/** The ticket key files that `reference` names, each with its number. `*` names all. */
 function select(store: CertificateStore, reference: string, command: string): [number, TicketKeyFile][] {
   const all = [...[...store.inventory.ticketKeys.values()].entries()];
   const found = all.filter(([id, { name }]) => ['*', `#${id}`, name].includes(reference));

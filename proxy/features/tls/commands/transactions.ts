@@ -12,7 +12,7 @@ const WORDS = {
   crl: { command: 'crl-file', noun: 'CRL file', short: 'CRL', created: 'New CRL file created' },
 };
 
-/** Gives a refusal its closing line, or its opening words. */
+/** Runs `work`, and passes the message of a ConfigError through `wrap`, which adds HAProxy's wording around it. */
 export async function explained(
   wrap: (reason: string) => string,
   work: () => string | Promise<string>,

@@ -12,7 +12,7 @@ export interface AcmeSection {
   name: string;
   directory: string;
   contact: string | undefined;
-  /** Made there if it is missing. */
+  /** The account's key file. A new key is written there if it is missing. */
   accountKeyPath: string;
   challenge: 'http-01' | 'dns-01';
   key: KeySpec;

@@ -157,7 +157,7 @@ const OPTION_ROWS: readonly OptionRow[] = [
   hintRow('no-ca-names', 'bl', 'The names of the trusted CAs are always sent.'),
 ];
 
-/** The rows that have all of these letters. */
+/** A table of the options whose `where` has all of these letters. */
 export function optionTable(where: string): KeywordTable<OptionRow> {
   return new KeywordTable(OPTION_ROWS.filter((row) => where.split('').every((letter) => row.where.includes(letter))));
 }

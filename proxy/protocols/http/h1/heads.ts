@@ -6,7 +6,7 @@ import { TOKEN_BYTES } from './names.ts';
 import { lastHead, NO_LENGTH, readHeaders } from './received.ts';
 
 export interface HeadLimits {
-  /** Of a head, of trailers, and of a chunk's size line. */
+  /** The largest size of a head, of trailers, and of a chunk's size line. */
   bufferSize: number;
   maxHeaders: number;
 }

@@ -8,7 +8,7 @@ import { lastHead } from './received.ts';
 export interface MessageHandler<Message> {
   /** For responses, also each 1xx before the final one. */
   onHead(message: Message): void;
-  /** The buffer is the caller's. */
+  /** The buffer belongs to the caller: copy whatever must outlive the call. */
   onBody(buffer: Buffer, start: number, end: number): void;
   onMessageEnd(trailers: Headers | null): void;
 }
@@ -148,7 +148,7 @@ abstract class Parser<Message> {
     const buffer = partial ? Buffer.concat([partial, source.subarray(at, at + taken)]) : source;
     const start = partial ? 0 : at;
     const stop = partial ? buffer.length : at + taken;
-    // Without a new line end the answer cannot have changed, which keeps a byte-by-byte sender cheap.
+    // The text is parsed again only if a line end has arrived, so a sender of single bytes cannot cause quadratic work.
     const next = partial && !buffer.includes(LF, partial.length) ? INCOMPLETE : this.readWhole(buffer, start, stop);
     if (typeof next !== 'number') return this.refuse(next, buffer, start, stop);
     if (next !== INCOMPLETE) return partial ? at + next - partial.length : next;

@@ -15,7 +15,7 @@ export abstract class Channel implements BodySink {
   sentEnd = false;
   /** Off its connection: both ends were reached, or it was reset. */
   gone = false;
-  /** Of the peer's RST_STREAM. */
+  /** The error code of the peer's RST_STREAM frame. */
   resetCode: ErrorCode | null = null;
   /** What Content-Length still promises, or -1. */
   protected expected = -1;
@@ -26,7 +26,7 @@ export abstract class Channel implements BodySink {
   private paused = false;
   private congested = false;
   private queue: Backlog | null = null;
-  /** The end waits behind the queue. */
+  /** Set when the message has ended but its last data still waits for window. */
   private queuedEnd: { trailers: Headers | null } | null = null;
 
   constructor(connection: Http2Connection, id: number) {

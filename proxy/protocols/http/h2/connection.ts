@@ -21,13 +21,16 @@ import {
 import { type DecodedBlock, HpackDecoder, type HpackEncoder } from './hpack.ts';
 import { encoder } from './messages.ts';
 
-/** Channels are held back by their own windows, so the connection's is wide open. */
+/** Each channel's own window limits its sender, so the connection's window is made very large. */
 const CONNECTION_WINDOW = 2 ** 30;
-/** Resets and protocol faults: each makes us work at no cost to the peer. A finished request earns one back. */
+/**
+ * How many resets and protocol faults a peer may cause in a burst, since each costs us work and the peer none. Each
+ * finished request allows one more.
+ */
 const GLITCH_BURST = 1000;
 const GLITCHES_A_SECOND = 100;
 const MAX_CONTINUATIONS = 64;
-/** Only answers to a peer that sends without reading can pile up this high. */
+/** A connection with more unsent bytes is closed. Only a peer that sends without reading our answers gets there. */
 const MAX_UNSENT = 4 * 1024 * 1024;
 const PSEUDO_HEADERS = 5;
 
@@ -302,7 +305,7 @@ export abstract class Http2Connection implements Receiver {
     this.blocked.push(channel);
   }
 
-  /** Whoever has just sent goes to the back of the line. */
+  /** Sends queued data for the channels in turn. A channel that has just sent goes to the back of the queue. */
   private pump(): void {
     const { blocked } = this;
     if (blocked.length === 0) return;

@@ -101,7 +101,7 @@ export function readRequest({ list }: DecodedBlock, ends: boolean, settings: Htt
   return request;
 }
 
-/** `:authority` wins over Host, and becomes it. */
+/** If `:authority` is present, it replaces the Host header. */
 function settleHost(headers: Headers, authority: string | undefined): boolean {
   if (authority === undefined) return headers.getAll('host').length <= 1;
   headers.delete('host');
