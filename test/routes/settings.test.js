@@ -51,7 +51,7 @@ test("a dialect's own default gives way to anything that was written", () => {
 });
 
 test.for([
-  [`${NGINX}proxy-buffer-size`, '8k', 'not-needed', /streamed/],
+  [`${NGINX}proxy-buffers-number`, '8', 'not-needed', /streamed/],
   [`${NGINX}cors-max-age`, '5', 'not-needed', /no effect without cors/],
   ['haproxy.org/src-ip-header', 'X-Forwarded-For', 'not-needed', /trusted-proxies/],
   [`${NGINX}proxy-read-timeot`, '5', 'unsupported', /did you mean nginx.ingress.kubernetes.io\/proxy-read-timeout\?/],
