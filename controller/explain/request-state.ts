@@ -26,7 +26,14 @@ export const UNKNOWN = {
 const CONNECTION = {
   address: '$remote_addr',
   port: '$remote_port',
+  peerAddress: '$realip_remote_addr',
+  localAddress: '$server_addr',
   tlsVersion: '$ssl_protocol',
+  cipher: '$ssl_cipher',
+  serverName: '$ssl_server_name',
+  tlsSession: '$ssl_session_id',
+  serial: '$ssl_client_serial',
+  fingerprint: '$ssl_client_fingerprint',
   certificate: '$ssl_client_cert',
   subject: '$ssl_client_s_dn',
   issuer: '$ssl_client_i_dn',
@@ -215,6 +222,7 @@ export class RequestState {
       case 'geoip':
       case 'claim':
       case 'date':
+      case 'time':
       case 'response-status':
       case 'response-header':
         return UNKNOWN.later;
@@ -239,6 +247,8 @@ export class RequestState {
         return target;
       case 'id':
         return this.sent.headers.get('x-request-id') ?? UNKNOWN.id;
+      case 'version':
+        return { unknown: '$server_protocol' };
       case 'user':
         return { unknown: '$remote_user' };
     }

@@ -13,6 +13,8 @@ export type RequestFact =
   | 'query'
   /** The path and the query. */
   | 'target'
+  /** Such as `1.1`. */
+  | 'version'
   | 'id'
   /** The name in a Basic `Authorization` header, checked or not. */
   | 'user';
@@ -20,11 +22,20 @@ export type RequestFact =
 export type ConnectionFact =
   | 'address'
   | 'port'
+  /** The far end of the connection, whatever a proxy there says of its client. */
+  | 'peerAddress'
+  | 'localAddress'
   | 'tlsVersion'
+  | 'cipher'
+  | 'serverName'
+  | 'tlsSession'
   /** The client's certificate: DER in base64, and its two names in RFC 2253 form. */
   | 'certificate'
   | 'subject'
-  | 'issuer';
+  | 'issuer'
+  /** In hexadecimal: its serial number, and its SHA-1 hash. */
+  | 'serial'
+  | 'fingerprint';
 
 /**
  * When the request is read. Without one, a value sees the edits made so far.
@@ -50,6 +61,8 @@ export type Source =
   | { read: 'claim'; name: string }
   /** The time this many seconds from now, as an HTTP date. */
   | { read: 'date'; offset: number }
+  /** The time in UTC, in a format of `strftime`, or in `milliseconds` since 1970. */
+  | { read: 'time'; format: string }
   | { read: 'variable'; name: string };
 
 export type Transform =

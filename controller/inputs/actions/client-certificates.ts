@@ -1,23 +1,11 @@
 import type { RequestAction } from '../../model/actions.ts';
 import { type Condition, all, any, matches, not } from '../../model/conditions.ts';
 import { nameOf } from '../../model/names.ts';
-import { type Text, connection, through } from '../../model/values.ts';
+import { type Text, connection } from '../../model/values.ts';
 import type { RouteSetup } from './route-setup.ts';
-import { textOf } from './text.ts';
+import { CLIENT_CERTIFICATE, textOf } from './text.ts';
 
 const PRESENTED: Condition = { test: 'certificate-presented' };
-
-/** URL-encoded PEM. The `!` stands for a line end until the text is encoded. */
-const CERTIFICATE: Text = [
-  '-----BEGIN%20CERTIFICATE-----%0A',
-  through(
-    connection('certificate'),
-    { apply: 'replace', pattern: '(.{1,64})', by: '\\1!', all: true },
-    { apply: 'url-encode' },
-    { apply: 'replace', pattern: '%21', by: '%0A', all: true },
-  ),
-  '-----END%20CERTIFICATE-----%0A',
-];
 
 export function clientCertificateActions({ access: { clients }, constants }: RouteSetup): RequestAction[] {
   if (!clients) return [];
@@ -56,6 +44,6 @@ export function clientCertificateActions({ access: { clients }, constants }: Rou
   set('verify', ['SUCCESS'], verified);
   set('subject-dn', [connection('subject')], PRESENTED);
   set('issuer-dn', [connection('issuer')], PRESENTED);
-  if (s.passClientCertificate) set('cert', CERTIFICATE, PRESENTED);
+  if (s.passClientCertificate) set('cert', [CLIENT_CERTIFICATE], PRESENTED);
   return actions;
 }

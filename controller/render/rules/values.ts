@@ -20,6 +20,7 @@ const REQUEST: Record<RequestFact, string> = {
   matchedPath: 'var(txn.path)',
   query: 'query',
   target: 'pathq',
+  version: 'req.ver',
   id: 'var(txn.id)',
   user: 'http_auth_user',
 };
@@ -27,7 +28,14 @@ const REQUEST: Record<RequestFact, string> = {
 const CONNECTION: Record<ConnectionFact, string> = {
   address: 'src',
   port: 'src_port',
+  peerAddress: 'fc_src',
+  localAddress: 'dst',
   tlsVersion: 'ssl_fc_protocol',
+  cipher: 'ssl_fc_cipher',
+  serverName: 'ssl_fc_sni',
+  tlsSession: 'ssl_fc_session_id,hex,lower',
+  serial: 'ssl_c_serial,hex',
+  fingerprint: 'ssl_c_sha1,hex,lower',
   certificate: 'ssl_c_der,base64',
   subject: 'ssl_c_s_dn(,0,rfc2253)',
   issuer: 'ssl_c_i_dn(,0,rfc2253)',
@@ -87,6 +95,8 @@ function fetchOf(source: Source, section: Section): string {
       return `var(txn.jwt),jwt_payload_query($.${source.name})`;
     case 'date':
       return `date(${source.offset}),http_date`;
+    case 'time':
+      return source.format === 'milliseconds' ? 'date(0,ms)' : `date,utime(${argument(source.format)})`;
     case 'variable':
       return `var(${variableName(source.name)})`;
   }
