@@ -9,6 +9,7 @@ import type { Environment } from '../objects/environment.ts';
 import { closedStart, impliedRules } from './implied-rules.ts';
 import type { Lookup } from '../objects/lookup.ts';
 import { DOT_SEGMENT, comparablePath, hostTiers } from '../../model/path.ts';
+import { numberNamedGroups } from './named-groups.ts';
 import { sizeAsPattern } from './precedence.ts';
 import { ageOf, byAge } from '../objects/age.ts';
 import { ANY_HOST } from '../../model/routes.ts';
@@ -35,7 +36,7 @@ export function ingressSettings(object: IngressObject, lookup: Lookup, { base, o
         policyEntries({ kind: 'RoutePolicy', namespace, name: policy.metadata.name }, policy.spec as object),
       ),
   ];
-  return resolve(base, entries, options);
+  return resolve(base, numberNamedGroups(entries, object.spec), options);
 }
 
 export function serviceSettings(ingress: Resolved, service: ObjectRef, lookup: Lookup, options: PlanOptions): Resolved {

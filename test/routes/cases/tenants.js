@@ -128,6 +128,19 @@ export const cases = {
       { path: '/shop/cart.bak', status: 404 },
     ],
   },
+  'a rewrite target may name a group, where all the paths agree on its place': {
+    paths: ['/[(]?(a|b)/(?<rest>.*)', '/c/(?:x)(.)/(?P<rest>.*)', '/plain'],
+    given: { 'rewrite-target': '/$rest-${rest}2' },
+    more: [
+      { paths: ['/d/(?<rest>.*)', '/e/(.)/(?<rest>.*)'], given: { 'use-regex': 'true', 'rewrite-target': '/$rest' } },
+    ],
+    problems: [/InvalidSetting: .*"\$rest" is not known/],
+    steps: [
+      { path: '/a/z', url: '/z-z2' },
+      { path: '/c/xy/z', url: '/z-z2' },
+      { path: '/plain', url: '/-2' },
+    ],
+  },
   'a pattern that needs backtracking is refused': {
     paths: ['/(a)\\1', '/b(?x)#', '/ok'],
     given: { 'use-regex': 'true' },
