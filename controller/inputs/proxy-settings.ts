@@ -29,6 +29,7 @@ export function proxySettingsOf(lookup: Lookup, { options, base: { settings: s }
           serviceName: s.tracingServiceName,
           sampleRatio: s.tracingSampleRatio,
           parentBased: s.tracingParentBased,
+          knownMethods: s.tracingKnownMethods,
         }
       : undefined,
     headers: { size: s.requestHeaderSize, count: s.headerCount, keepCase: s.keepHeaderCase },

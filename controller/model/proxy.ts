@@ -18,6 +18,7 @@ export interface Tracing {
   serviceName: string;
   sampleRatio: number;
   parentBased: boolean;
+  knownMethods: readonly string[];
 }
 
 /** What holds for the proxy as a whole. Times are in milliseconds. */

@@ -92,6 +92,6 @@ export const TEMPLATES = {
   head: template<HeadView>(head),
   table: template<TableView>(table),
   tcp: template<TcpView>(tcp),
-  tracing: template<{ exporter: string }>(tracing),
+  tracing: template<{ exporter: string; methods: string; query: string }>(tracing),
   users: template<{ name: string; users: readonly User[] }>(users),
 };

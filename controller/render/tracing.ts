@@ -1,8 +1,27 @@
 import type { Tracing } from '../model/proxy.ts';
 import type { Contribution } from './output.ts';
+import { argument, word } from './quote.ts';
 import { TEMPLATES } from './templates.ts';
 
 const GRPC_PORT = '4317';
+
+/** The signatures that the HTTP conventions list, and OAuth's credentials. */
+const SECRET_PARAMETERS = [
+  'AWSAccessKeyId',
+  'Signature',
+  'sig',
+  'X-Goog-Signature',
+  'X-Amz-Signature',
+  'X-Amz-Credential',
+  'X-Amz-Security-Token',
+  'access_token',
+  'id_token',
+  'refresh_token',
+  'client_secret',
+  'code',
+  'password',
+];
+const REDACTED_QUERY = `query,regsub(${argument(`(^|&)(${SECRET_PARAMETERS.join('|')})=[^&]*`)},${argument('\\1\\2=REDACTED')},g)`;
 
 /** A bare address, or one on the gRPC port, means OTLP over gRPC. Any other URL means OTLP over HTTP. */
 function exporter(address: string, defaultPort: number) {
@@ -34,5 +53,9 @@ export function renderTracing(tracing: Tracing, output: Contribution): string {
   };
   // JSON is YAML.
   const file = output.file('files', 'yml', `${JSON.stringify(sdk, undefined, 2)}\n`);
-  return output.file('files', 'cfg', TEMPLATES.tracing({ exporter: file }));
+  return output.file(
+    'files',
+    'cfg',
+    TEMPLATES.tracing({ exporter: file, methods: tracing.knownMethods.join(' '), query: word(REDACTED_QUERY) }),
+  );
 }

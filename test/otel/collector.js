@@ -32,7 +32,7 @@ export function itemsOf(json) {
   );
 }
 
-/** The length-delimited fields with this number in a protobuf message. */
+/** The fields with this number in a protobuf message: a varint as its number, and any other as its bytes. */
 function fieldsOf(bytes, wanted) {
   let at = 0;
   const varint = () => {
@@ -45,14 +45,14 @@ function fieldsOf(bytes, wanted) {
   const found = [];
   while (at < bytes.length) {
     const tag = varint();
-    const length = { 0: () => (varint(), 0), 1: () => 8, 2: varint, 5: () => 4 }[tag & 7]();
-    if (tag >> 3 === wanted) found.push(bytes.subarray(at, at + length));
-    at += length;
+    const length = { 0: () => 0, 1: () => 8, 2: varint, 5: () => 4 }[tag & 7]();
+    const value = (tag & 7) === 0 ? varint() : bytes.subarray(at, (at += length));
+    if (tag >> 3 === wanted) found.push(value);
   }
   return found;
 }
 
-/** Of spans in protobuf, the ids and the name. Other items come as their bytes. */
+/** Of spans in protobuf, the ids, name, kind, text and integer attributes, and whether it failed. Other items come as their bytes. */
 function decode(signal, bytes) {
   const items = [1, 2, 2].reduce(
     (messages, number) => messages.flatMap((message) => fieldsOf(message, number)),
@@ -61,7 +61,19 @@ function decode(signal, bytes) {
   if (signal !== 'traces') return items.map((item) => item.toString('latin1'));
   return items.map((span) => {
     const [traceId, spanId, parentSpanId] = [1, 2, 4].map((number) => fieldsOf(span, number)[0]?.toString('hex'));
-    return { traceId, spanId, parentSpanId, name: fieldsOf(span, 5).toString() };
+    const attributes = fieldsOf(span, 9).map((pair) => {
+      const [value] = fieldsOf(pair, 2);
+      return [fieldsOf(pair, 1).toString(), fieldsOf(value, 1)[0]?.toString() ?? fieldsOf(value, 3)[0]];
+    });
+    return {
+      traceId,
+      spanId,
+      parentSpanId,
+      name: fieldsOf(span, 5).toString(),
+      kind: fieldsOf(span, 6)[0],
+      attributes: Object.fromEntries(attributes),
+      failed: fieldsOf(span, 15).some((status) => fieldsOf(status, 3)[0] === 2),
+    };
   });
 }
 

@@ -8,6 +8,7 @@ import {
   integer,
   linesOf,
   listOf,
+  method,
   oneOf,
   plainText,
   port,
@@ -176,4 +177,10 @@ export const LOGS = {
   tracingServiceName: setting(token, 'fairlead', 'The `service.name` of the spans.', otlp),
   tracingSampleRatio: setting(ratio, '1', 'The share of new traces that are recorded.', otlp),
   tracingParentBased: setting(flag, 'true', 'Follows the sampling decision of an incoming trace.', otlp),
+  tracingKnownMethods: setting(
+    listOf(method),
+    'CONNECT, DELETE, GET, HEAD, OPTIONS, PATCH, POST, PUT, QUERY, TRACE',
+    'The methods that spans name. Any other is `_OTHER`.',
+    otlp,
+  ),
 };
