@@ -25,6 +25,8 @@ export interface PlanOptions {
   publicHttpsPort: number;
   /** Where the proxy reaches the controller over loopback. */
   healthPort: number;
+  /** Whether a controller answers on `healthPort`. None does for a config that is only rendered. */
+  hasController?: boolean;
   workers: number;
   /** Whether `kubernetes.io/tls-acme: "true"` orders certificates, and sends their challenges to `healthPort`. */
   acme?: boolean;

@@ -14,6 +14,7 @@ import { ProblemTracker } from '../report/problems.ts';
 import { pause } from '../source/backoff.ts';
 import { ClusterSource } from '../source/cluster.ts';
 import { KeySets } from '../source/key-sets.ts';
+import { proveSignature } from '../source/new-keys.ts';
 import { Store } from '../source/store.ts';
 import { ClusterDuties } from './cluster-duties.ts';
 import type { ServingFlags } from './flags.ts';
@@ -29,6 +30,7 @@ export class Controller {
   private readonly store = new Store();
   private readonly metrics = new Metrics();
   private planning: Planning | undefined;
+  private proveSignature: HealthEndpoints['proveSignature'] | undefined;
   private duties: ClusterDuties | undefined;
   private child: ProxyChild | undefined;
   private loop: SyncLoop | undefined;
@@ -72,13 +74,15 @@ export class Controller {
     const source = await openSource(flags, store, log, flags.watchTimeout);
     if (source instanceof ClusterSource) this.duties = new ClusterDuties(flags, source, store, metrics, log);
     await this.serveHealth();
-    const options = planOptions(flags, flags.configDir);
+    const options = { ...planOptions(flags, flags.configDir), hasController: true };
     const folder = new ConfigFolder(options.configDir);
     const [delivery] = await Promise.all([this.prepareProxy(options, folder, withProxy), source.start()]);
 
     const problems = new ProblemTracker(store, log);
     problems.onChange = (lasting) => this.duties?.events.update(lasting);
-    this.planning = new Planning(options, store, source, new KeySets(store, flags.jwksRefresh * 1000));
+    const keySets = new KeySets(store, flags.jwksRefresh * 1000);
+    this.proveSignature = (id, token) => proveSignature(keySets, options.fallbackCertificate, id, token);
+    this.planning = new Planning(options, store, source, keySets);
     this.unready = 'waiting for the proxy to load the first config';
     this.loop = new SyncLoop({
       store,
@@ -128,6 +132,7 @@ export class Controller {
     const endpoints: HealthEndpoints = {
       whyUnready: () => (this.stopping ? 'shutting down' : this.unready),
       answerChallenge: (token) => this.duties?.account?.answer(token),
+      proveSignature: (id, token) => this.proveSignature?.(id, token),
       metricsType: this.metrics.contentType,
       metrics: () =>
         this.metrics.scrape({

@@ -24,6 +24,15 @@ export interface TokenKey {
   secret?: string;
 }
 
+/** How to have a token checked whose `kid` is none of the known ones. See key-rotation.ts. */
+export interface KeyRotation {
+  knownIds: readonly string[];
+  to: Upstream;
+  path: string;
+  /** In base64. */
+  proofKey: string;
+}
+
 /** Limits for each client address. Periods are in milliseconds. */
 export interface Limits {
   /** Routes with the same name share their counters. */
@@ -89,7 +98,13 @@ export type RequestAction = Step &
     | Limit
     | { do: 'limit-body'; bytes: number }
     /** Refuses nothing by itself: the condition `valid-token` has the result. */
-    | { do: 'verify-token'; keys: readonly TokenKey[]; issuer?: string; audiences?: readonly string[] }
+    | {
+        do: 'verify-token';
+        keys: readonly TokenKey[];
+        rotation?: KeyRotation;
+        issuer?: string;
+        audiences?: readonly string[];
+      }
     /** Waits for the answer, and refuses nothing by itself. */
     | ({
         do: 'ask';

@@ -1,5 +1,6 @@
 import { once } from 'node:events';
-import { createServer } from 'node:http';
+import { type IncomingMessage, type OutgoingHttpHeaders, createServer } from 'node:http';
+import { KEYS_PATH, PROOF_HEADER } from '../model/key-rotation.ts';
 
 const CHALLENGE_PATH = '/.well-known/acme-challenge/';
 
@@ -9,16 +10,24 @@ export interface HealthEndpoints {
   metrics(): Promise<string>;
   metricsType: string;
   answerChallenge(token: string): Promise<string | undefined> | undefined;
+  /** The proof that a token is signed by a key of this key set. */
+  proveSignature(keySet: string, token: string): Promise<string | undefined> | undefined;
 }
 
-type Answer = [status: number, body: string, type?: string];
+type Answer = [status: number, body: string, headers?: OutgoingHttpHeaders];
 
-async function answer(endpoints: HealthEndpoints, path: string): Promise<Answer> {
+async function answer(endpoints: HealthEndpoints, { url, headers }: IncomingMessage): Promise<Answer> {
+  const path = url?.split('?')[0] ?? '';
   if (path === '/healthz') return [200, 'ok\n'];
-  if (path === '/metrics') return [200, await endpoints.metrics(), endpoints.metricsType];
+  if (path === '/metrics') return [200, await endpoints.metrics(), { 'content-type': endpoints.metricsType }];
   if (path === '/readyz') {
     const cause = endpoints.whyUnready();
     return cause ? [503, `${cause}\n`] : [200, 'ok\n'];
+  }
+  if (path.startsWith(KEYS_PATH)) {
+    const token = headers.authorization?.replace(/^bearer /i, '') ?? '';
+    const proof = await endpoints.proveSignature(path.slice(KEYS_PATH.length), token);
+    return proof ? [200, 'ok\n', { [PROOF_HEADER]: proof }] : [401, 'no key has signed this token\n'];
   }
   // The proxy passes these on from the internet. Paths are not normalised here, so none of them can reach the above.
   const proof = path.startsWith(CHALLENGE_PATH) && (await endpoints.answerChallenge(path.slice(CHALLENGE_PATH.length)));
@@ -28,9 +37,11 @@ async function answer(endpoints: HealthEndpoints, path: string): Promise<Answer>
 /** An undefined host is every address. */
 export async function serveHealth(endpoints: HealthEndpoints, host: string | undefined, port: number): Promise<void> {
   const server = createServer((request, response) => {
-    void answer(endpoints, request.url?.split('?')[0] ?? '')
+    void answer(endpoints, request)
       .catch((): Answer => [500, 'internal error\n'])
-      .then(([status, body, type = 'text/plain']) => response.writeHead(status, { 'content-type': type }).end(body));
+      .then(([status, body, headers]) =>
+        response.writeHead(status, { 'content-type': 'text/plain', ...headers }).end(body),
+      );
   });
   await once(server.listen({ host, port }), 'listening').catch((error: Error) => {
     throw new Error(`cannot open the health port (--health-port): ${error.message}`);

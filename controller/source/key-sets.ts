@@ -1,14 +1,28 @@
+import type { JsonWebKey } from 'node:crypto';
+import { keySetId } from '../model/key-rotation.ts';
 import type { Reach } from '../model/reach.ts';
 import { Backoff, pause } from './backoff.ts';
 import { fetchKeys } from './fetch-keys.ts';
 import { type ObjectRef, type Store, refKey } from './store.ts';
+
+/** Anyone can send a token with an invented `kid`, so this bounds what clients can make an issuer answer. */
+const UNKNOWN_KEY_INTERVAL_MS = 10_000;
+
+interface Followed {
+  ref: ObjectRef;
+  id: string;
+  stopper: AbortController;
+  fetching?: Promise<boolean>;
+  /** When an unknown `kid` may next cause a fetch. */
+  restsUntil: number;
+}
 
 /** Fetches the JWKS URLs that the model asks for, and keeps them fresh. A slow issuer delays only its own routes. */
 export class KeySets {
   private readonly store: Store;
   /** Undefined to fetch once. */
   private readonly refreshMs: number | undefined;
-  private readonly followed = new Map<string, { ref: ObjectRef; stopper: AbortController }>();
+  private readonly followed = new Map<string, Followed>();
   private readonly firstFetches = new Set<Promise<unknown>>();
   private lastWanted: ReadonlyMap<string, ObjectRef> | undefined;
 
@@ -32,6 +46,21 @@ export class KeySets {
     return this.firstFetches.size > 0 ? Promise.all(this.firstFetches) : undefined;
   }
 
+  /** The keys with this `kid` in a set. If there is none, the set is fetched again first, unless that was just done. */
+  async keysNamed(id: string, kid: string): Promise<JsonWebKey[]> {
+    const followed = [...this.followed.values()].find((candidate) => candidate.id === id);
+    if (!followed) return [];
+    const { namespace, name } = followed.ref;
+    const named = () => this.store.get('KeySet', namespace, name)?.keys.filter((key) => key.kid === kid) ?? [];
+    if (named().length === 0) await followed.fetching;
+    if (named().length === 0 && performance.now() >= followed.restsUntil) {
+      followed.restsUntil = performance.now() + UNKNOWN_KEY_INTERVAL_MS;
+      void this.refresh(followed);
+    }
+    if (named().length === 0) await followed.fetching;
+    return named();
+  }
+
   stop(): void {
     for (const { stopper } of this.followed.values()) stopper.abort();
   }
@@ -39,8 +68,9 @@ export class KeySets {
   private async follow(ref: ObjectRef): Promise<void> {
     const stopper = new AbortController();
     const { signal } = stopper;
-    this.followed.set(refKey(ref), { ref, stopper });
-    const first = this.refresh(ref, signal).finally(() => this.firstFetches.delete(first));
+    const followed = { ref, stopper, id: keySetId(ref.name, ref.namespace as Reach), restsUntil: 0 };
+    this.followed.set(refKey(ref), followed);
+    const first = this.refresh(followed).finally(() => this.firstFetches.delete(first));
     this.firstFetches.add(first);
     let fetched = await first;
     if (this.refreshMs === undefined) return;
@@ -48,11 +78,18 @@ export class KeySets {
     while (!signal.aborted) {
       if (fetched) backoff.reset();
       await pause(fetched ? this.refreshMs : backoff.next(), signal);
-      fetched = !signal.aborted && (await this.refresh(ref, signal));
+      fetched = !signal.aborted && (await this.refresh(followed));
     }
   }
 
-  private async refresh({ namespace, name }: ObjectRef, signal: AbortSignal): Promise<boolean> {
+  /** Fetches never overlap, so an old answer cannot replace a newer one. */
+  private refresh(followed: Followed): Promise<boolean> {
+    return (followed.fetching ??= this.fetch(followed.ref, followed.stopper.signal).finally(
+      () => (followed.fetching = undefined),
+    ));
+  }
+
+  private async fetch({ namespace, name }: ObjectRef, signal: AbortSignal): Promise<boolean> {
     const metadata = { namespace, name };
     const keySet = await fetchKeys(name, namespace as Reach).then(
       (keys) => ({ metadata, keys }),

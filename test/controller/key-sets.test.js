@@ -1,4 +1,5 @@
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
+import { keySetId } from '../../controller/model/key-rotation.ts';
 import { KeySets } from '../../controller/source/key-sets.ts';
 import { Store, refKey } from '../../controller/source/store.ts';
 import { eventually, freePort, httpOrigin, onCleanup } from '../support/index.js';
@@ -57,4 +58,21 @@ test('a name is looked up and fetched where its address is allowed', async () =>
 test('an issuer that is down is named as such', async () => {
   const { current } = await follow(`http://127.0.0.1:${await freePort()}/jwks`);
   expect(current().error).toBe('it cannot be reached (ECONNREFUSED)');
+});
+
+test('unknown kids cause one fetch in ten seconds', async () => {
+  let ids = ['a'];
+  const issuer = await httpOrigin(() => ({ body: JSON.stringify({ keys: keysOf(...ids) }) }));
+  const url = `http://${issuer.address}/jwks`;
+  const { keySets } = await follow(url);
+  const named = (kid) => keySets.keysNamed(keySetId(url, 'this-machine'), kid);
+  vi.useFakeTimers({ toFake: ['performance'] });
+  onCleanup(() => void vi.useRealTimers());
+  expect([await named('a'), issuer.requests.length]).toEqual([keysOf('a'), 1]);
+  expect([await named('b'), issuer.requests.length]).toEqual([[], 2]);
+  ids = ['b'];
+  vi.advanceTimersByTime(9_999);
+  expect([await named('b'), issuer.requests.length]).toEqual([[], 2]);
+  vi.advanceTimersByTime(1);
+  expect([await named('b'), issuer.requests.length]).toEqual([keysOf('b'), 3]);
 });

@@ -315,6 +315,10 @@ table(
   var(txn.j),json_query($.no) => 0
   bin(5B313233343536372C302E30303030312C302E32355D),json_query($[0]) => 1.23457e+06
   bin(5B313233343536372C302E30303030312C302E32355D),json_query($[1]) => 1e-05
+  var(txn.j),json_query($.big,x-exact) ~> 9007199254740993
+  var(txn.j),json_query($.no,x-exact) ~> false
+  var(txn.j),json_query($.a.list[2],x-exact) ~> {"z":true}
+  var(txn.j),json_query($.nil,x-exact) ~> (none)
   var(txn.j),json_query($.nil) => (none)
   var(txn.j),json_query($.u) ~> \xc3\xa9
   var(txn.j),json_query($.cut) => (none)

@@ -55,7 +55,15 @@ function checksOf(setup: RouteSetup): Check[] {
   }
   if (access.tokenKeys) {
     add('a valid bearer token', VALID_TOKEN, [NO_TOKEN], {
-      prepare: [{ do: 'verify-token', keys: access.tokenKeys, issuer: s.jwtIssuer, audiences: s.jwtAudiences }],
+      prepare: [
+        {
+          do: 'verify-token',
+          keys: access.tokenKeys,
+          rotation: access.keyRotation,
+          issuer: s.jwtIssuer,
+          audiences: s.jwtAudiences,
+        },
+      ],
       after: claimHeaders(s),
     });
   }

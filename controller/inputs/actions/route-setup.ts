@@ -1,4 +1,4 @@
-import type { TokenKey } from '../../model/actions.ts';
+import type { KeyRotation, TokenKey } from '../../model/actions.ts';
 import type { User } from '../../model/conditions.ts';
 import type { PathMatch } from '../../model/path.ts';
 import type { Authority, Upstream } from '../../model/servers.ts';
@@ -9,6 +9,7 @@ import type { Constants, Header, Url } from '../../settings/text.ts';
 export interface Access {
   users: User[] | undefined;
   tokenKeys: TokenKey[] | undefined;
+  keyRotation?: KeyRotation;
   /** The settings are those of the route that made the host ask for certificates. */
   clients: { authority: Authority; settings: Settings } | undefined;
   /** `via` is an upstream, or the name of another route's backend. */

@@ -2,13 +2,13 @@ import type { RequestAction } from '../../model/actions.ts';
 import { safeName } from '../../model/names.ts';
 import type { Backend, TcpBackend } from '../../model/routes.ts';
 import type { Servers } from '../../model/servers.ts';
-import type { PlanOptions } from '../../plan.ts';
 import type { Constants } from '../../settings/text.ts';
 import { allowListActions, denyListActions } from '../actions/access.ts';
 import { rateLimitActions } from '../actions/limits.ts';
 import { httpsRedirect, httpsRedirectPort } from '../actions/redirects.ts';
 import { routeActions } from '../actions/route-actions.ts';
 import { transportOf, tuningOf } from '../actions/tuning.ts';
+import { controllerServers } from '../objects/controller.ts';
 import type { Environment } from '../objects/environment.ts';
 import { CANARY_COOKIE_PREFIX } from './canary.ts';
 import type { ResolvedRule } from './references.ts';
@@ -86,11 +86,6 @@ export function passthroughBackendOf(
     algorithm: /^(leastconn|first|source|random)/.test(s.loadBalance) ? s.loadBalance : undefined,
     idleTimeout: base.settings.tunnelTimeout,
   };
-}
-
-function controllerServers({ bindAddress, healthPort }: PlanOptions): Servers {
-  const address = bindAddress && bindAddress !== '0.0.0.0' && bindAddress !== '::' ? bindAddress : '127.0.0.1';
-  return { endpoints: [{ address, port: healthPort, terminating: false }] };
 }
 
 function podServers({ settings: s, pool, podTls }: ResolvedRule, constants: Constants): Servers {

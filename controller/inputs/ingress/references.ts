@@ -7,7 +7,7 @@ import { DEFAULTS, type Settings } from '../../settings/table/index.ts';
 import { type Header, type Url, headerName, parseText } from '../../settings/text.ts';
 import { BadValue, NOWHERE, type Reference } from '../../settings/values.ts';
 import { authority, secretText, tlsCertificate } from '../objects/certificates.ts';
-import { basicAuthUsers, tokenKeys } from '../objects/credentials.ts';
+import { basicAuthUsers, keyRotation, tokenKeys } from '../objects/credentials.ts';
 import { type Finder, type Pool, reachOf, servicePool, serviceUpstream, urlEndpoints } from '../objects/endpoints.ts';
 import type { Environment } from '../objects/environment.ts';
 import type { Lookup } from '../objects/lookup.ts';
@@ -144,6 +144,7 @@ function resolveAccess(placed: PlacedRule, settings: Settings, finder: Finder): 
   const access = {
     users: basicAuthUsers(lookup, settings, options.engine),
     tokenKeys: tokenKeys(lookup, settings, reachOfUrl(finder, settings.jwtJwksUrl)),
+    keyRotation: keyRotation(lookup, settings, reachOfUrl(finder, settings.jwtJwksUrl), options),
     clients: resolveClients(placed, settings, lookup),
     auth: resolveAuth(placed, settings, finder),
   };

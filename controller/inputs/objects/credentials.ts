@@ -1,11 +1,13 @@
 import { type JsonWebKey, type KeyObject, createPublicKey } from 'node:crypto';
-import type { TokenKey } from '../../model/actions.ts';
+import type { KeyRotation, TokenKey } from '../../model/actions.ts';
 import type { User } from '../../model/conditions.ts';
 import type { PlanOptions } from '../../plan.ts';
 import type { Settings } from '../../settings/table/index.ts';
 import { quoted } from '../../settings/values.ts';
 import { badSecret, pemBlocks, perSecret, secretText } from './certificates.ts';
+import { controllerServers } from './controller.ts';
 import type { Lookup } from './lookup.ts';
+import { KEYS_PATH, keySetId, proofKey } from '../../model/key-rotation.ts';
 import type { Reach } from '../../model/reach.ts';
 import { Unusable } from './unusable.ts';
 
@@ -145,4 +147,24 @@ export function tokenKeys(lookup: Lookup, settings: Settings, reach: Reach): Tok
   if (keys.length > MAX_KEYS)
     throw new Unusable('NoTokenKeys', `There are ${keys.length} keys for tokens; keep at most ${MAX_KEYS}`);
   return keys;
+}
+
+/** So many tokens may be with the controller at once. Others wait their turn. */
+const MAX_QUESTIONS = 32;
+
+export function keyRotation(
+  lookup: Lookup,
+  { jwtJwksUrl: url }: Settings,
+  reach: Reach,
+  options: PlanOptions,
+): KeyRotation | undefined {
+  if (!url || !options.hasController || options.engine !== 'fairlead') return undefined;
+  const keys = lookup.get('KeySet', { namespace: reach, name: url })?.keys ?? [];
+  const id = keySetId(url, reach);
+  return {
+    knownIds: keys.flatMap(({ kid }) => (typeof kid === 'string' ? kid : [])),
+    to: { id: 'controller', ...controllerServers(options), maxConnections: MAX_QUESTIONS },
+    path: KEYS_PATH + id,
+    proofKey: proofKey(options.fallbackCertificate, id).toString('base64'),
+  };
 }

@@ -10,6 +10,7 @@ import type {
 import { digest } from '../../model/names.ts';
 import { argument, bounded, formatLiteral } from '../quote.ts';
 import type { Section } from './section.ts';
+import { claimOf } from './token.ts';
 
 const REQUEST: Record<RequestFact, string> = {
   host: 'var(txn.host)',
@@ -92,7 +93,7 @@ function fetchOf(source: Source, section: Section): string {
     case 'answer-header':
       return `var(${section.answerHeader(source.name)})`;
     case 'claim':
-      return `var(txn.jwt),jwt_payload_query($.${source.name})`;
+      return claimOf(source.name, section);
     case 'date':
       return `date(${source.offset}),http_date`;
     case 'time':

@@ -72,15 +72,20 @@ function sixDigits(number: number): string {
   return `${digits}e${power < 0 ? '-' : '+'}${`${Math.abs(power)}`.padStart(2, '0')}`;
 }
 
-/** Gives a string, a boolean, a number (as text of six digits, unless `type` is `int`) or an array's own text. */
+/**
+ * Gives a string, a boolean, a number (as text of six digits, unless `type` is `int`) or an array's own text.
+ * With `x-exact`, every value but a string and null is its own text.
+ */
 export function compileJsonQuery(path: string, type = ''): (json: string) => Sample | undefined {
-  if (type !== '' && type !== 'int') throw new ConfigError(`'${type}' is not an output type; only 'int' is`);
+  if (!['', 'int', 'x-exact'].includes(type))
+    throw new ConfigError(`'${type}' is not an output type; only 'int' and 'x-exact' are`);
   const steps = parsePath(path);
   return (json) => {
     const scanner = new Scanner(json);
     const value = steps.every((step) => scanner.enter(step)) ? scanner.value() : undefined;
     if (value === undefined || value.startsWith('[')) return value;
     if (value.startsWith('"')) return unquote(value);
+    if (type === 'x-exact') return /^[-\dtf{]/.test(value) ? value : undefined;
     if (value === 'true' || value === 'false') return value === 'true';
     const number = Number(value);
     if (!Number.isFinite(number)) return undefined;

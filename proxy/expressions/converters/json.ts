@@ -22,7 +22,7 @@ export const jsonConverters: readonly ConverterKeyword[] = [
     'json_query(<path>[,<type>])',
     'str',
     'any',
-    'The value at a JSON path; with the type `int`, a number as an integer.',
+    'The value at a JSON path; with the type `int`, a number as an integer, and with `x-exact`, a number, boolean or object as it is written.',
     ([path, type]) => compileJsonQuery(path!, type),
   ),
 ];

@@ -1,5 +1,5 @@
 /** The settings that neither foreign dialect has, or writes another way. The others are proven through those dialects. */
-import { SignJWT, UnsecuredJWT, exportJWK, exportSPKI, generateKeyPair } from 'jose';
+import { CompactSign, SignJWT, UnsecuredJWT, exportJWK, exportSPKI, generateKeyPair } from 'jose';
 import { expect } from 'vitest';
 import { tcpOrigin } from '../../support/index.js';
 import { ALICE, CLIENT_CA, presenting } from '../support/fixtures.js';
@@ -18,6 +18,15 @@ async function bearer(claims = {}, alg = 'RS256', key = RSA.privateKey) {
   const now = Math.floor(Date.now() / 1000);
   const token = new SignJWT({ iss: 'https://id.test/', aud: 'shop', sub: 'alice', exp: now + 3600, ...claims });
   return { authorization: `Bearer ${await token.setProtectedHeader({ alg }).sign(key)}` };
+}
+
+/** A token whose claims are this JSON text, so that no number is rounded on the way. */
+async function bearerOf(claims, header = {}) {
+  const signing = new CompactSign(Buffer.from(`{"exp":4000000000.5,${claims}}`));
+  const token = await signing
+    .setProtectedHeader({ alg: 'RS256', ...header })
+    .sign(RSA.privateKey, { crit: { x: true } });
+  return { authorization: `Bearer ${token}` };
 }
 
 const refused = (headers) => ({ headers, status: 401, got: { 'www-authenticate': 'Bearer' } });
@@ -48,6 +57,33 @@ export const cases = {
         authorization: `Bearer ${new UnsecuredJWT({ iss: 'https://id.test/', aud: 'shop', exp: 4_000_000_000 }).encode()}`,
       }),
     ],
+  }),
+  'a claim reaches the pod exactly, or not at all': async (site) => {
+    const ours = site.stage.engine === 'fairlead';
+    const step = async (json, text) => ({ headers: await bearerOf(`"id":${json}`), sent: { 'x-id': text } });
+    const same = [
+      '1234567',
+      '1234568',
+      '-58323114',
+      '999999400000001',
+      '1.5',
+      ...(ours ? ['true', '0.12345678', '{"a":[1]}'] : []),
+    ];
+    return {
+      given: { 'jwt-secret': 'keys', 'jwt-claim-headers': 'X-Id: id' },
+      objects: [site.secret('keys', { 'a.pem': RSA_PEM })],
+      steps: await Promise.all([
+        ...same.map((json) => step(json, json)),
+        ...['9007199254740993', '123456789012345678901234567890'].map((json) => step(json, ours ? json : undefined)),
+        step('"0012345678"', '0012345678'),
+        step('null', undefined),
+      ]),
+    };
+  },
+  'a token with a critical extension is refused': async (site) => ({
+    given: { 'jwt-secret': 'keys' },
+    objects: [site.secret('keys', { 'a.pem': RSA_PEM })],
+    steps: [{ headers: await bearerOf('"a":1', { x: 1 }) }, refused(await bearerOf('"a":1', { x: 1, crit: ['x'] }))],
   }),
   'keys come from a JWKS URL': async ({ host }) => ({
     annotations: { 'jwt-jwks-url': `https://${host}/keys` },
