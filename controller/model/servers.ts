@@ -26,6 +26,8 @@ export interface Endpoint {
   terminating: boolean;
   /** For a DNS name, where its answers may lead. */
   reach?: Reach;
+  /** The name was written with a final dot, so no search domain completes it. */
+  absolute?: boolean;
 }
 
 export interface ServerTls {

@@ -43,7 +43,10 @@ export function renderHead(
       const files = new TableFiles(output.whole.table(listener.hostTable), output, assembled);
       return frontendView(listener, { proxy, files, options, output });
     }),
-    statsBinds: bindLines({ port: options.statsPort }, options),
+    // The probes must be answered while the proxy is full.
+    statsBinds: bindLines({ port: options.statsPort }, options).map((line) =>
+      options.engine === 'fairlead' ? `${line} x-reserved` : line,
+    ),
   });
   return { text, assembled };
 }

@@ -56,12 +56,12 @@ export function serversView(
     maxIdle !== undefined && `pool-max-conn ${maxIdle}`,
     proxyProtocol && (proxyProtocol === 'v1' ? 'send-proxy' : `send-proxy-${proxyProtocol}`),
   );
-  const servers = endpoints.map(({ address, port, terminating, reach }) => {
+  const servers = endpoints.map(({ address, port, terminating, reach, absolute }) => {
     const name = `${address}:${port}`;
     const barred = reach && engine === 'fairlead' && !fromFiles && BARRED_RANGES[reach].join(',');
     return words(
       name,
-      socketAddress(address, port),
+      socketAddress(absolute && engine === 'fairlead' ? `${address}.` : address, port),
       !isIP(address) && resolver,
       barred && `x-resolve-deny ${barred}`,
       terminating && 'backup',

@@ -29,6 +29,8 @@ export class IpcChannel implements ProcessLink {
   private readonly calls = new Map<number, { resolve(reply: never): void; reject(error: Error): void }>();
   private batch: Envelope[] = [];
   private nextCall = 1;
+  /** What has arrived since `pause`. */
+  private held: [Envelope, ListenHandle | undefined][] | null = null;
 
   constructor(pipe: Pipe, dispatch: Dispatch) {
     this.pipe = pipe;
@@ -65,6 +67,17 @@ export class IpcChannel implements ProcessLink {
     }
   }
 
+  /** Nothing more is handled until `resume`, so that a handler which takes several turns keeps its place in the order. */
+  pause(): void {
+    this.held ??= [];
+  }
+
+  resume(): void {
+    const { held } = this;
+    this.held = null;
+    for (const [envelope, handle] of held ?? []) this.receive(envelope, handle);
+  }
+
   abandonCalls(): void {
     for (const call of this.calls.values()) call.reject(new ProcessGone('the other process has ended'));
     this.calls.clear();
@@ -89,6 +102,7 @@ export class IpcChannel implements ProcessLink {
   }
 
   private receive(envelope: Envelope, handle: ListenHandle | undefined): void {
+    if (this.held) return void this.held.push([envelope, handle]);
     if (envelope[0] !== 'message') return this.settle(envelope);
     const [, name, body, id] = envelope;
     try {

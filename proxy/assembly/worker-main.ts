@@ -1,11 +1,12 @@
 import { accessSync } from 'node:fs';
-import { ConfigReplica } from '../config/replica.ts';
+import { ConfigReplica, type ConfigUpdate } from '../config/replica.ts';
 import type { MasterLink, Topic } from '../core/process/channel.ts';
 import { driver } from '../io/chosen-driver.ts';
 import { tick } from '../io/clock.ts';
 import { flushOutput, ignoreOutputErrors, say } from '../io/console.ts';
 import { reportFault } from '../io/faults.ts';
 import type { ListenHandle } from '../io/handles.ts';
+import { runInSlices, type Steps } from '../io/slices.ts';
 import { language } from '../language.ts';
 import { IpcChannel } from './ipc-channel.ts';
 import { CONFIGURE, LISTEN, PING, QUEUE_CONNECTIONS, START, STOP, SWITCH_USER, UNLISTEN } from './topics.ts';
@@ -56,15 +57,21 @@ async function exit(runtime: AssembledWorker): Promise<void> {
 function serve(runtime: AssembledWorker): void {
   const replica = new ConfigReplica(language);
   let exiting: Promise<void> | null = null;
-  on(CONFIGURE, (update) => {
+  // Clients are served under the old config until the new one is whole.
+  function* configure(update: ConfigUpdate): Steps {
+    channel.pause();
     try {
-      runtime.apply(replica.apply(update));
+      const change = yield* replica.apply(update);
+      tick();
+      runtime.apply(change);
     } catch (error) {
       // Half a config is worse than none: the master starts a fresh worker.
       reportFault(error);
       process.exit(1);
     }
-  });
+    channel.resume();
+  }
+  on(CONFIGURE, (update) => runInSlices(configure(update)));
   on(LISTEN, (key, handle) => runtime.sessions.listen(key, handle!));
   on(UNLISTEN, (keys) => runtime.sessions.stopListening(keys));
   on(STOP, async (how) => {

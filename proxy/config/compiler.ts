@@ -1,3 +1,4 @@
+import type { Steps } from '../io/slices.ts';
 import type { Config, ConfigChange } from './config.ts';
 import { ConfigError, type Diagnostic, hasAlert } from './diagnostics.ts';
 import type { FileSource } from './files.ts';
@@ -62,19 +63,19 @@ export class Compiler {
     this.checks = checks;
   }
 
-  compile(
+  *compile(
     groups: readonly SectionGroup[],
     environment: ReadonlyMap<string, string>,
     files: FileSource,
     previous: Config | null,
-  ): Compiled {
+  ): Steps<Compiled> {
     const load = new Load(this.language, files, environment, this.checks);
     const units = groups.map(unitOf);
     const rest = units.flatMap((unit) => unit.rest);
 
     this.compileGlobal(rest, load);
     for (const kind of this.language.sections.keys()) {
-      for (const source of rest) if (source.kind === kind) this.compileOther(source, load);
+      for (const source of rest) if (source.kind === kind) yield this.compileOther(source, load);
     }
     for (const source of rest) {
       if (source.kind === 'global' || this.language.sections.has(source.kind)) continue;
@@ -84,7 +85,8 @@ export class Compiler {
     }
     const defaults: Defaults = new Map([[null, null]]);
     for (const unit of units)
-      load.config.groups.push(reuseBackends(unit, defaults, load) ?? compileProxies(unit, defaults, load));
+      load.config.groups.push(reuseBackends(unit, defaults, load) ?? (yield* compileProxies(unit, defaults, load)));
+    for (const steps of load.preparations) yield* steps;
     const change = load.indexProxies(previous);
     if (this.checks) load.runLinks();
 
@@ -159,10 +161,11 @@ function reuseBackends({ backends }: GroupUnit, defaults: Defaults, load: Load):
   return backends.proxies;
 }
 
-function compileProxies(group: GroupUnit, defaults: Defaults, load: Load): ProxyConfig[] {
+function* compileProxies(group: GroupUnit, defaults: Defaults, load: Load): Steps<ProxyConfig[]> {
   const compiled: CompiledBackends = { proxies: [], global: load.config.global, defaults: new Map(), records: [] };
   let backends = 0;
   for (const source of group.proxySources) {
+    yield;
     try {
       const unit = compileIfChanged(source, defaults, load);
       load.include(unit.record);

@@ -1,3 +1,4 @@
+import type { Steps } from '../io/slices.ts';
 import { Config, type ConfigChange } from './config.ts';
 import { ConfigError, type Diagnostic, type Place } from './diagnostics.ts';
 import type { FileSource } from './files.ts';
@@ -11,6 +12,8 @@ import type { SectionSource } from './source.ts';
 export class Load {
   config!: Config;
   readonly diagnostics: Diagnostic[] = [];
+  /** See `Scope.preparations`. */
+  readonly preparations: Steps[] = [];
   private readonly language: Language;
   private readonly files: FileSource;
   private readonly environment: ReadonlyMap<string, string>;
@@ -29,7 +32,7 @@ export class Load {
   }
 
   scope(source: SectionSource): Scope {
-    return new Scope(this.language, this.config, this.files, source, this.checks);
+    return new Scope(this.language, this.config, this.files, source, this.checks, this.preparations);
   }
 
   alert({ file, line }: Place, message: string): void {

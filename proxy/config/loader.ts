@@ -1,3 +1,4 @@
+import { runAtOnce } from '../io/slices.ts';
 import { type Compiled, Compiler } from './compiler.ts';
 import type { Config } from './config.ts';
 import { hasAlert, toConfigText } from './diagnostics.ts';
@@ -43,7 +44,7 @@ export class ConfigLoader {
   load(paths: readonly string[], previous: Config | null): Loaded {
     const { groups, environment, diagnostics } = this.reader.read(paths, this.environment);
     const source = this.disk.open();
-    const compiled = this.compiler.compile(groups, environment, source, previous);
+    const compiled = runAtOnce(this.compiler.compile(groups, environment, source, previous));
     const change = hasAlert(diagnostics) ? null : compiled.change;
     const files = change ? this.disk.keep() : new Map<string, FileEntry>();
     return {

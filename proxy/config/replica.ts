@@ -1,3 +1,4 @@
+import type { Steps } from '../io/slices.ts';
 import { Compiler } from './compiler.ts';
 import type { Config, ConfigChange } from './config.ts';
 import { formatDiagnostic } from './diagnostics.ts';
@@ -57,7 +58,7 @@ export class ConfigReplica {
     this.compiler = new Compiler(language, false);
   }
 
-  apply(update: ConfigUpdate): ConfigChange {
+  *apply(update: ConfigUpdate): Steps<ConfigChange> {
     for (const [path, entry] of update.files) {
       if (entry) this.files.set(path, entry);
       else this.files.delete(path);
@@ -65,7 +66,7 @@ export class ConfigReplica {
     if (update.files.length > 0) this.source = (path) => this.files.get(path) ?? UNSENT;
     const groups = this.arrange(update);
     const environment = update.environment ?? this.config!.environment;
-    const { change, diagnostics } = this.compiler.compile(groups, environment, this.source, this.config);
+    const { change, diagnostics } = yield* this.compiler.compile(groups, environment, this.source, this.config);
     if (!change) throw new Error(`a worker refused a checked config:\n${diagnostics.map(formatDiagnostic).join('\n')}`);
     this.config = change.config;
     return change;

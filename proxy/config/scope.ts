@@ -1,3 +1,4 @@
+import type { Steps } from '../io/slices.ts';
 import { dirname, resolve } from 'node:path';
 import type { Config } from './config.ts';
 import { ConfigError, type Diagnostic, fromConfigText, type Place } from './diagnostics.ts';
@@ -60,6 +61,8 @@ export class Scope {
   readonly global: GlobalConfig;
   /** False in a worker, which compiles only what the master has passed and so may skip costly checks. */
   readonly checks: boolean;
+  /** Long work that cannot fail. It is done after the last section, and a worker serves its clients meanwhile. */
+  readonly preparations: Steps[];
   readonly record: CompileRecord = { diagnostics: [], files: new Map(), checkedIn: null, sections: [], links: [] };
   /** The section being compiled, if it is a proxy or a defaults section. */
   proxy: ProxyConfig | null = null;
@@ -72,7 +75,15 @@ export class Scope {
   private readonly config: Config;
   private readonly files: FileSource;
 
-  constructor(language: Language, config: Config, files: FileSource, source: SectionSource, checks: boolean) {
+  constructor(
+    language: Language,
+    config: Config,
+    files: FileSource,
+    source: SectionSource,
+    checks: boolean,
+    preparations: Steps[] = [],
+  ) {
+    this.preparations = preparations;
     this.checks = checks;
     this.language = language;
     this.global = config.global;

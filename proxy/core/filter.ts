@@ -34,6 +34,8 @@ export interface FilterContext extends Stream, StreamEndings {
   release(direction: Direction): void;
   /** Whether reading is stopped for any reason but the caller's `own` holds, such as a slow receiver. */
   isHeld(direction: Direction, own: number): boolean;
+  /** Whether the receiver of a body is not taking what it has been sent. */
+  isCongested(direction: Direction): boolean;
   /** Restarts the server's timeout, for a filter that feeds the server while the client is silent. */
   noteServerActivity(): void;
 }

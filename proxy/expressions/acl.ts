@@ -100,7 +100,9 @@ export function compileAclTest(args: Args, scope: Scope): AclTest {
     else if (flag === '-n') resolves = false;
     else if (flag === '-u') id = args.integer();
     else if (flag === '-f') {
-      matchers.push(loadList(args.next('a file'), asMap, calls[0]!.name, id, scope).matcher(chosen(), ignoreCase));
+      matchers.push(
+        loadList(args.next('a file'), asMap, calls[0]!.name, id, scope).matcher(chosen(), ignoreCase, scope),
+      );
     } else if (flag === '-m') {
       if (matchers.length > 0) throw new ConfigError("'-m' must come before '-f'");
       method = args.oneOf(NAMED_METHODS);
@@ -118,7 +120,7 @@ export function compileAclTest(args: Args, scope: Scope): AclTest {
   if (method === 'found') return { fetch, needsWorker, test: testOf(expression, () => true) };
   if (method === 'bool') return { fetch, needsWorker, test: testOf(expression, (value) => toBoolean(value) === true) };
   if (patterns.length > 0 || matchers.length === 0) {
-    matchers.push(inlineList(patterns, calls[0]!.name, id, scope).matcher(chosen(), ignoreCase));
+    matchers.push(inlineList(patterns, calls[0]!.name, id, scope).matcher(chosen(), ignoreCase, scope));
   }
   const only = matchers[0]!;
   const matches: (value: Sample) => boolean =

@@ -7,6 +7,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { ConfigLoader } from '../../proxy/config/loader.ts';
 import { ConfigReplica, updateBetween } from '../../proxy/config/replica.ts';
+import { runAtOnce } from '../../proxy/io/slices.ts';
 import { language } from '../../proxy/language.ts';
 import { tempDir } from '../support/index.js';
 import { runs } from '../support/property-runs.js';
@@ -21,7 +22,7 @@ function reloader() {
     writeFileSync(path, text);
     const loaded = loader.load([path], current?.change.config ?? null);
     if (!loaded.change) return { loaded };
-    const copy = replica.apply(structuredClone(updateBetween(current?.snapshot ?? null, loaded.snapshot)));
+    const copy = runAtOnce(replica.apply(structuredClone(updateBetween(current?.snapshot ?? null, loaded.snapshot))));
     current = loaded;
     return { loaded, copy };
   };

@@ -46,7 +46,8 @@ function hostEndpoint(host: string, port: number, reach: Reach): Endpoint {
   if (!isAddress(address) && (!DNS_NAME.test(address) || /(^|\.)(\d+|0x[\da-f]*)$/.test(address))) {
     throw new Unusable('InvalidAddress', `${JSON.stringify(host)} is neither an IP address nor a DNS name; correct it`);
   }
-  if (!isIP(address) && address !== 'localhost') return { address, port, terminating: false, reach };
+  if (!isIP(address) && address !== 'localhost')
+    return { address, port, terminating: false, reach, absolute: host.endsWith('.') };
   const literal = isIP(address) ? address : '127.0.0.1';
   if (isBarred(literal, reach)) {
     throw new Unusable('LocalAddress', `${address} is a loopback or link-local address; ${BARRED_ADVICE}`);

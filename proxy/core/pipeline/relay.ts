@@ -148,7 +148,9 @@ export function onRequestEnd(stream: PipelineStream, trailers: Headers | null): 
 }
 
 export function onClientEnd(stream: PipelineStream): void {
-  if (stream.closed || !(stream.backend.forward.abortOnClose || stream.frontend.forward.abortOnClose)) return;
+  const { backend, frontend, isHttp } = stream;
+  // In TCP a half-close is part of the talk, so there a frontend does not overrule its backend.
+  if (stream.closed || !(backend.forward.abortOnClose || (isHttp && frontend.forward.abortOnClose))) return;
   if (stream.stage === Stage.Requesting && stream.isHttp) stream.fail(400, 'C');
   else stream.drop('C');
 }

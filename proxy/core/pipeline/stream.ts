@@ -324,6 +324,10 @@ export class PipelineStream implements RuleContext, FilterContext, DispatchConte
     return (direction === 'request' ? this.requestHolds : this.responseHolds) !== own * ONE_HOLD;
   }
 
+  isCongested(direction: Direction): boolean {
+    return ((direction === 'request' ? this.requestHolds : this.responseHolds) & PEER_CONGESTED) !== 0;
+  }
+
   setRequestHolds(holds: number): void {
     const wasHeld = this.requestHolds !== 0;
     const released = holds < this.requestHolds;

@@ -42,7 +42,7 @@ function mapConverter(name: string, method: keyof typeof KEYS, output: keyof typ
     doc,
     ([file, defaultText], scope) => {
       const list = loadList(file!, true, null, -1, scope);
-      const matcher = list.matcher(method, false);
+      const matcher = list.matcher(method, false, scope);
       if (output === '_key') return (value: Sample) => matcher.find(value)?.key ?? defaultText;
       if (!parse) return (value: Sample) => matcher.find(value)?.value ?? defaultText;
       list.requireValues(parse);
@@ -69,7 +69,7 @@ export const mapConverters: readonly ConverterKeyword[] = [
     'str',
     "Like `map_reg`, with the regex's groups filled in for `\\1` to `\\9`.",
     ([file, fallback], scope) => {
-      const matcher = loadList(file!, true, null, -1, scope).matcher('reg', false);
+      const matcher = loadList(file!, true, null, -1, scope).matcher('reg', false, scope);
       return (text) => {
         const entry = matcher.find(text);
         return entry ? substitute(entry.value, compileRegex(entry.key).exec(text)!) : fallback;

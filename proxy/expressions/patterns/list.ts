@@ -1,7 +1,12 @@
 import { ConfigError, type Place } from '../../config/diagnostics.ts';
+import type { Scope } from '../../config/scope.ts';
+import type { Steps } from '../../io/slices.ts';
+import { compileRegex, type Regex } from '../regex/regex.ts';
 import type { MatchMethod, Sample } from '../sample.ts';
 import type { Entry, Index } from './entry.ts';
 import { METHODS } from './methods.ts';
+
+const MANY_REGEXES = 16;
 
 /** A list as one method sees it. */
 export class Matcher {
@@ -12,12 +17,23 @@ export class Matcher {
   private readonly list: PatternList;
   private readonly subjectOf: (value: Sample) => unknown;
 
-  constructor(list: PatternList, method: MatchMethod, ignoreCase: boolean) {
+  constructor(list: PatternList, method: MatchMethod, ignoreCase: boolean, scope?: Scope) {
     this.list = list;
     this.method = method;
     this.ignoreCase = ignoreCase;
     this.subjectOf = METHODS[method].subjectOf(ignoreCase);
-    this.index = this.build(list.loaded);
+    // The master has found every pattern sound, so a worker can take its time over them.
+    const isSlow = method === 'reg' && scope?.checks === false && list.loaded.length > MANY_REGEXES;
+    this.index = isSlow ? null : this.build(list.loaded);
+    if (isSlow) scope.preparations.push(this.compileEach());
+  }
+
+  private *compileEach(): Steps {
+    // While they are held here, building the index finds them compiled.
+    const held: Regex[] = [];
+    for (const { key } of this.list.loaded) yield void held.push(compileRegex(key, this.ignoreCase));
+    this.index ??= this.build(this.list.entries);
+    held.length = 0;
   }
 
   build(entries: readonly Entry[]): Index<unknown> {
@@ -63,11 +79,11 @@ export class PatternList {
     return this.changed?.entries.size ?? this.loaded.length;
   }
 
-  matcher(method: MatchMethod, ignoreCase: boolean): Matcher {
+  matcher(method: MatchMethod, ignoreCase: boolean, scope?: Scope): Matcher {
     let matcher = this.matchers.find((each) => each.method === method && each.ignoreCase === ignoreCase);
     if (matcher) return matcher;
     try {
-      matcher = new Matcher(this, method, ignoreCase);
+      matcher = new Matcher(this, method, ignoreCase, scope);
     } catch (error) {
       if (!(error instanceof ConfigError) || this.name === null) throw error;
       throw new ConfigError(`${error.message}, at line ${this.firstBadLine(method)} of '${this.name}'`);

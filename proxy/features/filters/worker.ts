@@ -5,6 +5,9 @@ import type { WorkerRuntime } from '../../core/runtime.ts';
 import { INVALIDATE, REPORT_CACHE, reportOn } from './cache/report.ts';
 import { CACHE } from './cache/section.ts';
 import { CacheStore } from './cache/store.ts';
+import type { Filter } from '../../core/filter.ts';
+import type { Session } from '../../core/session.ts';
+import { BatchQueue } from './compression/batches.ts';
 import { CompressionLoad } from './compression/load.ts';
 import { BufferSpace } from './upload/space.ts';
 
@@ -15,6 +18,9 @@ declare module '../../core/slots.ts' {
 }
 
 export class FilterWorker implements Subsystem {
+  readonly batches = new BatchQueue();
+  /** The long responses that each connection is getting in Brotli. */
+  readonly brotliStreams = new WeakMap<Session, Set<Filter>>();
   readonly compressionLoad = new CompressionLoad();
   readonly bufferSpace = new BufferSpace();
   readonly caches = new Map<string, CacheStore>();

@@ -1,5 +1,6 @@
 import type { Session } from '../../core/session.ts';
 import { reportFault } from '../../io/faults.ts';
+import { doHeavyWork, withdrawHeavyWork } from '../../io/heavy-work.ts';
 import { NO_RECEIVER, type Receiver, type Transport } from '../../io/transport.ts';
 import { type ClientHello, EXTENSION, parseClientHello } from './client-hello.ts';
 import { verifyClient } from './client-verification.ts';
@@ -25,6 +26,8 @@ export class TlsAcceptor implements Receiver {
   private readonly tls = new TlsSession();
   private done: ((ok: boolean) => void) | null;
   private received: Buffer | null = null;
+  /** The next step, while it waits for its turn. A client that leaves meanwhile costs no handshake. */
+  private queued: (() => void) | null = null;
 
   constructor(session: Session, done: (ok: boolean) => void) {
     this.session = session;
@@ -43,17 +46,21 @@ export class TlsAcceptor implements Receiver {
 
   cancel(): void {
     this.done = null;
+    if (this.queued) withdrawHeavyWork(this.queued);
     this.session.transport?.destroy();
   }
 
   onData(buffer: Buffer, start: number, end: number): void {
     const fresh = buffer.subarray(start, end);
     const received = (this.received = this.received ? Buffer.concat([this.received, fresh]) : Buffer.from(fresh));
+    if (this.queued) return this.plain.pause();
     const hello = parseClientHello(received);
     if (hello === 'incomplete') return;
-    this.plain.receiver = NO_RECEIVER;
     if (hello === 'invalid') return this.refuse(received[0] === 22 ? DECODE_ERROR : null, notTls(received));
-    this.attempt(() => this.answer(hello));
+    this.inTurn(() => {
+      this.plain.receiver = NO_RECEIVER;
+      this.answer(hello);
+    });
   }
 
   onEnd(): void {
@@ -80,7 +87,7 @@ export class TlsAcceptor implements Receiver {
     const id = caches ? (hello.sessionIdentity ?? hello.sessionId) : undefined;
     if (id?.length !== SESSION_ID_SIZE) return this.negotiate(hello, offer, caches, undefined);
     this.plain.pause();
-    worker.findSession(id, (cached) => this.attempt(() => this.negotiate(hello, offer, caches, cached)));
+    worker.findSession(id, (cached) => this.inTurn(() => this.negotiate(hello, offer, caches, cached)));
   }
 
   private negotiate(
@@ -114,7 +121,11 @@ export class TlsAcceptor implements Receiver {
       wrap.endParser?.();
     }
     this.received = null;
-    handshake.start(received, (outcome) => this.finish(this.conclude(handshake, offer, outcome)));
+    handshake.start(received, (outcome) => {
+      if (!this.conclude(handshake, offer, outcome)) return this.finish(false);
+      // Clients that were answered together come back together, each with its first request.
+      this.inTurn(() => (handshake.transport.closed ? this.onError() : this.finish(true)));
+    });
   }
 
   private conclude(handshake: TlsHandshake, { trust, options }: HandshakeSettings, outcome: Outcome): boolean {
@@ -127,6 +138,14 @@ export class TlsAcceptor implements Receiver {
   private refuse(alert: Buffer | null, libraryError: string): void {
     if (alert) this.plain.write(alert, 0, alert.length);
     this.finish(this.tls.refuse(FAILURES.handshake, libraryError));
+  }
+
+  private inTurn(work: () => void): void {
+    this.queued = () => {
+      this.queued = null;
+      this.attempt(work);
+    };
+    doHeavyWork(this.queued);
   }
 
   private attempt(work: () => void): void {
@@ -142,6 +161,7 @@ export class TlsAcceptor implements Receiver {
     const { done, session } = this;
     if (!done) return;
     this.done = null;
+    if (this.queued) withdrawHeavyWork(this.queued);
     if (!ok) session.error = this.tls.failure ?? FAILURES.handshake;
     done(ok);
     if (!ok) session.transport?.destroy();

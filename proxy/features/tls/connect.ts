@@ -1,4 +1,5 @@
 import { isIP } from 'node:net';
+import { doHeavyWork, withdrawHeavyWork } from '../../io/heavy-work.ts';
 import type { Transport } from '../../io/transport.ts';
 import type { Certificate } from '../../protocols/x509/certificate.ts';
 import { VERIFY, verifyName } from '../../protocols/x509/verify-codes.ts';
@@ -6,7 +7,7 @@ import { contextFor } from './contexts.ts';
 import { FAILURES, TlsSession, VERIFY_FAILED } from './session.ts';
 import { defaultTlsGlobals, type ServerTls } from './settings.ts';
 import type { CertificateStore, ClientContext } from './store.ts';
-import { encodeAlpn, TlsHandshake } from './tls-handshake.ts';
+import { encodeAlpn, type Outcome, TlsHandshake } from './tls-handshake.ts';
 
 const SESSIONS_KEPT = 16;
 const SENDABLE_NAME = /^[!-~]{1,255}$/;
@@ -93,7 +94,7 @@ export function connectTls(
     };
     wrap.enableSessionCallbacks();
   }
-  handshake.start(null, (outcome) => {
+  const conclude = (outcome: Outcome): void => {
     const completed = tls.record(handshake, outcome);
     if (tls.resumed) tls.assumeChain(known?.chain);
     accepted = completed && (options.verify === 'none' || verifyServer(tls, server.tls.verifyHost));
@@ -102,6 +103,11 @@ export function connectTls(
     sessions.delete(sni);
     transport.destroy();
     done(null, tls, errorOf(tls));
-  });
-  return () => handshake.cancel();
+  };
+  const start = (): void => handshake.start(null, conclude);
+  doHeavyWork(start);
+  return () => {
+    withdrawHeavyWork(start);
+    handshake.cancel();
+  };
 }

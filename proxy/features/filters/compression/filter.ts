@@ -17,9 +17,10 @@ import {
   type FilterSettings,
   filterState,
 } from '../settings.ts';
-import { brotliCodec, type Codec, zlibCodec } from './codecs.ts';
+import { brotliCodec, type Codec, SMALL_BODY, zlibCodec } from './codecs.ts';
 import { Compressor } from './compressor.ts';
 
+const MOST_BROTLI_STREAMS = 6;
 const ETAG = /^(W\/)?"[^"]*"$/;
 /** The only browsers that call themselves Mozilla/4 and can be trusted with compression. */
 const SOUND_MOZILLA_4 = /^Mozilla\/4.{16}MSIE ([7-9]|1\d|6.*SV1)/;
@@ -102,7 +103,8 @@ export class CompressionFilter implements Filter {
     if (!request || !response || response.status < 200 || response.status > 203 || response.tunnel) return null;
     if (request.version === '1.0' || request.method === 'HEAD') return null;
     const [settings, brotli] = [settingsFor(stream, 'response'), brotliFor(stream)];
-    const takesBrotli = brotli && isCompressible(response, brotli) && this.accept(stream).brotli;
+    const takesBrotli =
+      brotli && isCompressible(response, brotli) && this.accept(stream).brotli && hasRoomForBrotli(stream);
     if (!takesBrotli && !(settings && isCompressible(response, settings))) return null;
     if (!hasSoundEtag(response.headers) || isOverloaded(stream)) return null;
     return takesBrotli ? 'br' : this.accept(stream).algorithm;
@@ -127,6 +129,7 @@ export class CompressionFilter implements Filter {
     const algorithm = this.responseAlgorithm(stream);
     if (!algorithm) return null;
     const { headers } = stream.response!;
+    const isLong = !isShort(stream);
     makeChunked(stream.response!);
     weakenEtag(headers);
     if (!headers.tokens('vary').includes('accept-encoding')) headers.add('vary', 'Accept-Encoding');
@@ -134,14 +137,24 @@ export class CompressionFilter implements Filter {
       filterState(stream).compression = { algorithm, bytesIn: 0, bytesOut: 0 };
       return null;
     }
+    if (algorithm === 'br' && isLong) {
+      const { brotliStreams } = stream.runtime.filters;
+      brotliStreams.set(stream.session, (brotliStreams.get(stream.session) ?? new Set()).add(this));
+    }
     headers.add('content-encoding', codingOf(algorithm));
     return (filterState(stream).compression = this.start(
       new Compressor(stream, 'response', codecFor(stream, algorithm), next),
     ));
   }
 
-  onEvent(_stream: Stream, event: StreamEvent): void {
-    if (event === 'close' && this.compressors) for (const compressor of this.compressors) compressor.destroy();
+  onRelease(): void {
+    if (this.compressors) for (const compressor of this.compressors) compressor.proceed();
+  }
+
+  onEvent(stream: Stream, event: StreamEvent): void {
+    if (event !== 'close' || !this.compressors) return;
+    for (const compressor of this.compressors) compressor.destroy();
+    stream.runtime.filters.brotliStreams.get(stream.session)?.delete(this);
   }
 
   private start(compressor: Compressor): Compressor {
@@ -162,6 +175,14 @@ function codecFor(stream: Stream, algorithm: Exclude<Algorithm, 'identity'>): Co
   return algorithm === 'br'
     ? brotliCodec(brotliFor(stream)?.level ?? 0)
     : zlibCodec(algorithm, stream.config.global.filters.zlib);
+}
+
+const isShort = ({ response }: Stream): boolean =>
+  response !== null && response.length >= 0 && response.length <= SMALL_BODY;
+
+/** Brotli's state takes megabytes and cannot be set aside while a stream stalls, so one connection gets only a few. */
+function hasRoomForBrotli(stream: Stream): boolean {
+  return isShort(stream) || (stream.runtime.filters.brotliStreams.get(stream.session)?.size ?? 0) < MOST_BROTLI_STREAMS;
 }
 
 function isOverloaded({ runtime, config }: Stream): boolean {
