@@ -30,7 +30,19 @@ export async function check(flags: ReportFlags): Promise<void> {
   if (!report.ok) process.exitCode = 1;
 }
 
-function buildReport({ store, options, plan, errors }: Snapshot): Report {
+/** On top of a cluster, only the manifests' own problems count, and those that they cause. */
+function problemsInView({ plan, change }: Snapshot): readonly Problem[] {
+  if (!change) return plan.problems;
+  const keyOf = ({ object, message }: Problem): string => `${refKey(object)} ${message}`;
+  const before = new Set(change.before.map(keyOf));
+  return plan.problems.filter((problem) => change.given.has(refKey(problem.object)) || !before.has(keyOf(problem)));
+}
+
+function buildReport(snapshot: Snapshot): Report {
+  const { store, options, plan, errors, change } = snapshot;
+  const problems = problemsInView(snapshot);
+  const troubled = new Set(problems.map(({ object }) => refKey(object)));
+  const inView = (ref: ObjectRef): boolean => !change || change.given.has(refKey(ref)) || troubled.has(refKey(ref));
   const model = modelOf(store, options);
   const objects = new Map<string, ObjectReport>();
   const reportOn = (ref: ObjectRef, routes: RouteReport[] = [], fates: Fate[] = []): ObjectReport => {
@@ -56,19 +68,21 @@ function buildReport({ store, options, plan, errors }: Snapshot): Report {
     return report;
   };
   const { fates } = model.environment.base;
-  if (fates[0]) reportOn(fates[0].object, [], fates);
+  if (fates[0] && inView(fates[0].object)) reportOn(fates[0].object, [], fates);
   for (const ingress of model.ingresses.all())
-    reportOn(ingress.ref, routeReports(model, ingress), fatesOf(model, ingress));
+    if (inView(ingress.ref)) reportOn(ingress.ref, routeReports(model, ingress), fatesOf(model, ingress));
   const expired = plan.certificates.flatMap(({ secret, notAfter }): Problem[] => {
     const message = `The certificate expired on ${notAfter.toISOString().slice(0, 10)}; renew it.`;
-    return notAfter.getTime() < Date.now()
+    return notAfter.getTime() < Date.now() && inView(secret)
       ? [{ object: secret, reason: 'CertificateExpired', message, effect: 'degraded' }]
       : [];
   });
-  for (const { object, ...problem } of [...plan.problems, ...expired]) reportOn(object).problems.push(problem);
-  const skipped = [...store.list('Ingress')].filter((object) => !isOurs(object, model.environment));
+  for (const { object, ...problem } of [...problems, ...expired]) reportOn(object).problems.push(problem);
+  const skipped = [...store.list('Ingress')].filter(
+    (object) => !isOurs(object, model.environment) && inView({ kind: 'Ingress', ...object.metadata }),
+  );
   return {
-    ok: errors.length === 0 && plan.problems.every(({ effect }) => effect === 'degraded'),
+    ok: errors.length === 0 && problems.every(({ effect }) => effect === 'degraded'),
     objects: [...objects.keys()].sort().map((key) => objects.get(key) as ObjectReport),
     skipped: skipped.map((object) => ({ ingress: nameOf(object.metadata), class: classOf(object) ?? null })),
     errors,
@@ -118,7 +132,7 @@ function asText({ ok, objects, skipped, errors }: Report, flags: ReportFlags): s
   const fates = objects.flatMap(({ settings }) => settings.map(({ fate }) => fate));
   const ingresses = objects.filter(({ kind }) => kind === 'Ingress').length;
   const classes = [...new Set(skipped.map((entry) => entry.class ?? 'none'))].sort().join(', ');
-  const hint = `Skipped ${counted(skipped.length, 'Ingress', 'Ingresses')} not of class ${flags.ingressClass} (${classes}). Add --all-classes to check them too.`;
+  const hint = `Skipped ${counted(skipped.length, 'Ingress', 'Ingresses')} not of class ${flags.ingressClass.join(' or ')} (${classes}). Add --all-classes to check them too.`;
   return [
     ...objects.flatMap(objectLines),
     ...errors.map((error) => `error: ${printable(error)}`),

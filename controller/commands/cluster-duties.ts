@@ -7,6 +7,7 @@ import type { Plan } from '../plan.ts';
 import { EventWriter } from '../report/events.ts';
 import { Election } from '../report/leader.ts';
 import type { Metrics } from '../report/metrics.ts';
+import { NodeAddresses } from '../report/node-addresses.ts';
 import { StatusWriter } from '../report/status.ts';
 import type { WriteQueueOptions } from '../report/write-queue.ts';
 import type { ClusterSource } from '../source/cluster.ts';
@@ -15,10 +16,13 @@ import type { ServingFlags } from './flags.ts';
 
 /** What a controller writes back to its cluster. All of it is the leader's work. */
 export class ClusterDuties {
+  /** The controller's own. */
+  readonly namespace: string;
   readonly election: Election;
   readonly events: EventWriter;
   readonly account: Account | undefined;
   private readonly status: StatusWriter;
+  private readonly nodes: NodeAddresses | undefined;
   private readonly issuer: Issuer | undefined;
   private started = false;
 
@@ -26,8 +30,9 @@ export class ClusterDuties {
     const { api } = source;
     const { POD_NAME, POD_NAMESPACE, FAIRLEAD_ACME_EAB_KID: kid, FAIRLEAD_ACME_EAB_HMAC_KEY: hmacKey } = process.env;
     const namespace = POD_NAMESPACE || api.namespace;
+    this.namespace = namespace;
     const identity = POD_NAME || `${hostname()}_${randomBytes(4).toString('hex')}`;
-    const name = flags.electionId ?? `${flags.ingressClass}-leader`;
+    const name = flags.electionId ?? `${flags.ingressClass[0]}-leader`;
     this.election = new Election(api, { namespace, name, identity, leaseSeconds: flags.leaseDuration }, log);
 
     const isLeader = (): boolean => this.election.leading;
@@ -38,8 +43,16 @@ export class ClusterDuties {
         if (first) log.warn({ kind }, `cannot write, and will try again: ${error.message}`);
       },
     });
-    const published = { service: flags.publishService, addresses: flags.publishAddress ?? [] };
-    this.status = new StatusWriter(api, objects, published, queueOf('Status'));
+    if (flags.publishNodesOf && flags.ingressStatus) {
+      const onChange = (): void => this.status.checkAddresses();
+      const options = { namespace, selector: flags.publishNodesOf, prefer: flags.nodeAddress, isLeader, onChange };
+      this.nodes = new NodeAddresses(source, options, log);
+    }
+    const published = flags.ingressStatus
+      ? { service: flags.publishService, addresses: flags.publishAddress ?? [], nodes: this.nodes }
+      : { addresses: [] };
+    const classes = { served: flags.ingressClass, claimed: flags.statusClass ?? [] };
+    this.status = new StatusWriter(api, objects, published, classes, queueOf('Status'));
     this.events = new EventWriter(api, objects, identity, queueOf('Event'));
     source.onStatus = (ref, status) => this.status.observe(ref, status);
     source.onFailure = (kind) => metrics.apiFailures.inc({ kind });
@@ -47,7 +60,7 @@ export class ClusterDuties {
     if (!flags.acmeDirectory) return;
     this.account = new Account(
       api,
-      flags.acmeAccountSecret ?? { namespace, name: `${flags.ingressClass}-acme-account` },
+      flags.acmeAccountSecret ?? { namespace, name: `${flags.ingressClass[0]}-acme-account` },
     );
     const external = kid && hmacKey ? { kid, hmacKey } : undefined;
     this.issuer = new Issuer({
@@ -69,6 +82,8 @@ export class ClusterDuties {
     if (this.started) return;
     this.started = true;
     this.election.start(() => {
+      this.nodes?.onElected();
+      this.status.checkAddresses();
       this.status.checkAll();
       this.events.checkAll();
     });

@@ -17,7 +17,7 @@ import { KeySets } from '../source/key-sets.ts';
 import { proveSignature } from '../source/new-keys.ts';
 import { Store } from '../source/store.ts';
 import { ClusterDuties } from './cluster-duties.ts';
-import type { ServingFlags } from './flags.ts';
+import { checkServingFlags, type ServingFlags } from './flags.ts';
 import { openSource } from './open-source.ts';
 import { planOptions } from './plan-options.ts';
 
@@ -27,7 +27,7 @@ export type ControllerFlags = ServingFlags & { configDir: string; masterSocket: 
 export class Controller {
   private readonly flags: ControllerFlags;
   private readonly log: Log;
-  private readonly store = new Store();
+  private readonly store: Store;
   private readonly metrics = new Metrics();
   private planning: Planning | undefined;
   private proveSignature: HealthEndpoints['proveSignature'] | undefined;
@@ -40,6 +40,7 @@ export class Controller {
 
   constructor(flags: ControllerFlags) {
     this.flags = flags;
+    this.store = new Store(flags.annotationsPrefix);
     this.log = createLog(flags);
   }
 
@@ -70,11 +71,13 @@ export class Controller {
   private async start(withProxy: boolean, fail: (error: Error) => void): Promise<void> {
     const { flags, store, metrics } = this;
     const log = this.log.logger;
-    if (flags.acmeDirectory && flags.manifests) throw new Error('--acme-directory needs a cluster to keep Secrets in');
+    checkServingFlags(flags);
+    for (const note of flags.notes) log.warn(note);
     const source = await openSource(flags, store, log, flags.watchTimeout);
     if (source instanceof ClusterSource) this.duties = new ClusterDuties(flags, source, store, metrics, log);
     await this.serveHealth();
     const options = { ...planOptions(flags, flags.configDir), hasController: true };
+    if (source instanceof ClusterSource) await this.serveWebhook(source, options);
     const folder = new ConfigFolder(options.configDir);
     const [delivery] = await Promise.all([this.prepareProxy(options, folder, withProxy), source.start()]);
 
@@ -127,12 +130,28 @@ export class Controller {
     return new Delivery({ folder, master, engine, localPeer, child: this.child });
   }
 
+  private async serveWebhook(source: ClusterSource, plan: PlanOptions): Promise<void> {
+    const { flags, duties } = this;
+    if (!flags.admissionWebhook || !duties) return;
+    const { Webhook } = await import('../admission/webhook.ts');
+    const options = {
+      configuration: flags.admissionWebhook,
+      secret: flags.admissionSecret ?? { namespace: duties.namespace, name: `${flags.ingressClass[0]}-admission` },
+      host: flags.bindAddress,
+      port: flags.admissionPort,
+      plan,
+      isReady: () => this.live !== undefined,
+    };
+    await new Webhook(source, this.store, options, this.log.logger).start();
+  }
+
   private async serveHealth(): Promise<void> {
-    const { bindAddress, healthPort } = this.flags;
+    const { bindAddress, healthAddress, healthPort, healthCheckPath } = this.flags;
     const endpoints: HealthEndpoints = {
       whyUnready: () => (this.stopping ? 'shutting down' : this.unready),
       answerChallenge: (token) => this.duties?.account?.answer(token),
       proveSignature: (id, token) => this.proveSignature?.(id, token),
+      healthPath: healthCheckPath,
       metricsType: this.metrics.contentType,
       metrics: () =>
         this.metrics.scrape({
@@ -142,6 +161,6 @@ export class Controller {
           droppedLogLines: this.log.dropped,
         }),
     };
-    await serveHealth(endpoints, bindAddress, healthPort);
+    await serveHealth(endpoints, healthAddress ?? bindAddress, healthPort);
   }
 }

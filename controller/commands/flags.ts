@@ -9,7 +9,16 @@ export interface CommonFlags extends LogFlags {
   manifests?: string[];
   kubeconfig?: string;
   watchNamespace?: string[];
-  ingressClass: string;
+  watchNamespaceSelector?: string;
+  /** Set by `check` and `explain`: the manifests go on top of the cluster. */
+  cluster?: boolean;
+  /** For manifests that name no namespace. */
+  namespace?: string;
+  /** The first is our own, which names the Lease and the ACME account. */
+  ingressClass: [string, ...string[]];
+  disableCatchAll?: boolean;
+  annotationsPrefix?: string;
+  set?: Record<string, string>;
   allClasses?: boolean;
   watchIngressWithoutClass?: boolean;
   /** Set by `run`. */
@@ -38,6 +47,17 @@ export interface CommonFlags extends LogFlags {
 export interface ServingFlags extends CommonFlags {
   configDir?: string;
   masterSocket?: string;
+  /** What there is to say of the flags that only ingress-nginx has. */
+  notes: string[];
+  healthAddress?: string;
+  healthCheckPath?: string;
+  ingressStatus: boolean;
+  statusClass?: string[];
+  publishNodesOf?: string;
+  nodeAddress: 'external' | 'internal';
+  admissionWebhook?: string;
+  admissionSecret?: Reference;
+  admissionPort: number;
   electionId?: string;
   leaseDuration: number;
   watchTimeout: number;
@@ -77,6 +97,8 @@ const port = whole(1, 65_535);
 const dnsName = checked('a Kubernetes name', (text) => DNS_NAME.test(text) && text);
 const address = checked('an IP address', (text) => isIP(text) !== 0 && text);
 const host = checked('an IP address or a host name', (text) => (isIP(text) !== 0 || DNS_NAME.test(text)) && text);
+const urlPath = checked('a path that begins with /', (text) => /^\/[!-~]*$/.test(text) && text);
+const selector = checked('a label selector, such as team=shop', (text) => /^[\w!][\w ./=!(),-]*$/.test(text) && text);
 const httpsUrl = checked('an https URL', (text) => URL.canParse(text) && text.startsWith('https://') && text);
 
 const qualifiedName = checked('NAMESPACE/NAME', (text): Reference | false => {
@@ -96,23 +118,44 @@ function listOf(parse: (text: string) => string): (text: string, earlier?: strin
   return (text, earlier = []) => [...new Set([...earlier, ...text.split(',').map((item) => parse(item.trim()))])];
 }
 
+const DEFAULT_CLASSES = ['fairlead'];
+
+/** The first `--ingress-class` replaces the default, and the others add to it. */
+function classNames(text: string, earlier: string[]): string[] {
+  return listOf(dnsName)(text, earlier === DEFAULT_CLASSES ? [] : earlier);
+}
+
+function keyAndValue(text: string, earlier?: Record<string, string>): Record<string, string> {
+  const [, key, value = ''] = /^([\w.-]+)=(.*)$/s.exec(text) ?? [];
+  if (!key) throw new InvalidArgumentError('Expected KEY=VALUE.');
+  return { ...earlier, [key]: value };
+}
+
 function choice(flags: string, description: string, choices: string[]): Option {
   return new Option(flags, description).choices(choices);
 }
 
-export function addCommonFlags(command: Command): Command {
+/** `overCluster`: whether manifests can go on top of a cluster, and not only in its place. */
+export function addCommonFlags(command: Command, overCluster = false): Command {
   const manifests = new Option('--manifests <path>', 'a file, a folder or - to read instead of a cluster; repeatable')
     .argParser((path, earlier: string[] | undefined) => [...(earlier ?? []), path])
-    .conflicts(['kubeconfig', 'watchNamespace']);
+    .conflicts(overCluster ? [] : ['kubeconfig', 'watchNamespace', 'watchNamespaceSelector']);
+  const classes = new Option('--ingress-class <name>', 'a class of Ingresses to serve; repeatable')
+    .argParser(classNames)
+    .default(DEFAULT_CLASSES, DEFAULT_CLASSES.join());
   return command
     .addOption(manifests)
     .option('--kubeconfig <file>', "the cluster to read (default: the pod's, else the usual kubeconfig)")
     .option('--watch-namespace <names>', 'read only these namespaces', listOf(dnsName))
-    .option('--ingress-class <name>', 'the class of Ingresses to serve', dnsName, 'fairlead')
+    .option('--watch-namespace-selector <selector>', 'serve only the namespaces with these labels', selector)
+    .addOption(classes)
     .option('--watch-ingress-without-class', 'also serve the Ingresses that name no class')
+    .option('--disable-catch-all', 'serve no Ingress that has a default backend')
+    .option('--annotations-prefix <prefix>', 'what stands for nginx.ingress.kubernetes.io in annotations', dnsName)
     .addOption(choice('--profile <name>', 'whose defaults to use', ['standard', 'ingress-nginx']).default('standard'))
     .addOption(choice('--engine <name>', 'the proxy that runs the config', ['fairlead', 'haproxy']).default('fairlead'))
     .option('--configmap <namespace/name>', 'the ConfigMap of global settings', qualifiedName)
+    .option('--set <key=value>', 'a global setting, unless the ConfigMap has that key; repeatable', keyAndValue)
     .option('--tcp-services-configmap <namespace/name>', 'the ConfigMap of TCP ports', qualifiedName)
     .option('--default-ssl-certificate <namespace/name>', 'the Secret for hosts without a certificate', qualifiedName)
     .option('--bind-address <address>', 'where to listen (default: 127.0.0.1 for run, else everywhere)', address)
@@ -133,7 +176,17 @@ export function addCommonFlags(command: Command): Command {
 }
 
 export function addServingFlags(command: Command): Command {
+  const nodeAddress = choice('--node-address <type>', 'which address of a node to prefer', ['external', 'internal']);
   return addCommonFlags(command)
+    .option('--health-address <address>', 'where the health port listens (default: --bind-address)', address)
+    .option('--health-check-path <path>', 'one more path of the health port that answers as /healthz does', urlPath)
+    .option('--no-ingress-status', 'write the status of no Ingress')
+    .option('--status-class <name>', 'write status for this class, whoever owns it; repeatable', listOf(dnsName))
+    .option('--publish-nodes-of <selector>', "put the nodes of these pods in Ingresses' status", selector)
+    .addOption(nodeAddress.default('external'))
+    .option('--admission-webhook <name>', 'the ValidatingWebhookConfiguration to answer for', dnsName)
+    .option('--admission-secret <namespace/name>', "the Secret that keeps the webhook's certificate", qualifiedName)
+    .option('--admission-port <port>', "the webhook's HTTPS port", port, 9443)
     .option('--election-id <name>', 'the Lease for leader election (default: CLASS-leader)', dnsName)
     .option('--lease-duration <seconds>', 'how long a silent leader keeps the lead', whole(2, 3600), 15)
     .option('--watch-timeout <seconds>', 'how often watches are renewed, which finds dead ones', whole(1, 3600), 45)
@@ -144,11 +197,25 @@ export function addServingFlags(command: Command): Command {
     .option('--acme-account-secret <namespace/name>', "the account's key (default: CLASS-acme-account)", qualifiedName);
 }
 
+/** Refuses the flags that are sound one by one, but not together. */
+export function checkServingFlags(flags: ServingFlags): void {
+  if (flags.acmeDirectory && flags.manifests) throw new Error('--acme-directory needs a cluster to keep Secrets in');
+  if (flags.admissionWebhook && flags.manifests) throw new Error('--admission-webhook needs a cluster to answer');
+  const unserved = flags.statusClass?.find((name) => !flags.ingressClass.includes(name));
+  if (unserved) throw new Error(`--status-class ${unserved} is not served; add --ingress-class ${unserved}`);
+  const reachable = [undefined, '0.0.0.0', '::', flags.bindAddress ?? '127.0.0.1'];
+  if (flags.acmeDirectory && !reachable.includes(flags.healthAddress))
+    throw new Error('--health-address would keep the proxy from passing ACME challenges on; leave it out');
+}
+
 export function addReportFlags(command: Command): Command {
   return addCommonFlags(
     command
       .addOption(choice('-o, --output <format>', 'how to print the result', ['text', 'json']).default('text'))
       .addOption(new Option('--json', 'the same as --output json').implies({ output: 'json' }))
-      .option('--all-classes', 'take every Ingress as ours, whatever its class'),
+      .option('--all-classes', 'take every Ingress as ours, whatever its class')
+      .option('--cluster', 'put the manifests on top of the cluster, as kubectl apply would')
+      .option('-n, --namespace <name>', "for manifests without one (default: the context's, else default)", dnsName),
+    true,
   );
 }

@@ -12,6 +12,7 @@ import {
   addServingFlags,
   seconds,
 } from './flags.ts';
+import { translateNginxFlags } from './nginx-flags.ts';
 import { printable } from './terminal.ts';
 
 const CONFIG_DIR = ['--config-dir <folder>', 'where haproxy.cfg and its files are written'] as const;
@@ -31,20 +32,20 @@ function report(error: unknown): void {
   process.exitCode = 1;
 }
 
-function controllerCommand(): Command {
+export function controllerCommand(notes: string[] = []): Command {
   return addServingFlags(new Command('controller').requiredOption(...CONFIG_DIR).requiredOption(...MASTER_SOCKET))
     .description('watch objects, write the config, and reload a proxy that runs beside it')
     .action(async (flags: ControllerFlags) => {
       const { Controller } = await import('./controller.ts');
-      await exitAfter(new Controller(flags).run({ withProxy: false }));
+      await exitAfter(new Controller({ ...flags, notes }).run({ withProxy: false }));
     });
 }
 
-function runCommand(): Command {
+function runCommand(notes: string[]): Command {
   return addServingFlags(new Command('run').option(...CONFIG_DIR).option(...MASTER_SOCKET))
     .description('run the controller and the proxy together on this machine')
     .option('--drain-timeout <seconds>', 'how long requests under way get to finish at shutdown', seconds, 30)
-    .action(async (flags: ServingFlags) => exitAfter((await import('./run.ts')).run(flags)));
+    .action(async (flags: ServingFlags) => exitAfter((await import('./run.ts')).run({ ...flags, notes })));
 }
 
 function renderCommand(): Command {
@@ -76,14 +77,21 @@ function explainCommand(): Command {
 export async function main(argv: string[]): Promise<void> {
   // HAProxy's flags have a parser of their own.
   if (argv[0] === 'proxy') return proxyMain(argv.slice(1));
+  await runProgram(argv).catch(report);
+}
+
+async function runProgram(argv: string[]): Promise<void> {
+  const { args, notes } = translateNginxFlags(argv);
   const program = new Command('fairlead')
     .description(manifest.description)
     .version(manifest.version)
-    .addCommand(runCommand())
-    .addCommand(controllerCommand())
+    .addCommand(runCommand(notes))
+    .addCommand(controllerCommand(notes))
     .addCommand(renderCommand())
     .addCommand(checkCommand())
     .addCommand(explainCommand())
     .addCommand(new Command('proxy').description("run the proxy alone, with HAProxy's flags"));
-  await program.parseAsync(argv, { from: 'user' }).catch(report);
+  // The commands that serve put the notes in their log.
+  if (!['run', 'controller'].includes(args[0] ?? '')) for (const note of notes) console.error(`note: ${note}`);
+  await program.parseAsync(args, { from: 'user' });
 }

@@ -13,16 +13,32 @@ export async function openSource(
   log: Logger,
   watchSeconds?: number,
 ): Promise<ClusterSource | ManifestSource> {
-  const following = watchSeconds !== undefined;
-  if (flags.manifests) {
-    const manifests = await import('../source/manifests/manifest-source.ts');
-    return new manifests.ManifestSource(flags.manifests, store, log, following);
-  }
+  if (flags.manifests) return openManifests(flags, store, log, watchSeconds !== undefined);
+  return openCluster(flags, store, log, watchSeconds);
+}
+
+export async function openManifests(
+  flags: CommonFlags,
+  store: Store,
+  log: Logger,
+  following: boolean,
+): Promise<ManifestSource> {
+  const manifests = await import('../source/manifests/manifest-source.ts');
+  return new manifests.ManifestSource(flags.manifests ?? [], store, log, following, flags.namespace);
+}
+
+export async function openCluster(
+  flags: CommonFlags,
+  store: Store,
+  log: Logger,
+  watchSeconds?: number,
+): Promise<ClusterSource> {
   const named = [flags.configmap, flags.tcpServicesConfigmap, flags.defaultSslCertificate];
   return new ClusterSource(new Api(await findCredentials(flags.kubeconfig)), store, log, {
-    following,
+    following: watchSeconds !== undefined,
     watchSeconds: watchSeconds ?? 0,
     namespaces: flags.watchNamespace ?? [],
+    namespaceSelector: flags.watchNamespaceSelector,
     ownNamespaces: named.flatMap((object) => object?.namespace ?? []),
     publishService: flags.publishService,
     peersService: flags.peersService,

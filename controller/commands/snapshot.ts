@@ -1,10 +1,11 @@
 import { Planning } from '../apply/planning.ts';
-import type { Plan, PlanOptions } from '../plan.ts';
+import type { Plan, PlanOptions, Problem } from '../plan.ts';
 import { createLog } from '../report/log.ts';
 import { KeySets } from '../source/key-sets.ts';
-import { Store } from '../source/store.ts';
+import { Overlay } from '../source/manifests/overlay.ts';
+import { Store, type ObjectRef } from '../source/store.ts';
 import type { CommonFlags } from './flags.ts';
-import { openSource } from './open-source.ts';
+import { openCluster, openManifests, openSource } from './open-source.ts';
 import { planOptions } from './plan-options.ts';
 
 export interface Snapshot {
@@ -13,11 +14,15 @@ export interface Snapshot {
   plan: Plan;
   /** The objects of manifests that an API server would have refused, each as `file:line: why`. */
   errors: string[];
+  /** Set for manifests on top of a cluster: their objects, and what was wrong before they came. */
+  change?: { given: ReadonlyMap<string, ObjectRef>; before: readonly Problem[] };
 }
 
 /** Reads the manifests or the cluster once, with every Secret and key set that the model asks for. */
 export async function takeSnapshot(flags: CommonFlags, configDir?: string): Promise<Snapshot> {
-  const store = new Store();
+  const namesCluster = flags.cluster ?? flags.kubeconfig ?? flags.watchNamespace ?? flags.watchNamespaceSelector;
+  if (flags.manifests && namesCluster) return snapshotOnTop(flags);
+  const store = new Store(flags.annotationsPrefix);
   const source = await openSource(flags, store, createLog(flags).logger);
   try {
     await source.start();
@@ -27,5 +32,27 @@ export async function takeSnapshot(flags: CommonFlags, configDir?: string): Prom
     return { store, options, plan, errors: 'errors' in source ? source.errors : [] };
   } finally {
     source.stop();
+  }
+}
+
+async function snapshotOnTop(flags: CommonFlags): Promise<Snapshot> {
+  const { logger } = createLog(flags);
+  const store = new Store(flags.annotationsPrefix);
+  const cluster = await openCluster(flags, store, logger);
+  const overlay = new Overlay(cluster, store);
+  try {
+    const given = new Store();
+    const namespace = flags.namespace ?? cluster.api.namespace;
+    const files = await openManifests({ ...flags, namespace }, given, logger, false);
+    await files.start();
+    await overlay.start();
+    const options = planOptions({ ...flags, manifests: undefined });
+    const planning = new Planning(options, store, overlay, new KeySets(store, undefined));
+    const before = [...(await planning.next()).problems];
+    overlay.apply(given);
+    const plan = await planning.next();
+    return { store, options, plan, errors: files.errors, change: { given: overlay.given, before } };
+  } finally {
+    overlay.stop();
   }
 }

@@ -7,11 +7,13 @@ export type Address = { ip: string } | { hostname: string };
 export interface Published {
   service?: Reference;
   addresses: readonly string[];
+  nodes?: { current: readonly string[] };
 }
 
 /** Where clients reach the proxy, in a fixed order. */
-export function publishedAddresses(objects: ObjectReader, { service, addresses }: Published): Address[] {
-  const found = addresses.length > 0 || !service ? addresses : serviceAddresses(objects, service);
+export function publishedAddresses(objects: ObjectReader, { service, addresses, nodes }: Published): Address[] {
+  const found =
+    addresses.length > 0 ? addresses : service ? serviceAddresses(objects, service) : (nodes?.current ?? []);
   return [...new Set(found)].sort().map((address) => (isIP(address) ? { ip: address } : { hostname: address }));
 }
 

@@ -9,6 +9,8 @@ export interface HealthEndpoints {
   whyUnready(): string | undefined;
   metrics(): Promise<string>;
   metricsType: string;
+  /** One more path that answers as `/healthz` does. */
+  healthPath?: string;
   answerChallenge(token: string): Promise<string | undefined> | undefined;
   /** The proof that a token is signed by a key of this key set. */
   proveSignature(keySet: string, token: string): Promise<string | undefined> | undefined;
@@ -18,7 +20,7 @@ type Answer = [status: number, body: string, headers?: OutgoingHttpHeaders];
 
 async function answer(endpoints: HealthEndpoints, { url, headers }: IncomingMessage): Promise<Answer> {
   const path = url?.split('?')[0] ?? '';
-  if (path === '/healthz') return [200, 'ok\n'];
+  if (path === '/healthz' || path === endpoints.healthPath) return [200, 'ok\n'];
   if (path === '/metrics') return [200, await endpoints.metrics(), { 'content-type': endpoints.metricsType }];
   if (path === '/readyz') {
     const cause = endpoints.whyUnready();

@@ -4,6 +4,7 @@ import { hasStatus, type Api } from '../source/api.ts';
 import { resourcePath, type ApiKind } from '../source/resources.ts';
 import { refKey, type ObjectReader, type ObjectRef } from '../source/store.ts';
 import { publishedAddresses, type Address, type Published } from './addresses.ts';
+import { statusClaim, type StatusClasses } from './status-claim.ts';
 import { WriteQueue, type WriteQueueOptions } from './write-queue.ts';
 
 interface Condition {
@@ -25,18 +26,28 @@ export class StatusWriter {
   private readonly api: Api;
   private readonly objects: ObjectReader;
   private readonly published: Published;
+  private readonly classes: StatusClasses;
   private readonly queue: WriteQueue;
   private readonly observed = new Map<string, { ref: ObjectRef; status: Status }>();
   private plan: Plan | undefined;
   private addresses: Address[] = [];
+  /** Every address that this replica has had to publish. */
+  private readonly ownAddresses = new Set<string>();
   private index: { of: Plan['problems']; byObject: Map<string, Problem[]> } | undefined;
   /** Of each custom resource in the live plan. The store may be ahead of it. */
   private readonly generations = new Map<string, number | undefined>();
 
-  constructor(api: Api, objects: ObjectReader, published: Published, queue: Omit<WriteQueueOptions, 'write'>) {
+  constructor(
+    api: Api,
+    objects: ObjectReader,
+    published: Published,
+    classes: StatusClasses,
+    queue: Omit<WriteQueueOptions, 'write'>,
+  ) {
     this.api = api;
     this.objects = objects;
     this.published = published;
+    this.classes = classes;
     this.queue = new WriteQueue({ ...queue, write: (key) => this.write(key) });
   }
 
@@ -50,10 +61,8 @@ export class StatusWriter {
 
   update(plan: Plan, changes: readonly ObjectRef[]): void {
     const before = this.plan;
-    const addresses = publishedAddresses(this.objects, this.published);
-    const moved = !isDeepStrictEqual(addresses, this.addresses);
     this.plan = plan;
-    this.addresses = addresses;
+    this.checkAddresses();
     for (const ref of changes) {
       if (ref.kind === 'TCPService' || ref.kind === 'RoutePolicy') {
         const object = this.objects.get(ref.kind, ref.namespace, ref.name);
@@ -62,10 +71,18 @@ export class StatusWriter {
       }
       if (this.observed.has(refKey(ref))) this.queue.add(refKey(ref));
     }
-    if (moved || changes.some(({ kind }) => kind === 'IngressClass')) this.checkAll();
+    if (changes.some(({ kind }) => kind === 'IngressClass')) this.checkAll();
     else if (plan.problems !== before?.problems || changes.some(({ kind }) => kind === 'Ingress')) {
       for (const key of this.generations.keys()) this.queue.add(key);
     }
+  }
+
+  checkAddresses(): void {
+    const addresses = publishedAddresses(this.objects, this.published);
+    if (isDeepStrictEqual(addresses, this.addresses)) return;
+    this.addresses = addresses;
+    for (const address of addresses) this.ownAddresses.add(textOf(address));
+    this.checkAll();
   }
 
   checkAll(): void {
@@ -76,7 +93,7 @@ export class StatusWriter {
     const entry = this.observed.get(key);
     if (!entry || !this.plan) return undefined;
     const { ref, status } = entry;
-    const wanted = ref.kind === 'Ingress' ? this.ingressStatus(key, status) : this.conditions(this.plan, key, status);
+    const wanted = ref.kind === 'Ingress' ? this.ingressStatus(ref, status) : this.conditions(this.plan, key, status);
     if (!wanted) return undefined;
     const path = `${resourcePath(ref.kind as ApiKind, ref.namespace, ref.name)}/status`;
     return this.api.call('PATCH', path, { body: { status: wanted } }).then(
@@ -85,11 +102,16 @@ export class StatusWriter {
     );
   }
 
-  private ingressStatus(key: string, status: Status): Status | undefined {
+  private ingressStatus(ref: ObjectRef, status: Status): Status | undefined {
     // With no address to give, the old one stays: external-dns would delete the records of an empty status.
-    if (this.addresses.length === 0 || !this.plan?.served.has(key)) return undefined;
+    if (this.addresses.length === 0 || !this.plan?.served.has(refKey(ref))) return undefined;
     if (isDeepStrictEqual(status.loadBalancer?.ingress, this.addresses)) return undefined;
-    return { loadBalancer: { ingress: this.addresses } };
+    const ingress = this.objects.get('Ingress', ref.namespace, ref.name);
+    const claim = ingress && statusClaim(ingress, this.objects, this.classes);
+    const vacant = (status.loadBalancer?.ingress ?? []).every((address) => this.ownAddresses.has(textOf(address)));
+    return claim === 'ours' || (claim === 'unclaimed' && vacant)
+      ? { loadBalancer: { ingress: this.addresses } }
+      : undefined;
   }
 
   private problemsOf({ problems }: Plan, key: string): Problem[] {
@@ -119,6 +141,10 @@ export class StatusWriter {
     if (isDeepStrictEqual(old, condition)) return undefined;
     return { conditions: [...(status.conditions ?? []).filter((other) => other !== old), condition] };
   }
+}
+
+function textOf(address: Address): string {
+  return 'ip' in address ? address.ip : address.hostname;
 }
 
 export function wholeSeconds(time: Date): string {

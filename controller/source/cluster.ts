@@ -4,6 +4,7 @@ import { hasStatus, type Api } from './api.ts';
 import { follow, list, type Collection, type Listed, type WatchContext } from './list-watch.ts';
 import { OnDemandObjects } from './on-demand.ts';
 import { groupPath, type ApiKind, type Resource } from './resources.ts';
+import { SelectedNamespaces } from './selected-namespaces.ts';
 import type { Source } from './source.ts';
 import type { ObjectRef, ObjectsByKind, Store } from './store.ts';
 import { trim } from './trim.ts';
@@ -21,6 +22,8 @@ export interface ClusterOptions {
   following: boolean;
   /** Empty for all. */
   namespaces: readonly string[];
+  /** The labels of the namespaces whose Ingresses and custom resources count. */
+  namespaceSelector?: string;
   /** Where the Secrets and ConfigMaps named on the command line are. */
   ownNamespaces: readonly string[];
   publishService?: Name;
@@ -39,6 +42,7 @@ export class ClusterSource implements Source {
   private readonly stopper = new AbortController();
   private readonly context: WatchContext;
   private readonly onDemand: OnDemandObjects;
+  private readonly selected: SelectedNamespaces | undefined;
 
   constructor(api: Api, store: Store, log: Logger, options: ClusterOptions) {
     const { following, namespaces, ownNamespaces, watchSeconds } = options;
@@ -47,6 +51,7 @@ export class ClusterSource implements Source {
     this.api = api;
     this.store = store;
     this.options = options;
+    this.selected = options.namespaceSelector ? new SelectedNamespaces(options.namespaceSelector) : undefined;
     this.context = { api, log, signal, watchSeconds, onFailure: (resource) => this.onFailure(resource) };
     this.onDemand = new OnDemandObjects(this.context, store, {
       following,
@@ -70,6 +75,16 @@ export class ClusterSource implements Source {
 
   want(wanted: ReadonlyMap<string, ObjectRef>): Promise<void> | undefined {
     return this.onDemand.want(wanted);
+  }
+
+  /** Follows objects that the store does not hold. */
+  follow(collection: Collection): void {
+    void follow(this.context, collection);
+  }
+
+  serves(namespace: string): boolean {
+    const { namespaces } = this.options;
+    return (namespaces.length === 0 || namespaces.includes(namespace)) && (this.selected?.has(namespace) ?? true);
   }
 
   stop(): void {
@@ -97,6 +112,7 @@ export class ClusterSource implements Source {
       const labelSelector = `kubernetes.io/service-name=${peersService.name}`;
       collections.push({ ...this.collection('EndpointSlice', peersService.namespace), labelSelector });
     }
+    if (this.selected) collections.push(this.selected.namespaces());
     return collections;
   }
 
@@ -111,7 +127,7 @@ export class ClusterSource implements Source {
       this.store.delete(refOf(object));
       if (reportsStatus) this.onStatus(refOf(object), undefined);
     };
-    return {
+    const collection: Collection = {
       resource: kind,
       namespace,
       onDelete,
@@ -127,6 +143,7 @@ export class ClusterSource implements Source {
         }
       },
     };
+    return reportsStatus && this.selected ? this.selected.filter(collection) : collection;
   }
 
   /** RBAC answers before the router does. Policies that exist but are hidden from us would leave routes open. */

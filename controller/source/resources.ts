@@ -11,6 +11,13 @@ export const RESOURCES = {
   TCPService: { apiVersion: 'fairlead.dev/v1alpha1', plural: 'tcpservices' },
   RoutePolicy: { apiVersion: 'fairlead.dev/v1alpha1', plural: 'routepolicies' },
   Event: { apiVersion: 'v1', plural: 'events' },
+  Namespace: { apiVersion: 'v1', plural: 'namespaces' },
+  Pod: { apiVersion: 'v1', plural: 'pods' },
+  Node: { apiVersion: 'v1', plural: 'nodes' },
+  ValidatingWebhookConfiguration: {
+    apiVersion: 'admissionregistration.k8s.io/v1',
+    plural: 'validatingwebhookconfigurations',
+  },
   Lease: { apiVersion: 'coordination.k8s.io/v1', plural: 'leases' },
 } as const;
 

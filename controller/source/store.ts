@@ -10,6 +10,7 @@ import type {
   V1Secret,
   V1Service,
 } from '@kubernetes/client-node';
+import { withUsualPrefix } from './annotation-prefix.ts';
 
 /** An object as it is on the wire: times are RFC 3339 text, where the client's types have `Date`. */
 type Wire<T> = Omit<T, 'metadata' | 'kind'> & { metadata: Metadata };
@@ -87,7 +88,18 @@ export class Store implements ObjectReader {
     KeySet: new Map(),
   };
   private changes = new Map<string, ObjectRef>();
+  private readonly annotationsPrefix: string | undefined;
   onChange: () => void = () => {};
+
+  constructor(annotationsPrefix?: string) {
+    this.annotationsPrefix = annotationsPrefix;
+  }
+
+  /** An object in the form in which it is stored. */
+  adapted<T extends { metadata: Metadata }>(object: T): T {
+    const prefix = this.annotationsPrefix;
+    return prefix ? { ...object, metadata: withUsualPrefix(object.metadata, prefix) } : object;
+  }
 
   get<K extends Kind>(kind: K, namespace: string, name: string): ObjectsByKind[K] | undefined {
     return this.kinds[kind].get(`${namespace}/${name}`);
@@ -98,7 +110,8 @@ export class Store implements ObjectReader {
   }
 
   /** An object equal to the stored one is no change, so listing everything again costs no sync. */
-  set<K extends Kind>(kind: K, object: ObjectsByKind[K]): void {
+  set<K extends Kind>(kind: K, given: ObjectsByKind[K]): void {
+    const object = this.adapted(given);
     const { namespace, name } = object.metadata;
     if (isDeepStrictEqual(this.get(kind, namespace, name), object)) return;
     this.kinds[kind].set(`${namespace}/${name}`, object);

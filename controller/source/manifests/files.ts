@@ -49,8 +49,14 @@ export interface ManifestFile {
   documents: Map<string, Manifest[]>;
 }
 
+export interface Reading {
+  /** For the objects that name none. */
+  namespace?: string;
+  previous?: ManifestFile;
+}
+
 /** Throws `file:line: why` if the file as a whole cannot be used. */
-export function parseManifestFile(name: string, bytes: Buffer, previous?: ManifestFile): ManifestFile {
+export function parseManifestFile(name: string, bytes: Buffer, { namespace, previous }: Reading = {}): ManifestFile {
   const file: ManifestFile = { manifests: new Map(), errors: [], documents: new Map() };
   let start = 1;
   const placed = (fault: DocumentError): string => `${name}:${start + fault.line}: ${fault.message}`;
@@ -58,7 +64,7 @@ export function parseManifestFile(name: string, bytes: Buffer, previous?: Manife
     for (const { text, line } of splitDocuments(decode(bytes))) {
       start = line;
       const digest = hash('sha256', text, 'base64');
-      const manifests = previous?.documents.get(digest) ?? readDocument(text);
+      const manifests = previous?.documents.get(digest) ?? readDocument(text, namespace);
       file.documents.set(digest, manifests);
       for (const manifest of manifests) {
         file.manifests.set(refKey(manifest.ref), manifest);
@@ -72,7 +78,7 @@ export function parseManifestFile(name: string, bytes: Buffer, previous?: Manife
   return file;
 }
 
-export function readManifestFile(path: string, size: number, previous?: ManifestFile): ManifestFile {
+export function readManifestFile(path: string, size: number, reading?: Reading): ManifestFile {
   if (size > LARGEST_FILE) throw new Error(`${path}: ${TOO_LARGE}`);
-  return parseManifestFile(path, readFileSync(path), previous);
+  return parseManifestFile(path, readFileSync(path), reading);
 }

@@ -27,6 +27,7 @@ export class ManifestSource implements Source {
   private readonly store: Store;
   private readonly log: Logger;
   private readonly following: boolean;
+  private readonly namespace: string | undefined;
   private readonly watchers = new Map<string, FSWatcher>();
   private files = new Map<string, { stamp: string; size: number; content?: ManifestFile }>();
   private stdin: ManifestFile | undefined;
@@ -35,11 +36,12 @@ export class ManifestSource implements Source {
   private vanishedAt: number | undefined;
   private lastFailure = '';
 
-  constructor(paths: readonly string[], store: Store, log: Logger, following: boolean) {
+  constructor(paths: readonly string[], store: Store, log: Logger, following: boolean, namespace?: string) {
     this.paths = paths;
     this.store = store;
     this.log = log;
     this.following = following;
+    this.namespace = namespace;
   }
 
   /** The objects that were left out, each as `file:line: why`. */
@@ -48,11 +50,12 @@ export class ManifestSource implements Source {
   }
 
   async start(): Promise<void> {
-    if (this.paths.includes(STDIN)) this.stdin = parseManifestFile('(standard input)', await readStdin());
+    const reading = { namespace: this.namespace };
+    if (this.paths.includes(STDIN)) this.stdin = parseManifestFile('(standard input)', await readStdin(), reading);
     const listing = this.list();
     if (listing.missing.length > 0) throw new Error(`${listing.missing.join(', ')}: no such file or folder`);
     for (const [path, file] of listing.files) {
-      this.files.set(path, { ...file, content: readManifestFile(path, file.size) });
+      this.files.set(path, { ...file, content: readManifestFile(path, file.size, reading) });
     }
     const all = new Map<string, Manifest>();
     for (const content of this.contents()) addDifferences(all, undefined, content);
@@ -123,7 +126,7 @@ export class ManifestSource implements Source {
 
   private readAgain(path: string, size: number, previous: ManifestFile | undefined): ManifestFile | undefined {
     try {
-      const content = readManifestFile(path, size, previous);
+      const content = readManifestFile(path, size, { namespace: this.namespace, previous });
       for (const error of content.errors) this.log.error(error);
       return content;
     } catch (error) {

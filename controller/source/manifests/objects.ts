@@ -34,15 +34,17 @@ type Path = readonly PropertyKey[];
 type Fault = (path: Path, message: string) => DocumentError;
 
 /** The objects of one document that are of a kind we use. Throws a `DocumentError` if it cannot be read. */
-export function readDocument(text: string): Manifest[] {
+export function readDocument(text: string, namespace = 'default'): Manifest[] {
   const lineOf = lineFinder(text);
-  return readValue(parseValue(text), {}, (path, message) => new DocumentError(lineOf(path), message));
+  return readValue(parseValue(text), {}, namespace, (path, message) => new DocumentError(lineOf(path), message));
 }
 
-function readValue(value: unknown, implied: Unchecked, fault: Fault): Manifest[] {
+function readValue(value: unknown, implied: Unchecked, namespace: string, fault: Fault): Manifest[] {
   if (value === null) return [];
   const readItems = (items: unknown[], at: Path, type: Unchecked): Manifest[] =>
-    items.flatMap((item, index) => readValue(item, type, (path, message) => fault([...at, index, ...path], message)));
+    items.flatMap((item, index) =>
+      readValue(item, type, namespace, (path, message) => fault([...at, index, ...path], message)),
+    );
   if (Array.isArray(value)) return readItems(value, [], {});
   if (typeof value !== 'object') throw fault([], 'expected a Kubernetes object, with apiVersion and kind');
   const object: Unchecked = { ...implied, ...value };
@@ -62,7 +64,7 @@ function readValue(value: unknown, implied: Unchecked, fault: Fault): Manifest[]
     throw fault(['kind'], `there is no kind ${JSON.stringify(object.kind)}`);
   }
   if (!kind || isForeign(object.apiVersion)) return [];
-  const manifest = readObject(kind, object, fault);
+  const manifest = readObject(kind, object, namespace, fault);
   if ('fault' in manifest && PROTECTING.includes(kind)) throw manifest.fault;
   return [manifest];
 }
@@ -73,10 +75,10 @@ function isForeign(apiVersion: unknown): boolean {
   return group !== undefined && !group.endsWith('.k8s.io') && !group.startsWith('fairlead.');
 }
 
-function readObject(kind: ApiKind, unchecked: Unchecked, fault: Fault): Manifest {
+function readObject(kind: ApiKind, unchecked: Unchecked, defaultNamespace: string, fault: Fault): Manifest {
   const asText = (value: unknown): string => (['string', 'number'].includes(typeof value) ? String(value) : '');
   const name = asText(unchecked.metadata?.name);
-  const namespace = kind === 'IngressClass' ? '' : asText(unchecked.metadata?.namespace) || 'default';
+  const namespace = kind === 'IngressClass' ? '' : asText(unchecked.metadata?.namespace) || defaultNamespace;
   const ref = { kind, namespace, name };
   const refuse = (path: Path, message: string): Manifest => ({
     ref,

@@ -1,4 +1,5 @@
 import { createPublicKey, generateKeyPairSync, type KeyObject, randomBytes, sign } from 'node:crypto';
+import { IpAddress } from '../../io/ip.ts';
 import { ALT_NAME, Certificate } from './certificate.ts';
 import { encode, TAG } from './der.ts';
 
@@ -9,7 +10,7 @@ export interface KeySpec {
 }
 
 export interface CertificateOrder {
-  /** The first is also the common name. */
+  /** Host names or IP addresses. The first is also the common name. */
   names: string[];
   key: KeyObject;
   notBefore: number;
@@ -31,6 +32,11 @@ export function generateKey({ type, bits, curve }: KeySpec): KeyObject {
   return generateKeyPairSync('ec', { namedCurve: curve }).privateKey;
 }
 
+function altName(name: string): Buffer {
+  const address = IpAddress.parse(name);
+  return address ? encode(ALT_NAME.ip, Buffer.from(address.bytes)) : encode(ALT_NAME.dns, Buffer.from(name, 'latin1'));
+}
+
 function time(milliseconds: number): Buffer {
   const text = new Date(milliseconds).toISOString().replace(/[-:T]|\.\d+/g, '');
   return text < '2050'
@@ -47,7 +53,7 @@ export function issue(order: CertificateOrder, issuer?: { certificate: Certifica
   const algorithm = signer.asymmetricKeyType === 'rsa' ? SHA256_WITH_RSA : SHA256_WITH_ECDSA;
   const commonName = Buffer.from(order.names[0] ?? '', 'latin1').subarray(0, MAX_COMMON_NAME);
   const subject = sequence(encode(TAG.set, sequence(COMMON_NAME, encode(TAG.utf8String, commonName))));
-  const names = sequence(...order.names.map((name) => encode(ALT_NAME.dns, Buffer.from(name, 'latin1'))));
+  const names = sequence(...order.names.map(altName));
   const body = sequence(
     VERSION_3,
     encode(TAG.integer, Buffer.of(1), randomBytes(15)),

@@ -31,10 +31,11 @@ export function helm(cluster, verb, namespace, values = {}) {
 
 /** Records a Pod as running and ready at an address, so that the controller manager puts it in EndpointSlices. */
 export async function registerPod(cluster, metadata, address, spec = { containers: [{ name: 'app', image: 'app' }] }) {
+  const { nodeName = 'node' } = spec;
   const account = { name: spec.serviceAccountName ?? 'default', namespace: metadata.namespace };
-  const pod = { apiVersion: 'v1', kind: 'Pod', metadata, spec: { ...spec, nodeName: 'node' } };
+  const pod = { apiVersion: 'v1', kind: 'Pod', metadata, spec: { ...spec, nodeName } };
   await cluster.apply(
-    { apiVersion: 'v1', kind: 'Node', metadata: { name: 'node' } },
+    { apiVersion: 'v1', kind: 'Node', metadata: { name: nodeName } },
     { apiVersion: 'v1', kind: 'ServiceAccount', metadata: account },
     pod,
   );
@@ -67,13 +68,14 @@ export async function startPod(cluster, namespace, { env: extraEnv, wait = true 
     const words = [...container.command, ...container.args].map((word) =>
       word.replaceAll(/\$\((\w+)\)/g, (all, key) => env[key] ?? all),
     );
-    // These mounts are seen by this one container only. All of the chart's are under /run.
+    // These mounts are seen by this one container only. All of the chart's are under /run or /var/lib.
     const mounts = container.volumeMounts.map(
       ({ name: volume, mountPath }) => `mkdir -p ${mountPath} && mount --bind ${dir}/${volume} ${mountPath}`,
     );
     const { runAsUser, runAsGroup } = spec.securityContext;
     const script = [
       'mount -t tmpfs none /run',
+      'mount -t tmpfs none /var/lib',
       ...mounts,
       `exec unshare --map-user=${runAsUser} --map-group=${runAsGroup} "$@"`,
     ];
@@ -97,7 +99,8 @@ export async function startPod(cluster, namespace, { env: extraEnv, wait = true 
   pod.kill = () => Promise.all([pod.controller.killGroup(), pod.proxy.killGroup()]);
   // Whichever test restarts its containers, they last as long as the pod.
   onCleanup(pod.kill);
-  pod.register = () => registerPod(cluster, { name, namespace, labels: metadata.labels }, address, spec);
+  pod.register = (nodeName) =>
+    registerPod(cluster, { name, namespace, labels: metadata.labels }, address, { ...spec, nodeName });
   pod.emptyVolume = () => rmSync(join(dir, 'shared/config'), { recursive: true });
   pod.engine = spec.containers[1].args[0] === 'haproxy' ? 'haproxy' : 'fairlead';
   /** Whether every container passes its own readiness probe. */
