@@ -2,6 +2,7 @@
 
 nameOverride: ''
 fullnameOverride: ''
+namespaceOverride: ''
 commonLabels: {}
 imagePullSecrets: []
 
@@ -20,27 +21,62 @@ controller:
   profile: standard
   # The ConfigMap of global settings.
   config: {}
+  configAnnotations: {}
+  # Headers for every response, and for every request to a pod, as name: value.
+  addHeaders: {}
+  proxySetHeaders: {}
+  tcp:
+    annotations: {}
   # More flags for the controller, as name: value.
   extraArgs: {}
   extraEnvs: []
   extraVolumes: []
+  # Mounts for the controller alone, and for both containers.
   extraVolumeMounts: []
+  sharedVolumeMounts: []
+  extraContainers: []
+  extraInitContainers: []
 
   ingressClassResource:
     name: fairlead
     enabled: true
     default: false
     annotations: {}
+    parameters: {}
+    # More IngressClasses to make and serve.
+    aliases: []
+  # Classes to serve beside another controller, such as [nginx] during a move. Their status is left to it.
+  extraIngressClasses: []
+  # Those of them whose status to write all the same.
+  statusClasses: []
   # Also serve the Ingresses that name no class, even if this class is not the default.
   watchIngressWithoutClass: false
   # Serve only these namespaces, separated by commas. Empty means the release's own.
   scope:
     enabled: false
     namespace: ''
+    # Without enabled: serve only the namespaces with these labels, such as team=shop.
+    namespaceSelector: ''
   # Copy the Service's address, or that of another NAMESPACE/NAME, into the status of Ingresses.
+  # Without a Service to publish, they get the addresses of the pods' nodes.
   publishService:
     enabled: true
     pathOverride: ''
+  reportNodeInternalIp: false
+  # How long a silent leader keeps the lead, such as 30s.
+  electionTTL: ''
+  # Refuse Ingresses, TCPServices and RoutePolicies that could not be served. It never blocks writes when it is down.
+  admissionWebhooks:
+    enabled: false
+    port: 9443
+    timeoutSeconds: 5
+    namespaceSelector: {}
+    objectSelector: {}
+    annotations: {}
+    labels: {}
+    service:
+      annotations: {}
+      servicePort: 443
   # Count rate limits across all replicas.
   sharedRateLimits:
     enabled: false
@@ -57,6 +93,10 @@ controller:
     peers: 10000
   hostNetwork: false
   dnsPolicy: ''
+  dnsConfig: {}
+  hostAliases: []
+  healthCheckHost: ''
+  healthCheckPath: /healthz
   hostPort:
     enabled: false
     ports:
@@ -68,6 +108,11 @@ controller:
     type: LoadBalancer
     annotations: {}
     labels: {}
+    # Switch this off to have only the internal Service.
+    external:
+      enabled: true
+      labels: {}
+    appProtocol: false
     enableHttp: true
     enableHttps: true
     ports:
@@ -83,7 +128,9 @@ controller:
       tcp: {}
     # More ports of the Service, such as those of TCPServices.
     extraPorts: []
+    allocateLoadBalancerNodePorts: ''
     clusterIP: ''
+    clusterIPs: []
     externalIPs: []
     externalTrafficPolicy: ''
     healthCheckNodePort: 0
@@ -98,15 +145,47 @@ controller:
     internal:
       enabled: false
       annotations: {}
+      labels: {}
+      appProtocol: false
+      nodePorts:
+        http: ''
+        https: ''
+        tcp: {}
+      allocateLoadBalancerNodePorts: ''
+      clusterIP: ''
+      clusterIPs: []
+      externalIPs: []
       externalTrafficPolicy: ''
+      healthCheckNodePort: 0
       loadBalancerClass: ''
       loadBalancerIP: ''
       loadBalancerSourceRanges: []
+      trafficDistribution: ''
+      # While these are empty, they are those of the first Service.
+      type: ''
+      ports: {}
+      targetPorts: {}
+      ipFamilies: []
+      ipFamilyPolicy: ''
+      sessionAffinity: ''
 
   metrics:
     enabled: false
+    # The name of the controller's port in the Service.
+    portName: controller
     service:
+      enabled: true
+      type: ClusterIP
       annotations: {}
+      labels: {}
+      # 0 is the health port's number.
+      servicePort: 0
+      nodePort: ''
+      clusterIP: ''
+      externalIPs: []
+      externalTrafficPolicy: ''
+      loadBalancerIP: ''
+      loadBalancerSourceRanges: []
     serviceMonitor:
       enabled: false
       namespace: ''
@@ -114,6 +193,24 @@ controller:
       scrapeInterval: 30s
       relabelings: []
       metricRelabelings: []
+      annotations: {}
+      namespaceSelector: {}
+      scrapeTimeout: ''
+      # A certificate's namespace label is the Secret's, not the pod's.
+      honorLabels: true
+      jobLabel: ''
+      targetLabels: []
+      labelLimit: 0
+      labelNameLengthLimit: 0
+      labelValueLengthLimit: 0
+      sampleLimit: 0
+      targetLimit: 0
+    prometheusRule:
+      enabled: false
+      namespace: ''
+      additionalLabels: {}
+      annotations: {}
+      rules: []
     # A ConfigMap for Grafana's dashboard sidecar.
     dashboard:
       enabled: false
@@ -127,16 +224,40 @@ controller:
     targetCPUUtilizationPercentage: 70
     targetMemoryUtilizationPercentage: ''
     behavior: {}
+    annotations: {}
+  # More metrics for the HorizontalPodAutoscaler.
+  autoscalingTemplate: []
+  # A ScaledObject for KEDA, in place of autoscaling.
+  keda:
+    enabled: false
+    apiVersion: keda.sh/v1alpha1
+    minReplicas: 2
+    maxReplicas: 10
+    pollingInterval: 30
+    cooldownPeriod: 300
+    restoreToOriginalReplicaCount: false
+    triggers: []
+    behavior: {}
+    fallback: {}
+    scaledObject:
+      annotations: {}
   # The PodDisruptionBudget, made when there are several replicas. maxUnavailable wins if it is set.
   minAvailable: 1
   maxUnavailable: ''
+  unhealthyPodEvictionPolicy: ''
 
   # After SIGTERM a pod is unready but serves for this long. It drains for the rest of the grace period.
   shutdownDelaySeconds: 10
   terminationGracePeriodSeconds: 300
   updateStrategy: {}
   minReadySeconds: 0
+  progressDeadlineSeconds: 0
   revisionHistoryLimit: 10
+  # Times and thresholds for the probes of both containers.
+  startupProbe: {}
+  readinessProbe: {}
+  livenessProbe: {}
+  lifecycle: {}
 
   resources:
     requests:
@@ -152,6 +273,11 @@ controller:
   affinity: {}
   topologySpreadConstraints: []
   priorityClassName: ''
+  runtimeClassName: ''
+  shareProcessNamespace: false
+  resizePolicy: []
+  # As name: value.
+  sysctls: {}
   # Both containers must run as the same user, because the config files are readable by their owner only.
   podSecurityContext:
     runAsNonRoot: true
@@ -180,9 +306,83 @@ proxy:
   extraVolumeMounts: []
   # The in-memory volume for the config and the certificates.
   volumeSize: 256Mi
+  # The volume on the node's disk for buffered request bodies.
+  bufferVolumeSize: 2Gi
+
+# Pods of your own image, for requests that match no rule and for error pages. Without them the proxy answers 404.
+defaultBackend:
+  enabled: false
+  name: defaultbackend
+  image:
+    # Either repository, or registry and image.
+    repository: ''
+    registry: ''
+    image: ''
+    tag: ''
+    digest: ''
+    pullPolicy: IfNotPresent
+    runAsNonRoot: true
+    runAsUser: 65534
+    runAsGroup: 65534
+    allowPrivilegeEscalation: false
+    readOnlyRootFilesystem: true
+    seccompProfile:
+      type: RuntimeDefault
+  port: 8080
+  extraArgs: {}
+  extraEnvs: []
+  extraVolumes: []
+  extraVolumeMounts: []
+  # Each has a name, data, and perhaps labels.
+  extraConfigMaps: []
+  readinessProbe: {}
+  livenessProbe: {}
+  replicaCount: 1
+  minAvailable: 1
+  maxUnavailable: ''
+  unhealthyPodEvictionPolicy: ''
+  autoscaling:
+    enabled: false
+    minReplicas: 1
+    maxReplicas: 2
+    targetCPUUtilizationPercentage: 50
+    targetMemoryUtilizationPercentage: 50
+    annotations: {}
+  updateStrategy: {}
+  minReadySeconds: 0
+  resources: {}
+  labels: {}
+  podLabels: {}
+  podAnnotations: {}
+  nodeSelector:
+    kubernetes.io/os: linux
+  tolerations: []
+  affinity: {}
+  topologySpreadConstraints: []
+  priorityClassName: ''
+  runtimeClassName: ''
+  podSecurityContext: {}
+  containerSecurityContext: {}
+  networkPolicy:
+    enabled: false
+  service:
+    type: ClusterIP
+    servicePort: 80
+    annotations: {}
+    clusterIP: ''
+    clusterIPs: []
+    externalIPs: []
+    loadBalancerIP: ''
+    loadBalancerSourceRanges: []
+  serviceAccount:
+    create: true
+    name: ''
+    automountServiceAccountToken: false
 
 # TCP ports, as port: namespace/service:port.
 tcp: {}
+# Names those ports PREFIX-PORT-tcp, in place of tcp-PORT.
+portNamePrefix: ''
 
 # Certificates for Ingresses with kubernetes.io/tls-acme: "true". Turning it on accepts the authority's terms.
 acme:

@@ -33,7 +33,7 @@ test('its pod passes the restricted level, and only the controller has a token',
     cluster.send('POST', '/api/v1/namespaces/edge/pods?dryRun=All', { metadata: { name: 'p' }, spec: podSpec });
   const pod = await create(spec);
   const mounts = pod.spec.containers.map(({ name, volumeMounts }) => [name, volumeMounts.map((mount) => mount.name)]);
-  expect(Object.fromEntries(mounts)).toEqual({ controller: ['shared', 'token'], proxy: ['shared'] });
+  expect(Object.fromEntries(mounts)).toEqual({ controller: ['shared', 'token'], proxy: ['shared', 'request-buffers'] });
   await expect(create({ ...spec, hostNetwork: true, securityContext: {} })).rejects.toThrow('violates PodSecurity');
 });
 

@@ -1,5 +1,5 @@
 {{- define "fairlead.workers" -}}
-{{- $limit := dig "limits" "cpu" "" .Values.proxy.resources | toString -}}
+{{- $limit := (default (dict) .Values.proxy.resources.limits).cpu | default "" | toString -}}
 {{- if .Values.proxy.workers }}{{ .Values.proxy.workers }}
 {{- else if hasSuffix "m" $limit }}{{ divf (trimSuffix "m" $limit) 1000 | ceil | min 64 }}
 {{- else if $limit }}{{ ceil $limit | min 64 }}
@@ -18,7 +18,7 @@
 
 {{- define "fairlead.controllerContainer" -}}
 {{- $c := .Values.controller -}}
-{{- $own := printf "%s/%s" .Release.Namespace (include "fairlead.fullname" .) -}}
+{{- $own := printf "%s/%s" (include "fairlead.namespace" .) (include "fairlead.fullname" .) -}}
 name: controller
 image: {{ include "fairlead.image" . | quote }}
 imagePullPolicy: {{ $c.image.pullPolicy }}
@@ -28,9 +28,14 @@ args:
   - --master-socket=/run/fairlead/master.sock
   - --engine={{ .Values.proxy.engine }}
   - --workers={{ include "fairlead.workers" . }}
-  - --ingress-class={{ $c.ingressClassResource.name }}
+  {{- range .Values.derived.classes }}
+  - --ingress-class={{ . }}
+  {{- end }}
+  {{- range $c.statusClasses }}
+  - --status-class={{ . }}
+  {{- end }}
   - --profile={{ $c.profile }}
-  - --election-id={{ include "fairlead.fullname" . }}-leader
+  - --election-id={{ .Values.derived.lease }}
   - --configmap={{ $own }}
   - --tcp-services-configmap={{ $own }}-tcp
   - --http-port={{ $c.containerPort.http }}
@@ -43,14 +48,36 @@ args:
   {{- /* Each reload of HAProxy is a new process. */}}
   - --reload-interval=1
   {{- end }}
-  {{- if and $c.publishService.enabled (or $c.service.enabled $c.publishService.pathOverride) }}
-  - --publish-service={{ default $own $c.publishService.pathOverride }}
+  {{- with .Values.derived.publishService }}
+  - --publish-service={{ . }}
+  {{- end }}
+  {{- if .Values.derived.publishNodes }}
+  - --publish-nodes-of=app.kubernetes.io/name={{ include "fairlead.name" . }},app.kubernetes.io/instance={{ .Release.Name }}
+  {{- end }}
+  {{- if $c.reportNodeInternalIp }}
+  - --node-address=internal
+  {{- end }}
+  {{- with $c.electionTTL }}
+  - --election-ttl={{ . }}
+  {{- end }}
+  {{- with $c.healthCheckHost }}
+  - {{ printf "--health-address=%s" . | quote }}
+  {{- end }}
+  {{- if ne $c.healthCheckPath "/healthz" }}
+  - {{ printf "--health-check-path=%s" $c.healthCheckPath | quote }}
+  {{- end }}
+  {{- if $c.admissionWebhooks.enabled }}
+  - --admission-webhook={{ include "fairlead.clusterName" . }}
+  - --admission-secret={{ $own }}-admission
+  - --admission-port={{ $c.admissionWebhooks.port }}
   {{- end }}
   {{- if $c.watchIngressWithoutClass }}
   - --watch-ingress-without-class
   {{- end }}
   {{- if $c.scope.enabled }}
   - --watch-namespace={{ include "fairlead.watchedNamespaces" . }}
+  {{- else if $c.scope.namespaceSelector }}
+  - {{ printf "--watch-namespace-selector=%s" $c.scope.namespaceSelector | quote }}
   {{- end }}
   {{- if $c.sharedRateLimits.enabled }}
   - --peers-service={{ $own }}-peers
@@ -63,12 +90,8 @@ args:
   - {{ printf "--acme-email=%s" . | quote }}
   {{- end }}
   {{- end }}
-  {{- range $name, $value := $c.extraArgs }}
-  {{- if has (toString $value) (list "" "true") }}
-  - {{ printf "--%s" $name | quote }}
-  {{- else if not (has (toString $value) (list "false" "<nil>")) }}
-  - {{ printf "--%s=%v" $name $value | quote }}
-  {{- end }}
+  {{- range $name, $value := .Values.derived.flags }}
+  - {{ ternary (printf "--%s" $name) (printf "--%s=%s" $name $value) (empty $value) | quote }}
   {{- end }}
 env:
   - name: POD_NAME
@@ -84,19 +107,23 @@ env:
   {{- with $c.extraEnvs }}{{ toYaml . | nindent 2 }}{{ end }}
 ports:
   - { name: health, containerPort: {{ $c.containerPort.health }} }
-readinessProbe:
-  httpGet: { path: /readyz, port: health }
-  periodSeconds: 2
-  timeoutSeconds: 5
-livenessProbe:
-  httpGet: { path: /healthz, port: health }
-  periodSeconds: 10
-  timeoutSeconds: 5
-  failureThreshold: 6
+  {{- if $c.admissionWebhooks.enabled }}
+  - { name: webhook, containerPort: {{ $c.admissionWebhooks.port }} }
+  {{- end }}
+{{- /* The kubelet asks the pod's address, unless the port listens only on a fixed one. */}}
+{{- $port := dict "port" "health" }}
+{{- if not (regexMatch `^(|0\.0\.0\.0|::|\$.*)$` $c.healthCheckHost) }}{{ $_ := set $port "host" $c.healthCheckHost }}{{ end }}
+readinessProbe: {{ include "fairlead.probe" (list (dict "httpGet" (merge (dict "path" "/readyz") $port) "periodSeconds" 2 "timeoutSeconds" 5) $c.readinessProbe) }}
+livenessProbe: {{ include "fairlead.probe" (list (dict "httpGet" (merge (dict "path" "/healthz") $port) "periodSeconds" 10 "timeoutSeconds" 5 "failureThreshold" 6) $c.livenessProbe) }}
+{{ include "fairlead.fieldsIfSet" (list $c "lifecycle" "resizePolicy") }}
 resources: {{- toYaml $c.resources | nindent 2 }}
 securityContext: {{- toYaml $c.containerSecurityContext | nindent 2 }}
 volumeMounts:
   - { name: shared, mountPath: /run/fairlead }
+  {{- $mounts := include "fairlead.extraMounts" (list . "controller") }}
+  {{- /* Those who switched ingress-nginx's token off mount one of their own there. */}}
+  {{- if not (contains `"/var/run/secrets/kubernetes.io/serviceaccount"` $mounts) }}
   - { name: token, mountPath: /var/run/secrets/kubernetes.io/serviceaccount, readOnly: true }
-  {{- with $c.extraVolumeMounts }}{{ toYaml . | nindent 2 }}{{ end }}
+  {{- end }}
+  {{- $mounts | nindent 2 }}
 {{- end -}}

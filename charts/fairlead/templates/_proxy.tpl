@@ -33,17 +33,18 @@ env:
   - name: POD_NAME
     valueFrom: { fieldRef: { fieldPath: metadata.name } }
   - { name: TMPDIR, value: /run/fairlead }
+  - { name: FAIRLEAD_BUFFER_DIR, value: /var/lib/fairlead/buffers }
   {{- with .Values.proxy.extraEnvs }}{{ toYaml . | nindent 2 }}{{ end }}
 ports:
-  {{- range $name := list "http" "https" }}
+  {{- range $name, $port := omit $c.containerPort "stats" "health" "peers" }}
   - name: {{ $name }}
-    containerPort: {{ get $c.containerPort $name }}
+    containerPort: {{ $port }}
     {{- if and $c.hostPort.enabled (not $c.hostNetwork) }}
-    hostPort: {{ get $c.hostPort.ports $name }}
+    hostPort: {{ default $port (get $c.hostPort.ports $name) }}
     {{- end }}
   {{- end }}
   {{- range $port, $_ := .Values.tcp }}
-  - name: tcp-{{ $port }}
+  - name: {{ include "fairlead.tcpPortName" (list $ $port) }}
     containerPort: {{ $port }}
     {{- if $c.hostPort.enabled }}
     hostPort: {{ $port }}
@@ -53,24 +54,16 @@ ports:
   {{- if $c.sharedRateLimits.enabled }}
   - { name: peers, containerPort: {{ $c.containerPort.peers }} }
   {{- end }}
+{{- $ask := dict "httpGet" (dict "path" "/healthz" "port" "stats") "timeoutSeconds" 5 }}
 {{- /* The stats port opens with the first sync, which may have to wait for the API server. */}}
-startupProbe:
-  httpGet: { path: /healthz, port: stats }
-  periodSeconds: 1
-  timeoutSeconds: 5
-  failureThreshold: 600
-readinessProbe:
-  httpGet: { path: /healthz, port: stats }
-  periodSeconds: 2
-  timeoutSeconds: 5
-livenessProbe:
-  httpGet: { path: /healthz, port: stats }
-  periodSeconds: 10
-  timeoutSeconds: 5
-  failureThreshold: 6
+startupProbe: {{ include "fairlead.probe" (list (merge (dict "periodSeconds" 1 "failureThreshold" 600) $ask) $c.startupProbe) }}
+readinessProbe: {{ include "fairlead.probe" (list (merge (dict "periodSeconds" 2) $ask) $c.readinessProbe) }}
+livenessProbe: {{ include "fairlead.probe" (list (merge (dict "periodSeconds" 10 "failureThreshold" 6) $ask) $c.livenessProbe) }}
+{{ include "fairlead.fieldsIfSet" (list $c "lifecycle" "resizePolicy") }}
 resources: {{- toYaml .Values.proxy.resources | nindent 2 }}
 securityContext: {{- toYaml $c.containerSecurityContext | nindent 2 }}
 volumeMounts:
   - { name: shared, mountPath: /run/fairlead }
-  {{- with .Values.proxy.extraVolumeMounts }}{{ toYaml . | nindent 2 }}{{ end }}
+  - { name: request-buffers, mountPath: /var/lib/fairlead/buffers }
+  {{- include "fairlead.extraMounts" (list . "proxy") | nindent 2 }}
 {{- end -}}

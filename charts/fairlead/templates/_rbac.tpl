@@ -13,13 +13,40 @@
 {{- end }}
 {{- end -}}
 
+{{/* What it needs of the objects that are in no namespace. */}}
+{{- define "fairlead.clusterRules" -}}
+{{- $c := .Values.controller -}}
+- { apiGroups: [networking.k8s.io], resources: [ingressclasses], verbs: [list, watch] }
+{{- if and $c.scope.namespaceSelector (not $c.scope.enabled) }}
+- { apiGroups: [''], resources: [namespaces], verbs: [list, watch] }
+{{- end }}
+{{- if .Values.derived.publishNodes }}
+- { apiGroups: [''], resources: [nodes], verbs: [get] }
+{{- end }}
+{{- if $c.admissionWebhooks.enabled }}
+- apiGroups: [admissionregistration.k8s.io]
+  resources: [validatingwebhookconfigurations]
+  resourceNames: [{{ include "fairlead.clusterName" . }}]
+  verbs: [list, watch, update]
+{{- end }}
+{{- end -}}
+
 {{/* What it needs in its own namespace. */}}
 {{- define "fairlead.ownRules" -}}
 - { apiGroups: [coordination.k8s.io], resources: [leases], verbs: [create] }
 - apiGroups: [coordination.k8s.io]
   resources: [leases]
-  resourceNames: [{{ include "fairlead.fullname" . }}-leader]
+  resourceNames: [{{ quote .Values.derived.lease }}]
   verbs: [get, update]
+{{- if .Values.derived.publishNodes }}
+- { apiGroups: [''], resources: [pods], verbs: [list, watch] }
+{{- end }}
+{{- if .Values.controller.admissionWebhooks.enabled }}
+- apiGroups: ['']
+  resources: [secrets]
+  resourceNames: [{{ include "fairlead.fullname" . }}-admission]
+  verbs: [list, watch, patch]
+{{- end }}
 {{- if .Values.controller.scope.enabled }}
 - { apiGroups: [''], resources: [services], verbs: [list, watch] }
 - { apiGroups: [''], resources: [secrets, configmaps], verbs: [get, list, watch] }
@@ -51,7 +78,7 @@ roleRef: { apiGroup: rbac.authorization.k8s.io, kind: {{ $kind }}, name: {{ $.na
 subjects:
   - kind: ServiceAccount
     name: {{ include "fairlead.serviceAccountName" $.root }}
-    namespace: {{ quote $.root.Release.Namespace }}
+    namespace: {{ include "fairlead.namespace" $.root | quote }}
 {{- else }}
 rules: {{- trim $.rules | nindent 2 }}
 {{- end }}

@@ -1,7 +1,7 @@
+{{- include "fairlead.prepare" . -}}
 {{- $c := .Values.controller -}}
-{{- /* An upgrade with --reuse-values has none of the values that its release did not know. */ -}}
-{{- $policy := default (dict) $c.networkPolicy -}}
-{{- $monitoring := ternary (list $c.containerPort.stats $c.containerPort.health) (list) (not (empty $policy.enabled)) -}}
+{{- $policy := $c.networkPolicy -}}
+{{- $monitoring := ternary (list $c.containerPort.stats $c.containerPort.health) (list) $policy.enabled -}}
 {{- $peers := ternary (list $c.containerPort.peers) (list) $c.sharedRateLimits.enabled -}}
 {{- if or $monitoring $peers -}}
 {{- $closed := list -}}

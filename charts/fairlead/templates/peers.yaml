@@ -1,3 +1,4 @@
+{{- include "fairlead.prepare" . -}}
 {{- if .Values.controller.sharedRateLimits.enabled -}}
 apiVersion: v1
 kind: Service

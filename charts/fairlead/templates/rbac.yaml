@@ -1,15 +1,15 @@
+{{- include "fairlead.prepare" . -}}
 {{- if .Values.rbac.create -}}
 {{- $scoped := .Values.controller.scope.enabled -}}
 {{- if and .Values.rbac.scope (not $scoped) }}{{ fail "rbac.scope needs controller.scope.enabled=true" }}{{ end -}}
 {{- $name := include "fairlead.fullname" . -}}
-{{- /* Outside its own namespace, a release's name alone is not unique. */ -}}
-{{- $unique := printf "%s-%s" $name .Release.Namespace -}}
+{{- $unique := include "fairlead.clusterName" . -}}
 {{- $serving := include "fairlead.servingRules" . -}}
-{{- $classes := "- { apiGroups: [networking.k8s.io], resources: [ingressclasses], verbs: [list, watch] }" -}}
+{{- $clusterWide := include "fairlead.clusterRules" . -}}
 
-{{- include "fairlead.grant" (dict "root" . "name" $name "namespace" .Release.Namespace "rules" (include "fairlead.ownRules" .)) }}
+{{- include "fairlead.grant" (dict "root" . "name" $name "namespace" (include "fairlead.namespace" .) "rules" (include "fairlead.ownRules" .)) }}
 {{- if not .Values.rbac.scope }}
-{{- include "fairlead.grant" (dict "root" . "name" $unique "rules" (ternary $classes (printf "%s\n%s" $classes $serving) $scoped)) }}
+{{- include "fairlead.grant" (dict "root" . "name" $unique "rules" (ternary $clusterWide (printf "%s\n%s" $clusterWide $serving) $scoped)) }}
 {{- end }}
 {{- if $scoped }}
 {{- range include "fairlead.watchedNamespaces" . | splitList "," | uniq }}

@@ -1,34 +1,27 @@
+{{- include "fairlead.prepare" . -}}
 {{- $c := .Values.controller -}}
+{{- $keda := $c.keda -}}
+{{- if and $keda.enabled $c.autoscaling.enabled }}{{ fail "controller.keda and controller.autoscaling would both set the number of replicas; enable only one" }}{{ end -}}
 {{- if eq $c.kind "Deployment" -}}
-{{- if gt (ternary $c.autoscaling.minReplicas $c.replicaCount $c.autoscaling.enabled | int) 1 -}}
-apiVersion: policy/v1
-kind: PodDisruptionBudget
-{{ include "fairlead.metadata" (dict "root" .) }}
-spec:
-  {{- if ne (toString $c.maxUnavailable) "" }}
-  maxUnavailable: {{ $c.maxUnavailable }}
-  {{- else }}
-  minAvailable: {{ $c.minAvailable }}
-  {{- end }}
-  selector:
-    matchLabels: {{- include "fairlead.selectorLabels" . | nindent 6 }}
-{{- end }}
-{{- if $c.autoscaling.enabled }}
+{{- $least := ternary $c.autoscaling.minReplicas (ternary $keda.minReplicas $c.replicaCount $keda.enabled) $c.autoscaling.enabled -}}
+{{- include "fairlead.scaling" (dict "root" . "values" $c "suffix" "" "least" $least "selector" (include "fairlead.selectorLabels" .)) }}
+{{- if $keda.enabled }}
 ---
-apiVersion: autoscaling/v2
-kind: HorizontalPodAutoscaler
-{{ include "fairlead.metadata" (dict "root" .) }}
+apiVersion: {{ $keda.apiVersion }}
+kind: ScaledObject
+{{ include "fairlead.metadata" (dict "root" . "annotations" $keda.scaledObject.annotations) }}
 spec:
-  scaleTargetRef: { apiVersion: apps/v1, kind: Deployment, name: {{ include "fairlead.fullname" . }} }
-  {{- include "fairlead.fieldsIfSet" (list $c.autoscaling "minReplicas" "maxReplicas" "behavior") | nindent 2 }}
-  metrics:
-    {{- range $name, $target := dict "cpu" $c.autoscaling.targetCPUUtilizationPercentage "memory" $c.autoscaling.targetMemoryUtilizationPercentage }}
-    {{- if $target }}
-    - type: Resource
-      resource:
-        name: {{ $name }}
-        target: { type: Utilization, averageUtilization: {{ $target }} }
-    {{- end }}
+  scaleTargetRef: { name: {{ include "fairlead.fullname" . }} }
+  minReplicaCount: {{ $keda.minReplicas }}
+  maxReplicaCount: {{ $keda.maxReplicas }}
+  {{- pick $keda "pollingInterval" "cooldownPeriod" "triggers" | toYaml | nindent 2 }}
+  {{- with $keda.fallback }}
+  fallback: {{ merge (dict) . (dict "failureThreshold" 3 "replicas" $keda.maxReplicas) | toJson }}
+  {{- end }}
+  advanced:
+    restoreToOriginalReplicaCount: {{ $keda.restoreToOriginalReplicaCount }}
+    {{- with $keda.behavior }}
+    horizontalPodAutoscalerConfig: { behavior: {{ toJson . }} }
     {{- end }}
 {{- end }}
 {{- end }}

@@ -1,38 +1,49 @@
+{{- include "fairlead.prepare" . -}}
 {{- $s := .Values.controller.service -}}
-{{- $services := dict "" $s -}}
+{{- $services := dict -}}
+{{- if $s.external.enabled -}}
+{{- $_ := set $services "" (merge (dict "labels" (deepCopy $s.external.labels)) $s) -}}
+{{- end -}}
 {{- if $s.internal.enabled -}}
-{{- if not (or $s.internal.annotations $s.internal.loadBalancerClass) -}}
+{{- $internal := merge (deepCopy $s.internal) (pick $s "type" "labels" "ports" "targetPorts" "ipFamilies" "ipFamilyPolicy" "sessionAffinity") -}}
+{{- if not (or $internal.annotations $internal.loadBalancerClass (has $s.internal.type (list "ClusterIP" "NodePort"))) -}}
 {{- fail "controller.service.internal needs annotations or a loadBalancerClass, or else its load balancer would be public" -}}
 {{- end -}}
-{{- $_ := set $services "-internal" (merge (dict) $s.internal (pick $s "ipFamilies" "ipFamilyPolicy" "sessionAffinity")) -}}
+{{- $_ := set $services "-internal" $internal -}}
 {{- end -}}
 {{- range $suffix, $own := ternary $services (dict) $s.enabled }}
-{{- $fixed := and (not $suffix) (ne $s.type "ClusterIP") }}
+{{- $fixed := ne $own.type "ClusterIP" }}
 ---
 apiVersion: v1
 kind: Service
-{{ include "fairlead.metadata" (dict "root" $ "suffix" $suffix "labels" $s.labels "annotations" $own.annotations) }}
+{{ include "fairlead.metadata" (dict "root" $ "suffix" $suffix "labels" $own.labels "annotations" $own.annotations) }}
 spec:
-  type: {{ $s.type }}
-  {{- include "fairlead.fieldsIfSet" (list $own "clusterIP" "externalIPs" "externalTrafficPolicy" "healthCheckNodePort" "ipFamilies" "ipFamilyPolicy" "loadBalancerClass" "loadBalancerIP" "loadBalancerSourceRanges" "sessionAffinity" "trafficDistribution") | nindent 2 }}
+  type: {{ $own.type }}
+  {{- include "fairlead.fieldsIfSet" (list $own "clusterIP" "clusterIPs" "externalIPs" "externalTrafficPolicy" "healthCheckNodePort" "ipFamilies" "ipFamilyPolicy" "loadBalancerClass" "loadBalancerIP" "loadBalancerSourceRanges" "sessionAffinity" "trafficDistribution") | nindent 2 }}
+  {{- if kindIs "bool" $own.allocateLoadBalancerNodePorts }}
+  allocateLoadBalancerNodePorts: {{ $own.allocateLoadBalancerNodePorts }}
+  {{- end }}
   selector: {{- include "fairlead.selectorLabels" $ | nindent 4 }}
   ports:
     {{- range $name, $enabled := dict "http" $s.enableHttp "https" $s.enableHttps }}
     {{- if $enabled }}
     - name: {{ $name }}
-      port: {{ get $s.ports $name }}
-      targetPort: {{ get $s.targetPorts $name }}
-      {{- if and $fixed (get $s.nodePorts $name) }}
-      nodePort: {{ get $s.nodePorts $name }}
+      port: {{ get $own.ports $name }}
+      targetPort: {{ get $own.targetPorts $name }}
+      {{- if $own.appProtocol }}
+      appProtocol: {{ $name }}
+      {{- end }}
+      {{- if and $fixed (get $own.nodePorts $name) }}
+      nodePort: {{ get $own.nodePorts $name }}
       {{- end }}
     {{- end }}
     {{- end }}
     {{- range $port, $_ := $.Values.tcp }}
-    - name: tcp-{{ $port }}
+    - name: {{ include "fairlead.tcpPortName" (list $ $port) }}
       port: {{ $port }}
       targetPort: {{ $port }}
-      {{- if and $fixed (get $s.nodePorts.tcp $port) }}
-      nodePort: {{ get $s.nodePorts.tcp $port }}
+      {{- if and $fixed (get $own.nodePorts.tcp $port) }}
+      nodePort: {{ get $own.nodePorts.tcp $port }}
       {{- end }}
     {{- end }}
     {{- range $s.extraPorts }}
