@@ -3,6 +3,12 @@ import type { ObjectReader, ObjectRef } from './source/store.ts';
 /** What the command line tells the model and the templates. */
 export interface PlanOptions {
   ingressClass: string;
+  /** More classes to serve, such as another controller's during a move. */
+  otherClasses?: readonly string[];
+  /** Serves no Ingress that has a default backend. */
+  disableCatchAll?: boolean;
+  /** Global settings from the command line. The ConfigMap's keys win. */
+  settings?: Record<string, string>;
   /** Takes every Ingress as ours, to see what a migration would do. */
   allClasses?: boolean;
   /** Takes the Ingresses that name no class, even if ours is not the default one. */
@@ -25,8 +31,12 @@ export interface PlanOptions {
   publicHttpsPort: number;
   /** Where the proxy reaches the controller over loopback. */
   healthPort: number;
+  /** Where `healthPort` listens, if not at `bindAddress`. */
+  healthAddress?: string;
   /** Whether a controller answers on `healthPort`. None does for a config that is only rendered. */
   hasController?: boolean;
+  /** Set when the controller has a webhook. */
+  admissionPort?: number;
   workers: number;
   /** Whether `kubernetes.io/tls-acme: "true"` orders certificates, and sends their challenges to `healthPort`. */
   acme?: boolean;
@@ -72,6 +82,8 @@ export interface Plan {
   /** Maps, certificates and other files, by content-derived path relative to the config folder. */
   files: ReadonlyMap<string, string>;
   problems: readonly Problem[];
+  /** Worth an Event, but no fault of any object, such as a Service whose pods are not ready. */
+  notices: readonly Problem[];
   /** The Ingresses of our class, and the TCPServices and RoutePolicies in use, by `refKey`. Updates change it in place. */
   served: ReadonlyMap<string, ObjectRef>;
   /** The Secrets, ConfigMaps and key sets that the model asked for, found or not, by `refKey`. No others need be in the store. */

@@ -30,6 +30,7 @@ class IncrementalPlanner implements Planner {
   private readonly contributions = new Map<string, Contribution>();
   private readonly listeners = new Collection<HttpListener>((a, b) => a === b);
   private readonly problems = new Collection<Problem>();
+  private readonly notices = new Collection<Problem>();
   private readonly served = new MirroredCollection<ObjectRef>();
   private readonly wanted = new Collection<ObjectRef>();
   private readonly certificates = new Collection<ServedCertificate>();
@@ -55,6 +56,7 @@ class IncrementalPlanner implements Planner {
     ),
     files: snapshot(this.output.files, (files) => files.toMap()),
     problems: snapshot(this.problems, (problems) => problems.sorted()),
+    notices: snapshot(this.notices, (notices) => notices.sorted()),
     wanted: snapshot(this.wanted, (wanted) => wanted.toMap()),
     certificates: snapshot(this.certificates, (certificates) => certificates.sorted()),
     orders: snapshot(this.orders, (orders) => mergeOrders(orders.sorted())),
@@ -86,6 +88,7 @@ class IncrementalPlanner implements Planner {
       config: views.config(),
       files: views.files(),
       problems: views.problems(),
+      notices: views.notices(),
       served: this.served.map,
       wanted: views.wanted(),
       certificates: views.certificates(),
@@ -133,6 +136,8 @@ class IncrementalPlanner implements Planner {
 
   /** Keeps what the plan reports besides its files. */
   private record(result: BuildResult, wanted: readonly ObjectRef[], output: Contribution): void {
+    for (const notice of result.notices ?? [])
+      output.hold(this.notices, `${refKey(notice.object)} ${notice.message}`, notice);
     for (const ref of wanted) output.hold(this.wanted, refKey(ref), ref);
     for (const ref of result.served ?? []) output.hold(this.served, refKey(ref), ref);
     for (const problem of result.problems ?? []) {

@@ -76,7 +76,13 @@ export class Controller {
     const source = await openSource(flags, store, log, flags.watchTimeout);
     if (source instanceof ClusterSource) this.duties = new ClusterDuties(flags, source, store, metrics, log);
     await this.serveHealth();
-    const options = { ...planOptions(flags, flags.configDir), hasController: true };
+    const admissionPort = flags.admissionWebhook ? flags.admissionPort : undefined;
+    const options = {
+      ...planOptions(flags, flags.configDir),
+      hasController: true,
+      healthAddress: flags.healthAddress,
+      admissionPort,
+    };
     if (source instanceof ClusterSource) await this.serveWebhook(source, options);
     const folder = new ConfigFolder(options.configDir);
     const [delivery] = await Promise.all([this.prepareProxy(options, folder, withProxy), source.start()]);
@@ -100,7 +106,7 @@ export class Controller {
         this.live = plan;
         this.unready = undefined;
         problems.update(
-          plan.problems,
+          plan,
           changes.some(({ kind }) => kind !== 'EndpointSlice' && kind !== 'Endpoints'),
         );
         this.duties?.onLive(plan, changes);

@@ -203,9 +203,6 @@ export function checkServingFlags(flags: ServingFlags): void {
   if (flags.admissionWebhook && flags.manifests) throw new Error('--admission-webhook needs a cluster to answer');
   const unserved = flags.statusClass?.find((name) => !flags.ingressClass.includes(name));
   if (unserved) throw new Error(`--status-class ${unserved} is not served; add --ingress-class ${unserved}`);
-  const reachable = [undefined, '0.0.0.0', '::', flags.bindAddress ?? '127.0.0.1'];
-  if (flags.acmeDirectory && !reachable.includes(flags.healthAddress))
-    throw new Error('--health-address would keep the proxy from passing ACME challenges on; leave it out');
 }
 
 export function addReportFlags(command: Command): Command {

@@ -35,13 +35,14 @@ function checkPorts(flags: CommonFlags): void {
 /** Without a folder, nothing is written: the plan is only for looking at. */
 export function planOptions(flags: CommonFlags, configDir?: string): PlanOptions {
   checkPorts(flags);
-  if (flags.ingressClass.length > 1 || flags.set || flags.disableCatchAll)
-    throw new Error('the model cannot honour a second --ingress-class, --set or --disable-catch-all yet');
   const { profile, engine, bindAddress, httpPort, httpsPort, statsPort, healthPort, peersService } = flags;
   const reachedDirectly = configDir !== undefined && flags.manifests && !flags.publishService;
   const localName = process.env.POD_NAME || hostname();
   return {
     ingressClass: flags.ingressClass[0],
+    otherClasses: flags.ingressClass.slice(1),
+    disableCatchAll: flags.disableCatchAll,
+    settings: flags.set,
     profile,
     engine,
     bindAddress,

@@ -13,9 +13,10 @@ export interface BuildResult {
   listeners?: HttpListener[];
   tcpListeners?: TcpListener[];
   hosts?: VirtualHost[];
-  /** Each may be made only as it is asked for, which can add to `problems`. */
+  /** Each may be made only as it is asked for, which can add to `problems` and `notices`. */
   backends?: Iterable<Backend | TcpBackend>;
   problems?: Problem[];
+  notices?: Problem[];
   served?: ObjectRef[];
   orders?: CertificateOrder[];
 }

@@ -1,5 +1,5 @@
 import type { Logger } from 'pino';
-import type { Problem } from '../plan.ts';
+import type { Plan, Problem } from '../plan.ts';
 import { refKey, type ObjectReader } from '../source/store.ts';
 
 /** `kubectl apply` may bring an Ingress a moment before its Service, and that is no problem worth a word. */
@@ -10,7 +10,7 @@ export class ProblemTracker {
   onChange: (problems: ReadonlyMap<string, Problem>) => void = () => {};
   private readonly objects: ObjectReader;
   private readonly log: Logger;
-  private latest: readonly Problem[] = [];
+  private latest: Pick<Plan, 'problems' | 'notices'> = { problems: [], notices: [] };
   private seenOnce = new Set<string>();
   private reported = new Map<string, Problem>();
   private lookIsDue = false;
@@ -21,9 +21,10 @@ export class ProblemTracker {
   }
 
   /** `recreated`: whether an object may be a new one under an old name, whose problems are then new too. */
-  update(problems: readonly Problem[], recreated: boolean): void {
-    if (problems === this.latest && !(recreated && problems.length > 0)) return;
-    this.latest = problems;
+  update({ problems, notices }: Pick<Plan, 'problems' | 'notices'>, recreated: boolean): void {
+    const same = problems === this.latest.problems && notices === this.latest.notices;
+    if (same && !(recreated && problems.length + notices.length > 0)) return;
+    this.latest = { problems, notices };
     if (!this.lookIsDue) this.lookSoon();
   }
 
@@ -35,7 +36,7 @@ export class ProblemTracker {
   private look(): void {
     const lasting = new Map<string, Problem>();
     const fresh = new Set<string>();
-    for (const problem of this.latest) {
+    for (const problem of [...this.latest.problems, ...this.latest.notices]) {
       const { object, reason, effect, message } = problem;
       const uid = this.objects.get(object.kind, object.namespace, object.name)?.metadata.uid;
       const key = `${refKey(object)} ${uid} ${reason} ${message}`;

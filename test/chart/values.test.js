@@ -157,6 +157,19 @@ describe.skipIf(lacks('helm'))('the chart', () => {
     expect(flags.ingressClass).toEqual(['inner']);
   });
 
+  test("serves aliases and another controller's class, and makes IngressClasses only for its own", async () => {
+    const { flags, objects } = await render({
+      controller: {
+        ingressClassResource: { aliases: ['edge'] },
+        extraIngressClasses: ['nginx'],
+        statusClasses: ['nginx'],
+      },
+    });
+    expect(flags).toMatchObject({ ingressClass: ['fairlead', 'edge', 'nginx'], statusClass: ['nginx'] });
+    const classes = objects.filter(({ kind }) => kind === 'IngressClass');
+    expect(classes.map(({ metadata }) => metadata.name)).toEqual(['fairlead', 'edge']);
+  });
+
   test('shortens the shutdown to fit the grace period, and moves the webhook off a port in use', async () => {
     const controller = { terminationGracePeriodSeconds: 0, admissionWebhooks: { enabled: true, port: 8443 } };
     expect((await render({ controller })).flags).toMatchObject({ shutdownDelay: 0, admissionPort: 9443 });

@@ -192,6 +192,7 @@ test('outside a cluster, it makes its Secret and a certificate for the address i
     'application/strategic-merge-patch+json',
   );
   const flags = [`--kubeconfig=${cluster.kubeconfig}`, '--admission-webhook=fairlead-edge', `--admission-port=${port}`];
-  await startFairlead(['run', ...flags]);
+  await startFairlead(['run', ...flags, '--ingress-class=fairlead,nginx']);
   await refuses();
+  expect(await tryOut(ingress('copy', { host: 'app.test', className: 'nginx' }))).toContain('has the same path');
 });

@@ -65,6 +65,94 @@ test('without a Service to publish, Ingresses get the addresses of the nodes wit
   await pods[0].until(async () => expect(await addressOf(mine)).toEqual([{ ip: '192.0.2.1' }]));
 });
 
+describe('a cut-over', () => {
+  const THEIRS = [{ ip: '192.0.2.80' }];
+  const OURS = [{ ip: '192.0.2.90' }];
+  const ingressClass = (name, controller) => ({
+    apiVersion: 'networking.k8s.io/v1',
+    kind: 'IngressClass',
+    metadata: { name },
+    spec: { controller },
+  });
+  const old = ingress('old', { service: 'app', className: 'nginx' });
+  const beside = (...flags) =>
+    run(
+      '--ingress-class=ours',
+      '--ingress-class=nginx',
+      '--publish-address=192.0.2.90',
+      '--lease-duration=2',
+      ...flags,
+    );
+  const setAddress = (object, addresses) => cluster.setStatus(object, { loadBalancer: { ingress: addresses } });
+  const gets = (controller, object, addresses) =>
+    controller.until(async () => expect(await addressOf(object)).toEqual(addresses));
+
+  /** Statuses are written in order, so whatever was due before this one has been written when it has. */
+  async function writesHaveSettled(controller) {
+    const marker = ingress('marker', { service: 'app', className: 'ours' });
+    await cluster.apply(marker);
+    for (let round = 0; round < 2; round++) {
+      await setAddress(marker, null);
+      await gets(controller, marker, OURS);
+    }
+  }
+
+  test('serves the old class, and leaves its status to the old controller until that is gone', async () => {
+    await cluster.apply(ingressClass('nginx', 'k8s.io/ingress-nginx'), old);
+    await setAddress(old, THEIRS);
+    const controller = await beside();
+    expect((await controller.get('old.test')).body).toBe('app');
+    await writesHaveSettled(controller);
+    expect(await addressOf(old)).toEqual(THEIRS);
+
+    await cluster.delete(ingressClass('nginx'));
+    await writesHaveSettled(controller);
+    expect(await addressOf(old)).toEqual(THEIRS);
+    expect((await controller.get('old.test')).body).toBe('app');
+
+    await cluster.apply(ingressClass('nginx', 'fairlead.dev/ingress-controller'));
+    await gets(controller, old, OURS);
+    await cluster.delete(ingressClass('nginx'));
+  });
+
+  test('fills a status that nobody else writes', async () => {
+    await setAddress(old, null);
+    await gets(await beside(), old, OURS);
+  });
+
+  test('takes the status when it is told to', async () => {
+    await cluster.apply(ingressClass('nginx', 'k8s.io/ingress-nginx'));
+    await setAddress(old, THEIRS);
+    await gets(await beside('--status-class=nginx'), old, OURS);
+  });
+
+  test('serves the Ingresses without a class while the old class is the default, and leaves their status', async () => {
+    const classless = ingress('classless', { service: 'app', className: null });
+    const annotations = { 'ingressclass.kubernetes.io/is-default-class': 'true' };
+    await cluster.apply(classless, {
+      ...ingressClass('nginx', 'k8s.io/ingress-nginx'),
+      metadata: { name: 'nginx', annotations },
+    });
+    const controller = await beside();
+    expect((await controller.get('classless.test')).body).toBe('app');
+    await writesHaveSettled(controller);
+    expect(await addressOf(classless)).toBeUndefined();
+    await cluster.delete(ingressClass('nginx'), classless);
+  });
+});
+
+test('a route that loses its last endpoint gets an Event', async () => {
+  const objects = site('idle', app, { className: 'idle' });
+  await cluster.apply(objects);
+  const controller = await run('--ingress-class=idle');
+  await cluster.apply(slice('idle', app.port, [{ address: '198.18.1.1', conditions: { ready: false } }]));
+  await controller.until(async () =>
+    expect(await cluster.eventsOf(objects.at(-1))).toMatchObject([
+      { type: 'Warning', reason: 'NoEndpoints', message: expect.stringContaining('Service default/idle') },
+    ]),
+  );
+});
+
 test('a namespace selector follows the labels of namespaces', async () => {
   await cluster.apply(namespace('team'), site('team', app, { namespace: 'team' }));
   const controller = await run('--watch-namespace-selector=edge=yes');

@@ -3,6 +3,7 @@ import type { Problem } from '../../plan.ts';
 import { type ObjectRef, refKey } from '../../source/store.ts';
 import { type Input, TooLarge, type Update } from '../input.ts';
 import { Dependencies, refOfKey } from '../objects/dependencies.ts';
+import { noEndpoints } from '../objects/endpoints.ts';
 import { type Environment, isOurs } from '../objects/environment.ts';
 import type { Lookup } from '../objects/lookup.ts';
 import { backendOf, passthroughBackendOf } from './backend.ts';
@@ -150,8 +151,9 @@ export class IngressInput implements Input {
       ingress.rules.flatMap((rule) => this.placements.get(rule) ?? []).map((placed) => [placed.backend, placed]),
     );
     const publish = (problems: Problem[], resolve: (placed: PlacedRule) => ResolvedRule) => {
-      const backends = backendsOf(distinct.values(), resolve, environment);
-      update.publish(this.backendReads, id, lookup, { backends, problems, served: [ingress.ref] });
+      const notices: Problem[] = [];
+      const backends = backendsOf(distinct.values(), resolve, environment, notices);
+      update.publish(this.backendReads, id, lookup, { backends, problems, notices, served: [ingress.ref] });
     };
     try {
       const problems = [...ingress.problems];
@@ -173,9 +175,14 @@ function* backendsOf(
   rules: Iterable<PlacedRule>,
   resolve: (placed: PlacedRule) => ResolvedRule,
   environment: Environment,
+  notices: Problem[],
 ): Iterable<Backend | TcpBackend> {
   for (const placed of rules) {
     const resolved = resolve(placed);
+    const { ingress, service } = placed.rule;
+    // A canary without pods leaves its share to the main route, which speaks for itself.
+    if (service && resolved.pool?.endpoints.length === 0 && !resolved.idleCanary)
+      notices.push(noEndpoints(ingress.ref, ingress.ref.namespace, service));
     yield backendOf(resolved, environment);
     if (placed.passthrough) yield passthroughBackendOf(resolved, environment);
   }

@@ -57,6 +57,12 @@ export function readIngress(object: IngressObject, lookup: Lookup, environment: 
     tls: [],
     problems,
   };
+  if (environment.options.disableCatchAll && object.spec?.defaultBackend) {
+    const message =
+      'The administrator allows no default backend, so none of this Ingress is served; remove spec.defaultBackend.';
+    problems.push({ object: ref, reason: 'InvalidBackend', message, effect: 'lost' });
+    return ingress;
+  }
   const reader = new RuleReader(ingress, resolved, lookup, environment.options);
   try {
     reader.readSpec(object);

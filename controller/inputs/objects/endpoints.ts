@@ -1,6 +1,7 @@
 import { isIP } from 'node:net';
+import type { Problem } from '../../plan.ts';
 import type { Reference } from '../../settings/values.ts';
-import type { ObjectsByKind } from '../../source/store.ts';
+import type { ObjectRef, ObjectsByKind } from '../../source/store.ts';
 import type { Environment } from './environment.ts';
 import type { Lookup } from './lookup.ts';
 import { nameOf } from '../../model/names.ts';
@@ -138,4 +139,9 @@ export function urlEndpoints(finder: Finder, host: string, port: number, reach: 
     return servicePool(finder, namespace, { name, port }).endpoints;
   }
   return [hostEndpoint(host.endsWith('.svc') ? `${host}.cluster.local` : host, port, reach)];
+}
+
+export function noEndpoints(object: ObjectRef, namespace: string, { name }: ServicePort): Problem {
+  const message = `Service ${nameOf({ namespace, name })} has no ready endpoint, so its routes cannot answer; check its pods and its selector.`;
+  return { object, reason: 'NoEndpoints', message, effect: 'degraded' };
 }

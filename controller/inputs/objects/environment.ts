@@ -16,24 +16,26 @@ export interface Environment {
   defaultClass: boolean;
 }
 
+/** Stands for the ConfigMap where there are only the command line's settings. */
+const COMMAND_LINE: ObjectRef = { kind: 'ConfigMap', namespace: '', name: '(--set)' };
+
 export function configMapOf({ configMap }: PlanOptions): ObjectRef | undefined {
   return configMap && { kind: 'ConfigMap', ...configMap };
 }
 
 export function readEnvironment(lookup: Lookup, options: PlanOptions): Environment {
   let base = profileDefaults(options.profile);
-  const ref = configMapOf(options);
+  const ref = configMapOf(options) ?? (options.settings && COMMAND_LINE);
   if (ref) {
-    const entries = configEntries(ref, lookup.get('ConfigMap', ref)?.data);
+    const entries = configEntries(ref, { ...options.settings, ...lookup.get('ConfigMap', ref)?.data });
     base = resolve(base, entries, { engine: options.engine, withoutRaw: lookup.refusal(ref) !== undefined });
   }
-  const annotations = lookup.get('IngressClass', { namespace: '', name: options.ingressClass })?.metadata.annotations;
-  return {
-    options,
-    base,
-    defaultClass:
-      options.withoutClass || String(annotations?.['ingressclass.kubernetes.io/is-default-class']) === 'true',
+  const isDefault = (name: string): boolean => {
+    const annotations = lookup.get('IngressClass', { namespace: '', name })?.metadata.annotations;
+    return String(annotations?.['ingressclass.kubernetes.io/is-default-class']) === 'true';
   };
+  const classes = [options.ingressClass, ...(options.otherClasses ?? [])];
+  return { options, base, defaultClass: options.withoutClass || classes.some(isDefault) };
 }
 
 /** The certificate for names that have none: the ConfigMap's, the command line's, or else the generated one. */
@@ -52,5 +54,5 @@ export function classOf({ spec, metadata }: ObjectsByKind['Ingress']): string | 
 export function isOurs(object: ObjectsByKind['Ingress'], { options, defaultClass }: Environment): boolean {
   if (options.allClasses) return true;
   const name = classOf(object);
-  return name === undefined ? defaultClass : name === options.ingressClass;
+  return name === undefined ? defaultClass : name === options.ingressClass || !!options.otherClasses?.includes(name);
 }

@@ -9,7 +9,7 @@ import type { BuildResult, Input, Update } from '../input.ts';
 import { ageOf, byAge } from '../objects/age.ts';
 import { tlsCertificate } from '../objects/certificates.ts';
 import { Dependencies } from '../objects/dependencies.ts';
-import { servicePool } from '../objects/endpoints.ts';
+import { noEndpoints, servicePool } from '../objects/endpoints.ts';
 import { type Environment, defaultCertificate } from '../objects/environment.ts';
 import type { Lookup } from '../objects/lookup.ts';
 import { Unusable, attempt } from '../objects/unusable.ts';
@@ -44,8 +44,10 @@ export class TcpInput implements Input {
 
 /** The administrator's ConfigMap gets its ports first, then TCPServices from the oldest on. */
 function resolveTcp(lookup: Lookup, environment: Environment): BuildResult {
-  const { httpPort, httpsPort, statsPort, healthPort, peers, tcpServicesConfigMap } = environment.options;
+  const { httpPort, httpsPort, statsPort, healthPort, admissionPort, peers, tcpServicesConfigMap } =
+    environment.options;
   const problems: Problem[] = [];
+  const notices: Problem[] = [];
   const claims: Claim[] = [];
   if (tcpServicesConfigMap) {
     const object: ObjectRef = { kind: 'ConfigMap', ...tcpServicesConfigMap };
@@ -70,7 +72,7 @@ function resolveTcp(lookup: Lookup, environment: Environment): BuildResult {
     );
   }
   const taken = new Map(
-    [httpPort, httpsPort, statsPort, healthPort, peers?.port].map((port) => [port, 'Fairlead itself']),
+    [httpPort, httpsPort, statsPort, healthPort, admissionPort, peers?.port].map((port) => [port, 'Fairlead itself']),
   );
   const tcpListeners = claims.flatMap(({ object, namespace, spec, defaultTls }) => {
     const listener = attempt(problems, object, 'lost', (): TcpListener => {
@@ -83,6 +85,7 @@ function resolveTcp(lookup: Lookup, environment: Environment): BuildResult {
       const pool = attempt(problems, object, 'lost', () =>
         servicePool({ ...environment, lookup }, namespace, spec.service),
       );
+      if (pool?.endpoints.length === 0) notices.push(noEndpoints(object, namespace, spec.service));
       const { settings } = environment.base;
       return {
         port: spec.port,
@@ -104,7 +107,7 @@ function resolveTcp(lookup: Lookup, environment: Environment): BuildResult {
     });
     return listener ?? [];
   });
-  return { tcpListeners, served: resources.map(({ object }) => object), problems };
+  return { tcpListeners, served: resources.map(({ object }) => object), problems, notices };
 }
 
 function checkedSpec(input: unknown): TcpServiceSpec {
