@@ -1,9 +1,10 @@
 import type { ModelBuilder } from '../inputs/builder.ts';
 import { backendOf, passthroughBackendOf } from '../inputs/ingress/backend.ts';
 import type { HostEntry } from '../inputs/ingress/host.ts';
-import { ingressListeners, notFoundBackend } from '../inputs/ingress/listeners.ts';
+import { ingressListeners } from '../inputs/ingress/listeners.ts';
+import { notFoundBackend } from '../inputs/ingress/not-found.ts';
 import { resolveRule } from '../inputs/ingress/references.ts';
-import type { PlacedRule, Rule } from '../inputs/ingress/rule.ts';
+import { type PlacedRule, type Rule, hasOwnSettings } from '../inputs/ingress/rule.ts';
 import { routesOf } from '../inputs/ingress/virtual-host.ts';
 import { nameOf } from '../model/names.ts';
 import { DOT_SEGMENT, comparablePath, forwardedPath, hostTiers, pathMatches } from '../model/path.ts';
@@ -47,7 +48,14 @@ export interface Explanation {
 }
 
 function report(rule: Rule, match: string = rule.match): RuleReport {
-  const kind = rule.written === '' ? 'default backend' : rule.service ? match : `${match}, for ${rule.origin}`;
+  const kind =
+    rule.written === ''
+      ? rule.service
+        ? 'default backend'
+        : 'any other path'
+      : rule.service
+        ? match
+        : `${match}, for ${rule.origin}`;
   return {
     ingress: nameOf(rule.ingress.ref),
     host: rule.host,
@@ -93,7 +101,9 @@ export function explainRequest(model: ModelBuilder, request: Request): Explanati
   const backend = backendOf(resolved, environment);
   const passed = placed.passthrough && request.scheme === 'https' && resolved.access;
   const why =
-    rule.origin === 'acme' ? 'the controller answers ACME challenges' : `it goes to Service ${serviceOf(rule)}`;
+    rule.origin === 'acme'
+      ? 'the controller answers ACME challenges'
+      : `it goes to ${rule.service ? `Service ${serviceOf(rule)}` : 'the default backend'}`;
   return {
     host,
     path,
@@ -102,7 +112,7 @@ export function explainRequest(model: ModelBuilder, request: Request): Explanati
     canary,
     outcome: passed ? { why: 'the TLS connection is passed to a pod unopened' } : outcomeOf(backend, state, why),
     checks: needsOf(passed ? passthroughBackendOf(resolved, environment).actions : backend.request),
-    settings: rule.service ? settingReports(model, [main ?? [], rule].flat(), resolved.settings) : [],
+    settings: hasOwnSettings(rule) ? settingReports(model, [main ?? [], rule].flat(), resolved.settings) : [],
     endpoints: resolved.pool?.endpoints ?? [],
     problems,
   };

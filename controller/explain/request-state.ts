@@ -28,6 +28,7 @@ const CONNECTION = {
   port: '$remote_port',
   peerAddress: '$realip_remote_addr',
   localAddress: '$server_addr',
+  localPort: '$server_port',
   tlsVersion: '$ssl_protocol',
   cipher: '$ssl_cipher',
   serverName: '$ssl_server_name',

@@ -87,9 +87,9 @@ export type RequestAction = Step &
     /** Decodes the escapes of letters, digits and `-._~`. */
     | { do: 'decode-path' }
     /** Takes the client's address from a header. `fromEnd` is 1 for its last address. */
-    | { do: 'set-address'; header: string; fromEnd: number }
-    /** The request's id is this header, which is added if the client sent none. */
-    | { do: 'identify'; header: string }
+    | { do: 'set-address'; header: string; fromEnd: number | 'first' }
+    /** The request's id is this header, which is added if the client sent none: as a UUID, or as its 32 digits. */
+    | { do: 'identify'; header: string; form: 'uuid' | 'digits' }
     | ({ do: 'redirect'; location: Text } & Answer)
     | ({ do: 'respond'; body?: Text; type?: string; headers?: readonly Header[] } & Answer)
     /** Like `respond`, but counted and logged as a denial. Without a body, the proxy's own page is sent. */

@@ -1,4 +1,4 @@
-import type { ConnectionAction, RequestAction, ResponseAction } from './actions.ts';
+import type { ConnectionAction, RequestAction, ResponseAction, ServerResponseAction } from './actions.ts';
 import type { TcpBackend } from './routes.ts';
 import type { Authority, Certificate } from './servers.ts';
 
@@ -20,7 +20,8 @@ export interface HttpListener extends Port {
   tls?: ListenerTls;
   /** They run before the route is looked up. */
   request: readonly RequestAction[];
-  /** They run after the route's. */
+  /** These two run after the route's lists of the same name. */
+  serverResponse?: readonly ServerResponseAction[];
   response: readonly ResponseAction[];
   /** The media types of the responses that are compressed. */
   gzipTypes?: readonly string[];

@@ -27,6 +27,8 @@ export interface VirtualHost {
 /** What a handshake for the host's name gets, where that differs from what the listener has. */
 export interface HostTls {
   certificate?: Certificate;
+  /** It gets the listener's certificate even where names without one are refused. */
+  known?: boolean;
   /** Clients are asked for a certificate from it. */
   authority?: Authority;
   ciphers?: { list: string; owner: Owner };

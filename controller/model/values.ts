@@ -25,6 +25,8 @@ export type ConnectionFact =
   /** The far end of the connection, whatever a proxy there says of its client. */
   | 'peerAddress'
   | 'localAddress'
+  /** The port that the client connected to, which a PROXY header may give. */
+  | 'localPort'
   | 'tlsVersion'
   | 'cipher'
   | 'serverName'

@@ -64,7 +64,7 @@ function renderTls({ name, tls, routes }: VirtualHost, table: HostTable, output:
     return output.hold(table.serverNames, name, `${name} ~${passthrough}\n`);
   }
   if (routes.length > 0 && !certificate) output.hold(table.hostsWithoutCertificate, name, `${name}\n`);
-  if (!certificate && !authority && !ciphers) return;
+  if (!certificate && !authority && !ciphers && !tls.known) return;
   if (authority) output.needIn(table, 'clientCertificates');
   const options = [authority && `${output.trust(authority)} verify optional`, ciphers && `ciphers ${ciphers.list}`]
     .filter(Boolean)

@@ -36,6 +36,7 @@ export function frontendView(listener: HttpListener, scope: ListenerScope): Fron
     section.rule(`set-var(txn.ca,ifnotset) str(${authorityId(tls)})`);
   }
   for (const line of [...(listener.rawLines ?? []), ...lookupRules(files)]) section.line(line);
+  writeActions(listener.serverResponse ?? [], 'http-response', section);
   writeActions(listener.response, 'http-after-response', section);
   return {
     name,

@@ -45,6 +45,16 @@ export const PROFILES: Record<PlanOptions['profile'], Patch> = {
     nginxHeaders: true,
     underscoresInHeaders: false,
     fullForwardedFor: false,
+    nginxHabits: true,
+    healthPath: '/healthz',
+    forwardedHost: true,
+    otherForwardedHeaders: true,
+    punctuationInHeaders: false,
+    serverHeader: false,
+    backendServerHeader: false,
+    preserveTrailingSlash: false,
+    requestTimeout: 60_000,
+    corsAllowHeaders: DEFAULTS.corsAllowHeaders.replaceAll(' ', ''),
     bufferRequest: true,
     keepHeaderCase: true,
     nonAsciiTargets: true,
@@ -144,7 +154,11 @@ function readAs(row: Row, { object, key, text }: Entry, below: Settings, options
   const stock = options.engine === 'haproxy';
   if (extension && stock) return ends('unsupported', "it needs Fairlead's own proxy, not stock HAProxy", closes);
   const skipped: Unsupported[] = [];
-  const context: Context = { namespace: object.namespace, crossNamespace: admin || below.allowCrossNamespace };
+  const context: Context = {
+    namespace: object.namespace,
+    crossNamespace: admin || below.allowCrossNamespace,
+    nginxHabits: below.nginxHabits,
+  };
   try {
     const patch = row.read(text, context, (part) => skipped.push(part));
     if (!admin && !below.geoipDatabases && /\$\{?geoip2_/.test(text)) skipped.push(new Unsupported(NO_GEOIP));

@@ -21,6 +21,8 @@ export class Unsupported extends Error {
 export interface Context {
   namespace: string;
   crossNamespace: boolean;
+  /** For the keys of ingress-nginx that mean something else with its profile. */
+  nginxHabits?: boolean;
 }
 
 /** For a value that cannot name another object. */

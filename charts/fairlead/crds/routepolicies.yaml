@@ -218,7 +218,7 @@ spec:
                   description: What replaces it.
                   type: string
                 cors:
-                  description: Answers preflight requests and adds CORS headers.
+                  description: Adds CORS headers, and answers preflight requests. Other OPTIONS requests go to the backend.
                   type: boolean
                 corsAllowOrigin:
                   description: The origins allowed. `*.` stands for one label.

@@ -1,5 +1,5 @@
 import type { RequestAction, ResponseAction } from '../../model/actions.ts';
-import { equals, matches, present } from '../../model/conditions.ts';
+import { type Condition, all, equals, matches, present } from '../../model/conditions.ts';
 import { escapePattern } from '../../model/path.ts';
 import { header, request, variable } from '../../model/values.ts';
 import type { Settings } from '../../settings/table/index.ts';
@@ -9,6 +9,16 @@ function originPattern(s: Settings): string | undefined {
   if (s.corsAllowOriginPattern || s.corsAllowOrigin.includes('*')) return s.corsAllowOriginPattern;
   const listed = s.corsAllowOrigin.map((origin) => escapePattern(origin).replace('\\*', '[a-z0-9-]+'));
   return `(?i)^(?:${listed.join('|')})$`;
+}
+
+/** Other OPTIONS requests are the pod's, as WebDAV and tus need. ingress-nginx also leaves it those of other origins. */
+export function preflightOf(s: Settings): Condition {
+  const pattern = s.nginxHabits && originPattern(s);
+  return all(
+    equals(request('method'), 'OPTIONS'),
+    present(header('access-control-request-method')),
+    pattern ? matches(header('origin'), pattern) : present(header('origin')),
+  );
 }
 
 export function corsRequestActions(s: Settings): RequestAction[] {
@@ -23,7 +33,7 @@ export function corsRequestActions(s: Settings): RequestAction[] {
       do: 'respond',
       status: 204,
       why: 'the proxy answers CORS preflight requests',
-      when: equals(request('method'), 'OPTIONS'),
+      when: preflightOf(s),
     },
   ];
 }
@@ -34,17 +44,17 @@ export function corsResponseActions(s: Settings): ResponseAction[] {
   const headers = {
     Origin: origin,
     ...(s.corsAllowCredentials && { Credentials: 'true' }),
-    Methods: s.corsAllowMethods.join(', '),
-    Headers: s.corsAllowHeaders.join(', '),
+    Methods: s.corsAllowMethods,
+    Headers: s.corsAllowHeaders,
   };
-  const all = [
+  const pairs = [
     ...Object.entries(headers).map(([name, value]) => [`Allow-${name}`, value] as const),
-    ...(s.corsExposeHeaders ? [['Expose-Headers', s.corsExposeHeaders.join(', ')] as const] : []),
+    ...(s.corsExposeHeaders ? [['Expose-Headers', s.corsExposeHeaders] as const] : []),
     ['Max-Age', `${s.corsMaxAge}`] as const,
   ];
   return [
     ...(originPattern(s) ? [{ do: 'add-header', name: 'Vary', value: ['Origin'] } as const] : []),
-    ...all.map(([name, value]): ResponseAction => ({
+    ...pairs.map(([name, value]): ResponseAction => ({
       do: 'set-header',
       name: `Access-Control-${name}`,
       value: [value],

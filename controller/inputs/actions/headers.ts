@@ -1,9 +1,10 @@
 import type { RequestAction, ResponseAction, ServerResponseAction } from '../../model/actions.ts';
-import { equals, present } from '../../model/conditions.ts';
+import { equals, matches, present } from '../../model/conditions.ts';
 import { escapePattern } from '../../model/path.ts';
 import { connection, header } from '../../model/values.ts';
 import type { Settings } from '../../settings/table/index.ts';
 import { type Header, hasGroups } from '../../settings/text.ts';
+import { usesForwardedHost } from './forwarded.ts';
 import type { RouteSetup } from './route-setup.ts';
 import { replacementOf, textOf } from './text.ts';
 
@@ -25,15 +26,24 @@ export function requestHeaderActions({ settings: s, constants, requestHeaders }:
     ...(s.upstreamHost ? [{ name: 'Host', value: s.upstreamHost }] : []),
     ...(s.forwardedFor ? [] : [{ name: 'X-Forwarded-For', value: [] }]),
   ];
-  return headers.flatMap(({ name, value }): RequestAction[] => {
+  const actions = headers.flatMap(({ name, value }): RequestAction[] => {
     if (value.length === 0) return [{ do: 'remove-header', name }];
     const set: RequestAction = { do: 'set-header', name, value: textOf(value, constants) };
     const mayBeEmpty = !/^host$/i.test(name) && value.every((segment) => typeof segment !== 'string');
     return mayBeEmpty ? [set, { do: 'remove-header', name, when: equals(header(name), '') }] : [set];
   });
+  if (usesForwardedHost(s) && !headers.some(({ name }) => /^host$/i.test(name))) {
+    const forwarded = header('x-forwarded-host');
+    actions.push({ do: 'set-header', name: 'Host', value: [forwarded], when: matches(forwarded, { trusted: '.' }) });
+  }
+  return actions;
 }
 
-export function responseHeaderActions({ settings: s, constants, responseHeaders }: RouteSetup): ResponseAction[] {
+export function responseHeaderActions({
+  settings: s,
+  constants,
+  responseHeaders,
+}: Pick<RouteSetup, 'settings' | 'constants' | 'responseHeaders'>): ResponseAction[] {
   const action = (kind: 'set-header' | 'add-header', { name, value }: Header): ResponseAction =>
     value.length > 0 ? { do: kind, name, value: textOf(value, constants, 'routed') } : { do: 'remove-header', name };
   return [

@@ -9,7 +9,7 @@ import { clientCertificateActions } from './client-certificates.ts';
 import { corsRequestActions, corsResponseActions } from './cors.ts';
 import { clientAddressActions, requestHeaderActions, responseHeaderActions, serverHeaderActions } from './headers.ts';
 import { bodyLimitActions, rateLimitActions } from './limits.ts';
-import { fixedResponseActions, httpsRedirect, redirectActions } from './redirects.ts';
+import { fixedResponseActions, httpsRedirectActions, redirectActions, rewritesToUrl } from './redirects.ts';
 import { rewriteActions } from './rewrites.ts';
 import type { RouteSetup } from './route-setup.ts';
 import { hostHeader, textOf } from './text.ts';
@@ -29,15 +29,17 @@ export function routeActions(
 ): Pick<Backend, 'request' | 'serverResponse' | 'response' | 'errorPages'> {
   const { settings: s, constants } = setup;
   const access = accessActions(setup);
+  const redirectsEarly = s.nginxHabits && rewritesToUrl(s);
   const resends = !s.retryOn || s.retryOn.includes('non-idempotent');
   return {
     request: [
       ...telemetryActions(setup),
-      ...(setup.httpsPort ? [httpsRedirect(s, setup.httpsPort)] : []),
+      ...httpsRedirectActions(setup),
       ...clientAddressActions(s),
       ...clientCertificateActions(setup),
-      ...redirectActions(setup),
       ...corsRequestActions(s),
+      ...redirectActions(setup),
+      ...(redirectsEarly ? rewriteActions(setup) : []),
       ...rateLimitActions(s, setup.limitsName),
       ...bodyLimitActions(s),
       ...access.checks,
@@ -45,7 +47,7 @@ export function routeActions(
       ...mirrorActions(setup),
       ...(s.hashBy ? [{ do: 'set-variable', name: HASH_VARIABLE, value: textOf(s.hashBy, constants) } as const] : []),
       ...requestHeaderActions(setup),
-      ...rewriteActions(setup),
+      ...(redirectsEarly ? [] : rewriteActions(setup)),
       ...access.afterEdits,
       ...(resends ? [] : [{ do: 'no-retry', when: equals(request('method'), 'POST', 'PATCH', 'LOCK') } as const]),
     ],

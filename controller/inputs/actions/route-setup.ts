@@ -27,6 +27,8 @@ export interface RouteSetup {
   limitsName: string;
   /** The port to which plain HTTP is redirected, if it is. */
   httpsPort: number | undefined;
+  /** The request's path and query are added to the address of the route's redirect. */
+  redirectKeepsTarget?: boolean;
   access: Access;
   requestHeaders: Header[];
   responseHeaders: Header[];

@@ -11,8 +11,9 @@ import { transportOf, tuningOf } from '../actions/tuning.ts';
 import { controllerServers } from '../objects/controller.ts';
 import type { Environment } from '../objects/environment.ts';
 import { CANARY_COOKIE_PREFIX } from './canary.ts';
+import { notFoundAction } from './not-found.ts';
 import type { ResolvedRule } from './references.ts';
-import type { PlacedRule } from './rule.ts';
+import { type PlacedRule, skipsHttpsRedirect } from './rule.ts';
 
 const CLOSED: RequestAction = {
   do: 'respond',
@@ -49,10 +50,15 @@ export function backendOf(resolved: ResolvedRule, { options, base }: Environment
   const { rule, backend: name } = placed;
   const owner = rule.ingress.ref;
   if (!access) return { name, owner, request: [CLOSED] };
+  // ingress-nginx opens a TLS connection to the pods for a plain request, unless that is redirected as on any host.
+  const onlyPassed = placed.passthrough && !s.nginxHabits;
+  const secured = placed.passthrough ? rule.ingress.tls.length > 0 : placed.tls;
   const wantsHttps =
-    rule.origin !== 'acme' && (placed.passthrough || s.forceSslRedirect || (placed.tls && s.sslRedirect));
+    rule.origin !== 'acme' &&
+    !skipsHttpsRedirect(rule) &&
+    (onlyPassed || s.forceSslRedirect || (secured && s.sslRedirect));
   const httpsPort = wantsHttps ? httpsRedirectPort(s, options) : undefined;
-  if (placed.passthrough) {
+  if (onlyPassed) {
     const redirect = httpsPort ? [httpsRedirect(s, httpsPort)] : [];
     return { name, owner, request: [...(s.accessLog ? [] : [{ do: 'no-log' } as const]), ...redirect, MISDIRECTED] };
   }
@@ -62,12 +68,19 @@ export function backendOf(resolved: ResolvedRule, { options, base }: Environment
     ...resolved,
     access,
     constants,
-    path: { kind: match, text: path },
-    writtenPath: written,
+    // A rewrite needs a pattern, and takes the rest of a host for the path `/`.
+    path: { kind: rule.origin === 'root' ? 'regex' : match, text: path },
+    writtenPath: rule.origin === 'root' ? '/' : written,
+    redirectKeepsTarget: rule.origin === 'www',
     limitsName: limitsNameOf(placed),
     httpsPort,
   });
   if (rule.origin === 'acme') return { name, owner, ...actions, servers: controllerServers(options) };
+  if (placed.passthrough) actions.request = [{ ...MISDIRECTED, when: { test: 'tls' } }, ...actions.request];
+  if (rule.origin === 'root') {
+    if (resolved.pool) return { name, owner, ...actions, servers: { endpoints: resolved.pool.endpoints } };
+    return { name, owner, ...actions, request: [...actions.request, notFoundAction(base.settings)] };
+  }
   if (!rule.service) return { name, owner, ...actions };
   const tuning = tuningOf(s, base.settings, placed.main ? CANARY_COOKIE_PREFIX : '');
   return { name, owner, ...actions, ...tuning, servers: podServers(resolved, constants) };

@@ -98,7 +98,7 @@ export function hostTls(host: Claims, lookup: Lookup, environment: Environment):
   };
 }
 
-/** The oldest claim with a certificate for the name, else the default certificate if it fits, else any of the owner's. */
+/** The oldest claim with a certificate for the name, else the default certificate if it fits, else any of the owner's, which ingress-nginx never serves. */
 function chooseCertificate(
   { name, owner, claims, problems }: Claims,
   lookup: Lookup,
@@ -114,7 +114,9 @@ function chooseCertificate(
   });
   const winner =
     usable.find(({ certificate }) => fits(certificate)) ??
-    usable.find(({ ref }) => ref.namespace === owner && !fits(defaultCertificate(lookup, environment, [])));
+    (environment.base.settings.nginxHabits
+      ? undefined
+      : usable.find(({ ref }) => ref.namespace === owner && !fits(defaultCertificate(lookup, environment, []))));
   for (const { ref: object, reference, certificate } of usable) {
     const title = `The certificate in Secret ${nameOf(reference)}`;
     if (!fits(certificate)) {

@@ -3,15 +3,44 @@ import { isProtected, overlay } from '../../settings/resolve.ts';
 import { DEFAULTS } from '../../settings/table/index.ts';
 import { parseText } from '../../settings/text.ts';
 import { ACME_PATH, literalLength } from '../../model/path.ts';
+import { answersAll } from '../actions/redirects.ts';
 import { ANY_HOST } from '../../model/routes.ts';
 import { type Ingress, MAX_IMPLIED, type Rule } from './rule.ts';
+
+/** The settings that still hold where the proxy answers for an Ingress. */
+const KEPT = [
+  'sslRedirect',
+  'forceSslRedirect',
+  'sslRedirectCode',
+  'sslRedirectPort',
+  'usePortInRedirects',
+  'accessLog',
+] as const;
+const KEPT_BY_NGINX = ['nginxHabits', 'relativeRedirects', 'responseHeadersFrom'] as const;
 
 const OWN_ORIGIN = parseText('$scheme://$http_host');
 const WITH_SLASH = parseText('$uri/$is_args$args');
 
+/**
+ * Gives the paths that no rule of a host takes to the Ingress's settings. ingress-nginx does so for every host. Without
+ * its habits, only an Ingress that has a host and no paths needs it, to redirect.
+ */
+export function rootRules(ingress: Ingress, hosts: Set<string>, closed: boolean): Rule[] {
+  const { settings } = ingress;
+  const always = settings.nginxHabits && !settings.hostFallthrough;
+  if (!always && !answersAll(settings)) return [];
+  const takesAll = ({ path, match }: Rule) => !always || (path === '/' && match !== 'exact');
+  const taken = new Set([ANY_HOST, ...ingress.rules.filter(takesAll).map(({ host }) => host)]);
+  const rule = { ingress, path: '/', written: '', service: undefined, settings, closed };
+  return [...hosts].flatMap((host): Rule[] =>
+    taken.has(host) ? [] : [{ ...rule, origin: 'root', match: 'prefix', host }],
+  );
+}
+
 /** The rules that an Ingress's settings add to those it spells out. Aliases also get their certificates here. */
 export function impliedRules(ingress: Ingress): Rule[] {
-  const { serverAlias, appRoot, fromToWwwRedirect, trailingSlashRedirect, relativeRedirects } = ingress.settings;
+  const { serverAlias, appRoot, fromToWwwRedirect, trailingSlashRedirect, relativeRedirects, nginxHabits } =
+    ingress.settings;
   const named = ingress.rules.filter((rule) => rule.host !== ANY_HOST);
   const rules: Rule[] = [];
   const hosts = new Set(named.map((rule) => rule.host));
@@ -44,7 +73,7 @@ export function impliedRules(ingress: Ingress): Rule[] {
     if (host.startsWith('*')) continue;
     const other = host.startsWith('www.') ? host.slice(4) : `www.${host}`;
     if (hosts.has(other)) continue;
-    const permanentRedirect = parseText(`$scheme://${host}$host_port$request_uri`);
+    const permanentRedirect = parseText(`$scheme://${host}${nginxHabits ? ':$server_port' : '$host_port'}`);
     const redirect = { permanentRedirect, permanentRedirectCode: ingress.settings.sslRedirectCode, sslRedirect: false };
     rules.push(answer(ingress, 'www', other, 'prefix', '/', redirect));
     borrowCertificate(ingress, host, other);
@@ -52,7 +81,15 @@ export function impliedRules(ingress: Ingress): Rule[] {
   for (const { host, ordered } of ingress.tls) {
     if (ordered) rules.push(answer(ingress, 'acme', host, 'prefix', ACME_PATH, {}));
   }
-  return rules;
+  return [...rules, ...healthRules(ingress)];
+}
+
+/** Keeps a rule without a host from taking the probes that the proxy would otherwise answer. */
+function healthRules(ingress: Ingress): Rule[] {
+  const { healthPath } = ingress.settings;
+  if (!healthPath || !ingress.rules.some(({ host, match }) => host === ANY_HOST && match !== 'regex')) return [];
+  const patch = { fixedResponse: { status: 200, location: undefined, body: [] }, accessLog: false };
+  return [answer(ingress, 'health', ANY_HOST, 'begin', healthPath, { ...patch, forceSslRedirect: false })];
 }
 
 /**
@@ -83,9 +120,8 @@ function answer(
   path: string,
   patch: Patch,
 ): Rule {
-  const { sslRedirect, forceSslRedirect, sslRedirectCode, sslRedirectPort, usePortInRedirects, accessLog } =
-    ingress.settings;
-  const kept = { sslRedirect, forceSslRedirect, sslRedirectCode, sslRedirectPort, usePortInRedirects, accessLog };
+  const names = ingress.settings.nginxHabits ? [...KEPT, ...KEPT_BY_NGINX] : KEPT;
+  const kept: Patch = Object.fromEntries(names.map((name) => [name, ingress.settings[name]]));
   const settings = overlay(DEFAULTS, { ...kept, ...patch });
   return { ingress, origin, host, path, written: path, match, service: undefined, settings, closed: false };
 }

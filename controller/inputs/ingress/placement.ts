@@ -1,10 +1,10 @@
 import { isTraced } from '../actions/route-actions.ts';
 import type { HostTls } from './host-tls.ts';
 import { digest, safeName } from '../../model/names.ts';
-import { comparablePath, isUnder, literalLength, pathMatches } from '../../model/path.ts';
+import { ACME_PATH, comparablePath, literalLength, pathMatches } from '../../model/path.ts';
 import type { Matcher } from './precedence.ts';
 import { byAge } from '../objects/age.ts';
-import { type Ingress, type PlacedRule, type Rule } from './rule.ts';
+import { type Ingress, type PlacedRule, type Rule, hasOwnSettings, skipsAuth, skipsHttpsRedirect } from './rule.ts';
 
 export interface HostFacts {
   owner: string | undefined;
@@ -20,14 +20,16 @@ export interface HostFacts {
 export function place(rule: Rule, main: Rule | undefined, facts: HostFacts): PlacedRule {
   const source = main ?? rule;
   const { settings, ingress } = source;
-  const exempt = !source.service || isUnder(source.path, settings.noAuthPaths);
-  const passthrough = facts.tls.passthrough !== undefined && settings.sslPassthrough;
+  const exempt = !hasOwnSettings(source) || skipsAuth(source);
+  // nginx asks for client certificates on every path. An ACME server has none to show.
+  const anonymous = exempt && !(settings.nginxHabits && source.service && !source.path.startsWith(ACME_PATH));
+  const passthrough = facts.tls.passthrough !== undefined && settings.sslPassthrough && source.service !== undefined;
   const placed: PlacedRule = {
     rule,
     backend: '',
     tls: passthrough || facts.secured.has(ingress.ref.namespace) || facts.secured.has(facts.owner ?? ''),
     passthrough,
-    clientAuth: exempt ? undefined : settings.clientCaSecret ? source : facts.tls.clientAuth,
+    clientAuth: anonymous ? undefined : settings.clientCaSecret ? source : facts.tls.clientAuth,
     authBackend: undefined,
     main,
     closed: rule.closed || source.closed || facts.tls.closed.has(ingress),
@@ -50,7 +52,7 @@ function authRule(asker: Rule, matchers: Matcher[]): Rule | undefined {
   const path = comparablePath(typeof target === 'string' ? target.replace(/\?.*/, '') : '/');
   const candidates = matchers.flatMap(({ rule, match, path: rulePath }) => {
     const specific = (match === 'regex' ? literalLength(rulePath) : rulePath.length) > 1;
-    const asks = rule.settings.authUrl?.host === '$host' && !isUnder(rule.path, rule.settings.noAuthPaths);
+    const asks = rule.settings.authUrl?.host === '$host' && !skipsAuth(rule);
     return rule.service && specific && !asks && pathMatches(match, rulePath, path) ? rule : [];
   });
   const own = candidates.find((rule) => rule.ingress.ref.namespace === asker.ingress.ref.namespace);
@@ -65,12 +67,13 @@ function backendName(placed: PlacedRule, exempt: boolean): string {
   const byPath =
     settings.rewriteTarget ||
     isTraced(settings) ||
+    (settings.nginxHabits && settings.authCacheKey) ||
     ((settings.affinity || rule.settings.affinity) && !settings.affinityCookiePath);
   const variant = [
     placed.tls !== ingress.tls.length > 0 && 'tls',
     placed.passthrough !== settings.sslPassthrough && 'passthrough',
     placed.closed !== rule.closed && 'closed',
-    service && exempt && 'exempt',
+    [service && exempt && 'exempt', skipsHttpsRedirect(rule) && 'plain'].filter(Boolean).join(' '),
     origin === 'www' && host,
     byPath && `${rule.match} ${written}`,
     main && `${main.ingress.age} ${main.service?.name}`,

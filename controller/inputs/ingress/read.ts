@@ -6,10 +6,11 @@ import { BadValue, MAX_PATTERN_PROGRAM, checkPattern, parseHost, quoted } from '
 import type { ObjectRef, ObjectsByKind } from '../../source/store.ts';
 import { rewriteTargetOf } from '../actions/rewrites.ts';
 import type { Environment } from '../objects/environment.ts';
-import { closedStart, impliedRules } from './implied-rules.ts';
+import { closedStart, impliedRules, rootRules } from './implied-rules.ts';
 import type { Lookup } from '../objects/lookup.ts';
 import { DOT_SEGMENT, comparablePath, hostTiers } from '../../model/path.ts';
 import { numberNamedGroups } from './named-groups.ts';
+import { withoutIdlePassthrough } from './passthrough.ts';
 import { sizeAsPattern } from './precedence.ts';
 import { ageOf, byAge } from '../objects/age.ts';
 import { ANY_HOST } from '../../model/routes.ts';
@@ -36,7 +37,8 @@ export function ingressSettings(object: IngressObject, lookup: Lookup, { base, o
         policyEntries({ kind: 'RoutePolicy', namespace, name: policy.metadata.name }, policy.spec as object),
       ),
   ];
-  return resolve(base, numberNamedGroups(entries, object.spec), options);
+  const meant = base.settings.nginxHabits ? withoutIdlePassthrough(entries, object.spec) : entries;
+  return resolve(base, numberNamedGroups(meant, object.spec), options);
 }
 
 export function serviceSettings(ingress: Resolved, service: ObjectRef, lookup: Lookup, options: PlanOptions): Resolved {
@@ -125,7 +127,9 @@ class RuleReader {
     if (fallback) this.guard('InvalidBackend', 'lost', 'The default backend', () => this.addDefault(fallback, hosts));
     const ordered = Boolean(this.options.acme) && String(metadata.annotations?.['kubernetes.io/tls-acme']) === 'true';
     this.guard('TooLarge', 'degraded', 'Part of the TLS section', () => this.readTls(spec?.tls ?? [], hosts, ordered));
-    if (!ingress.settings.canary) ingress.rules = ingress.rules.concat(impliedRules(ingress));
+    if (ingress.settings.canary) return;
+    ingress.rules = ingress.rules.concat(rootRules(ingress, hosts, this.resolved.closed));
+    ingress.rules = ingress.rules.concat(impliedRules(ingress));
   }
 
   private readTls(entries: V1IngressTLS[], hosts: Set<string>, ordered: boolean): void {
@@ -147,9 +151,11 @@ class RuleReader {
       }
     }
     if (this.options.profile !== 'ingress-nginx') return;
-    // That controller also tries each of the certificates for the hosts that no entry lists.
+    // That controller also tries each of the certificates for the hosts that no entry lists, and else uses its default.
     const listed = new Set([ANY_HOST, ...ingress.tls.map(({ host }) => host)]);
     for (const host of hosts) {
+      if (entries.length > 0 && !listed.has(host))
+        ingress.tls.push({ ingress, host, secretName: undefined, ordered: false });
       for (const { secretName } of listed.has(host) ? [] : entries) {
         this.checkTlsSize();
         if (secretName) ingress.tls.push({ ingress, host, secretName, ordered: false, borrowed: true });

@@ -4,17 +4,16 @@ import type { Problem } from '../../plan.ts';
 import type { Patch } from '../../settings/dialects/dialect.ts';
 import { BALANCING, overlay } from '../../settings/resolve.ts';
 import { DEFAULTS, type Settings } from '../../settings/table/index.ts';
-import { type Header, type Url, headerName, parseText } from '../../settings/text.ts';
-import { BadValue, NOWHERE, type Reference } from '../../settings/values.ts';
+import { type Header, type Url, parseText } from '../../settings/text.ts';
+import type { Reference } from '../../settings/values.ts';
 import { authority, secretText, tlsCertificate } from '../objects/certificates.ts';
 import { basicAuthUsers, keyRotation, tokenKeys } from '../objects/credentials.ts';
 import { type Finder, type Pool, reachOf, servicePool, serviceUpstream, urlEndpoints } from '../objects/endpoints.ts';
 import type { Environment } from '../objects/environment.ts';
 import type { Lookup } from '../objects/lookup.ts';
-import { nameOf } from '../../model/names.ts';
-import { isUnder } from '../../model/path.ts';
+import { headersOf } from '../objects/header-maps.ts';
 import type { Reach } from '../../model/reach.ts';
-import type { PlacedRule } from './rule.ts';
+import { type PlacedRule, skipsAuth } from './rule.ts';
 import { Unusable, attempt } from '../objects/unusable.ts';
 
 /** A placed rule with everything that it refers to looked up. */
@@ -31,6 +30,20 @@ export interface ResolvedRule {
   errorPages: Upstream | undefined;
   /** A canary without endpoints. The rest then describes its main route, which takes its share. */
   idleCanary?: boolean;
+}
+
+/** What a default backend needs to make its page, when it stands in for a Service without endpoints. */
+const FALLBACK_HEADERS: Header[] = Object.entries({
+  'X-Code': '503',
+  'X-Format': '$http_accept',
+  'X-Namespace': '$namespace',
+  'X-Ingress-Name': '$ingress_name',
+  'X-Service-Name': '$service_name',
+  'X-Service-Port': '$service_port',
+}).map(([name, value]) => ({ name, value: parseText(value) }));
+
+function raise(error: Unusable): never {
+  throw error;
 }
 
 /** A canary has its main route's settings, but its own balancing and whatever its own Service says. */
@@ -58,7 +71,7 @@ export function resolveRule(
     ? undefined
     : attempt(problems, ref, 'closed', () => ({
         access: resolveAccess(placed, settings, finder),
-        podTls: resolvePodTls(settings, lookup),
+        podTls: resolvePodTls(placed.passthrough ? overlay(settings, { backendTls: true }) : settings, lookup),
       }));
   const { mirrorTarget, defaultBackend, customHttpErrors, interceptErrors } = settings;
   const fallback = defaultBackend && optional(() => serviceUpstream(finder, defaultBackend));
@@ -75,10 +88,12 @@ export function resolveRule(
     const main = resolveRule({ ...placed, rule: placed.main, main: undefined }, lookup, environment, []);
     return { ...main, placed, idleCanary: true };
   }
-  const fallsBack = ownFallback && !answers && !pool?.endpoints.length;
-  if (fallsBack) pool = { endpoints: ownFallback.endpoints, dnsName: '', external: false, cleartextHttp2: false };
+  const shared = placed.rule.origin === 'root' ? environment.base.settings.defaultBackend : undefined;
+  const standIn = service ? ownFallback : shared && optional(() => serviceUpstream(finder, shared));
+  const fallsBack = standIn && !answers && !pool?.endpoints.length;
+  if (fallsBack) pool = { endpoints: standIn.endpoints, dnsName: '', external: false, cleartextHttp2: false };
   const headers = (from: Reference[] | undefined, own: Header[] | undefined) => [
-    ...(from ?? []).flatMap((reference) => optional(() => configMapHeaders(lookup, reference)) ?? []),
+    ...headersOf(lookup, from, (error) => optional(() => raise(error))),
     ...(own ?? []),
   ];
   return {
@@ -87,7 +102,10 @@ export function resolveRule(
     access: guarded?.access,
     pool,
     podTls: fallsBack ? undefined : guarded?.podTls,
-    requestHeaders: headers(settings.requestHeadersFrom, settings.requestHeaders),
+    requestHeaders: [
+      ...(fallsBack && service ? FALLBACK_HEADERS : []),
+      ...headers(settings.requestHeadersFrom, settings.requestHeaders),
+    ],
     responseHeaders: headers(settings.responseHeadersFrom, settings.responseHeaders),
     mirror: mirrorTarget && optional(() => urlUpstream(finder, mirrorTarget, settings)),
     errorPages: customHttpErrors && interceptErrors ? fallback : undefined,
@@ -119,28 +137,12 @@ function urlUpstream(finder: Finder, url: Url, { urlVerify, urlCaSecret }: Setti
   };
 }
 
-function configMapHeaders(lookup: Lookup, reference: Reference): Header[] {
-  const data = lookup.need('ConfigMap', reference).data ?? {};
-  try {
-    return Object.keys(data)
-      .sort()
-      .map((name) => ({
-        name: headerName.parse(name, NOWHERE),
-        value: parseText(String(data[name]).trim()),
-      }));
-  } catch (error) {
-    if (!(error instanceof BadValue)) throw error;
-    throw new Unusable(
-      'InvalidSetting',
-      `ConfigMap ${nameOf(reference)} has a bad header (${error.message}); correct it`,
-    );
-  }
-}
-
 function resolveAccess(placed: PlacedRule, settings: Settings, finder: Finder): Access {
   const { lookup, options } = finder;
-  const exempt = isUnder((placed.main ?? placed.rule).path, settings.noAuthPaths);
-  if (exempt) return { users: undefined, tokenKeys: undefined, clients: undefined, auth: undefined };
+  if (skipsAuth(placed.main ?? placed.rule)) {
+    const clients = placed.clientAuth && resolveClients(placed, settings, lookup);
+    return { users: undefined, tokenKeys: undefined, clients, auth: undefined };
+  }
   const access = {
     users: basicAuthUsers(lookup, settings, options.engine),
     tokenKeys: tokenKeys(lookup, settings, reachOfUrl(finder, settings.jwtJwksUrl)),
@@ -179,9 +181,7 @@ function resolveAuth({ authBackend }: PlacedRule, settings: Settings, finder: Fi
       "No rule of this host serves the auth URL's path; add one without auth, or name the auth Service in the URL",
     );
   }
-  const shared = (settings.authRequestHeadersFrom ?? []).flatMap((reference) =>
-    configMapHeaders(finder.lookup, reference),
-  );
+  const shared = headersOf(finder.lookup, settings.authRequestHeadersFrom, raise);
   return { url, via, headers: [...shared, ...(settings.authRequestHeaders ?? [])] };
 }
 

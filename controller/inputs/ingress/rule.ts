@@ -1,7 +1,7 @@
 import type { Problem } from '../../plan.ts';
 import type { Settings } from '../../settings/table/index.ts';
 import type { ObjectRef } from '../../source/store.ts';
-import type { PathKind } from '../../model/path.ts';
+import { type PathKind, isUnder } from '../../model/path.ts';
 import type { ServicePort } from '../objects/endpoints.ts';
 
 /** Aliases and TLS entries multiply hosts, so that a small Ingress could otherwise ask for millions of either. */
@@ -37,9 +37,12 @@ export const ORIGINS = [
   'fence',
   'acme',
   'slash',
+  'health',
   'www',
   'default',
   'shared-default',
+  // For the paths that no other rule of the host takes. It has the Ingress's settings, and no Service.
+  'root',
 ] as const;
 
 /** One host and path that an Ingress asks for. */
@@ -72,4 +75,20 @@ export interface PlacedRule {
   /** For a canary, the rule that it takes a share of. */
   main: Rule | undefined;
   closed: boolean;
+}
+
+/** The proxy's other answers reveal nothing, so they have none of their Ingress's protections. */
+export function hasOwnSettings({ service, origin }: Rule): boolean {
+  return service !== undefined || origin === 'root';
+}
+
+const beginsWith = ({ written }: Rule, paths: readonly string[] = []) => paths.some((path) => written.startsWith(path));
+
+export function skipsAuth(rule: Rule): boolean {
+  const { noAuthPaths, nginxHabits } = rule.settings;
+  return nginxHabits ? beginsWith(rule, noAuthPaths) : isUnder(rule.path, noAuthPaths);
+}
+
+export function skipsHttpsRedirect(rule: Rule): boolean {
+  return beginsWith(rule, rule.ingress.settings.noRedirectPaths);
 }

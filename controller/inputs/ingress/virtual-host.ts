@@ -28,6 +28,7 @@ export function virtualHostOf({ name, entries, fallsThrough, tls }: Host, { base
     fallsThrough,
     tls: {
       certificate,
+      known: base.settings.strictSni && base.settings.nginxHabits && entries.length > 0,
       authority: inherited ? undefined : authority,
       ciphers: ciphers && { list: ciphers.list, owner: ciphers.from.ref },
       passthrough: passed && passthroughName(passed),

@@ -75,11 +75,13 @@ function writeAction(action: Action, section: Section): void {
       return section.rule(`replace-path ${word(patternOf(action.pattern))} ${format(action.by)}`);
     case 'decode-path':
       return section.rule('normalize-uri percent-decode-unreserved strict');
-    case 'set-address':
-      return section.rule(`set-src ${word(`req.hdr_ip(${argument(action.header)},-${action.fromEnd})`)}`);
+    case 'set-address': {
+      const place = action.fromEnd === 'first' ? 1 : -action.fromEnd;
+      return section.rule(`set-src ${word(`req.hdr_ip(${argument(action.header)},${place})`)}`);
+    }
     case 'identify':
       return section.rule(
-        `add-header ${action.header} %[uuid,set-var(txn.id)]`,
+        `add-header ${action.header} %[uuid,${action.form === 'digits' ? 'regsub(-,,g),' : ''}set-var(txn.id)]`,
         `!{ req.fhdr(${action.header.toLowerCase()}),set-var(txn.id) -m found }`,
       );
     case 'redirect':

@@ -31,6 +31,7 @@ const CONNECTION: Record<ConnectionFact, string> = {
   port: 'src_port',
   peerAddress: 'fc_src',
   localAddress: 'dst',
+  localPort: 'dst_port',
   tlsVersion: 'ssl_fc_protocol',
   cipher: 'ssl_fc_cipher',
   serverName: 'ssl_fc_sni',

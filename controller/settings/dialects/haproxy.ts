@@ -114,7 +114,7 @@ const ANNOTATIONS: Record<string, Row> = {
   'timeout-check': to('healthCheckTimeout', time),
   'timeout-server': to('readTimeout', time),
   'cors-enable': to('cors', flag, {
-    implies: { corsAllowMethods: ['*'], corsAllowHeaders: ['*'], corsAllowCredentials: false, corsMaxAge: 5 },
+    implies: { corsAllowMethods: '*', corsAllowHeaders: '*', corsAllowCredentials: false, corsMaxAge: 5 },
   }),
   'cors-allow-origin': {
     sets: ['corsAllowOriginPattern', 'corsAllowOrigin'],

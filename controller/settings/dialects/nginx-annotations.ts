@@ -73,7 +73,7 @@ const corsOrigins: Mapping = {
         return [];
       }
     });
-    return { corsAllowOrigin: origins };
+    return { corsAllowOrigin: text === '' ? ['*'] : origins };
   },
 };
 
@@ -223,7 +223,7 @@ export const ANNOTATIONS = {
   'app-root': to('appRoot'),
   'ssl-redirect': to('sslRedirect'),
   'force-ssl-redirect': to('forceSslRedirect'),
-  'preserve-trailing-slash': to('preserveTrailingSlash', flag, { note: 'The slash is kept unless this is `false`.' }),
+  'preserve-trailing-slash': to('preserveTrailingSlash'),
   'use-port-in-redirects': to('usePortInRedirects'),
   'rewrite-target': to('rewriteTarget'),
   'use-regex': to('useRegex'),

@@ -1,4 +1,4 @@
-import { duration, flag, listOf, matching, oneOf } from '../values.ts';
+import { duration, flag, oneOf } from '../values.ts';
 import { type Dialect, type Mapping, type Row, rows, to } from './dialect.ts';
 import { ANNOTATIONS, NO_WAF, POOLED } from './nginx-annotations.ts';
 import { grpcBuffer, headerBuffer, largeHeaderBuffers } from './nginx-sizes.ts';
@@ -56,22 +56,26 @@ const NO_NGINX: Row = {
 };
 const NGINX_TUNING: Row = { notNeeded: 'it tunes nginx itself' };
 const TYPED: Row = { notNeeded: 'annotations are parsed into typed values, and nginx text is never run' };
-const NO_BLOCKING: Row = {
-  unsupported: 'requests are not blocked by header; use frontend-snippet',
-  restricts: () => true,
-};
 const GEOIP_FOLDER = '/etc/ingress-controller/geoip';
 const EVERYONE = ['0.0.0.0/0', '::/0'];
 const NOT_OFFERED: Row = { unsupported: 'Fairlead has nothing like it; remove it' };
 
-/** With PROXY headers, ingress-nginx takes the client's address from them alone, whatever its other keys say. */
 const useProxyProtocol: Mapping = {
   sets: ['acceptProxyProtocol', 'trustForwardedFor'],
-  note: "The client's address then never comes from `X-Forwarded-For`.",
+  implies: { proxyProtocolPort: true },
+  note: "The client's address then comes from `X-Forwarded-For` only with the profile and `use-forwarded-headers`.",
   read: (text, context) =>
     flag.parse(text, context)
-      ? { acceptProxyProtocol: true, trustForwardedFor: false }
+      ? { acceptProxyProtocol: true, trustForwardedFor: context.nginxHabits ? undefined : false }
       : { acceptProxyProtocol: false },
+};
+
+const ignoreInvalidHeaders: Mapping = {
+  sets: ['punctuationInHeaders', 'underscoresInHeaders'],
+  read: (text, context) =>
+    flag.parse(text, context)
+      ? { punctuationInHeaders: false }
+      : { punctuationInHeaders: true, underscoresInHeaders: true },
 };
 
 const keepAlive: Mapping = {
@@ -96,8 +100,8 @@ const CONFIG_KEYS: Record<string, Row> = {
   'use-proxy-protocol': useProxyProtocol,
   'enable-underscores-in-headers': to('underscoresInHeaders'),
   'block-cidrs': to('blockedAddresses'),
-  'block-user-agents': NO_BLOCKING,
-  'block-referers': NO_BLOCKING,
+  'block-user-agents': to('blockedUserAgents'),
+  'block-referers': to('blockedReferers'),
   'enable-owasp-modsecurity-crs': NO_WAF,
   'ssl-protocols': to('tlsVersions'),
   'ssl-reject-handshake': to('strictSni'),
@@ -121,12 +125,13 @@ const CONFIG_KEYS: Record<string, Row> = {
   'geoip2-autoreload-in-minutes': { unsupported: 'a changed database is read at the next reload, not on a timer' },
   'add-headers': to('responseHeadersFrom'),
   'proxy-set-headers': to('requestHeadersFrom'),
-  'hide-headers': to('responseHeaders', {
-    parse: (text, context) =>
-      listOf(matching('a header name', /^\w[\w-]*$/))
-        .parse(text, context)
-        .map((name) => ({ name, value: [] })),
-  }),
+  'hide-headers': to('hiddenHeaders'),
+  'allow-backend-server-header': to('backendServerHeader'),
+  'ignore-invalid-headers': ignoreInvalidHeaders,
+  'proxy-add-original-uri-header': to('originalUriHeader'),
+  'no-tls-redirect-locations': to('noRedirectPaths'),
+  'skip-access-log-urls': to('noLogTargets'),
+  'enable-access-log-for-default-backend': to('logUnmatched'),
   'keep-alive': keepAlive,
   'client-header-timeout': to('requestTimeout'),
   'client-body-timeout': to('clientTimeout'),
@@ -156,8 +161,7 @@ const CONFIG_KEYS: Record<string, Row> = {
   'annotation-value-word-blocklist': TYPED,
   'strict-validate-path-type': TYPED,
   'global-allowed-response-headers': TYPED,
-  'server-tokens': { notNeeded: 'the proxy never names itself in a response' },
-  'generate-request-id': { notNeeded: 'a request without an id always gets one' },
+  'server-tokens': to('serverHeader', flag, { note: 'The header never has a version.' }),
   'upstream-keepalive-connections': POOLED,
   'upstream-keepalive-requests': POOLED,
   'upstream-keepalive-timeout': POOLED,
@@ -167,9 +171,6 @@ const CONFIG_KEYS: Record<string, Row> = {
       'log-format-escape-json',
       'nginx-status-ipv4-whitelist',
       'nginx-status-ipv6-whitelist',
-      'no-tls-redirect-locations',
-      'proxy-add-original-uri-header',
-      'skip-access-log-urls',
       'ssl-dh-param',
       'ssl-early-data',
       'ssl-ecdh-curve',

@@ -1,3 +1,4 @@
+import { headerFilters } from '../header-filters.ts';
 import { headerName } from '../text.ts';
 import {
   addressRanges,
@@ -87,6 +88,16 @@ export const TENANCY = {
     '/.well-known/acme-challenge',
     'Rules at or under these paths skip passwords, tokens, external auth and client certificates.',
   ),
+  noRedirectPaths: optional(listOf(urlPath), 'Rules whose paths begin with one of these are not redirected to HTTPS.'),
+  healthPath: optional(
+    urlPath,
+    "Answers 200 under this path for hosts without rules, as a load balancer's probe needs.",
+  ),
+  nginxHabits: setting(
+    flag,
+    'false',
+    'Follows the [habits of ingress-nginx](migrate-from-ingress-nginx.md#what-the-profile-keeps) that have no setting of their own.',
+  ),
   regexWholeHost: setting(flag, 'false', "One pattern makes patterns of all its namespace's paths on that host."),
   trailingSlashRedirect: setting(flag, 'false', 'A rule for `/x/` answers `/x` with a 301 to `/x/`.'),
   hostFallthrough: setting(
@@ -106,6 +117,16 @@ export const CLIENTS = {
     "Whether the client's address is taken from their header. The default follows the setting above.",
   ),
   forwardedForHeader: setting(headerName, 'X-Forwarded-For', "The header in which they give the client's address."),
+  forwardedHost: setting(
+    flag,
+    'false',
+    'The first name in their `X-Forwarded-Host` becomes the Host that backends get, and that of the redirect to HTTPS.',
+  ),
+  otherForwardedHeaders: setting(
+    flag,
+    'false',
+    'Any client may send the `X-Forwarded-*` headers that the proxy does not set itself, such as `X-Forwarded-Prefix`.',
+  ),
   fullForwardedFor: setting(
     flag,
     'true',
@@ -113,12 +134,36 @@ export const CLIENTS = {
   ),
   acceptProxyProtocol: setting(flag, 'false', 'Every HTTP and HTTPS connection begins with a PROXY header.'),
   proxyProtocolFrom: optional(addressRanges, 'Only connections from these addresses do.'),
+  proxyProtocolPort: setting(
+    flag,
+    'false',
+    "`X-Forwarded-Port` is the PROXY header's destination port, and port 443 means that the client used HTTPS.",
+    { needs: ['acceptProxyProtocol', 'proxyProtocolFrom'] },
+  ),
   nginxHeaders: setting(
     flag,
     'false',
-    'Backends also get `X-Real-IP`, `X-Scheme`, `X-Forwarded-Scheme` and `X-Original-Forwarded-For`.',
+    'Backends also get `X-Real-IP`, `X-Scheme`, `X-Forwarded-Scheme`, `X-Original-Forwarded-For` and `X-Original-Forwarded-Host`.',
   ),
   underscoresInHeaders: setting(flag, 'true', 'Set to false to drop request headers whose names hold an underscore.'),
+  punctuationInHeaders: setting(
+    flag,
+    'true',
+    'Set to false to drop request headers whose names hold a dot, or any other mark but `-` and `_`.',
+  ),
+  originalUriHeader: setting(
+    flag,
+    'false',
+    'Backends get the path and query that the client sent in `X-Original-URI`.',
+  ),
+  generateRequestId: setting(flag, 'true', 'Whether a request without `X-Request-ID` gets one.'),
+  serverHeader: setting(flag, 'true', "Adds `Server: fairlead` to a backend's response that has no `Server` header."),
+  backendServerHeader: setting(flag, 'true', "Set to false to remove the backend's own `Server` header."),
+  hiddenHeaders: optional(listOf(token), "Headers that are removed from every backend's responses."),
+  blockedUserAgents: optional(headerFilters, 'Requests with such a `User-Agent` get 403 on every route.', {
+    protects: true,
+  }),
+  blockedReferers: optional(headerFilters, 'The same for `Referer`.', { protects: true }),
   blockedAddresses: optional(addressRanges, 'Clients that get 403 on every route.', { protects: true }),
   gzip: setting(flag, 'false', 'Compresses responses.'),
   gzipTypes: setting(
@@ -170,6 +215,8 @@ export const LOGS = {
   logTargets: setting(linesOf(logTarget), 'address:stdout, format:raw', 'Where logs go.', raw),
   logFormat: optional(plainText, "The access log's format, in HAProxy's syntax.", raw),
   tcpLogFormat: optional(plainText, 'The same for TCP connections.', raw),
+  noLogTargets: optional(listOf(urlPath), 'Requests for exactly these paths, with their queries, are not logged.'),
+  logUnmatched: setting(flag, 'true', 'Whether requests for hosts without rules are logged.'),
   logEarly: setting(flag, 'false', 'Logs when the response begins, not when it ends.'),
   logEmptyConnections: setting(flag, 'false', 'Logs connections that sent nothing.'),
   otlpEndpoint: optional(collector, 'The OpenTelemetry collector. Turns tracing on.', { extension: true }),

@@ -10,6 +10,7 @@ import {
   variableText,
 } from '../text.ts';
 import {
+  type Context,
   checkPattern,
   commaListOf,
   count,
@@ -73,7 +74,12 @@ const origin = matching(
   '* or an origin such as https://*.example.com',
   /^(\*|null|[a-z][a-z\d+.-]*:\/\/(\*\.)?[\w.-]+(:\d+)?)$/i,
 );
-const names = commaListOf(matching('a name or *', /^[\w.*-]+$/));
+const nameList = commaListOf(matching('a name or *', /^[\w.*-]+$/));
+/** The value of a header that lists names. It keeps the spaces that it was written with. */
+const names = {
+  ...nameList,
+  parse: (text: string, context: Context) => nameList.parse(text, context).join(/^\S+,\S+$/.test(text) ? ',' : ', '),
+};
 const canary = { needs: ['canary'] };
 const cors = { needs: ['cors'] };
 const mirror = { needs: ['mirrorTarget'] };
@@ -172,7 +178,11 @@ export const HEADERS = {
 };
 
 export const CORS = {
-  cors: setting(flag, 'false', 'Answers preflight requests and adds CORS headers.'),
+  cors: setting(
+    flag,
+    'false',
+    'Adds CORS headers, and answers preflight requests. Other OPTIONS requests go to the backend.',
+  ),
   corsAllowOrigin: setting(listOf(origin), '*', 'The origins allowed. `*.` stands for one label.', {
     ...cors,
     protects: true,

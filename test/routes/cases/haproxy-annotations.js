@@ -10,6 +10,7 @@ import {
   expectSticky,
   http2Pod,
   occupy,
+  preflight,
   presenting,
   twoPods,
 } from '../support/fixtures.js';
@@ -87,7 +88,7 @@ export const cases = {
     annotations: { 'cors-enable': 'true' },
     steps: [
       {
-        method: 'OPTIONS',
+        ...preflight(),
         status: 204,
         got: {
           'access-control-allow-methods': '*',

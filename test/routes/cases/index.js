@@ -4,14 +4,20 @@ import { cases as haproxyConfig } from './haproxy-config.js';
 import { cases as access } from './nginx-access.js';
 import { cases as backends } from './nginx-backends.js';
 import { cases as config } from './nginx-config.js';
+import { cases as filters } from './nginx-filters.js';
 import { cases as messages } from './nginx-messages.js';
 import { cases as rewrites } from './nginx-rewrites.js';
 import { cases as routing } from './nginx-routing.js';
+import { cases as profileHeaders } from './profile-headers.js';
+import { cases as profileHosts } from './profile-hosts.js';
+import { cases as profileRedirects } from './profile-redirects.js';
 import { cases as tenants } from './tenants.js';
 
 export const NGINX_CASES = {
   prefix: 'nginx.ingress.kubernetes.io/',
-  cases: { ...routing, ...rewrites, ...access, ...backends, ...messages, ...config },
+  cases: { ...routing, ...rewrites, ...access, ...backends, ...messages, ...config, ...filters },
 };
+/** These run with the ingress-nginx profile. */
+export const PROFILE_CASES = { ...profileHosts, ...profileRedirects, ...profileHeaders };
 export const HAPROXY_CASES = { prefix: 'haproxy.org/', cases: { ...haproxyAnnotations, ...haproxyConfig } };
 export const FAIRLEAD_CASES = { prefix: 'fairlead.dev/', cases: { ...fairlead, ...tenants } };

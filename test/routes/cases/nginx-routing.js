@@ -1,11 +1,10 @@
 /** ingress-nginx's annotations for paths, redirects, headers and canaries. */
 import { expect } from 'vitest';
 import { httpOrigin } from '../../support/index.js';
-import { expectSticky } from '../support/fixtures.js';
+import { expectSticky, preflight, reply } from '../support/fixtures.js';
 import { CA, pod } from '../support/site.js';
 
 const canary = (annotations, given = { canary: 'true' }) => ({ service: 'other', annotations, given });
-const reply = (headers) => ({ 'x-reply': JSON.stringify(headers) });
 const errorPages = () =>
   httpOrigin(({ headers }) => ({
     status: +headers['x-code'],
@@ -152,7 +151,7 @@ export const cases = {
     annotations: { 'enable-cors': 'true' },
     steps: [
       {
-        method: 'OPTIONS',
+        ...preflight(),
         status: 204,
         got: {
           'access-control-allow-origin': '*',
@@ -175,8 +174,7 @@ export const cases = {
     },
     steps: [
       {
-        method: 'OPTIONS',
-        headers: { origin: 'https://x.b.example:8443' },
+        ...preflight('https://x.b.example:8443'),
         status: 204,
         got: {
           'access-control-allow-origin': 'https://x.b.example:8443',

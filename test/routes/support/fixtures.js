@@ -73,3 +73,12 @@ export async function occupy(site, origin) {
   await site.until(() => origin.requests.some(({ headers }) => headers.host === site.host && headers['x-hang']));
   return wire;
 }
+
+/** Request headers that make a pod answer with these. */
+export const reply = (headers) => ({ 'x-reply': JSON.stringify(headers) });
+
+/** What a browser sends before a request to another origin. */
+export const preflight = (origin = 'https://a.example') => ({
+  method: 'OPTIONS',
+  headers: { origin, 'access-control-request-method': 'PUT' },
+});

@@ -1,0 +1,33 @@
+import { nameOf } from '../../model/names.ts';
+import { type Header, type Text, headerName, parseText } from '../../settings/text.ts';
+import { BadValue, NOWHERE, type Reference } from '../../settings/values.ts';
+import type { Lookup } from './lookup.ts';
+import { Unusable } from './unusable.ts';
+
+/** The headers in these ConfigMaps. A missing ConfigMap or a bad header goes to `fault`, and the others are kept. */
+export function headersOf(
+  lookup: Lookup,
+  references: readonly Reference[] | undefined,
+  fault: (error: Unusable) => void,
+  parse: (value: string) => Text = parseText,
+): Header[] {
+  const guarded = <T>(reference: Reference, read: () => T[]): T[] => {
+    try {
+      return read();
+    } catch (error) {
+      if (error instanceof Unusable) fault(error);
+      else if (error instanceof BadValue) {
+        const message = `ConfigMap ${nameOf(reference)} has a bad header (${error.message}); correct it`;
+        fault(new Unusable('InvalidSetting', message));
+      } else throw error;
+      return [];
+    }
+  };
+  return (references ?? []).flatMap((reference) =>
+    guarded(reference, () => Object.entries(lookup.need('ConfigMap', reference).data ?? {}))
+      .sort(([a], [b]) => (a < b ? -1 : 1))
+      .flatMap(([name, value]) =>
+        guarded(reference, () => [{ name: headerName.parse(name, NOWHERE), value: parse(String(value).trim()) }]),
+      ),
+  );
+}
