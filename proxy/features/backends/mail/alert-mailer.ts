@@ -11,7 +11,7 @@ const MOST_WAITING = 1000;
 function conversation({ from, to, hostName }: MailSettings, text: string): string[] {
   const line = text.replace(/[^ -~]/g, '?');
   const date = new Date().toUTCString().replace('GMT', '+0000');
-  const head = [`From: ${from}`, `To: ${to}`, `Date: ${date}`, `WatchedName: [HAProxy Alert] ${line}`];
+  const head = [`From: ${from}`, `To: ${to}`, `Date: ${date}`, `Subject: [HAProxy Alert] ${line}`];
   const message = [...head, '', line.replace(/^\./, '..'), '', '.'].join('\r\n');
   return [`HELO ${hostName}`, `MAIL FROM:<${from}>`, `RCPT TO:<${to}>`, 'DATA', message, 'QUIT'];
 }
