@@ -96,7 +96,8 @@ Takes a group of values, and for each of its names what stands in for a missing 
 {{- define "fairlead.settleShutdown" -}}
 {{- $c := .Values.controller -}}
 {{- if le (int $c.terminationGracePeriodSeconds) (add1 $c.shutdownDelaySeconds | int) -}}
-  {{- if not (has (int $c.shutdownDelaySeconds) (list 0 10)) -}}
+  {{- /* The default delay gives way, and so does any to a grace period of 0, which asks for no draining. */ -}}
+  {{- if and $c.terminationGracePeriodSeconds (not (has (int $c.shutdownDelaySeconds) (list 0 10))) -}}
     {{- fail "controller.terminationGracePeriodSeconds must be longer than controller.shutdownDelaySeconds, to leave time for draining" -}}
   {{- end -}}
   {{- $_ := set $c "shutdownDelaySeconds" (div $c.terminationGracePeriodSeconds 3) -}}
