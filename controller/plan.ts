@@ -38,6 +38,8 @@ export interface PlanOptions {
   /** Set when the controller has a webhook. */
   admissionPort?: number;
   workers: number;
+  /** The most memory that the proxy can get, in bytes, where that is known. */
+  proxyMemory?: number;
   /** Whether `kubernetes.io/tls-acme: "true"` orders certificates, and sends their challenges to `healthPort`. */
   acme?: boolean;
   /** Set when rate limits count across replicas. The Service's endpoints are the replicas, named after their pods. */
@@ -75,6 +77,17 @@ export interface CertificateOrder {
   hosts: string[];
 }
 
+/** An object that changed, with the generation that went into the plan. The store may be ahead of that. */
+export interface Change extends ObjectRef {
+  generation?: number;
+}
+
+/** How much more an object costs the proxy than it did, in the bytes of `COST`. */
+export interface Growth {
+  object: ObjectRef;
+  bytes: number;
+}
+
 /** Everything that follows from one state of the store. A field whose content did not change keeps its identity. */
 export interface Plan {
   /** `haproxy.cfg`, in pieces to be written one after another. An unchanged piece keeps its identity. */
@@ -84,7 +97,9 @@ export interface Plan {
   problems: readonly Problem[];
   /** Worth an Event, but no fault of any object, such as a Service whose pods are not ready. */
   notices: readonly Problem[];
-  /** The Ingresses of our class, and the TCPServices and RoutePolicies in use, by `refKey`. Updates change it in place. */
+  /** The served objects that this update rebuilt. */
+  rebuilt: readonly Growth[];
+  /** The Ingresses of our class, and the TCPServices and RoutePolicies in use, by `refKey`. The next update changes it in place. */
   served: ReadonlyMap<string, ObjectRef>;
   /** The Secrets, ConfigMaps and key sets that the model asked for, found or not, by `refKey`. No others need be in the store. */
   wanted: ReadonlyMap<string, ObjectRef>;
@@ -99,9 +114,10 @@ export interface Planner {
   update(objects: ObjectReader, changes: readonly ObjectRef[]): Plan;
   /**
    * Closes the routes of an object that made the proxy refuse a config, from the next update until it
-   * changes, or any object that went into its routes.
+   * changes, or any object that went into its routes. With `killed`, the proxy died of it, and a change of endpoints is
+   * not enough to risk that again.
    */
-  setAside(object: ObjectRef, message: string): void;
+  setAside(object: ObjectRef, message: string, killed?: boolean): void;
   /** What the proxy said of each object that is set aside, by `refKey`. */
   readonly refusals: ReadonlyMap<string, string>;
 }

@@ -1,9 +1,9 @@
 import { ModelBuilder, type Publish } from './inputs/builder.ts';
-import { type BuildResult, type Input, TooLarge } from './inputs/input.ts';
+import { type BuildResult, type Input, OverBudget } from './inputs/input.ts';
 import type { HttpListener } from './model/listeners.ts';
 import type { Owner } from './model/names.ts';
 import type { ProxySettings } from './model/proxy.ts';
-import type { CertificateOrder, Plan, PlanOptions, Planner, Problem, ServedCertificate } from './plan.ts';
+import type { CertificateOrder, Growth, Plan, PlanOptions, Planner, Problem, ServedCertificate } from './plan.ts';
 import { commonRules, renderBackend } from './render/backend.ts';
 import { Collection, MirroredCollection, memo } from './render/collection.ts';
 import { type Head, renderHead } from './render/head.ts';
@@ -11,9 +11,6 @@ import { renderHost } from './render/host.ts';
 import { Contribution, Output } from './render/output.ts';
 import { renderTcp } from './render/tcp.ts';
 import { type ObjectReader, type ObjectRef, refKey } from './source/store.ts';
-
-/** Each backend repeats its route's settings and endpoints, and all tenants share the config's volume. */
-const MAX_OBJECT_MIB = 16;
 
 /** `moreInputs` run after those for Ingresses and TCP ports. */
 export function createPlanner(options: PlanOptions, moreInputs: Input[] = []): Planner {
@@ -37,6 +34,7 @@ class IncrementalPlanner implements Planner {
   private readonly orders = new Collection<CertificateOrder>();
   private proxy: ProxySettings | undefined;
   private commonRules: string[] = [];
+  private rebuilt: Growth[] = [];
   private headBytes = Buffer.alloc(0);
 
   private readonly head = memo(
@@ -67,11 +65,15 @@ class IncrementalPlanner implements Planner {
     moreInputs: Input[],
   ) {
     const publish: Publish = (id, result, wanted) => {
-      if (!result) return this.replace(id, undefined);
-      this.replace(id, (output) => {
-        this.render(result, output);
-        this.record(result, wanted, output);
-      });
+      const before = this.contributions.get(id)?.cost ?? 0;
+      const fill = (output: Contribution) => {
+        this.render(result ?? {}, output);
+        this.record(result ?? {}, wanted, output);
+      };
+      this.replace(id, result && fill);
+      const cost = this.contributions.get(id)?.cost ?? 0;
+      for (const object of result?.served ?? []) this.rebuilt.push({ object, bytes: cost - before });
+      return cost;
     };
     this.builder = new ModelBuilder(options, publish, moreInputs);
   }
@@ -89,6 +91,7 @@ class IncrementalPlanner implements Planner {
       files: views.files(),
       problems: views.problems(),
       notices: views.notices(),
+      rebuilt: this.rebuilt.splice(0),
       served: this.served.map,
       wanted: views.wanted(),
       certificates: views.certificates(),
@@ -97,8 +100,8 @@ class IncrementalPlanner implements Planner {
     };
   }
 
-  setAside(object: ObjectRef, message: string): void {
-    this.builder.setAside(object, message);
+  setAside(object: ObjectRef, message: string, killed?: boolean): void {
+    this.builder.setAside(object, message, killed);
   }
 
   /** The new contribution is filled before the old one is released, so whatever both hold is never seen to change. */
@@ -117,8 +120,13 @@ class IncrementalPlanner implements Planner {
     before?.release();
   }
 
-  private render({ proxy, listeners, tcpListeners, hosts, backends }: BuildResult, output: Contribution): void {
+  private render({ proxy, listeners, tcpListeners, hosts, backends, budget }: BuildResult, output: Contribution): void {
     const { options } = this;
+    const checkBudget = () => {
+      if (budget && output.cost > budget.allowance) throw new OverBudget(output.cost);
+    };
+    output.charge(budget?.spent ?? 0);
+    checkBudget();
     if (proxy) {
       this.proxy = proxy;
       this.commonRules = commonRules(proxy, options, output);
@@ -129,8 +137,7 @@ class IncrementalPlanner implements Planner {
     for (const backend of backends ?? []) {
       if ('request' in backend) renderBackend(backend, this.commonRules, options, output);
       else renderTcp(backend, undefined, options, output);
-      if (output.size > MAX_OBJECT_MIB * 2 ** 20)
-        throw new TooLarge(`its backends take more than ${MAX_OBJECT_MIB} MiB`);
+      checkBudget();
     }
   }
 

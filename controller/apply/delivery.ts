@@ -5,7 +5,12 @@ import type { ProxyChild } from './proxy-child.ts';
 import { checkOffline, type Engine, type Verdict } from './proxy-program.ts';
 import { alertsIn } from './refusal.ts';
 
-export type Outcome = { result: 'unchanged' | 'reloaded' | 'no-proxy' } | { result: 'refused'; alerts: string[] };
+export type Outcome =
+  | { result: 'unchanged' | 'reloaded' | 'no-proxy' | 'died' }
+  | { result: 'refused'; alerts: string[] };
+
+/** A proxy that has left its socket behind, and is still away after this long, may be dying of its config as it starts. */
+const START_PATIENCE_MS = 45_000;
 
 export interface DeliveryOptions {
   folder: ConfigFolder;
@@ -13,6 +18,8 @@ export interface DeliveryOptions {
   engine: Engine;
   localPeer?: string;
   child?: ProxyChild;
+  /** A config that any proxy can start on. */
+  idle: Rendered;
 }
 
 function sameConfig(a: Rendered, b: Rendered | undefined): boolean {
@@ -27,6 +34,9 @@ export class Delivery {
   private readonly options: DeliveryOptions;
   private live: Rendered | undefined;
   private checkedOffline: Rendered | undefined;
+  /** While this is set, a config reaches the proxy only by a reload, whose outcome can be seen. */
+  private cautious = false;
+  private awaySince: number | undefined;
 
   constructor(options: DeliveryOptions) {
     this.options = options;
@@ -38,7 +48,7 @@ export class Delivery {
     const connection = await master.connect();
     try {
       const outcome = await (connection ? this.reload(rendered, connection) : this.leaveForLater(rendered));
-      if (outcome.result === 'refused') folder.rollBack();
+      if (outcome.result === 'refused' || outcome.result === 'died') folder.rollBack();
       return outcome;
     } catch (error) {
       this.live = undefined;
@@ -52,11 +62,16 @@ export class Delivery {
 
   private async reload(rendered: Rendered, connection: Socket): Promise<Outcome> {
     const { folder, master, child, engine, localPeer } = this.options;
-    this.checkedOffline = undefined;
+    this.checkedOffline = this.awaySince = undefined;
     folder.stage(rendered);
     folder.commit();
     child?.takeMessages();
     const verdict = await master.reload(connection);
+    this.cautious = !verdict;
+    if (!verdict) {
+      this.live = undefined;
+      return { result: 'died' };
+    }
     if (verdict.accepted) {
       folder.confirm();
       this.live = rendered;
@@ -69,11 +84,17 @@ export class Delivery {
 
   /** With no proxy running, a config that passes a check is put in place for the proxy to start from. */
   private async leaveForLater(rendered: Rendered): Promise<Outcome> {
-    const { folder, engine, localPeer } = this.options;
+    const { folder, master, engine, localPeer, idle } = this.options;
     this.live = undefined;
-    if (sameConfig(rendered, this.checkedOffline)) return { result: 'no-proxy' };
+    if (performance.now() - (this.awaySince ??= performance.now()) > START_PATIENCE_MS && master.exists) {
+      folder.replace(idle);
+      this.cautious = true;
+      this.awaySince = Infinity;
+    }
+    if (this.cautious || sameConfig(rendered, this.checkedOffline)) return { result: 'no-proxy' };
     folder.stage(rendered);
     const verdict = await checkOffline(engine, folder.stagedPath, localPeer);
+    if (verdict?.died) return { result: 'died' };
     if (verdict?.accepted === false) return this.refusal(verdict);
     if (verdict) {
       folder.commit();

@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import { connect, type Socket } from 'node:net';
 import { pause } from '../source/backoff.ts';
 import type { Engine, Verdict } from './proxy-program.ts';
@@ -21,13 +22,19 @@ export class MasterSocket {
     });
   }
 
-  /** Throws if the proxy goes away without a verdict. */
-  async reload(connection: Socket): Promise<Verdict> {
+  /** Whether a proxy has left its socket behind. */
+  get exists(): boolean {
+    return existsSync(this.path);
+  }
+
+  /** Undefined if the proxy goes away without a word. */
+  async reload(connection: Socket): Promise<Verdict | undefined> {
     const answer = await ask(connection, 'reload');
     const success = /^Success=([01])\s+(?:--\s)?/m.exec(answer);
     if (success) return { accepted: success[1] === '1', messages: answer.slice(success.index + success[0].length) };
     if (this.engine === 'haproxy' && answer.trim() === '') return this.verdictOfOldHaproxy();
-    throw new Error(`the proxy gave no verdict on the reload${answer && `: ${answer.trim()}`}`);
+    if (answer.trim() === '') return undefined;
+    throw new Error(`the proxy gave no verdict on the reload: ${answer.trim()}`);
   }
 
   /** Before 2.7, HAProxy hangs up on `reload`. Its count of failed reloads goes back to 0 after a good one. */

@@ -1,4 +1,4 @@
-import type { Plan, Planner, PlanOptions } from '../plan.ts';
+import type { Change, Growth, Plan, Planner, PlanOptions } from '../plan.ts';
 import { createPlanner } from '../planner.ts';
 import type { KeySets } from '../source/key-sets.ts';
 import type { Source } from '../source/source.ts';
@@ -12,7 +12,9 @@ export class Planning {
   private readonly store: Store;
   private readonly source: Source;
   private readonly keySets: KeySets;
-  private changes = new Map<string, ObjectRef>();
+  private changes = new Map<string, Change>();
+  private readonly growth = new Map<string, Growth>();
+  private readonly liveServed = new Map<string, ObjectRef>();
   private pardoned: ObjectRef[] = [];
   private first = true;
 
@@ -39,8 +41,16 @@ export class Planning {
     }
   }
 
-  putAside({ object, message }: Offender): void {
-    this.planner.setAside(object, message);
+  putAside({ object, message }: Offender, killed = false): void {
+    this.planner.setAside(object, message, killed);
+  }
+
+  /** The objects that were rebuilt since the last live plan, and are not set aside. */
+  suspects(): Growth[] {
+    // What a RoutePolicy sets is counted with its Ingresses.
+    return [...this.growth].flatMap(([key, growth]) =>
+      this.planner.refusals.has(key) || growth.object.kind === 'RoutePolicy' ? [] : growth,
+    );
   }
 
   /** Gives objects that were set aside another chance, from the next plan on. */
@@ -48,18 +58,37 @@ export class Planning {
     this.pardoned.push(...objects);
   }
 
-  /** What changed in the plans since the last call. */
-  takeChanges(): ObjectRef[] {
+  /**
+   * Notes that the proxy serves this plan. Returns what changed since the last such plan, and a form of the plan that
+   * stays as it is until the next, while later ones are being made.
+   */
+  markLive(plan: Plan): { plan: Plan; changes: Change[] } {
+    const { liveServed: served } = this;
+    for (const key of [...this.growth.keys(), ...this.changes.keys()]) {
+      const ref = plan.served.get(key);
+      if (ref) served.set(key, ref);
+      else served.delete(key);
+    }
+    // An object can also stop being served because its class changed.
+    if (served.size > plan.served.size) for (const key of served.keys()) if (!plan.served.has(key)) served.delete(key);
     const changes = [...this.changes.values()];
     this.changes = new Map();
-    return changes;
+    this.growth.clear();
+    return { plan: { ...plan, served }, changes };
   }
 
   private update(): Plan {
     const changes = [...this.store.takeChanges(), ...this.pardoned.splice(0)];
-    for (const ref of changes) this.changes.set(refKey(ref), ref);
+    for (const ref of changes) {
+      const generation = this.store.get(ref.kind, ref.namespace, ref.name)?.metadata.generation;
+      this.changes.set(refKey(ref), { ...ref, generation });
+    }
     try {
-      return this.planner.update(this.store, changes);
+      const plan = this.planner.update(this.store, changes);
+      for (const { object, bytes } of plan.rebuilt) {
+        this.growth.set(refKey(object), { object, bytes: bytes + (this.growth.get(refKey(object))?.bytes ?? 0) });
+      }
+      return plan;
     } catch (error) {
       // Its caches may be half updated, so the next attempt starts afresh.
       this.planner = createPlanner(this.options);

@@ -10,6 +10,8 @@ export type Engine = PlanOptions['engine'];
 export interface Verdict {
   accepted: boolean;
   messages: string;
+  /** The process that checked the config died of it. */
+  died?: boolean;
 }
 
 /** The command that starts the proxy, or undefined if stock HAProxy is not installed here. */
@@ -30,7 +32,7 @@ export async function checkOffline(engine: Engine, path: string, localPeer?: str
   const args = [...first, '-c', '-f', path, ...(localPeer ? ['-L', localPeer] : [])];
   return new Promise((resolve) => {
     execFile(program, args, { maxBuffer: 2 ** 26, timeout: 120_000 }, (error, stdout, stderr) =>
-      resolve({ accepted: !error, messages: stderr + stdout || (error?.message ?? '') }),
+      resolve({ accepted: !error, messages: stderr + stdout || (error?.message ?? ''), died: Boolean(error?.signal) }),
     );
   });
 }

@@ -1,9 +1,10 @@
 import type { Logger } from 'pino';
-import type { Plan } from '../plan.ts';
+import type { Change, Plan } from '../plan.ts';
 import type { Metrics } from '../report/metrics.ts';
 import { Backoff } from '../source/backoff.ts';
 import { refKey, type ObjectRef, type Store } from '../source/store.ts';
 import type { ConfigFolder } from './config-folder.ts';
+import { CrashTracer } from './crash-tracer.ts';
 import type { Delivery } from './delivery.ts';
 import type { Planning } from './planning.ts';
 import { findOffenders } from './refusal.ts';
@@ -23,7 +24,7 @@ export interface SyncLoopOptions {
   /** The least time from one reload to the next. */
   reloadIntervalMs: number;
   /** The proxy serves this plan. */
-  onLive(plan: Plan, changes: readonly ObjectRef[]): void;
+  onLive(plan: Plan, changes: readonly Change[]): void;
   /** A sync failed, and will be tried again. */
   onFailure(error: Error): void;
 }
@@ -32,6 +33,7 @@ export interface SyncLoopOptions {
 export class SyncLoop {
   private readonly options: SyncLoopOptions;
   private readonly backoff = new Backoff(200, 10_000);
+  private readonly tracer = new CrashTracer();
   private busy = false;
   private stopped = false;
   private holdUntil = 0;
@@ -103,10 +105,18 @@ export class SyncLoop {
       });
       if (outcome.result === 'reloaded' || outcome.result === 'unchanged') {
         if (outcome.result === 'reloaded') this.reloaded(started, changedAt);
-        this.options.onLive(plan, planning.takeChanges());
-        return true;
+        const live = planning.markLive(plan);
+        this.options.onLive(live.plan, live.changes);
+        const retried = this.tracer.lived();
+        if (retried.length === 0) return true;
+        planning.pardon(retried);
+        continue;
       }
       this.changedAt = changedAt ?? this.changedAt;
+      if (outcome.result === 'died') {
+        this.setAsideKillers();
+        continue;
+      }
       if (outcome.result !== 'refused') {
         if (!this.waitingForProxy) log.info("waiting for the proxy's master socket");
         this.waitingForProxy = true;
@@ -143,6 +153,16 @@ export class SyncLoop {
       log.error({ object: refKey(offender.object) }, `set aside, because the proxy refused it: ${offender.message}`);
       planning.putAside(offender);
       blamed.push(offender.object);
+    }
+  }
+
+  private setAsideKillers(): void {
+    const { planning, log } = this.options;
+    const killers = this.tracer.died(planning.suspects());
+    if (killers.length === 0) throw new Error('the proxy went away while it loaded the config');
+    for (const object of killers) {
+      log.error({ object: refKey(object) }, 'set aside, because the proxy died while it loaded a config with it');
+      planning.putAside({ object, message: 'it died while loading it, perhaps for lack of memory' }, true);
     }
   }
 

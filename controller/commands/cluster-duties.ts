@@ -3,7 +3,7 @@ import { hostname } from 'node:os';
 import type { Logger } from 'pino';
 import { Account } from '../acme/account.ts';
 import { Issuer } from '../acme/issuer.ts';
-import type { Plan } from '../plan.ts';
+import type { Change, Plan } from '../plan.ts';
 import { EventWriter } from '../report/events.ts';
 import { Election } from '../report/leader.ts';
 import type { Metrics } from '../report/metrics.ts';
@@ -11,7 +11,7 @@ import { NodeAddresses } from '../report/node-addresses.ts';
 import { StatusWriter } from '../report/status.ts';
 import type { WriteQueueOptions } from '../report/write-queue.ts';
 import type { ClusterSource } from '../source/cluster.ts';
-import type { ObjectReader, ObjectRef } from '../source/store.ts';
+import type { ObjectReader } from '../source/store.ts';
 import type { ServingFlags } from './flags.ts';
 
 /** What a controller writes back to its cluster. All of it is the leader's work. */
@@ -76,7 +76,7 @@ export class ClusterDuties {
   }
 
   /** A replica stands for election only once it serves, so that a leader always has something true to say. */
-  onLive(plan: Plan, changes: readonly ObjectRef[]): void {
+  onLive(plan: Plan, changes: readonly Change[]): void {
     this.status.update(plan, changes);
     this.issuer?.update(plan);
     if (this.started) return;

@@ -124,8 +124,8 @@ export class Controller {
     const { engine, workers } = options;
     const localPeer = options.peers?.localName;
     const master = new MasterSocket(this.flags.masterSocket, engine);
-    if (withProxy || !folder.hasConfig)
-      folder.replace({ config: [idleConfig(master.path, workers)], files: new Map() });
+    const idle = { config: [idleConfig(master.path, workers)], files: new Map() };
+    if (withProxy || !folder.hasConfig) folder.replace(idle);
     if (withProxy) {
       const command = proxyCommand(engine);
       if (!command) throw new Error('--engine haproxy needs the haproxy program on the PATH');
@@ -133,7 +133,7 @@ export class Controller {
       this.child = new ProxyChild([...command, ...args], this.log.logger);
       await this.child.start(master);
     }
-    return new Delivery({ folder, master, engine, localPeer, child: this.child });
+    return new Delivery({ folder, master, engine, localPeer, idle, child: this.child });
   }
 
   private async serveWebhook(source: ClusterSource, plan: PlanOptions): Promise<void> {

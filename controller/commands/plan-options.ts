@@ -2,6 +2,7 @@ import { getServers } from 'node:dns';
 import { readFileSync } from 'node:fs';
 import { availableParallelism, hostname } from 'node:os';
 import { resolve } from 'node:path';
+import { getHeapStatistics } from 'node:v8';
 import { fallbackCertificate } from '../apply/fallback-certificate.ts';
 import type { PlanOptions } from '../plan.ts';
 import { nameServer, type CommonFlags } from './flags.ts';
@@ -22,6 +23,13 @@ function workersFromCpuLimit(): number {
   const [quota = 0, period = 0] = (readOrEmpty('/sys/fs/cgroup/cpu.max') || version1).split(' ').map(Number);
   const limit = quota > 0 && period > 0 ? Math.ceil(quota / period) : MOST_WORKERS_WITHOUT_LIMIT;
   return Math.min(limit, availableParallelism(), 64);
+}
+
+/** The chart names the proxy's limit. The proxy of `run` has the same limits as this process, and two heaps to fill. */
+function proxyMemory({ standalone }: CommonFlags): number | undefined {
+  const named = Number(process.env.FAIRLEAD_PROXY_MEMORY);
+  if (named > 0 || !standalone) return named || undefined;
+  return Math.min(process.constrainedMemory() || Infinity, 2 * getHeapStatistics().heap_size_limit);
 }
 
 function checkPorts(flags: CommonFlags): void {
@@ -61,6 +69,7 @@ export function planOptions(flags: CommonFlags, configDir?: string): PlanOptions
     ipv6: readOrEmpty('/proc/net/if_inet6') !== '',
     publicHttpsPort: flags.publicHttpsPort ?? (reachedDirectly ? httpsPort : 443),
     workers: flags.workers ?? workersFromCpuLimit(),
+    proxyMemory: proxyMemory(flags),
     acme: flags.acmeDirectory !== undefined,
     peers: peersService && { service: peersService, port: flags.peersPort, localName },
     // A link-local server's zone means nothing in the config.

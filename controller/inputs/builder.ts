@@ -11,9 +11,9 @@ import { TcpInput } from './tcp/input.ts';
 
 /**
  * Gets each step's result under a stable id, or undefined when the step is gone. Reading the result's backends can add
- * to `wanted`.
+ * to `wanted`. Returns the result's cost.
  */
-export type Publish = (id: string, result: BuildResult | undefined, wanted: readonly ObjectRef[]) => void;
+export type Publish = (id: string, result: BuildResult | undefined, wanted: readonly ObjectRef[]) => number;
 
 // The inputs' steps go by a host name or an object's key, or begin with a colon as these do.
 const ENVIRONMENT = ':environment';
@@ -56,9 +56,10 @@ export class ModelBuilder {
   }
 
   /** The refusal holds until the object changes, or anything that was read for it. */
-  setAside(object: ObjectRef, message: string): void {
+  setAside(object: ObjectRef, message: string, killed = false): void {
     const id = refKey(object);
-    const keys = new Set([id, ...this.reads.of(ENVIRONMENT), ...this.inputs.flatMap((input) => input.readsOf(object))]);
+    const reads = [id, ...this.reads.of(ENVIRONMENT), ...this.inputs.flatMap((input) => input.readsOf(object))];
+    const keys = new Set(killed ? reads.filter((key) => !key.startsWith('Endpoint')) : reads);
     this.refusals.set(id, message);
     this.refusalReads.set(id, keys);
     this.newlyRefused.push(object);
@@ -81,8 +82,9 @@ export class ModelBuilder {
     const stale = this.reads.readersOf(keys);
     const everything = first || stale.has(ENVIRONMENT);
     const publish: Update['publish'] = (reads, id, lookup, result) => {
-      this.publish(id, result, lookup.wanted);
+      const cost = this.publish(id, result, lookup.wanted);
       reads.set(id, result ? lookup.keys : []);
+      return cost;
     };
     if (everything) {
       const lookup = this.lookup();
@@ -122,7 +124,7 @@ export class ModelBuilder {
 
 /** The inputs run over the objects as they are now, to be looked at and not rendered. */
 export function modelOf(objects: ObjectReader, options: PlanOptions): ModelBuilder {
-  const builder = new ModelBuilder(options, () => {});
+  const builder = new ModelBuilder(options, () => 0);
   builder.update(objects, []);
   return builder;
 }

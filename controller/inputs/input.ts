@@ -15,14 +15,20 @@ export interface BuildResult {
   hosts?: VirtualHost[];
   /** Each may be made only as it is asked for, which can add to `problems` and `notices`. */
   backends?: Iterable<Backend | TcpBackend>;
+  /** What the object costs apart from this result, and the most that it may cost with it. */
+  budget?: { spent: number; allowance: number };
   problems?: Problem[];
   notices?: Problem[];
   served?: ObjectRef[];
   orders?: CertificateOrder[];
 }
 
-/** Thrown by `publish` when it will not take so much from one object. */
-export class TooLarge extends Error {}
+/** Thrown by `publish` as soon as a result is past its allowance. */
+export class OverBudget extends Error {
+  constructor(readonly cost: number) {
+    super('it is over its budget');
+  }
+}
 
 /** One update, as an input sees it. */
 export interface Update {
@@ -34,8 +40,11 @@ export interface Update {
   /** The steps that read something that has changed. */
   stale(reads: Dependencies): Set<string>;
   lookup(): Lookup;
-  /** Replaces the last result of the step `id`, or withdraws it, and notes in `reads` what the step read. */
-  publish(reads: Dependencies, id: string, lookup: Lookup, result: BuildResult | undefined): void;
+  /**
+   * Replaces the last result of the step `id`, or withdraws it, and notes in `reads` what the step read. Returns the
+   * result's cost, with what was spent before.
+   */
+  publish(reads: Dependencies, id: string, lookup: Lookup, result: BuildResult | undefined): number;
 }
 
 /** Turns objects of some kinds into the model, and redoes only the steps whose objects changed. */

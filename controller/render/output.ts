@@ -1,3 +1,4 @@
+import { COST } from '../model/cost.ts';
 import { type Owner, digest } from '../model/names.ts';
 import type { Authority, Certificate } from '../model/servers.ts';
 import { Assembly, Collection, type Owners } from './collection.ts';
@@ -56,8 +57,11 @@ export class Output {
 export class Contribution {
   private held: (Pick<Collection<unknown>, 'release'> | string)[] = [];
 
-  /** The characters of all its sections, each counted as often as it was made. */
-  size = 0;
+  /** What it costs the proxy, in the bytes of `COST`. */
+  cost = 0;
+  /** What has been paid for. It is kept only while the contribution is being filled. */
+  private paid: Set<string> | undefined;
+  private mostRules = 0;
 
   constructor(readonly whole: Output) {}
 
@@ -66,8 +70,21 @@ export class Contribution {
     this.held.push(collection, key);
   }
 
+  charge(bytes: number): void {
+    this.cost += bytes;
+  }
+
+  /** For what the proxy holds once, however many rules use it. */
+  chargeOnce(key: string, cost: () => number): void {
+    const paid = (this.paid ??= new Set());
+    if (!paid.has(key)) this.charge(cost());
+    paid.add(key);
+  }
+
   section(name: string, text: string, owner?: Owner): string {
-    this.size += text.length;
+    // The proxy holds a shared section once, but making it again takes our own time.
+    this.charge(text.length);
+    this.chargeOnce(name, () => this.costOfSection(text));
     this.hold(this.whole.sections, name, text, owner);
     return name;
   }
@@ -82,7 +99,9 @@ export class Contribution {
 
   /** Returns the file's path, which follows from its content. */
   file(folder: Folder, extension: string, content: string, owner?: Owner): string {
-    return this.largeFile(`${folder}/${digest(content)}.${extension}`, () => content, owner);
+    const path = `${folder}/${digest(content)}.${extension}` as const;
+    this.chargeOnce(path, () => content.length * COST.character);
+    return this.largeFile(path, () => content, owner);
   }
 
   /** For a file whose path is known without its content, which is then made only if the file is new. */
@@ -105,6 +124,7 @@ export class Contribution {
   /** Drops the spare room of the list, which adds up over many parts. */
   seal(): this {
     this.held = this.held.slice();
+    this.paid = undefined;
     return this;
   }
 
@@ -112,5 +132,15 @@ export class Contribution {
     for (let index = 0; index < this.held.length; index += 2) {
       (this.held[index] as Collection<unknown>).release(this.held[index + 1] as string);
     }
+  }
+
+  private costOfSection(text: string): number {
+    const entries = text.match(/^ {2}(server|user) /gm)?.length ?? 0;
+    const rules = (text.match(/^ /gm)?.length ?? 0) - entries;
+    const longer = Math.max(rules - this.mostRules, 0);
+    this.mostRules += longer;
+    return (
+      COST.section + entries * COST.entry + rules * COST.rule + longer * COST.ruleRun + text.length * COST.character
+    );
   }
 }

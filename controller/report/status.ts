@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { Plan, Problem } from '../plan.ts';
+import type { Change, Plan, Problem } from '../plan.ts';
 import { hasStatus, type Api } from '../source/api.ts';
 import { resourcePath, type ApiKind } from '../source/resources.ts';
 import { refKey, type ObjectReader, type ObjectRef } from '../source/store.ts';
@@ -59,14 +59,14 @@ export class StatusWriter {
     this.queue.add(key);
   }
 
-  update(plan: Plan, changes: readonly ObjectRef[]): void {
+  update(plan: Plan, changes: readonly Change[]): void {
     const before = this.plan;
     this.plan = plan;
     this.checkAddresses();
     for (const ref of changes) {
       if (ref.kind === 'TCPService' || ref.kind === 'RoutePolicy') {
         const object = this.objects.get(ref.kind, ref.namespace, ref.name);
-        if (object) this.generations.set(refKey(ref), object.metadata.generation);
+        if (object) this.generations.set(refKey(ref), ref.generation);
         else this.generations.delete(refKey(ref));
       }
       if (this.observed.has(refKey(ref))) this.queue.add(refKey(ref));

@@ -98,7 +98,7 @@ describe('sizes', () => {
   test('settings times backends are bounded, until the Ingress is mended', () => {
     const headers = many(60, (index) => `H${index}: ${'x'.repeat(4000)}`).join('\n');
     const state = planning(site({ 'rewrite-target': '/', 'response-headers': headers }, { paths }));
-    expect(problemLines(state.plan)).toEqual(one('closed TooLarge: .*16 MiB'));
+    expect(problemLines(state.plan)).toEqual(one('closed TooLarge: .*96 MiB'));
     expect(configText(state.plan).length).toBeLessThan(200_000);
     expect(configText(state.apply(site()))).toBe(configText(planning(site()).plan));
   });

@@ -28,4 +28,15 @@ export const PROXY_FLOORS = [
 ];
 
 /** They stand on top of the proxy's, so the proxy cannot import the controller. */
-export const CONTROLLER_FLOORS = [['controller/']];
+export const CONTROLLER_FLOORS = [
+  ['controller/model/'],
+  ['controller/source/', 'controller/plan.ts'],
+  ['controller/settings/'],
+  ['controller/inputs/objects/'],
+  ['controller/inputs/'],
+  ['controller/render/'],
+  ['controller/explain/'],
+  ['controller/planner.ts'],
+  ['controller/apply/', 'controller/report/', 'controller/acme/', 'controller/admission/'],
+  ['controller/'],
+];

@@ -98,6 +98,10 @@ env:
     valueFrom: { fieldRef: { fieldPath: metadata.name } }
   - name: POD_NAMESPACE
     valueFrom: { fieldRef: { fieldPath: metadata.namespace } }
+  {{- if dig "limits" "memory" "" (.Values.proxy.resources | default dict) }}
+  - name: FAIRLEAD_PROXY_MEMORY
+    valueFrom: { resourceFieldRef: { containerName: proxy, resource: limits.memory } }
+  {{- end }}
   {{- with .Values.acme.externalAccountSecret }}
   - name: FAIRLEAD_ACME_EAB_KID
     valueFrom: { secretKeyRef: { name: {{ quote . }}, key: kid } }

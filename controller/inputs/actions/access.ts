@@ -21,14 +21,21 @@ const NO_TOKEN = {
 } as const;
 const FORBIDDEN = { do: 'refuse', status: 403, why: 'its address is not allowed' } as const;
 
+const MOST_RANGES_SHOWN = 100;
+
+function shownRanges(ranges: string[]): string {
+  const more = ranges.length - MOST_RANGES_SHOWN;
+  return `${ranges.slice(0, MOST_RANGES_SHOWN).join(', ')}${more > 0 ? ` and ${more} more` : ''}`;
+}
+
 export function denyListActions({ denyList }: Pick<Settings, 'denyList'>): ConnectionAction[] {
   if (!denyList) return [];
-  return [{ ...FORBIDDEN, when: addressIn(denyList), needs: `an address outside ${denyList.join(', ')}` }];
+  return [{ ...FORBIDDEN, when: addressIn(denyList), needs: `an address outside ${shownRanges(denyList)}` }];
 }
 
 export function allowListActions({ allowList }: Pick<Settings, 'allowList'>): ConnectionAction[] {
   if (!allowList) return [];
-  return [{ ...FORBIDDEN, when: not(addressIn(allowList)), needs: `an address in ${allowList.join(', ')}` }];
+  return [{ ...FORBIDDEN, when: not(addressIn(allowList)), needs: `an address in ${shownRanges(allowList)}` }];
 }
 
 /** One way in which a request can be admitted. */
@@ -48,7 +55,7 @@ function checksOf(setup: RouteSetup): Check[] {
   const checks: Check[] = [];
   const add = (needs: string, passed: Condition, refusals: RequestAction[], more?: Partial<Check>) =>
     checks.push({ needs, passed, refusals, prepare: [], after: [], ...more });
-  if (s.allowList) add(`an address in ${s.allowList.join(', ')}`, addressIn(s.allowList), [FORBIDDEN]);
+  if (s.allowList) add(`an address in ${shownRanges(s.allowList)}`, addressIn(s.allowList), [FORBIDDEN]);
   if (access.users) {
     const passed: Condition = { test: 'password', users: access.users };
     add('a user and password', passed, [{ do: 'ask-password', realm: s.basicAuthRealm }]);

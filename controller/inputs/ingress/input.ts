@@ -1,12 +1,16 @@
 import type { Backend, TcpBackend } from '../../model/routes.ts';
 import type { Problem } from '../../plan.ts';
 import { type ObjectRef, refKey } from '../../source/store.ts';
-import { type Input, TooLarge, type Update } from '../input.ts';
+import { budgetsOf, overBudget } from '../budgets.ts';
+import { type Input, OverBudget, type Update } from '../input.ts';
+import { type Allowance, Ledger } from '../ledger.ts';
+import { ageOf } from '../objects/age.ts';
 import { Dependencies, refOfKey } from '../objects/dependencies.ts';
 import { noEndpoints } from '../objects/endpoints.ts';
 import { type Environment, isOurs } from '../objects/environment.ts';
 import type { Lookup } from '../objects/lookup.ts';
 import { backendOf, passthroughBackendOf } from './backend.ts';
+import { closeIngress, costOfRules } from './closing.ts';
 import { type Host, resolveHost } from './host.ts';
 import { ingressListeners } from './listeners.ts';
 import { notFoundBackend } from './not-found.ts';
@@ -31,6 +35,11 @@ export class IngressInput implements Input {
   private readonly ruleReads = new Dependencies();
   private readonly hostReads = new Dependencies();
   private readonly backendReads = new Dependencies();
+  /** An Ingress must fit its budgets with its rules alone before it gets a host, and again with its backends. */
+  private readonly ruleLedger = new Ledger();
+  private readonly backendLedger = new Ledger();
+  /** What the rules of each Ingress cost. One that was closed for that is absent. */
+  private readonly ruleCosts = new WeakMap<Ingress, number>();
 
   all(): Ingress[] {
     return [...this.ingresses.values()];
@@ -62,10 +71,33 @@ export class IngressInput implements Input {
     }
     for (const [id, ref] of refs) {
       if (ref.kind === 'RoutePolicy') this.buildPolicy(id, ref, update);
-      else if (this.readRules(id, ref, hosts, update)) backends.add(id);
+      else {
+        const object = update.lookup().get('Ingress', ref);
+        if (object && isOurs(object, update.environment))
+          this.ruleLedger.touch(id, ref.namespace, ageOf(object.metadata));
+        else if (this.ingresses.has(id)) {
+          this.ruleLedger.remove(id);
+          this.ruleReads.set(id, []);
+          this.install(id, undefined, hosts);
+          backends.add(id);
+        }
+      }
     }
+    const budgets = budgetsOf(update.environment);
+    this.ruleLedger.settle(budgets, (id, allowance) => {
+      backends.add(id);
+      return this.readRules(id, allowance, hosts, update);
+    });
     for (const name of hosts) this.buildHost(name, backends, update);
-    for (const id of backends) this.buildBackends(id, update);
+    for (const id of backends) {
+      const ingress = this.ingresses.get(id);
+      if (ingress && this.ruleCosts.has(ingress)) this.backendLedger.touch(id, ingress.ref.namespace, ingress.age);
+      else {
+        this.backendLedger.remove(id);
+        this.buildBackends(id, { bytes: Infinity, setBy: 'object' }, update);
+      }
+    }
+    this.backendLedger.settle(budgets, (id, allowance) => this.buildBackends(id, allowance, update));
   }
 
   private buildListeners(update: Update): void {
@@ -93,15 +125,25 @@ export class IngressInput implements Input {
     );
   }
 
-  /** Returns whether the Ingress is or was ours. */
-  private readRules(id: string, ref: ObjectRef, staleHosts: Set<string>, update: Update): boolean {
-    const before = this.ingresses.get(id);
+  /** Returns the cost of the rules. */
+  private readRules(id: string, allowance: Allowance, staleHosts: Set<string>, update: Update): number {
+    const ref = refOfKey(id);
     // A change of the Ingress itself always leads here, so that read needs no note.
-    const object = update.lookup().get('Ingress', ref);
-    const lookup = update.lookup();
+    const object = ref && update.lookup().get('Ingress', ref);
+    if (!object) return 0;
     const { environment } = update;
-    const ingress = object && isOurs(object, environment) ? readIngress(object, lookup, environment) : undefined;
+    const lookup = update.lookup();
+    const ingress = readIngress(object, lookup, environment);
+    const cost = costOfRules(ingress);
+    if (cost <= allowance.bytes) this.ruleCosts.set(ingress, cost);
+    else closeIngress(ingress, overBudget(ref, allowance, budgetsOf(environment)), environment);
     this.ruleReads.set(id, lookup.keys);
+    this.install(id, ingress, staleHosts);
+    return cost;
+  }
+
+  private install(id: string, ingress: Ingress | undefined, staleHosts: Set<string>): void {
+    const before = this.ingresses.get(id);
     for (const host of hostsOf(before)) {
       staleHosts.add(host);
       const list = this.claimants.get(host) ?? [];
@@ -115,14 +157,14 @@ export class IngressInput implements Input {
     }
     if (ingress) this.ingresses.set(id, ingress);
     else this.ingresses.delete(id);
-    return Boolean(before ?? ingress);
   }
 
   private buildHost(name: string, staleBackends: Set<string>, update: Update): void {
     const lookup = update.lookup();
     if (!this.claimants.get(name)?.length) {
       this.claimants.delete(name);
-      return update.publish(this.hostReads, name, lookup, undefined);
+      update.publish(this.hostReads, name, lookup, undefined);
+      return;
     }
     const host = this.host(name, lookup, update.environment);
     const settle = (rule: Rule, placed: PlacedRule | undefined) => {
@@ -143,7 +185,8 @@ export class IngressInput implements Input {
     });
   }
 
-  private buildBackends(id: string, update: Update): void {
+  /** Returns the cost of the whole Ingress. */
+  private buildBackends(id: string, allowance: Allowance, update: Update): number {
     const { environment } = update;
     const lookup = update.lookup();
     const ingress = this.ingresses.get(id);
@@ -151,22 +194,26 @@ export class IngressInput implements Input {
     const distinct = new Map(
       ingress.rules.flatMap((rule) => this.placements.get(rule) ?? []).map((placed) => [placed.backend, placed]),
     );
-    const publish = (problems: Problem[], resolve: (placed: PlacedRule) => ResolvedRule) => {
+    const spent = this.ruleCosts.get(ingress) ?? 0;
+    const publish = (problems: Problem[], resolve: (placed: PlacedRule) => ResolvedRule, bytes: number) => {
       const notices: Problem[] = [];
       const backends = backendsOf(distinct.values(), resolve, environment, notices);
-      update.publish(this.backendReads, id, lookup, { backends, problems, notices, served: [ingress.ref] });
+      const result = { backends, problems, notices, served: [ingress.ref], budget: { spent, allowance: bytes } };
+      return update.publish(this.backendReads, id, lookup, result);
     };
+    const close = (problem: Problem) => publish([...ingress.problems, problem], closedRule, Infinity);
     try {
       const problems = [...ingress.problems];
-      publish(problems, (placed) => resolveRule(placed, lookup, environment, problems));
+      return publish(problems, (placed) => resolveRule(placed, lookup, environment, problems), allowance.bytes);
     } catch (error) {
+      if (error instanceof OverBudget) {
+        close(overBudget(ingress.ref, allowance, budgetsOf(environment)));
+        return error.cost;
+      }
       // Whatever one Ingress and the objects that it names may hold, the others must still be served.
-      const [reason, cause, advice] =
-        error instanceof TooLarge
-          ? ['TooLarge', error.message, 'split the Ingress or shorten its settings']
-          : ['RenderFailed', String(error), 'check the objects that it names'];
-      const message = `Its configuration could not be made (${cause}), so its routes are closed; ${advice}.`;
-      publish([...ingress.problems, { object: ingress.ref, reason, message, effect: 'closed' }], closedRule);
+      const message = `Its configuration could not be made (${String(error)}), so its routes are closed; check the objects that it names.`;
+      close({ object: ingress.ref, reason: 'RenderFailed', message, effect: 'closed' });
+      return 0;
     }
   }
 }

@@ -6,6 +6,7 @@ import { BadValue, MAX_PATTERN_PROGRAM, checkPattern, parseHost, quoted } from '
 import type { ObjectRef, ObjectsByKind } from '../../source/store.ts';
 import { rewriteTargetOf } from '../actions/rewrites.ts';
 import type { Environment } from '../objects/environment.ts';
+import { closeIngress } from './closing.ts';
 import { closedStart, impliedRules, rootRules } from './implied-rules.ts';
 import type { Lookup } from '../objects/lookup.ts';
 import { DOT_SEGMENT, comparablePath, hostTiers } from '../../model/path.ts';
@@ -82,13 +83,7 @@ export function readIngress(object: IngressObject, lookup: Lookup, environment: 
   const refusal = lookup.refusal(ref);
   if (refusal !== undefined) {
     const message = `The proxy refused this Ingress's configuration (${refusal}). Its routes are closed until it changes, or an object that it names.`;
-    problems.push({ object: ref, reason: 'Rejected', message, effect: 'closed' });
-    // Patterns and TLS options reach the proxy even from a closed route, and may be what it refused.
-    const { settings } = environment.base;
-    ingress.rules = (ingress.settings.canary ? [] : ingress.rules).flatMap((rule) =>
-      rule.match === 'regex' ? closedStart(ingress, rule.host, rule.path) : { ...rule, settings, closed: true },
-    );
-    ingress.settings = settings;
+    closeIngress(ingress, { object: ref, reason: 'Rejected', message, effect: 'closed' }, environment);
   }
   // Arrays that grew by push keep spare room, which adds up over ten thousand objects.
   return Object.assign(ingress, { rules: ingress.rules.slice(), tls: ingress.tls.slice() });

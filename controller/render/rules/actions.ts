@@ -57,10 +57,12 @@ function writeAction(action: Action, section: Section): void {
     case 'remove-header':
       return section.rule(`del-header ${word(action.name)}`);
     case 'remove-headers':
-      return section.rule(`del-header ${word(patternOf(action.pattern))} -m reg`);
+      return section.rule(`del-header ${word(patternOf(action.pattern, section))} -m reg`);
     case 'replace-header': {
       const keyword = action.list ? 'replace-value' : 'replace-header';
-      return section.rule(`${keyword} ${word(action.name)} ${word(patternOf(action.pattern))} ${format(action.by)}`);
+      return section.rule(
+        `${keyword} ${word(action.name)} ${word(patternOf(action.pattern, section))} ${format(action.by)}`,
+      );
     }
     case 'set-variable':
       return section.rule(`set-var-fmt(${variableName(action.name)}) ${format(action.value)}`);
@@ -72,7 +74,7 @@ function writeAction(action: Action, section: Section): void {
     case 'set-target':
       return section.rule(`set-pathq ${format(action.value)}`);
     case 'replace-path':
-      return section.rule(`replace-path ${word(patternOf(action.pattern))} ${format(action.by)}`);
+      return section.rule(`replace-path ${word(patternOf(action.pattern, section))} ${format(action.by)}`);
     case 'decode-path':
       return section.rule('normalize-uri percent-decode-unreserved strict');
     case 'set-address': {

@@ -1,4 +1,5 @@
 import { type Condition, not } from '../../model/conditions.ts';
+import { COST } from '../../model/cost.ts';
 import { digest } from '../../model/names.ts';
 import { word } from '../quote.ts';
 import { TEMPLATES } from '../templates.ts';
@@ -21,6 +22,7 @@ function addressTest(ranges: readonly string[], section: Section): string {
     rangeFiles.set(ranges, (file = { path: `lists/${digest(content)}.txt`, content }));
   }
   const { path, content } = file;
+  section.output.chargeOnce(path, () => ranges.length * COST.row);
   return `src -f ${section.output.largeFile(path, () => content, section.owner)}`;
 }
 
@@ -56,7 +58,7 @@ function termOf(condition: Condition, section: Section): string {
     }
     case 'matches': {
       const { value, pattern, anyCase } = condition;
-      return `{ ${word(sampleOf(value, section))}${anyCase ? ' -i' : ''} -m reg ${word(patternOf(pattern))} }`;
+      return `{ ${word(sampleOf(value, section))}${anyCase ? ' -i' : ''} -m reg ${word(patternOf(pattern, section))} }`;
     }
     case 'between':
       return `{ ${word(sampleOf(condition.value, section))} -m int ${condition.min}:${condition.max ?? ''} }`;

@@ -7,6 +7,7 @@ import type {
   Transform,
   Value,
 } from '../../model/values.ts';
+import { patternCost } from '../../model/cost.ts';
 import { digest } from '../../model/names.ts';
 import { argument, bounded, formatLiteral } from '../quote.ts';
 import type { Section } from './section.ts';
@@ -53,8 +54,10 @@ export function variableName(name: string): string {
   return `txn.v_${/^[a-z\d_]{1,64}$/.test(name) ? name : digest(name)}`;
 }
 
-export function patternOf(pattern: Pattern): string {
-  return typeof pattern === 'string' ? bounded(pattern) : pattern.trusted;
+export function patternOf(pattern: Pattern, section: Section): string {
+  if (typeof pattern !== 'string') return pattern.trusted;
+  section.output.chargeOnce(`pattern ${pattern}`, () => patternCost(pattern));
+  return bounded(pattern);
 }
 
 function sentHeader(name: string, section: Section): string {

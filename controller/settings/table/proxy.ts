@@ -14,6 +14,7 @@ import {
   plainText,
   port,
   reference,
+  size,
   stringType,
   tlsVersions,
   token,
@@ -83,6 +84,11 @@ export const TENANCY = {
     'false',
     'Lets Ingresses and Services hold raw backend snippets. Their authors then control the proxy.',
   ),
+  ingressBudget: optional(
+    size,
+    'What one Ingress may [cost the proxy](limits.md#budgets). The default is 96m, or less under a memory limit.',
+  ),
+  namespaceBudget: optional(size, 'The same for all Ingresses of a namespace. The default is 1g, or less.'),
   noAuthPaths: setting(
     listOf(urlPath),
     '/.well-known/acme-challenge',
