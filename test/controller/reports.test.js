@@ -56,7 +56,7 @@ Ingress default/shop
   served  shop.test/          regex  -> web:80  1 endpoint
   served  shop.test/api/(.*)  regex  -> web:80  1 endpoint
   unsupported  ${NGINX}proxy-body-sise  no such key; did you mean ${NGINX}proxy-body-size?
-  not needed   ${NGINX}proxy-buffering  bodies are streamed with back-pressure, so there are no buffers to size
+  not needed   ${NGINX}proxy-buffering  responses are streamed with back-pressure, so there are no buffers to size
   applied      ${NGINX}rewrite-target
 
 Ingress default/shop-next
@@ -133,7 +133,18 @@ test('explain follows the method and headers, and refuses what is not a URL', as
   const input = manifests({ ...GOOD, [`${NGINX}enable-cors`]: 'true' }, 'fairlead', NEXT_POD);
   const [canary, preflight, bad] = await Promise.all([
     run(input, 'explain', 'localhost/api/a', '-H', 'Host: shop.test', '-H', 'X-Next: always', '--json'),
-    run(input, 'explain', 'shop.test', '-X', 'OPTIONS', '--json'),
+    run(
+      input,
+      'explain',
+      'shop.test',
+      '-X',
+      'OPTIONS',
+      '-H',
+      'Origin: https://a.test',
+      '-H',
+      'Access-Control-Request-Method: PUT',
+      '--json',
+    ),
     run(input, 'explain', 'ftp://shop.test'),
   ]);
   expect(JSON.parse(canary.stdout)).toMatchObject({
