@@ -27,8 +27,9 @@ const configWith = (place, lines) =>
     default_backend app
   backend app
     option httpchk
+    timeout check 20s
     #app
-    server a {{app}} check inter 50ms
+    server a {{app}} check inter 1s
   listen raw
     mode tcp
     bind 127.0.0.1:{{port:raw}}
