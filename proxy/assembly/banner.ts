@@ -1,5 +1,7 @@
 import { machine, release, type } from 'node:os';
 import { FAIRLEAD_VERSION, FEATURES, VERSION } from '../config/version.ts';
+import { canReturnMemory } from '../io/allocator.ts';
+import { findMemoryLimit, MEGABYTE } from './memory-limit.ts';
 
 /** Options that scripts commonly look for, to be listed as absent. */
 const KNOWN_FEATURES = '51DEGREES DEVICEATLAS LINUX_SPLICE LINUX_TPROXY LUA NS OT PCRE PCRE2 QUIC SLZ TFO WURFL';
@@ -11,6 +13,7 @@ Running on: ${type()} ${release()} ${machine()}, Node.js ${process.version}
 }
 
 export function buildText(): string {
+  const limit = findMemoryLimit();
   const names = [...new Set([...FEATURES, ...KNOWN_FEATURES.split(' ')])].sort();
   return `${versionText()}Build options :
   OPTIONS = ${FEATURES.map((name) => `USE_${name}=1`).join(' ')}
@@ -20,6 +23,8 @@ Feature list : ${names.map((name) => (FEATURES.includes(name) ? '+' : '-') + nam
 Built with OpenSSL version : OpenSSL ${process.versions.openssl}
 Running on OpenSSL version : OpenSSL ${process.versions.openssl}
 Built with zlib version : ${process.versions.zlib}
+Memory limit : ${limit ? `${Math.round(limit.bytes / MEGABYTE)} MB` : 'none'}
+Freed memory is returned by malloc_trim : ${canReturnMemory() ? 'yes' : 'no (it needs glibc and the package koffi)'}
 
 Available services : prometheus-exporter
 `;

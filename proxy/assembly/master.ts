@@ -175,6 +175,7 @@ export class Master implements ProcessControl {
     this.current = { config, snapshot, identity };
     if (before) this.pool.broadcast(CONFIGURE, updateBetween(before.snapshot, snapshot));
     this.runtime.apply(change);
+    this.pool.size = settings.workers;
     this.pool.watch(settings.watchdogTimeout);
     commands.commit();
     await Promise.all([this.listening.commit(plan), this.pool.gather(PING, null)]);

@@ -11,6 +11,8 @@ import { language } from '../language.ts';
 import { ConfigChecker } from './check.ts';
 import { inheritedDescriptors, isDaemon, reportToStarter, startDaemon } from './daemon.ts';
 import { diagnose, Master } from './master.ts';
+import { findMemoryLimit, heapSizes } from './memory-limit.ts';
+import { watchMemory } from './memory-watch.ts';
 import type { Options } from './options.ts';
 import { exitWith, handleSignals } from './signals.ts';
 import { takeOver } from './takeover.ts';
@@ -48,12 +50,13 @@ export async function run(options: Options, startFolder: string): Promise<void> 
   const descriptors = inheritedDescriptors();
   const masterSockets: CliSocket[] = options.masterSockets.map((text) => parseMasterSocket(text, language));
   const checker = new ConfigChecker(options.files, options.zeroWarning);
-  const pool = new WorkerPool();
+  const memory = findMemoryLimit();
+  const pool = new WorkerPool((workers) => heapSizes(memory, options.memoryLimit, workers));
   const master = new Master(checker, pool, masterSockets);
   let { masterWorker } = options;
   handleSignals(master, () => masterWorker);
-  // A worker boots while the config is compiled here.
-  if (options.memoryLimit === 0) pool.spare();
+  // A worker boots while the config is compiled here, unless the size of its heap depends on how many there will be.
+  if (options.memoryLimit === 0 && !memory) pool.spare();
 
   const loaded = checker.load(null);
   const { change } = loaded;
@@ -66,7 +69,8 @@ export async function run(options: Options, startFolder: string): Promise<void> 
   }
 
   masterWorker ||= settings.masterWorker;
-  pool.heapLimit = Math.ceil(options.memoryLimit / settings.workers);
+  pool.size = settings.workers;
+  if (memory) watchMemory(memory, pool);
   process.on('uncaughtException', reportFault);
   try {
     const pidFile = options.pidFile ?? settings.pidFile;

@@ -4,6 +4,7 @@ import { say } from '../io/console.ts';
 import { reportFault } from '../io/faults.ts';
 import type { ListenHandle } from '../io/handles.ts';
 import { ProcessGone } from './ipc-channel.ts';
+import type { HeapSizes } from './memory-limit.ts';
 import { OrphanKiller } from './orphan-killer.ts';
 import { relaySharing } from './sharing-relay.ts';
 import { PING, STOP } from './topics.ts';
@@ -30,10 +31,11 @@ export async function unlessGone(call: Promise<unknown>): Promise<void> {
 export class WorkerPool implements Workers {
   /** Those that have a config. */
   all: WorkerProcess[] = [];
-  /** Megabytes for each worker started from now on, or 0. */
-  heapLimit = 0;
+  /** How many workers there are to be, which share the memory. */
+  size = 1;
   /** Called when a worker ends without having been told to. */
   onLoss: (worker: WorkerProcess, how: string) => void = () => {};
+  private readonly heapFor: (workers: number) => HeapSizes;
   private readonly running = new Set<WorkerProcess>();
   private readonly handlers = new Map<string, Handler>([[PING.name, () => {}]]);
   private readonly joinCallbacks: ((worker: WorkerLink) => void)[] = [];
@@ -43,7 +45,8 @@ export class WorkerPool implements Workers {
   private watchdog: { timeout: number; timer: NodeJS.Timeout | undefined } = { timeout: 0, timer: undefined };
   private nextId = 1;
 
-  constructor() {
+  constructor(heapFor: (workers: number) => HeapSizes) {
+    this.heapFor = heapFor;
     relaySharing(this);
   }
 
@@ -83,7 +86,7 @@ export class WorkerPool implements Workers {
   /** A process without a config: one that was started ahead of time, if there is one. */
   spare(): WorkerProcess {
     for (const worker of this.running) if (worker.state === 'spare') return worker;
-    const worker = new WorkerProcess(this.nextId++, this.heapLimit, (name, body, from, handle) => {
+    const worker = new WorkerProcess(this.nextId++, this.heapFor(this.size), (name, body, from, handle) => {
       tick();
       const handler = this.handlers.get(name);
       if (!handler) throw new Error(`nothing in the master handles '${name}'`);

@@ -4,11 +4,10 @@ import type { Topic, WorkerLink } from '../core/process/channel.ts';
 import { print } from '../io/console.ts';
 import type { ListenHandle } from '../io/handles.ts';
 import { IpcChannel } from './ipc-channel.ts';
+import type { HeapSizes } from './memory-limit.ts';
 
 /** The flags of every worker. FAIRLEAD_WORKER_FLAGS adds to them, for profiling. */
 const NODE_FLAGS = [
-  // Nearly all that a request allocates dies with it, so a larger young generation means fewer collections.
-  '--max-semi-space-size=16',
   ...(process.allowedNodeEnvironmentFlags.has('--disable-sigusr1') ? ['--disable-sigusr1'] : []),
   ...(process.env.FAIRLEAD_WORKER_FLAGS?.split(' ').filter(Boolean) ?? []),
 ];
@@ -31,10 +30,14 @@ export class WorkerProcess implements WorkerLink {
 
   constructor(
     id: number,
-    heapLimit: number,
+    { old, young }: HeapSizes,
     dispatch: (name: string, body: unknown, from: WorkerProcess, handle?: ListenHandle) => unknown,
   ) {
-    const flags = heapLimit > 0 ? [...NODE_FLAGS, `--max-old-space-size=${heapLimit}`] : NODE_FLAGS;
+    const flags = [
+      `--max-semi-space-size=${young}`,
+      ...NODE_FLAGS,
+      ...(old > 0 ? [`--max-old-space-size=${old}`] : []),
+    ];
     this.id = id;
     this.child = spawn(process.execPath, [...flags, ENTRY], {
       // The worker gets pipes of its own. A Node child that shared the master's output would switch it to blocking mode

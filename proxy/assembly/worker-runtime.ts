@@ -17,6 +17,7 @@ import { Statistics } from '../features/stats/statistics.ts';
 import { TableWorker } from '../features/tables/worker.ts';
 import { TlsWorker } from '../features/tls/worker.ts';
 import { MasterWatch } from './master-watch.ts';
+import { MemoryReturn } from './memory-return.ts';
 
 /** A worker's features, and the roles that they play for the core. */
 export class AssembledWorker implements WorkerRuntime {
@@ -44,6 +45,7 @@ export class AssembledWorker implements WorkerRuntime {
   readonly clientProtocols = HTTP_CLIENT_PROTOCOLS;
   readonly serverProtocols = HTTP_SERVER_PROTOCOLS;
   readonly preambleFor = preambleFor;
+  private readonly memory: MemoryReturn;
   private readonly masterWatch: MasterWatch;
   private readonly subsystems: readonly Subsystem[];
 
@@ -65,11 +67,16 @@ export class AssembledWorker implements WorkerRuntime {
       (this.sessions = new Sessions(this)),
       (this.statistics = new Statistics(this)),
     ];
+    this.memory = new MemoryReturn(master, () => this.sessions.all.length);
     this.dispatcher = this.backends;
     this.counters = this.statistics;
     this.accessLog = this.logs;
     this.tracking = this.tables;
     this.encryption = this.tls;
+  }
+
+  get memoryIsShort(): boolean {
+    return this.memory.isShort;
   }
 
   get masterIsStuck(): boolean {

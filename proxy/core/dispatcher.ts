@@ -23,8 +23,8 @@ export interface Dispatcher {
   leave(session: Session): void;
   /** Whether `use_backend` and `default_backend` may lead this stream to the backend. */
   isOpenTo(stream: Stream, backend: ProxyConfig): boolean;
-  /** The stream has been given its backend. `exit` follows when it has closed. */
-  enter(stream: Stream): void;
+  /** The stream has been given its backend. `exit` follows when it has closed. False if there is no room for it. */
+  enter(stream: Stream): boolean;
   exit(stream: Stream): void;
   /**
    * Finds the stream a server, now or after a wait in a queue, and calls `stream.connect()`, or else

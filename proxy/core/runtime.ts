@@ -30,6 +30,8 @@ export interface WorkerRuntime extends WorkerSlots {
   readonly stopping: boolean;
   /** The master has not answered for `x-watchdog-timeout`. */
   readonly masterIsStuck: boolean;
+  /** The proxy is near its memory limit. */
+  readonly memoryIsShort: boolean;
   readonly sessions: OpenSessions;
 
   // The roles that the core needs filled. The assembly says which feature plays each.

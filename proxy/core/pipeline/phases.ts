@@ -86,8 +86,12 @@ export function enterBackend(stream: PipelineStream, backend: ProxyConfig): bool
   stream.backend = backend;
   stream.hasBackend = true;
   stream.stage = Stage.BackendRules;
-  stream.runtime.dispatcher.enter(stream);
+  const hasRoom = stream.runtime.dispatcher.enter(stream);
   stream.runtime.counters.backendChosen(stream);
+  if (!hasRoom) {
+    stream.fail(503, 'R');
+    return false;
+  }
   if (backend !== stream.frontend) attachFilters(stream, backend);
   stream.emit('backend');
   stream.steps = stepsFor(stream, BACKEND_STEPS);

@@ -16,6 +16,7 @@ import { dispatch, hold, withdraw } from './dispatch.ts';
 import { EDIT_SERVERS, editServers } from './dynamic-servers.ts';
 import { Gauges } from './gauges.ts';
 import { Admission } from './limits/admission.ts';
+import { shedsStream } from './limits/shedding.ts';
 import { SlotClient } from './limits/slot-client.ts';
 import { clearLoad, measureLoad, superviseWith } from './load.ts';
 import { Registry } from './registry.ts';
@@ -99,12 +100,13 @@ export class Backends implements Dispatcher {
     return !disabled && ((live?.published ?? backend.published) || stream.backendState?.forcesSwitch === true);
   }
 
-  enter(stream: Stream): void {
+  enter(stream: Stream): boolean {
     const claim = claimOf(stream);
     const backend = (claim.backend = backendOf(stream));
     claim.counted = true;
     backend.rate.count();
     if (++backend.streams > backend.peakStreams) backend.peakStreams = backend.streams;
+    return !stream.runtime.memoryIsShort || !shedsStream(backend);
   }
 
   exit(stream: Stream): void {

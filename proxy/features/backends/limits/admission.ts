@@ -6,6 +6,7 @@ import type { Listener, Session } from '../../../core/session.ts';
 import { tick } from '../../../io/clock.ts';
 import { reportFault } from '../../../io/faults.ts';
 import { ConnectionLimiter, type ConnectionOrigin, type CountedConnection } from './connection-limiter.ts';
+import { ConnectionShedder } from './shedding.ts';
 import { ADMITTED, ARRIVED, LEFT, MUST_ASK, OVERRIDES } from './topics.ts';
 
 /** A connection that waits here has been accepted and has a descriptor, so their number needs a bound. */
@@ -57,6 +58,7 @@ export class Admission {
   /** How many of `asking` are at each listener. */
   private readonly askingAt = new Map<string, number>();
   private readonly origins = new WeakMap<Listener, { bind: BindConfig; origin: ConnectionOrigin }>();
+  private readonly shedder = new ConnectionShedder();
   private mustAsk = false;
   private lastTicket = 0;
 
@@ -87,6 +89,7 @@ export class Admission {
 
   admit(session: Session, start: (session: Session) => void): void {
     const { limiter, workers } = this;
+    if (session.runtime.memoryIsShort && this.shedder.sheds(session)) return turnAway(session);
     const origin = this.originOf(session.listener);
     const client = new Client(origin, session, start);
     this.clients.set(session, client);
