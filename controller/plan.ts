@@ -1,5 +1,11 @@
 import type { ObjectReader, ObjectRef } from './source/store.ts';
 
+/** Where this replica runs, as far as that is known. */
+export interface Location {
+  node?: string;
+  zone?: string;
+}
+
 /** What the command line tells the model and the templates. */
 export interface PlanOptions {
   ingressClass: string;
@@ -40,6 +46,7 @@ export interface PlanOptions {
   workers: number;
   /** The most memory that the proxy can get, in bytes, where that is known. */
   proxyMemory?: number;
+  location?: Location;
   /** Whether `kubernetes.io/tls-acme: "true"` orders certificates, and sends their challenges to `healthPort`. */
   acme?: boolean;
   /** Set when rate limits count across replicas. The Service's endpoints are the replicas, named after their pods. */

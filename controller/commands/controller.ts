@@ -14,6 +14,7 @@ import { ProblemTracker } from '../report/problems.ts';
 import { pause } from '../source/backoff.ts';
 import { ClusterSource } from '../source/cluster.ts';
 import { KeySets } from '../source/key-sets.ts';
+import { locate } from '../source/location.ts';
 import { proveSignature } from '../source/new-keys.ts';
 import { Store } from '../source/store.ts';
 import { ClusterDuties } from './cluster-duties.ts';
@@ -86,6 +87,7 @@ export class Controller {
     if (source instanceof ClusterSource) await this.serveWebhook(source, options);
     const folder = new ConfigFolder(options.configDir);
     const [delivery] = await Promise.all([this.prepareProxy(options, folder, withProxy), source.start()]);
+    if (source instanceof ClusterSource) options.location = await locate(source.api, options, log);
 
     const problems = new ProblemTracker(store, log);
     problems.onChange = (lasting) => this.duties?.events.update(lasting);

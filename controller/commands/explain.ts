@@ -90,9 +90,9 @@ function asText(
     ),
     ...section(
       'Endpoints',
-      endpoints.map(({ address, port, terminating }) => [
+      endpoints.map(({ address, port, terminating, distant }) => [
         socketAddress(address, port),
-        terminating ? 'terminating' : 'ready',
+        terminating ? 'terminating' : distant ? 'ready, but nearer ones are preferred' : 'ready',
       ]),
     ),
     ...section(

@@ -37,6 +37,7 @@ export interface CommonFlags extends LogFlags {
   publishService?: Reference;
   publishAddress?: string[];
   workers?: number;
+  zone?: string;
   nameServer?: string[];
   peersService?: Reference;
   peersPort: number;
@@ -167,6 +168,7 @@ export function addCommonFlags(command: Command, overCluster = false): Command {
     .option('--publish-service <namespace/name>', "the Service whose address goes in Ingresses' status", qualifiedName)
     .option('--publish-address <address>', "an address for Ingresses' status; repeatable", listOf(host))
     .option('--workers <n>', "the proxy's workers (default: from the CPU limit)", whole(1, 64))
+    .option('--zone <name>', "this replica's zone (default: that of the node in NODE_NAME)")
     .option('--name-server <address>', "for ExternalName Services (default: this machine's)", listOf(nameServer))
     .option('--peers-service <namespace/name>', "the replicas' headless Service, to share rate limits", qualifiedName)
     .option('--peers-port <port>', 'where the replicas exchange counters', port, 10000)

@@ -70,6 +70,7 @@ export function planOptions(flags: CommonFlags, configDir?: string): PlanOptions
     publicHttpsPort: flags.publicHttpsPort ?? (reachedDirectly ? httpsPort : 443),
     workers: flags.workers ?? workersFromCpuLimit(),
     proxyMemory: proxyMemory(flags),
+    location: { node: process.env.NODE_NAME, zone: flags.zone },
     acme: flags.acmeDirectory !== undefined,
     peers: peersService && { service: peersService, port: flags.peersPort, localName },
     // A link-local server's zone means nothing in the config.

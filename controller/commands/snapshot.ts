@@ -2,6 +2,7 @@ import { Planning } from '../apply/planning.ts';
 import type { Plan, PlanOptions, Problem } from '../plan.ts';
 import { createLog } from '../report/log.ts';
 import { KeySets } from '../source/key-sets.ts';
+import { locate } from '../source/location.ts';
 import { Overlay } from '../source/manifests/overlay.ts';
 import { Store, type ObjectRef } from '../source/store.ts';
 import type { CommonFlags } from './flags.ts';
@@ -23,10 +24,12 @@ export async function takeSnapshot(flags: CommonFlags, configDir?: string): Prom
   const namesCluster = flags.cluster ?? flags.kubeconfig ?? flags.watchNamespace ?? flags.watchNamespaceSelector;
   if (flags.manifests && namesCluster) return snapshotOnTop(flags);
   const store = new Store(flags.annotationsPrefix);
-  const source = await openSource(flags, store, createLog(flags).logger);
+  const { logger } = createLog(flags);
+  const source = await openSource(flags, store, logger);
   try {
     await source.start();
     const options = planOptions(flags, configDir);
+    if ('api' in source) options.location = await locate(source.api, options, logger);
     const planning = new Planning(options, store, source, new KeySets(store, undefined));
     const plan = await planning.next();
     return { store, options, plan, errors: 'errors' in source ? source.errors : [] };

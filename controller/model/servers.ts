@@ -24,6 +24,8 @@ export interface Endpoint {
   port: number;
   /** It keeps its sticky clients, and gets others only when no other endpoint can. */
   terminating: boolean;
+  /** Its Service prefers other endpoints from here. Like a terminating one, it keeps its sticky clients. */
+  distant?: boolean;
   /** For a DNS name, where its answers may lead. */
   reach?: Reach;
   /** The name was written with a final dot, so no search domain completes it. */

@@ -56,7 +56,7 @@ export function serversView(
     maxIdle !== undefined && `pool-max-conn ${maxIdle}`,
     proxyProtocol && (proxyProtocol === 'v1' ? 'send-proxy' : `send-proxy-${proxyProtocol}`),
   );
-  const servers = endpoints.map(({ address, port, terminating, reach, absolute }) => {
+  const servers = endpoints.map(({ address, port, terminating, distant, reach, absolute }) => {
     const name = `${address}:${port}`;
     const barred = reach && engine === 'fairlead' && !fromFiles && BARRED_RANGES[reach].join(',');
     return words(
@@ -64,7 +64,7 @@ export function serversView(
       socketAddress(absolute && engine === 'fairlead' ? `${address}.` : address, port),
       !isIP(address) && resolver,
       barred && `x-resolve-deny ${barred}`,
-      terminating && 'backup',
+      (terminating || distant) && 'backup',
       more?.(name),
     );
   });

@@ -40,6 +40,7 @@ export const PROFILES: Record<PlanOptions['profile'], Patch> = {
     regexWholeHost: true,
     trailingSlashRedirect: true,
     hostFallthrough: false,
+    topologyAwareRouting: false,
     hsts: true,
     maxBodySize: 1024 * 1024,
     nginxHeaders: true,
@@ -207,6 +208,8 @@ function whyIdle(fate: Fate, settings: Settings, setBy: Map<SettingName, Fate>):
   if (name === 'bufferRequest' && settings.bufferRequest && settings.backendHttp2)
     return 'requests to HTTP/2 pods are always streamed';
   const idle = needs?.every((other) => !settings[other as SettingName]);
+  if (idle && needs?.includes('backendTls') && settings.backendTls === undefined)
+    return 'it has no effect without backend-tls, or an appProtocol that means TLS';
   return idle ? `it has no effect without ${needs?.map(keyOf).join(' or ')}` : undefined;
 }
 

@@ -31,6 +31,7 @@ const TRIMMERS: { [K in ApiKind]: (object: Objects[K]) => Objects[K] } = {
       clusterIPs: spec.clusterIPs,
       externalName: spec.externalName,
       externalIPs: spec.externalIPs,
+      trafficDistribution: spec.trafficDistribution,
     },
     status: status?.loadBalancer?.ingress && { loadBalancer: status.loadBalancer },
   }),
@@ -41,9 +42,12 @@ const TRIMMERS: { [K in ApiKind]: (object: Objects[K]) => Objects[K] } = {
       addressType,
       // The API server writes null for the lists of a Service without pods.
       ports: ports ?? [],
-      endpoints: (endpoints ?? []).map(({ addresses, conditions, targetRef }) => ({
+      endpoints: (endpoints ?? []).map(({ addresses, conditions, hints, zone, nodeName, targetRef }) => ({
         addresses,
         conditions,
+        hints,
+        zone,
+        nodeName,
         targetRef: targetRef && { name: targetRef.name },
       })),
     };

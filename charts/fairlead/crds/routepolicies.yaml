@@ -476,7 +476,7 @@ spec:
                   description: Set to false to close the connection to the pod after each request.
                   type: boolean
                 backendHttp2:
-                  description: "Speaks HTTP/2 to the pods, as gRPC needs. The default follows `appProtocol: kubernetes.io/h2c`."
+                  description: Speaks HTTP/2 to the pods, as gRPC needs. The default follows the Service port's `appProtocol`.
                   type: boolean
                 sendProxyProtocol:
                   description: Begins each connection to a pod with a PROXY header.
@@ -518,7 +518,7 @@ spec:
                   description: The ciphers offered to clients of the host, up to TLS 1.2.
                   type: string
                 backendTls:
-                  description: Speaks TLS to the pods.
+                  description: Speaks TLS to the pods. The default follows the Service port's `appProtocol`.
                   type: boolean
                 backendCaSecret:
                   description: The CA of the pods, under `ca.crt` (or `tls.crt`).

@@ -4,6 +4,7 @@
 translated:
   - revisionHistoryLimit
   - controller.allowSnippetAnnotations
+  - controller.enableTopologyAwareRouting
   - controller.ingressClass
   - controller.hostname
   - controller.image.registry
@@ -29,8 +30,6 @@ noted:
       - controller.image.allowPrivilegeEscalation
       - controller.image.seccompProfile
       - controller.image.readOnlyRootFilesystem
-  - why: requests go to the endpoints of every zone
-    values: [controller.enableTopologyAwareRouting]
   - why: one replica is always elected, by a Lease that ingress-nginx does not share
     values: [controller.disableLeaderElection, controller.electionID]
   - why: UDP is not proxied

@@ -71,6 +71,9 @@ args:
   - --admission-secret={{ $own }}-admission
   - --admission-port={{ $c.admissionWebhooks.port }}
   {{- end }}
+  {{- if $c.enableTopologyAwareRouting }}
+  - --enable-topology-aware-routing
+  {{- end }}
   {{- if $c.watchIngressWithoutClass }}
   - --watch-ingress-without-class
   {{- end }}
@@ -101,6 +104,12 @@ env:
   {{- if dig "limits" "memory" "" (.Values.proxy.resources | default dict) }}
   - name: FAIRLEAD_PROXY_MEMORY
     valueFrom: { resourceFieldRef: { containerName: proxy, resource: limits.memory } }
+  {{- end }}
+  {{- $names := list }}
+  {{- range $c.extraEnvs }}{{ $names = append $names .name }}{{ end }}
+  {{- if not (has "NODE_NAME" $names) }}
+  - name: NODE_NAME
+    valueFrom: { fieldRef: { fieldPath: spec.nodeName } }
   {{- end }}
   {{- with .Values.acme.externalAccountSecret }}
   - name: FAIRLEAD_ACME_EAB_KID

@@ -20,9 +20,7 @@
 {{- if and $c.scope.namespaceSelector (not $c.scope.enabled) }}
 - { apiGroups: [''], resources: [namespaces], verbs: [list, watch] }
 {{- end }}
-{{- if .Values.derived.publishNodes }}
 - { apiGroups: [''], resources: [nodes], verbs: [get] }
-{{- end }}
 {{- if $c.admissionWebhooks.enabled }}
 - apiGroups: [admissionregistration.k8s.io]
   resources: [validatingwebhookconfigurations]

@@ -8,7 +8,15 @@ import { type Header, type Url, parseText } from '../../settings/text.ts';
 import type { Reference } from '../../settings/values.ts';
 import { authority, secretText, tlsCertificate } from '../objects/certificates.ts';
 import { basicAuthUsers, keyRotation, tokenKeys } from '../objects/credentials.ts';
-import { type Finder, type Pool, reachOf, servicePool, serviceUpstream, urlEndpoints } from '../objects/endpoints.ts';
+import {
+  type Finder,
+  type Pool,
+  expectsTls,
+  reachOf,
+  servicePool,
+  serviceUpstream,
+  urlEndpoints,
+} from '../objects/endpoints.ts';
 import type { Environment } from '../objects/environment.ts';
 import type { Lookup } from '../objects/lookup.ts';
 import { headersOf } from '../objects/header-maps.ts';
@@ -67,15 +75,16 @@ export function resolveRule(
   const { ref } = placed.rule.ingress;
   const finder = { ...environment, lookup };
   const optional = <T>(read: () => T) => attempt(problems, ref, 'degraded', read);
+  const { service } = placed.rule;
+  const tls = settings.backendTls ?? (service && expectsTls(finder, ref.namespace, service));
   const guarded = placed.closed
     ? undefined
     : attempt(problems, ref, 'closed', () => ({
         access: resolveAccess(placed, settings, finder),
-        podTls: resolvePodTls(placed.passthrough ? overlay(settings, { backendTls: true }) : settings, lookup),
+        podTls: tls || placed.passthrough ? resolvePodTls(settings, lookup) : undefined,
       }));
   const { mirrorTarget, defaultBackend, customHttpErrors, interceptErrors } = settings;
   const fallback = defaultBackend && optional(() => serviceUpstream(finder, defaultBackend));
-  const { service } = placed.rule;
   const answers = settings.permanentRedirect ?? settings.temporaryRedirect ?? settings.fixedResponse;
   const ownFallback = defaultBackend !== environment.base.settings.defaultBackend ? fallback : undefined;
   let pool =
@@ -98,10 +107,10 @@ export function resolveRule(
   ];
   return {
     placed,
-    settings: fallsBack ? overlay(settings, { backendHttp2: false, sendProxyProtocol: undefined }) : settings,
+    settings: fallsBack ? overlay(settings, { backendHttp2: standIn.http2, sendProxyProtocol: undefined }) : settings,
     access: guarded?.access,
     pool,
-    podTls: fallsBack ? undefined : guarded?.podTls,
+    podTls: fallsBack ? standIn.tls && { authority: undefined, certificate: undefined } : guarded?.podTls,
     requestHeaders: [
       ...(fallsBack && service ? FALLBACK_HEADERS : []),
       ...headers(settings.requestHeadersFrom, settings.requestHeaders),
@@ -186,8 +195,7 @@ function resolveAuth({ authBackend }: PlacedRule, settings: Settings, finder: Fi
 }
 
 function resolvePodTls(settings: Settings, lookup: Lookup): ResolvedRule['podTls'] {
-  const { backendTls, backendCaSecret, backendCertificateSecret, backendVerify } = settings;
-  if (!backendTls) return undefined;
+  const { backendCaSecret, backendCertificateSecret, backendVerify } = settings;
   if (backendVerify && !backendCaSecret) {
     throw new Unusable('InvalidSetting', "The pods' certificates cannot be verified without a CA; name its Secret");
   }

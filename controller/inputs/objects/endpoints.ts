@@ -1,7 +1,7 @@
 import { isIP } from 'node:net';
 import type { Problem } from '../../plan.ts';
 import type { Reference } from '../../settings/values.ts';
-import type { ObjectRef, ObjectsByKind } from '../../source/store.ts';
+import type { ObjectRef } from '../../source/store.ts';
 import type { Environment } from './environment.ts';
 import type { Lookup } from './lookup.ts';
 import { nameOf } from '../../model/names.ts';
@@ -9,6 +9,7 @@ import { BARRED_ADVICE, type Reach, isBarred } from '../../model/reach.ts';
 import type { Endpoint, Upstream } from '../../model/servers.ts';
 import type { PlanOptions } from '../../plan.ts';
 import type { Settings } from '../../settings/table/index.ts';
+import { type PortSpec, type Service, appProtocolOf, isAddress, isPort, isTcp, podEndpoints } from './slices.ts';
 import { Unusable } from './unusable.ts';
 
 export interface ServicePort {
@@ -30,11 +31,16 @@ export interface Pool {
   cleartextHttp2: boolean;
 }
 
-type Service = ObjectsByKind['Service'];
-type PortSpec = NonNullable<NonNullable<Service['spec']>['ports']>[number];
+/** Kubernetes' own names, IANA's `https`, and the names that service meshes have made common. */
+const APP_PROTOCOLS = new Map<string, { http2?: boolean; tls?: boolean }>([
+  ['kubernetes.io/h2c', { http2: true }],
+  ['kubernetes.io/wss', { tls: true }],
+  ['https', { tls: true }],
+  ['h2c', { http2: true }],
+  ['http2', { http2: true }],
+  ['grpc', { http2: true }],
+]);
 
-const isPort = (port: unknown): port is number => Number.isInteger(port) && Number(port) > 0 && Number(port) < 65536;
-const isAddress = (address: string) => isIP(address) !== 0 && !address.includes('%');
 const DNS_NAME = /^[a-z0-9_][a-z0-9_-]{0,62}(\.[a-z0-9_][a-z0-9_-]{0,62}){0,20}$/;
 
 export function reachOf(options: PlanOptions, settings: Settings): Reach {
@@ -56,13 +62,27 @@ function hostEndpoint(host: string, port: number, reach: Reach): Endpoint {
   return { address: literal, port, terminating: false };
 }
 
+function protocolOf({ lookup, options }: Finder, service: Service, port: PortSpec): { http2?: boolean; tls?: boolean } {
+  const name = appProtocolOf(lookup, service, port)?.toLowerCase() ?? '';
+  // ingress-nginx ignores the field, so a Service that worked with it may have a loose name there that is not true.
+  if (options.profile === 'ingress-nginx' && !name.startsWith('kubernetes.io/')) return {};
+  return APP_PROTOCOLS.get(name) ?? {};
+}
+
+/** Whether the port's `appProtocol` means TLS. That the Service or port is missing is for `servicePool` to report. */
+export function expectsTls(finder: Finder, namespace: string, target: ServicePort): boolean {
+  const service = finder.lookup.get('Service', { namespace, name: target.name });
+  const port = service && listedPort(service, target.port);
+  return (port && protocolOf(finder, service, port).tls) ?? false;
+}
+
 export function servicePool(finder: Finder, namespace: string, target: ServicePort, viaClusterIp = false): Pool {
   const { lookup, options, base } = finder;
   const reference = { namespace, name: target.name };
   const service = lookup.need('Service', reference);
   const { type, externalName = '', clusterIP = '' } = service.spec ?? {};
   const port = findPort(service, target.port);
-  const cleartextHttp2 = port.appProtocol === 'kubernetes.io/h2c';
+  const cleartextHttp2 = protocolOf(finder, service, port).http2 ?? false;
   if (type === 'ExternalName') {
     if (!base.settings.allowExternalNames) {
       const cause = `Service ${nameOf(reference)} is an ExternalName, and the administrator has turned those off`;
@@ -75,18 +95,31 @@ export function servicePool(finder: Finder, namespace: string, target: ServicePo
   const endpoints =
     viaClusterIp && isAddress(clusterIP)
       ? [{ address: clusterIP, port: port.port, terminating: false }]
-      : podEndpoints(lookup, reference, service, port);
+      : podEndpoints(lookup, service, port, base.settings.topologyAwareRouting ? options.location : undefined);
   return { endpoints, dnsName: `${target.name}.${namespace}.svc`, external: false, cleartextHttp2 };
 }
 
 export function serviceUpstream(finder: Finder, reference: Reference): Upstream {
-  const { endpoints } = servicePool(finder, reference.namespace, { name: reference.name, port: undefined });
-  return { id: nameOf(reference), endpoints };
+  const target = { name: reference.name, port: undefined };
+  const { endpoints, cleartextHttp2: http2 } = servicePool(finder, reference.namespace, target);
+  return {
+    id: nameOf(reference),
+    endpoints,
+    http2,
+    tls: expectsTls(finder, reference.namespace, target) ? {} : undefined,
+  };
 }
 
-function findPort({ metadata, spec }: Service, wanted: ServicePort['port']): PortSpec {
-  const ports = (spec?.ports ?? []).filter(({ protocol, port }) => (protocol ?? 'TCP') === 'TCP' && isPort(port));
-  const found = ports.find(({ name, port }) => wanted === undefined || wanted === name || wanted === port);
+const tcpPorts = ({ spec }: Service) => (spec?.ports ?? []).filter((port) => isTcp(port) && isPort(port.port));
+
+function listedPort(service: Service, wanted: ServicePort['port']): PortSpec | undefined {
+  return tcpPorts(service).find(({ name, port }) => wanted === undefined || wanted === name || wanted === port);
+}
+
+function findPort(service: Service, wanted: ServicePort['port']): PortSpec {
+  const { metadata, spec } = service;
+  const ports = tcpPorts(service);
+  const found = listedPort(service, wanted);
   if (found) return found;
   // These two kinds need not list their ports.
   if (isPort(wanted) && (spec?.type === 'ExternalName' || (spec?.clusterIP === 'None' && ports.length === 0))) {
@@ -95,39 +128,6 @@ function findPort({ metadata, spec }: Service, wanted: ServicePort['port']): Por
   const choices = ports.map(({ name, port }) => (name ? `${port} (${name})` : port)).join(', ');
   const advice = choices ? `use one of ${choices}` : 'add it to the Service';
   throw new Unusable('PortNotFound', `Service ${nameOf(metadata)} has no TCP port ${wanted ?? 'at all'}; ${advice}`);
-}
-
-function podEndpoints(lookup: Lookup, reference: Reference, service: Service, port: PortSpec): Endpoint[] {
-  const portIn = (ports: { name?: string; port?: number }[] | undefined): number | undefined => {
-    if (!service.spec?.ports?.length) return port.port;
-    const only = ports?.length === 1 && service.spec.ports.length === 1 ? ports[0] : undefined;
-    return (ports?.find(({ name }) => (name ?? '') === (port.name ?? '')) ?? only)?.port;
-  };
-  const found = new Map<string, Endpoint>();
-  const add = (address: string | undefined, number: number | undefined, terminating: boolean) => {
-    if (address === undefined || !isAddress(address) || !isPort(number)) return;
-    const key = `${address} ${number}`;
-    if (found.get(key)?.terminating !== false) found.set(key, { address, port: number, terminating });
-  };
-  const slices = lookup.slices(reference);
-  for (const slice of slices) {
-    const number = portIn(slice.ports);
-    for (const { addresses, conditions } of slice.endpoints ?? []) {
-      const ready = conditions?.ready ?? true;
-      const terminating = conditions?.terminating ?? false;
-      if (ready || (terminating && conditions?.serving)) add(addresses?.[0], number, terminating);
-    }
-  }
-  if (slices.length === 0) {
-    for (const subset of lookup.get('Endpoints', reference)?.subsets ?? []) {
-      for (const { ip } of subset.addresses ?? []) add(ip, portIn(subset.ports), false);
-    }
-  }
-  const endpoints = [...found.keys()].sort().map((key) => found.get(key) as Endpoint);
-  // A dual-stack Service lists every pod twice. Use the Service's first family.
-  const family = isIP(service.spec?.clusterIP ?? '') || 4;
-  const preferred = endpoints.filter(({ address }) => isIP(address) === family);
-  return preferred.length > 0 ? preferred : endpoints;
 }
 
 /** The endpoints behind a URL's host: those of the Service that it names, or else whatever DNS says. */

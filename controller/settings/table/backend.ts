@@ -105,7 +105,7 @@ export const BACKEND = {
   ),
   backendHttp2: optional(
     flag,
-    'Speaks HTTP/2 to the pods, as gRPC needs. The default follows `appProtocol: kubernetes.io/h2c`.',
+    "Speaks HTTP/2 to the pods, as gRPC needs. The default follows the Service port's `appProtocol`.",
     service,
   ),
   sendProxyProtocol: optional(
@@ -142,7 +142,7 @@ export const TLS = {
     service,
   ),
   sslCiphers: optional(ciphers, 'The ciphers offered to clients of the host, up to TLS 1.2.', { raw: true }),
-  backendTls: setting(flag, 'false', 'Speaks TLS to the pods.', service),
+  backendTls: optional(flag, "Speaks TLS to the pods. The default follows the Service port's `appProtocol`.", service),
   backendCaSecret: optional(reference, 'The CA of the pods, under `ca.crt` (or `tls.crt`).', {
     ...service,
     protects: true,

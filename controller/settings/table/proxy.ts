@@ -79,6 +79,11 @@ export const TENANCY = {
     "Lets ExternalName Services and tenants' auth, mirror and JWKS URLs lead to loopback and link-local addresses.",
   ),
   allowExternalNames: setting(flag, 'true', 'Set to false to serve no ExternalName Service.', { protects: true }),
+  topologyAwareRouting: setting(
+    flag,
+    'true',
+    'Prefers pods on the same node or in the same zone where a Service asks for that. Set to false to use all pods alike.',
+  ),
   allowSnippets: setting(
     flag,
     'false',

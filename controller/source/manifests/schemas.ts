@@ -80,11 +80,17 @@ const service = z.object({
   clusterIPs: optional(z.array(text)),
   externalName: optional(text),
   publishNotReadyAddresses: optional(flag),
+  trafficDistribution: optional(text),
 });
+
+const names = optional(z.array(z.object({ name: text })));
 
 const endpoint = z.object({
   addresses: z.array(text),
   conditions: optional(z.object({ ready: optional(flag), serving: optional(flag), terminating: optional(flag) })),
+  hints: optional(z.object({ forZones: names, forNodes: names })),
+  zone: optional(text),
+  nodeName: optional(text),
   targetRef,
 });
 

@@ -60,7 +60,12 @@ export async function startPod(cluster, namespace, { env: extraEnv, wait = true 
   writeFileSync(join(dir, 'token/namespace'), namespace);
   copyFileSync(cluster.caFile, join(dir, 'token/ca.crt'));
 
-  const fields = { 'metadata.name': name, 'metadata.namespace': namespace, 'status.podIP': address };
+  const fields = {
+    'metadata.name': name,
+    'metadata.namespace': namespace,
+    'status.podIP': address,
+    'spec.nodeName': 'node',
+  };
   const start = (container) => {
     const env = Object.fromEntries(
       container.env.map((item) => [item.name, item.value ?? fields[item.valueFrom.fieldRef.fieldPath]]),

@@ -1,0 +1,4 @@
+import { cases } from './cases/endpoints.js';
+import { runCases } from './support/suite.js';
+
+runCases(cases);
