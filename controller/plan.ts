@@ -5,6 +5,7 @@ export interface Location {
   node?: string;
   zone?: string;
 }
+export const GATEWAY_CONTROLLER = 'fairlead.dev/gateway-controller';
 
 /** What the command line tells the model and the templates. */
 export interface PlanOptions {
@@ -19,6 +20,8 @@ export interface PlanOptions {
   allClasses?: boolean;
   /** Takes the Ingresses that name no class, even if ours is not the default one. */
   withoutClass?: boolean;
+  /** The `controllerName` of the GatewayClasses that are ours, if not `GATEWAY_CONTROLLER`. */
+  gatewayController?: string;
   profile: 'standard' | 'ingress-nginx';
   engine: 'fairlead' | 'haproxy';
   configMap?: { namespace: string; name: string };
@@ -84,6 +87,30 @@ export interface CertificateOrder {
   hosts: string[];
 }
 
+/** What a Gateway of ours needs from the network. The answer comes back through the store, as a `GatewayPlacement`. */
+export interface GatewayNeeds {
+  gateway: ObjectRef;
+  uid: string | undefined;
+  /** Sorts older Gateways first. */
+  age: string;
+  /** Of its valid listeners, those of its ListenerSets included. */
+  ports: { protocol: 'TCP' | 'UDP'; port: number }[];
+  /** Its `spec.addresses`. */
+  addresses: { type: string; value: string | undefined }[];
+  /** Its `spec.infrastructure`, for whatever is made for it. */
+  labels: Record<string, string>;
+  annotations: Record<string, string>;
+}
+
+/**
+ * Our part of the status of a Gateway API object, in that API's shape. Its conditions lack `lastTransitionTime`, and its
+ * `parents` or `ancestors` are only ours. Undefined once we have nothing to say of the object.
+ */
+export interface StatusChange {
+  object: ObjectRef;
+  status: Record<string, unknown> | undefined;
+}
+
 /** An object that changed, with the generation that went into the plan. The store may be ahead of that. */
 export interface Change extends ObjectRef {
   generation?: number;
@@ -110,6 +137,9 @@ export interface Plan {
   served: ReadonlyMap<string, ObjectRef>;
   /** The Secrets, ConfigMaps and key sets that the model asked for, found or not, by `refKey`. No others need be in the store. */
   wanted: ReadonlyMap<string, ObjectRef>;
+  /** The statuses that this update changed. */
+  statusChanges: readonly StatusChange[];
+  gateways: readonly GatewayNeeds[];
   certificates: readonly ServedCertificate[];
   certificateOrders: readonly CertificateOrder[];
   /** The objects whose text went into this line of `haproxy.cfg` (counted from 1), or into this file or line of it. */

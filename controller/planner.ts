@@ -1,11 +1,22 @@
+import { isDeepStrictEqual } from 'node:util';
 import { ModelBuilder, type Publish } from './inputs/builder.ts';
 import { type BuildResult, type Input, OverBudget } from './inputs/input.ts';
 import type { HttpListener } from './model/listeners.ts';
 import type { Owner } from './model/names.ts';
 import type { ProxySettings } from './model/proxy.ts';
-import type { CertificateOrder, Growth, Plan, PlanOptions, Planner, Problem, ServedCertificate } from './plan.ts';
+import type {
+  CertificateOrder,
+  GatewayNeeds,
+  Growth,
+  StatusChange,
+  Plan,
+  PlanOptions,
+  Planner,
+  Problem,
+  ServedCertificate,
+} from './plan.ts';
 import { commonRules, renderBackend } from './render/backend.ts';
-import { Collection, MirroredCollection, memo } from './render/collection.ts';
+import { Collection, JournalledCollection, MirroredCollection, memo } from './render/collection.ts';
 import { type Head, renderHead } from './render/head.ts';
 import { renderHost } from './render/host.ts';
 import { Contribution, Output } from './render/output.ts';
@@ -32,6 +43,8 @@ class IncrementalPlanner implements Planner {
   private readonly wanted = new Collection<ObjectRef>();
   private readonly certificates = new Collection<ServedCertificate>();
   private readonly orders = new Collection<CertificateOrder>();
+  private readonly gateways = new Collection<GatewayNeeds>(isDeepStrictEqual);
+  private readonly statuses = new JournalledCollection<StatusChange>(isDeepStrictEqual);
   private proxy: ProxySettings | undefined;
   private commonRules: string[] = [];
   private rebuilt: Growth[] = [];
@@ -57,6 +70,7 @@ class IncrementalPlanner implements Planner {
     notices: snapshot(this.notices, (notices) => notices.sorted()),
     wanted: snapshot(this.wanted, (wanted) => wanted.toMap()),
     certificates: snapshot(this.certificates, (certificates) => certificates.sorted()),
+    gateways: snapshot(this.gateways, (gateways) => gateways.sorted()),
     orders: snapshot(this.orders, (orders) => mergeOrders(orders.sorted())),
   };
 
@@ -94,6 +108,10 @@ class IncrementalPlanner implements Planner {
       rebuilt: this.rebuilt.splice(0),
       served: this.served.map,
       wanted: views.wanted(),
+      statusChanges: this.statuses
+        .takeChanges()
+        .map(({ before, now }) => now ?? { object: before.object, status: undefined }),
+      gateways: views.gateways(),
       certificates: views.certificates(),
       certificateOrders: views.orders(),
       ownersOf: (place) => [this.ownerOf(place, head) ?? []].flat().map(refOf),
@@ -151,6 +169,8 @@ class IncrementalPlanner implements Planner {
       const { object, effect, reason, message } = problem;
       output.hold(this.problems, `${refKey(object)} ${effect} ${reason} ${message}`, problem);
     }
+    for (const status of result.statuses ?? []) output.hold(this.statuses, refKey(status.object), status);
+    if (result.gateway) output.hold(this.gateways, refKey(result.gateway.gateway), result.gateway);
     for (const order of result.orders ?? []) {
       output.hold(this.orders, `${refKey(order.secret)} ${refKey(order.ingress)} ${order.hosts[0]}`, order);
     }

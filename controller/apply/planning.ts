@@ -1,4 +1,4 @@
-import type { Change, Growth, Plan, Planner, PlanOptions } from '../plan.ts';
+import type { Change, Growth, Plan, Planner, PlanOptions, StatusChange } from '../plan.ts';
 import { createPlanner } from '../planner.ts';
 import type { KeySets } from '../source/key-sets.ts';
 import type { Source } from '../source/source.ts';
@@ -15,6 +15,7 @@ export class Planning {
   private changes = new Map<string, Change>();
   private readonly growth = new Map<string, Growth>();
   private readonly liveServed = new Map<string, ObjectRef>();
+  private readonly statuses = new Map<string, StatusChange>();
   private pardoned: ObjectRef[] = [];
   private first = true;
 
@@ -60,7 +61,8 @@ export class Planning {
 
   /**
    * Notes that the proxy serves this plan. Returns what changed since the last such plan, and a form of the plan that
-   * stays as it is until the next, while later ones are being made.
+   * stays as it is until the next, while later ones are being made. Its `statusChanges` are all those since the
+   * last live plan.
    */
   markLive(plan: Plan): { plan: Plan; changes: Change[] } {
     const { liveServed: served } = this;
@@ -74,7 +76,9 @@ export class Planning {
     const changes = [...this.changes.values()];
     this.changes = new Map();
     this.growth.clear();
-    return { plan: { ...plan, served }, changes };
+    const statusChanges = [...this.statuses.values()];
+    this.statuses.clear();
+    return { plan: { ...plan, served, statusChanges }, changes };
   }
 
   private update(): Plan {
@@ -88,6 +92,7 @@ export class Planning {
       for (const { object, bytes } of plan.rebuilt) {
         this.growth.set(refKey(object), { object, bytes: bytes + (this.growth.get(refKey(object))?.bytes ?? 0) });
       }
+      for (const change of plan.statusChanges) this.statuses.set(refKey(change.object), change);
       return plan;
     } catch (error) {
       // Its caches may be half updated, so the next attempt starts afresh.

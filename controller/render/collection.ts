@@ -65,6 +65,30 @@ export class MirroredCollection<T> extends Collection<T> {
   }
 }
 
+/** A collection that tells which of its values changed since it was last asked. */
+export class JournalledCollection<T> extends Collection<T> {
+  private readonly told = new Map<string, T>();
+  private readonly untold = new Set<string>();
+
+  /** `now` is undefined for a value that is gone. `before` is the value itself for one that is new. */
+  takeChanges(): { before: T; now: T | undefined }[] {
+    const changes = [...this.untold].flatMap((key) => {
+      const now = this.entries.get(key)?.value;
+      const before = this.told.get(key) ?? now;
+      if (now) this.told.set(key, now);
+      else this.told.delete(key);
+      return before ? [{ before, now }] : [];
+    });
+    this.untold.clear();
+    return changes;
+  }
+
+  protected override changed(key: string): void {
+    super.changed(key);
+    this.untold.add(key);
+  }
+}
+
 const BUCKETS = 128;
 
 interface Bucket {

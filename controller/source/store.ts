@@ -41,6 +41,19 @@ export interface KeySet {
   error?: string;
 }
 
+/** Where the proxy listens for the Gateway of the same name, and where clients reach it. The controller makes these. */
+export interface GatewayPlacement {
+  metadata: Metadata;
+  /** For the Gateway's status. Empty until it has one. */
+  addresses: { type: 'IPAddress' | 'Hostname'; value: string }[];
+  /** Undefined for the addresses that the command line gives. */
+  bindAddress?: string;
+  /** The proxy's port for each of the Gateway's, by a key such as `TCP/443`. One that is absent cannot be had. */
+  ports: Record<string, number>;
+  /** Why the Gateway cannot have the addresses that it asks for, or any. */
+  fault?: { reason: 'UnsupportedAddress' | 'AddressNotAssigned' | 'AddressNotUsable' | 'NoResources'; message: string };
+}
+
 export interface ObjectsByKind {
   Ingress: Wire<V1Ingress>;
   IngressClass: Wire<V1IngressClass>;
@@ -53,6 +66,19 @@ export interface ObjectsByKind {
   TCPService: CustomObject;
   RoutePolicy: CustomObject;
   KeySet: KeySet;
+  GatewayClass: CustomObject;
+  Gateway: CustomObject;
+  ListenerSet: CustomObject;
+  HTTPRoute: CustomObject;
+  GRPCRoute: CustomObject;
+  TLSRoute: CustomObject;
+  TCPRoute: CustomObject;
+  UDPRoute: CustomObject;
+  ReferenceGrant: CustomObject;
+  BackendTLSPolicy: CustomObject;
+  /** Only its labels are kept, by which a Gateway admits routes. */
+  Namespace: { metadata: Metadata };
+  GatewayPlacement: GatewayPlacement;
 }
 
 export type Kind = keyof ObjectsByKind;
@@ -86,6 +112,18 @@ export class Store implements ObjectReader {
     TCPService: new Map(),
     RoutePolicy: new Map(),
     KeySet: new Map(),
+    GatewayClass: new Map(),
+    Gateway: new Map(),
+    ListenerSet: new Map(),
+    HTTPRoute: new Map(),
+    GRPCRoute: new Map(),
+    TLSRoute: new Map(),
+    TCPRoute: new Map(),
+    UDPRoute: new Map(),
+    ReferenceGrant: new Map(),
+    BackendTLSPolicy: new Map(),
+    Namespace: new Map(),
+    GatewayPlacement: new Map(),
   };
   private changes = new Map<string, ObjectRef>();
   private readonly annotationsPrefix: string | undefined;

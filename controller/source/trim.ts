@@ -1,5 +1,5 @@
 import type { ApiKind } from './resources.ts';
-import type { Metadata, ObjectsByKind } from './store.ts';
+import type { CustomObject, Metadata, ObjectsByKind } from './store.ts';
 
 type Objects = ObjectsByKind;
 
@@ -18,6 +18,8 @@ function described(metadata: Metadata): Metadata {
   const annotations = kept.length > 0 ? Object.fromEntries(kept) : undefined;
   return { name, namespace: namespace ?? '', uid, generation, creationTimestamp, annotations };
 }
+
+const withSpec = ({ metadata, spec }: CustomObject): CustomObject => ({ metadata: described(metadata), spec });
 
 const TRIMMERS: { [K in ApiKind]: (object: Objects[K]) => Objects[K] } = {
   Ingress: ({ metadata, spec }) => ({ metadata: described(metadata), spec }),
@@ -61,8 +63,19 @@ const TRIMMERS: { [K in ApiKind]: (object: Objects[K]) => Objects[K] } = {
   }),
   Secret: ({ metadata, type, data }) => ({ metadata: described(metadata), type, data }),
   ConfigMap: ({ metadata, data }) => ({ metadata: described(metadata), data }),
-  TCPService: ({ metadata, spec }) => ({ metadata: described(metadata), spec }),
-  RoutePolicy: ({ metadata, spec }) => ({ metadata: described(metadata), spec }),
+  TCPService: withSpec,
+  RoutePolicy: withSpec,
+  GatewayClass: withSpec,
+  Gateway: withSpec,
+  ListenerSet: withSpec,
+  HTTPRoute: withSpec,
+  GRPCRoute: withSpec,
+  TLSRoute: withSpec,
+  TCPRoute: withSpec,
+  UDPRoute: withSpec,
+  ReferenceGrant: withSpec,
+  BackendTLSPolicy: withSpec,
+  Namespace: ({ metadata }) => ({ metadata: { ...identity(metadata), labels: metadata.labels } }),
 };
 
 /** Keeps the fields in use. Besides saving memory, this makes an edit of any other field no change at all. */

@@ -17,6 +17,11 @@ const REMOVED_IN: Partial<Record<string, string>> = {
 /** Leaving one of these out could drop a protection, so a fault in it refuses the whole file. */
 const PROTECTING: readonly ApiKind[] = ['RoutePolicy', 'ConfigMap'];
 
+const CLUSTER_WIDE: readonly ApiKind[] = ['IngressClass', 'GatewayClass', 'Namespace'];
+
+/** Gateway API's older versions have the same fields. */
+const OLDER_GATEWAY_API = /^gateway\.networking\.k8s\.io\/v1(alpha[23]|beta1)$/;
+
 /** An object of a manifest, or why an API server would have refused it. */
 export type Manifest = { ref: ObjectRef & { kind: ApiKind } } & (
   | { object: ObjectsByKind[ApiKind] }
@@ -78,7 +83,7 @@ function isForeign(apiVersion: unknown): boolean {
 function readObject(kind: ApiKind, unchecked: Unchecked, defaultNamespace: string, fault: Fault): Manifest {
   const asText = (value: unknown): string => (['string', 'number'].includes(typeof value) ? String(value) : '');
   const name = asText(unchecked.metadata?.name);
-  const namespace = kind === 'IngressClass' ? '' : asText(unchecked.metadata?.namespace) || defaultNamespace;
+  const namespace = CLUSTER_WIDE.includes(kind) ? '' : asText(unchecked.metadata?.namespace) || defaultNamespace;
   const ref = { kind, namespace, name };
   const refuse = (path: Path, message: string): Manifest => ({
     ref,
@@ -86,7 +91,8 @@ function readObject(kind: ApiKind, unchecked: Unchecked, defaultNamespace: strin
   });
   const { apiVersion } = RESOURCES[kind];
   if (unchecked.kind !== kind) return refuse(['kind'], `the kind is spelt ${kind}`);
-  if (unchecked.apiVersion !== apiVersion) {
+  const older = apiVersion.startsWith('gateway.') && OLDER_GATEWAY_API.test(asText(unchecked.apiVersion));
+  if (unchecked.apiVersion !== apiVersion && !older) {
     const given = asText(unchecked.apiVersion);
     const removed = REMOVED_IN[given];
     const cause = removed ? `${given} was removed in Kubernetes ${removed}` : `apiVersion is ${given || 'missing'}`;

@@ -97,6 +97,9 @@ const endpoint = z.object({
 const addresses = optional(z.array(z.object({ ip: text, targetRef })));
 const endpointPorts = optional(z.array(z.object({ ...portFields, port: optional(portNumber) })));
 
+/** The inputs check the spec of these. */
+const custom = z.object({ metadata, spec: z.unknown().optional() });
+
 export const MANIFEST_SCHEMAS: Record<ApiKind, z.ZodType> = {
   Ingress: z.object({ metadata, spec: ingress }),
   IngressClass: z.object({ metadata, spec: optional(z.looseObject({ controller: optional(text) })) }),
@@ -126,6 +129,17 @@ export const MANIFEST_SCHEMAS: Record<ApiKind, z.ZodType> = {
       return { ...secret, type: secret.type ?? 'Opaque', data: { ...secret.data, ...Object.fromEntries(encoded) } };
     }),
   ConfigMap: z.object({ metadata, data: optional(textMap) }),
-  TCPService: z.object({ metadata, spec: z.unknown().optional() }),
-  RoutePolicy: z.object({ metadata, spec: z.unknown().optional() }),
+  Namespace: z.object({ metadata }),
+  TCPService: custom,
+  RoutePolicy: custom,
+  GatewayClass: custom,
+  Gateway: custom,
+  ListenerSet: custom,
+  HTTPRoute: custom,
+  GRPCRoute: custom,
+  TLSRoute: custom,
+  TCPRoute: custom,
+  UDPRoute: custom,
+  ReferenceGrant: custom,
+  BackendTLSPolicy: custom,
 };
