@@ -1,4 +1,4 @@
-import type { HttpListener, TcpListener } from '../model/listeners.ts';
+import type { HttpListener, TcpListener, UdpListener } from '../model/listeners.ts';
 import type { ProxySettings } from '../model/proxy.ts';
 import type { Backend, TcpBackend, VirtualHost } from '../model/routes.ts';
 import type { CertificateOrder, GatewayNeeds, Problem, StatusChange } from '../plan.ts';
@@ -12,6 +12,7 @@ export interface BuildResult {
   proxy?: ProxySettings;
   listeners?: HttpListener[];
   tcpListeners?: TcpListener[];
+  udpListeners?: UdpListener[];
   hosts?: VirtualHost[];
   /** Each may be made only as it is asked for, which can add to `problems` and `notices`. */
   backends?: Iterable<Backend | TcpBackend>;

@@ -1,6 +1,7 @@
 import type { ConnectionAction, RequestAction, ResponseAction, ServerResponseAction } from './actions.ts';
+import type { Owner } from './names.ts';
 import type { TcpBackend } from './routes.ts';
-import type { Authority, Certificate } from './servers.ts';
+import type { Authority, Certificate, Endpoint } from './servers.ts';
 
 /** The backend that gets the requests that no route takes. */
 export const NOT_FOUND = 'not-found';
@@ -47,4 +48,15 @@ export interface TcpListener extends Port {
   certificate?: Certificate;
   backend: TcpBackend;
   logFormat?: string;
+}
+
+/** A port for datagrams. Those from one address and port of a client are a flow, which stays with one endpoint. */
+export interface UdpListener {
+  name: string;
+  owner: Owner;
+  port: number;
+  /** Undefined for the addresses that the command line gives. */
+  address?: string;
+  /** Each gets its weight's part of the new flows, shared among its endpoints. One without endpoints drops its part. */
+  groups: readonly { weight: number; endpoints: readonly Endpoint[] }[];
 }

@@ -68,13 +68,18 @@ export interface Backend {
   /** An algorithm by its usual name, such as `leastconn`, or a consistent hash of a variable. */
   balance?: { algorithm: string } | { hashOf: string };
   affinity?: Affinity;
-  /** Those that differ from the proxy's own. */
-  timeouts?: { connect?: number; server?: number; tunnel?: number; check?: number };
+  /**
+   * Those that differ from the proxy's own. `request` and `attempt` are deadlines for the end of the response, from the
+   * start of the request and of each try at a server. Zero is the same as none.
+   */
+  timeouts?: { connect?: number; server?: number; tunnel?: number; check?: number; request?: number; attempt?: number };
   /** How long a client may be silent in a stream to HTTP/2 servers, where that is longer than in other requests. */
   quietStreamTimeout?: number;
   retries?: number;
   /** What is tried again besides a failed connection. A number is a status. */
   retryOn?: readonly ('error' | 'timeout' | 'invalid-response' | number)[];
+  /** The least pause between two tries. */
+  retryBackoff?: number;
   /** The whole body is received before a server is chosen. Up to `memory` bytes of it stay off the disk. */
   buffersBody?: { memory?: number };
   /** Where a response's headers may be larger than a request's. */

@@ -36,6 +36,8 @@ export interface ServerTls {
   /** Undefined where the server's certificate is not verified. */
   trust?: Authority | 'system';
   verifiedName?: string;
+  /** The certificate must have one of these, in place of `verifiedName` and the SNI name. */
+  altNames?: readonly { type: 'dns' | 'uri'; value: string }[];
   sni?: string;
   certificate?: Certificate;
   ciphers?: string;
