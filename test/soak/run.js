@@ -1,5 +1,5 @@
-// `npm run soak [MINUTES]`: `fairlead run` under checked traffic and ten changes a second. It fails on a lost request,
-// or if memory, descriptors or the config folder grow.
+// `npm run soak [MINUTES]`: `fairlead run` under checked traffic and ten changes a second, while workers are killed and
+// DNS breaks. It fails on a lost request that was not in a killed worker, or if memory, descriptors or the config folder grow.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdirSync, readdirSync, renameSync, statSync, writeFileSync } from 'node:fs';
@@ -12,6 +12,7 @@ import { cleanUp, onCleanup } from '../support/cleanup.js';
 import { eventually, freePort, request, tempDir } from '../support/index.js';
 import { ingress } from '../support/objects.js';
 import { FAIRLEAD } from '../support/programs.js';
+import { unreliableDns, workerKiller } from './faults.js';
 import { startCheckedOrigin, startTraffic } from './traffic.js';
 
 const minutes = Number(process.argv[2] ?? 20);
@@ -24,6 +25,7 @@ await build();
 const originPort = await freePort();
 for (const pod of PODS) await startCheckedOrigin(originPort, pod);
 const certificates = await Promise.all([1, 2, 3].map(() => selfSigned('a.test')));
+const dns = await unreliableDns(PODS);
 
 /** Each step changes one thing in turn: the endpoints, a setting, the set of Ingresses, or the certificate. */
 function objectsAt(step) {
@@ -36,6 +38,13 @@ function objectsAt(step) {
   return [
     ingress('main', { host: 'a.test', service: 'app', secret: 'site', annotations }),
     ...Array.from({ length: 50 }, (_, index) => ingress(`other-${other + index}`, { service: 'app' })),
+    ingress('external', { host: 'b.test', service: 'external' }),
+    {
+      apiVersion: 'v1',
+      kind: 'Service',
+      metadata: { name: 'external' },
+      spec: { type: 'ExternalName', externalName: dns.name, ports: [{ port: 80, targetPort: originPort }] },
+    },
     { apiVersion: 'v1', kind: 'Service', metadata: { name: 'app' }, spec: { ports: [{ port: 80 }] } },
     {
       apiVersion: 'v1',
@@ -69,7 +78,19 @@ const ports = { http: await freePort(), https: await freePort(), stats: await fr
 const flags = Object.entries(ports).flatMap(([name, port]) => [`--${name}-port`, String(port)]);
 const pod = spawn(
   process.execPath,
-  [FAIRLEAD, 'run', '--manifests', manifests, '--config-dir', configDir, '--workers', '2', ...flags],
+  [
+    FAIRLEAD,
+    'run',
+    '--manifests',
+    manifests,
+    '--config-dir',
+    configDir,
+    '--workers',
+    '2',
+    '--name-server',
+    dns.address,
+    ...flags,
+  ],
   {
     stdio: ['ignore', 'ignore', 'pipe'],
   },
@@ -78,9 +99,10 @@ const alerts = [];
 pod.stderr.on('data', (text) => alerts.push(...(String(text).match(/^\[ALERT\].*/gm) ?? [])));
 onCleanup(() => pod.kill('SIGINT') && once(pod, 'exit'));
 await eventually(async () => (await request(ports.health, '/readyz')).status === 200);
-const pids = processTree(pod.pid);
+const killer = workerKiller(() => processTree(pod.pid));
 
 function sample() {
+  const pids = processTree(pod.pid);
   const files = readdirSync(configDir, { recursive: true }).map((name) =>
     statSync(join(configDir, name), { throwIfNoEntry: false }),
   );
@@ -91,37 +113,50 @@ function sample() {
   };
 }
 
-const traffic = startTraffic({ httpPort: ports.http, httpsPort: ports.https, pause: 40 });
+const route = { httpPort: ports.http, httpsPort: ports.https, wasLost: killer.wasLost };
+const traffics = [startTraffic({ ...route, pause: 40 }), startTraffic({ ...route, host: 'b.test', pause: 400 })];
+const total = (name) => traffics.reduce((sum, traffic) => sum + traffic[name], 0);
+let breaking = true;
+const outages = (async () => {
+  for (let going = true; going; going = breaking) await dns.breakOnce();
+})();
 // By the clock, because a busy process's intervals run late.
 const began = Date.now();
 const changing = setInterval(() => step * 100 <= Date.now() - began && change(), 25);
 const samples = [];
-while (samples.length < SAMPLES && traffic.failures.length === 0) {
+while (samples.length < SAMPLES && traffics.every(({ failures }) => failures.length === 0)) {
   await sleep((minutes * 60_000) / SAMPLES);
   samples.push(sample());
+  await killer.kill();
   const figures = Object.entries(samples.at(-1)).map(([name, value]) => `${name} ${Math.round(value)}`);
-  console.log(`${traffic.requests} requests, ${step} changes, ${figures.join(', ')}`);
+  console.log(`${total('requests')} requests, ${step} changes, ${figures.join(', ')}`);
 }
+breaking = false;
+await outages;
 clearInterval(changing);
-await traffic.stop();
+await Promise.all(traffics.map((traffic) => traffic.stop()));
 
-const failures = [...traffic.failures, ...alerts];
+const deaths = alerts.filter((line) => line.includes('was killed by SIGKILL'));
+const failures = [
+  ...traffics.flatMap((traffic) => traffic.failures),
+  ...alerts.filter((line) => !deaths.includes(line)),
+];
+if (deaths.length > killer.kills) failures.push(`${deaths.length} workers died, and ${killer.kills} were killed`);
 for (const name of samples.length === SAMPLES ? Object.keys(samples[0]) : []) {
-  const [early, late] = [1, 3].map(
-    (quarter) =>
-      spread(
-        samples
-          .slice((quarter * SAMPLES) / 4)
-          .slice(0, SAMPLES / 4)
-          .map((each) => each[name]),
-      ).median,
+  // The folder also holds the files of reloads that are under way, so only its smallest size shows a leak.
+  const typical = (values) => (name.startsWith('config') ? Math.min(...values) : spread(values).median);
+  const [early, late] = [1, 3].map((quarter) =>
+    typical(samples.slice((quarter * SAMPLES) / 4, ((quarter + 1) * SAMPLES) / 4).map((each) => each[name])),
   );
   console.log(`${name}: ${Math.round(early)} in the second quarter, ${Math.round(late)} in the last`);
   if (late > early * GROWTH) failures.push(`${name} grew`);
 }
 const reloads = (await request(ports.health, '/metrics')).body.match(/^fairlead\w*reloads\w*.*$/gm) ?? [];
 console.log(
-  `${traffic.requests} requests, ${traffic.messages} WebSocket messages, ${step} changes; ${reloads.join('; ')}`,
+  `${total('requests')} requests, ${total('messages')} WebSocket messages, ${step} changes; ${reloads.join('; ')}`,
+);
+console.log(
+  `${dns.outages} DNS outages; ${killer.kills} workers killed, with ${total('lost')} requests and WebSockets in them`,
 );
 console.log(failures.length === 0 ? 'The soak passed.' : `The soak failed:\n${failures.join('\n')}`);
 await cleanUp();

@@ -4,7 +4,9 @@ import { once } from 'node:events';
 import http from 'node:http';
 import http2 from 'node:http2';
 import https from 'node:https';
+import net from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
+import tls from 'node:tls';
 import { WebSocket, WebSocketServer } from 'ws';
 import { onCleanup } from '../support/cleanup.js';
 
@@ -45,11 +47,20 @@ export async function startCheckedOrigin(port, host = '127.0.0.1') {
   return { address: `${host}:${port}` };
 }
 
+/** A closed socket no longer knows its port. */
+function whenConnected(socket, client) {
+  const note = () => (client.port = socket.localPort ?? client.port);
+  if (socket.connecting) socket.once('connect', note);
+  else note();
+}
+
 function http1Client(port, secure, host) {
   const library = secure ? https : http;
   const agent = new library.Agent({ keepAlive: true, maxSockets: 1, rejectUnauthorized: false });
-  const send = async (method, path, body) => {
+  const client = { port: 0, close: () => agent.destroy() };
+  client.send = async (method, path, body) => {
     const request = library.request({ agent, host: '127.0.0.1', port, method, path, headers: { host } });
+    request.on('socket', (socket) => whenConnected(socket, client));
     request.end(body);
     const [response] = await once(
       request.on('error', () => {}),
@@ -57,22 +68,47 @@ function http1Client(port, secure, host) {
     );
     return { status: response.statusCode, headers: response.headers, stream: response };
   };
-  return { send, close: () => agent.destroy() };
+  return client;
 }
 
-function http2Client(port, host) {
-  const session = http2.connect(`https://127.0.0.1:${port}`, {
-    rejectUnauthorized: false,
-    servername: host,
-    maxSessionMemory: 100,
-  });
-  const send = async (method, path, body) => {
-    const stream = session.request({ ':method': method, ':path': path, ':authority': host }, { endStream: !body });
-    if (body) stream.end(body);
-    const [headers] = await once(stream, 'response');
-    return { status: headers[':status'], headers, stream };
+/** Clients that share one connection, which is opened again if it ends. */
+function http2Clients(port, host, count) {
+  let current;
+  const open = () => {
+    const socket = tls.connect({
+      host: '127.0.0.1',
+      port,
+      rejectUnauthorized: false,
+      servername: host,
+      ALPNProtocols: ['h2'],
+    });
+    const session = http2.connect(`https://${host}`, { createConnection: () => socket, maxSessionMemory: 100 });
+    const connection = { session: session.on('error', () => {}), port: 0 };
+    whenConnected(socket, connection);
+    return connection;
   };
-  return { send, close: () => session.destroy() };
+  return Array.from({ length: count }, () => {
+    let used;
+    return {
+      get port() {
+        return used.port;
+      },
+      async send(method, path, body) {
+        used = current = !current || current.session.closed || current.session.destroyed ? open() : current;
+        const stream = used.session.request(
+          { ':method': method, ':path': path, ':authority': host },
+          { endStream: !body },
+        );
+        if (body) stream.end(body);
+        const headers = await new Promise((resolve, reject) => {
+          stream.on('response', resolve).on('error', reject);
+          stream.on('close', () => reject(new Error(`${path} got no answer`)));
+        });
+        return { status: headers[':status'], headers, stream };
+      },
+      close: () => current?.session.destroy(),
+    };
+  });
 }
 
 async function exchange(client, id, choose, styles) {
@@ -90,11 +126,13 @@ async function exchange(client, id, choose, styles) {
   if (!Buffer.concat(await stream.toArray()).equals(bodyOf(id, size))) throw new Error(`the body of ${id} was changed`);
 }
 
-async function chat(port, host, state) {
-  const socket = new WebSocket(`ws://127.0.0.1:${port}/`, { headers: { host } });
+async function chat(port, host, state, client) {
+  const connection = net.connect(port, '127.0.0.1');
+  whenConnected(connection, client);
+  const socket = new WebSocket(`ws://127.0.0.1:${port}/`, { headers: { host }, createConnection: () => connection });
   await once(socket, 'open');
-  const closed = once(socket, 'close').then(() => ['closed']);
-  let onMessage;
+  const closed = new Promise((resolve) => socket.on('error', () => {}).on('close', resolve));
+  let onMessage = (_text) => {};
   socket.on('message', (message) => onMessage(String(message))).on('close', () => onMessage('closed'));
   for (let count = 0; state.running; count++) {
     const text = `${Math.random()} ${count}`;
@@ -112,27 +150,37 @@ async function chat(port, host, state) {
 
 /**
  * Starts HTTP/1, TLS and HTTP/2 clients with slow readers, slow origins and aborts, and WebSockets that stay open.
- * Gives live `requests`, `messages` and `failures`, and `stop()`.
+ * Gives live `requests`, `messages` and `failures`, and `stop()`. A failure on a connection for whose port
+ * `wasLost` is true is only counted, in `lost`.
  */
-export function startTraffic({ httpPort, httpsPort, host = 'a.test', flaky = false, pause = 0 }) {
-  const state = { running: true, requests: 0, messages: 0, failures: [] };
+export function startTraffic({
+  httpPort,
+  httpsPort,
+  host = 'a.test',
+  flaky = false,
+  pause = 0,
+  wasLost = (_port) => false,
+}) {
+  const state = { running: true, requests: 0, messages: 0, lost: 0, failures: [] };
   const common = ['plain', 'plain', 'plain', 'chunked', 'chunked', ...(flaky ? ['flaky'] : [])];
   const styles = [...common, ...common, ...common, 'slow-reader', 'slow-origin', 'abort'];
-  const multiplexed = http2Client(httpsPort, host);
   const clients = [
     ...Array.from({ length: 6 }, () => http1Client(httpPort, false, host)),
     ...Array.from({ length: 3 }, () => http1Client(httpsPort, true, host)),
-    ...Array.from({ length: 4 }, () => multiplexed),
+    ...http2Clients(httpsPort, host, 4),
   ];
-  const note = (error) => void state.failures.push(error.message);
+  const note = (client) => (error) => (wasLost(client.port) ? state.lost++ : state.failures.push(error.message));
   const loops = clients.map(async (client, index) => {
     const choose = chooser(index + 1);
     for (let count = 0; state.running && state.failures.length < 20; count++) {
-      await exchange(client, `${index}-${count}`, choose, styles).then(() => state.requests++, note);
+      await exchange(client, `${index}-${count}`, choose, styles).then(() => state.requests++, note(client));
       if (pause) await sleep(pause);
     }
   });
-  loops.push(...Array.from({ length: 4 }, () => chat(httpPort, host, state).catch(note)));
+  const keepChatting = async (client) => {
+    while (state.running && state.failures.length < 20) await chat(httpPort, host, state, client).catch(note(client));
+  };
+  loops.push(...Array.from({ length: 4 }, () => keepChatting({ port: 0 })));
   state.stop = async () => {
     state.running = false;
     await Promise.all(loops);
