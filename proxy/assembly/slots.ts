@@ -42,6 +42,9 @@ const INITIALIZER: SlotInitializer = {
     slots.tableState = null;
     slots.filterState = null;
     slots.logState = null;
+    slots.routeEntry = null;
+    slots.failedAttempts = null;
+    slots.receivedHeaders = null;
   },
 };
 

@@ -5,11 +5,12 @@ export const FAIRLEAD_VERSION: string = manifest.version;
 /** The HAProxy release whose language we answer to in `version_atleast`, `-v` and `show info`. */
 export const HAPROXY_VERSION = '3.4.0';
 
-/** The build options of HAProxy whose effect we have, for `feature()` and `-vv`. */
+/** For `feature()` and `-vv`: the build options of HAProxy whose effect we have, and our name, to guard `x-` keywords. */
 export const FEATURES: readonly string[] = [
   'ACCEPT4',
   'CRYPT_H',
   'EPOLL',
+  'FAIRLEAD',
   'GETADDRINFO',
   'LIBCRYPT',
   'OPENSSL',

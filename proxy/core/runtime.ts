@@ -78,6 +78,8 @@ export interface TrafficCounters {
 
 /** Hears of the moments at which a log line may be due. It hears nothing of a stream with a `parent`. */
 export interface AccessLog {
+  /** A try at `stream.server` has failed, and another follows. It hears this of every stream. */
+  attemptFailed(stream: Stream, timedOut: boolean): void;
   /** The response head is about to leave, or in TCP mode the server has connected. */
   responseStarted(stream: Stream): void;
   streamClosed(stream: Stream): void;

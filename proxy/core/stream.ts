@@ -62,6 +62,9 @@ export interface Stream extends StreamSlots, StreamTimes {
   /** From the client and to the client, heads included. */
   readonly bytesIn: number;
   readonly bytesOut: number;
+  /** Of the response's body alone: as it came from the server, and as it went to the client. */
+  readonly serverBodyBytes: number;
+  readonly bodyBytesOut: number;
 
   readonly server: Server | null;
   /** Stands for the server's name where the proxy answers: `<STATS>`, `<CACHE>`. */

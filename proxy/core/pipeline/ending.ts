@@ -54,6 +54,7 @@ export function reply(stream: PipelineStream, response: Response, body: Buffer |
   stream.bytesOut += client.sendHead(response);
   if (body.length > 0 && stream.request?.method !== 'HEAD') {
     stream.bytesOut += body.length;
+    stream.bodyBytesOut += body.length;
     client.data(typeof body === 'string' ? Buffer.from(body, 'latin1') : body, 0, body.length);
   }
   client.end(null);

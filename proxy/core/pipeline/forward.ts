@@ -152,7 +152,8 @@ function begin(stream: PipelineStream, upstream: ServerSide): void {
 
 function onConnectFailure(stream: PipelineStream, cause: Cause): void {
   if (cause !== 'R') stream.runtime.dispatcher.observe(stream, 'connect-failed');
-  if (stream.backend.forward.retryOn.has('conn-failure') && hasRetriesLeft(stream)) retry(stream, cause !== 's');
+  if (stream.backend.forward.retryOn.has('conn-failure') && hasRetriesLeft(stream))
+    retry(stream, cause !== 's', cause === 's');
   else giveUp(stream, cause);
 }
 
@@ -169,10 +170,11 @@ function hasRetriesLeft(stream: PipelineStream): boolean {
   return stream.retries < maxRetries(stream);
 }
 
-function retry(stream: PipelineStream, pause: boolean): void {
-  const { dispatcher, counters } = stream.runtime;
+function retry(stream: PipelineStream, pause: boolean, timedOut = false): void {
+  const { dispatcher, counters, accessLog } = stream.runtime;
   const { redispatch } = stream.backend.forward;
   const sent = stream.stage === Stage.Requesting;
+  accessLog.attemptFailed(stream, timedOut);
   leaveServer(stream);
   stream.retries++;
   stream.serverStatus = 0;
@@ -204,7 +206,7 @@ function canResend(stream: PipelineStream, extraRetries = 0): boolean {
 /** Sends a request that a server may have acted on a second time, if `retry-on` asks for that. */
 function replay(stream: PipelineStream, reason: string): boolean {
   if (!stream.backend.forward.retryOn.has(reason) || stream.overrides?.noReplay || !canResend(stream)) return false;
-  retry(stream, false);
+  retry(stream, false, reason === 'response-timeout');
   return true;
 }
 

@@ -180,6 +180,7 @@ function endToServer(stream: PipelineStream, trailers: Headers | null): void {
 
 export function onResponseData(stream: PipelineStream, buffer: Buffer, start: number, end: number): void {
   stream.serverActiveAt = clock.now;
+  stream.serverBodyBytes += end - start;
   if (stream.stage === Stage.Forwarding) return passResponseData(stream, buffer, start, end);
   (stream.responseBody ??= new Backlog()).data(buffer, start, end);
   if (isFull(stream, stream.responseBody)) stream.setResponseHolds(stream.responseHolds | BACKLOG_FULL);
@@ -217,6 +218,7 @@ function passResponseEnd(stream: PipelineStream, trailers: Headers | null): void
 function toClient(stream: PipelineStream, buffer: Buffer, start: number, end: number): void {
   if (stream.closed) return;
   stream.bytesOut += end - start;
+  stream.bodyBytesOut += end - start;
   stream.client.data(buffer, start, end);
 }
 

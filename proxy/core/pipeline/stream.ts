@@ -99,6 +99,8 @@ export class PipelineStream implements RuleContext, FilterContext, DispatchConte
   responseHolds = 0;
   bytesIn = 0;
   bytesOut = 0;
+  serverBodyBytes = 0;
+  bodyBytesOut = 0;
 
   idleSince: number;
   startedAt: number = clock.now;

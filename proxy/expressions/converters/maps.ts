@@ -2,10 +2,20 @@ import { ConfigError } from '../../config/diagnostics.ts';
 import { IpAddress } from '../../io/ip.ts';
 import { integerArgument } from '../integer.ts';
 import { loadList } from '../patterns/catalog.ts';
+import type { Entry } from '../patterns/entry.ts';
 import { METHODS } from '../patterns/methods.ts';
 import { compileRegex, substitute } from '../regex/regex.ts';
 import { converterWith } from '../rows.ts';
 import type { ConverterKeyword, MatchMethod, Sample } from '../sample.ts';
+
+declare module '../../core/slots.ts' {
+  interface StreamSlots {
+    /** What the last look-up in a map of routes found. Its key is empty if it found nothing. */
+    routeEntry: Entry | null;
+  }
+}
+
+const NO_ROUTE: Entry = { key: '', value: '', order: 0 };
 
 const KEYS = {
   str: 'key equals the input',
@@ -44,7 +54,13 @@ function mapConverter(name: string, method: keyof typeof KEYS, output: keyof typ
       const list = loadList(file!, true, null, -1, scope);
       const matcher = list.matcher(method, false, scope);
       if (output === '_key') return (value: Sample) => matcher.find(value)?.key ?? defaultText;
-      if (!parse) return (value: Sample) => matcher.find(value)?.value ?? defaultText;
+      if (!parse) {
+        return (value: Sample, stream) => {
+          const entry = matcher.find(value);
+          if (list.holdsRoutes) stream.routeEntry = entry ?? NO_ROUTE;
+          return entry?.value ?? defaultText;
+        };
+      }
       list.requireValues(parse);
       list.valueType = type;
       const fallback = defaultText === undefined ? undefined : parse(defaultText);

@@ -28,6 +28,13 @@ function parseEntries(text: string, isMap: boolean): Entry[] {
   return entries;
 }
 
+/** The one list that all uses of a file share. This use is not noted for the runtime API. */
+export function readList(name: string, isMap: boolean, scope: Scope): PatternList {
+  const parse = (content: Buffer): PatternList =>
+    new PatternList(name, isMap, parseEntries(content.toString('latin1'), isMap));
+  return scope.loadFile(name, `${isMap ? 'map' : 'patterns'} ${name}`, parse);
+}
+
 /** The list in a file. `virt@name` has no file, and the file of `opt@name` may be missing. */
 export function loadList(
   reference: string,
@@ -43,9 +50,7 @@ export function loadList(
     list = fileless.get(reference);
     if (!list) fileless.set(reference, (list = new PatternList(kind === 'virt' ? reference : name, isMap, [])));
   } else {
-    const parse = (content: Buffer): PatternList =>
-      new PatternList(name, isMap, parseEntries(content.toString('latin1'), isMap));
-    list = scope.loadFile(name, `${isMap ? 'map' : 'patterns'} ${name}`, parse);
+    list = readList(name, isMap, scope);
   }
   return record({ list, keyword, id, place: scope.place }, scope);
 }

@@ -61,6 +61,8 @@ export class PatternList {
   matchers: readonly Matcher[] = [];
   /** As `get map` names it. */
   valueType = 'str';
+  /** A stream remembers what it last found in such a map. */
+  holdsRoutes = false;
   private valueChecks: readonly ((value: string) => unknown)[] = [];
   readonly loaded: readonly Entry[];
   private changed: EditedList | null = null;

@@ -5,6 +5,8 @@ import type { Scope } from '../../config/scope.ts';
 import { prependRule, Verdict } from '../../core/rule.ts';
 import { HOST_NAME } from '../../expressions/fetches/process.ts';
 import { compileFormat, compileTemplate, type Template } from '../../expressions/format/format.ts';
+import { compileEscapedFormat, ESCAPINGS } from './escaped-format.ts';
+import { addHeaderKeepingRule } from './fetches.ts';
 import type { LogSettings } from './settings.ts';
 import { addStepRules, LOG_STEPS } from './steps.ts';
 import { parseTarget, parseTargets, TARGET_ARGS } from './target.ts';
@@ -97,6 +99,16 @@ export const proxyKeywords: readonly ProxyKeyword[] = [
       change(proxy, { format: compileLine(args.next('a format'), scope), tcpFormat: null }),
   },
   {
+    name: 'x-log-format',
+    args: `${ESCAPINGS.join('|')} <format>`,
+    where: 'df',
+    doc: 'Like `log-format`, but spaces are kept and every value is escaped, as `\\x22` or for a JSON string.',
+    parse(proxy, args, scope) {
+      const escaping = args.oneOf(ESCAPINGS);
+      change(proxy, { format: compileEscapedFormat(args.next('a format'), escaping, scope), tcpFormat: null });
+    },
+  },
+  {
     name: 'error-log-format',
     args: '<format>',
     where: 'df',
@@ -164,6 +176,7 @@ export const proxyKeywords: readonly ProxyKeyword[] = [
 
 export function finishProxy(proxy: ProxyConfig, scope: Scope): void {
   const { targets, format, tcpFormat, steps } = proxy.log;
+  if (proxy.isFrontend && proxy.log.keepsHeaders) addHeaderKeepingRule(proxy);
   if (!proxy.isFrontend || targets.length === 0) return;
   if (tcpFormat && proxy.mode === 'tcp' && !proxy.switchesMode) {
     scope.warn(`'option httplog' needs 'mode http', so ${proxy.kind} '${proxy.name}' falls back to 'option tcplog'`);

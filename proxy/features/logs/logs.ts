@@ -7,6 +7,7 @@ import type { Stream } from '../../core/stream.ts';
 import { STREAM_ALIASES } from '../../expressions/format/aliases.ts';
 import type { Template } from '../../expressions/format/format.ts';
 import type { Format } from '../../expressions/sample.ts';
+import { noteFailedAttempt } from './attempts.ts';
 import type { Origin } from './header.ts';
 import { LONGEST_LINE, writeTemplate, writeText } from './line.ts';
 import { type Batch, LOG_BATCH, LOG_DROPS, Outbox } from './outbox.ts';
@@ -71,6 +72,10 @@ export class Logs implements AccessLog, Subsystem {
 
   writesEarly(stream: Stream): boolean {
     return stream.frontend.log.early;
+  }
+
+  attemptFailed(stream: Stream, timedOut: boolean): void {
+    noteFailedAttempt(stream, timedOut);
   }
 
   /** This is the moment of `option logasap`. */

@@ -8,6 +8,7 @@ import { compileNamedCondition } from '../../expressions/condition.ts';
 import { converterWith } from '../../expressions/rows.ts';
 import type { ConverterKeyword } from '../../expressions/sample.ts';
 import { LOG_ALIASES } from './aliases.ts';
+import { LOG_FETCHES, SECONDS } from './fetches.ts';
 import { forwardSection } from './forward/section.ts';
 import { finishProxy, globalKeywords, LOG_FORMATS, proxyKeywords } from './keywords.ts';
 import { isAbnormal } from './logs.ts';
@@ -115,7 +116,8 @@ export const logModule: Module = {
   proxy: proxyKeywords,
   sections: [ringSection, profileSection, forwardSection],
   aliases: LOG_ALIASES,
-  converters,
+  fetches: LOG_FETCHES,
+  converters: [...converters, SECONDS],
   actions,
   commands: [showEvents],
   finishProxy,

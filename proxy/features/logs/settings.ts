@@ -93,6 +93,8 @@ export interface LogSettings {
   tag: string | null;
   /** Some target has a `log-profile`. */
   hasProfiles: boolean;
+  /** Some expression reads the request's headers as they were received. */
+  keepsHeaders: boolean;
   /** `log-steps`; null for the usual one line. */
   steps: readonly Step[] | null;
   /** `option logasap` */
@@ -110,6 +112,7 @@ export const DEFAULT_LOG_SETTINGS: Readonly<LogSettings> = {
   structuredData: null,
   tag: null,
   hasProfiles: false,
+  keepsHeaders: false,
   steps: null,
   early: false,
   skipsEmpty: false,

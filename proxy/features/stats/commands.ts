@@ -32,6 +32,7 @@ function clearCounters(name: string, all: boolean, doc: string): RuntimeCommand 
     async run(_args, { master }) {
       await master.stats.collect();
       master.stats.totals.clear(all);
+      if (all) master.stats.routes.clear();
       await master.backends.clearCounters(all);
       return '';
     },

@@ -1,12 +1,14 @@
 import type { Config, ConfigChange } from '../../config/config.ts';
 import { ConfigError } from '../../config/diagnostics.ts';
 import type { MasterRuntime } from '../../core/master-runtime.ts';
-import type { WorkerLink } from '../../core/process/channel.ts';
+import type { Topic, WorkerLink } from '../../core/process/channel.ts';
 import type { Subsystem } from '../../core/process/subsystem.ts';
 import { formatAddress } from '../../io/address.ts';
 import { actOnServer, SERVER_ACTIONS } from '../backends/operations.ts';
 import { InvalidMessages } from './inspect/errors.ts';
 import { OpenDocuments } from './open-documents.ts';
+import { ROUTE_REPORT } from './routes/topics.ts';
+import { RouteTotals } from './routes/totals.ts';
 import { keyOf, Slot } from './slots.ts';
 import { loadStatsFile } from './stats-file.ts';
 import { ADMINISTER, type AdminOutcome, type AdminRequest, COLLECT, type CounterReport, REPORT } from './topics.ts';
@@ -24,6 +26,7 @@ const COLLECT_PATIENCE = 2000;
 /** The statistics of the proxy as a whole. */
 export class StatsMaster implements Subsystem {
   readonly totals = new Totals();
+  readonly routes = new RouteTotals();
   readonly invalid: InvalidMessages;
   private readonly runtime: MasterRuntime;
   private readonly workerUsage = new Map<WorkerLink, { load: number; memory: number }>();
@@ -33,6 +36,7 @@ export class StatsMaster implements Subsystem {
     this.runtime = runtime;
     this.invalid = new InvalidMessages(workers);
     workers.on(REPORT, (report, from) => this.absorb(report, from));
+    workers.on(ROUTE_REPORT, (report) => this.routes.absorb(report, runtime.config));
     workers.on(ADMINISTER, (request) => this.administer(request));
     new OpenDocuments(runtime).serve();
     workers.onLeave((worker) => {
@@ -42,6 +46,7 @@ export class StatsMaster implements Subsystem {
   }
 
   apply({ config, previous, removed }: ConfigChange): void {
+    this.routes.apply(config);
     if (!previous) loadStatsFile(config, this.totals);
     for (const { name } of removed) {
       this.totals.prune(name, () => keysOf(config, name));
@@ -51,10 +56,18 @@ export class StatsMaster implements Subsystem {
 
   /** Brings the totals up to date. */
   async collect(): Promise<void> {
+    await this.askWorkers(COLLECT);
+  }
+
+  /** The replies of the workers that give one in time. */
+  async askWorkers<Reply>(question: Topic<null, Reply>): Promise<Reply[]> {
+    const replies: Reply[] = [];
+    const calls = this.runtime.workers.all.map(async (worker) => replies.push(await worker.call(question, null)));
     let timer: NodeJS.Timeout | undefined;
     const patience = new Promise((resolve) => (timer = setTimeout(resolve, COLLECT_PATIENCE)));
-    await Promise.race([this.runtime.workers.gather(COLLECT, null), patience]);
+    await Promise.race([Promise.allSettled(calls), patience]);
     clearTimeout(timer);
+    return [...replies];
   }
 
   /** The average share of time that the workers are busy, and the resident bytes of all processes. */

@@ -2,18 +2,12 @@ import { VERSION } from '../../config/version.ts';
 import type { MasterRuntime } from '../../core/master-runtime.ts';
 import type { otelCounts } from '../otel/commands.ts';
 import { type Column, COLUMNS, valueOf } from './columns.ts';
+import { type Family, quote } from './family.ts';
 import { processInfo } from './info.ts';
+import { routeFamilies } from './routes/exposition.ts';
 import { BUCKETS, Slot } from './slots.ts';
 import type { Subject } from './subjects.ts';
 import { METRIC_SCOPES } from './topics.ts';
-
-/** The samples are what follows the name on each line. */
-interface Family {
-  name: string;
-  type?: 'histogram';
-  help: string;
-  samples(): Iterable<string>;
-}
 
 /** Null where no proxy has a tracing filter. */
 type Telemetry = Awaited<ReturnType<typeof otelCounts>> | null;
@@ -34,8 +28,6 @@ const CHECK_STATES =
 const STATUS_CLASSES = ['1xx', '2xx', '3xx', '4xx', '5xx', 'other'];
 const IN_MILLISECONDS = /^(.time|check_duration)/;
 const ONLY_FOR_BACKENDS = ['act', 'bck', 'req_tot'];
-
-const quote = (text: string): string => `"${text.replace(/["\\]/g, '\\$&').replaceAll('\n', '\\n')}"`;
 
 function label(subject: Subject): Labelled {
   const { kind, name, proxy } = subject;
@@ -203,7 +195,9 @@ export function* metricLines(
         ? [...processFamilies(master), telemetryFamily(telemetry)]
         : scope === 'sticktable'
           ? tableFamilies(master)
-          : proxyFamilies(scope, subjects);
+          : scope === 'route'
+            ? routeFamilies(master)
+            : proxyFamilies(scope, subjects);
     for (const each of families) {
       const { name, help, type = name.endsWith('_total') ? 'counter' : 'gauge' } = each;
       if (names.includes(`-${name}`) || (listsWanted && !names.includes(name))) continue;

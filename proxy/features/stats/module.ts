@@ -10,8 +10,12 @@ import { STATS_COMMANDS } from './commands.ts';
 import { SHOW_ERRORS } from './inspect/errors.ts';
 import { STREAM_COMMANDS } from './inspect/streams.ts';
 import { addPageRule, PAGE_KEYWORDS } from './page/keywords.ts';
+import { SHOW_ROUTES } from './routes/exposition.ts';
+import { ROUTE_FETCHES } from './routes/fetches.ts';
+import { routesSection } from './routes/section.ts';
 import { USE_SERVICE } from './service.ts';
 import { STATS_FILE_KEYWORDS } from './stats-file.ts';
+import { SHOW_USAGE } from './usage.ts';
 
 const OPTIONS = [
   toggle('option socket-stats', 'df', 'Keeps statistics for each listening address.', (proxy, on) => {
@@ -40,8 +44,9 @@ export const statsModule: Module = {
   ...STATS_FILE_KEYWORDS,
   global: [...CLI_KEYWORDS, ...STATS_FILE_KEYWORDS.global],
   proxy: [...PAGE_KEYWORDS, ...OPTIONS, ...STATS_FILE_KEYWORDS.proxy],
-  fetches: [REQUEST_RATE],
+  sections: [routesSection],
+  fetches: [REQUEST_RATE, ...ROUTE_FETCHES],
   actions: [USE_SERVICE],
-  commands: [...CLI_COMMANDS, ...STATS_COMMANDS, ...STREAM_COMMANDS, SHOW_ERRORS, WAIT],
+  commands: [...CLI_COMMANDS, ...STATS_COMMANDS, ...STREAM_COMMANDS, SHOW_ERRORS, SHOW_ROUTES, SHOW_USAGE, WAIT],
   finishProxy: addPageRule,
 };

@@ -9,8 +9,10 @@ import { reportInvalid } from './inspect/errors.ts';
 import { answerStreamQueries } from './inspect/streams.ts';
 import { countOutcome } from './outcomes.ts';
 import { Reporter } from './reporter.ts';
+import { RouteCounter } from './routes/counter.ts';
 import { Slot } from './slots.ts';
 import { COLLECT } from './topics.ts';
+import { USAGE, workerUsage } from './usage.ts';
 
 declare module '../../config/slots.ts' {
   interface ProxySlots {
@@ -39,6 +41,7 @@ export interface CountersOfProxy {
 
 /** Counts one worker's traffic. These run for every request, so they only add to plain numbers. */
 export class Statistics implements TrafficCounters, Subsystem {
+  readonly routes: RouteCounter;
   private readonly runtime: WorkerRuntime;
   private readonly reporter: Reporter;
   private readonly byName = new Map<string, CountersOfProxy>();
@@ -49,12 +52,16 @@ export class Statistics implements TrafficCounters, Subsystem {
   constructor(runtime: WorkerRuntime) {
     this.runtime = runtime;
     this.reporter = new Reporter(runtime.master);
+    this.routes = new RouteCounter(runtime.master);
+    runtime.master.on(USAGE, () => workerUsage(runtime));
     runtime.master.on(COLLECT, () => this.reportAll());
     answerStreamQueries(runtime);
   }
 
   /** It must run after the listeners have been pointed at the new config. */
-  apply({ config, removed }: ConfigChange): void {
+  apply(change: ConfigChange): void {
+    const { config, removed } = change;
+    this.routes.apply(change);
     for (const { name } of removed) {
       const [frontend, backend] = [config.frontends.get(name), config.backends.get(name)];
       const servers = this.byName.get(name)?.servers;
@@ -66,6 +73,7 @@ export class Statistics implements TrafficCounters, Subsystem {
   }
 
   stop(): void {
+    this.routes.report();
     this.reporter.report();
   }
 
@@ -151,6 +159,7 @@ export class Statistics implements TrafficCounters, Subsystem {
       server?.countStatus(stream.serverStatus);
       server?.add(Slot.Requests);
     }
+    if (stream.routeEntry !== null && frontend !== null) this.routes.count(stream);
     if (backend !== null && server !== null) countTimes(stream, backend, server);
     if (stream.cause !== '-' || stream.ruleState !== null || stream.filterState !== null)
       countOutcome(stream, { frontend, listener, backend, server });
@@ -191,6 +200,7 @@ export class Statistics implements TrafficCounters, Subsystem {
           server,
         );
     }
+    this.routes.report();
     this.reporter.report();
   }
 
