@@ -1,3 +1,4 @@
+import type { Certificate } from './model/servers.ts';
 import type { ObjectReader, ObjectRef } from './source/store.ts';
 
 /** Where this replica runs, as far as that is known. */
@@ -80,6 +81,11 @@ export interface ServedCertificate {
   notAfter: Date;
 }
 
+export interface CertifiedHost {
+  host?: string;
+  certificate: Certificate;
+}
+
 /** A certificate that an Ingress asks the controller to obtain. */
 export interface CertificateOrder {
   ingress: ObjectRef;
@@ -141,6 +147,8 @@ export interface Plan {
   statusChanges: readonly StatusChange[];
   gateways: readonly GatewayNeeds[];
   certificates: readonly ServedCertificate[];
+  /** As of the latest update. A listener's own certificate has no host. */
+  certifiedHosts(): CertifiedHost[];
   certificateOrders: readonly CertificateOrder[];
   /** The objects whose text went into this line of `haproxy.cfg` (counted from 1), or into this file or line of it. */
   ownersOf(place: { line: number } | { file: string; line?: number }): ObjectRef[];

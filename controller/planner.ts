@@ -6,6 +6,7 @@ import type { Owner } from './model/names.ts';
 import type { ProxySettings } from './model/proxy.ts';
 import type {
   CertificateOrder,
+  CertifiedHost,
   GatewayNeeds,
   Growth,
   StatusChange,
@@ -42,6 +43,7 @@ class IncrementalPlanner implements Planner {
   private readonly served = new MirroredCollection<ObjectRef>();
   private readonly wanted = new Collection<ObjectRef>();
   private readonly certificates = new Collection<ServedCertificate>();
+  private readonly certifiedHosts = new Collection<CertifiedHost>((a, b) => a === b);
   private readonly orders = new Collection<CertificateOrder>();
   private readonly gateways = new Collection<GatewayNeeds>(isDeepStrictEqual);
   private readonly statuses = new JournalledCollection<StatusChange>(isDeepStrictEqual);
@@ -113,6 +115,7 @@ class IncrementalPlanner implements Planner {
         .map(({ before, now }) => now ?? { object: before.object, status: undefined }),
       gateways: views.gateways(),
       certificates: views.certificates(),
+      certifiedHosts: () => this.certifiedHosts.sorted(),
       certificateOrders: views.orders(),
       ownersOf: (place) => [this.ownerOf(place, head) ?? []].flat().map(refOf),
     };
@@ -175,6 +178,12 @@ class IncrementalPlanner implements Planner {
       output.hold(this.orders, `${refKey(order.secret)} ${refKey(order.ingress)} ${order.hosts[0]}`, order);
     }
     const { hosts = [], listeners = [], tcpListeners = [] } = result;
+    for (const { name, hostTable, tls } of hosts) {
+      const { certificate } = tls;
+      if (certificate) output.hold(this.certifiedHosts, `${hostTable} ${name}`, { host: name, certificate });
+    }
+    for (const { name, tls } of listeners)
+      if (tls) output.hold(this.certifiedHosts, name, { certificate: tls.certificate });
     for (const holder of [...[...hosts, ...listeners].map(({ tls }) => tls), ...tcpListeners]) {
       if (!holder?.certificate?.secret) continue;
       const { names, notAfter } = holder.certificate;

@@ -4,6 +4,8 @@ import { pause } from '../source/backoff.ts';
 import type { Engine, Verdict } from './proxy-program.ts';
 
 const ANSWER_TIMEOUT_MS = 120_000;
+/** Below the time that Prometheus gives a scrape by default. */
+const SHOW_TIMEOUT_MS = 5000;
 
 /** The proxy's master socket. A connection carries one command. */
 export class MasterSocket {
@@ -37,6 +39,12 @@ export class MasterSocket {
     throw new Error(`the proxy gave no verdict on the reload: ${answer.trim()}`);
   }
 
+  /** For Fairlead's own commands. The answer is empty if no proxy is running, or if it is stock HAProxy. */
+  async show(command: string): Promise<string> {
+    const connection = this.engine === 'fairlead' && (await this.connect());
+    return connection ? ask(connection, command, SHOW_TIMEOUT_MS) : '';
+  }
+
   /** Before 2.7, HAProxy hangs up on `reload`. Its count of failed reloads goes back to 0 after a good one. */
   private async verdictOfOldHaproxy(): Promise<Verdict> {
     for (let refusals = 0; refusals < 500; refusals++) {
@@ -50,13 +58,13 @@ export class MasterSocket {
 }
 
 /** All that is answered until the connection ends, however it ends. */
-function ask(connection: Socket, command: string): Promise<string> {
+function ask(connection: Socket, command: string, timeout = ANSWER_TIMEOUT_MS): Promise<string> {
   return new Promise((resolve) => {
     let answer = '';
     if (connection.destroyed) return resolve(answer);
     connection
       .setEncoding('utf8')
-      .setTimeout(ANSWER_TIMEOUT_MS, () => connection.destroy())
+      .setTimeout(timeout, () => connection.destroy())
       .on('data', (text: string) => (answer += text))
       .on('close', () => resolve(answer))
       .end(`${command}\n`);

@@ -132,6 +132,7 @@ export class SyncLoop {
     const { metrics, log, reloadIntervalMs } = this.options;
     const now = performance.now();
     metrics.reloads.inc({ result: 'success' });
+    metrics.lastReloadAt = Date.now();
     metrics.syncDuration.observe((now - started) / 1000);
     if (changedAt !== undefined) metrics.changeToLive.observe((now - changedAt) / 1000);
     log.debug({ ms: Math.round((now - started) * 10) / 10 }, 'reloaded');

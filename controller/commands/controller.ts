@@ -9,7 +9,8 @@ import { SyncLoop } from '../apply/sync-loop.ts';
 import type { Plan, PlanOptions } from '../plan.ts';
 import { serveHealth, type HealthEndpoints } from '../report/health.ts';
 import { createLog, type Log } from '../report/log.ts';
-import { Metrics } from '../report/metrics.ts';
+import { type MeasuredState, Metrics } from '../report/metrics.ts';
+import { NginxMetrics } from '../report/nginx/metrics.ts';
 import { ProblemTracker } from '../report/problems.ts';
 import { pause } from '../source/backoff.ts';
 import { ClusterSource } from '../source/cluster.ts';
@@ -37,6 +38,7 @@ export class Controller {
   private loop: SyncLoop | undefined;
   private live: Plan | undefined;
   private unready: string | undefined = 'reading the objects';
+  private failing = false;
   private stopping = false;
 
   constructor(flags: ControllerFlags) {
@@ -107,6 +109,7 @@ export class Controller {
         if (!this.live) log.info({ objects: plan.served.size, http: flags.httpPort, https: flags.httpsPort }, 'ready');
         this.live = plan;
         this.unready = undefined;
+        this.failing = false;
         problems.update(
           plan,
           changes.some(({ kind }) => kind !== 'EndpointSlice' && kind !== 'Endpoints'),
@@ -114,6 +117,7 @@ export class Controller {
         this.duties?.onLive(plan, changes);
       },
       onFailure: (error) => {
+        this.failing = true;
         // Someone is watching `run` start, and a port that is taken will not get better.
         if (withProxy && !this.live) fail(error);
         else log.error(`${error.message} (the last good config stays in use; trying again)`);
@@ -153,6 +157,20 @@ export class Controller {
     await new Webhook(source, this.store, options, this.log.logger).start();
   }
 
+  private async scrape(): Promise<Iterable<string>> {
+    const { flags, metrics, duties } = this;
+    const state: MeasuredState = {
+      plan: this.live,
+      leader: duties?.election.leading ?? false,
+      setAside: this.planning?.planner.refusals.size ?? 0,
+      failing: this.failing,
+      droppedLogLines: this.log.dropped,
+    };
+    if (flags.profile !== 'ingress-nginx') return [await metrics.scrape(state)];
+    const master = new MasterSocket(flags.masterSocket, flags.engine);
+    return new NginxMetrics({ metrics, master, election: duties?.election.name }).scrape(state);
+  }
+
   private async serveHealth(): Promise<void> {
     const { bindAddress, healthAddress, healthPort, healthCheckPath } = this.flags;
     const endpoints: HealthEndpoints = {
@@ -161,13 +179,7 @@ export class Controller {
       proveSignature: (id, token) => this.proveSignature?.(id, token),
       healthPath: healthCheckPath,
       metricsType: this.metrics.contentType,
-      metrics: () =>
-        this.metrics.scrape({
-          plan: this.live,
-          leader: this.duties?.election.leading ?? false,
-          setAside: this.planning?.planner.refusals.size ?? 0,
-          droppedLogLines: this.log.dropped,
-        }),
+      metrics: () => this.scrape(),
     };
     await serveHealth(endpoints, healthAddress ?? bindAddress, healthPort);
   }

@@ -1,14 +1,18 @@
 import { isIP } from 'node:net';
 import type { ProxySettings } from '../model/proxy.ts';
 import type { PlanOptions, Problem } from '../plan.ts';
+import { NGINX_HTTP_LINE } from '../settings/log-line.ts';
 import { problemsOf } from '../settings/resolve.ts';
+import { httpLogLine } from './actions/logs.ts';
 import { httpsRedirect, httpsRedirectPort } from './actions/redirects.ts';
 import { serverTimeout } from './actions/tuning.ts';
+import { NGINX_HISTOGRAMS } from './nginx-histograms.ts';
 import { type Environment, configMapOf } from './objects/environment.ts';
 import type { Lookup } from './objects/lookup.ts';
 
 /** What the ConfigMap and the command line say about the proxy as a whole. */
 export function proxySettingsOf(lookup: Lookup, { options, base: { settings: s } }: Environment): ProxySettings {
+  const logLine = httpLogLine(s);
   return {
     owner: configMapOf(options),
     workers: s.workers ?? options.workers,
@@ -21,6 +25,11 @@ export function proxySettingsOf(lookup: Lookup, { options, base: { settings: s }
       tcpFormat: s.tcpLogFormat,
       early: s.logEarly,
       empty: s.logEmptyConnections,
+    },
+    logLine: logLine && { ...logLine, captures: logLine.pieces === NGINX_HTTP_LINE },
+    routeMetrics: {
+      maxSeries: s.maxMetricSeries,
+      histograms: options.profile === 'ingress-nginx' ? NGINX_HISTOGRAMS : [],
     },
     tracing: s.otlpEndpoint
       ? {

@@ -1,5 +1,6 @@
 import type { ConnectionAction, RequestAction, ResponseAction, ServerResponseAction } from './actions.ts';
 import type { Owner } from './names.ts';
+import type { LogLine } from './log-line.ts';
 import type { TcpBackend } from './routes.ts';
 import type { Authority, Certificate, Endpoint } from './servers.ts';
 
@@ -48,6 +49,7 @@ export interface TcpListener extends Port {
   certificate?: Certificate;
   backend: TcpBackend;
   logFormat?: string;
+  logLine?: LogLine;
 }
 
 /** A port for datagrams. Those from one address and port of a client are a flow, which stays with one endpoint. */

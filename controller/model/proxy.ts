@@ -1,4 +1,5 @@
 import type { RequestAction } from './actions.ts';
+import type { LogLine } from './log-line.ts';
 import type { Owner } from './names.ts';
 
 export interface LogTarget {
@@ -21,6 +22,13 @@ export interface Tracing {
   knownMethods: readonly string[];
 }
 
+/** Bounds are in seconds or bytes. The first three times count from the start of the last try at a server. */
+export interface RouteHistogram {
+  name: string;
+  measure: 'connect-time' | 'head-time' | 'server-time' | 'time' | 'bytes-in' | 'bytes-out';
+  bounds: readonly number[];
+}
+
 /** What holds for the proxy as a whole. Times are in milliseconds. */
 export interface ProxySettings {
   owner: Owner | undefined;
@@ -30,6 +38,10 @@ export interface ProxySettings {
   tls: { versions: { min: string; max: string }; ciphers?: string; cipherSuites?: string };
   /** The formats are the administrator's, in the proxy's own syntax. */
   logs: { targets: readonly LogTarget[]; format?: string; tcpFormat?: string; early: boolean; empty: boolean };
+  /** In place of the usual line of the HTTP listeners. With `captures`, what routes add to the log follows it. */
+  logLine?: LogLine & { captures: boolean };
+  /** The histograms are kept besides the one of durations, which every route has. */
+  routeMetrics: { maxSeries: number; histograms: readonly RouteHistogram[] };
   tracing?: Tracing;
   /** `size` is in bytes, for the first line and all headers. */
   headers: { size: number; count: number; keepCase: boolean };

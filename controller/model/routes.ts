@@ -39,6 +39,8 @@ export interface HostTls {
 export interface Route {
   owner: Owner;
   path: PathMatch;
+  /** For metrics and logs: the path as its owner wrote it, where that is not `path.text`. */
+  writtenPath?: string;
   /** All must hold. */
   matches: readonly Match[];
   /** By name. Each gets its weight's part of the requests, and brings its own actions. */
@@ -58,6 +60,9 @@ export type Match = ({ read: 'header' | 'cookie' | 'query'; name: string } | { r
 export interface Backend {
   name: string;
   owner: Owner | undefined;
+  /** For metrics and logs: where its requests go, and for a canary the route that it takes a share of. */
+  service?: ServiceName;
+  canaryOf?: { name: string; service: ServiceName | undefined };
   /** The three lists run in this order. */
   request: readonly RequestAction[];
   serverResponse?: readonly ServerResponseAction[];
@@ -87,6 +92,11 @@ export interface Backend {
   closesConnections?: boolean;
   /** Lines in the proxy's own syntax, from someone whom the administrator trusts with it. */
   rawLines?: readonly string[];
+}
+
+export interface ServiceName {
+  name: string;
+  port: string | number;
 }
 
 /** A cookie that keeps a client on one endpoint. */

@@ -4,6 +4,7 @@ import type { Backend } from '../model/routes.ts';
 import type { PlanOptions } from '../plan.ts';
 import type { Contribution } from './output.ts';
 import { time, word } from './quote.ts';
+import { descriptionOf } from './route-metrics.ts';
 import { headerOptions, writeActions } from './rules/actions.ts';
 import { Section } from './rules/section.ts';
 import { variableName } from './rules/values.ts';
@@ -28,6 +29,8 @@ export function renderBackend(backend: Backend, common: string[], options: PlanO
   writeActions(backend.request, 'http-request', section);
   writeTuning(backend, section);
   writeMessageLimits(backend, section);
+  const description = options.engine === 'fairlead' && descriptionOf(backend);
+  if (description) section.line(`description ${description}`);
   for (const line of backend.rawLines ?? []) section.line(line);
   writeActions(backend.serverResponse ?? [], 'http-response', section);
   writeActions(backend.response ?? [], 'http-after-response', section);

@@ -4,7 +4,9 @@ import type { LogTarget, ProxySettings } from '../model/proxy.ts';
 import type { PlanOptions } from '../plan.ts';
 import { HEADROOM, commonRules } from './backend.ts';
 import { frontendView } from './listener.ts';
+import { logLineRules } from './log-line.ts';
 import type { Contribution } from './output.ts';
+import { routeMetricLines } from './route-metrics.ts';
 import { CAPTURE_LENGTH } from './rules/actions.ts';
 import { bindLines, socketAddress, words } from './servers.ts';
 import { type AssembledFiles, TableFiles } from './table-files.ts';
@@ -28,34 +30,35 @@ export function renderHead(
 ): Head {
   const assembled: AssembledFiles = new Map();
   const captures = [...output.whole.features.entries.keys()].filter((feature) => feature.startsWith('capture'));
+  const filesOf = ({ hostTable }: HttpListener) => new TableFiles(output.whole.table(hostTable), output, assembled);
+  const logLine = options.engine === 'fairlead' ? proxy.logLine : undefined;
   const text = TEMPLATES.head({
     proxy,
     options,
     extended: options.engine === 'fairlead',
     headSize: proxy.headers.size + HEADROOM,
-    logTargets: proxy.logs.targets.map(logTarget),
+    logTargets: proxy.logs.targets.map((target) => logTarget(target, logLine !== undefined)),
+    logLine: logLine ? logLineRules(logLine, logLine.captures && captures.length > 0 ? ' %hr' : '') : [],
+    routeMetrics: options.engine === 'fairlead' ? routeMetricLines(proxy, listeners.map(filesOf)) : [],
     logFormat: proxy.logs.format ?? (captures.length > 0 ? `${LOG_FORMAT} %hr` : LOG_FORMAT),
     captureLengths: captures.map(() => CAPTURE_LENGTH),
     peers: peersView(proxy, options),
     commonRules: commonRules(proxy, options, output),
     tracing: proxy.tracing && renderTracing(proxy.tracing, output),
-    frontends: listeners.map((listener) => {
-      const files = new TableFiles(output.whole.table(listener.hostTable), output, assembled);
-      return frontendView(listener, { proxy, files, options, output });
-    }),
-    // The probes must be answered while the proxy is full.
-    statsBinds: bindLines({ port: options.statsPort }, options).map((line) =>
-      options.engine === 'fairlead' ? `${line} x-reserved` : line,
+    frontends: listeners.map((listener) =>
+      frontendView(listener, { proxy, files: filesOf(listener), options, output }),
     ),
+    statsBinds: bindLines({ port: options.statsPort }, options),
   });
   return { text, assembled };
 }
 
-function logTarget({ address, port, length, format, facility, level, minLevel }: LogTarget): string {
+/** `whole`: the lines may be JSON, which is of no use once it is cut. */
+function logTarget({ address, port, length, format, facility, level, minLevel }: LogTarget, whole: boolean): string {
   const stream = address === 'stdout' || address === 'stderr';
   return words(
     port && !stream ? `${address}:${port}` : address,
-    `len ${length ?? 4096}`,
+    `len ${length ?? (whole && stream ? 65_535 : 4096)}`,
     format && `format ${format}`,
     facility,
     level,

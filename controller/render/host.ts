@@ -4,6 +4,7 @@ import { ANY_HOST, type Route, type VirtualHost } from '../model/routes.ts';
 import { renderChoices } from './choices.ts';
 import type { Contribution, HostTable } from './output.ts';
 import { bounded } from './quote.ts';
+import { aliasLine } from './route-metrics.ts';
 
 /** Stands in the certificate list for the default certificate's file, which can change without the host changing. */
 export const DEFAULT_CERTIFICATE = '<default>';
@@ -47,7 +48,12 @@ export function renderHost(host: VirtualHost, output: Contribution): void {
   // The last route of a path is the one that gets what the others leave.
   const owners = groups.map((routes) => routes.at(-1)?.owner);
   const text = (keyOf: typeof mapKey) => lines.map(({ path, target }) => `${keyOf(name, path)} ${target}\n`).join('');
-  if (lines.some(({ path }) => path.kind === 'regex')) {
+  const ordered = lines.some(({ path }) => path.kind === 'regex');
+  const aliases = lines.map(({ path }, index) =>
+    aliasLine((ordered ? mapPattern : mapKey)(name, path), name, groups[index]?.[0].writtenPath ?? path.text),
+  );
+  if (aliases.some(Boolean)) output.hold(table.aliases, name, aliases.join(''));
+  if (ordered) {
     // Order decides between patterns and plain paths, so all of this host's routes go into the ordered map.
     output.hold(table.patterns, name, text(mapPattern), owners);
     output.hold(table.patternHosts, name, `${name}\n`);

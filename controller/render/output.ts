@@ -22,6 +22,8 @@ type Folder = 'certs' | 'ca' | 'keys' | 'maps' | 'lists' | 'files';
 export class HostTable {
   readonly routes = new Assembly();
   readonly patterns = new Assembly();
+  /** For metrics and logs: the host and path of those keys of the two maps above that do not show them. */
+  readonly aliases = new Assembly();
   readonly patternHosts = new Assembly();
   /** The branches of the choices between routes of one path: by the start of a value, and by a pattern. */
   readonly choices = new Assembly();

@@ -2,6 +2,7 @@ import { addressIn } from '../model/conditions.ts';
 import type { TcpListener } from '../model/listeners.ts';
 import type { TcpBackend } from '../model/routes.ts';
 import type { PlanOptions } from '../plan.ts';
+import { logLineRules } from './log-line.ts';
 import type { Contribution } from './output.ts';
 import { writeActions } from './rules/actions.ts';
 import { termsOf } from './rules/conditions.ts';
@@ -28,6 +29,8 @@ export function renderTcp(
     listener && acceptProxy(listener.proxyProtocol, section),
     listener?.certificate && `ssl crt ${output.certificate(listener.certificate)}`,
   );
+  if (listener?.logLine && options.engine === 'fairlead')
+    for (const line of logLineRules(listener.logLine)) section.line(line);
   writeActions(actions, 'tcp-request content', section);
   const text = TEMPLATES.tcp({
     name,

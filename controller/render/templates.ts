@@ -52,6 +52,8 @@ interface HeadView {
   headSize: number;
   logTargets: string[];
   logFormat: string;
+  logLine: string[];
+  routeMetrics: string[];
   captureLengths: number[];
   peers: { name: string; address: string }[] | undefined;
   commonRules: string[];

@@ -1,13 +1,16 @@
 import { once } from 'node:events';
 import { type IncomingMessage, type OutgoingHttpHeaders, createServer } from 'node:http';
+import { pipeline } from 'node:stream/promises';
+import { setImmediate } from 'node:timers/promises';
 import { KEYS_PATH, PROOF_HEADER } from '../model/key-rotation.ts';
 
+const PIECE_LENGTH = 65_536;
 const CHALLENGE_PATH = '/.well-known/acme-challenge/';
 
 export interface HealthEndpoints {
   /** Why this replica should get no traffic, or undefined if it should. */
   whyUnready(): string | undefined;
-  metrics(): Promise<string>;
+  metrics(): Promise<Iterable<string>>;
   metricsType: string;
   /** One more path that answers as `/healthz` does. */
   healthPath?: string;
@@ -16,7 +19,7 @@ export interface HealthEndpoints {
   proveSignature(keySet: string, token: string): Promise<string | undefined> | undefined;
 }
 
-type Answer = [status: number, body: string, headers?: OutgoingHttpHeaders];
+type Answer = [status: number, body: string | Iterable<string>, headers?: OutgoingHttpHeaders];
 
 async function answer(endpoints: HealthEndpoints, { url, headers }: IncomingMessage): Promise<Answer> {
   const path = url?.split('?')[0] ?? '';
@@ -36,14 +39,30 @@ async function answer(endpoints: HealthEndpoints, { url, headers }: IncomingMess
   return proof ? [200, proof] : [404, 'not found\n'];
 }
 
+/** Joins short texts into large ones, and lets other work run between them, so that a scrape delays no change. */
+async function* inTurns(texts: Iterable<string>): AsyncIterable<string> {
+  let piece = '';
+  for (const text of texts) {
+    piece += text;
+    if (piece.length < PIECE_LENGTH) continue;
+    yield piece;
+    piece = '';
+    await setImmediate();
+  }
+  yield piece;
+}
+
 /** An undefined host is every address. */
 export async function serveHealth(endpoints: HealthEndpoints, host: string | undefined, port: number): Promise<void> {
   const server = createServer((request, response) => {
     void answer(endpoints, request)
       .catch((): Answer => [500, 'internal error\n'])
-      .then(([status, body, headers]) =>
-        response.writeHead(status, { 'content-type': 'text/plain', ...headers }).end(body),
-      );
+      .then(async ([status, body, headers]) => {
+        response.writeHead(status, { 'content-type': 'text/plain', ...headers });
+        if (typeof body === 'string') response.end(body);
+        else await pipeline(inTurns(body), response);
+      })
+      .catch(() => response.destroy());
   });
   await once(server.listen({ host, port }), 'listening').catch((error: Error) => {
     throw new Error(`cannot open the health port (--health-port): ${error.message}`);

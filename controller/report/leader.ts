@@ -47,6 +47,10 @@ export class Election {
     this.path = resourcePath('Lease', options.namespace, options.name);
   }
 
+  get name(): string {
+    return this.options.name;
+  }
+
   get leading(): boolean {
     return performance.now() < this.leadsUntil;
   }

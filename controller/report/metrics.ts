@@ -9,6 +9,8 @@ export interface MeasuredState {
   plan: Plan | undefined;
   leader: boolean;
   setAside: number;
+  /** The last sync failed. */
+  failing: boolean;
   droppedLogLines: number;
 }
 
@@ -20,6 +22,8 @@ export class Metrics {
   readonly syncFailures = this.counter('sync_failures_total', 'Syncs that failed and were tried again.', []);
   readonly apiFailures = this.counter('api_failures_total', 'Failed lists, watches, reads and writes.', ['kind']);
   readonly acmeOrders = this.counter('acme_orders_total', 'Certificates ordered, by outcome.', ['result']);
+  /** In milliseconds since 1970. */
+  lastReloadAt = Date.now();
   private readonly droppedLines = this.counter('log_lines_dropped_total', 'Log lines that nobody read in time.', []);
   private readonly leader = this.gauge('leader', '1 if this replica writes status and Events.', []);
   private readonly served = this.gauge('served_objects', 'Objects that this controller serves.', ['kind']);

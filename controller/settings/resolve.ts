@@ -2,6 +2,7 @@ import type { PlanOptions, Problem } from '../plan.ts';
 import type { ObjectRef } from '../source/store.ts';
 import type { Mapping, Patch, Row } from './dialects/dialect.ts';
 import type { Entry } from './entries.ts';
+import { NGINX_HTTP_LINE, NGINX_TCP_LINE, unknownVariables } from './log-line.ts';
 import {
   DEFAULTS,
   ROUTE_GROUPS,
@@ -44,6 +45,8 @@ export const PROFILES: Record<PlanOptions['profile'], Patch> = {
     hsts: true,
     maxBodySize: 1024 * 1024,
     nginxHeaders: true,
+    logLine: NGINX_HTTP_LINE,
+    tcpLogLine: NGINX_TCP_LINE,
     underscoresInHeaders: false,
     fullForwardedFor: false,
     nginxHabits: true,
@@ -163,6 +166,7 @@ function readAs(row: Row, { object, key, text }: Entry, below: Settings, options
   try {
     const patch = row.read(text, context, (part) => skipped.push(part));
     if (!admin && !below.geoipDatabases && /\$\{?geoip2_/.test(text)) skipped.push(new Unsupported(NO_GEOIP));
+    skipped.push(...unknownVariables(patch.logLine ?? patch.tcpLogLine ?? []));
     if (stock && stockGap && patch[row.sets[0]]) skipped.push(new Unsupported(stockGap));
     return { fate: applied({ object, key, text }, patch, skipped), patch, implies: impliedBy(row, patch) };
   } catch (error) {
@@ -207,6 +211,8 @@ function whyIdle(fate: Fate, settings: Settings, setBy: Map<SettingName, Fate>):
   }
   if (name === 'bufferRequest' && settings.bufferRequest && settings.backendHttp2)
     return 'requests to HTTP/2 pods are always streamed';
+  if (name === 'logLine' && settings.logFormat) return 'log-format wins over it';
+  if (name === 'tcpLogLine' && settings.tcpLogFormat) return 'tcp-log-format wins over it';
   const idle = needs?.every((other) => !settings[other as SettingName]);
   if (idle && needs?.includes('backendTls') && settings.backendTls === undefined)
     return 'it has no effect without backend-tls, or an appProtocol that means TLS';

@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import { HAPROXY } from '../../controller/settings/dialects/haproxy.ts';
 import { NGINX } from '../../controller/settings/dialects/nginx.ts';
+import { logLine } from '../../controller/settings/log-line.ts';
 import { PROFILES } from '../../controller/settings/resolve.ts';
 import { PROXY_GROUPS, ROUTE_GROUPS, ROUTE_SETTINGS, SETTINGS, keyOf } from '../../controller/settings/table/index.ts';
 import { VARIABLES } from '../../controller/settings/text.ts';
@@ -48,7 +49,7 @@ function dialect(rows) {
 
 const profile = Object.entries(PROFILES['ingress-nginx']).map(([name, value]) => [
   code(keyOf(name)),
-  code(value),
+  SETTINGS[name].type === logLine ? "ingress-nginx's default line" : code(value),
   SETTINGS[name].doc,
 ]);
 const configOnly = ({ configKeys, annotations }) => [...configKeys].filter(([key]) => !annotations.has(key));

@@ -2,7 +2,7 @@ import type { ConnectionAction, RequestAction, ResponseAction, ServerResponseAct
 import { type Condition, addressIn, any, equals, not, present } from '../../model/conditions.ts';
 import type { HttpListener } from '../../model/listeners.ts';
 import { escapePattern } from '../../model/path.ts';
-import { header, request } from '../../model/values.ts';
+import { type Value, header, request } from '../../model/values.ts';
 import type { HeaderFilter } from '../../settings/header-filters.ts';
 import type { Settings } from '../../settings/table/index.ts';
 import { type Entrance, forwardingActions } from './forwarded.ts';
@@ -23,7 +23,7 @@ export function listenerActions(
   const hsts = s.hsts && entrance.scheme === 'https';
   return {
     request: [
-      ...(s.noLogTargets ? [{ do: 'no-log', when: equals(request('target'), ...s.noLogTargets) } as const] : []),
+      ...(s.noLogTargets ? [{ do: 'no-log', when: passes(request('target'), s.noLogTargets) } as const] : []),
       ...forwardingActions(s, entrance),
       ...blockedAddressActions(s),
       ...blockedHeaderActions('User-Agent', s.blockedUserAgents),
@@ -48,20 +48,23 @@ export function blockedAddressActions({ blockedAddresses }: Settings): Connectio
 }
 
 function blockedHeaderActions(name: string, filters: HeaderFilter[] | undefined): RequestAction[] {
-  if (!filters) return [];
-  const value = header(name);
+  return filters
+    ? [{ do: 'refuse', status: 403, why: `its ${name} is blocked`, when: passes(header(name), filters) }]
+    : [];
+}
+
+function passes(value: Value, filters: HeaderFilter[]): Condition {
   const texts = filters.flatMap((filter) => ('text' in filter ? filter.text : []));
   const patterns = filters.flatMap((filter): Condition[] =>
     'text' in filter ? [] : [{ test: 'matches', value, ...filter }],
   );
   // To nginx, a header that is missing is an empty one, and lists use that to block clients that send none.
   const blocksEmpty = filters.some((filter) => ('text' in filter ? filter.text === '' : filter.pattern === '^$'));
-  const when = any(
+  return any(
     texts.length > 0 && { test: 'equals', value, texts, anyCase: true },
     blocksEmpty && not(present(value)),
     ...patterns,
   );
-  return [{ do: 'refuse', status: 403, why: `its ${name} is blocked`, when }];
 }
 
 function serverResponseActions(s: Settings, hsts: boolean): ServerResponseAction[] {

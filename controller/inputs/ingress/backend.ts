@@ -86,6 +86,11 @@ export function backendOf(resolved: ResolvedRule, { options, base }: Environment
   return { name, owner, ...actions, ...tuning, servers: podServers(resolved, constants) };
 }
 
+export function labelsOf({ rule, main }: PlacedRule): Pick<Backend, 'service' | 'canaryOf'> {
+  const nameOf = ({ service }: PlacedRule['rule']) => service && { name: service.name, port: service.port ?? 'first' };
+  return { service: nameOf(rule), canaryOf: main && { name: main.ingress.ref.name, service: nameOf(main) } };
+}
+
 /** The backend that gets the TLS connections of a rule that passes them through. */
 export function passthroughBackendOf(
   { placed, settings: s, access, pool }: ResolvedRule,

@@ -9,7 +9,7 @@ import { Dependencies, refOfKey } from '../objects/dependencies.ts';
 import { noEndpoints } from '../objects/endpoints.ts';
 import { type Environment, isOurs } from '../objects/environment.ts';
 import type { Lookup } from '../objects/lookup.ts';
-import { backendOf, passthroughBackendOf } from './backend.ts';
+import { backendOf, labelsOf, passthroughBackendOf } from './backend.ts';
 import { closeIngress, costOfRules } from './closing.ts';
 import { type Host, resolveHost } from './host.ts';
 import { ingressListeners } from './listeners.ts';
@@ -231,7 +231,7 @@ function* backendsOf(
     // A canary without pods leaves its share to the main route, which speaks for itself.
     if (service && resolved.pool?.endpoints.length === 0 && !resolved.idleCanary)
       notices.push(noEndpoints(ingress.ref, ingress.ref.namespace, service));
-    yield backendOf(resolved, environment);
+    yield Object.assign(backendOf(resolved, environment), labelsOf(placed));
     if (placed.passthrough) yield passthroughBackendOf(resolved, environment);
   }
 }

@@ -10,8 +10,11 @@ export const INGRESS_HOSTS = 'ingress';
 
 export function routesOf({ match, path: text, placed, canary }: HostEntry): Route[] {
   const path = { kind: match, text };
-  if (canary) return canaryRoutes(path, placed, canary);
-  return [{ owner: placed.rule.ingress.ref, path, matches: [], backends: [{ name: placed.backend, weight: 1 }] }];
+  const writtenPath = placed.rule.written || '/';
+  if (canary) return canaryRoutes(path, placed, canary).map((route) => ({ ...route, writtenPath }));
+  return [
+    { owner: placed.rule.ingress.ref, path, writtenPath, matches: [], backends: [{ name: placed.backend, weight: 1 }] },
+  ];
 }
 
 /** What the model holds for a host whose conflicts are settled. */

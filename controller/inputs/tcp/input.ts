@@ -5,6 +5,7 @@ import { type ObjectRef, refKey } from '../../source/store.ts';
 import type { TcpListener } from '../../model/listeners.ts';
 import { nameOf, safeName } from '../../model/names.ts';
 import { allowListActions } from '../actions/access.ts';
+import { tcpLogLine } from '../actions/logs.ts';
 import type { BuildResult, Input, Update } from '../input.ts';
 import { ageOf, byAge } from '../objects/age.ts';
 import { tlsCertificate } from '../objects/certificates.ts';
@@ -92,6 +93,7 @@ function resolveTcp(lookup: Lookup, environment: Environment): BuildResult {
         proxyProtocol: spec.acceptProxyProtocol ?? false,
         certificate: defaultTls ? defaultCertificate(lookup, environment, []) : certificate,
         logFormat: settings.tcpLogFormat,
+        logLine: tcpLogLine(settings, `tcp-${namespace}-${spec.service.name}-${spec.service.port}`),
         backend: {
           name: `tcp:${safeName(spec.port, namespace, spec.service.name)}`,
           owner: object,

@@ -153,7 +153,10 @@ const CONFIG_KEYS: Record<string, Row> = {
     },
   },
   'otel-sampler-parent-based': to('tracingParentBased'),
-  'log-format-upstream': { unsupported: "write the format in HAProxy's syntax under log-format" },
+  'log-format-upstream': to('logLine'),
+  'log-format-stream': to('tcpLogLine'),
+  'log-format-escape-json': to('logEscapeJson'),
+  'log-format-escape-none': to('logEscapeNone'),
   'http-snippet': NO_NGINX,
   'main-snippet': NO_NGINX,
   'allow-snippet-annotations': TYPED,
@@ -168,7 +171,6 @@ const CONFIG_KEYS: Record<string, Row> = {
   ...Object.fromEntries(
     [
       'enable-ocsp',
-      'log-format-escape-json',
       'nginx-status-ipv4-whitelist',
       'nginx-status-ipv6-whitelist',
       'ssl-dh-param',

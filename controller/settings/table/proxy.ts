@@ -1,4 +1,5 @@
 import { headerFilters } from '../header-filters.ts';
+import { logLine } from '../log-line.ts';
 import { headerName } from '../text.ts';
 import {
   addressRanges,
@@ -57,6 +58,7 @@ const collector = stringType('host:port for gRPC, or an http(s) URL', (text, con
   return text;
 });
 
+const withLine = { needs: ['logLine'], extension: true };
 const raw = { raw: true };
 const hsts = { needs: ['hsts'] };
 const otlp = { needs: ['otlpEndpoint'] };
@@ -226,7 +228,20 @@ export const LOGS = {
   logTargets: setting(linesOf(logTarget), 'address:stdout, format:raw', 'Where logs go.', raw),
   logFormat: optional(plainText, "The access log's format, in HAProxy's syntax.", raw),
   tcpLogFormat: optional(plainText, 'The same for TCP connections.', raw),
-  noLogTargets: optional(listOf(urlPath), 'Requests for exactly these paths, with their queries, are not logged.'),
+  logLine: optional(logLine, "The access log's format, with [nginx's variables](logs.md). `log-format` wins over it.", {
+    extension: true,
+    raw: true,
+  }),
+  tcpLogLine: optional(logLine, 'The same for TCP ports. `tcp-log-format` wins over it.', { extension: true }),
+  logEscapeJson: setting(flag, 'false', 'Escapes the values in `log-line` for JSON strings.', withLine),
+  logEscapeNone: setting(flag, 'false', 'Does not escape them at all. It wins over the setting above.', withLine),
+  maxMetricSeries: setting(
+    integer(0, 1_000_000),
+    '20000',
+    'The most combinations of route, method and status in [the metrics](metrics.md#bounds).',
+    { extension: true },
+  ),
+  noLogTargets: optional(headerFilters, 'Requests that are not logged, by their path with its query.'),
   logUnmatched: setting(flag, 'true', 'Whether requests for hosts without rules are logged.'),
   logEarly: setting(flag, 'false', 'Logs when the response begins, not when it ends.'),
   logEmptyConnections: setting(flag, 'false', 'Logs connections that sent nothing.'),

@@ -4,6 +4,7 @@ import type { Scope } from '../../config/scope.ts';
 import { prependRule, Verdict } from '../../core/rule.ts';
 import type { Stream } from '../../core/stream.ts';
 import { requestLine } from '../../expressions/fetches/http.ts';
+import { activeTime } from '../../expressions/format/timers.ts';
 import { converterOf, fetchOf, fetchWith } from '../../expressions/rows.ts';
 import type { ConverterKeyword, FetchKeyword } from '../../expressions/sample.ts';
 import { lowerCase } from '../../expressions/text.ts';
@@ -17,6 +18,7 @@ declare module '../../core/slots.ts' {
   }
 }
 
+const VERSIONS = { '1.0': 'HTTP/1.0', '1.1': 'HTTP/1.1', '2.0': 'HTTP/2.0' };
 const FRACTIONS = Array.from({ length: 1000 }, (_, count) => `.${`${count}`.padStart(3, '0')}`);
 const SHORT_TIMES = FRACTIONS.map((fraction) => `0${fraction}`);
 
@@ -79,6 +81,11 @@ function receivedTarget(stream: Stream): string | undefined {
   return target?.startsWith('/') ? target : target?.replace(/^[a-z][\w+.-]*:\/\/[^/?]*/i, '');
 }
 
+function compileChain(_args: readonly string[], scope: Scope) {
+  const sent = compileReceivedHeader(['x-forwarded-for'], scope);
+  return (stream: Stream) => [sent(stream), stream.source.ip?.text].filter(Boolean).join(', ');
+}
+
 export const LOG_FETCHES: readonly FetchKeyword[] = [
   fetchWith(
     'x-attempts(<detail>)',
@@ -109,12 +116,40 @@ export const LOG_FETCHES: readonly FetchKeyword[] = [
     'All lines of a request header, joined, before any rule changed them.',
     compileReceivedHeader,
   ),
+  fetchWith(
+    'x-received_chain',
+    'str',
+    'request',
+    "The `X-Forwarded-For` received, and then the client's address.",
+    compileChain,
+  ),
+  fetchOf('x-received_version', 'str', 'request', 'The version with its prefix: `HTTP/1.1`.', ({ request }) =>
+    request ? VERSIONS[request.version] : undefined,
+  ),
+  fetchOf('x-duration', 'sint', 'end', 'The milliseconds that a log shows as `%Ta`.', activeTime),
+  fetchOf(
+    'x-proxy_src',
+    'str',
+    'connection',
+    "The client's address in the PROXY header, if there was one.",
+    ({ session }) => session.proxyHeader?.addresses?.source,
+  ),
+  fetchOf(
+    'x-proxy_src_port',
+    'sint',
+    'connection',
+    "The client's port in the PROXY header.",
+    ({ session }) => session.proxyHeader?.addresses?.sourcePort,
+  ),
 ];
 
-export const SECONDS: ConverterKeyword = converterOf(
-  'x-seconds',
-  'sint',
-  'str',
-  'Writes milliseconds as seconds with three decimals. A negative number gives nothing.',
-  (milliseconds) => asSeconds(Number(milliseconds)),
-);
+export const LOG_CONVERTERS: readonly ConverterKeyword[] = [
+  converterOf('x-nonempty', 'str', 'str', 'Gives nothing for an empty text.', (text) => text || undefined),
+  converterOf(
+    'x-seconds',
+    'sint',
+    'str',
+    'Writes milliseconds as seconds with three decimals. A negative number gives nothing.',
+    (milliseconds) => asSeconds(Number(milliseconds)),
+  ),
+];

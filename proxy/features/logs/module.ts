@@ -8,7 +8,7 @@ import { compileNamedCondition } from '../../expressions/condition.ts';
 import { converterWith } from '../../expressions/rows.ts';
 import type { ConverterKeyword } from '../../expressions/sample.ts';
 import { LOG_ALIASES } from './aliases.ts';
-import { LOG_FETCHES, SECONDS } from './fetches.ts';
+import { LOG_CONVERTERS, LOG_FETCHES } from './fetches.ts';
 import { forwardSection } from './forward/section.ts';
 import { finishProxy, globalKeywords, LOG_FORMATS, proxyKeywords } from './keywords.ts';
 import { isAbnormal } from './logs.ts';
@@ -117,7 +117,7 @@ export const logModule: Module = {
   sections: [ringSection, profileSection, forwardSection],
   aliases: LOG_ALIASES,
   fetches: LOG_FETCHES,
-  converters: [...converters, SECONDS],
+  converters: [...converters, ...LOG_CONVERTERS],
   actions,
   commands: [showEvents],
   finishProxy,

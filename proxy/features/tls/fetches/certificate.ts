@@ -127,6 +127,10 @@ export const CERTIFICATE_FETCHES: readonly FetchKeyword[] = [
     (tls) => rootOf(tls) && Math.max(tls.chain.length - 2, 0),
   ),
   client('ssl_c_used', 'bool', 'Whether the session has a client certificate.', ({ peer }) => peer !== undefined),
+  client('x-ssl_fc_resumed', 'bool', 'Like `ssl_fc_is_resumed`, but absent without TLS.', (tls) => tls.resumed),
+  client('x-ssl_c_verdict', 'str', "`SUCCESS`, `FAILED` or `NONE`, for the client's certificate.", (tls) =>
+    tls.peer === undefined ? 'NONE' : tls.verifyResult === 0 ? 'SUCCESS' : 'FAILED',
+  ),
   client('ssl_c_verify', 'sint', "OpenSSL's verdict on the client's certificate; 0 if it is good or absent.", (tls) =>
     tls.failure ? undefined : tls.verifyResult,
   ),
