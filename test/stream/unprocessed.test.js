@@ -1,5 +1,7 @@
 import { once } from 'node:events';
 import http2 from 'node:http2';
+import { buffer } from 'node:stream/consumers';
+import { gunzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
 import { connect, eventually, freePort, httpOrigin, onCleanup, refuses, startProxy } from '../support/index.js';
 
@@ -46,6 +48,21 @@ test('a POST that an HTTP/2 server refuses is sent again, whatever retries says'
   const { proxy, call } = await overHttp2(serve, { lines: 'retries 0' });
   expect(await call(GRPC, 'over h2')).toEqual({ status: 200, body: 'over h2', reset: 0 });
   expect((await proxy.request({ method: 'POST', body: 'over h1' })).body).toBe('over h1');
+});
+
+test.each([
+  'http-request x-body-limit 1000',
+  'compression algo-req gzip\n compression direction request',
+  'filter trace quiet random-forwarding',
+])('a refused body is sent again as it came out of `%s`', async (lines) => {
+  const serve = (stream, index) => (index % 2 === 0 ? stream.once('data', () => stream.close(REFUSED)) : echo(stream));
+  const { session, streams } = await overHttp2(serve, { lines });
+  const decode = (bytes) => String(lines.includes('gzip') ? gunzipSync(bytes) : bytes);
+  expect(decode(await buffer(session.request(GRPC).end('whole')))).toBe('whole');
+  const slow = session.request(GRPC);
+  slow.write('first ');
+  await eventually(() => streams.length === 4);
+  expect(decode(await buffer(slow.end('second')))).toBe('first second');
 });
 
 test('a POST beyond the last id of a GOAWAY is sent again', async () => {

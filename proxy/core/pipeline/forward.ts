@@ -180,7 +180,7 @@ function retry(stream: PipelineStream, pause: boolean, timedOut = false): void {
   stream.serverStatus = 0;
   stream.responseAt = -1;
   stream.resetCode = null;
-  if (sent) stream.requestSink = null;
+  if (sent && stream.filteredBody === null) stream.requestSink = null;
   const interval = redispatch > 0 ? redispatch : Math.max(1, maxRetries(stream) + 1 + redispatch);
   const moves = redispatch !== 0 && (stream.retries % interval === 0 || dispatcher.shouldLeave(stream));
   counters.retried(stream, moves);
@@ -199,7 +199,8 @@ function retry(stream: PipelineStream, pause: boolean, timedOut = false): void {
 
 /** Whether all that was sent of the request can be sent again. */
 function canResend(stream: PipelineStream, extraRetries = 0): boolean {
-  const whole = stream.request!.length === 0 || (stream.requestBody !== null && stream.requestSink === null);
+  const whole =
+    stream.request!.length === 0 || (stream.requestSink ? stream.filteredBody : stream.requestBody) !== null;
   return whole && stream.retries < maxRetries(stream) + extraRetries;
 }
 

@@ -24,16 +24,34 @@ export function sendRequest(stream: PipelineStream, upstream: ServerSide): void 
   if (stream.filters && !stream.requestFiltered) {
     stream.requestFiltered = true;
     stream.requestSink = chain(stream, 'requestBody');
+    if (stream.requestSink && request?.length && keepsRequest(stream, upstream)) stream.filteredBody = new Backlog();
   }
   if (stream.upstream !== upstream) return;
   if (request) upstream.sendHead(request);
   armTimer(stream);
+  if (stream.filteredBody) resendFiltered(stream, stream.filteredBody);
   if (requestBody) {
-    if (!keepsRequest(stream, upstream) || isFull(stream, requestBody)) stream.requestBody = null;
+    if (stream.requestSink || !keepsRequest(stream, upstream) || isFull(stream, requestBody)) stream.requestBody = null;
     passRequestData(stream, requestBody.bytes, 0, requestBody.size);
     stream.setRequestHolds(stream.requestHolds & ~BACKLOG_FULL);
   }
   if (stream.requestEnded && stream.upstream === upstream) passRequestEnd(stream, requestBody?.trailers ?? null);
+}
+
+/** Filters see a body once, so what is sent again is what came out of them. */
+function resendFiltered(stream: PipelineStream, body: Backlog): void {
+  if (isFull(stream, body)) stream.filteredBody = null;
+  if (body.size > 0) stream.upstream?.data(body.bytes, 0, body.size);
+  if (body.ended) endToServer(stream, body.trailers);
+  if (stream.requestBody === null) stream.setRequestHolds(stream.requestHolds & ~BACKLOG_FULL);
+}
+
+function keepFiltered(stream: PipelineStream, body: Backlog, buffer: Buffer, start: number, end: number): void {
+  const fits = body.size + end - start <= stream.config.global.http.bufferSize;
+  if (!fits && stream.upstream !== null) return void (stream.filteredBody = null);
+  // Between two attempts a filter may still hand on what it has, and none of that may be lost.
+  body.data(buffer, start, end);
+  if (!fits) stream.setRequestHolds(stream.requestHolds | BACKLOG_FULL);
 }
 
 /** Sends the head and what has come of the body; in TCP mode, opens the way for the server's bytes. */
@@ -46,6 +64,7 @@ export function sendResponse(stream: PipelineStream): void {
 
 function beginForwarding(stream: PipelineStream): void {
   const { response, responseBody } = stream;
+  stream.filteredBody = null;
   if (response?.tunnel) {
     stream.tunnel = true;
     stream.requestEnded = stream.requestSent = false;
@@ -162,15 +181,20 @@ function passRequestData(stream: PipelineStream, buffer: Buffer, start: number, 
 }
 
 function passRequestEnd(stream: PipelineStream, trailers: Headers | null): void {
-  if (stream.requestSink) stream.requestSink.end(trailers);
-  else endToServer(stream, trailers);
+  const { requestSink } = stream;
+  if (!requestSink) return endToServer(stream, trailers);
+  if (stream.requestSinkEnded) return;
+  stream.requestSinkEnded = true;
+  requestSink.end(trailers);
 }
 
 function toServer(stream: PipelineStream, buffer: Buffer, start: number, end: number): void {
+  if (stream.filteredBody) keepFiltered(stream, stream.filteredBody, buffer, start, end);
   stream.upstream?.data(buffer, start, end);
 }
 
 function endToServer(stream: PipelineStream, trailers: Headers | null): void {
+  stream.filteredBody?.end(trailers);
   const { upstream } = stream;
   if (upstream === null) return;
   stream.requestSent = true;

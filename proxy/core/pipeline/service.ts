@@ -17,7 +17,7 @@ export function serve(stream: PipelineStream, name: string, create: ServiceFacto
   stream.steps = 0;
   stream.awaitsData = stream.responseEnded = false;
   stream.response = stream.responseBody = null;
-  if (replacesServer) stream.requestSink = stream.requestBody = null;
+  if (replacesServer) stream.requestSink = stream.requestBody = stream.filteredBody = null;
   else stream.routedAt = stream.assignedAt = stream.connectedAt = clock.now;
   stream.markEnd('L', 'R');
   sendContinue(stream);

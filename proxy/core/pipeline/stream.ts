@@ -85,6 +85,9 @@ export class PipelineStream implements RuleContext, FilterContext, DispatchConte
   requestSink: BodySink | null = null;
   responseSink: BodySink | null = null;
   requestFiltered = false;
+  requestSinkEnded = false;
+  /** All that has come out of the request's filters, while it is small enough to be kept for another attempt. */
+  filteredBody: Backlog | null = null;
   /** Received whole. */
   requestEnded = false;
   responseEnded = false;
