@@ -115,6 +115,8 @@ function excerpt(objects: ObjectReader, { ref, version, ingresses, known }: Exce
     kind === ref.kind && namespace === ref.namespace && name === ref.name;
   const listed = (kind: Kind): ObjectsByKind[Kind][] => {
     if (kind === 'Ingress') return ingresses;
+    // No verdict depends on which pods are ready.
+    if (kind === 'EndpointSlice') return [];
     if (kind === 'TCPService') return ref.kind === kind ? [...objects.list(kind)] : [];
     return [...objects.list(kind)].filter(({ metadata }) => !metadata.namespace || namespaces.has(metadata.namespace));
   };
@@ -131,7 +133,7 @@ function excerpt(objects: ObjectReader, { ref, version, ingresses, known }: Exce
 }
 
 function planOf(objects: ObjectReader, options: PlanOptions): Plan {
-  const changes = [...REVIEWED_KINDS, 'EndpointSlice' as const].flatMap((kind) =>
+  const changes = REVIEWED_KINDS.flatMap((kind) =>
     [...objects.list(kind)].map(({ metadata: { namespace, name } }) => ({ kind, namespace, name })),
   );
   return createPlanner(options).update(objects, changes);

@@ -71,7 +71,7 @@ refused:
     values: [udp]
   - why: there is no nginx template; say the same in controller.config or in annotations, and remove the value
     values: [controller.customTemplate.configMapName, controller.customTemplate.configMapKey]
-  - why: GeoIP databases are not downloaded; fetch them with geoipupdate into one of controller.sharedVolumeMounts, and remove the value
+  - why: GeoIP databases are not downloaded; fetch them with geoipupdate into a volume at /etc/ingress-controller/geoip in controller.sharedVolumeMounts, and remove the value
     values: [controller.maxmindLicenseKey]
   - why: the chart's ConfigMaps are in its own namespace; name another with configmap or tcp-services-configmap in controller.extraArgs
     values: [controller.configMapNamespace, controller.tcp.configMapNamespace]
