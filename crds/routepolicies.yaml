@@ -58,6 +58,9 @@ spec:
                   description: Replaces the whole path, and makes the paths regular expressions. A path that equals it is left alone. The
                     query is kept unless it ends in `?`. A URL redirects.
                   type: string
+                rewritePrefix:
+                  description: Replaces the rule's own path at the start of the request's, and keeps the rest.
+                  type: string
                 pathRewrite:
                   description: Rewrites the path, rule after rule. `\1` is a group.
                   type: array
@@ -188,6 +191,11 @@ spec:
                   type: array
                   items:
                     type: string
+                literalResponseHeadersFrom:
+                  description: The same, with `$` as a plain character.
+                  type: array
+                  items:
+                    type: string
                 addedResponseHeaders:
                   description: Headers added to the response, beside the backend's own.
                   type: object
@@ -212,7 +220,8 @@ spec:
                   description: Replaces the start of a path in the backend's `Set-Cookie` headers.
                   type: string
                 locationRewriteFrom:
-                  description: The start of the backend's `Location` header to replace.
+                  description: The start of the address in the backend's `Location` or `Refresh` header to replace. A pattern replaces all
+                    of `Location`.
                   type: string
                 locationRewriteTo:
                   description: What replaces it.
@@ -401,6 +410,11 @@ spec:
                   type: integer
                   minimum: 400
                   maximum: 599
+                limitConnectionsStatusCode:
+                  description: The status past `limit-connections`, if it is another.
+                  type: integer
+                  minimum: 400
+                  maximum: 599
                 limitRequests:
                   description: Requests in a period from one client address, refused ones included.
                   type: integer
@@ -453,6 +467,7 @@ spec:
                     enum:
                       - "403"
                       - "404"
+                      - "429"
                       - "500"
                       - "502"
                       - "503"
@@ -462,6 +477,9 @@ spec:
                       - invalid-response
                       - non-idempotent
                       - "off"
+                retryNonIdempotent:
+                  description: As if that list had `non-idempotent`.
+                  type: boolean
                 bufferRequest:
                   description: Receives the whole body before a pod gets the request, and gives it a Content-Length. Not for pods that
                     speak HTTP/2.
@@ -561,6 +579,14 @@ spec:
                 hashBy:
                   description: Chooses the pod by a consistent hash of this text instead.
                   type: string
+                hashSubset:
+                  description: The hash chooses a group of pods, and one of those is taken at random.
+                  type: boolean
+                hashSubsetSize:
+                  description: The pods in such a group.
+                  type: integer
+                  minimum: 1
+                  maximum: 1000
                 affinity:
                   description: Keeps each client on one pod with a cookie.
                   type: boolean

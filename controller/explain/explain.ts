@@ -6,14 +6,15 @@ import { notFoundBackend } from '../inputs/ingress/not-found.ts';
 import { resolveRule } from '../inputs/ingress/references.ts';
 import { type PlacedRule, type Rule, hasOwnSettings } from '../inputs/ingress/rule.ts';
 import { routesOf } from '../inputs/ingress/virtual-host.ts';
+import { hostPatternOf, hostPatternRank, isHostPattern } from '../model/host-patterns.ts';
 import { nameOf } from '../model/names.ts';
 import { DOT_SEGMENT, comparablePath, forwardedPath, hostTiers, pathMatches } from '../model/path.ts';
-import type { Backend } from '../model/routes.ts';
+import { ANY_HOST, type Backend } from '../model/routes.ts';
 import type { Endpoint } from '../model/servers.ts';
 import type { Problem } from '../plan.ts';
 import { type SettingReport, serviceOf, settingReports } from './inspect.ts';
 import { interpret, needsOf } from './interpreter.ts';
-import { type Request, RequestState } from './request-state.ts';
+import { type Request, RequestState, search } from './request-state.ts';
 
 export interface RuleReport {
   ingress: string;
@@ -137,6 +138,15 @@ function canaryShare(model: ModelBuilder, entry: HostEntry, canary: PlacedRule, 
   return { share: own / backends.reduce((sum, { weight }) => sum + weight, 0), why };
 }
 
+/** Of the patterns for host names, only the first that matches is tried. */
+function tiersOf(model: ModelBuilder, name: string): string[] {
+  const patterns = model.ingresses
+    .hostNames()
+    .filter((host) => isHostPattern(host) && search(hostPatternOf(host), name));
+  patterns.sort((a, b) => (hostPatternRank(a) < hostPatternRank(b) ? -1 : 1));
+  return [...hostTiers(name).slice(0, -1), ...patterns.slice(0, 1), ANY_HOST];
+}
+
 function findEntry(
   model: ModelBuilder,
   name: string,
@@ -145,7 +155,9 @@ function findEntry(
   const others: Explanation['others'] = [];
   let entry: HostEntry | undefined;
   let reachable = true;
-  for (const host of hostTiers(name).map((tier) => model.ingresses.host(tier, model.lookup(), model.environment))) {
+  for (const host of tiersOf(model, name).map((tier) =>
+    model.ingresses.host(tier, model.lookup(), model.environment),
+  )) {
     for (const candidate of host.entries) {
       let why = 'its path does not match';
       if (pathMatches(candidate.match, candidate.path, path)) {

@@ -18,7 +18,16 @@ export function proxySettingsOf(lookup: Lookup, { options, base: { settings: s }
     workers: s.workers ?? options.workers,
     maxConnections: s.maxConnections,
     hardStopAfter: s.hardStopAfter,
-    tls: { versions: s.tlsVersions, ciphers: s.sslCiphers, cipherSuites: s.tlsCipherSuites },
+    tls: {
+      versions: s.tlsVersions,
+      ciphers: s.sslCiphers,
+      cipherSuites: s.tlsCipherSuites,
+      curves: s.tlsCurves,
+      tickets: s.tlsTickets,
+      sessionLifetime: s.tlsSessionLifetime,
+    },
+    maxStreams: s.maxStreams,
+    gzip: { level: s.gzipLevel, minSize: s.gzipMinLength },
     logs: {
       targets: s.logTargets,
       format: s.logFormat,

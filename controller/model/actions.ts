@@ -41,8 +41,8 @@ export interface Limits {
   size: number;
   /** One or two rates. They count admitted requests only, so a client that tries too hard still gets its share. */
   rates: { limit: number; period: number }[];
-  concurrent: number | undefined;
   status: number;
+  concurrent: { limit: number; status: number } | undefined;
   /** A rate that counts refused requests too. */
   attempts: { limit: number; period: number; status: number } | undefined;
 }

@@ -35,7 +35,16 @@ export interface ProxySettings {
   workers: number;
   maxConnections?: number;
   hardStopAfter?: number;
-  tls: { versions: { min: string; max: string }; ciphers?: string; cipherSuites?: string };
+  tls: {
+    versions: { min: string; max: string };
+    ciphers?: string;
+    cipherSuites?: string;
+    curves?: string;
+    tickets: boolean;
+    sessionLifetime?: number;
+  };
+  maxStreams?: number;
+  gzip: { level?: number; minSize?: number };
   /** The formats are the administrator's, in the proxy's own syntax. */
   logs: { targets: readonly LogTarget[]; format?: string; tcpFormat?: string; early: boolean; empty: boolean };
   /** In place of the usual line of the HTTP listeners. With `captures`, what routes add to the log follows it. */

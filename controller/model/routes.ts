@@ -11,7 +11,7 @@ export const ANY_HOST = '*';
 export interface VirtualHost {
   /** The listeners with this `hostTable` serve it. */
   hostTable: string;
-  /** A name, `*.` and a name for exactly one more label, or `ANY_HOST`. */
+  /** A name, `*.` and a name for exactly one more label, a pattern (see `isHostPattern`), or `ANY_HOST`. */
   name: string;
   /**
    * In the order in which they are tried: exact paths first, and a prefix before any shorter one. Routes with the same
@@ -70,8 +70,8 @@ export interface Backend {
   /** Responses with these statuses are replaced by the upstream's. */
   errorPages?: { from: Upstream; statuses: readonly number[]; headers: readonly Header[] };
   servers?: Servers;
-  /** An algorithm by its usual name, such as `leastconn`, or a consistent hash of a variable. */
-  balance?: { algorithm: string } | { hashOf: string };
+  /** An algorithm by its usual name, such as `leastconn`, or a consistent hash of a variable. The hash may choose a subset of the servers. */
+  balance?: { algorithm: string } | { hashOf: string; subsetSize?: number };
   affinity?: Affinity;
   /**
    * Those that differ from the proxy's own. `request` and `attempt` are deadlines for the end of the response, from the

@@ -39,6 +39,8 @@ export interface ServerTls {
   /** The certificate must have one of these, in place of `verifiedName` and the SNI name. */
   altNames?: readonly { type: 'dns' | 'uri'; value: string }[];
   sni?: string;
+  /** The request's host is sent as SNI, and is the name that is verified. */
+  byHost?: boolean;
   certificate?: Certificate;
   ciphers?: string;
   versions?: { min: string; max: string };

@@ -65,9 +65,13 @@ function writeTuning(backend: Backend, section: Section): void {
     section.line(`balance ${'hashOf' in balance ? `hash var(${variableName(balance.hashOf)})` : balance.algorithm}`);
   }
   if (isHashed(backend)) section.line('hash-type consistent');
+  if (balance && 'hashOf' in balance && balance.subsetSize)
+    writeSubsets(backend, balance.hashOf, balance.subsetSize, section);
   if (retries !== undefined) section.line(`retries ${retries}`);
   if (retryOn.length > 0) {
-    const causes = retryOn.map((cause) => (typeof cause === 'number' ? `${cause}` : RETRY_CAUSES[cause]));
+    const causes = retryOn
+      .filter((cause) => cause !== 429 || section.options.engine === 'fairlead')
+      .map((cause) => (typeof cause === 'number' ? `${cause}` : RETRY_CAUSES[cause]));
     section.line(words('retry-on conn-failure', ...new Set(causes)));
   }
   if (backend.closesConnections) section.line('option http-server-close');
@@ -78,13 +82,27 @@ function writeTuning(backend: Backend, section: Section): void {
   }
 }
 
+/** The servers are cut into groups in their order, and the first ones fill up the last group. */
+function writeSubsets({ servers }: Backend, variable: string, size: number, section: Section): void {
+  const names = (servers?.endpoints ?? []).flatMap(({ address, port, terminating }) =>
+    terminating ? [] : `${address}:${port}`,
+  );
+  if (names.length === 0) return;
+  const members = Math.min(size, names.length);
+  const group = `var(${variableName(variable)}),crc32(1),mod(${Math.ceil(names.length / members)}),mul(${members})`;
+  section.line(`http-request set-var(txn.member) rand(${members})`);
+  section.line(`http-request set-var(txn.server) ${group},add(txn.member),mod(${names.length})`);
+  names.forEach((name, index) => section.line(`use-server ${name} if { var(txn.server) -m int ${index} }`));
+}
+
 /** A call to an HTTP/2 server may be a conversation, in which the client is as free to be quiet as the server is. */
 function writeMessageLimits(
   { servers, buffersBody, quietStreamTimeout, responseHeaderSize }: Backend,
   section: Section,
 ): void {
   const buffers = servers?.http2 ? undefined : buffersBody;
-  if (section.options.engine === 'haproxy') return buffers && section.line('option http-buffer-request');
+  // A rule waits only after those that refuse, so a body that is too large is not waited for.
+  if (section.options.engine === 'haproxy') return buffers && section.line('http-request wait-for-body time 60s');
   if (buffers) section.line(words('http-request x-buffer-request', buffers.memory && `memory ${buffers.memory}`));
   if (servers?.http2 && quietStreamTimeout) section.line(`http-request set-timeout client ${time(quietStreamTimeout)}`);
   if (responseHeaderSize) section.line(`x-response-head-size ${responseHeaderSize + HEADROOM}`);

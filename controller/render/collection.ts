@@ -102,10 +102,12 @@ interface Bucket {
  * again, and the bytes do not depend on the order in which texts arrived.
  */
 export class Assembly extends Collection<string> {
-  private readonly buckets: Bucket[] = Array.from({ length: BUCKETS }, () => ({ keys: new Set<string>() }));
+  private readonly buckets: Bucket[];
 
-  constructor() {
+  /** With one bucket, the texts are in the order of their keys. */
+  constructor(buckets = BUCKETS) {
     super((a, b) => a === b);
+    this.buckets = Array.from({ length: buckets }, () => ({ keys: new Set<string>() }));
   }
 
   pieces(): Buffer[] {
@@ -139,7 +141,7 @@ export class Assembly extends Collection<string> {
     super.changed(key);
     let hash = 0;
     for (let index = 0; index < key.length; index++) hash = (Math.imul(hash, 31) + key.charCodeAt(index)) | 0;
-    const bucket = this.buckets[(hash >>> 0) % BUCKETS] as Bucket;
+    const bucket = this.buckets[(hash >>> 0) % this.buckets.length] as Bucket;
     if (this.entries.has(key)) bucket.keys.add(key);
     else bucket.keys.delete(key);
     bucket.bytes = bucket.text = undefined;

@@ -1,4 +1,6 @@
+import { hostPatternOf, hostPatternRank, isHostPattern } from '../model/host-patterns.ts';
 import { NOT_FOUND } from '../model/listeners.ts';
+import { digest } from '../model/names.ts';
 import { type PathMatch, escapePattern } from '../model/path.ts';
 import { ANY_HOST, type Route, type VirtualHost } from '../model/routes.ts';
 import { renderChoices } from './choices.ts';
@@ -38,8 +40,9 @@ function byPath(routes: readonly Route[]): [Route, ...Route[]][] {
 }
 
 export function renderHost(host: VirtualHost, output: Contribution): void {
-  const { name } = host;
   const table = output.whole.table(host.hostTable);
+  // A request's host ends at a colon, so no client can name this key.
+  const name = isHostPattern(host.name) ? `pattern:${digest(host.name)}` : host.name;
   const groups = byPath(host.routes);
   const lines = groups.map((routes) => ({ path: routes[0].path, target: renderChoices(routes, table, output) }));
   if (!host.fallsThrough && !lines.some(({ path }) => isRoot(path))) {
@@ -59,7 +62,10 @@ export function renderHost(host: VirtualHost, output: Contribution): void {
     output.hold(table.patternHosts, name, `${name}\n`);
   } else if (lines.length > 0) output.hold(table.routes, name, text(mapKey), owners.length === 1 ? owners[0] : owners);
   if (name.startsWith('*') && lines.length > 0) output.needIn(table, name === ANY_HOST ? 'anyHost' : 'wildcards');
-  if (name !== ANY_HOST) renderTls(host, table, output);
+  if (name !== host.name) {
+    const line = `${bounded(hostPatternOf(host.name))} ${name}\n`;
+    if (lines.length > 0) output.hold(table.hostPatterns, hostPatternRank(host.name), line, owners[0]);
+  } else if (name !== ANY_HOST) renderTls(host, table, output);
 }
 
 function renderTls({ name, tls, routes }: VirtualHost, table: HostTable, output: Contribution): void {

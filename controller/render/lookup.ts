@@ -33,6 +33,7 @@ export function lookupRules(files: TableFiles): string[] {
   const byPrefix = `concat(,txn.path,/?),map_beg(${files.path('maps', table.routes)})`;
   const patterns = files.optionalPath('maps', table.patterns);
   const patternHosts = files.optionalPath('lists', table.patternHosts);
+  const hostPatterns = files.optionalPath('maps', table.hostPatterns);
   const choices = files.optionalPath('maps', table.choices);
   const byPattern = (host: string) =>
     patterns
@@ -56,6 +57,7 @@ export function lookupRules(files: TableFiles): string[] {
     `http-request set-var(txn.route) var(txn.host),${byPrefix} if odd`,
     ...byPattern('txn.host'),
     ...(files.has('wildcards') ? tier(`var(txn.host),${TO_WILDCARD}`) : []),
+    ...(hostPatterns ? tier(`var(txn.host),map_reg(${hostPatterns},none:)`) : []),
     ...(files.has('anyHost') ? [...tier('str(*)'), IPV6_HOST] : []),
     ...(choices
       ? choiceRules(table, { starts: choices, patterns: files.optionalPath('maps', table.choicePatterns) })

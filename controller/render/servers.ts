@@ -25,13 +25,17 @@ export function words(...parts: (string | false | 0 | undefined)[]): string {
   return parts.filter(Boolean).join(' ');
 }
 
-function tlsOptions({ trust, verifiedName, sni, certificate, ciphers, versions }: ServerTls, output: Contribution) {
+function tlsOptions(
+  { trust, verifiedName, sni, byHost, certificate, ciphers, versions }: ServerTls,
+  output: Contribution,
+) {
   const authorities = trust && (trust === 'system' ? 'ca-file @system-ca' : output.trust(trust));
   return words(
     'ssl',
     authorities ? words('verify required', authorities, verifiedName && `verifyhost ${verifiedName}`) : 'verify none',
     certificate && `crt ${output.certificate(certificate)}`,
     sni && /^[\w.-]+$/.test(sni) && !isIP(sni) && `sni str(${sni})`,
+    byHost && 'sni var(txn.host)',
     ciphers && `ciphers ${word(ciphers)}`,
     versions && `ssl-min-ver ${versions.min} ssl-max-ver ${versions.max}`,
   );

@@ -2,12 +2,13 @@ import { closest } from '../../proxy/index.ts';
 import type { ObjectRef } from '../source/store.ts';
 import type { Dialect, Row } from './dialects/dialect.ts';
 import { FAIRLEAD } from './dialects/fairlead.ts';
+import { HAPROXY_INGRESS } from './dialects/haproxy-ingress.ts';
 import { HAPROXY } from './dialects/haproxy.ts';
 import { NGINX } from './dialects/nginx.ts';
 import { SETTINGS } from './table/index.ts';
 
 /** From the lowest precedence to the highest. */
-export const DIALECTS = [HAPROXY, NGINX, FAIRLEAD];
+export const DIALECTS = [HAPROXY_INGRESS, HAPROXY, NGINX, FAIRLEAD];
 
 /** One key that someone wrote, with the rows that may give it a meaning. The first that accepts the value does. */
 export interface Entry {
@@ -39,7 +40,7 @@ function misplaced(name: string, dialect: Dialect, prefix: string): Row {
   if (dialect.configKeys.has(name)) {
     return { unsupported: 'it only works in the ConfigMap', restricts: () => protects(dialect.configKeys.get(name)) };
   }
-  const other = DIALECTS.find((candidate) => candidate.annotations.has(name));
+  const other = DIALECTS.find((candidate) => !candidate.otherwise && candidate.annotations.has(name));
   if (other) return unknown(name, other.annotations, prefix, `; did you mean ${other.prefixes.at(-1)}${name}?`);
   return unknown(name, dialect.annotations, prefix);
 }
@@ -68,7 +69,8 @@ export function annotationEntries(object: ObjectRef, annotations: Record<string,
     const owner = PREFIXES.get(prefix);
     if (!owner) continue;
     const name = key.slice(prefix.length);
-    let row = owner.dialect.annotations.get(name) ?? misplaced(name, owner.dialect, prefix);
+    let row =
+      owner.dialect.annotations.get(name) ?? owner.dialect.otherwise?.(name) ?? misplaced(name, owner.dialect, prefix);
     if (object.kind === 'Service' && (owner.dialect === NGINX || ('sets' in row && !SETTINGS[row.sets[0]].service))) {
       const restricts = protects(row);
       row = { unsupported: 'it has no effect on a Service; move it to the Ingress', restricts: () => restricts };

@@ -50,6 +50,12 @@ export const PROFILES: Record<PlanOptions['profile'], Patch> = {
     underscoresInHeaders: false,
     fullForwardedFor: false,
     nginxHabits: true,
+    aliasWholeHost: true,
+    backendTlsWholeHost: true,
+    retryOn: ['error', 'timeout'],
+    gzipTypes: DEFAULTS.brotliTypes,
+    gzipMinLength: 256,
+    sslCiphers: 'ECDHE+AESGCM:ECDHE+CHACHA20',
     healthPath: '/healthz',
     forwardedHost: true,
     otherForwardedHeaders: true,
@@ -147,6 +153,8 @@ function readAs(row: Row, { object, key, text }: Entry, below: Settings, options
   if ('notNeeded' in row) return ends('not-needed', row.notNeeded);
   const admin = object.kind === 'ConfigMap';
   if (text === '' && admin) return ends('not-needed', 'it is empty');
+  if ('unsupported' in row && row.unless?.includes(text.toLowerCase()))
+    return ends('not-needed', 'Fairlead behaves so anyway');
   if ('unsupported' in row) return ends('unsupported', row.unsupported, row.restricts?.(text));
   const { protects = false, extension, stockGap, raw } = SETTINGS[row.sets[0]];
   const snippet = row.sets[0].endsWith('Snippet');
@@ -213,6 +221,8 @@ function whyIdle(fate: Fate, settings: Settings, setBy: Map<SettingName, Fate>):
     return 'requests to HTTP/2 pods are always streamed';
   if (name === 'logLine' && settings.logFormat) return 'log-format wins over it';
   if (name === 'tcpLogLine' && settings.tcpLogFormat) return 'tcp-log-format wins over it';
+  if (name === 'rewritePrefix' && (settings.useRegex || settings.rewriteTarget))
+    return 'a pattern has no prefix; use rewrite-target';
   const idle = needs?.every((other) => !settings[other as SettingName]);
   if (idle && needs?.includes('backendTls') && settings.backendTls === undefined)
     return 'it has no effect without backend-tls, or an appProtocol that means TLS';

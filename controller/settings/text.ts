@@ -1,12 +1,12 @@
 import { z } from 'zod';
 import { type GeoipVariable, geoipVariable } from './geoip.ts';
+import { parseHostTemplate } from './host-templates.ts';
 import {
   BadValue,
   NOWHERE,
   type ValueType,
   expected,
   linesOf,
-  parseHost,
   plainText,
   quoted,
   stringType,
@@ -58,8 +58,7 @@ export const VARIABLES = [
 
 export type Variable = (typeof VARIABLES)[number];
 
-/** The variables whose values are known when the config is written. */
-export type Constants = Record<'namespace' | 'ingress_name' | 'service_name' | 'service_port', string>;
+export type { Constants } from './host-templates.ts';
 
 export type Segment =
   | string
@@ -143,6 +142,10 @@ export const variableText = stringType('text with $variables', (text) =>
   text === '' ? expected('some text', text) : parseText(text),
 );
 
+export const variablePath = stringType('a path, with $variables', (text) =>
+  /^\/[!-~]*$/.test(text) ? parseText(text) : expected('a path that begins with /', text),
+);
+
 export const pathPrefix = stringType('a path, with $1 to $9 and $variables', (text) =>
   text === '' || text.includes('\\') ? expected('a path such as /shop', text) : parseText(text, true),
 );
@@ -152,7 +155,7 @@ export function hasGroups(text: Text): boolean {
 }
 
 export const location = stringType('a URL or path, with $variables', (text) =>
-  /^(https?:\/\/|\$\{?scheme\}?:\/\/|\/)[!-~]*$/.test(text) ? parseText(text) : expected('a URL or a path', text),
+  /^(https?:\/\/|\$\{?\w+\}?:\/\/|\/)[!-~]*$/.test(text) ? parseText(text) : expected('a URL or a path', text),
 );
 
 export const rewriteTarget = stringType('a path, with $1 to $9 and $variables', (text) =>
@@ -161,14 +164,14 @@ export const rewriteTarget = stringType('a path, with $1 to $9 and $variables', 
 
 export const url = stringType('an http or https URL, with $variables', (text): Url => {
   const [, scheme, host = '', port, rest = ''] =
-    /^(https?):\/\/(\$host|\[[\da-f:]+\]|[\w.-]+)(?::([1-9]\d{0,4}))?((?:[/?]|\$request_uri|\$uri)[!-~]*)?$/i.exec(
+    /^(https?|\$\w*scheme(?=:\/\/\$\w*host\b)):\/\/(\[[\da-f:]+\]|[\w.${}-]+?)(?::([1-9]\d{0,4}))?((?:[/?]|\$request_uri|\$uri)[!-~]*)?$/i.exec(
       text,
     ) ?? expected('an http or https URL with a fixed host', text);
   if (Number(port) > 65535) expected('a port up to 65535', text);
   const tls = scheme?.toLowerCase() === 'https';
   return {
     tls,
-    host: host === '$host' ? host : host.startsWith('[') ? host.slice(1, -1) : parseHost(host),
+    host: host.startsWith('[') ? host.slice(1, -1) : parseHostTemplate(host),
     port: Number(port ?? (tls ? 443 : 80)),
     target: parseText(/^[/$]/.test(rest) ? rest : `/${rest}`),
   };

@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { HAPROXY_INGRESS } from '../../controller/settings/dialects/haproxy-ingress.ts';
 import { HAPROXY } from '../../controller/settings/dialects/haproxy.ts';
 import { NGINX } from '../../controller/settings/dialects/nginx.ts';
 import { logLine } from '../../controller/settings/log-line.ts';
@@ -30,8 +31,14 @@ function groups(all) {
 
 function dialectRow([key, row]) {
   if ('notNeeded' in row) return [code(key), 'not needed', sentence(row.notNeeded)];
-  if ('unsupported' in row)
-    return [code(key), 'unsupported', sentence(row.unsupported) + (row.restricts ? ' Closes the route.' : '')];
+  if ('unsupported' in row) {
+    const notes = [
+      sentence(row.unsupported),
+      row.restricts && 'Closes the route.',
+      row.unless && `Not needed as ${row.unless.map(code).join(' or ')}.`,
+    ];
+    return [code(key), 'unsupported', notes.filter(Boolean).join(' ')];
+  }
   const implied = Object.entries(row.implies ?? {}).map(([name, value]) => code(`${keyOf(name)}: ${value}`));
   const notes = [
     `Sets ${row.sets.map((name) => code(keyOf(name))).join(', ')}.`,
@@ -65,6 +72,7 @@ There is one table of settings, and several ways to write them. Each place wins 
 |---|---|
 | the default, or the [profile](#the-ingress-nginx-profile)'s | |
 | the ConfigMap (\`--configmap\`), in any of the three dialects | \`read-timeout: 2m\` |
+| an annotation of [HAProxy Ingress](#haproxy-ingress) on the Ingress | \`haproxy-ingress.github.io/timeout-server: 2m\` |
 | an annotation of [HAProxy's controller](#haproxys-controller) on the Ingress | \`haproxy.org/timeout-server: 2m\` |
 | an annotation of [ingress-nginx](#ingress-nginx) on the Ingress | \`nginx.ingress.kubernetes.io/proxy-read-timeout: "120"\` |
 | Fairlead's own annotation on the Ingress | \`fairlead.dev/read-timeout: 2m\` |
@@ -139,6 +147,12 @@ Under ${HAPROXY.prefixes.toReversed().map(code).join(', ')}, or bare in the Conf
 ### ConfigMap keys only
 
 ${dialect(configOnly(HAPROXY))}
+
+## HAProxy Ingress
+
+The community's controller has many more keys than these. Any other is reported, and closes the route if its name says that it could restrict access.
+
+Under \`${HAPROXY_INGRESS.prefixes[0]}\`: ${dialect(HAPROXY_INGRESS.annotations)}
 `;
 
 test('the reference of settings and annotations is up to date', () =>

@@ -5,10 +5,11 @@
 import { isDeepStrictEqual } from 'node:util';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { FAIRLEAD } from '../../controller/settings/dialects/fairlead.ts';
+import { HAPROXY_INGRESS } from '../../controller/settings/dialects/haproxy-ingress.ts';
 import { HAPROXY } from '../../controller/settings/dialects/haproxy.ts';
 import { NGINX } from '../../controller/settings/dialects/nginx.ts';
 import { SETTINGS, keyOf } from '../../controller/settings/table/index.ts';
-import { FAIRLEAD_CASES, HAPROXY_CASES, NGINX_CASES } from './cases/index.js';
+import { FAIRLEAD_CASES, HAPROXY_CASES, HAPROXY_INGRESS_CASES, NGINX_CASES } from './cases/index.js';
 import { Site, sharedPods } from './support/site.js';
 import { createStage } from './support/stage.js';
 import { serveSites } from './support/suite.js';
@@ -18,6 +19,7 @@ const supported = (rows) => [...rows].filter(([, row]) => 'sets' in row).map(([k
 const DIALECTS = [
   ['ingress-nginx', NGINX, NGINX_CASES],
   ["HAProxy's controller", HAPROXY, HAPROXY_CASES],
+  ['HAProxy Ingress', HAPROXY_INGRESS, HAPROXY_INGRESS_CASES],
   ['Fairlead', FAIRLEAD, FAIRLEAD_CASES],
 ];
 
@@ -133,6 +135,11 @@ describe('the keys that those cases claim to prove', () => {
     expect(keys.filter((key) => !needed.has(HAPROXY_CASES.prefix + key) && !needed.has(key))).toEqual([]);
     expect(HAPROXY.configKeys.size).toBe(81);
     expect(keys.length).toBeGreaterThanOrEqual(70);
+  });
+
+  test('cover all the keys of HAProxy Ingress that are supported', () => {
+    const { prefix } = HAPROXY_INGRESS_CASES;
+    expect(supported(HAPROXY_INGRESS.annotations).filter((key) => !needed.has(prefix + key))).toEqual([]);
   });
 
   test("cover all of Fairlead's own annotations", () => {

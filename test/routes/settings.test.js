@@ -76,7 +76,7 @@ test.for([
 });
 
 test.for([
-  [`${NGINX}auth-url`, 'http://$http_host/auth'],
+  [`${NGINX}auth-url`, 'http://$http_x_where/auth'],
   [`${NGINX}auth-url`, 'http://auth.$host/auth'],
   [`${NGINX}auth-ulr`, 'http://auth/'],
   [`${NGINX}auth-snippet`, 'proxy_pass http://elsewhere;'],

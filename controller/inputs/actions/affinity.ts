@@ -9,13 +9,14 @@ const OLD_BROWSERS =
   'Chrom(e|ium)/(5[1-9]|6[0-6])[.]|CPU (iPhone )?OS 12_|Mac OS X 10_14[_0-9]*[)] AppleWebKit/6|UCBrowser/([0-9]|1[01])[.]';
 
 /** Gives the proxy's affinity cookie the attributes that the settings ask for. */
-export function affinityCookieActions({ settings: s, path }: RouteSetup): ResponseAction[] {
+export function affinityCookieActions({ settings: s, path, writtenPath }: RouteSetup): ResponseAction[] {
   if (!s.affinity) return [];
   const expires: Text = s.affinityCookieExpires
     ? ['; Expires=', { read: 'date', offset: s.affinityCookieExpires }]
     : [];
+  const own = s.nginxHabits ? writtenPath : path.kind === 'regex' ? '/' : path.text;
   const attributes: Text = [
-    `; Path=${s.affinityCookiePath ?? (path.kind !== 'regex' && /^[\w./~-]+$/.test(path.text) ? path.text : '/')}`,
+    `; Path=${s.affinityCookiePath ?? (/^[\w./~-]+$/.test(own) ? own : '/')}`,
     s.affinityCookieDomain ? `; Domain=${s.affinityCookieDomain}` : '',
     ...expires,
     s.affinityCookieMaxAge ? `; Max-Age=${s.affinityCookieMaxAge}` : '',
@@ -28,7 +29,8 @@ export function affinityCookieActions({ settings: s, path }: RouteSetup): Respon
       pattern: { trusted: `^(${escapePattern(s.affinityCookieName)}=${rest}` },
     }) as const;
   const actions: ResponseAction[] = [{ ...edit('[^;]*); path=/(.*)'), by: [1, ...attributes, 2] }];
-  if (s.affinityCookieSecure === undefined) {
+  // ingress-nginx sets the flag over HTTPS even when it is told not to.
+  if (s.affinityCookieSecure === undefined || (s.nginxHabits && !s.affinityCookieSecure)) {
     actions.push({ ...edit('.*)'), by: [1, '; Secure'], when: equals(request('scheme', 'routed'), 'https') });
   }
   if (s.affinityCookieOldBrowsers) {

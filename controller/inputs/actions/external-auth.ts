@@ -30,7 +30,7 @@ export function askAction(
 ): RequestAction {
   const text = (value: Text) => textOf(value, constants);
   const headers: Header[] = [
-    { name: 'Host', value: hostHeader(auth.url) },
+    { name: 'Host', value: hostHeader(auth.url, constants) },
     { name: 'X-Original-URL', value: text(ORIGINAL_URL) },
     { name: 'X-Original-Method', value: [request('method')] },
     {

@@ -1,12 +1,11 @@
-import type { RequestAction, ResponseAction, ServerResponseAction } from '../../model/actions.ts';
+import type { RequestAction, ResponseAction } from '../../model/actions.ts';
 import { equals, matches, present } from '../../model/conditions.ts';
-import { escapePattern } from '../../model/path.ts';
 import { connection, header } from '../../model/values.ts';
 import type { Settings } from '../../settings/table/index.ts';
 import { type Header, hasGroups } from '../../settings/text.ts';
 import { usesForwardedHost } from './forwarded.ts';
 import type { RouteSetup } from './route-setup.ts';
-import { replacementOf, textOf } from './text.ts';
+import { textOf } from './text.ts';
 
 export function clientAddressActions({ clientAddressHeader: name, nginxHeaders }: Settings): RequestAction[] {
   if (!name) return [];
@@ -52,31 +51,4 @@ export function responseHeaderActions({
       action(/^content-type$/i.test(each.name) ? 'set-header' : 'add-header', each),
     ),
   ];
-}
-
-function cookieRewrite(attribute: string, from: string, to: string, rest: string): ServerResponseAction {
-  const pattern = `^(.*;\\s*(?i:${attribute})=)${from}(${rest})$`;
-  return { do: 'replace-header', name: 'Set-Cookie', pattern, by: [1, to, 2] };
-}
-
-/** Corrects the cookies and redirects of a pod that does not know its public name. */
-export function serverHeaderActions({ settings: s, constants }: RouteSetup): ServerResponseAction[] {
-  const actions: ServerResponseAction[] = [];
-  if (s.cookieDomainRewrite) {
-    const { from, to } = s.cookieDomainRewrite;
-    actions.push(cookieRewrite('domain', `\\.?(?i:${escapePattern(from.replace(/^\./, ''))})`, to, ';.*|'));
-  }
-  if (s.cookiePathRewrite) {
-    actions.push(cookieRewrite('path', escapePattern(s.cookiePathRewrite.from), s.cookiePathRewrite.to, '.*'));
-  }
-  if (s.locationRewriteFrom && s.locationRewriteTo) {
-    const to = s.locationRewriteTo.map((each) => (typeof each === 'string' ? each.replaceAll('\\', '%5C') : each));
-    actions.push({
-      do: 'replace-header',
-      name: 'Location',
-      pattern: { trusted: `^${escapePattern(s.locationRewriteFrom)}(.*)` },
-      by: [...replacementOf(to, constants, 'routed'), 1],
-    });
-  }
-  return actions;
 }

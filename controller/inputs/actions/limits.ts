@@ -13,7 +13,9 @@ export function rateLimitActions(s: Settings, name: string): ConnectionAction[] 
     name,
     size: s.limitTableSize,
     rates: rates.filter(({ limit }) => limit > 0),
-    concurrent: s.limitConnections,
+    concurrent: s.limitConnections
+      ? { limit: s.limitConnections, status: s.limitConnectionsStatusCode ?? s.limitStatusCode }
+      : undefined,
     status: s.limitStatusCode,
     attempts: s.limitRequests
       ? { limit: s.limitRequests, period: s.limitPeriod, status: s.limitRequestsStatusCode }

@@ -12,6 +12,8 @@ import { textOf } from './text.ts';
 
 const IS_HTTPS: Condition = { test: 'equals', value: request('scheme'), texts: ['https'], anyCase: true };
 const IS_CHALLENGE: Condition = { test: 'begins', value: request('matchedPath'), texts: [`${ACME_PATH}/`] };
+/** Behind a proxy the scheme is that proxy's text, so only what a scheme can hold is kept. */
+const SCHEME = through(request('scheme'), { apply: 'replace', pattern: '[^A-Za-z]', by: '', all: true });
 const FORWARDED_HOST = through(header('x-forwarded-host'), { apply: 'replace', pattern: ':\\d*$', by: '' });
 
 /** ingress-nginx keeps a slash that a query follows. */
@@ -57,11 +59,13 @@ export function httpsRedirectActions({ settings: s, httpsPort, access }: RouteSe
 }
 
 /** nginx puts the scheme and host before a path that it redirects to. */
-export function locationOf(location: Text, { nginxHabits, relativeRedirects }: Settings): Text {
-  const isPath = typeof location[0] === 'string' && location[0].startsWith('/');
-  return isPath && nginxHabits && !relativeRedirects
-    ? [request('scheme'), '://', request('host'), ...location]
-    : location;
+export function locationOf<Piece>(
+  location: readonly Piece[],
+  { nginxHabits, relativeRedirects }: Settings,
+): readonly (Piece | Text[number])[] {
+  const [start] = location;
+  const isPath = typeof start === 'string' && start.startsWith('/');
+  return isPath && nginxHabits && !relativeRedirects ? [SCHEME, '://', request('host'), ...location] : location;
 }
 
 export function redirectActions({ settings: s, constants, redirectKeepsTarget }: RouteSetup): RequestAction[] {

@@ -1,6 +1,6 @@
 import type { RequestAction } from '../../model/actions.ts';
 import { all, matches, not } from '../../model/conditions.ts';
-import { rewritePattern } from '../../model/path.ts';
+import { escapePattern, rewritePattern } from '../../model/path.ts';
 import { request, through, variable } from '../../model/values.ts';
 import { type Text, hasGroups, showText } from '../../settings/text.ts';
 import type { Settings } from '../../settings/table/index.ts';
@@ -69,10 +69,18 @@ function targetActions({ settings: { forwardedPrefix }, constants, path }: Route
   return actions;
 }
 
+/** With the path `/shop` and the prefix `/v2`, `/shop/a` becomes `/v2/a`. With the prefix `/` it becomes `/a`. */
+function prefixActions(path: string, prefix: string): RequestAction[] {
+  const [from = '', to = ''] = [path, prefix].map((text) => text.replace(/\/$/, ''));
+  const pattern = `^${escapePattern(encodeURI(from))}${to ? '' : '/*'}(.*)`;
+  return [...makeRewritable(pattern), { do: 'replace-path', pattern, by: [to || '/', 1] }];
+}
+
 export function rewriteActions(setup: RouteSetup): RequestAction[] {
   const { settings: s, constants, path, writtenPath } = setup;
   const whole = rewriteTargetOf(s, writtenPath);
   const actions = whole && path.kind === 'regex' ? targetActions(setup, whole) : [];
+  if (s.rewritePrefix && path.kind !== 'regex') actions.push(...prefixActions(path.text, s.rewritePrefix));
   for (const { pattern, target } of s.pathRewrite ?? []) {
     actions.push({ do: 'replace-path', pattern, by: replacementOf(target, constants) });
   }

@@ -7,11 +7,12 @@ import { accessActions } from './access.ts';
 import { affinityCookieActions } from './affinity.ts';
 import { clientCertificateActions } from './client-certificates.ts';
 import { corsRequestActions, corsResponseActions } from './cors.ts';
-import { clientAddressActions, requestHeaderActions, responseHeaderActions, serverHeaderActions } from './headers.ts';
+import { clientAddressActions, requestHeaderActions, responseHeaderActions } from './headers.ts';
 import { bodyLimitActions, rateLimitActions } from './limits.ts';
 import { fixedResponseActions, httpsRedirectActions, redirectActions, rewritesToUrl } from './redirects.ts';
 import { rewriteActions } from './rewrites.ts';
 import type { RouteSetup } from './route-setup.ts';
+import { serverHeaderActions } from './server-headers.ts';
 import { hostHeader, textOf } from './text.ts';
 
 const MAX_CAPTURES = 8;
@@ -30,7 +31,7 @@ export function routeActions(
   const { settings: s, constants } = setup;
   const access = accessActions(setup);
   const redirectsEarly = s.nginxHabits && rewritesToUrl(s);
-  const resends = !s.retryOn || s.retryOn.includes('non-idempotent');
+  const resends = !s.retryOn || s.retryNonIdempotent || s.retryOn.includes('non-idempotent');
   return {
     request: [
       ...telemetryActions(setup),
@@ -83,7 +84,7 @@ function telemetryActions({ settings: s, constants, writtenPath }: RouteSetup): 
 function mirrorActions({ settings: s, constants, mirror }: RouteSetup): RequestAction[] {
   if (!mirror || !s.mirrorTarget) return [];
   const headers = [
-    { name: 'Host', value: s.mirrorHost ? textOf(s.mirrorHost, constants) : hostHeader(s.mirrorTarget) },
+    { name: 'Host', value: s.mirrorHost ? textOf(s.mirrorHost, constants) : hostHeader(s.mirrorTarget, constants) },
   ];
   const target = textOf(s.mirrorTarget.target, constants);
   return [{ do: 'mirror', to: mirror, target, headers, body: s.mirrorRequestBody }];

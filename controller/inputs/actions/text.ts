@@ -9,6 +9,7 @@ import {
   request,
   through,
 } from '../../model/values.ts';
+import { expandHost } from '../../settings/host-templates.ts';
 import type { Constants, Text as SettingText, Url, Variable } from '../../settings/text.ts';
 
 const replace = (pattern: string, by: string, all = false): Transform => ({ apply: 'replace', pattern, by, all });
@@ -90,7 +91,8 @@ export function replacementOf(text: SettingText, constants: Constants, as?: Mome
 }
 
 /** The Host header of a request to this URL. */
-export function hostHeader({ host, port, tls }: Url): Text {
-  if (host === '$host') return [request('host')];
+export function hostHeader({ host: template, port, tls }: Url, constants: Constants): Text {
+  if (template === '$host') return [request('host')];
+  const host = expandHost(template, constants);
   return [`${host.includes(':') ? `[${host}]` : host}${port === (tls ? 443 : 80) ? '' : `:${port}`}`];
 }

@@ -1,5 +1,6 @@
 import type { Backend } from '../../model/routes.ts';
 import type { Servers } from '../../model/servers.ts';
+import { PROFILES } from '../../settings/resolve.ts';
 import { DEFAULTS, type Settings } from '../../settings/table/index.ts';
 import { HASH_VARIABLE } from './route-actions.ts';
 
@@ -18,7 +19,7 @@ export function transportOf(s: Settings): Pick<Servers, 'probe' | 'maxConnection
 }
 
 /** How a backend chooses a server, waits for it and tries again. `base` has the settings of the proxy as a whole. */
-export function tuningOf(s: Settings, base: Settings, cookiePrefix: string): Partial<Backend> {
+export function tuningOf(s: Settings, base: Settings, cookiePrefix: string, pods: number): Partial<Backend> {
   const tries = s.retryOn?.includes('off') ? 1 : s.tries;
   const timeout = serverTimeout(s);
   const algorithm = s.loadBalance === DEFAULTS.loadBalance ? undefined : { algorithm: s.loadBalance };
@@ -29,7 +30,7 @@ export function tuningOf(s: Settings, base: Settings, cookiePrefix: string): Par
       tunnel: timeout > s.tunnelTimeout ? timeout : undefined,
       check: s.healthCheckTimeout,
     },
-    balance: s.hashBy ? { hashOf: HASH_VARIABLE } : algorithm,
+    balance: s.hashBy ? { hashOf: HASH_VARIABLE, subsetSize: s.hashSubset ? s.hashSubsetSize : undefined } : algorithm,
     affinity: s.affinity
       ? {
           cookie: s.affinityCookieName,
@@ -41,6 +42,8 @@ export function tuningOf(s: Settings, base: Settings, cookiePrefix: string): Par
       : undefined,
     retries: tries === DEFAULTS.tries ? undefined : tries - 1,
     retryOn: s.retryOn?.flatMap((cause): NonNullable<Backend['retryOn']> => {
+      // The profile retries time-outs unasked. With one pod, that would only make the client wait three times as long.
+      if (cause === 'timeout' && pods < 2 && s.retryOn === PROFILES['ingress-nginx'].retryOn) return [];
       if (cause === 'off' || cause === 'non-idempotent') return [];
       return cause === 'error' || cause === 'timeout' || cause === 'invalid-response' ? [cause] : [Number(cause)];
     }),

@@ -2,6 +2,7 @@ import type { RequestAction } from '../../model/actions.ts';
 import { safeName } from '../../model/names.ts';
 import type { Backend, TcpBackend } from '../../model/routes.ts';
 import type { Servers } from '../../model/servers.ts';
+import { expandHost } from '../../settings/host-templates.ts';
 import type { Constants } from '../../settings/text.ts';
 import { allowListActions, denyListActions } from '../actions/access.ts';
 import { rateLimitActions } from '../actions/limits.ts';
@@ -13,7 +14,7 @@ import type { Environment } from '../objects/environment.ts';
 import { CANARY_COOKIE_PREFIX } from './canary.ts';
 import { notFoundAction } from './not-found.ts';
 import type { ResolvedRule } from './references.ts';
-import { type PlacedRule, skipsHttpsRedirect } from './rule.ts';
+import { type PlacedRule, constantsOf, skipsHttpsRedirect } from './rule.ts';
 
 const CLOSED: RequestAction = {
   do: 'respond',
@@ -26,16 +27,6 @@ const MISDIRECTED: RequestAction = { do: 'refuse', status: 421, why: "the host's
 
 export function passthroughName({ backend }: PlacedRule): string {
   return `${backend}:tls`;
-}
-
-function constantsOf({ rule }: PlacedRule): Constants {
-  const { namespace, name } = rule.ingress.ref;
-  return {
-    namespace: safeName(namespace),
-    ingress_name: safeName(name),
-    service_name: safeName(rule.service?.name ?? 'none'),
-    service_port: safeName(rule.service?.port ?? 'none'),
-  };
 }
 
 /** Limits count for the Ingress as a whole, and a canary's requests count with its main route's. */
@@ -82,7 +73,12 @@ export function backendOf(resolved: ResolvedRule, { options, base }: Environment
     return { name, owner, ...actions, request: [...actions.request, notFoundAction(base.settings)] };
   }
   if (!rule.service) return { name, owner, ...actions };
-  const tuning = tuningOf(s, base.settings, placed.main ? CANARY_COOKIE_PREFIX : '');
+  const tuning = tuningOf(
+    s,
+    base.settings,
+    placed.main ? CANARY_COOKIE_PREFIX : '',
+    resolved.pool?.endpoints.length ?? 0,
+  );
   return { name, owner, ...actions, ...tuning, servers: podServers(resolved, constants) };
 }
 
@@ -108,6 +104,8 @@ export function passthroughBackendOf(
 
 function podServers({ settings: s, pool, podTls }: ResolvedRule, constants: Constants): Servers {
   const transport = transportOf(s);
+  const name = s.backendName && expandHost(s.backendName, constants);
+  const byHost = name === '$host';
   const request = s.healthCheckRequest && { ...s.healthCheckRequest, host: constants.service_name };
   return {
     ...transport,
@@ -116,8 +114,9 @@ function podServers({ settings: s, pool, podTls }: ResolvedRule, constants: Cons
     http2: s.backendHttp2 ?? pool?.cleartextHttp2,
     tls: podTls && {
       trust: podTls.authority,
-      verifiedName: s.backendName,
-      sni: s.backendSni || pool?.external ? (s.backendName ?? pool?.dnsName.toLowerCase()) : undefined,
+      verifiedName: byHost ? undefined : name,
+      sni: !byHost && (s.backendSni || pool?.external) ? (name ?? pool?.dnsName.toLowerCase()) : undefined,
+      byHost,
       certificate: podTls.certificate,
       ciphers: s.backendCiphers,
       versions: s.backendTlsVersions,

@@ -27,11 +27,13 @@ export function canaryRoutes(path: PathMatch, main: PlacedRule, canary: PlacedRu
     add(canary, { read: 'header', name, test: 'matches', pattern }, `the header ${name} decides`);
   else if (name) alwaysOrNever('header', name);
   if (s.canaryByCookie) alwaysOrNever('cookie', s.canaryByCookie);
-  const weight = Math.min(s.canaryWeight, s.canaryWeightTotal);
+  // ingress-nginx takes a total below 100 for 100.
+  const total = Math.max(s.canaryWeightTotal, s.nginxHabits ? 100 : 1);
+  const weight = Math.min(s.canaryWeight, total);
   const backends = [
     { name: canary.backend, weight },
-    { name: main.backend, weight: s.canaryWeightTotal - weight },
+    { name: main.backend, weight: total - weight },
   ];
-  const why = `its weight is ${s.canaryWeight} of ${s.canaryWeightTotal}`;
+  const why = `its weight is ${s.canaryWeight} of ${total}`;
   return [...routes, { owner: main.rule.ingress.ref, path, matches: [], backends, why }];
 }

@@ -1,4 +1,5 @@
 import { COST, patternCost } from '../../model/cost.ts';
+import { hostPatternOf, isHostPattern } from '../../model/host-patterns.ts';
 import type { Problem } from '../../plan.ts';
 import type { Environment } from '../objects/environment.ts';
 import { closedStart } from './implied-rules.ts';
@@ -11,6 +12,8 @@ const MAX_STAND_INS = 1000;
 export function costOfRules({ rules, tls }: Ingress): number {
   const patterns = new Map<string, number>();
   let cost = tls.length * COST.row + new Set(tls.map(({ secretName }) => secretName)).size * COST.certificate;
+  for (const host of new Set(rules.map((rule) => rule.host)))
+    if (isHostPattern(host)) cost += patternCost(hostPatternOf(host));
   for (const { match, path } of rules) {
     cost += COST.row + path.length * COST.character;
     if (match !== 'regex') continue;
@@ -28,7 +31,9 @@ export function costOfRules({ rules, tls }: Ingress): number {
  */
 export function closeIngress(ingress: Ingress, problem: Problem, { base: { settings } }: Environment): void {
   const few = ingress.rules.length <= MAX_STAND_INS;
-  const kept = ingress.settings.canary ? [] : ingress.rules.filter(({ origin }) => few || origin !== 'alias');
+  const kept = ingress.settings.canary
+    ? []
+    : ingress.rules.filter(({ origin, host }) => (few || origin !== 'alias') && !host.startsWith('~'));
   ingress.rules = kept.flatMap((rule): Rule | Rule[] => {
     if (rule.match !== 'regex') return { ...rule, settings, closed: true };
     const standIns = closedStart(ingress, rule.host, rule.path);

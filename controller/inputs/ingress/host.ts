@@ -5,7 +5,7 @@ import { type HostFacts, place } from './placement.ts';
 import { type HostTls, hostTls } from './host-tls.ts';
 import type { Lookup } from '../objects/lookup.ts';
 import { nameOf } from '../../model/names.ts';
-import { type Matcher, inOrder, matchersOf } from './precedence.ts';
+import { type Matcher, inOrder, matchersOf, withLongerTwins } from './precedence.ts';
 import { byAge } from '../objects/age.ts';
 import { ANY_HOST } from '../../model/routes.ts';
 import { type Ingress, type PlacedRule, type Rule } from './rule.ts';
@@ -67,7 +67,7 @@ export function resolveHost(
         conflicts.lose(rule, 'HostTaken', `the host belongs to namespace ${owner}`, 'use another host'),
     );
   const mains = conflicts.withoutStandIns(rules.filter(({ settings }) => !settings.canary));
-  const matchers = inOrder(conflicts.withoutDuplicates(matchersOf(mains, regexWholeHost)));
+  const matchers = inOrder(withLongerTwins(conflicts.withoutDuplicates(matchersOf(mains, regexWholeHost))));
 
   const claims = ingresses.flatMap((ingress) =>
     admitted(ingress) && !ingress.settings.canary ? atHost(ingress.tls, name) : [],
@@ -91,6 +91,11 @@ export function resolveHost(
       : entries.toReversed().flatMap((entry) => (entry.rule.service ? [[slotOf(entry.rule), entry]] : [])),
   );
   for (const rule of canaries) attachCanary(rule, slots.get(slotOf(rule)), facts, conflicts);
+  // A rule can have two entries, and its canary holds for both.
+  for (const entry of canaries.length > 0 ? entries : []) {
+    const first = slots.get(slotOf(entry.rule));
+    if (first?.rule === entry.rule) entry.canary = first.canary;
+  }
   const fallsThrough = (hostFallthrough && hostOwnership === 'shared') || name === ANY_HOST || entries.length === 0;
   return { name, entries, fallsThrough, losers, tls, problems };
 }

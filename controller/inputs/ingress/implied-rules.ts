@@ -1,11 +1,12 @@
 import type { Patch } from '../../settings/dialects/dialect.ts';
 import { isProtected, overlay } from '../../settings/resolve.ts';
 import { DEFAULTS } from '../../settings/table/index.ts';
-import { parseText } from '../../settings/text.ts';
+import { parseText, showText } from '../../settings/text.ts';
 import { ACME_PATH, literalLength } from '../../model/path.ts';
 import { answersAll } from '../actions/redirects.ts';
 import { ANY_HOST } from '../../model/routes.ts';
-import { type Ingress, MAX_IMPLIED, type Rule } from './rule.ts';
+import { borrowCertificate } from './aliases.ts';
+import type { Ingress, Rule } from './rule.ts';
 
 /** The settings that still hold where the proxy answers for an Ingress. */
 const KEPT = [
@@ -37,32 +38,18 @@ export function rootRules(ingress: Ingress, hosts: Set<string>, closed: boolean)
   );
 }
 
-/** The rules that an Ingress's settings add to those it spells out. Aliases also get their certificates here. */
-export function impliedRules(ingress: Ingress): Rule[] {
-  const { serverAlias, appRoot, fromToWwwRedirect, trailingSlashRedirect, relativeRedirects, nginxHabits } =
-    ingress.settings;
+/** The rules that an Ingress's settings add to those it spells out and to their `aliases`. */
+export function impliedRules(ingress: Ingress, aliases: Rule[]): Rule[] {
+  const { appRoot, fromToWwwRedirect, trailingSlashRedirect, relativeRedirects, nginxHabits } = ingress.settings;
   const named = ingress.rules.filter((rule) => rule.host !== ANY_HOST);
-  const rules: Rule[] = [];
-  const hosts = new Set(named.map((rule) => rule.host));
-  const original = named[0]?.host;
-  const copied = named.filter((rule) => rule.host === original);
-  for (const host of original ? (serverAlias ?? []) : []) {
-    if (hosts.has(host)) continue;
-    if (rules.length + copied.length > MAX_IMPLIED) {
-      const message = `The aliases from ${host} on are left out: they would add more than ${MAX_IMPLIED} rules; use a wildcard or split the Ingress.`;
-      ingress.problems.push({ object: ingress.ref, reason: 'TooLarge', message, effect: 'lost' });
-      break;
-    }
-    hosts.add(host);
-    for (const rule of copied) rules.push({ ...rule, host, origin: rule.origin === 'rule' ? 'alias' : rule.origin });
-    borrowCertificate(ingress, original, host);
-  }
+  const rules = [...aliases];
+  const hosts = new Set([...named, ...aliases].map((rule) => rule.host));
   const spelled = [...ingress.rules, ...rules];
   const origin = relativeRedirects ? [] : OWN_ORIGIN;
-  for (const host of appRoot && appRoot !== '/'
+  for (const host of appRoot && showText(appRoot) !== '/'
     ? new Set(spelled.flatMap((rule) => (rule.origin === 'shared-default' ? [] : rule.host)))
     : []) {
-    rules.push(answer(ingress, 'app-root', host, 'exact', '/', { temporaryRedirect: [...origin, appRoot ?? ''] }));
+    rules.push(answer(ingress, 'app-root', host, 'exact', '/', { temporaryRedirect: [...origin, ...(appRoot ?? [])] }));
   }
   for (const { host, written, path, match } of trailingSlashRedirect ? spelled : []) {
     if (match === 'regex' || !/.\/$/.test(written)) continue;
@@ -102,13 +89,6 @@ export function closedStart(ingress: Ingress, host: string, pattern: string): Ru
   const start = /^\/[\w/-]*/.exec(text.slice(0, literalLength(text)))?.[0] ?? '/';
   // The empty group makes it longer than a plain rule for the same text, so that it comes first.
   return [{ ...answer(ingress, 'fence', host, 'regex', `${start}(?:)`, {}), closed: true }];
-}
-
-function borrowCertificate(ingress: Ingress, from: string | undefined, host: string): void {
-  const claim = ingress.tls.find((candidate) => candidate.host === from);
-  if (claim && !ingress.tls.some((candidate) => candidate.host === host)) {
-    ingress.tls.push({ ...claim, host, ordered: false, borrowed: true });
-  }
 }
 
 /** A rule that the proxy answers. It reveals nothing, so none of the Ingress's protections apply. */

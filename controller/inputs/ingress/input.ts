@@ -9,6 +9,7 @@ import { Dependencies, refOfKey } from '../objects/dependencies.ts';
 import { noEndpoints } from '../objects/endpoints.ts';
 import { type Environment, isOurs } from '../objects/environment.ts';
 import type { Lookup } from '../objects/lookup.ts';
+import { AliasIndex } from './aliases.ts';
 import { backendOf, labelsOf, passthroughBackendOf } from './backend.ts';
 import { closeIngress, costOfRules } from './closing.ts';
 import { type Host, resolveHost } from './host.ts';
@@ -31,6 +32,7 @@ export class IngressInput implements Input {
   private readonly ingresses = new Map<string, Ingress>();
   private readonly claimants = new Map<string, Ingress[]>();
   private readonly placements = new WeakMap<Rule, PlacedRule>();
+  private readonly aliases = new AliasIndex();
   private readonly listenerReads = new Dependencies();
   private readonly ruleReads = new Dependencies();
   private readonly hostReads = new Dependencies();
@@ -43,6 +45,10 @@ export class IngressInput implements Input {
 
   all(): Ingress[] {
     return [...this.ingresses.values()];
+  }
+
+  hostNames(): string[] {
+    return [...this.claimants.keys()];
   }
 
   /** Undefined for a rule that lost. */
@@ -84,10 +90,13 @@ export class IngressInput implements Input {
       }
     }
     const budgets = budgetsOf(update.environment);
-    this.ruleLedger.settle(budgets, (id, allowance) => {
+    const read = (id: string, allowance: Allowance) => {
       backends.add(id);
       return this.readRules(id, allowance, hosts, update);
-    });
+    };
+    this.ruleLedger.settle(budgets, read);
+    for (const { ref, age } of this.aliasTakers(update)) this.ruleLedger.touch(refKey(ref), ref.namespace, age);
+    this.ruleLedger.settle(budgets, read);
     for (const name of hosts) this.buildHost(name, backends, update);
     for (const id of backends) {
       const ingress = this.ingresses.get(id);
@@ -98,6 +107,14 @@ export class IngressInput implements Input {
       }
     }
     this.backendLedger.settle(budgets, (id, allowance) => this.buildBackends(id, allowance, update));
+  }
+
+  /** The Ingresses whose rules must be read again, because another has changed the aliases of their host. */
+  private aliasTakers({ environment }: Update): Ingress[] {
+    const changes = this.aliases.takeChanges();
+    return (environment.base.settings.aliasWholeHost ? changes : []).flatMap(({ namespace, host }) =>
+      (this.claimants.get(host) ?? []).filter(({ ref }) => ref.namespace === namespace),
+    );
   }
 
   private buildListeners(update: Update): void {
@@ -133,7 +150,7 @@ export class IngressInput implements Input {
     if (!object) return 0;
     const { environment } = update;
     const lookup = update.lookup();
-    const ingress = readIngress(object, lookup, environment);
+    const ingress = readIngress(object, lookup, environment, this.aliases.in(ref.namespace, ref.name));
     const cost = costOfRules(ingress);
     if (cost <= allowance.bytes) this.ruleCosts.set(ingress, cost);
     else closeIngress(ingress, overBudget(ref, allowance, budgetsOf(environment)), environment);
@@ -144,6 +161,7 @@ export class IngressInput implements Input {
 
   private install(id: string, ingress: Ingress | undefined, staleHosts: Set<string>): void {
     const before = this.ingresses.get(id);
+    this.aliases.replace(before, ingress);
     for (const host of hostsOf(before)) {
       staleHosts.add(host);
       const list = this.claimants.get(host) ?? [];
@@ -242,5 +260,5 @@ function hostsOf(ingress: Ingress | undefined): Set<string> {
 
 /** The backend's name covers everything else that a placement holds. */
 function samePlacement(a: PlacedRule | undefined, b: PlacedRule | undefined): boolean {
-  return a?.backend === b?.backend && a?.main === b?.main && a?.clientAuth === b?.clientAuth;
+  return a?.backend === b?.backend && a?.main === b?.main && a?.clientAuth === b?.clientAuth && a?.podTls === b?.podTls;
 }

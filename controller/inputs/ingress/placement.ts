@@ -14,6 +14,8 @@ export interface HostFacts {
   secured: Set<string>;
   /** For each Ingress asked about so far, the rule that answers its auth URL at `$host`. */
   authRules: Map<Ingress, Rule | undefined>;
+  /** Once one is asked for: the rules that name Secrets for TLS to their pods, oldest first. */
+  podTlsRules?: Rule[];
 }
 
 /** Adds to a winning rule what its host decides. `main` is set for a canary. */
@@ -30,6 +32,7 @@ export function place(rule: Rule, main: Rule | undefined, facts: HostFacts): Pla
     tls: passthrough || facts.secured.has(ingress.ref.namespace) || facts.secured.has(facts.owner ?? ''),
     passthrough,
     clientAuth: anonymous ? undefined : settings.clientCaSecret ? source : facts.tls.clientAuth,
+    podTls: podTlsRule(source, facts),
     authBackend: undefined,
     main,
     closed: rule.closed || source.closed || facts.tls.closed.has(ingress),
@@ -41,6 +44,17 @@ export function place(rule: Rule, main: Rule | undefined, facts: HostFacts): Pla
   }
   placed.backend = backendName(placed, exempt);
   return placed;
+}
+
+const namesPodSecrets = ({ settings }: Rule) => Boolean(settings.backendCaSecret ?? settings.backendCertificateSecret);
+
+function podTlsRule(rule: Rule, facts: HostFacts): Rule | undefined {
+  const { settings, ingress } = rule;
+  if (!settings.backendTls || !settings.backendTlsWholeHost || namesPodSecrets(rule)) return undefined;
+  facts.podTlsRules ??= facts.matchers
+    .flatMap((matcher) => (namesPodSecrets(matcher.rule) ? matcher.rule : []))
+    .sort((a, b) => byAge(a.ingress, b.ingress));
+  return facts.podTlsRules.find((other) => other.ingress.ref.namespace === ingress.ref.namespace);
 }
 
 /**
@@ -66,6 +80,7 @@ function backendName(placed: PlacedRule, exempt: boolean): string {
   const { settings, written, host } = main ?? rule;
   const byPath =
     settings.rewriteTarget ||
+    settings.rewritePrefix ||
     isTraced(settings) ||
     (settings.nginxHabits && settings.authCacheKey) ||
     ((settings.affinity || rule.settings.affinity) && !settings.affinityCookiePath);
@@ -78,7 +93,7 @@ function backendName(placed: PlacedRule, exempt: boolean): string {
     byPath && `${rule.match} ${written}`,
     main && `${main.ingress.age} ${main.service?.name}`,
     clientAuth && clientAuth !== (main ?? rule) && clientAuth.ingress.age,
-    placed.authBackend,
+    `${placed.authBackend ?? ''}${placed.podTls?.ingress.age ?? ''}`,
   ];
   const { namespace, name } = ingress.ref;
   const base = service

@@ -26,7 +26,9 @@ export function matchersOf(rules: Rule[], regexWholeHost: boolean): Matcher[] {
   const namespaces = new Set(
     rules.flatMap((rule) => (regexWholeHost && rule.match === 'regex' ? rule.ingress.ref.namespace : [])),
   );
-  return rules.map((rule) => {
+  // nginx redirects `/x` to `/x/` only for plain paths.
+  const kept = rules.filter(({ origin, ingress }) => origin !== 'slash' || !namespaces.has(ingress.ref.namespace));
+  return kept.map((rule) => {
     const { match, path, written, ingress } = rule;
     if (match === 'regex' || !namespaces.has(ingress.ref.namespace) || !isSpelled(rule) || path.startsWith(ACME_PATH)) {
       return { rule, match, path };
@@ -34,6 +36,24 @@ export function matchersOf(rules: Rule[], regexWholeHost: boolean): Matcher[] {
     const slash = match === 'prefix' && /.\/$/.test(written) ? '/' : '';
     return { rule, match: 'regex', path: sizeAsPattern(written) > 0 ? written : escapePattern(path) + slash };
   });
+}
+
+/**
+ * Where a prefix `/api` has become a pattern, ingress-nginx also tries `/api/`. That is one character longer, and so
+ * comes before some patterns, such as `/(.*)`, that `/api` does not.
+ */
+export function withLongerTwins(matchers: Matcher[]): Matcher[] {
+  const patterns = new Set(matchers.flatMap(({ match, path }) => (match === 'regex' ? path : [])));
+  const lengths = new Set(matchers.flatMap(({ rule, path }) => (rule.match === 'regex' ? path.length : [])));
+  const twins = matchers.filter(
+    ({ rule, match, path }) =>
+      match === 'regex' &&
+      rule.match === 'prefix' &&
+      !path.endsWith('/') &&
+      !patterns.has(`${path}/`) &&
+      (lengths.has(path.length) || lengths.has(path.length + 1)),
+  );
+  return [...matchers, ...twins.map((matcher) => ({ ...matcher, path: `${matcher.path}/` }))];
 }
 
 /** Between rules for the same path. */
@@ -56,7 +76,18 @@ function compare(a: Matcher, b: Matcher, length: (matcher: Matcher) => number): 
   return rank(b) - rank(a) || tie(a) - tie(b) || byClaim(a, b);
 }
 
-const textLength = ({ path }: Matcher) => path.length;
+/** Of two patterns as long, ingress-nginx first tries the one that comes later in the alphabet. */
+function asNginxSorts(a: Matcher, b: Matcher): number {
+  const isPattern = ({ match, rule }: Matcher) => match === 'regex' && rule.settings.nginxHabits;
+  return isPattern(a) && isPattern(b) && textLength(a) === textLength(b) && a.path !== b.path
+    ? a.path > b.path
+      ? -1
+      : 1
+    : 0;
+}
+
+/** nginx compares paths as they were written, without the backslashes that make a plain one a pattern. */
+const textLength = ({ path, match, rule }: Matcher) => (match === rule.match ? path : path.replaceAll('\\', '')).length;
 
 /**
  * The order in which a host's rules are tried: exact paths, then the longest text. Across namespaces a pattern counts
@@ -64,7 +95,7 @@ const textLength = ({ path }: Matcher) => path.length;
  */
 export function inOrder(matchers: Matcher[]): Matcher[] {
   if (matchers.length < 2) return matchers;
-  const sorted = matchers.toSorted((a, b) => compare(a, b, textLength));
+  const sorted = matchers.toSorted((a, b) => asNginxSorts(a, b) || compare(a, b, textLength));
   if (!sorted.some(({ match }) => match === 'regex')) return sorted;
   const lengths = new Map(
     sorted.map((each) => [each, each.match === 'regex' ? literalLength(each.path) : each.path.length]),

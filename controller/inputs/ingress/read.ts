@@ -7,11 +7,12 @@ import type { ObjectRef, ObjectsByKind } from '../../source/store.ts';
 import { rewriteTargetOf } from '../actions/rewrites.ts';
 import type { Environment } from '../objects/environment.ts';
 import { closeIngress } from './closing.ts';
+import { type SharedAliases, aliasRules, aliasesOf } from './aliases.ts';
 import { closedStart, impliedRules, rootRules } from './implied-rules.ts';
 import type { Lookup } from '../objects/lookup.ts';
 import { DOT_SEGMENT, comparablePath, hostTiers } from '../../model/path.ts';
 import { numberNamedGroups } from './named-groups.ts';
-import { withoutIdlePassthrough } from './passthrough.ts';
+import { asNginxReadsThem, forbiddenWord } from './nginx-screening.ts';
 import { sizeAsPattern } from './precedence.ts';
 import { ageOf, byAge } from '../objects/age.ts';
 import { ANY_HOST } from '../../model/routes.ts';
@@ -38,7 +39,7 @@ export function ingressSettings(object: IngressObject, lookup: Lookup, { base, o
         policyEntries({ kind: 'RoutePolicy', namespace, name: policy.metadata.name }, policy.spec as object),
       ),
   ];
-  const meant = base.settings.nginxHabits ? withoutIdlePassthrough(entries, object.spec) : entries;
+  const meant = asNginxReadsThem(entries, object.spec, base.settings);
   return resolve(base, numberNamedGroups(meant, object.spec), options);
 }
 
@@ -47,7 +48,12 @@ export function serviceSettings(ingress: Resolved, service: ObjectRef, lookup: L
 }
 
 /** Turns one Ingress into rules. A fault in one rule costs that rule only. */
-export function readIngress(object: IngressObject, lookup: Lookup, environment: Environment): Ingress {
+export function readIngress(
+  object: IngressObject,
+  lookup: Lookup,
+  environment: Environment,
+  shared: SharedAliases,
+): Ingress {
   const { namespace, name } = object.metadata;
   const ref: ObjectRef = { kind: 'Ingress', namespace, name };
   const resolved = ingressSettings(object, lookup, environment);
@@ -66,9 +72,12 @@ export function readIngress(object: IngressObject, lookup: Lookup, environment: 
     problems.push({ object: ref, reason: 'InvalidBackend', message, effect: 'lost' });
     return ingress;
   }
+  const forbidden = forbiddenWord(object, environment.base.settings);
+  if (forbidden)
+    return { ...ingress, problems: [{ object: ref, reason: 'Forbidden', message: forbidden, effect: 'lost' }] };
   const reader = new RuleReader(ingress, resolved, lookup, environment.options);
   try {
-    reader.readSpec(object);
+    reader.readSpec(object, shared);
   } catch (error) {
     // Manifest files pass no API server, so any field can have any type.
     if (!(error instanceof TypeError)) throw error;
@@ -101,7 +110,7 @@ class RuleReader {
     private readonly options: PlanOptions,
   ) {}
 
-  readSpec({ spec, metadata }: IngressObject): void {
+  readSpec({ spec, metadata }: IngressObject, shared: SharedAliases): void {
     const { ingress } = this;
     const hosts = new Set<string>();
     for (const rule of spec?.rules ?? []) {
@@ -122,9 +131,11 @@ class RuleReader {
     if (fallback) this.guard('InvalidBackend', 'lost', 'The default backend', () => this.addDefault(fallback, hosts));
     const ordered = Boolean(this.options.acme) && String(metadata.annotations?.['kubernetes.io/tls-acme']) === 'true';
     this.guard('TooLarge', 'degraded', 'Part of the TLS section', () => this.readTls(spec?.tls ?? [], hosts, ordered));
-    if (ingress.settings.canary) return;
-    ingress.rules = ingress.rules.concat(rootRules(ingress, hosts, this.resolved.closed));
-    ingress.rules = ingress.rules.concat(impliedRules(ingress));
+    const { canary } = ingress.settings;
+    if (!canary) ingress.rules = ingress.rules.concat(rootRules(ingress, hosts, this.resolved.closed));
+    if (ingress.settings.serverAlias) ingress.aliases = aliasesOf(ingress);
+    const aliases = aliasRules(ingress, shared);
+    ingress.rules = ingress.rules.concat(canary ? aliases : impliedRules(ingress, aliases));
   }
 
   private readTls(entries: V1IngressTLS[], hosts: Set<string>, ordered: boolean): void {

@@ -2,6 +2,7 @@ import type { Authority, Certificate, Upstream } from '../../model/servers.ts';
 import type { Access } from '../actions/route-setup.ts';
 import type { Problem } from '../../plan.ts';
 import type { Patch } from '../../settings/dialects/dialect.ts';
+import { expandHost } from '../../settings/host-templates.ts';
 import { BALANCING, overlay } from '../../settings/resolve.ts';
 import { DEFAULTS, type Settings } from '../../settings/table/index.ts';
 import { type Header, type Url, parseText } from '../../settings/text.ts';
@@ -19,9 +20,9 @@ import {
 } from '../objects/endpoints.ts';
 import type { Environment } from '../objects/environment.ts';
 import type { Lookup } from '../objects/lookup.ts';
-import { headersOf } from '../objects/header-maps.ts';
+import { headersOf, literalHeaders } from '../objects/header-maps.ts';
 import type { Reach } from '../../model/reach.ts';
-import { type PlacedRule, skipsAuth } from './rule.ts';
+import { type PlacedRule, constantsOf, skipsAuth } from './rule.ts';
 import { Unusable, attempt } from '../objects/unusable.ts';
 
 /** A placed rule with everything that it refers to looked up. */
@@ -65,22 +66,40 @@ function routeSettings({ rule, main }: PlacedRule): Settings {
   return overlay(main.ingress.settings, { ...patch, ...(rule.settings === own ? {} : rule.settings) });
 }
 
+const POD_TLS = [
+  'backendCaSecret',
+  'backendCertificateSecret',
+  'backendVerify',
+  'backendName',
+  'backendSni',
+  'backendCiphers',
+  'backendTlsVersions',
+] as const;
+
+function withHostsPodTls(settings: Settings, { podTls }: PlacedRule): Settings {
+  return podTls
+    ? overlay(settings, Object.fromEntries(POD_TLS.map((name) => [name, podTls.settings[name]])))
+    : settings;
+}
+
 export function resolveRule(
   placed: PlacedRule,
   lookup: Lookup,
   environment: Environment,
   problems: Problem[],
 ): ResolvedRule {
-  const settings = routeSettings(placed);
+  const settings = withHostsPodTls(routeSettings(placed), placed);
   const { ref } = placed.rule.ingress;
   const finder = { ...environment, lookup };
   const optional = <T>(read: () => T) => attempt(problems, ref, 'degraded', read);
   const { service } = placed.rule;
   const tls = settings.backendTls ?? (service && expectsTls(finder, ref.namespace, service));
+  const report = (error: Unusable) => optional(() => raise(error));
   const guarded = placed.closed
     ? undefined
     : attempt(problems, ref, 'closed', () => ({
         access: resolveAccess(placed, settings, finder),
+        literalHeaders: literalHeaders(settings, lookup, settings.nginxHabits ? raise : report),
         podTls: tls || placed.passthrough ? resolvePodTls(settings, lookup) : undefined,
       }));
   const { mirrorTarget, defaultBackend, customHttpErrors, interceptErrors } = settings;
@@ -102,7 +121,7 @@ export function resolveRule(
   const fallsBack = standIn && !answers && !pool?.endpoints.length;
   if (fallsBack) pool = { endpoints: standIn.endpoints, dnsName: '', external: false, cleartextHttp2: false };
   const headers = (from: Reference[] | undefined, own: Header[] | undefined) => [
-    ...headersOf(lookup, from, (error) => optional(() => raise(error))),
+    ...headersOf(lookup, from, report),
     ...(own ?? []),
   ];
   return {
@@ -115,8 +134,11 @@ export function resolveRule(
       ...(fallsBack && service ? FALLBACK_HEADERS : []),
       ...headers(settings.requestHeadersFrom, settings.requestHeaders),
     ],
-    responseHeaders: headers(settings.responseHeadersFrom, settings.responseHeaders),
-    mirror: mirrorTarget && optional(() => urlUpstream(finder, mirrorTarget, settings)),
+    responseHeaders: [
+      ...headers(settings.responseHeadersFrom, settings.responseHeaders),
+      ...(guarded?.literalHeaders ?? []),
+    ],
+    mirror: mirrorTarget && optional(() => urlUpstream(finder, placed, mirrorTarget, settings)),
     errorPages: customHttpErrors && interceptErrors ? fallback : undefined,
   };
 }
@@ -132,8 +154,15 @@ function reachOfUrl({ options, base: { settings } }: Finder, url: Url | string |
   return [authUrl, mirrorTarget, jwtJwksUrl].includes(url) ? 'anywhere' : reachOf(options, settings);
 }
 
-function urlUpstream(finder: Finder, url: Url, { urlVerify, urlCaSecret }: Settings, maxIdle?: number): Upstream {
-  const { tls, host, port } = url;
+function urlUpstream(
+  finder: Finder,
+  placed: PlacedRule,
+  url: Url,
+  { urlVerify, urlCaSecret }: Settings,
+  maxIdle?: number,
+): Upstream {
+  const { tls, port } = url;
+  const host = expandHost(url.host, constantsOf(placed));
   if (host === '$host') throw new Unusable('InvalidSetting', 'A mirror needs a fixed host; write it out');
   const reach = reachOfUrl(finder, url);
   const verifies = tls && (urlVerify ?? urlCaSecret !== undefined);
@@ -180,10 +209,11 @@ function resolveClients({ clientAuth }: PlacedRule, own: Settings, lookup: Looku
   return { authority: authority(lookup, settings.clientCaSecret), settings };
 }
 
-function resolveAuth({ authBackend }: PlacedRule, settings: Settings, finder: Finder): Access['auth'] {
+function resolveAuth(placed: PlacedRule, settings: Settings, finder: Finder): Access['auth'] {
   const url = settings.authUrl;
   if (!url) return undefined;
-  const via = url.host === '$host' ? authBackend : urlUpstream(finder, url, settings, settings.authKeepalive);
+  const via =
+    url.host === '$host' ? placed.authBackend : urlUpstream(finder, placed, url, settings, settings.authKeepalive);
   if (!via) {
     throw new Unusable(
       'InvalidSetting',

@@ -1,6 +1,8 @@
 import type { Problem } from '../../plan.ts';
 import type { Settings } from '../../settings/table/index.ts';
 import type { ObjectRef } from '../../source/store.ts';
+import { safeName } from '../../model/names.ts';
+import type { Constants } from '../../settings/text.ts';
 import { type PathKind, isUnder } from '../../model/path.ts';
 import type { ServicePort } from '../objects/endpoints.ts';
 
@@ -15,6 +17,8 @@ export interface Ingress {
   settings: Settings;
   rules: Rule[];
   tls: TlsClaim[];
+  /** Its own `server-alias`, and the host that it is for. */
+  aliases?: { host: string; names: string[] };
   problems: Problem[];
 }
 
@@ -70,6 +74,8 @@ export interface PlacedRule {
   passthrough: boolean;
   /** The rule whose client certificate settings hold. */
   clientAuth: Rule | undefined;
+  /** The rule of its host whose Secrets it uses for TLS to its pods, if it names none itself. */
+  podTls: Rule | undefined;
   /** The backend on the same host that answers an auth URL at `$host`. */
   authBackend: string | undefined;
   /** For a canary, the rule that it takes a share of. */
@@ -91,4 +97,14 @@ export function skipsAuth(rule: Rule): boolean {
 
 export function skipsHttpsRedirect(rule: Rule): boolean {
   return beginsWith(rule, rule.ingress.settings.noRedirectPaths);
+}
+
+export function constantsOf({ rule }: PlacedRule): Constants {
+  const { namespace, name } = rule.ingress.ref;
+  return {
+    namespace: safeName(namespace),
+    ingress_name: safeName(name),
+    service_name: safeName(rule.service?.name ?? 'none'),
+    service_port: safeName(rule.service?.port ?? 'none'),
+  };
 }

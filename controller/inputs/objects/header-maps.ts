@@ -1,6 +1,7 @@
 import { nameOf } from '../../model/names.ts';
+import type { Settings } from '../../settings/table/index.ts';
 import { type Header, type Text, headerName, parseText } from '../../settings/text.ts';
-import { BadValue, NOWHERE, type Reference } from '../../settings/values.ts';
+import { BadValue, NOWHERE, type Reference, plainText } from '../../settings/values.ts';
 import type { Lookup } from './lookup.ts';
 import { Unusable } from './unusable.ts';
 
@@ -30,4 +31,15 @@ export function headersOf(
         guarded(reference, () => [{ name: headerName.parse(name, NOWHERE), value: parse(String(value).trim()) }]),
       ),
   );
+}
+
+/** A tenant's response headers without variables, as far as the administrator allows them. */
+export function literalHeaders(s: Settings, lookup: Lookup, fault: (error: Unusable) => void): Header[] {
+  const allowed = s.allowedResponseHeaders?.map((name) => name.toLowerCase());
+  const parse = (value: string) => (value === '' ? [] : [plainText.parse(value, NOWHERE)]);
+  return headersOf(lookup, s.literalResponseHeadersFrom, fault, parse).filter(({ name }) => {
+    if (allowed?.includes(name.toLowerCase()) ?? true) return true;
+    fault(new Unusable('InvalidSetting', `The administrator has not allowed the response header ${name}; remove it`));
+    return false;
+  });
 }

@@ -32,7 +32,7 @@ export function writeLimits(limits: Limits, section: Section): void {
     section.rule(http ? `deny deny_status ${code} ${BODY}` : 'reject', `{ ${test} }`);
   renderTable(limits, section);
   section.rule(`track-sc0 src table ${name}`);
-  if (concurrent) refuse(status, `sc_conn_cur(0) gt ${concurrent}`);
+  if (concurrent) refuse(concurrent.status, `sc_conn_cur(0) gt ${concurrent.limit}`);
   if (attempts && http) refuse(attempts.status, `sc_http_req_rate(0) gt ${attempts.limit}`);
   rates.forEach(({ limit }, index) => refuse(status, `sc_gpc${index}_rate(0) ge ${limit}`));
   rates.forEach((_, index) => section.rule(`sc-inc-gpc${index}(0)`));

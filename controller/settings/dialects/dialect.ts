@@ -15,13 +15,22 @@ export interface Mapping {
   note?: string;
 }
 
-export type Row = Mapping | { notNeeded: string } | { unsupported: string; restricts?: (text: string) => boolean };
+interface Refusal {
+  unsupported: string;
+  restricts?: (text: string) => boolean;
+  /** The values that ask for what Fairlead does anyway. */
+  unless?: string[];
+}
+
+export type Row = Mapping | { notNeeded: string } | Refusal;
 
 export interface Dialect {
   name: string;
   prefixes: string[];
   annotations: ReadonlyMap<string, Row>;
   configKeys: ReadonlyMap<string, Row>;
+  /** For a dialect of which only a part is known: the row of any other annotation. */
+  otherwise?: (name: string) => Row;
 }
 
 /** A key that is one setting under another name, perhaps with another way to write the value. */

@@ -11,14 +11,15 @@ export const NO_WAF: Row = {
   restricts: (text) => !/^(false|f|0|SecRuleEngine (Off|DetectionOnly)|)$/i.test(text),
 };
 const NO_FASTCGI = { unsupported: 'FastCGI is not spoken; put an HTTP server in the pod' };
-const NO_SUBSETS: Row = { unsupported: 'a key is hashed to one pod, not to a subset' };
 
 const backendProtocol: Mapping = {
   sets: ['backendTls', 'backendHttp2'],
-  note: 'HTTP, AUTO_HTTP, HTTPS, GRPC or GRPCS.',
-  read(text, context) {
+  note: 'HTTP, HTTPS, GRPC or GRPCS. AUTO_HTTP is reported, and is HTTP.',
+  read(text, context, skip) {
     if (/^fcgi$/i.test(text)) throw new Unsupported(NO_FASTCGI.unsupported, true);
     const protocol = oneOf('HTTP', 'AUTO_HTTP', 'HTTPS', 'GRPC', 'GRPCS').parse(text, context);
+    if (protocol === 'AUTO_HTTP')
+      skip(new Unsupported('pods get plain HTTP from HTTPS clients too; write HTTP or HTTPS'));
     return { backendTls: protocol.endsWith('S'), backendHttp2: protocol.startsWith('GRPC') };
   },
 };
@@ -38,7 +39,7 @@ const retryOn = to(
   'retryOn',
   {
     parse(text, context) {
-      const words = text.split(/\s+/).filter((word) => word !== 'http_429');
+      const words = text.split(/\s+/);
       const names = words.map((word) =>
         word
           .replace(/^http_/, '')
@@ -48,7 +49,7 @@ const retryOn = to(
       return SETTINGS.retryOn.type.parse(names.join(' '), context);
     },
   },
-  { note: '`http_429` is never retried.' },
+  { note: 'Stock HAProxy does not retry `http_429`.' },
 );
 
 const proxySslSecret: Mapping = {
@@ -126,7 +127,7 @@ export const ANNOTATIONS = {
   'cors-max-age': to('corsMaxAge'),
 
   'custom-http-errors': to('customHttpErrors'),
-  'custom-headers': to('responseHeadersFrom'),
+  'custom-headers': to('literalResponseHeadersFrom'),
   'default-backend': to('defaultBackend'),
   'disable-proxy-intercept-errors': to('interceptErrors', { parse: (text, context) => !flag.parse(text, context) }),
 
@@ -183,13 +184,19 @@ export const ANNOTATIONS = {
     },
     { note: '`0`, and anything above 20, is 20.' },
   ),
-  'proxy-next-upstream-timeout': { unsupported: 'retries are bounded by their number, not by a total time' },
+  'proxy-next-upstream-timeout': {
+    unsupported: 'retries are bounded by their number, not by a total time',
+    unless: ['0'],
+  },
   'proxy-request-buffering': to('bufferRequest'),
   'proxy-cookie-domain': unless(['off'], 'cookieDomainRewrite'),
   'proxy-cookie-path': unless(['off'], 'cookiePathRewrite'),
   'proxy-redirect-from': unless(['off', 'default'], 'locationRewriteFrom'),
   'proxy-redirect-to': unless(['off'], 'locationRewriteTo'),
-  'proxy-http-version': { notNeeded: 'pods are spoken to in HTTP/1.1, which HTTP/1.0 servers accept' },
+  'proxy-http-version': {
+    unsupported: 'pods are spoken to in HTTP/1.1, or in HTTP/1.0 for a client that does',
+    unless: ['1.1'],
+  },
   'client-body-buffer-size': to('bufferMemory'),
   'proxy-buffer-size': proxyBuffer,
   'proxy-buffering': STREAMED,
@@ -203,7 +210,9 @@ export const ANNOTATIONS = {
   'proxy-ssl-server-name': to('backendSni'),
   'proxy-ssl-ciphers': to('backendCiphers'),
   'proxy-ssl-protocols': to('backendTlsVersions'),
-  'proxy-ssl-verify-depth': { notNeeded: "a pod's chain is verified up to the CA whatever its length" },
+  'proxy-ssl-verify-depth': {
+    notNeeded: "a pod's chain is verified up to the CA whatever its length, so no valid chain is too long",
+  },
 
   'limit-rps': to('limitRps'),
   'limit-rpm': to('limitRpm'),
@@ -229,7 +238,7 @@ export const ANNOTATIONS = {
   'use-regex': to('useRegex'),
 
   'ssl-ciphers': to('sslCiphers'),
-  'ssl-prefer-server-ciphers': { notNeeded: "the proxy's order of ciphers always decides" },
+  'ssl-prefer-server-ciphers': { unsupported: "the proxy's order of ciphers always decides", unless: ['true'] },
   'ssl-passthrough': to('sslPassthrough'),
   'service-upstream': to('serviceUpstream'),
 
@@ -248,8 +257,8 @@ export const ANNOTATIONS = {
   'session-cookie-change-on-failure': to('affinityFailover', flag, { note: 'On unless this is `false`.' }),
   'session-cookie-conditional-samesite-none': to('affinityCookieOldBrowsers'),
   'upstream-hash-by': to('hashBy'),
-  'upstream-hash-by-subset': NO_SUBSETS,
-  'upstream-hash-by-subset-size': NO_SUBSETS,
+  'upstream-hash-by-subset': to('hashSubset'),
+  'upstream-hash-by-subset-size': to('hashSubsetSize'),
   'upstream-vhost': to('upstreamHost'),
   'x-forwarded-prefix': to('forwardedPrefix'),
 } satisfies Record<string, Row>;

@@ -1,6 +1,8 @@
-import { duration, flag, oneOf } from '../values.ts';
+import { SETTINGS } from '../table/index.ts';
+import { count, duration, flag, oneOf } from '../values.ts';
 import { type Dialect, type Mapping, type Row, rows, to } from './dialect.ts';
-import { ANNOTATIONS, NO_WAF, POOLED } from './nginx-annotations.ts';
+import { ANNOTATIONS, NO_WAF } from './nginx-annotations.ts';
+import { WITHOUT_SETTING } from './nginx-unmapped.ts';
 import { grpcBuffer, headerBuffer, largeHeaderBuffers } from './nginx-sizes.ts';
 import { routeSnippet } from './nginx-snippet.ts';
 
@@ -19,6 +21,10 @@ const SAME_IN_CONFIG_MAP = [
   'proxy-next-upstream-timeout',
   'proxy-request-buffering',
   'proxy-cookie-domain',
+  'proxy-redirect-from',
+  'proxy-redirect-to',
+  'proxy-max-temp-file-size',
+  'disable-proxy-intercept-errors',
   'proxy-cookie-path',
   'proxy-http-version',
   'proxy-buffer-size',
@@ -54,11 +60,8 @@ const NO_NGINX: Row = {
   restricts: (text) =>
     /(?:^|[;{}])[ \t]*(deny|auth_basic|auth_request|ssl_verify_client|access_by_lua\w*)\s/m.test(text),
 };
-const NGINX_TUNING: Row = { notNeeded: 'it tunes nginx itself' };
-const TYPED: Row = { notNeeded: 'annotations are parsed into typed values, and nginx text is never run' };
 const GEOIP_FOLDER = '/etc/ingress-controller/geoip';
 const EVERYONE = ['0.0.0.0/0', '::/0'];
-const NOT_OFFERED: Row = { unsupported: 'Fairlead has nothing like it; remove it' };
 
 const useProxyProtocol: Mapping = {
   sets: ['acceptProxyProtocol', 'trustForwardedFor'],
@@ -85,6 +88,7 @@ const keepAlive: Mapping = {
 };
 
 const CONFIG_KEYS: Record<string, Row> = {
+  ...WITHOUT_SETTING,
   ...Object.fromEntries(SAME_IN_CONFIG_MAP.map((key) => [key, ANNOTATIONS[key]])),
   ...Object.fromEntries(GLOBAL_AUTH.map((key) => [`global-${key}`, ANNOTATIONS[key]])),
   'no-auth-locations': to('noAuthPaths'),
@@ -137,8 +141,22 @@ const CONFIG_KEYS: Record<string, Row> = {
   'client-body-timeout': to('clientTimeout'),
   'proxy-stream-timeout': to('tunnelTimeout'),
   'worker-shutdown-timeout': to('hardStopAfter'),
-  'limit-req-status-code': to('limitStatusCode'),
-  'limit-conn-status-code': to('limitStatusCode'),
+  'limit-req-status-code': to('limitStatusCode', undefined, { implies: { limitConnectionsStatusCode: 503 } }),
+  'limit-conn-status-code': to('limitConnectionsStatusCode'),
+  'annotation-value-word-blocklist': to('forbiddenWords'),
+  'global-allowed-response-headers': to('allowedResponseHeaders', undefined, { note: 'Without it, all are allowed.' }),
+  'proxy-ssl-location-only': to('backendTlsWholeHost', { parse: (text, context) => !flag.parse(text, context) }),
+  'upstream-keepalive-connections': to(
+    'backendKeepAlive',
+    { parse: (text, context) => count.parse(text, context) > 0 },
+    { note: '`0` closes each connection to a pod. Otherwise idle ones are pooled and retired automatically.' },
+  ),
+  'ssl-ecdh-curve': to('tlsCurves', {
+    parse: (text, context) => (text === 'auto' ? undefined : SETTINGS.tlsCurves.type.parse(text, context)),
+  }),
+  'ssl-session-tickets': to('tlsTickets'),
+  'ssl-session-timeout': to('tlsSessionLifetime'),
+  'http2-max-concurrent-streams': to('maxStreams'),
   'disable-access-log': to('accessLog', { parse: (text, context) => !flag.parse(text, context) }),
   'allow-cross-namespace-resources': to('allowCrossNamespace'),
   'otlp-collector-host': to('otlpEndpoint', undefined, { implies: { tracing: false } }),
@@ -159,44 +177,7 @@ const CONFIG_KEYS: Record<string, Row> = {
   'log-format-escape-none': to('logEscapeNone'),
   'http-snippet': NO_NGINX,
   'main-snippet': NO_NGINX,
-  'allow-snippet-annotations': TYPED,
-  'annotations-risk-level': TYPED,
-  'annotation-value-word-blocklist': TYPED,
-  'strict-validate-path-type': TYPED,
-  'global-allowed-response-headers': TYPED,
   'server-tokens': to('serverHeader', flag, { note: 'The header never has a version.' }),
-  'upstream-keepalive-connections': POOLED,
-  'upstream-keepalive-requests': POOLED,
-  'upstream-keepalive-timeout': POOLED,
-  ...Object.fromEntries(
-    [
-      'enable-ocsp',
-      'nginx-status-ipv4-whitelist',
-      'nginx-status-ipv6-whitelist',
-      'ssl-dh-param',
-      'ssl-early-data',
-      'ssl-ecdh-curve',
-      'ssl-session-tickets',
-    ].map((key) => [key, NOT_OFFERED]),
-  ),
-  ...Object.fromEntries(
-    [
-      'worker-processes',
-      'max-worker-connections',
-      'max-worker-open-files',
-      'keep-alive-requests',
-      'server-name-hash-bucket-size',
-      'server-name-hash-max-size',
-      'map-hash-bucket-size',
-      'reuse-port',
-      'ssl-session-cache',
-      'ssl-session-cache-size',
-      'ssl-buffer-size',
-      'error-log-level',
-      'gzip-level',
-      'lua-shared-dicts',
-    ].map((key) => [key, NGINX_TUNING]),
-  ),
 };
 
 export const NGINX: Dialect = {

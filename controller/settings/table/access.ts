@@ -164,6 +164,7 @@ export const LIMITS = {
   ),
   limitConnections: optional(count, 'Requests under way at once from one client address.'),
   limitStatusCode: setting(errorStatus, '503', 'The status past one of those limits.'),
+  limitConnectionsStatusCode: optional(errorStatus, 'The status past `limit-connections`, if it is another.'),
   limitRequests: optional(count, 'Requests in a period from one client address, refused ones included.'),
   limitPeriod: setting(duration, '1s', 'That period.', { needs: ['limitRequests'] }),
   limitRequestsStatusCode: setting(errorStatus, '429', 'The status past that limit.', { needs: ['limitRequests'] }),

@@ -1,10 +1,10 @@
+import { hostTemplate } from '../host-templates.ts';
 import { type Segment, parseText, variableText } from '../text.ts';
 import {
   ciphers,
   duration,
   expected,
   flag,
-  hostName,
   integer,
   linesOf,
   listOf,
@@ -56,6 +56,7 @@ const failure = oneOf(
   'non-idempotent',
   '403',
   '404',
+  '429',
   '500',
   '502',
   '503',
@@ -82,6 +83,10 @@ export const BACKEND = {
     'What is retried besides a failed connection. POST, PATCH and LOCK need `non-idempotent`.',
     service,
   ),
+  retryNonIdempotent: setting(flag, 'false', 'As if that list had `non-idempotent`.', {
+    ...service,
+    needs: ['retryOn'],
+  }),
   bufferRequest: setting(
     flag,
     'false',
@@ -152,7 +157,7 @@ export const TLS = {
     protects: true,
   }),
   backendCertificateSecret: optional(reference, 'A TLS Secret to show to the pods.', tls),
-  backendName: optional(hostName, "The name that the pods' certificates must have.", { ...tls, protects: true }),
+  backendName: optional(hostTemplate, "The name that the pods' certificates must have.", { ...tls, protects: true }),
   backendSni: setting(
     flag,
     'false',
@@ -172,6 +177,11 @@ export const TLS = {
 export const BALANCING = {
   loadBalance: setting(algorithm, 'roundrobin', 'How a pod is chosen.', service),
   hashBy: optional(variableText, 'Chooses the pod by a consistent hash of this text instead.', service),
+  hashSubset: setting(flag, 'false', 'The hash chooses a group of pods, and one of those is taken at random.', {
+    ...service,
+    needs: ['hashBy'],
+  }),
+  hashSubsetSize: setting(integer(1, 1000), '3', 'The pods in such a group.', { ...service, needs: ['hashSubset'] }),
   affinity: setting(flag, 'false', 'Keeps each client on one pod with a cookie.', service),
   affinityCookieName: setting(token, 'INGRESSCOOKIE', "The cookie's name.", cookie),
   affinityCookieValue: setting(

@@ -4,6 +4,7 @@ import { headerName } from '../text.ts';
 import {
   addressRanges,
   cipherSuites,
+  commaListOf,
   duration,
   expected,
   flag,
@@ -11,6 +12,7 @@ import {
   linesOf,
   listOf,
   method,
+  matching,
   oneOf,
   plainText,
   port,
@@ -96,6 +98,16 @@ export const TENANCY = {
     'What one Ingress may [cost the proxy](limits.md#budgets). The default is 96m, or less under a memory limit.',
   ),
   namespaceBudget: optional(size, 'The same for all Ingresses of a namespace. The default is 1g, or less.'),
+  allowSnippetAnnotations: setting(
+    flag,
+    'true',
+    "Set to false to leave out the nginx snippets of Ingresses. The ConfigMap's still hold.",
+  ),
+  forbiddenWords: optional(
+    commaListOf(plainText),
+    'An Ingress with one of these in an annotation of ingress-nginx is not served.',
+  ),
+  allowedResponseHeaders: optional(listOf(token), 'The only names that `literal-response-headers-from` may set.'),
   noAuthPaths: setting(
     listOf(urlPath),
     '/.well-known/acme-challenge',
@@ -112,6 +124,12 @@ export const TENANCY = {
     'Follows the [habits of ingress-nginx](migrate-from-ingress-nginx.md#what-the-profile-keeps) that have no setting of their own.',
   ),
   regexWholeHost: setting(flag, 'false', "One pattern makes patterns of all its namespace's paths on that host."),
+  aliasWholeHost: setting(flag, 'false', "A `server-alias` holds for all its namespace's Ingresses on that host."),
+  backendTlsWholeHost: setting(
+    flag,
+    'false',
+    'A route that speaks TLS to its pods and names no Secret for that uses those of the oldest Ingress of its host and namespace that does.',
+  ),
   trailingSlashRedirect: setting(flag, 'false', 'A rule for `/x/` answers `/x` with a 301 to `/x/`.'),
   hostFallthrough: setting(
     flag,
@@ -179,6 +197,8 @@ export const CLIENTS = {
   blockedReferers: optional(headerFilters, 'The same for `Referer`.', { protects: true }),
   blockedAddresses: optional(addressRanges, 'Clients that get 403 on every route.', { protects: true }),
   gzip: setting(flag, 'false', 'Compresses responses.'),
+  gzipLevel: optional(integer(1, 9), 'Its level, 1 unless it is set.', { needs: ['gzip'] }),
+  gzipMinLength: optional(size, 'The smallest response that is compressed.', { needs: ['gzip'], extension: true }),
   gzipTypes: setting(
     mediaTypes,
     'text/html text/css text/plain text/javascript application/javascript application/json application/xml image/svg+xml',
@@ -191,6 +211,13 @@ export const LISTENER_TLS = {
   defaultCertificate: optional(reference, 'The TLS Secret served where no other matches. Wins over the command line.'),
   tlsVersions: setting(tlsVersions, 'TLSv1.2 TLSv1.3', 'The TLS versions offered to clients.'),
   tlsCipherSuites: optional(cipherSuites, 'The TLS 1.3 cipher suites offered to clients.', raw),
+  tlsCurves: optional(
+    matching('curves, joined by colons', /^[\w-]+(:[\w-]+)*$/),
+    'The groups for key exchange with clients.',
+    raw,
+  ),
+  tlsTickets: setting(flag, 'true', 'Set to false to resume sessions only from the cache, not from tickets.'),
+  tlsSessionLifetime: optional(duration, 'How long a session can be resumed, 2h unless it is set.'),
   tlsAlpn: setting(listOf(oneOf('h2', 'http/1.1', 'http/1.0')), 'h2,http/1.1', 'The protocols offered to clients.'),
   strictSni: setting(flag, 'false', 'Refuses the handshake for a name without a certificate.', { protects: true }),
   hsts: setting(flag, 'false', 'Adds `Strict-Transport-Security` to HTTPS responses.'),
@@ -217,6 +244,7 @@ export const CONNECTIONS = {
     "Which connections stay open after a request: both, the client's, or none.",
   ),
   maxConnections: optional(integer(1, 10_000_000), 'The most client connections at once.', raw),
+  maxStreams: optional(integer(1, 10_000), 'The most requests at once on one HTTP/2 connection, 100 unless it is set.'),
   workers: optional(integer(1, 64), 'Worker processes. Wins over the command line.'),
   hardStopAfter: optional(duration, 'How long a stopping proxy waits for its connections.'),
   globalSnippet: optional(snippet, 'Lines added to the `global` section.', raw),

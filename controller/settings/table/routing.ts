@@ -1,3 +1,5 @@
+import { serverName } from '../server-names.ts';
+import { replacement, sought, substitution } from '../substitutions.ts';
 import {
   type Text,
   headers,
@@ -7,6 +9,7 @@ import {
   pathPrefix,
   rewriteTarget,
   url,
+  variablePath,
   variableText,
 } from '../text.ts';
 import {
@@ -17,7 +20,6 @@ import {
   errorStatus,
   expected,
   flag,
-  hostName,
   integer,
   linesOf,
   listOf,
@@ -29,7 +31,6 @@ import {
   reference,
   stringType,
   token,
-  urlPath,
 } from '../values.ts';
 import { optional, setting } from './setting.ts';
 
@@ -64,12 +65,6 @@ const fixedResponse = stringType('a status, then a URL or a body', (text) => {
   return { status: Number(status), location: redirects ? parseText(rest) : undefined, body: redirects ? [] : body };
 });
 
-const substitution = stringType('"from to"', (text) => {
-  const [, from = '', to = ''] = /^([!#-:<-[\]-~]+)\s+([!#-:<-[\]-~]+)$/.exec(text) ?? expected('"from to"', text);
-  if (from.startsWith('~') || text.includes('$')) expected('plain text, without patterns or variables', text);
-  return { from, to };
-});
-
 const origin = matching(
   '* or an origin such as https://*.example.com',
   /^(\*|null|[a-z][a-z\d+.-]*:\/\/(\*\.)?[\w.-]+(:\d+)?)$/i,
@@ -90,9 +85,13 @@ export const ROUTING = {
     rewriteTarget,
     'Replaces the whole path, and makes the paths regular expressions. A path that equals it is left alone. The query is kept unless it ends in `?`. A URL redirects.',
   ),
+  rewritePrefix: optional(
+    matching('a path', /^\/[\w./~%-]*$/),
+    "Replaces the rule's own path at the start of the request's, and keeps the rest.",
+  ),
   pathRewrite: optional(pathRewrites, 'Rewrites the path, rule after rule. `\\1` is a group.'),
   serverAlias: optional(
-    listOf(hostName),
+    listOf(serverName),
     'More hosts for the same rules. A rule that names such a host wins over the alias.',
   ),
   defaultBackend: optional(
@@ -126,7 +125,7 @@ export const REDIRECTS = {
   permanentRedirectCode: setting(redirectStatus, '301', 'Its status.', { needs: ['permanentRedirect'] }),
   temporaryRedirect: optional(location, 'Redirects every request here. Wins over a permanent redirect.'),
   temporaryRedirectCode: setting(redirectStatus, '302', 'Its status.', { needs: ['temporaryRedirect'] }),
-  appRoot: optional(urlPath, 'Redirects `/` to this path with a 302.'),
+  appRoot: optional(variablePath, 'Redirects `/` to this path with a 302.'),
   relativeRedirects: setting(flag, 'false', 'Leaves scheme and host out of redirects to a path.'),
   fromToWwwRedirect: setting(flag, 'false', 'Redirects `www.HOST` to the host, or the bare name to a `www` host.'),
 };
@@ -159,6 +158,7 @@ export const HEADERS = {
   requestHeadersFrom: optional(listOf(reference), 'ConfigMaps of such headers.', { adds: true }),
   responseHeaders: optional(headers, 'Headers set on the response. An empty value removes one.', { adds: true }),
   responseHeadersFrom: optional(listOf(reference), 'ConfigMaps of such headers.', { adds: true }),
+  literalResponseHeadersFrom: optional(listOf(reference), 'The same, with `$` as a plain character.'),
   addedResponseHeaders: optional(headers, "Headers added to the response, beside the backend's own.", { adds: true }),
   upstreamHost: optional(variableText, 'The Host header that the backend gets.'),
   forwardedPrefix: optional(
@@ -170,11 +170,11 @@ export const HEADERS = {
   cookieDomainRewrite: optional(substitution, "Replaces a domain in the backend's `Set-Cookie` headers."),
   cookiePathRewrite: optional(substitution, "Replaces the start of a path in the backend's `Set-Cookie` headers."),
   locationRewriteFrom: optional(
-    matching('a URL prefix', /^[!-#%-}]+$/),
-    "The start of the backend's `Location` header to replace.",
+    sought,
+    "The start of the address in the backend's `Location` or `Refresh` header to replace. A pattern replaces all of `Location`.",
     { needs: ['locationRewriteTo'] },
   ),
-  locationRewriteTo: optional(location, 'What replaces it.', { needs: ['locationRewriteFrom'] }),
+  locationRewriteTo: optional(replacement, 'What replaces it.', { needs: ['locationRewriteFrom'] }),
 };
 
 export const CORS = {

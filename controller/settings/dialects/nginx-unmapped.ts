@@ -1,0 +1,85 @@
+/** The keys of ingress-nginx's ConfigMap that become no setting, each with the reason. */
+import type { Row } from './dialect.ts';
+
+const each = (row: Row, keys: string) => Object.fromEntries(keys.split(/\s+/).map((key) => [key, row]));
+const OFF = ['false'];
+
+export const WITHOUT_SETTING: Record<string, Row> = {
+  ...each(
+    { notNeeded: "it tunes nginx's own workings, which no client or pod sees" },
+    `enable-aio-write enable-multi-accept enable-serial-reloads lua-shared-dicts map-hash-bucket-size max-worker-open-files
+    proxy-headers-hash-bucket-size proxy-headers-hash-max-size reuse-port server-name-hash-bucket-size
+    server-name-hash-max-size ssl-buffer-size ssl-session-cache-size variables-hash-bucket-size variables-hash-max-size
+    worker-cpu-affinity debug-connections opentelemetry-config otel-max-export-batch-size otel-max-queuesize
+    otel-schedule-delay-millis forwarded-for-proxy-protocol-header`,
+  ),
+  'worker-processes': { notNeeded: 'the setting `workers` says how many processes the proxy has' },
+  'max-worker-connections': { notNeeded: 'the setting `max-connections` limits connections, for all workers together' },
+  ...each(
+    { notNeeded: 'a connection is kept for as long as it is used, however many requests it carries' },
+    'keep-alive-requests http2-max-requests upstream-keepalive-requests upstream-keepalive-time',
+  ),
+  'upstream-keepalive-timeout': {
+    notNeeded: 'idle connections to pods are retired automatically, and a request that finds one closed is sent again',
+  },
+  ...each(
+    { notNeeded: 'ingress-nginx does not read it from the ConfigMap either; the annotation works' },
+    'upstream-hash-by-subset upstream-hash-by-subset-size upstream-hash-by',
+  ),
+  'strict-validate-path-type': { notNeeded: 'a path is parsed into a typed value, and never becomes nginx text' },
+  'proxy-protocol-header-timeout': { notNeeded: '`request-timeout` also bounds the wait for a PROXY header' },
+  'proxy-stream-responses': { notNeeded: 'it is for UDP services, which are not offered' },
+  'error-log-level': { notNeeded: "the proxy logs only warnings and errors, and `--log-level` sets the controller's" },
+  'enable-auth-access-log': { unsupported: 'requests to an auth service are not logged', unless: OFF },
+
+  'annotations-risk-level': {
+    unsupported: 'annotations are not refused by their risk; set allow-snippet-annotations to false to bar snippets',
+    unless: ['critical'],
+  },
+  ...each(
+    { unsupported: 'logs go to standard output, or where `log-targets` says', unless: ['/dev/stdout', '/dev/stderr'] },
+    'access-log-path http-access-log-path stream-access-log-path error-log-path access-log-params',
+  ),
+  ...each(
+    { unsupported: 'name the server under `log-targets`, as in `address:10.0.0.1, port:514`', unless: OFF },
+    'enable-syslog syslog-host syslog-port',
+  ),
+  'disable-http-access-log': { unsupported: 'set `access-log` to false', unless: OFF },
+  'disable-stream-access-log': { unsupported: 'TCP connections are always logged', unless: OFF },
+  ...each(
+    { unsupported: 'there is no /nginx_status; the stats port has /metrics and /stats' },
+    'nginx-status-ipv4-whitelist nginx-status-ipv6-whitelist',
+  ),
+  'bind-address': { unsupported: 'give the address to `--bind-address`' },
+  'disable-ipv6': {
+    unsupported: 'the proxy listens on IPv6 where the pod has it; `--bind-address` picks one address',
+    unless: OFF,
+  },
+  'disable-ipv6-dns': { unsupported: 'a name that has no IPv4 address is reached over IPv6', unless: OFF },
+  'forwarded-host-header': {
+    unsupported: '`X-Original-Forwarded-Host` is always a copy of `X-Forwarded-Host`',
+    unless: ['x-forwarded-host'],
+  },
+  'default-type': { unsupported: "the proxy's own answers keep their type" },
+  'gzip-disable': { unsupported: 'every client that asks for gzip gets it' },
+  'limit-conn-zone-variable': {
+    unsupported: "limits always count by the client's address",
+    unless: ['$binary_remote_addr', '$remote_addr'],
+  },
+  'proxy-stream-next-upstream': {
+    unsupported: 'a refused TCP connection is always tried on another pod',
+    unless: ['true'],
+  },
+  'proxy-stream-next-upstream-tries': { unsupported: 'a TCP connection is tried three times', unless: ['3'] },
+  'proxy-stream-next-upstream-timeout': { unsupported: 'tries are bounded by their number', unless: ['0', '600s'] },
+  'enable-ocsp': { unsupported: 'OCSP responses are not fetched or stapled', unless: OFF },
+  'ssl-dh-param': { unsupported: 'DHE ciphers are not offered, so every client needs ECDHE' },
+  'ssl-early-data': {
+    unsupported: 'early data is not accepted, so a resumed handshake takes one round trip',
+    unless: OFF,
+  },
+  'ssl-session-cache': { unsupported: 'sessions can always be resumed', unless: ['true'] },
+  'ssl-session-ticket-key': {
+    unsupported: 'each replica has its own keys, so a ticket holds only where it was issued',
+  },
+};
