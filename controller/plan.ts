@@ -1,3 +1,4 @@
+import type { RouteMetrics } from './model/proxy.ts';
 import type { Certificate } from './model/servers.ts';
 import type { ObjectReader, ObjectRef } from './source/store.ts';
 
@@ -149,6 +150,7 @@ export interface Plan {
   certificates: readonly ServedCertificate[];
   /** As of the latest update. A listener's own certificate has no host. */
   certifiedHosts(): CertifiedHost[];
+  routeMetrics: RouteMetrics | undefined;
   certificateOrders: readonly CertificateOrder[];
   /** The objects whose text went into this line of `haproxy.cfg` (counted from 1), or into this file or line of it. */
   ownersOf(place: { line: number } | { file: string; line?: number }): ObjectRef[];

@@ -116,6 +116,7 @@ class IncrementalPlanner implements Planner {
       gateways: views.gateways(),
       certificates: views.certificates(),
       certifiedHosts: () => this.certifiedHosts.sorted(),
+      routeMetrics: this.proxy?.routeMetrics,
       certificateOrders: views.orders(),
       ownersOf: (place) => [this.ownerOf(place, head) ?? []].flat().map(refOf),
     };

@@ -166,7 +166,9 @@ export class Controller {
       failing: this.failing,
       droppedLogLines: this.log.dropped,
     };
-    if (flags.profile !== 'ingress-nginx') return [await metrics.scrape(state)];
+    // Before the first config is live, only the profile can tell.
+    const asNginx = this.live ? this.live.routeMetrics?.report : flags.profile === 'ingress-nginx';
+    if (!asNginx) return [await metrics.scrape(state)];
     const master = new MasterSocket(flags.masterSocket, flags.engine);
     return new NginxMetrics({ metrics, master, election: duties?.election.name }).scrape(state);
   }

@@ -35,7 +35,6 @@ const BY_NAME = 'Ingresses are chosen by the name of their class';
 const TYPED = 'annotations are always parsed into typed values, and nginx text is never run';
 const NO_PROFILER = 'there is no Go profiler';
 const ONE_LOG = 'the log goes to standard error; see --log-level and --log-format';
-const FIXED_METRICS = 'the labels and buckets of the metrics are fixed';
 const NO_DOWNLOAD = 'GeoIP databases are not downloaded';
 
 export const NGINX_FLAGS: Record<string, NginxFlag> = {
@@ -43,6 +42,11 @@ export const NGINX_FLAGS: Record<string, NginxFlag> = {
   'disable-catch-all': { switch: false, becomes: '--disable-catch-all' },
   'disable-svc-external-name': { switch: false, becomes: '--set=allow-external-names=false' },
   'enable-topology-aware-routing': { switch: false, becomes: '--set=topology-aware-routing=true' },
+  'metrics-per-host': { switch: true, becomes: '--set=metrics-by-host=false' },
+  'report-status-classes': { switch: false, becomes: '--set=metric-status-classes=true' },
+  'time-buckets': { becomes: '--set=metric-time-buckets' },
+  'length-buckets': { becomes: '--set=metric-length-buckets' },
+  'size-buckets': { becomes: '--set=metric-size-buckets' },
   'default-backend-service': { becomes: '--set=default-backend' },
   'update-status': { switch: true, becomes: '--no-ingress-status' },
   'publish-status-address': { becomes: '--publish-address' },
@@ -68,9 +72,8 @@ export const NGINX_FLAGS: Record<string, NginxFlag> = {
   ...each('enable-annotation-validation deep-inspect', { switch: true, note: TYPED }),
   'disable-full-test': { switch: false, note: 'the webhook looks only at an object and those that share its hosts' },
   'enable-metrics': { switch: false, note: 'metrics are always served' },
-  'metrics-per-host': { switch: true, note: FIXED_METRICS },
-  ...each('metrics-per-undefined-host report-status-classes', { switch: false, note: FIXED_METRICS }),
-  ...each('time-buckets length-buckets size-buckets bucket-factor max-buckets', { note: FIXED_METRICS }),
+  'metrics-per-undefined-host': { switch: false, note: "a client's Host header never makes a series" },
+  ...each('bucket-factor max-buckets', { note: 'there are no native histograms' }),
   'exclude-socket-metrics': { note: 'drop metrics in Prometheus, with metric_relabel_configs' },
   'monitor-max-batch-size': { note: 'the proxy counts requests itself, in no batches' },
   ...each('ssl-passthrough-proxy-port default-server-port status-port stream-port internal-logger-address', {

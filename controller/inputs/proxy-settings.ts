@@ -6,9 +6,9 @@ import { problemsOf } from '../settings/resolve.ts';
 import { httpLogLine } from './actions/logs.ts';
 import { httpsRedirect, httpsRedirectPort } from './actions/redirects.ts';
 import { serverTimeout } from './actions/tuning.ts';
-import { NGINX_HISTOGRAMS } from './nginx-histograms.ts';
 import { type Environment, configMapOf } from './objects/environment.ts';
 import type { Lookup } from './objects/lookup.ts';
+import { routeMetricsOf } from './route-metrics.ts';
 
 /** What the ConfigMap and the command line say about the proxy as a whole. */
 export function proxySettingsOf(lookup: Lookup, { options, base: { settings: s } }: Environment): ProxySettings {
@@ -36,10 +36,7 @@ export function proxySettingsOf(lookup: Lookup, { options, base: { settings: s }
       empty: s.logEmptyConnections,
     },
     logLine: logLine && { ...logLine, captures: logLine.pieces === NGINX_HTTP_LINE },
-    routeMetrics: {
-      maxSeries: s.maxMetricSeries,
-      histograms: options.profile === 'ingress-nginx' ? NGINX_HISTOGRAMS : [],
-    },
+    routeMetrics: routeMetricsOf(s),
     tracing: s.otlpEndpoint
       ? {
           collector: s.otlpEndpoint,

@@ -8,6 +8,8 @@ export type LogFact =
   | 'proxyProtocolPort'
   | 'localAddress'
   | 'localPort'
+  | 'connectionNumber'
+  | 'connectionRequests'
   | 'machine'
   | 'process'
   | 'localTime'
@@ -19,6 +21,7 @@ export type LogFact =
   | 'bytesOut'
   | 'bodyBytesOut'
   | 'completion'
+  | 'compressionRatio'
   /** These five are as the client sent them. */
   | 'method'
   | 'target'
@@ -47,7 +50,9 @@ export type LogFact =
 export type LogValue =
   | { fact: LogFact }
   /** A `header` is as the client sent it, and a `forwarded-header` as the server gets it. */
-  | { read: 'header' | 'forwarded-header' | 'response-header' | 'cookie' | 'query' | 'variable'; name: string }
+  | { read: 'header' | 'forwarded-header' | 'response-header' | 'cookie' | 'query'; name: string }
+  /** It was asked for by this name, and is always absent. */
+  | { read: 'unknown'; name: string }
   | { read: 'geoip'; field: string; otherwise: string };
 
 export type LogPieces = readonly (string | LogValue)[];

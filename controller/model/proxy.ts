@@ -29,6 +29,14 @@ export interface RouteHistogram {
   bounds: readonly number[];
 }
 
+export interface RouteMetrics {
+  maxSeries: number;
+  /** They are kept besides the one of durations, which every route has. */
+  histograms: readonly RouteHistogram[];
+  /** Set if the controller reports the series too, with these histograms. */
+  report: { byHost: boolean; statusClasses: boolean } | undefined;
+}
+
 /** What holds for the proxy as a whole. Times are in milliseconds. */
 export interface ProxySettings {
   owner: Owner | undefined;
@@ -49,8 +57,7 @@ export interface ProxySettings {
   logs: { targets: readonly LogTarget[]; format?: string; tcpFormat?: string; early: boolean; empty: boolean };
   /** In place of the usual line of the HTTP listeners. With `captures`, what routes add to the log follows it. */
   logLine?: LogLine & { captures: boolean };
-  /** The histograms are kept besides the one of durations, which every route has. */
-  routeMetrics: { maxSeries: number; histograms: readonly RouteHistogram[] };
+  routeMetrics: RouteMetrics;
   tracing?: Tracing;
   /** `size` is in bytes, for the first line and all headers. */
   headers: { size: number; count: number; keepCase: boolean };

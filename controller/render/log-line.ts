@@ -1,6 +1,5 @@
 import type { LogFact, LogLine, LogValue } from '../model/log-line.ts';
 import { argument, formatLiteral, word } from './quote.ts';
-import { variableName } from './rules/values.ts';
 
 const regsub = (pattern: string, by: string) => `regsub(${argument(pattern)},${by && argument(by)})`;
 
@@ -16,6 +15,8 @@ const FACTS: Record<LogFact, string> = {
   proxyProtocolPort: 'x-proxy_src_port',
   localAddress: '%fi',
   localPort: '%fp',
+  connectionNumber: 'x-fc_serial',
+  connectionRequests: 'x-fc_requests',
   machine: '%H',
   process: '%pid',
   localTime: "date,ltime('%d/%b/%Y:%H:%M:%S %z')",
@@ -27,6 +28,7 @@ const FACTS: Record<LogFact, string> = {
   bytesOut: '%B',
   bodyBytesOut: 'x-body_bytes_out',
   completion: `txn.sess_term_state,${regsub('^[-LP].*', 'OK')},${regsub('^(?!OK).*', '')}`,
+  compressionRatio: 'x-res.comp_ratio',
   method: '%HM',
   target: 'x-received_target',
   version: 'x-received_version',
@@ -81,8 +83,8 @@ function sampleOf(value: Exclude<LogValue, { fact: LogFact }>): string {
       return `x-received_hdr(cookie),${only(`(?:.*?; *)??(?i:${value.name})=([^;]*)`)}`;
     case 'query':
       return `query,${only(`(?:.*?&)??(?i:${value.name})=([^&]*)`)}`;
-    case 'variable':
-      return `var(${variableName(value.name)})`;
+    case 'unknown':
+      return FACTS.nothing;
     case 'geoip':
       return `src,x-geoip(${value.field},${value.otherwise}),x-nonempty`;
   }

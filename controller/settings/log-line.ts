@@ -11,6 +11,9 @@ const FACTS: Record<string, LogFact> = {
   proxy_protocol_port: 'proxyProtocolPort',
   server_addr: 'localAddress',
   server_port: 'localPort',
+  connection: 'connectionNumber',
+  connection_requests: 'connectionRequests',
+  gzip_ratio: 'compressionRatio',
   hostname: 'machine',
   pid: 'process',
   time_local: 'localTime',
@@ -80,6 +83,7 @@ export const LOG_VARIABLES = new Map<string, LogPieces>([
   ...Object.entries(FACTS).map(([name, fact]): [string, LogPieces] => [name, [{ fact }]]),
   ['request', [{ fact: 'method' }, ' ', { fact: 'target' }, ' ', { fact: 'version' }]],
   ['protocol', ['TCP']],
+  ['pipe', ['.']],
   ['content_length', [{ read: 'header', name: 'content-length' }]],
   ['content_type', [{ read: 'header', name: 'content-type' }]],
   ['best_http_host', forwarded('x-forwarded-host')],
@@ -87,19 +91,20 @@ export const LOG_VARIABLES = new Map<string, LogPieces>([
   ['pass_port', forwarded('x-forwarded-port')],
   ['proxy_add_x_forwarded_for', [{ fact: 'chain' }]],
   ['full_x_forwarded_for', [{ fact: 'chain' }]],
-  ['opentelemetry_context_traceparent', forwarded('traceparent')],
 ]);
 
 const FAMILIES = {
   http: 'header',
   sent_http: 'response-header',
   upstream_http: 'response-header',
+  opentelemetry_context: 'forwarded-header',
+  opentracing_context: 'forwarded-header',
   cookie: 'cookie',
   arg: 'query',
 } as const;
 
 function familyMember(variable: string): LogValue | undefined {
-  const geoip = geoipVariable(variable.toLowerCase());
+  const geoip = geoipVariable(variable.toLowerCase().replace(/^geoip_/, 'geoip2_'));
   if (geoip) return { read: 'geoip', field: geoip.field, otherwise: geoip.otherwise };
   for (const [prefix, read] of Object.entries(FAMILIES)) {
     const name = variable.toLowerCase().startsWith(`${prefix}_`) && variable.slice(prefix.length + 1);
@@ -119,14 +124,15 @@ function unquoted(text: string): string {
 
 function parseLogLine(written: string): LogPieces {
   const text = unquoted(written);
-  if (text.length > 16_384 || /[^\P{Cc}\t]|\p{Cs}/u.test(text)) expected('text without control characters', written);
+  if (text === '' || text.length > 16_384 || /[^\P{Cc}\t]|\p{Cs}/u.test(text))
+    expected('some text, without control characters', written);
   return text.split(/(\$\w+|\$\{\w+\})/).flatMap((piece, index): LogPieces => {
     if (index % 2 === 0) {
       if (piece.includes('$')) throw new BadValue(`a $ in ${quoted(piece)} begins no variable`);
       return piece ? [piece] : [];
     }
     const name = piece.replace(/[${}]/g, '');
-    return LOG_VARIABLES.get(name.toLowerCase()) ?? [familyMember(name) ?? { read: 'variable', name }];
+    return LOG_VARIABLES.get(name.toLowerCase()) ?? [familyMember(name) ?? { read: 'unknown', name }];
   });
 }
 
@@ -135,7 +141,7 @@ export const logLine = stringType("text with nginx's $variables", parseLogLine);
 /** The rest of a line is still of use, so these are reported but do not make it invalid. */
 export function unknownVariables(pieces: LogPieces): Unsupported[] {
   const names = pieces.flatMap((piece) =>
-    typeof piece === 'object' && 'read' in piece && piece.read === 'variable' ? `$${piece.name}` : [],
+    typeof piece === 'object' && 'read' in piece && piece.read === 'unknown' ? `$${piece.name}` : [],
   );
   return names.length > 0 ? [new Unsupported(`the log has no value for ${[...new Set(names)].join(', ')}`)] : [];
 }

@@ -45,6 +45,7 @@ export const PROFILES: Record<PlanOptions['profile'], Patch> = {
     hsts: true,
     maxBodySize: 1024 * 1024,
     nginxHeaders: true,
+    nginxMetrics: true,
     logLine: NGINX_HTTP_LINE,
     tcpLogLine: NGINX_TCP_LINE,
     underscoresInHeaders: false,

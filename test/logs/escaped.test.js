@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { checkConfig, freePort, httpOrigin, request, startProxy } from '../support/index.js';
+import { checkConfig, connect, formatRequest, freePort, httpOrigin, request, startProxy } from '../support/index.js';
 
 /** Gives the line that a request leaves, on a frontend whose rules change it. */
 async function logged(format, options, bind = '') {
@@ -57,6 +57,29 @@ test('the request is logged as it came, with each try at a server', async () => 
   expect(await logged(`hex '>${fetches.map((each) => `%[${each}]`).join('|')}'`, options, 'accept-proxy')).toBe(
     '/a?b|HTTP/1.1|10.0.0.1, 192.0.2.1|192.0.2.1|1234|502, 200|200|5|1.234|-|-',
   );
+});
+
+test('a connection keeps its number and counts its requests, and compression has its ratio', async () => {
+  const body = 'a'.repeat(5000);
+  const app = await httpOrigin({ headers: { 'content-type': 'text/plain' }, body });
+  const proxy = await startProxy({
+    origins: { app },
+    config: `
+      listen web
+        mode http
+        bind 127.0.0.1:{{port}}
+        log stdout format raw local0
+        x-log-format hex '%[path] %[x-fc_serial] %[x-fc_requests] %[x-res.comp_ratio]'
+        compression algo gzip
+        server app {{app}}`,
+  });
+  const client = await connect(proxy.port);
+  await client.send(formatRequest({ path: '/a' })).response();
+  const zipped = await client.send(formatRequest({ path: '/b', headers: { 'accept-encoding': 'gzip' } })).response();
+  await proxy.request('/c');
+  await proxy.logLine('/c');
+  const ratio = (body.length / zipped.bytes.length).toFixed(2);
+  expect(proxy.stdout).toEqual(['/a 1 1 -', `/b 1 2 ${ratio}`, '/c 2 1 -']);
 });
 
 test('x-duration is the time of %Ta', async () => {

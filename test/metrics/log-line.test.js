@@ -41,7 +41,7 @@ const EVERYTHING =
   $http_user_agent $http_referer $http_x_forwarded_for $http_missing $proxy_add_x_forwarded_for $cookie_sid $arg_page
   $sent_http_x_answer $upstream_http_x_answer $upstream_addr $upstream_status $upstream_response_length
   $upstream_connect_time $upstream_header_time $upstream_response_time $upstream_cache_status $ssl_protocol $ssl_cipher
-  $ssl_client_verify $ssl_session_reused $namespace $ingress_name $service_name $service_port $location_path
+  $ssl_client_verify $ssl_session_reused $connection_requests $pipe $gzip_ratio $namespace $ingress_name $service_name $service_port $location_path
   $proxy_upstream_name $proxy_alternative_upstream_name $req_id`.split(/\s+/);
 
 const JSON_LINE = `{${EVERYTHING.map((name) => `"${name.slice(1)}": "${name}"`).join(', ')}}`;

@@ -114,6 +114,25 @@ test('the last reload counts as failed for as long as an object is set aside', a
   expect(await value('config_last_reload_successful')).toBe(1);
 });
 
+test("ingress-nginx's flags for buckets and labels hold", async () => {
+  const run = await serve([routes('shop', await statusOrigin(), ['a.test/', 'b.test/'])], {
+    profile: 'ingress-nginx',
+    args: ['--time-buckets=0.00001,100,200', '--metrics-per-host=false', '--report-status-classes'],
+  });
+  await run.get('a.test', '/?wait=5');
+  await run.get('b.test', '/?wait=5&status=201');
+  const samples = await scrape(run);
+  const named = (wanted) => samples.filter(({ name }) => name === `${N}_${wanted}`);
+  expect(named('requests')).toMatchObject([{ labels: { ingress: 'shop', status: '2xx' }, value: 2 }]);
+  expect(named('requests')[0].labels).not.toHaveProperty('host');
+  expect(named('request_duration_seconds_bucket').map(({ labels, value }) => [labels.le, value])).toEqual([
+    ['1e-05', 0],
+    ['100', 2],
+    ['200', 2],
+    ['+Inf', 2],
+  ]);
+});
+
 test('without the profile there are no such metrics', async () => {
   expect(await scrape(await serve([]))).toEqual([]);
 });

@@ -48,7 +48,7 @@ export class NginxMetrics {
     ];
     return (function* () {
       yield* head;
-      yield* requestMetrics(series, own);
+      if (plan?.routeMetrics) yield* requestMetrics(series, plan.routeMetrics, own);
     })();
   }
 

@@ -1,4 +1,4 @@
-import { NGINX_HISTOGRAMS } from '../../inputs/nginx-histograms.ts';
+import type { RouteMetrics } from '../../model/proxy.ts';
 import { ANY_HOST } from '../../model/routes.ts';
 import { type Labels, PREFIX, family, heading, labelText } from './exposition.ts';
 
@@ -32,35 +32,58 @@ const HELP: Partial<Record<string, string>> = {
 };
 
 /** A canary's requests count for its main Ingress, which is where Flagger looks for them. */
-function labelsOf({ route, method, status }: RouteSeries, own: Labels): string {
+function labelsOf({ route, method, status }: RouteSeries, { report }: RouteMetrics, own: Labels): string {
   return labelText({
     canary: route.canary,
     ...own,
-    host: route.host === ANY_HOST ? '_' : route.host,
+    ...(report?.byHost && { host: route.host === ANY_HOST ? '_' : route.host }),
     ingress: route.main_ingress || route.ingress,
     method,
     namespace: route.namespace,
     path: route.path,
     service: route.main_service || route.service,
-    status,
+    status: report?.statusClasses ? `${status[0]}xx` : status,
   });
 }
 
+/** Series that differ only in a label that is left out are added up. */
+function byLabels(all: readonly RouteSeries[], settings: RouteMetrics, own: Labels) {
+  const merged = new Map<string, RouteSeries>();
+  for (const series of all) {
+    // ingress-nginx leaves out hosts that no Ingress names, and alerts on the share of 404s rely on that.
+    if (series.route.host === '' && settings.report?.byHost) continue;
+    const labels = labelsOf(series, settings, own);
+    const known = merged.get(labels);
+    merged.set(labels, series);
+    if (!known) continue;
+    series.requests += known.requests;
+    for (const [name, histogram] of Object.entries(series.histograms)) {
+      const other = known.histograms[name];
+      if (!histogram || !other) continue;
+      histogram.sum += other.sum;
+      histogram.counts = histogram.counts.map((count, index) => count + (other.counts[index] ?? 0));
+    }
+  }
+  return Array.from(merged, ([labels, { requests, histograms }]) => ({ labels, requests, histograms }));
+}
+
 /** With many routes the text is large, so it is made series by series as the client reads it. */
-export function* requestMetrics(all: readonly RouteSeries[], own: Labels): Iterable<string> {
-  // ingress-nginx leaves out hosts that no Ingress names, and alerts on the share of 404s rely on that.
-  const series = all.filter(({ route }) => route.host !== '').map((each) => ({ ...each, labels: labelsOf(each, own) }));
+export function* requestMetrics(all: readonly RouteSeries[], settings: RouteMetrics, own: Labels): Iterable<string> {
+  const series = byLabels(all, settings, own);
   yield heading('requests', 'counter', 'Requests by route, method and status.');
   for (const { labels, requests } of series) yield `${PREFIX}requests{${labels}} ${requests}\n`;
   const observed = (name: string) =>
     series.flatMap(({ labels, histograms: { [name]: found } }) => (found?.counts.at(-1) ? { labels, ...found } : []));
   const totals = (name: string, labels: string, sum: number, counts: number[]) =>
     `${PREFIX}${name}_sum{${labels}} ${sum}\n${PREFIX}${name}_count{${labels}} ${counts.at(-1)}\n`;
-  for (const { name, measure, bounds } of NGINX_HISTOGRAMS) {
+  for (const { name, measure, bounds } of settings.histograms) {
     yield heading(name, 'histogram', HELP[measure] ?? '');
+    const limits = [...bounds.map(boundText), '+Inf'];
     for (const { labels, counts, sum } of observed(name)) {
+      // The proxy may already run a newer config, with other buckets.
+      if (counts.length !== limits.length) continue;
       const bucket = (count: number, index: number) =>
-        `${PREFIX}${name}_bucket{${labels},le="${boundText(bounds[index])}"} ${count}\n`;
+        `${PREFIX}${name}_bucket{${labels},le="${limits[index]}"} ${count}\n`;
       yield counts.map(bucket).join('') + totals(name, labels, sum, counts);
     }
   }
@@ -71,9 +94,10 @@ export function* requestMetrics(all: readonly RouteSeries[], own: Labels): Itera
 }
 
 /** As Go writes it, since Prometheus 2 compares `le` as text. */
-function boundText(bound: number | undefined): string {
-  if (bound === undefined) return '+Inf';
-  return bound >= 1e6 ? bound.toExponential().replace(/\+(\d)$/, '+0$1') : `${bound}`;
+function boundText(bound: number): string {
+  return bound >= 1e6 || (bound > 0 && bound < 1e-4)
+    ? bound.toExponential().replace(/(?<=[+-])\d$/, '0$&')
+    : `${bound}`;
 }
 
 export function processMetrics({ startedAt, accepted, requests, processes }: Usage, own: Labels): string {

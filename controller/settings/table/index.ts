@@ -1,6 +1,7 @@
 import { ACCESS, CLIENT_CERTIFICATES, EXTERNAL_AUTH, JWT, LIMITS } from './access.ts';
 import { BACKEND, BALANCING, TELEMETRY, TLS } from './backend.ts';
 import { MESSAGES } from './messages.ts';
+import { METRICS } from './metrics.ts';
 import { CLIENTS, CONNECTIONS, LISTENER_TLS, LOGS, TENANCY } from './proxy.ts';
 import { CANARY, CORS, HEADERS, REDIRECTS, ROUTING } from './routing.ts';
 import type { Setting } from './setting.ts';
@@ -31,6 +32,7 @@ export const PROXY_GROUPS = {
   Connections: CONNECTIONS,
   'Headers, bodies and GeoIP': MESSAGES,
   'Log and trace output': LOGS,
+  Metrics: METRICS,
 };
 
 type Merged<Union> = (Union extends unknown ? (group: Union) => void : never) extends (all: infer All) => void

@@ -263,12 +263,6 @@ export const LOGS = {
   tcpLogLine: optional(logLine, 'The same for TCP ports. `tcp-log-format` wins over it.', { extension: true }),
   logEscapeJson: setting(flag, 'false', 'Escapes the values in `log-line` for JSON strings.', withLine),
   logEscapeNone: setting(flag, 'false', 'Does not escape them at all. It wins over the setting above.', withLine),
-  maxMetricSeries: setting(
-    integer(0, 1_000_000),
-    '20000',
-    'The most combinations of route, method and status in [the metrics](metrics.md#bounds).',
-    { extension: true },
-  ),
   noLogTargets: optional(headerFilters, 'Requests that are not logged, by their path with its query.'),
   logUnmatched: setting(flag, 'true', 'Whether requests for hosts without rules are logged.'),
   logEarly: setting(flag, 'false', 'Logs when the response begins, not when it ends.'),

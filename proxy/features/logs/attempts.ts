@@ -40,7 +40,7 @@ export function connectionStatus({ connectedAt, cause }: Stream): number {
 export const triedServer = ({ assignedAt, server }: Stream): boolean => assignedAt >= 0 && server !== null;
 
 function sinceStart(stream: Stream, moment: number): number {
-  const start = stream.failedAttempts?.at(-1)?.endedAt ?? stream.assignedAt;
+  const start = Math.max(stream.failedAttempts?.at(-1)?.endedAt ?? -1, stream.assignedAt);
   return triedServer(stream) && moment >= start ? moment - start : -1;
 }
 

@@ -126,6 +126,20 @@ export const LOG_FETCHES: readonly FetchKeyword[] = [
   fetchOf('x-received_version', 'str', 'request', 'The version with its prefix: `HTTP/1.1`.', ({ request }) =>
     request ? VERSIONS[request.version] : undefined,
   ),
+  fetchOf(
+    'x-fc_serial',
+    'sint',
+    'connection',
+    "A number that tells the client's connection from the others.",
+    ({ runtime, session }) => runtime.logs?.serialOf(session),
+  ),
+  fetchOf(
+    'x-fc_requests',
+    'sint',
+    'connection',
+    "How many requests the client's connection has carried.",
+    ({ session }) => session.streamCount,
+  ),
   fetchOf('x-duration', 'sint', 'end', 'The milliseconds that a log shows as `%Ta`.', activeTime),
   fetchOf(
     'x-proxy_src',

@@ -3,6 +3,7 @@ import type { ProxyConfig } from '../../config/proxy.ts';
 import { listenerId } from '../../core/listener-id.ts';
 import type { Subsystem } from '../../core/process/subsystem.ts';
 import type { AccessLog, WorkerRuntime } from '../../core/runtime.ts';
+import type { Session } from '../../core/session.ts';
 import type { Stream } from '../../core/stream.ts';
 import { STREAM_ALIASES } from '../../expressions/format/aliases.ts';
 import type { Template } from '../../expressions/format/format.ts';
@@ -48,6 +49,8 @@ export class Logs implements AccessLog, Subsystem {
   private readonly origin: Origin = { tag: '', hostName: null, pid: process.ppid };
   private readonly line = Buffer.allocUnsafeSlow(LONGEST_LINE);
   private readonly counts = new Map<string, { lines: number }>();
+  private readonly serials = new WeakMap<Session, number>();
+  private sessionsSeen = 0;
   private inFlight = 0;
   private dropped = 0;
 
@@ -68,6 +71,13 @@ export class Logs implements AccessLog, Subsystem {
 
   linesOf(frontend: ProxyConfig): number {
     return this.counts.get(frontend.name)?.lines ?? 0;
+  }
+
+  /** A connection gets its number when a line first asks for it. No two workers give the same. */
+  serialOf(session: Session): number {
+    const serial = this.serials.get(session) ?? this.sessionsSeen++ * this.runtime.count + this.runtime.number;
+    this.serials.set(session, serial);
+    return serial;
   }
 
   writesEarly(stream: Stream): boolean {

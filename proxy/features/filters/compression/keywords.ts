@@ -168,4 +168,14 @@ export const COMPRESSION_FETCHES = [
     'The algorithm that the proxy compresses the response with.',
     algorithmOf,
   ),
+  fetchOf(
+    'x-res.comp_ratio',
+    'str',
+    'end',
+    'How many times smaller compression made the body, such as `3.25`.',
+    (stream) => {
+      const compression = stream.filterState?.compression;
+      return compression?.bytesOut ? (compression.bytesIn / compression.bytesOut).toFixed(2) : undefined;
+    },
+  ),
 ];

@@ -7,22 +7,30 @@ import { Timer } from '../../../io/timer.ts';
 import { finalStatus } from '../../logs/attempts.ts';
 import { Column, measure, outcomeOf } from './measures.ts';
 import { type Fact, type RouteSettings, routeSettingsOf } from './section.ts';
-import { ROUTE_REPORT, type RouteReport } from './topics.ts';
+import { ROUTE_REPORT, type RouteSource } from './topics.ts';
 
 /** A scrape asks for a report, so this only bounds what a crash of the worker can lose. */
 const INTERVAL = 10_000;
 const FIRST_ROWS = 64;
 const MOST_ROWS = 16_384;
 
-type Route = RouteReport['routes'][number];
+interface Route extends RouteSource {
+  /** As in a report. */
+  rows: number[];
+  /** Nearly all requests of a route end alike, so the last pair of `rows` that was used is kept at hand. */
+  lastOutcome: number;
+  lastRow: number;
+  /** The same key with another backend, where a path has a choice of them. */
+  next: Route | undefined;
+}
 
 /** One worker's counts by route. A request costs one look-up by its map key and some additions, and builds no text. */
 export class RouteCounter {
   settings: RouteSettings | undefined;
   private readonly master: MasterLink;
   private readonly timer = new Timer(this);
-  /** By key. Only where a path has a choice of backends is there more than one. */
-  private readonly routes = new Map<string, Route[]>();
+  /** By key. */
+  private readonly routes = new Map<string, Route>();
   private pending: Route[] = [];
   private values = new Float64Array(0);
   private used = 0;
@@ -45,16 +53,21 @@ export class RouteCounter {
     const { routeEntry: entry } = stream;
     if (entry === null || this.settings === undefined) return undefined;
     const backend = stream.hasBackend ? stream.backend.name : '';
-    const known = this.routes.get(entry.key);
-    if (known !== undefined) for (const route of known) if (route.backend === backend) return route;
-    return this.addRoute(stream, entry, backend, this.settings);
+    let route = this.routes.get(entry.key);
+    while (route !== undefined && route.backend !== backend) route = route.next;
+    return route ?? this.addRoute(stream, entry, backend, this.settings);
   }
 
   count(stream: Stream): void {
     const route = this.routeOf(stream);
     const { settings } = this;
     if (route === undefined || settings === undefined) return;
-    const row = this.rowOf(route, outcomeOf(stream.request?.method ?? '', finalStatus(stream)), settings.width);
+    const outcome = outcomeOf(stream.request?.method ?? '', finalStatus(stream));
+    if (outcome !== route.lastOutcome) {
+      route.lastRow = this.rowOf(route, outcome, settings.width);
+      route.lastOutcome = outcome;
+    }
+    const row = route.lastRow;
     const { values } = this;
     values[row + Column.Requests]!++;
     values[row + Column.BytesIn]! += stream.bytesIn;
@@ -71,7 +84,15 @@ export class RouteCounter {
 
   report(): void {
     if (this.settings === undefined || this.used === 0) return;
-    const routes = this.pending.map((route) => ({ ...route, rows: route.rows.splice(0) }));
+    const routes = this.pending.map(({ key, target, backend, labels, notes, rows }) => ({
+      key,
+      target,
+      backend,
+      labels,
+      notes,
+      rows: rows.splice(0),
+    }));
+    for (const route of this.pending) route.lastOutcome = -1;
     this.master.send(ROUTE_REPORT, { layout: this.settings.layout, routes, values: this.values.slice(0, this.used) });
     this.values.fill(0, 0, this.used);
     this.used = 0;
@@ -85,8 +106,18 @@ export class RouteCounter {
 
   private addRoute(stream: Stream, { key, value }: Entry, backend: string, { labels, notes }: RouteSettings): Route {
     const read = (fact: Fact): string => fact.read(stream) ?? '';
-    const route = { key, target: value, backend, labels: labels.map(read), notes: notes.map(read), rows: [] };
-    this.routes.set(key, [...(this.routes.get(key) ?? []), route]);
+    const route: Route = {
+      key,
+      target: value,
+      backend,
+      labels: labels.map(read),
+      notes: notes.map(read),
+      rows: [],
+      lastOutcome: -1,
+      lastRow: 0,
+      next: this.routes.get(key),
+    };
+    this.routes.set(key, route);
     return route;
   }
 
@@ -97,7 +128,7 @@ export class RouteCounter {
     const row = this.used;
     this.used += width;
     if (this.used > this.values.length) {
-      const larger = new Float64Array(Math.max(2 * this.used, FIRST_ROWS * width));
+      const larger = new Float64Array(Math.min(Math.max(2 * this.used, FIRST_ROWS * width), MOST_ROWS * width));
       larger.set(this.values);
       this.values = larger;
     }

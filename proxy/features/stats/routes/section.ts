@@ -47,7 +47,7 @@ function parseHistogram(settings: RouteSettings, args: Args): void {
   const name = parseName(args, settings.histograms);
   const measure = args.oneOf(MEASURES);
   const bounds = [args.next('a bound'), ...args.rest()].map((text) => {
-    if (!/^\d+(\.\d+)?$/.test(text)) throw new ConfigError(`the bound '${text}' is not a number`);
+    if (!/^\d+(\.\d+)?(e[+-]?\d+)?$/.test(text)) throw new ConfigError(`the bound '${text}' is not a number`);
     return Number((Number(text) * unitOf(measure)).toPrecision(12));
   });
   if (bounds.some((bound, index) => bound <= (bounds[index - 1] ?? -1))) throw new ConfigError('the bounds must rise');
