@@ -107,7 +107,8 @@ env:
   {{- end }}
   {{- $names := list }}
   {{- range $c.extraEnvs }}{{ $names = append $names .name }}{{ end }}
-  {{- if not (has "NODE_NAME" $names) }}
+  {{- /* Without a ClusterRole, the controller may not read its node. */}}
+  {{- if not (or .Values.rbac.scope (has "NODE_NAME" $names)) }}
   - name: NODE_NAME
     valueFrom: { fieldRef: { fieldPath: spec.nodeName } }
   {{- end }}
