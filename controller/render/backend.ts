@@ -14,6 +14,7 @@ import { TEMPLATES } from './templates.ts';
 /** Beyond the size that a peer may send: for the first line, and the headers that rules add. */
 export const HEADROOM = 8192;
 const HASHING_ALGORITHM = /^(source|uri|url_param|hdr|rdp-cookie)/;
+const STOCK_RETRY_STATUSES = new Set([401, 403, 404, 408, 425, 500, 501, 502, 503, 504]);
 const RETRY_CAUSES = { error: 'empty-response', timeout: 'response-timeout', 'invalid-response': 'junk-response' };
 
 /** The rules of the defaults section `secure`, which backends that begin with them inherit. */
@@ -55,25 +56,19 @@ function isHashed({ balance }: Backend): boolean {
 }
 
 function writeTuning(backend: Backend, section: Section): void {
-  const { affinity, timeouts = {}, balance, retries, retryOn = [], servers } = backend;
+  const { affinity, balance, servers } = backend;
   if (affinity) {
     section.line(words(`cookie ${affinity.cookie} insert indirect nocache httponly`, affinity.secure && 'secure'));
     if (!affinity.failover) section.line('no option redispatch');
   }
-  for (const [name, limit] of Object.entries(timeouts)) if (limit) section.line(`timeout ${name} ${time(limit)}`);
+  writeTimeouts(backend, section);
   if (balance) {
     section.line(`balance ${'hashOf' in balance ? `hash var(${variableName(balance.hashOf)})` : balance.algorithm}`);
   }
   if (isHashed(backend)) section.line('hash-type consistent');
   if (balance && 'hashOf' in balance && balance.subsetSize)
     writeSubsets(backend, balance.hashOf, balance.subsetSize, section);
-  if (retries !== undefined) section.line(`retries ${retries}`);
-  if (retryOn.length > 0) {
-    const causes = retryOn
-      .filter((cause) => cause !== 429 || section.options.engine === 'fairlead')
-      .map((cause) => (typeof cause === 'number' ? `${cause}` : RETRY_CAUSES[cause]));
-    section.line(words('retry-on conn-failure', ...new Set(causes)));
-  }
+  writeRetries(backend, section);
   if (backend.closesConnections) section.line('option http-server-close');
   if (servers?.probe?.request) {
     const { method, path, version, host } = servers.probe.request;
@@ -93,6 +88,30 @@ function writeSubsets({ servers }: Backend, variable: string, size: number, sect
   section.line(`http-request set-var(txn.member) rand(${members})`);
   section.line(`http-request set-var(txn.server) ${group},add(txn.member),mod(${names.length})`);
   names.forEach((name, index) => section.line(`use-server ${name} if { var(txn.server) -m int ${index} }`));
+}
+
+function writeTimeouts({ timeouts: { request, attempt, ...silences } = {} }: Backend, section: Section): void {
+  // The proxy's own limit on a server's silence must not cut a deadline short. It is also the nearest that HAProxy has.
+  const deadline = Math.min(request || Infinity, attempt || Infinity);
+  const server = silences.server ? Math.min(silences.server, deadline) : deadline;
+  const limits = {
+    ...silences,
+    ...(deadline < Infinity && { server }),
+    ...(section.options.engine === 'fairlead' && { 'x-request': request, 'x-attempt': attempt }),
+  };
+  for (const [name, limit] of Object.entries(limits)) if (limit) section.line(`timeout ${name} ${time(limit)}`);
+}
+
+/** HAProxy gets no pause, and only the statuses that it knows. */
+function writeRetries({ retries, retryOn = [], retryBackoff }: Backend, section: Section): void {
+  const extended = section.options.engine === 'fairlead';
+  if (retries !== undefined) section.line(`retries ${retries}`);
+  const causes = retryOn.map((cause) => {
+    if (typeof cause !== 'number') return RETRY_CAUSES[cause];
+    return STOCK_RETRY_STATUSES.has(cause) ? `${cause}` : extended && `x-${cause}`;
+  });
+  if (causes.length > 0) section.line(words('retry-on conn-failure', ...new Set(causes)));
+  if (retryBackoff && extended) section.line(`x-retry-backoff ${time(retryBackoff)}`);
 }
 
 /** A call to an HTTP/2 server may be a conversation, in which the client is as free to be quiet as the server is. */

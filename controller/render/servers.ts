@@ -25,14 +25,28 @@ export function words(...parts: (string | false | 0 | undefined)[]): string {
   return parts.filter(Boolean).join(' ');
 }
 
-function tlsOptions(
-  { trust, verifiedName, sni, byHost, certificate, ciphers, versions }: ServerTls,
-  output: Contribution,
-) {
+/**
+ * HAProxy verifies one DNS name, and that is the SNI name if one is sent. So it sends none that is not on the list, and
+ * where the list has only URIs it asks for a name that no certificate has.
+ */
+function withOneName({ altNames = [], ...tls }: ServerTls): ServerTls {
+  if (altNames.length === 0) return tls;
+  const names = altNames.filter(({ type }) => type === 'dns').map(({ value }) => value);
+  const sni = names.find((name) => name === tls.sni);
+  return { ...tls, sni, byHost: false, verifiedName: sni ?? names[0] ?? 'unverifiable.invalid' };
+}
+
+function nameOptions({ verifiedName, altNames = [] }: ServerTls): string[] {
+  if (altNames.length > 0) return altNames.map(({ type, value }) => `x-verify-san ${type} ${word(value)}`);
+  return verifiedName ? [`verifyhost ${word(verifiedName)}`] : [];
+}
+
+function tlsOptions(tls: ServerTls, output: Contribution) {
+  const { trust, sni, byHost, certificate, ciphers, versions } = tls;
   const authorities = trust && (trust === 'system' ? 'ca-file @system-ca' : output.trust(trust));
   return words(
     'ssl',
-    authorities ? words('verify required', authorities, verifiedName && `verifyhost ${verifiedName}`) : 'verify none',
+    authorities ? words('verify required', authorities, ...nameOptions(tls)) : 'verify none',
     certificate && `crt ${output.certificate(certificate)}`,
     sni && /^[\w.-]+$/.test(sni) && !isIP(sni) && `sni str(${sni})`,
     byHost && 'sni var(txn.host)',
@@ -53,7 +67,7 @@ export function serversView(
 ): ServersView {
   const resolver = nameServers.length > 0 ? 'resolvers dns resolve-prefer ipv4 init-addr none' : 'init-addr libc,none';
   const serverOptions = words(
-    tls && tlsOptions(tls, output),
+    tls && tlsOptions(engine === 'haproxy' ? withOneName(tls) : tls, output),
     http2 && (tls ? 'alpn h2' : 'proto h2'),
     probe && words('check', probe.interval && `inter ${probe.interval}ms`),
     maxConnections && `maxconn ${maxConnections}`,

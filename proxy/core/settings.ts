@@ -45,6 +45,9 @@ export interface Timeouts {
   queue: number;
   tarpit: number;
   check: number;
+  /** Deadlines for the end of the response: from the request's head, and from each time that it is sent to a server. */
+  request: number;
+  attempt: number;
   /** `tcp-request inspect-delay` */
   inspectRequest: number;
   /** `tcp-response inspect-delay` */
@@ -64,6 +67,8 @@ export const NO_TIMEOUTS: Readonly<Timeouts> = {
   queue: 0,
   tarpit: 0,
   check: 0,
+  request: 0,
+  attempt: 0,
   inspectRequest: 0,
   inspectResponse: 0,
 };
@@ -84,6 +89,8 @@ export interface ForwardSettings {
   retryOn: ReadonlySet<string>;
   /** `retryOn` has more than `conn-failure`, so a request must be kept for sending again. */
   replaysRequests: boolean;
+  /** The least pause before a retry, in milliseconds. */
+  retryBackoff: number;
   reuse: 'never' | 'safe' | 'aggressive' | 'always';
   abortOnClose: boolean;
   source: SourceAddress | null;
@@ -101,6 +108,7 @@ export const DEFAULT_FORWARD_SETTINGS: Readonly<ForwardSettings> = {
   redispatch: 0,
   retryOn: new Set(['conn-failure']),
   replaysRequests: false,
+  retryBackoff: 0,
   reuse: 'safe',
   abortOnClose: false,
   source: null,

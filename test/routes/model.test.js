@@ -6,7 +6,8 @@ import { interpret } from '../../controller/explain/interpreter.ts';
 import { RequestState } from '../../controller/explain/request-state.ts';
 import { Dependencies } from '../../controller/inputs/objects/dependencies.ts';
 import { header, request as fact, variable } from '../../controller/model/values.ts';
-import { eachEngine, freePort, request } from '../support/index.js';
+import { createCa } from '../support/certificates.js';
+import { eachEngine, freePort, httpOrigin, request } from '../support/index.js';
 import { runs } from '../support/property-runs.js';
 import { planning } from './support/planning.js';
 import { createStage } from './support/stage.js';
@@ -129,6 +130,55 @@ eachEngine((engine) => {
       'first',
       404,
     ]);
+  });
+
+  /** Serves each backend under the path of its name, in front of its origin. */
+  async function statusesOf(backends) {
+    const port = await freePort();
+    const names = Object.keys(backends);
+    await serve(await createStage(engine), {
+      listeners: [listener('own', port)],
+      hosts: [
+        host(
+          'own',
+          names.map((name) => ({ ...route(name), path: { kind: 'exact', text: `/${name}` } })),
+        ),
+      ],
+      backends: Object.entries(backends).map(([name, { origin, tls, ...fields }]) => {
+        const endpoints = [{ address: '127.0.0.1', port: origin.port, terminating: false }];
+        return { name, owner, request: [], servers: { endpoints, tls }, ...fields };
+      }),
+    });
+    return Promise.all(names.map(async (name) => (await get(port, { path: `/${name}` })).status));
+  }
+
+  test('deadlines and retries hold, as far as the engine has them', async () => {
+    const silent = await httpOrigin(() => undefined);
+    const failsOnce = (status) => httpOrigin([{ status }, {}]);
+    const statuses = await statusesOf({
+      request: { origin: silent, timeouts: { request: 100 } },
+      attempt: { origin: silent, timeouts: { request: 0, attempt: 100 } },
+      usual: { origin: await failsOnce(503), retryOn: [503], retryBackoff: 10 },
+      unusual: { origin: await failsOnce(409), retryOn: [409] },
+    });
+    expect(statuses).toEqual([504, 504, 200, engine === 'fairlead' ? 200 : 409]);
+  });
+
+  test('a server needs one of the alternative names, whatever the SNI name', async () => {
+    const ca = await createCa();
+    const origin = await httpOrigin(
+      {},
+      { tls: await ca.issue('app', { altNames: ['app.test', 'spiffe://shop/app'] }) },
+    );
+    const trust = { secret: owner, id: 'ca', pem: ca.cert };
+    const verified = (sni, type, value) => ({ origin, retries: 0, tls: { trust, sni, altNames: [{ type, value }] } });
+    const statuses = await statusesOf({
+      dns: verified('other.test', 'dns', 'app.test'),
+      wrongDns: verified('app.test', 'dns', 'other.test'),
+      uri: verified('other.test', 'uri', 'spiffe://shop/app'),
+      wrongUri: verified('app.test', 'uri', 'spiffe://shop/other'),
+    });
+    expect(statuses).toEqual([200, 503, engine === 'fairlead' ? 200 : 503, 503]);
   });
 
   test('backends get their weights of the requests', async () => {

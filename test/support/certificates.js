@@ -20,7 +20,7 @@ const ALGORITHMS = {
 /**
  * @param {string} name a common name, or a whole subject such as `C=FR, O=Shop, CN=alice`
  * @param {object} options
- * @param {string[]} [options.altNames] DNS names and addresses; by default the common name if it is a host name
+ * @param {string[]} [options.altNames] DNS names, URIs and addresses; by default the common name if it is a host name
  * @param {'ecdsa' | 'rsa'} [options.type]
  * @param {boolean} [options.expired] or give `notBefore` and `notAfter`
  * @param {string} [options.serial] in hexadecimal
@@ -33,7 +33,7 @@ async function create(name, options, issuer, isCa) {
   const subject = name.includes('=') ? name : `CN=${name}`;
   const self = { subject, ownKey: keys.publicKey, signingKey: keys.privateKey, signingAlgorithm: ALGORITHMS[type] };
   const signer = issuer ?? self;
-  const names = altNames.map((value) => ({ type: isIP(value) ? 'ip' : 'dns', value }));
+  const names = altNames.map((value) => ({ type: isIP(value) ? 'ip' : value.includes('://') ? 'url' : 'dns', value }));
   const made = await x509.X509CertificateGenerator.create({
     ...signer,
     subject,

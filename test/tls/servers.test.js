@@ -1,6 +1,6 @@
 import { beforeAll, expect, test } from 'vitest';
 import { createCa } from '../support/certificates.js';
-import { httpOrigin, scenario, startProxy } from '../support/index.js';
+import { checkConfig, httpOrigin, scenario, startProxy } from '../support/index.js';
 import { valuesOf } from './fixtures.js';
 
 let ca, site, files;
@@ -134,4 +134,42 @@ test('pooled connections and sessions are kept apart by name', async () => {
   for (const host of ['wrong.test', '.w.test', `${'x'.repeat(300)}.w.test`]) expect((await ask(host)).status).toBe(503);
   for (const connection of app.connections) connection.close();
   expect((await ask('alt.test')).headers.seen).toMatch(/^alt.test 1 /);
+});
+
+test('x-verify-san takes any one of its alternative names, and no other name', async () => {
+  const tls = await ca.issue('common.test', { altNames: ['alt.test', '*.w.test', 'spiffe://shop/a,b'] });
+  const app = await httpOrigin(describeClient, { tls });
+  const wanted = {
+    'x-verify-san dns ALT.test sni str(other.test)': '200 other.test',
+    'x-verify-san dns x.w.test verifyhost wrong.test': '200 -',
+    'x-verify-san dns *.w.test': '200 -',
+    'x-verify-san dns wrong.test x-verify-san uri spiffe://shop/a,b': '200 -',
+    'x-verify-san uri spiffe://shop/a': '503',
+    'x-verify-san dns common.test': '503',
+    'x-verify-san dns wrong.test sni str(alt.test)': '503',
+    'x-verify-san dns alt.test ca-file other.pem': '503',
+  };
+  const lines = Object.keys(wanted);
+  const config = `
+    listen web
+      bind 127.0.0.1:{{port}}
+      retries 0
+      default-server ssl ca-file ca.pem
+      ${lines.map((line, index) => `use-server s${index} if { path /${index} }\n server s${index} {{app}} ${line}`).join('\n')}`;
+  const proxy = await startProxy({ config, files, origins: { app } });
+  const seen = {};
+  for (const [index, line] of lines.entries()) {
+    const { status, body } = await proxy.request(`/${index}`);
+    seen[line] = status === 200 ? `200 ${body.split(' ')[0]}` : `${status}`;
+  }
+  expect(seen).toEqual(wanted);
+});
+
+test.each([
+  ['x-verify-san dns .a.test', "'.a.test' is not a DNS name"],
+  ['x-verify-san uri a.test', "'a.test' is not an absolute URI"],
+  ['x-verify-san dns a.test verify none', "'x-verify-san' needs 'verify required'"],
+])('%s is refused', async (options, message) => {
+  const config = `backend app\n server a 127.0.0.1:1 ssl ca-file ca.pem ${options}`;
+  expect(JSON.stringify(await checkConfig('fairlead', config, { files }))).toContain(message);
 });

@@ -13,6 +13,7 @@ import { keepsRequest, sendRequest } from './relay.ts';
 import { beginResponseSteps } from './steps.ts';
 import type { PipelineStream } from './stream.ts';
 import { TcpBackendConnection } from './tcp.ts';
+import { armDeadlines } from './timeouts.ts';
 
 /** The pause before a server that has just refused is tried again. */
 const TURNAROUND = 1000;
@@ -145,6 +146,7 @@ function useTcp(stream: PipelineStream, transport: Transport): void {
 function begin(stream: PipelineStream, upstream: ServerSide): void {
   stream.connectedAt = clock.now;
   stream.upstream = upstream;
+  if (stream.backend.timeouts.attempt > 0) armDeadlines(stream);
   stream.emit('connected');
   if (stream.responseHolds !== 0) upstream.pause();
   if (!stream.closed) sendRequest(stream, upstream);
@@ -172,7 +174,7 @@ function hasRetriesLeft(stream: PipelineStream): boolean {
 
 function retry(stream: PipelineStream, pause: boolean, timedOut = false): void {
   const { dispatcher, counters, accessLog } = stream.runtime;
-  const { redispatch } = stream.backend.forward;
+  const { redispatch, retryBackoff } = stream.backend.forward;
   const sent = stream.stage === Stage.Requesting;
   accessLog.attemptFailed(stream, timedOut);
   leaveServer(stream);
@@ -189,12 +191,17 @@ function retry(stream: PipelineStream, pause: boolean, timedOut = false): void {
     stream.redispatched = true;
     dispatcher.release(stream);
     stream.stage = Stage.Assigning;
-    return dispatcher.assign(stream, failed);
+    return after(stream, retryBackoff, () => dispatcher.assign(stream, failed));
   }
   stream.stage = Stage.Connecting;
-  if (pause)
-    stream.setAlarm(Math.min(stream.backend.timeouts.connect || TURNAROUND, TURNAROUND), () => connect(stream));
-  else connect(stream);
+  const turnaround = pause ? Math.min(stream.backend.timeouts.connect || TURNAROUND, TURNAROUND) : 0;
+  after(stream, Math.max(turnaround, retryBackoff), () => connect(stream));
+}
+
+function after(stream: PipelineStream, delay: number, work: () => void): void {
+  // The clock is rounded down, and the pause must never be shorter than it says.
+  if (delay > 0) stream.setAlarm(delay + 1, work);
+  else work();
 }
 
 /** Whether all that was sent of the request can be sent again. */

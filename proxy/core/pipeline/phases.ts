@@ -9,7 +9,7 @@ import { retryOnStatus } from './forward.ts';
 import { sendResponse } from './relay.ts';
 import { BACKEND_STEPS, beginResponseSteps, endStep, FRONTEND_STEPS, runSteps, stepsFor } from './steps.ts';
 import type { PipelineStream } from './stream.ts';
-import { armTimer } from './timeouts.ts';
+import { armDeadlines, armTimer } from './timeouts.ts';
 
 /** Of all the 1xx responses to one request. HTTP/2 has no flow control for heads, so only a limit bounds them. */
 const MAX_INTERIM_BYTES = 256 * 1024;
@@ -93,6 +93,7 @@ export function enterBackend(stream: PipelineStream, backend: ProxyConfig): bool
     return false;
   }
   if (backend !== stream.frontend) attachFilters(stream, backend);
+  if (backend.timeouts.request > 0) armDeadlines(stream);
   stream.emit('backend');
   stream.steps = stepsFor(stream, BACKEND_STEPS);
   return true;

@@ -46,10 +46,41 @@ export function armTimer(stream: PipelineStream): void {
   stream.client.timer.ensure(clock.now + Math.min(clientTimeout(stream), serverTimeout(stream)));
 }
 
+/** An upgrade is the end of its response, and a stream that has already failed may still fetch its error page. */
+function hasDeadlines(stream: PipelineStream): boolean {
+  return stream.isHttp && !stream.tunnel && stream.cause === '-';
+}
+
+function requestDeadline(stream: PipelineStream): number {
+  const { request } = stream.backend.timeouts;
+  const runs = request > 0 && stream.hasBackend && hasDeadlines(stream) && !stream.responseSent;
+  return runs ? Math.max(stream.startedAt, stream.requestAt) + request : Infinity;
+}
+
+function attemptDeadline(stream: PipelineStream): number {
+  const { attempt } = stream.backend.timeouts;
+  const runs = attempt > 0 && stream.upstream !== null && hasDeadlines(stream) && !stream.responseEnded;
+  return runs ? stream.connectedAt + attempt : Infinity;
+}
+
+/** Unlike the timeouts, `x-request` and `x-attempt` are not put off by traffic. */
+export function armDeadlines(stream: PipelineStream): void {
+  stream.client.timer.ensure(Math.min(requestDeadline(stream), attemptDeadline(stream)));
+}
+
+function onServerTimeout(stream: PipelineStream): void {
+  if (stream.stage === Stage.Requesting) stream.onServerFailure('timeout');
+  else stream.fail(504, 's');
+}
+
 export function onTimer(stream: PipelineStream): void {
   const { now } = clock;
   const { alarm } = stream;
-  if (alarm && alarm.at <= now) {
+  if (requestDeadline(stream) <= now) {
+    stream.fail(504, 's');
+  } else if (attemptDeadline(stream) <= now) {
+    onServerTimeout(stream);
+  } else if (alarm && alarm.at <= now) {
     stream.alarm = null;
     alarm.callback();
   } else if (stream.awaitsData && [stream.waitUntil, stream.inspectUntil].some((at) => at >= 0 && at <= now)) {
@@ -58,6 +89,7 @@ export function onTimer(stream: PipelineStream): void {
     checkPeers(stream);
   }
   if (stream.closed) return;
+  armDeadlines(stream);
   const due = [stream.alarm?.at ?? -1, ...(stream.awaitsData ? [stream.waitUntil, stream.inspectUntil] : [])];
   if (waitsForClient(stream)) due.push(deadline(stream, true));
   if (waitsForServer(stream)) due.push(deadline(stream, false));
@@ -73,7 +105,6 @@ function checkPeers(stream: PipelineStream): void {
     if (stream.responseHolds & PEER_CONGESTED) stream.drop('c', true);
     else stream.fail(408, 'c');
   } else if (waitsForServer(stream) && deadline(stream, false) <= clock.now) {
-    if (stream.stage === Stage.Requesting) stream.onServerFailure('timeout');
-    else stream.fail(504, 's');
+    onServerTimeout(stream);
   }
 }

@@ -6,6 +6,7 @@ import type { Module } from '../../config/language.ts';
 import type { ProxyConfig } from '../../config/proxy.ts';
 import type { Scope } from '../../config/scope.ts';
 import type { ServerConfig } from '../../config/server.ts';
+import { parseInteger } from '../../config/values.ts';
 import type { ConnectionSettings, ForwardSettings, SourceAddress, Timeouts } from '../../core/settings.ts';
 import { compileText } from '../../expressions/compile.ts';
 import { formatAddress } from '../../io/address.ts';
@@ -35,6 +36,18 @@ const TIMEOUTS = [
   timeout('queue', 'queue', 'db', 'Limits the wait in a queue.'),
   timeout('tarpit', 'tarpit', 'dfb', 'Sets how long `tarpit` holds a request.'),
   timeout('check', 'check', 'db', 'Limits a health check once it has connected.'),
+  timeout(
+    'x-request',
+    'request',
+    'db',
+    'Limits an HTTP request from its head to the end of the response, with all retries.',
+  ),
+  timeout(
+    'x-attempt',
+    'attempt',
+    'db',
+    'Limits one try of an HTTP request, from sending it to the end of the response.',
+  ),
 ];
 
 function setForward(proxy: ProxyConfig, change: Partial<ForwardSettings>): void {
@@ -66,7 +79,9 @@ const RETRY_STATUSES = ['401', '403', '404', '408', '421', '425', '429', '500', 
 function parseRetryOn(args: Args): Partial<ForwardSettings> {
   const retryOn = new Set<string>();
   do {
-    const word = args.oneOf(['none', 'all-retryable-errors', ...RETRY_FAILURES, ...RETRY_STATUSES]);
+    const word = args.peek()?.startsWith('x-')
+      ? `${parseInteger(args.next('a status').slice(2), 400, 599)}`
+      : args.oneOf(['none', 'all-retryable-errors', ...RETRY_FAILURES, ...RETRY_STATUSES]);
     const words = word === 'all-retryable-errors' ? [...RETRY_FAILURES, '500', '502', '503', '504'] : [word];
     for (const each of words) retryOn.add(each);
   } while (!args.done);
@@ -97,9 +112,12 @@ const FORWARDING: readonly ProxyKeyword[] = [
     'retry-on',
     '<failure or status>…',
     'db',
-    'Names the failures that are retried (default `conn-failure`).',
+    'Names the failures that are retried (default `conn-failure`). Any status from 400 to 599 can be given as `x-409`.',
     parseRetryOn,
   ),
+  forward('x-retry-backoff', '<time>', 'db', 'Waits at least this long before each retry.', (args) => ({
+    retryBackoff: args.time(),
+  })),
   {
     ...forward('option redispatch', '[<interval>]', 'db', 'Lets retries go to another server.', (args) => ({
       redispatch: args.negated ? 0 : args.done ? -1 : args.integer(-(2 ** 31)),

@@ -1,16 +1,14 @@
-import { isIP } from 'node:net';
 import { doHeavyWork, withdrawHeavyWork } from '../../io/heavy-work.ts';
 import type { Transport } from '../../io/transport.ts';
-import type { Certificate } from '../../protocols/x509/certificate.ts';
 import { VERIFY, verifyName } from '../../protocols/x509/verify-codes.ts';
 import { contextFor } from './contexts.ts';
+import { hasAltName, isFor, SENDABLE_NAME } from './server-names.ts';
 import { FAILURES, TlsSession, VERIFY_FAILED } from './session.ts';
 import { defaultTlsGlobals, type ServerTls } from './settings.ts';
 import type { CertificateStore, ClientContext } from './store.ts';
 import { encodeAlpn, type Outcome, TlsHandshake } from './tls-handshake.ts';
 
 const SESSIONS_KEPT = 16;
-const SENDABLE_NAME = /^[!-~]{1,255}$/;
 
 export interface ConnectOptions {
   sni: string | undefined;
@@ -35,20 +33,13 @@ function clientFor(store: CertificateStore, server: { tls: ServerTls }): ClientC
   return client;
 }
 
-function isFor({ x509 }: Certificate, name: string): boolean {
-  // OpenSSL would take a leading dot to mean any name below it.
-  if (!SENDABLE_NAME.test(name) || name.startsWith('.')) return false;
-  return Boolean(
-    (isIP(name) && x509.checkIP(name)) || x509.checkHost(name, { subject: 'always', partialWildcards: false }),
-  );
-}
-
-function verifyServer(tls: TlsSession, verifyHost: string | undefined): boolean {
+function verifyServer(tls: TlsSession, { verifyHost, altNames }: ServerTls): boolean {
   if (tls.readVerifyResult() !== 0 || !tls.peer) return tls.refuse(FAILURES.handshake, VERIFY_FAILED);
   const name = tls.serverName ?? verifyHost;
-  if (name === undefined || isFor(tls.peer, name)) return true;
+  if (altNames.length > 0 ? hasAltName(tls.peer, altNames) : name === undefined || isFor(tls.peer, name)) return true;
   tls.verifyResult = VERIFY.HOSTNAME_MISMATCH;
-  return tls.refuse(tls.serverName === undefined ? FAILURES.verifyHost : FAILURES.serverName, VERIFY_FAILED);
+  const isConfigured = altNames.length > 0 || tls.serverName === undefined;
+  return tls.refuse(isConfigured ? FAILURES.verifyHost : FAILURES.serverName, VERIFY_FAILED);
 }
 
 function errorOf({ failure, verifyResult, libraryError }: TlsSession): Error {
@@ -97,7 +88,7 @@ export function connectTls(
   const conclude = (outcome: Outcome): void => {
     const completed = tls.record(handshake, outcome);
     if (tls.resumed) tls.assumeChain(known?.chain);
-    accepted = completed && (options.verify === 'none' || verifyServer(tls, server.tls.verifyHost));
+    accepted = completed && (options.verify === 'none' || verifyServer(tls, server.tls));
     keepSession();
     if (accepted) return done(transport, tls, null);
     sessions.delete(sni);

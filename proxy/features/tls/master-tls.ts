@@ -1,6 +1,9 @@
 import type { Socket } from 'node:net';
 import { checkServerIdentity, type ConnectionOptions, createServer, type TLSSocket } from 'node:tls';
+import { Certificate } from '../../protocols/x509/certificate.ts';
 import { contextFor, contextOptions } from './contexts.ts';
+import { hasAltName } from './server-names.ts';
+import { FAILURES } from './session.ts';
 import type { BindTls, ServerTls, TlsGlobals } from './settings.ts';
 
 const HANDSHAKE_TIMEOUT = 5000;
@@ -25,16 +28,21 @@ export function tlsAcceptor(bind: BindTls, globals: TlsGlobals, accept: Accept):
   return (socket) => void server.emit('connection', socket);
 }
 
-/** As for any server, the name in the certificate matters only with `verifyhost`. */
+/** As for any server, the name in the certificate matters only with `verifyhost` or `x-verify-san`. */
 export function tlsClientOptions(
-  { options: own, pair, verifyHost }: ServerTls,
+  { options: own, pair, verifyHost, altNames }: ServerTls,
   globals: TlsGlobals,
 ): ConnectionOptions {
   const options = { ...globals.serverDefaults, ...own };
   return {
     secureContext: contextFor({ pair, options }),
     rejectUnauthorized: options.verify !== 'none',
-    checkServerIdentity: (_, certificate) =>
-      verifyHost === undefined ? undefined : checkServerIdentity(verifyHost, certificate),
+    checkServerIdentity: (_, certificate) => {
+      if (altNames.length === 0)
+        return verifyHost === undefined ? undefined : checkServerIdentity(verifyHost, certificate);
+      return hasAltName(new Certificate(certificate.raw), altNames)
+        ? undefined
+        : new Error(FAILURES.verifyHost.message);
+    },
   };
 }

@@ -108,6 +108,11 @@ export interface BindTls {
   generate: { enabled: boolean; file?: PemFile; passphrase?: string };
 }
 
+export interface AltName {
+  type: 'dns' | 'uri';
+  value: string;
+}
+
 /** The TLS and PROXY options of a `server` line. Replaced, never changed in place. */
 export interface ServerTls {
   enabled: boolean;
@@ -122,6 +127,8 @@ export interface ServerTls {
   sni: Evaluate<string> | undefined;
   sniFromHost: boolean;
   verifyHost: string | undefined;
+  /** If there are any, the certificate must have one, and no other name counts. */
+  altNames: readonly AltName[];
 }
 
 export const DEFAULT_SERVER_TLS: Readonly<ServerTls> = {
@@ -135,4 +142,5 @@ export const DEFAULT_SERVER_TLS: Readonly<ServerTls> = {
   sni: undefined,
   sniFromHost: false,
   verifyHost: undefined,
+  altNames: [],
 };

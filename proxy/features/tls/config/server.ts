@@ -32,6 +32,19 @@ function readCertificate(args: Args, scope: Scope): Partial<ServerTls> {
   return { pair };
 }
 
+const ALT_NAME_FORMS = {
+  dns: { pattern: /^(\*\.)?[\w-]+(\.[\w-]+)*$/, what: 'a DNS name' },
+  uri: { pattern: /^[a-z][a-z\d+.-]*:[!-~]+$/i, what: 'an absolute URI' },
+};
+
+function readAltName(args: Args, _scope: Scope, { altNames }: ServerTls): Partial<ServerTls> {
+  const type = args.oneOf(['dns', 'uri']);
+  const { pattern, what } = ALT_NAME_FORMS[type];
+  const value = args.next(what);
+  if (!pattern.test(value)) throw new ConfigError(`'${value}' is not ${what}`);
+  return { altNames: [...altNames, { type, value }] };
+}
+
 export const SERVER_KEYWORDS: readonly Keyword<ServerConfig>[] = [
   serverRow('ssl', '', 'Speaks TLS to the server.', () => ({ enabled: true })),
   serverRow('no-ssl', '', 'Undoes `ssl`.', () => ({ enabled: false })),
@@ -45,6 +58,12 @@ export const SERVER_KEYWORDS: readonly Keyword<ServerConfig>[] = [
     verifyHost: args.next('a host name'),
   })),
   serverRow('no-verifyhost', '', 'Undoes `verifyhost`.', () => ({ verifyHost: undefined })),
+  serverRow(
+    'x-verify-san',
+    'dns|uri <name>',
+    'Adds an alternative name. The certificate must have one of them, whatever `sni` and `verifyhost` say.',
+    readAltName,
+  ),
   ...optionTable('s').rows.map((option) => ({
     ...option,
     ...serverRow(option.name, option.args, option.doc, (args, scope, { options }) => ({
@@ -55,5 +74,9 @@ export const SERVER_KEYWORDS: readonly Keyword<ServerConfig>[] = [
 
 /** For a server whose traffic or health checks use TLS. */
 export function checkServerTls({ tls }: ServerConfig, scope: Scope): void {
-  if (scope.checks) checkOptions({ ...scope.global.tls.serverDefaults, ...tls.options }, 'server');
+  if (!scope.checks) return;
+  const options = { ...scope.global.tls.serverDefaults, ...tls.options };
+  checkOptions(options, 'server');
+  if (tls.altNames.length > 0 && options.verify === 'none')
+    throw new ConfigError("'x-verify-san' needs 'verify required'");
 }
