@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { type IncomingMessage, type OutgoingHttpHeaders, createServer } from 'node:http';
 import { pipeline } from 'node:stream/promises';
 import { setImmediate } from 'node:timers/promises';
+import { createGzip } from 'node:zlib';
 import { KEYS_PATH, PROOF_HEADER } from '../model/key-rotation.ts';
 
 const PIECE_LENGTH = 65_536;
@@ -58,8 +59,16 @@ export async function serveHealth(endpoints: HealthEndpoints, host: string | und
     void answer(endpoints, request)
       .catch((): Answer => [500, 'internal error\n'])
       .then(async ([status, body, headers]) => {
-        response.writeHead(status, { 'content-type': 'text/plain', ...headers });
+        const zips =
+          typeof body !== 'string' &&
+          /\bgzip\b(?!;\s*q=0(?![.\d]*[1-9]))/.test(`${request.headers['accept-encoding']}`);
+        response.writeHead(status, {
+          'content-type': 'text/plain',
+          ...headers,
+          ...(zips && { 'content-encoding': 'gzip' }),
+        });
         if (typeof body === 'string') response.end(body);
+        else if (zips) await pipeline(inTurns(body), createGzip({ level: 1 }), response);
         else await pipeline(inTurns(body), response);
       })
       .catch(() => response.destroy());

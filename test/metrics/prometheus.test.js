@@ -1,7 +1,8 @@
 import { X509Certificate } from 'node:crypto';
+import { gunzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
 import { createCa } from '../support/certificates.js';
-import { connect, lacks } from '../support/index.js';
+import { connect, lacks, request } from '../support/index.js';
 import { ingress, tlsSecret } from '../support/objects.js';
 import { parseMetrics, startPrometheus } from '../support/prometheus.js';
 import { nginxAnnotations, routes, serve, sizeOf, statusOrigin } from './support.js';
@@ -131,6 +132,13 @@ test("ingress-nginx's flags for buckets and labels hold", async () => {
     ['200', 2],
     ['+Inf', 2],
   ]);
+});
+
+test('a scraper that takes gzip gets it', async () => {
+  const run = await serve([], { profile: 'ingress-nginx' });
+  const ask = (encoding) => request(run.ports.health, { path: '/metrics', headers: { 'accept-encoding': encoding } });
+  expect(gunzipSync((await ask('gzip')).bytes).toString()).toContain(`${N}_build_info{`);
+  expect((await ask('gzip;q=0')).body).toContain(`${N}_build_info{`);
 });
 
 test('without the profile there are no such metrics', async () => {
