@@ -2,6 +2,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { findProgram, lacks } from '../support/programs.js';
+import { gatewayCrds } from './support/gateway-api.js';
 import { CLUSTER_PROGRAMS, runIsolated, runOutside } from './support/isolation.js';
 
 const vitest = fileURLToPath(new URL('../../node_modules/vitest/vitest.mjs', import.meta.url));
@@ -10,9 +11,15 @@ const files = readdirSync(new URL('.', import.meta.url)).filter((name) => name.e
 const named = files.filter((file) => args.some((arg) => `test/cluster/${file}`.includes(arg)));
 const wanted = named.length > 0 ? named : files;
 
-const startsCluster = (name) => readFileSync(new URL(name, import.meta.url), 'utf8').includes('/api-server.js');
-const skipped = wanted.filter((name) => startsCluster(name) && lacks(...CLUSTER_PROGRAMS));
+const imports = (name, module) => readFileSync(new URL(name, import.meta.url), 'utf8').includes(`/${module}'`);
+const needsCrds = (name) => imports(name, 'gateway-api.js');
+const programsOf = (name) => [
+  ...(imports(name, 'api-server.js') ? CLUSTER_PROGRAMS : []),
+  ...(needsCrds(name) ? ['go'] : []),
+];
+const skipped = wanted.filter((name) => lacks(...programsOf(name)));
 const chosen = wanted.filter((name) => !skipped.includes(name));
+if (chosen.some(needsCrds)) gatewayCrds();
 
 function run(runner, names) {
   const others = files.filter((name) => !names.includes(name)).flatMap((name) => ['--exclude', `**/${name}`]);
@@ -29,6 +36,6 @@ run(
 run(runOutside, chosen.filter(isOnline));
 
 if (skipped.length > 0) {
-  const missing = CLUSTER_PROGRAMS.filter((name) => !findProgram(name));
+  const missing = [...new Set(skipped.flatMap(programsOf))].filter((name) => !findProgram(name));
   console.warn(`SKIPPED ${skipped.join(', ')}: the PATH lacks ${missing.join(', ')}`);
 }

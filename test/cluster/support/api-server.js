@@ -102,8 +102,8 @@ export class Cluster {
   }
 
   /** Starts the real kube-controller-manager. By default it only makes EndpointSlices from Services and Pods. */
-  startControllerManager(controllers = ['endpointslice-controller']) {
-    const args = [`--kubeconfig=${this.kubeconfig}`, `--controllers=${controllers.join()}`];
+  startControllerManager(controllers = ['endpointslice-controller'], flags = []) {
+    const args = [`--kubeconfig=${this.kubeconfig}`, `--controllers=${controllers.join()}`, ...flags];
     return startProcess(tool('kube-controller-manager'), [...args, '--leader-elect=false', '--secure-port=0']);
   }
 

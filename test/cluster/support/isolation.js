@@ -16,8 +16,11 @@ export function tool(name) {
   return path;
 }
 
-/** Runs Node with a network and mounts of its own, which needs no root. Gives its exit status. */
-export function runIsolated(args) {
+/**
+ * Runs Node with a network and mounts of its own, which needs no root. Gives its exit status. With `ownProcesses`,
+ * whatever it has started ends with it.
+ */
+export function runIsolated(args, { ownProcesses = false } = {}) {
   for (const name of ['unshare', 'ip']) {
     if (!findProgram(name)) throw new Error(`the cluster tests need Linux and ${name} (util-linux, iproute2)`);
   }
@@ -27,7 +30,8 @@ export function runIsolated(args) {
     FAIRLEAD_ISOLATED: '1',
   };
   for (const name of Object.keys(env)) if (/^(https?|all)_proxy$|^KUBE(CONFIG|RNETES_)/i.test(name)) delete env[name];
-  const command = ['-rnm', 'sh', '-c', NETWORK, 'sh', process.execPath, ...args];
+  const processes = ownProcesses ? ['--pid', '--kill-child', '--mount-proc'] : [];
+  const command = ['-rnm', ...processes, 'sh', '-c', NETWORK, 'sh', process.execPath, ...args];
   return spawnSync('unshare', command, { stdio: 'inherit', env }).status ?? 1;
 }
 
