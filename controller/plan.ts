@@ -109,6 +109,14 @@ export interface GatewayNeeds {
   annotations: Record<string, string>;
 }
 
+/** A port that something other than a Gateway asks for, whether it got it or not. */
+export interface PortClaim {
+  protocol: 'TCP' | 'UDP';
+  port: number;
+  /** Sorts with the ages of Gateways. */
+  age: string;
+}
+
 /**
  * Our part of the status of a Gateway API object, in that API's shape. Its conditions lack `lastTransitionTime`, and its
  * `parents` or `ancestors` are only ours. Undefined once we have nothing to say of the object.
@@ -121,6 +129,7 @@ export interface StatusChange {
 /** An object that changed, with the generation that went into the plan. The store may be ahead of that. */
 export interface Change extends ObjectRef {
   generation?: number;
+  uid?: string;
 }
 
 /** How much more an object costs the proxy than it did, in the bytes of `COST`. */
@@ -147,6 +156,7 @@ export interface Plan {
   /** The statuses that this update changed. */
   statusChanges: readonly StatusChange[];
   gateways: readonly GatewayNeeds[];
+  portClaims: readonly PortClaim[];
   certificates: readonly ServedCertificate[];
   /** As of the latest update. A listener's own certificate has no host. */
   certifiedHosts(): CertifiedHost[];

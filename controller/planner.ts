@@ -13,6 +13,7 @@ import type {
   Plan,
   PlanOptions,
   Planner,
+  PortClaim,
   Problem,
   ServedCertificate,
 } from './plan.ts';
@@ -46,6 +47,7 @@ class IncrementalPlanner implements Planner {
   private readonly certifiedHosts = new Collection<CertifiedHost>((a, b) => a === b);
   private readonly orders = new Collection<CertificateOrder>();
   private readonly gateways = new Collection<GatewayNeeds>(isDeepStrictEqual);
+  private readonly portClaims = new Collection<PortClaim>();
   private readonly statuses = new JournalledCollection<StatusChange>(isDeepStrictEqual);
   private proxy: ProxySettings | undefined;
   private commonRules: string[] = [];
@@ -73,6 +75,7 @@ class IncrementalPlanner implements Planner {
     wanted: snapshot(this.wanted, (wanted) => wanted.toMap()),
     certificates: snapshot(this.certificates, (certificates) => certificates.sorted()),
     gateways: snapshot(this.gateways, (gateways) => gateways.sorted()),
+    portClaims: snapshot(this.portClaims, (claims) => claims.sorted()),
     orders: snapshot(this.orders, (orders) => mergeOrders(orders.sorted())),
   };
 
@@ -114,6 +117,7 @@ class IncrementalPlanner implements Planner {
         .takeChanges()
         .map(({ before, now }) => now ?? { object: before.object, status: undefined }),
       gateways: views.gateways(),
+      portClaims: views.portClaims(),
       certificates: views.certificates(),
       certifiedHosts: () => this.certifiedHosts.sorted(),
       routeMetrics: this.proxy?.routeMetrics,
@@ -175,6 +179,7 @@ class IncrementalPlanner implements Planner {
     }
     for (const status of result.statuses ?? []) output.hold(this.statuses, refKey(status.object), status);
     if (result.gateway) output.hold(this.gateways, refKey(result.gateway.gateway), result.gateway);
+    for (const claim of result.portClaims ?? []) output.hold(this.portClaims, JSON.stringify(claim), claim);
     for (const order of result.orders ?? []) {
       output.hold(this.orders, `${refKey(order.secret)} ${refKey(order.ingress)} ${order.hosts[0]}`, order);
     }

@@ -42,12 +42,13 @@ export class Delivery {
     this.options = options;
   }
 
-  async deliver(rendered: Rendered): Promise<Outcome> {
+  /** `mayNotBind`: it has ports that may be taken. No check finds that out, and a proxy would not start on it. */
+  async deliver(rendered: Rendered, mayNotBind = false): Promise<Outcome> {
     if (sameConfig(rendered, this.live)) return { result: 'unchanged' };
     const { folder, master } = this.options;
     const connection = await master.connect();
     try {
-      const outcome = await (connection ? this.reload(rendered, connection) : this.leaveForLater(rendered));
+      const outcome = await (connection ? this.reload(rendered, connection) : this.leaveForLater(rendered, mayNotBind));
       if (outcome.result === 'refused' || outcome.result === 'died') folder.rollBack();
       return outcome;
     } catch (error) {
@@ -83,7 +84,7 @@ export class Delivery {
   }
 
   /** With no proxy running, a config that passes a check is put in place for the proxy to start from. */
-  private async leaveForLater(rendered: Rendered): Promise<Outcome> {
+  private async leaveForLater(rendered: Rendered, mayNotBind: boolean): Promise<Outcome> {
     const { folder, master, engine, localPeer, idle } = this.options;
     this.live = undefined;
     if (performance.now() - (this.awaySince ??= performance.now()) > START_PATIENCE_MS && master.exists) {
@@ -91,7 +92,7 @@ export class Delivery {
       this.cautious = true;
       this.awaySince = Infinity;
     }
-    if (this.cautious || sameConfig(rendered, this.checkedOffline)) return { result: 'no-proxy' };
+    if (this.cautious || mayNotBind || sameConfig(rendered, this.checkedOffline)) return { result: 'no-proxy' };
     folder.stage(rendered);
     const verdict = await checkOffline(engine, folder.stagedPath, localPeer);
     if (verdict?.died) return { result: 'died' };

@@ -1,3 +1,4 @@
+import type { Placements } from '../gateways/placements.ts';
 import type { Change, Growth, Plan, Planner, PlanOptions, StatusChange } from '../plan.ts';
 import { createPlanner } from '../planner.ts';
 import type { KeySets } from '../source/key-sets.ts';
@@ -12,6 +13,7 @@ export class Planning {
   private readonly store: Store;
   private readonly source: Source;
   private readonly keySets: KeySets;
+  readonly placements: Placements;
   private changes = new Map<string, Change>();
   private readonly growth = new Map<string, Growth>();
   private readonly liveServed = new Map<string, ObjectRef>();
@@ -19,12 +21,13 @@ export class Planning {
   private pardoned: ObjectRef[] = [];
   private first = true;
 
-  constructor(options: PlanOptions, store: Store, source: Source, keySets: KeySets) {
+  constructor(options: PlanOptions, store: Store, source: Source, keySets: KeySets, placements: Placements) {
     this.planner = createPlanner(options);
     this.options = options;
     this.store = store;
     this.source = source;
     this.keySets = keySets;
+    this.placements = placements;
   }
 
   async next(): Promise<Plan> {
@@ -32,8 +35,9 @@ export class Planning {
       const plan = this.update();
       const objects = this.source.want(plan.wanted);
       const keys = this.keySets.want(plan.wanted);
+      const places = this.placements.want(plan);
       // Later on, a new route is closed until its keys come. At start-up that would close routes that work.
-      const pending = objects ?? (this.first ? keys : undefined);
+      const pending = objects ?? places ?? (this.first ? keys : undefined);
       if (pending) await pending;
       else if (!this.store.hasChanges) {
         this.first = false;
@@ -84,8 +88,8 @@ export class Planning {
   private update(): Plan {
     const changes = [...this.store.takeChanges(), ...this.pardoned.splice(0)];
     for (const ref of changes) {
-      const generation = this.store.get(ref.kind, ref.namespace, ref.name)?.metadata.generation;
-      this.changes.set(refKey(ref), { ...ref, generation });
+      const { generation, uid } = this.store.get(ref.kind, ref.namespace, ref.name)?.metadata ?? {};
+      this.changes.set(refKey(ref), { ...ref, generation, uid });
     }
     try {
       const plan = this.planner.update(this.store, changes);

@@ -99,7 +99,7 @@ export class SyncLoop {
       if (this.stopped) return true;
       const { changedAt } = this;
       this.changedAt = undefined;
-      const outcome = await delivery.deliver(plan).catch((error: unknown) => {
+      const outcome = await delivery.deliver(plan, plan.gateways.length > 0).catch((error: unknown) => {
         this.changedAt = changedAt ?? this.changedAt;
         throw error;
       });
@@ -124,7 +124,7 @@ export class SyncLoop {
         return false;
       }
       metrics.reloads.inc({ result: 'refused' });
-      this.setAsideOffenders(plan, outcome.alerts, blamed);
+      if (!planning.placements.giveUpPorts(outcome.alerts)) this.setAsideOffenders(plan, outcome.alerts, blamed);
     }
   }
 

@@ -3,8 +3,9 @@ import { hostname } from 'node:os';
 import type { Logger } from 'pino';
 import { Account } from '../acme/account.ts';
 import { Issuer } from '../acme/issuer.ts';
-import type { Change, Plan } from '../plan.ts';
+import { GATEWAY_CONTROLLER, type Change, type Plan } from '../plan.ts';
 import { EventWriter } from '../report/events.ts';
+import { GatewayStatusWriter } from '../report/gateway-status.ts';
 import { Election } from '../report/leader.ts';
 import type { Metrics } from '../report/metrics.ts';
 import { NodeAddresses } from '../report/node-addresses.ts';
@@ -13,6 +14,7 @@ import type { WriteQueueOptions } from '../report/write-queue.ts';
 import type { ClusterSource } from '../source/cluster.ts';
 import type { ObjectReader } from '../source/store.ts';
 import type { ServingFlags } from './flags.ts';
+import { gatewayUpkeep, type GatewayUpkeep } from './placements.ts';
 
 /** What a controller writes back to its cluster. All of it is the leader's work. */
 export class ClusterDuties {
@@ -21,6 +23,8 @@ export class ClusterDuties {
   readonly election: Election;
   readonly events: EventWriter;
   readonly account: Account | undefined;
+  readonly gateways: GatewayUpkeep | undefined;
+  private readonly gatewayStatus: GatewayStatusWriter;
   private readonly status: StatusWriter;
   private readonly nodes: NodeAddresses | undefined;
   private readonly issuer: Issuer | undefined;
@@ -55,6 +59,10 @@ export class ClusterDuties {
     this.status = new StatusWriter(api, objects, published, classes, queueOf('Status'));
     this.events = new EventWriter(api, objects, identity, queueOf('Event'));
     source.onStatus = (ref, status) => this.status.observe(ref, status);
+    const controller = flags.gatewayControllerName ?? GATEWAY_CONTROLLER;
+    this.gatewayStatus = new GatewayStatusWriter(api, controller, queueOf('Status'));
+    source.onGatewayObject = (ref, object) => this.gatewayStatus.observe(ref, object);
+    this.gateways = gatewayUpkeep(flags, source, objects, queueOf);
     source.onFailure = (kind) => metrics.apiFailures.inc({ kind });
 
     if (!flags.acmeDirectory) return;
@@ -78,6 +86,8 @@ export class ClusterDuties {
   /** A replica stands for election only once it serves, so that a leader always has something true to say. */
   onLive(plan: Plan, changes: readonly Change[]): void {
     this.status.update(plan, changes);
+    this.gatewayStatus.update(plan, changes);
+    this.gateways?.services.onLive(plan.gateways, changes);
     this.issuer?.update(plan);
     if (this.started) return;
     this.started = true;
@@ -85,6 +95,9 @@ export class ClusterDuties {
       this.nodes?.onElected();
       this.status.checkAddresses();
       this.status.checkAll();
+      void this.gateways?.record.check();
+      this.gateways?.services.checkAll();
+      this.gatewayStatus.checkAll();
       this.events.checkAll();
     });
   }

@@ -21,6 +21,7 @@ import { Store } from '../source/store.ts';
 import { ClusterDuties } from './cluster-duties.ts';
 import { checkServingFlags, type ServingFlags } from './flags.ts';
 import { openSource } from './open-source.ts';
+import { placementsToServe } from './placements.ts';
 import { planOptions } from './plan-options.ts';
 
 export type ControllerFlags = ServingFlags & { configDir: string; masterSocket: string };
@@ -95,7 +96,8 @@ export class Controller {
     problems.onChange = (lasting) => this.duties?.events.update(lasting);
     const keySets = new KeySets(store, flags.jwksRefresh * 1000);
     this.proveSignature = (id, token) => proveSignature(keySets, options.fallbackCertificate, id, token);
-    this.planning = new Planning(options, store, source, keySets);
+    const placements = placementsToServe(flags, options, store, log, this.duties?.gateways);
+    this.planning = new Planning(options, store, source, keySets, placements);
     this.unready = 'waiting for the proxy to load the first config';
     this.loop = new SyncLoop({
       store,

@@ -1,5 +1,7 @@
 import { isIP } from 'node:net';
 import { InvalidArgumentError, Option, type Command } from 'commander';
+import { type AddressRange, parseRange } from '../gateways/address-range.ts';
+import { parseServiceTemplate, type ServiceTemplate } from '../gateways/service-template.ts';
 import type { PlanOptions } from '../plan.ts';
 import type { LogFlags } from '../report/log.ts';
 import type { Reference } from '../settings/values.ts';
@@ -42,6 +44,9 @@ export interface CommonFlags extends LogFlags {
   peersService?: Reference;
   peersPort: number;
   acmeDirectory?: string;
+  gatewayControllerName?: string;
+  gatewayAddresses?: AddressRange;
+  gatewayConfigmap?: Reference;
 }
 
 /** What `controller` and `run` take besides. Times are in seconds. */
@@ -68,6 +73,8 @@ export interface ServingFlags extends CommonFlags {
   jwksRefresh: number;
   acmeEmail?: string;
   acmeAccountSecret?: Reference;
+  gatewayPodsService?: Reference;
+  gatewayServiceTemplate?: ServiceTemplate;
 }
 
 /** What `check` and `explain` take besides. */
@@ -101,6 +108,16 @@ const host = checked('an IP address or a host name', (text) => (isIP(text) !== 0
 const urlPath = checked('a path that begins with /', (text) => /^\/[!-~]*$/.test(text) && text);
 const selector = checked('a label selector, such as team=shop', (text) => /^[\w!][\w ./=!(),-]*$/.test(text) && text);
 const httpsUrl = checked('an https URL', (text) => URL.canParse(text) && text.startsWith('https://') && text);
+
+const addressRange = checked('a range of addresses, such as 192.0.2.0/24', parseRange);
+const controllerName = checked(
+  'DOMAIN/PATH, such as example.com/gateway',
+  (text) => /^[a-z0-9][-.a-z0-9]*\/[\w/.~%!$&'()*+,;=:-]+$/.test(text) && text,
+);
+const serviceTemplate = checked(
+  'JSON with metadata.labels, metadata.annotations or a spec without ports and selector',
+  parseServiceTemplate,
+);
 
 const qualifiedName = checked('NAMESPACE/NAME', (text): Reference | false => {
   const [namespace = '', name = '', ...rest] = text.split('/');
@@ -173,6 +190,9 @@ export function addCommonFlags(command: Command, overCluster = false): Command {
     .option('--peers-service <namespace/name>', "the replicas' headless Service, to share rate limits", qualifiedName)
     .option('--peers-port <port>', 'where the replicas exchange counters', port, 10000)
     .option('--acme-directory <url>', 'the ACME authority for kubernetes.io/tls-acme', httpsUrl)
+    .option('--gateway-controller-name <name>', 'the controllerName of the GatewayClasses to serve', controllerName)
+    .option('--gateway-addresses <cidr>', 'give each Gateway one of these local addresses', addressRange)
+    .option('--gateway-configmap <namespace/name>', "keeps Gateways' ports (default: CLASS-gateways)", qualifiedName)
     .addOption(choice('--log-level <level>', 'the least to log', ['debug', 'info', 'warn', 'error']).default('info'))
     .addOption(choice('--log-format <format>', '(default: text on a terminal, else json)', ['json', 'text']));
 }
@@ -195,6 +215,8 @@ export function addServingFlags(command: Command): Command {
     .option('--reload-interval <seconds>', 'the least time between reloads', seconds, 0)
     .option('--shutdown-delay <seconds>', 'how long to go on after SIGTERM while unready', seconds, 0)
     .option('--jwks-refresh <seconds>', 'how often JWKS URLs are fetched', whole(1, 86_400), 300)
+    .option('--gateway-pods-service <namespace/name>', 'selects our pods (default: --publish-service)', qualifiedName)
+    .option('--gateway-service-template <json>', "the metadata and spec of each Gateway's Service", serviceTemplate)
     .option('--acme-email <address>', 'the contact of the ACME account')
     .option('--acme-account-secret <namespace/name>', "the account's key (default: CLASS-acme-account)", qualifiedName);
 }

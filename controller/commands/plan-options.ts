@@ -60,6 +60,7 @@ export function planOptions(flags: CommonFlags, configDir?: string): PlanOptions
     healthPort,
     allClasses: flags.allClasses,
     withoutClass: flags.watchIngressWithoutClass,
+    gatewayController: flags.gatewayControllerName,
     standalone: flags.standalone || flags.manifests !== undefined,
     fromFiles: flags.manifests !== undefined,
     configMap: flags.configmap,

@@ -7,6 +7,7 @@ import { Overlay } from '../source/manifests/overlay.ts';
 import { Store, type ObjectRef } from '../source/store.ts';
 import type { CommonFlags } from './flags.ts';
 import { openCluster, openManifests, openSource } from './open-source.ts';
+import { placementsToView } from './placements.ts';
 import { planOptions } from './plan-options.ts';
 
 export interface Snapshot {
@@ -30,7 +31,8 @@ export async function takeSnapshot(flags: CommonFlags, configDir?: string): Prom
     await source.start();
     const options = planOptions(flags, configDir);
     if ('api' in source) options.location = await locate(source.api, options, logger);
-    const planning = new Planning(options, store, source, new KeySets(store, undefined));
+    const placements = placementsToView(flags, options, store, logger, 'api' in source ? source : undefined);
+    const planning = new Planning(options, store, source, new KeySets(store, undefined), placements);
     const plan = await planning.next();
     return { store, options, plan, errors: 'errors' in source ? source.errors : [] };
   } finally {
@@ -50,7 +52,8 @@ async function snapshotOnTop(flags: CommonFlags): Promise<Snapshot> {
     await files.start();
     await overlay.start();
     const options = planOptions({ ...flags, manifests: undefined });
-    const planning = new Planning(options, store, overlay, new KeySets(store, undefined));
+    const placements = placementsToView(flags, options, store, logger, cluster);
+    const planning = new Planning(options, store, overlay, new KeySets(store, undefined), placements);
     const before = [...(await planning.next()).problems];
     overlay.apply(given);
     const plan = await planning.next();

@@ -1,7 +1,7 @@
 import type { HttpListener, TcpListener, UdpListener } from '../model/listeners.ts';
 import type { ProxySettings } from '../model/proxy.ts';
 import type { Backend, TcpBackend, VirtualHost } from '../model/routes.ts';
-import type { CertificateOrder, GatewayNeeds, Problem, StatusChange } from '../plan.ts';
+import type { CertificateOrder, GatewayNeeds, PortClaim, Problem, StatusChange } from '../plan.ts';
 import type { ObjectRef } from '../source/store.ts';
 import type { Dependencies } from './objects/dependencies.ts';
 import type { Environment } from './objects/environment.ts';
@@ -24,6 +24,7 @@ export interface BuildResult {
   /** An object's status must come from one step only. */
   statuses?: StatusChange[];
   gateway?: GatewayNeeds;
+  portClaims?: PortClaim[];
   orders?: CertificateOrder[];
 }
 

@@ -1,6 +1,6 @@
 import { isIP } from 'node:net';
 import type { Reference } from '../settings/values.ts';
-import type { ObjectReader } from '../source/store.ts';
+import type { ObjectReader, ObjectsByKind } from '../source/store.ts';
 
 export type Address = { ip: string } | { hostname: string };
 
@@ -13,12 +13,16 @@ export interface Published {
 /** Where clients reach the proxy, in a fixed order. */
 export function publishedAddresses(objects: ObjectReader, { service, addresses, nodes }: Published): Address[] {
   const found =
-    addresses.length > 0 ? addresses : service ? serviceAddresses(objects, service) : (nodes?.current ?? []);
+    addresses.length > 0
+      ? addresses
+      : service
+        ? serviceAddresses(objects.get('Service', service.namespace, service.name))
+        : (nodes?.current ?? []);
   return [...new Set(found)].sort().map((address) => (isIP(address) ? { ip: address } : { hostname: address }));
 }
 
-function serviceAddresses(objects: ObjectReader, { namespace, name }: Reference): string[] {
-  const { spec, status } = objects.get('Service', namespace, name) ?? {};
+export function serviceAddresses(service: ObjectsByKind['Service'] | undefined): string[] {
+  const { spec, status } = service ?? {};
   if (!spec) return [];
   if (spec.type === 'ExternalName') return spec.externalName ? [spec.externalName] : [];
   const balancers = (status?.loadBalancer?.ingress ?? []).flatMap(({ ip, hostname }) => ip || hostname || []);

@@ -25,6 +25,8 @@ export interface Call {
   query?: Record<string, string | number | undefined>;
   /** With PATCH, a JSON merge patch. */
   body?: unknown;
+  /** With PATCH, the body is all that we have to say of the object, which is made if it is missing. */
+  apply?: boolean;
   accept?: string;
   /** How long the connection may be silent. */
   timeoutMs?: number;
@@ -44,7 +46,7 @@ export class Api {
     this.namespace = credentials.namespace;
   }
 
-  async call<T>(method: 'GET' | 'POST' | 'PUT' | 'PATCH', path: string, call: Call = {}): Promise<T> {
+  async call<T>(method: 'GET' | 'POST' | 'PUT' | 'PATCH' | 'DELETE', path: string, call: Call = {}): Promise<T> {
     const body = await text(await this.open(method, path, call));
     try {
       return JSON.parse(body) as T;
@@ -79,14 +81,16 @@ export class Api {
 
   private async open(method: string, path: string, call: Call): Promise<IncomingMessage> {
     const url = new URL(this.server + path);
-    for (const [name, value] of Object.entries(call.query ?? {})) if (value) url.searchParams.set(name, String(value));
+    const query = call.apply ? { fieldManager: 'fairlead', force: 'true' } : call.query;
+    const patchType = call.apply ? 'application/apply-patch+yaml' : 'application/merge-patch+json';
+    for (const [name, value] of Object.entries(query ?? {})) if (value) url.searchParams.set(name, String(value));
     const login = await this.credentials.requestOptions();
     const timeout = call.timeoutMs ?? DEFAULT_TIMEOUT_MS;
     const headers = {
       ...(login.headers as Record<string, string>),
       accept: call.accept ?? 'application/json',
       'user-agent': 'fairlead',
-      'content-type': method === 'PATCH' ? 'application/merge-patch+json' : 'application/json',
+      'content-type': method === 'PATCH' ? patchType : 'application/json',
     };
     const response = await new Promise<IncomingMessage>((resolve, reject) => {
       let answer: IncomingMessage | undefined;

@@ -1,9 +1,10 @@
 import { setMaxListeners } from 'node:events';
 import type { Logger } from 'pino';
 import { hasStatus, type Api } from './api.ts';
+import { GatewayApiSource } from './gateway-api.ts';
 import { follow, list, type Collection, type Listed, type WatchContext } from './list-watch.ts';
 import { OnDemandObjects } from './on-demand.ts';
-import { groupPath, type ApiKind, type Resource } from './resources.ts';
+import { groupPath, isGatewayKind, type ApiKind, type Resource } from './resources.ts';
 import { SelectedNamespaces } from './selected-namespaces.ts';
 import type { Source } from './source.ts';
 import type { ObjectRef, ObjectsByKind, Store } from './store.ts';
@@ -35,6 +36,8 @@ export interface ClusterOptions {
 export class ClusterSource implements Source {
   /** Status is kept out of the store, so that writing it causes no sync. Undefined means that the object is gone. */
   onStatus: (ref: ObjectRef, status: unknown) => void = () => {};
+  /** The same for Gateway API's kinds, whose status others write too, so that its version matters. */
+  onGatewayObject: (ref: ObjectRef, object: Listed | undefined) => void = () => {};
   onFailure: (resource: Resource) => void = () => {};
   readonly api: Api;
   private readonly store: Store;
@@ -60,17 +63,21 @@ export class ClusterSource implements Source {
   }
 
   async start(): Promise<void> {
-    const firstList = (collection: Collection): Promise<unknown> => {
-      if (!this.options.following) return list(this.context, collection);
-      return new Promise<void>((resolve) => {
-        const onListed = (keys: ReadonlySet<string>): void => {
-          collection.onListed(keys);
-          resolve();
-        };
-        void follow(this.context, { ...collection, onListed });
-      });
-    };
-    await Promise.all(this.collections().map(firstList));
+    const { following } = this.options;
+    const gatewayApi = new GatewayApiSource(this.context, this.scopes, (kind, scope) => this.collection(kind, scope));
+    await Promise.all([...this.collections().map((each) => this.read(each)), gatewayApi.start(following)]);
+  }
+
+  /** Settles once the collection is listed. A following source then keeps it up to date. */
+  read(collection: Collection): Promise<unknown> {
+    if (!this.options.following) return list(this.context, collection);
+    return new Promise<void>((resolve) => {
+      const onListed = (keys: ReadonlySet<string>): void => {
+        collection.onListed(keys);
+        resolve();
+      };
+      void follow(this.context, { ...collection, onListed });
+    });
   }
 
   want(wanted: ReadonlyMap<string, ObjectRef>): Promise<void> | undefined {
@@ -80,6 +87,11 @@ export class ClusterSource implements Source {
   /** Follows objects that the store does not hold. */
   follow(collection: Collection): void {
     void follow(this.context, collection);
+  }
+
+  /** The namespaces to list in. One empty name stands for all. */
+  get scopes(): readonly string[] {
+    return this.options.namespaces.length > 0 ? this.options.namespaces : [''];
   }
 
   serves(namespace: string): boolean {
@@ -94,7 +106,7 @@ export class ClusterSource implements Source {
   private collections(): Collection[] {
     const { namespaces, publishService, peersService } = this.options;
     const scoped = namespaces.length > 0;
-    const collections = (scoped ? namespaces : ['']).flatMap((namespace): Collection[] => [
+    const collections = this.scopes.flatMap((namespace): Collection[] => [
       this.collection('Ingress', namespace),
       this.collection('Service', namespace),
       this.collection('EndpointSlice', namespace),
@@ -118,6 +130,7 @@ export class ClusterSource implements Source {
 
   private collection(kind: ApiKind, namespace: string): Collection {
     const reportsStatus = kind === 'Ingress' || kind === 'TCPService' || kind === 'RoutePolicy';
+    const ofGatewayApi = isGatewayKind(kind) && kind !== 'ReferenceGrant';
     const refOf = ({ metadata }: Listed): ObjectRef => ({
       kind,
       namespace: metadata.namespace ?? '',
@@ -126,6 +139,7 @@ export class ClusterSource implements Source {
     const onDelete = (object: Listed): void => {
       this.store.delete(refOf(object));
       if (reportsStatus) this.onStatus(refOf(object), undefined);
+      if (ofGatewayApi) this.onGatewayObject(refOf(object), undefined);
     };
     const collection: Collection = {
       resource: kind,
@@ -134,6 +148,7 @@ export class ClusterSource implements Source {
       onObject: (object) => {
         this.store.set(kind, trim(kind, object as ObjectsByKind[ApiKind]));
         if (reportsStatus) this.onStatus(refOf(object), object.status ?? {});
+        if (ofGatewayApi) this.onGatewayObject(refOf(object), object);
       },
       onListed: (keys) => {
         for (const object of this.store.list(kind)) {
@@ -143,7 +158,9 @@ export class ClusterSource implements Source {
         }
       },
     };
-    return reportsStatus && this.selected ? this.selected.filter(collection) : collection;
+    // A route may lead to a Service of any namespace, so no BackendTLSPolicy is held back.
+    const selectable = reportsStatus || (ofGatewayApi && kind !== 'GatewayClass' && kind !== 'BackendTLSPolicy');
+    return selectable && this.selected ? this.selected.filter(collection) : collection;
   }
 
   /** RBAC answers before the router does. Policies that exist but are hidden from us would leave routes open. */

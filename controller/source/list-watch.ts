@@ -8,6 +8,7 @@ const PAGE_SIZE = 500;
 const METADATA_ONLY = 'application/json;g=meta.k8s.io;v=v1;as=PartialObjectMetadata';
 
 export interface Listed {
+  apiVersion?: string;
   metadata: Metadata;
   status?: unknown;
 }
@@ -23,6 +24,8 @@ type WatchEvent =
 
 export interface Collection {
   resource: Resource;
+  /** Set where a cluster may serve another version than the usual one. */
+  apiVersion?: string;
   /** Empty for all. */
   namespace: string;
   labelSelector?: string;
@@ -46,14 +49,18 @@ export interface WatchContext {
   onFailure(resource: Resource): void;
 }
 
+function pathOf({ resource, namespace, apiVersion }: Collection): string {
+  return resourcePath(resource, namespace, undefined, apiVersion);
+}
+
 /** Lists a collection in pages. Returns the version to watch from, or undefined if the collection is absent. */
 export async function list({ api, signal }: WatchContext, collection: Collection): Promise<string | undefined> {
-  const { resource, namespace, labelSelector, fieldSelector, changesOnly } = collection;
+  const { labelSelector, fieldSelector, changesOnly } = collection;
   const keys = new Set<string>();
   let page: Page | undefined;
   try {
     do {
-      page = await api.call<Page>('GET', resourcePath(resource, namespace), {
+      page = await api.call<Page>('GET', pathOf(collection), {
         query: { labelSelector, fieldSelector, limit: changesOnly ? 1 : PAGE_SIZE, continue: page?.metadata.continue },
         accept: changesOnly ? `${METADATA_ONLY}List` : undefined,
         signal,
@@ -71,12 +78,12 @@ export async function list({ api, signal }: WatchContext, collection: Collection
   return page?.metadata.resourceVersion;
 }
 
-/** Lists, then watches until the signal fires. No failure ends it. */
-export async function follow(context: WatchContext, collection: Collection): Promise<void> {
+/** Lists, unless that was done at `listedAt`, and then watches until the signal fires. No failure ends it. */
+export async function follow(context: WatchContext, collection: Collection, listedAt?: string): Promise<void> {
   const { log, signal } = context;
   const backoff = new Backoff(100, 5000);
   const place = { kind: collection.resource, namespace: collection.namespace || undefined };
-  const position: { version?: string } = {};
+  const position: { version?: string } = { version: listedAt };
   while (!signal.aborted) {
     const started = performance.now();
     try {
@@ -112,9 +119,9 @@ export async function follow(context: WatchContext, collection: Collection): Pro
 }
 
 async function isBehind({ api, signal }: WatchContext, collection: Collection, version: string): Promise<boolean> {
-  const { resource, namespace, labelSelector, fieldSelector } = collection;
+  const { labelSelector, fieldSelector } = collection;
   const call = { query: { labelSelector, fieldSelector, limit: 1 }, accept: `${METADATA_ONLY}List`, signal };
-  const { metadata } = await api.call<Page>('GET', resourcePath(resource, namespace), call);
+  const { metadata } = await api.call<Page>('GET', pathOf(collection), call);
   // A version that is no number compares as false.
   return Number(metadata.resourceVersion) < Number(version);
 }
@@ -125,7 +132,7 @@ function watch(
   position: { version?: string },
   onOpen: () => void,
 ): Promise<void> {
-  const { resource, namespace, labelSelector, fieldSelector, changesOnly } = collection;
+  const { labelSelector, fieldSelector, changesOnly } = collection;
   const timeoutSeconds = Math.ceil(watchSeconds * (0.75 + Math.random() / 4));
   const query = { watch: 'true', allowWatchBookmarks: 'true', labelSelector, fieldSelector, timeoutSeconds };
   const call = {
@@ -134,7 +141,7 @@ function watch(
     timeoutMs: timeoutSeconds * 1100 + 1000,
     signal,
   };
-  return api.stream(resourcePath(resource, namespace), call, onOpen, (line) => {
+  return api.stream(pathOf(collection), call, onOpen, (line) => {
     const event = parseEvent(line);
     if (event.type === 'ERROR') throw new ApiError(event.object.code, event.object.message);
     if (event.type === 'DELETED') collection.onDelete(event.object);

@@ -36,14 +36,19 @@ export type Resource = keyof typeof RESOURCES;
 /** The kinds of the store that come from Kubernetes or from manifests. */
 export type ApiKind = Kind & Resource;
 
-export function groupPath(resource: Resource): string {
-  const { apiVersion } = RESOURCES[resource];
+export const GATEWAY_GROUP = 'gateway.networking.k8s.io';
+
+export function isGatewayKind(kind: string): boolean {
+  return kind in RESOURCES && RESOURCES[kind as Resource].apiVersion.startsWith(`${GATEWAY_GROUP}/`);
+}
+
+export function groupPath(resource: Resource, apiVersion: string = RESOURCES[resource].apiVersion): string {
   return apiVersion === 'v1' ? '/api/v1' : `/apis/${apiVersion}`;
 }
 
 /** An empty namespace stands for the whole cluster, and a missing name for the collection. */
-export function resourcePath(resource: Resource, namespace: string, name?: string): string {
+export function resourcePath(resource: Resource, namespace: string, name?: string, apiVersion?: string): string {
   const scope = namespace ? `/namespaces/${encodeURIComponent(namespace)}` : '';
   const item = name === undefined ? '' : `/${encodeURIComponent(name)}`;
-  return `${groupPath(resource)}${scope}/${RESOURCES[resource].plural}${item}`;
+  return `${groupPath(resource, apiVersion)}${scope}/${RESOURCES[resource].plural}${item}`;
 }

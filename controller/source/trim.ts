@@ -21,6 +21,14 @@ function described(metadata: Metadata): Metadata {
 
 const withSpec = ({ metadata, spec }: CustomObject): CustomObject => ({ metadata: described(metadata), spec });
 
+/** Gateway API 1.0 had other names for these fields. To pass such a policy over would send its requests in the clear. */
+function currentTlsPolicy(spec: unknown): unknown {
+  const { targetRef, tls } = (spec ?? {}) as { targetRef?: unknown; tls?: Record<string, unknown> };
+  if (!targetRef || !tls) return spec;
+  const { hostname, caCertRefs: caCertificateRefs, wellKnownCACerts: wellKnownCACertificates } = tls;
+  return { targetRefs: [targetRef], validation: { hostname, caCertificateRefs, wellKnownCACertificates } };
+}
+
 const TRIMMERS: { [K in ApiKind]: (object: Objects[K]) => Objects[K] } = {
   Ingress: ({ metadata, spec }) => ({ metadata: described(metadata), spec }),
   IngressClass: ({ metadata, spec }) => ({ metadata: described(metadata), spec }),
@@ -74,7 +82,7 @@ const TRIMMERS: { [K in ApiKind]: (object: Objects[K]) => Objects[K] } = {
   TCPRoute: withSpec,
   UDPRoute: withSpec,
   ReferenceGrant: withSpec,
-  BackendTLSPolicy: withSpec,
+  BackendTLSPolicy: ({ metadata, spec }) => withSpec({ metadata, spec: currentTlsPolicy(spec) }),
   Namespace: ({ metadata }) => ({ metadata: { ...identity(metadata), labels: metadata.labels } }),
 };
 

@@ -78,7 +78,7 @@ test('a small culprit is found among other changes, and they are let in', { time
 test('the live plan does not list an object that only a later plan serves', async () => {
   const store = storeOf([config({}), site('old')]);
   const wantsNothing = { want: () => undefined };
-  const planning = new Planning(planOptions(), store, wantsNothing, wantsNothing);
+  const planning = new Planning(planOptions(), store, wantsNothing, wantsNothing, wantsNothing);
   const { plan: live } = planning.markLive(await planning.next());
   store.set('Ingress', site('new'));
   store.delete({ kind: 'Ingress', namespace: 'shop', name: 'old' });

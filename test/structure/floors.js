@@ -37,6 +37,6 @@ export const CONTROLLER_FLOORS = [
   ['controller/render/'],
   ['controller/explain/'],
   ['controller/planner.ts'],
-  ['controller/apply/', 'controller/report/', 'controller/acme/', 'controller/admission/'],
+  ['controller/apply/', 'controller/report/', 'controller/acme/', 'controller/gateways/', 'controller/admission/'],
   ['controller/'],
 ];

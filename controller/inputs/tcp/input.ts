@@ -20,6 +20,8 @@ interface Claim {
   namespace: string;
   spec: TcpServiceSpec;
   defaultTls?: boolean;
+  /** The ConfigMap's have none, and go before all others. */
+  age?: string;
 }
 
 const STEP = ':tcp';
@@ -67,14 +69,19 @@ function resolveTcp(lookup: Lookup, environment: Environment): BuildResult {
     age: ageOf(metadata),
     spec,
   }));
-  for (const { object, spec } of resources.sort(byAge)) {
+  for (const { object, spec, age } of resources.sort(byAge)) {
     attempt(problems, object, 'lost', () =>
-      claims.push({ object, namespace: object.namespace, spec: checkedSpec(spec) }),
+      claims.push({ object, namespace: object.namespace, spec: checkedSpec(spec), age }),
     );
   }
   const taken = new Map(
     [httpPort, httpsPort, statsPort, healthPort, admissionPort, peers?.port].map((port) => [port, 'Fairlead itself']),
   );
+  for (const { metadata, ports } of lookup.list('GatewayPlacement')) {
+    for (const [key, port] of Object.entries(ports))
+      if (key.startsWith('TCP/')) taken.set(port, `Gateway ${nameOf(metadata)}`);
+  }
+  const portClaims = claims.map(({ spec, age = '' }) => ({ protocol: 'TCP' as const, port: spec.port, age }));
   const tcpListeners = claims.flatMap(({ object, namespace, spec, defaultTls }) => {
     const listener = attempt(problems, object, 'lost', (): TcpListener => {
       const refusal = lookup.refusal(object);
@@ -109,7 +116,7 @@ function resolveTcp(lookup: Lookup, environment: Environment): BuildResult {
     });
     return listener ?? [];
   });
-  return { tcpListeners, served: resources.map(({ object }) => object), problems, notices };
+  return { tcpListeners, portClaims, served: resources.map(({ object }) => object), problems, notices };
 }
 
 function checkedSpec(input: unknown): TcpServiceSpec {

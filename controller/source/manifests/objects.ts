@@ -15,7 +15,7 @@ const REMOVED_IN: Partial<Record<string, string>> = {
 };
 
 /** Leaving one of these out could drop a protection, so a fault in it refuses the whole file. */
-const PROTECTING: readonly ApiKind[] = ['RoutePolicy', 'ConfigMap'];
+const PROTECTING: readonly ApiKind[] = ['RoutePolicy', 'ConfigMap', 'BackendTLSPolicy'];
 
 const CLUSTER_WIDE: readonly ApiKind[] = ['IngressClass', 'GatewayClass', 'Namespace'];
 

@@ -100,6 +100,20 @@ const endpointPorts = optional(z.array(z.object({ ...portFields, port: optional(
 /** The inputs check the spec of these. */
 const custom = z.object({ metadata, spec: z.unknown().optional() });
 
+/** The input closes the Services of a faulty policy, but must be able to tell which they are. */
+const tlsPolicy = z.looseObject({
+  targetRefs: z
+    .array(
+      z.strictObject({
+        group: optional(z.literal('')).transform(() => ''),
+        kind: z.literal('Service'),
+        name: text,
+        sectionName: optional(text),
+      }),
+    )
+    .min(1),
+});
+
 export const MANIFEST_SCHEMAS: Record<ApiKind, z.ZodType> = {
   Ingress: z.object({ metadata, spec: ingress }),
   IngressClass: z.object({ metadata, spec: optional(z.looseObject({ controller: optional(text) })) }),
@@ -129,7 +143,12 @@ export const MANIFEST_SCHEMAS: Record<ApiKind, z.ZodType> = {
       return { ...secret, type: secret.type ?? 'Opaque', data: { ...secret.data, ...Object.fromEntries(encoded) } };
     }),
   ConfigMap: z.object({ metadata, data: optional(textMap) }),
-  Namespace: z.object({ metadata }),
+  Namespace: z.object({
+    metadata: metadata.transform((own) => ({
+      ...own,
+      labels: { ...own.labels, 'kubernetes.io/metadata.name': own.name },
+    })),
+  }),
   TCPService: custom,
   RoutePolicy: custom,
   GatewayClass: custom,
@@ -141,5 +160,5 @@ export const MANIFEST_SCHEMAS: Record<ApiKind, z.ZodType> = {
   TCPRoute: custom,
   UDPRoute: custom,
   ReferenceGrant: custom,
-  BackendTLSPolicy: custom,
+  BackendTLSPolicy: z.object({ metadata, spec: tlsPolicy }),
 };

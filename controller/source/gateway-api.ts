@@ -1,0 +1,148 @@
+import { setMaxListeners } from 'node:events';
+import { ApiError, hasStatus } from './api.ts';
+import { Backoff, pause } from './backoff.ts';
+import { follow, list, type Collection, type Listed, type WatchContext } from './list-watch.ts';
+import { GATEWAY_GROUP, resourcePath, RESOURCES, type ApiKind } from './resources.ts';
+
+/** To serve routes while these are hidden from us would admit the wrong ones, or send requests in the clear. */
+const ESSENTIAL: readonly ApiKind[] = ['GatewayClass', 'Gateway', 'ReferenceGrant', 'BackendTLSPolicy', 'Namespace'];
+const OPTIONAL: readonly ApiKind[] = ['ListenerSet', 'HTTPRoute', 'GRPCRoute', 'TLSRoute', 'TCPRoute', 'UDPRoute'];
+const KINDS = [...ESSENTIAL, ...OPTIONAL];
+/** The best first. */
+const VERSIONS = ['v1', 'v1beta1', 'v1alpha3', 'v1alpha2'].map((version) => `${GATEWAY_GROUP}/${version}`);
+const REFUSALS_BEFORE_GOING_ON = 6;
+
+/** The `apiVersion` in which each kind is read. */
+type Versions = Map<ApiKind, string>;
+
+/**
+ * Follows whichever kinds of Gateway API the cluster serves and lets us read. When that changes, all are listed again
+ * and enter the store together, so no route is ever seen without its grants and policies.
+ */
+export class GatewayApiSource {
+  private readonly context: WatchContext;
+  private readonly collections: { kind: ApiKind; collection: Collection }[];
+  private followed: Versions = new Map();
+  private stopper = new AbortController();
+  private lastNote = '';
+
+  constructor(
+    context: WatchContext,
+    scopes: readonly string[],
+    collectionOf: (kind: ApiKind, namespace: string) => Collection,
+  ) {
+    this.context = context;
+    this.collections = KINDS.flatMap((kind) =>
+      (kind === 'GatewayClass' || kind === 'Namespace' ? [''] : scopes).map((namespace) => ({
+        kind,
+        collection: collectionOf(kind, namespace),
+      })),
+    );
+    context.signal.addEventListener('abort', () => this.stopper.abort());
+  }
+
+  async start(following: boolean): Promise<void> {
+    if (!following) return this.refresh(false);
+    return new Promise((resolve) => void this.keepUp(resolve));
+  }
+
+  private async keepUp(onRead: () => void): Promise<void> {
+    const { log, signal, watchSeconds } = this.context;
+    const backoff = new Backoff(100, 5000);
+    while (!signal.aborted) {
+      try {
+        await this.refresh(true);
+        onRead();
+        backoff.reset();
+        await pause(Math.min(10, watchSeconds) * 1000, signal);
+      } catch (error) {
+        if (signal.aborted) return;
+        log.warn(`cannot read Gateway API, and will try again: ${(error as Error).message}`);
+        this.context.onFailure('Gateway');
+        // A broken CRD must not keep Ingresses from being served.
+        const refused = error instanceof ApiError && !hasStatus(error, 401, 429, 503);
+        if (refused && backoff.failures >= REFUSALS_BEFORE_GOING_ON) onRead();
+        await pause(backoff.next(error), signal);
+      }
+    }
+  }
+
+  private async refresh(following: boolean): Promise<void> {
+    const served = await this.discover();
+    const forbidden = await this.forbiddenOf(served);
+    const blocked = forbidden.some((kind) => ESSENTIAL.includes(kind));
+    const note = noteOn(served, forbidden, blocked);
+    if (note && note !== this.lastNote) this.context.log.warn(note);
+    this.lastNote = note;
+    if (blocked) return;
+    for (const kind of forbidden) served.delete(kind);
+    if (KINDS.some((kind) => served.get(kind) !== this.followed.get(kind))) await this.switchTo(served, following);
+  }
+
+  private async discover(): Promise<Versions> {
+    const { api, signal } = this.context;
+    const served: Versions = new Map();
+    const group = await api
+      .find<{ versions?: { groupVersion: string }[] }>(`/apis/${GATEWAY_GROUP}`, { signal })
+      .catch((error: unknown) => (hasStatus(error, 403) ? undefined : Promise.reject(error)));
+    for (const version of VERSIONS) {
+      if (!group?.versions?.some(({ groupVersion }) => groupVersion === version)) continue;
+      const { resources } = await api.call<{ resources: { name: string }[] }>('GET', `/apis/${version}`, { signal });
+      for (const kind of KINDS) {
+        if (!served.has(kind) && resources.some(({ name }) => name === RESOURCES[kind].plural))
+          served.set(kind, version);
+      }
+    }
+    return served.has('Gateway') && served.has('GatewayClass') ? served.set('Namespace', 'v1') : new Map();
+  }
+
+  /** A kind that is followed already is not asked about: if its right is taken away, its last state stays in use. */
+  private async forbiddenOf(served: Versions): Promise<ApiKind[]> {
+    const { api, signal } = this.context;
+    const asked = this.collections.filter(({ kind }) => served.has(kind) && !this.followed.has(kind));
+    const answers = asked.map(({ kind, collection: { namespace } }) =>
+      api.call('GET', resourcePath(kind, namespace, undefined, served.get(kind)), { query: { limit: 1 }, signal }).then(
+        () => [],
+        (error: unknown) => (hasStatus(error, 403) ? [kind] : Promise.reject(error)),
+      ),
+    );
+    return [...new Set((await Promise.all(answers)).flat())];
+  }
+
+  private async switchTo(versions: Versions, following: boolean): Promise<void> {
+    const lists = await Promise.all(
+      this.collections.map(async ({ kind, collection: given }) => {
+        const collection = { ...given, apiVersion: versions.get(kind) };
+        const objects: Listed[] = [];
+        const aside = { ...collection, onObject: (object: Listed) => objects.push(object), onListed: () => {} };
+        return { collection, objects, listedAt: versions.has(kind) ? await list(this.context, aside) : undefined };
+      }),
+    );
+    if (this.context.signal.aborted) return;
+    this.stopper.abort();
+    this.stopper = new AbortController();
+    const { signal } = this.stopper;
+    setMaxListeners(0, signal);
+    this.followed = versions;
+    for (const { collection, objects, listedAt } of lists) {
+      for (const object of objects) collection.onObject(object);
+      collection.onListed(new Set(objects.map(({ metadata }) => `${metadata.namespace ?? ''}/${metadata.name}`)));
+      if (following && listedAt !== undefined) void follow({ ...this.context, signal }, collection, listedAt);
+    }
+  }
+}
+
+function noteOn(served: Versions, forbidden: readonly ApiKind[], blocked: boolean): string {
+  const rights = `there is no right to list ${forbidden.map((kind) => RESOURCES[kind].plural).join(', ')}`;
+  if (blocked) return `Gateway API is not served: ${rights}`;
+  if (served.size === 0) return '';
+  const missing = KINDS.filter((kind) => !served.has(kind));
+  const older = [...served].filter(([kind, version]) => version !== RESOURCES[kind].apiVersion);
+  const notes = [
+    forbidden.length > 0 && rights,
+    missing.length > 0 && `the cluster has no CRD for ${missing.join(', ')}`,
+    older.length > 0 &&
+      `the CRDs are older than 1.6, and may lack fields (${older.map(([kind, version]) => `${kind} ${version.split('/')[1]}`).join(', ')})`,
+  ].filter(Boolean);
+  return notes.length > 0 ? `Gateway API is served in part: ${notes.join('; ')}` : '';
+}
