@@ -77,6 +77,29 @@ controller:
     service:
       annotations: {}
       servicePort: 443
+  # Gateway API, if the cluster has its CRDs. docs/gateway-cluster.md describes these.
+  gateway:
+    enabled: true
+    # Grant the rights even without the CRDs, so that they are picked up when they come.
+    beforeCrds: false
+    createClass: true
+    # Empty for the name of the IngressClass.
+    className: ''
+    controllerName: ''
+    # A range of the nodes' own addresses, of which each Gateway gets one in place of a load balancer.
+    addresses: ''
+    # The Service that each Gateway gets.
+    service:
+      # Empty for LoadBalancer, or with addresses for ClusterIP.
+      type: ''
+      annotations: {}
+      labels: {}
+      allocateLoadBalancerNodePorts: ''
+      externalTrafficPolicy: ''
+      ipFamilies: []
+      ipFamilyPolicy: ''
+      loadBalancerClass: ''
+      loadBalancerSourceRanges: []
   # Count rate limits across all replicas.
   sharedRateLimits:
     enabled: false

@@ -22,6 +22,7 @@ const OPEN_MAPS = /\.(resources|nodeSelector|labels|seccompProfile|\w+SecurityCo
 const RULES = [
   [/^controller\.kind$/, { enum: ['Deployment', 'DaemonSet'] }],
   [/^controller\.profile$/, { enum: ['standard', 'ingress-nginx'] }],
+  [/\.gateway\.service\.type$/, { enum: ['', ...SERVICE_TYPES] }],
   [/\.service\.type$/, { enum: SERVICE_TYPES }],
   [/\.internal\.type$/, { enum: ['', ...SERVICE_TYPES] }],
   [/\.pullPolicy$/, { enum: ['Always', 'IfNotPresent', 'Never'] }],

@@ -86,6 +86,7 @@ args:
   - --peers-service={{ $own }}-peers
   - --peers-port={{ $c.containerPort.peers }}
   {{- end }}
+  {{- if .Values.derived.gateway }}{{ include "fairlead.gatewayArgs" . | nindent 2 }}{{ end }}
   {{- if .Values.acme.enabled }}
   - {{ printf "--acme-directory=%s" .Values.acme.directory | quote }}
   - --acme-account-secret={{ $own }}-acme-account

@@ -8,6 +8,7 @@
 - { apiGroups: [networking.k8s.io], resources: [ingresses/status], verbs: [patch] }
 - { apiGroups: [fairlead.dev], resources: [tcpservices, routepolicies], verbs: [list, watch] }
 - { apiGroups: [fairlead.dev], resources: [tcpservices/status, routepolicies/status], verbs: [patch] }
+{{- if .Values.derived.gateway }}{{ include "fairlead.gatewayRules" . | nindent 0 }}{{ end }}
 {{- if .Values.rbac.writeSecrets }}
 - { apiGroups: [''], resources: [secrets], verbs: [create, update] }
 {{- end }}
@@ -21,6 +22,7 @@
 - { apiGroups: [''], resources: [namespaces], verbs: [list, watch] }
 {{- end }}
 - { apiGroups: [''], resources: [nodes], verbs: [get] }
+{{- if .Values.derived.gateway }}{{ include "fairlead.gatewayClusterRules" . | nindent 0 }}{{ end }}
 {{- if $c.admissionWebhooks.enabled }}
 - apiGroups: [admissionregistration.k8s.io]
   resources: [validatingwebhookconfigurations]
@@ -36,6 +38,7 @@
   resources: [leases]
   resourceNames: [{{ quote .Values.derived.lease }}]
   verbs: [get, update]
+{{- if .Values.derived.gateway }}{{ include "fairlead.gatewayOwnRules" . | nindent 0 }}{{ end }}
 {{- if .Values.derived.publishNodes }}
 - { apiGroups: [''], resources: [pods], verbs: [list, watch] }
 {{- end }}

@@ -13,6 +13,7 @@ value as it stands. What it works out besides, such as the notes for the user, g
 {{- include "fairlead.settlePorts" . -}}
 {{- include "fairlead.settleShutdown" . -}}
 {{- include "fairlead.settleStatus" . -}}
+{{- include "fairlead.settleGateway" . -}}
 {{- end -}}
 {{- end -}}
 

@@ -27,6 +27,12 @@ webhooks:
     rules:
       - { apiGroups: [networking.k8s.io], apiVersions: [v1], resources: [ingresses], operations: [CREATE, UPDATE] }
       - { apiGroups: [fairlead.dev], apiVersions: [v1alpha1], resources: [tcpservices, routepolicies], operations: [CREATE, UPDATE] }
+      {{- if .Values.derived.gateway }}
+      - apiGroups: [gateway.networking.k8s.io]
+        apiVersions: ['*']
+        resources: [gateways, listenersets, httproutes, grpcroutes, tlsroutes, tcproutes, udproutes, backendtlspolicies]
+        operations: [CREATE, UPDATE]
+      {{- end }}
     {{- include "fairlead.fieldsIfSet" (list $webhook "namespaceSelector" "objectSelector") | nindent 4 }}
 ---
 apiVersion: v1

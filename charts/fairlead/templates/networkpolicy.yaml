@@ -23,6 +23,9 @@ spec:
         {{- end }}
         {{- $first = add1 (atoi .) }}
         {{- end }}
+        {{- if .Values.derived.gateway }}
+        - { protocol: UDP }
+        {{- end }}
     {{- range $peers }}
     - ports: [{ port: {{ . }} }]
       from:
