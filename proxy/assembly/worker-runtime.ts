@@ -1,5 +1,6 @@
 import type { Config, ConfigChange } from '../config/config.ts';
 import type { Dispatcher } from '../core/dispatcher.ts';
+import { CostlyRequests } from '../core/costly-requests.ts';
 import type { MasterLink } from '../core/process/channel.ts';
 import type { Subsystem } from '../core/process/subsystem.ts';
 import type { AccessLog, Encryption, Tracking, TrafficCounters, WorkerRuntime } from '../core/runtime.ts';
@@ -26,6 +27,7 @@ export class AssembledWorker implements WorkerRuntime {
   readonly count: number;
   config!: Config;
   stopping = false;
+  readonly costlyRequests = new CostlyRequests();
   readonly processVariables = new ProcessVariables();
   readonly mirrorsInFlight = new Map<string, number>();
   readonly sessions: Sessions;

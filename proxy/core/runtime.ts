@@ -4,6 +4,7 @@ import type { TlsDetails, Transport } from '../io/transport.ts';
 import type { Direction } from '../protocols/http/message.ts';
 import type { ClientProtocol, HttpVersion } from './client-protocol.ts';
 import type { Dispatcher } from './dispatcher.ts';
+import type { CostlyRequests } from './costly-requests.ts';
 import type { MasterLink } from './process/channel.ts';
 import type { ServerProtocol } from './server-protocol.ts';
 import { type Listener, Session } from './session.ts';
@@ -32,6 +33,7 @@ export interface WorkerRuntime extends WorkerSlots {
   readonly masterIsStuck: boolean;
   /** The proxy is near its memory limit. */
   readonly memoryIsShort: boolean;
+  readonly costlyRequests: CostlyRequests;
   readonly sessions: OpenSessions;
 
   // The roles that the core needs filled. The assembly says which feature plays each.

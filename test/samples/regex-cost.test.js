@@ -5,7 +5,7 @@ import { PatternList } from '../../proxy/expressions/patterns/list.ts';
 import { longestSafeInput } from '../../proxy/expressions/regex/backtracking-cost.ts';
 import { parsePattern } from '../../proxy/expressions/regex/parse.ts';
 import { compileRegex } from '../../proxy/expressions/regex/regex.ts';
-import { httpOrigin, startProxy } from '../support/index.js';
+import { connect, eventually, formatRequest, httpOrigin, startProxy } from '../support/index.js';
 
 const LINEAR = '(*LIMIT_MATCH=1000000)';
 const range = (count, make) => Array.from({ length: count }, (_, index) => make(index));
@@ -96,6 +96,28 @@ test('a request that runs out of its budget is refused, wherever the pattern sta
   expect((await proxy.request({ headers: { deny: `${'a'.repeat(1000)}y` } })).status).toBe(403);
   expect((await proxy.request({ headers: { many: `${'a'.repeat(200)}y` } })).status).toBe(200);
   expect(proxy.stderr).toBe('');
+});
+
+test("a burst of costly requests lets another host's request go first", async () => {
+  const config = `
+    frontend web
+      bind 127.0.0.1:{{port}}
+      log stdout format raw local0
+      log-format %ST
+      http-request deny if { path_reg '${LINEAR}a.{900}[yz]' }
+      http-request return status 200`;
+  const proxy = await startProxy({ config });
+  const [worker] = await proxy.workers();
+  const clients = await Promise.all(range(40, () => connect(proxy.port)));
+  await eventually(async () => expect(await proxy.command('show info')).toContain('CurrConns: 40'));
+  const costly = formatRequest({ path: `/${'a'.repeat(4000)}`, headers: { host: 'a.test' } });
+  process.kill(worker, 'SIGSTOP');
+  for (const [index, { socket }] of clients.entries())
+    await new Promise((resolve) => socket.write(index < 39 ? costly : formatRequest(), resolve));
+  process.kill(worker, 'SIGCONT');
+  await eventually(() => expect(proxy.stdout).toHaveLength(40));
+  expect(proxy.stdout.filter((status) => status === '500')).toHaveLength(39);
+  expect(proxy.stdout.indexOf('200')).toBeLessThan(15);
 });
 
 test('a careless pattern of the config is answered on any input', async () => {

@@ -1,5 +1,6 @@
 import type { ProxyConfig } from '../../config/proxy.ts';
 import { clock } from '../../io/clock.ts';
+import { doHeavyWork } from '../../io/heavy-work.ts';
 import { Response } from '../../protocols/http/message.ts';
 import { Verdict } from '../rule.ts';
 import { Stage } from '../stage.ts';
@@ -19,7 +20,12 @@ export function start(stream: PipelineStream): void {
   stream.requestAt = clock.now;
   enterFrontend(stream);
   stream.steps = stepsFor(stream, FRONTEND_STEPS);
-  advance(stream);
+  if (stream.runtime.costlyRequests.mayBeNext(stream)) advanceInTurn(stream);
+  else advance(stream);
+}
+
+function advanceInTurn(stream: PipelineStream): void {
+  doHeavyWork(() => stream.guard(() => advance(stream)));
 }
 
 /** Counts the stream and attaches the frontend's filters. This also happens for a request that cannot be read. */

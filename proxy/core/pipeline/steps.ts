@@ -1,4 +1,5 @@
 import type { ProxyConfig } from '../../config/proxy.ts';
+import { COSTLY_STEPS } from '../costly-requests.ts';
 import { matchBudgetFor, MatchBudgetSpent, matching } from '../match-budget.ts';
 import { type Rule, type RuleSet, Verdict } from '../rule.ts';
 import { Stage } from '../stage.ts';
@@ -94,11 +95,13 @@ export function ruleOwner(stream: PipelineStream): ProxyConfig {
 export function runSteps(stream: PipelineStream): boolean {
   if (stream.steps === 0) return true;
   const outer = matching.account;
+  const { matchSteps } = stream;
   matching.account = stream;
   try {
     return runRemainingSteps(stream);
   } catch (error) {
     if (!(error instanceof MatchBudgetSpent)) throw error;
+    stream.runtime.costlyRequests.note(stream);
     // The error page has rules of its own to pass.
     stream.matchSteps = matchBudgetFor(stream.config.global.http.bufferSize);
     matching.account = null;
@@ -106,6 +109,7 @@ export function runSteps(stream: PipelineStream): boolean {
     return false;
   } finally {
     matching.account = outer;
+    if (matchSteps - stream.matchSteps > COSTLY_STEPS) stream.runtime.costlyRequests.note(stream);
   }
 }
 
