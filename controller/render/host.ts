@@ -53,7 +53,7 @@ export function renderHost(host: VirtualHost, output: Contribution): void {
   const text = (keyOf: typeof mapKey) => lines.map(({ path, target }) => `${keyOf(name, path)} ${target}\n`).join('');
   const ordered = lines.some(({ path }) => path.kind === 'regex');
   const aliases = lines.map(({ path }, index) =>
-    aliasLine((ordered ? mapPattern : mapKey)(name, path), name, groups[index]?.[0].writtenPath ?? path.text),
+    aliasLine((ordered ? mapPattern : mapKey)(name, path), host.name, groups[index]?.[0].writtenPath ?? path.text),
   );
   if (aliases.some(Boolean)) output.hold(table.aliases, name, aliases.join(''));
   if (ordered) {

@@ -33,7 +33,7 @@ export function aliasLine(key: string, host: string, path: string): string {
   if (plain && path.length <= LONGEST_PATH) return '';
   // A slash ends the host. A pattern need not begin with one, and then gets a mark that the label drops.
   const shown = path.replace(/^(?!\/)/, '//:').slice(0, LONGEST_PATH);
-  return `${key} ${host}${shown.replace(/[\p{Cc}\p{Cs}]/gu, '?')}/?\n`;
+  return `${key} ${`${host.replaceAll('/', '?')}${shown}`.replace(/[\p{Cc}\p{Cs}]/gu, '?')}/?\n`;
 }
 
 const OWN = 'x-be_description,regsub(_.*:,_)';

@@ -16,6 +16,7 @@ test('requests count under the host and path of the rule that took them, as it w
     }),
     routes('next', app, ['a.test/'], nginxAnnotations({ canary: 'true', 'canary-by-header': 'next' })),
     routes('any', app, ['/open']),
+    routes('alias', app, ['d.test/'], nginxAnnotations({ 'server-alias': 'www.d.*' })),
   ]);
   await run.get('a.test', '/anything');
   await run.get('A.test:80', '/x/../else?status=418');
@@ -25,7 +26,9 @@ test('requests count under the host and path of the rule that took them, as it w
   for (const host of ['one.b.test', 'two.b.test']) await run.get(host, '/api');
   await run.get('c.test', '/v2/"app.js');
   await run.get('elsewhere.test', '/open');
+  await run.get('www.d.example');
   expect(await run.counts()).toEqual({
+    'default alias alias-svc www.d.* / GET 200': 1,
     'default shop shop-svc a.test / GET 200': 1,
     'default shop shop-svc a.test / GET 418': 1,
     'default next next-svc a.test / GET 200': 1,
