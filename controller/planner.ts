@@ -22,6 +22,7 @@ import { Collection, JournalledCollection, MirroredCollection, memo } from './re
 import { type Head, renderHead } from './render/head.ts';
 import { renderHost } from './render/host.ts';
 import { Contribution, Output } from './render/output.ts';
+import { renderStreamListener } from './render/stream-listener.ts';
 import { renderTcp } from './render/tcp.ts';
 import { type ObjectReader, type ObjectRef, refKey } from './source/store.ts';
 
@@ -146,7 +147,8 @@ class IncrementalPlanner implements Planner {
     before?.release();
   }
 
-  private render({ proxy, listeners, tcpListeners, hosts, backends, budget }: BuildResult, output: Contribution): void {
+  private render(result: BuildResult, output: Contribution): void {
+    const { proxy, listeners, tcpListeners, hosts, backends, budget } = result;
     const { options } = this;
     const checkBudget = () => {
       if (budget && output.cost > budget.allowance) throw new OverBudget(output.cost);
@@ -159,6 +161,7 @@ class IncrementalPlanner implements Planner {
     }
     for (const listener of listeners ?? []) output.hold(this.listeners, listener.name, listener);
     for (const listener of tcpListeners ?? []) renderTcp(listener.backend, listener, options, output);
+    for (const listener of result.streamListeners ?? []) renderStreamListener(listener, options, output);
     for (const host of hosts ?? []) renderHost(host, output);
     for (const backend of backends ?? []) {
       if ('request' in backend) renderBackend(backend, this.commonRules, options, output);
@@ -190,7 +193,14 @@ class IncrementalPlanner implements Planner {
     }
     for (const { name, tls } of listeners)
       if (tls) output.hold(this.certifiedHosts, name, { certificate: tls.certificate });
-    for (const holder of [...[...hosts, ...listeners].map(({ tls }) => tls), ...tcpListeners]) {
+    const sites = [...listeners.map(({ tls }) => tls), ...(result.streamListeners ?? [])].flatMap(
+      (each) => each?.sites ?? [],
+    );
+    for (const holder of [
+      ...[...hosts, ...listeners].map(({ tls }) => tls),
+      ...tcpListeners,
+      ...sites.flatMap((site) => site.certificates),
+    ]) {
       if (!holder?.certificate?.secret) continue;
       const { names, notAfter } = holder.certificate;
       const secret = refOf(holder.certificate.secret);
@@ -218,8 +228,13 @@ class IncrementalPlanner implements Planner {
       const line = (place.line ?? 0) - assembled.offset;
       return line > 0 ? assembled.assembly.ownerOfLine(line) : undefined;
     }
-    const headLines = head.text.split('\n').length - 1;
-    return place.line > headLines ? sections.ownerOfLine(place.line - headLines) : this.proxy?.owner;
+    const lines = head.text.split('\n').slice(0, -1);
+    if (place.line > lines.length) return sections.ownerOfLine(place.line - lines.length);
+    const name = lines
+      .slice(0, place.line)
+      .findLast((line) => /^\w/.test(line))
+      ?.split(' ')[1];
+    return this.listeners.entries.get(name ?? '')?.value.owner ?? this.proxy?.owner;
   }
 }
 

@@ -34,15 +34,13 @@ spec:
       schema:
         openAPIV3Schema:
           type: object
-          description: Settings for the routes of some Ingresses. They win over annotations.
+          description: Settings for some Ingresses, Gateways or routes. They win over annotations.
           required:
             - spec
           properties:
             spec:
               type: object
-              required:
-                - ingresses
-              description: Settings for the routes of some Ingresses. They win over annotations.
+              description: Settings for some Ingresses, Gateways or routes. They win over annotations.
               properties:
                 ingresses:
                   minItems: 1
@@ -51,6 +49,38 @@ spec:
                   items:
                     type: string
                     minLength: 1
+                targetRefs:
+                  minItems: 1
+                  type: array
+                  description: The Gateways and routes in this namespace that the settings apply to. A route's win over its Gateway's.
+                  items:
+                    type: object
+                    required:
+                      - kind
+                      - name
+                    properties:
+                      group:
+                        description: The only group that there is to name.
+                        type: string
+                        const: gateway.networking.k8s.io
+                      kind:
+                        type: string
+                        enum:
+                          - Gateway
+                          - ListenerSet
+                          - HTTPRoute
+                          - GRPCRoute
+                          - TLSRoute
+                          - TCPRoute
+                        description: Its kind.
+                      name:
+                        type: string
+                        minLength: 1
+                        description: Its name.
+                      sectionName:
+                        description: Only the listener or the rule of this name.
+                        type: string
+                        minLength: 1
                 useRegex:
                   description: "The paths are regular expressions: case-blind, anchored at the start."
                   type: boolean

@@ -144,7 +144,8 @@ export class RequestState {
   }
 
   meets(match: Match): boolean {
-    const value: Value = match.read === 'method' ? { read: 'request', fact: 'method' } : match;
+    const value: Value =
+      'name' in match ? match : { read: 'request', fact: match.read === 'path' ? 'matchedPath' : 'method' };
     if (match.test === 'present') return this.read(value) !== undefined;
     const condition: Condition =
       match.test === 'matches'
@@ -188,6 +189,7 @@ export class RequestState {
       case 'unusual-path':
         return search({ trusted: USUAL_PATH }, this.sent.path) === undefined;
       case 'address':
+      case 'chance':
       case 'password':
       case 'valid-token':
       case 'handshake-authority':

@@ -24,7 +24,7 @@ export function overBudget(object: ObjectRef, { setBy }: Allowance, budgets: Bud
   const size = `${+(budgets[setBy] / MIB).toPrecision(4)} MiB`;
   const message =
     setBy === 'object'
-      ? `Its hosts, paths, patterns, settings and endpoints, multiplied out, would cost the proxy more than ${size}, so its routes are closed; split the Ingress, shorten its settings, or have the administrator raise ingress-budget.`
-      : `The older Ingresses of namespace ${object.namespace} leave too little of its budget of ${size}, so its routes are closed; remove or simplify some, or have the administrator raise namespace-budget.`;
+      ? `Its hosts, paths, patterns, settings and endpoints, multiplied out, would cost the proxy more than ${size}, so its routes are closed; split it, shorten its settings, or have the administrator raise ingress-budget.`
+      : `The older routes of namespace ${object.namespace} leave too little of its budget of ${size}, so its routes are closed; remove or simplify some, or have the administrator raise namespace-budget.`;
   return { object, reason: 'TooLarge', message, effect: 'closed' };
 }

@@ -1,5 +1,7 @@
 import type { PlanOptions } from '../plan.ts';
 import { type ObjectReader, type ObjectRef, refKey } from '../source/store.ts';
+import { servicesOf } from './gateway/backend-tls.ts';
+import { GatewayInput } from './gateway/input.ts';
 import { IngressInput } from './ingress/input.ts';
 import { policyTargets } from './ingress/policy.ts';
 import type { BuildResult, Input, Update } from './input.ts';
@@ -23,12 +25,15 @@ const REFUSAL = ':refusal ';
 /** Runs the inputs over the objects that changed, in order, and publishes what they rebuild. */
 export class ModelBuilder {
   readonly ingresses = new IngressInput();
+  readonly gateways = new GatewayInput();
   /** What the proxy said of each object that it refused, by `refKey`. */
   readonly refusals = new Map<string, string>();
   private readonly inputs: Input[];
   private readonly indexes: Indexes = {
     slices: new Index('EndpointSlice', ({ metadata }) => [metadata.labels?.['kubernetes.io/service-name'] ?? '']),
     policies: new Index('RoutePolicy', policyTargets),
+    grants: new Index('ReferenceGrant', () => ['']),
+    tlsPolicies: new Index('BackendTLSPolicy', (policy) => servicesOf(policy).map(({ name }) => name)),
   };
   private readonly reads = new Dependencies();
   /** What went into the config that the proxy refused. */
@@ -42,7 +47,7 @@ export class ModelBuilder {
     private readonly publish: Publish,
     moreInputs: Input[] = [],
   ) {
-    this.inputs = [this.ingresses, new TcpInput(), ...moreInputs];
+    this.inputs = [this.ingresses, new TcpInput(), this.gateways, ...moreInputs];
   }
 
   get environment(): Environment {
@@ -71,8 +76,15 @@ export class ModelBuilder {
   update(objects: ObjectReader, changes: readonly ObjectRef[]): void {
     const first = !this.objects;
     this.objects = objects;
-    const indexes = [this.indexes.slices, this.indexes.policies];
-    const keys = (first ? everyObject(objects, ['EndpointSlice', 'RoutePolicy']) : changes).flatMap((ref) => {
+    const indexes = Object.values({ ...this.indexes });
+    const keys = (
+      first
+        ? everyObject(
+            objects,
+            indexes.map(({ kind }) => kind),
+          )
+        : changes
+    ).flatMap((ref) => {
       const index = indexes.find(({ kind }) => kind === ref.kind);
       return [refKey(ref), ref.kind, ...(index?.update(objects, ref) ?? [])];
     });

@@ -1,4 +1,4 @@
-import type { HttpListener, TcpListener, UdpListener } from '../model/listeners.ts';
+import type { HttpListener, StreamListener, TcpListener, UdpListener } from '../model/listeners.ts';
 import type { ProxySettings } from '../model/proxy.ts';
 import type { Backend, TcpBackend, VirtualHost } from '../model/routes.ts';
 import type { CertificateOrder, GatewayNeeds, PortClaim, Problem, StatusChange } from '../plan.ts';
@@ -12,9 +12,10 @@ export interface BuildResult {
   proxy?: ProxySettings;
   listeners?: HttpListener[];
   tcpListeners?: TcpListener[];
+  streamListeners?: StreamListener[];
   udpListeners?: UdpListener[];
   hosts?: VirtualHost[];
-  /** Each may be made only as it is asked for, which can add to `problems` and `notices`. */
+  /** Each may be made only as it is asked for, which can add to the lists below. */
   backends?: Iterable<Backend | TcpBackend>;
   /** What the object costs apart from this result, and the most that it may cost with it. */
   budget?: { spent: number; allowance: number };

@@ -21,6 +21,8 @@ export type Condition =
   | { test: 'password'; users: readonly User[] }
   /** The last `verify-token` found a valid token. */
   | { test: 'valid-token' }
+  /** It holds at random, for this part of the requests. */
+  | { test: 'chance'; share: number }
   | { test: 'tls' }
   /** The handshake asked for a client certificate from the authority with this id. */
   | { test: 'handshake-authority'; id: string }

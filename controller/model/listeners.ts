@@ -13,10 +13,14 @@ interface Port {
   address?: string;
   /** Whether connections begin with a PROXY header: all of them, none, or those from these ranges. */
   proxyProtocol: boolean | readonly string[];
+  /** It has no socket of its own, and gets its connections from a `TcpBackend` that names it. */
+  inner?: boolean;
 }
 
 export interface HttpListener extends Port {
   name: string;
+  /** Undefined for the proxy's own. */
+  owner?: Owner;
   /** Listeners with the same table serve the same virtual hosts. */
   hostTable: string;
   tls?: ListenerTls;
@@ -32,10 +36,21 @@ export interface HttpListener extends Port {
   rawLines?: readonly string[];
 }
 
+/** The host names that share their certificates. `name` is a name, `*.` and a suffix, or `ANY_HOST`. */
+export interface ListenerSite {
+  name: string;
+  /** Each with those of its names that it is served for. */
+  certificates: readonly { certificate: Certificate; names: readonly string[] }[];
+}
+
 export interface ListenerTls {
   /** These two hold for the names that no virtual host has its own for. */
   certificate: Certificate;
   authority?: Authority;
+  /** A client without a valid certificate from the authority fails its handshake. */
+  requiresCertificate?: boolean;
+  /** A request for one of these is refused on a connection that was made for another. */
+  sites?: readonly ListenerSite[];
   alpn: readonly string[];
   /** Refuses a name without a certificate. */
   strictSni: boolean;
@@ -50,6 +65,20 @@ export interface TcpListener extends Port {
   backend: TcpBackend;
   logFormat?: string;
   logLine?: LogLine;
+}
+
+/** A port whose connections go to backends by weight, and perhaps by the name in their TLS handshake. */
+export interface StreamListener extends Port {
+  name: string;
+  owner: Owner;
+  byServerName: boolean;
+  /** Set when the proxy ends TLS. */
+  sites?: readonly ListenerSite[];
+  actions: readonly ConnectionAction[];
+  /** The most specific name wins, as for `ListenerSite`. A connection without a `TcpBackend` is closed. */
+  routes: readonly { serverName: string; backends: readonly { name: string; weight: number }[] }[];
+  idleTimeout: number;
+  logFormat?: string;
 }
 
 /** A port for datagrams. Those from one address and port of a client are a flow, which stays with one endpoint. */

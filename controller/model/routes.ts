@@ -13,6 +13,8 @@ export interface VirtualHost {
   hostTable: string;
   /** A name, `*.` and a name for exactly one more label, a pattern (see `isHostPattern`), or `ANY_HOST`. */
   name: string;
+  /** Its wildcard stands for any number of labels. Of those that fit, only the longest is tried. */
+  anyDepth?: boolean;
   /**
    * In the order in which they are tried: exact paths first, and a prefix before any shorter one. Routes with the same
    * path are neighbours. A request that meets none of their conditions is not found, so an input that wants it to go on
@@ -50,7 +52,7 @@ export interface Route {
 }
 
 /** What tells the routes of one path apart. Of a repeated header, cookie or parameter, the first counts. */
-export type Match = ({ read: 'header' | 'cookie' | 'query'; name: string } | { read: 'method' }) &
+export type Match = ({ read: 'header' | 'cookie' | 'query'; name: string } | { read: 'method' | 'path' }) &
   ({ test: 'present' } | { test: 'equals' | 'begins'; text: string } | { test: 'matches'; pattern: string });
 
 /**
@@ -73,6 +75,8 @@ export interface Backend {
   /** An algorithm by its usual name, such as `leastconn`, or a consistent hash of a variable. The hash may choose a subset of the servers. */
   balance?: { algorithm: string } | { hashOf: string; subsetSize?: number };
   affinity?: Affinity;
+  /** The same by a header, which responses carry and the client sends back. Its value begins with `prefix`. */
+  affinityHeader?: { name: string; prefix: string };
   /**
    * Those that differ from the proxy's own. `request` and `attempt` are deadlines for the end of the response, from the
    * start of the request and of each try at a server. Zero is the same as none.
@@ -106,6 +110,8 @@ export interface Affinity {
   prefix: string;
   value: 'hash' | 'address';
   secure: boolean;
+  /** How long after it was first set the cookie still counts. */
+  maxLife?: number;
   /** Whether a client moves on when its endpoint refuses the connection. */
   failover: boolean;
 }
@@ -116,6 +122,8 @@ export interface TcpBackend {
   owner: Owner;
   actions: readonly ConnectionAction[];
   servers: Servers;
+  /** The listener that gets the connections, in place of servers. */
+  innerListener?: string;
   algorithm?: string;
   idleTimeout: number;
 }

@@ -29,6 +29,7 @@ export function renderBackend(backend: Backend, common: string[], options: PlanO
   const section = new Section('back', owner, options, output);
   writeActions(backend.request, 'http-request', section);
   writeTuning(backend, section);
+  writeAffinityHeader(backend, section);
   writeMessageLimits(backend, section);
   const description = options.engine === 'fairlead' && descriptionOf(backend);
   if (description) section.line(`description ${description}`);
@@ -58,7 +59,13 @@ function isHashed({ balance }: Backend): boolean {
 function writeTuning(backend: Backend, section: Section): void {
   const { affinity, balance, servers } = backend;
   if (affinity) {
-    section.line(words(`cookie ${affinity.cookie} insert indirect nocache httponly`, affinity.secure && 'secure'));
+    section.line(
+      words(
+        `cookie ${affinity.cookie} insert indirect nocache httponly`,
+        affinity.secure && 'secure',
+        affinity.maxLife && `maxlife ${Math.ceil(affinity.maxLife / 1000)}s`,
+      ),
+    );
     if (!affinity.failover) section.line('no option redispatch');
   }
   writeTimeouts(backend, section);
@@ -125,6 +132,18 @@ function writeMessageLimits(
   if (buffers) section.line(words('http-request x-buffer-request', buffers.memory && `memory ${buffers.memory}`));
   if (servers?.http2 && quietStreamTimeout) section.line(`http-request set-timeout client ${time(quietStreamTimeout)}`);
   if (responseHeaderSize) section.line(`x-response-head-size ${responseHeaderSize + HEADROOM}`);
+}
+
+/** The value ends with a hash of the server's name, which is its address. */
+function writeAffinityHeader({ affinityHeader, servers }: Backend, section: Section): void {
+  if (!affinityHeader) return;
+  const { name, prefix } = affinityHeader;
+  for (const { address, port } of servers?.endpoints ?? []) {
+    const server = `${address}:${port}`;
+    const value = prefix + digest(server, 16).toUpperCase();
+    section.line(`use-server ${server} if { req.fhdr(${name.toLowerCase()}) -m str ${value} }`);
+  }
+  section.line(`http-response set-header ${name} ${prefix}%[srv_name,sha2(256),bytes(0,8),hex]`);
 }
 
 function eachServer(backend: Backend): ((name: string) => string) | undefined {

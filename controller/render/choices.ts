@@ -34,8 +34,12 @@ const READERS = {
   },
   query: { letter: 'q', mark: '=', sample: find('txn.query', '(?:[^&]*&)*?\\1(=[^&]*)') },
   method: { letter: 'm', mark: '=', sample: 'method,regsub(^,=)' },
+  path: { letter: 'p', mark: '=', sample: 'var(txn.path),regsub(^,=)' },
   weight: { letter: 'w', mark: '1', sample: `rand(${NUMBERS}),add(${NUMBERS})` },
 };
+
+/** The frontends have rules for these only while some choice reads them. */
+const isRare = (read: string): read is 'query' | 'method' | 'path' => ['query', 'method', 'path'].includes(read);
 
 type Subject = { read: keyof typeof READERS; name?: string };
 type Test = { test: 'present' } | { test: 'equals' | 'begins'; text: string } | { test: 'matches'; pattern: string };
@@ -52,7 +56,8 @@ interface Branch {
   owner: Owner;
 }
 
-const nameOf = (subject: Subject) => (subject.read === 'header' ? subject.name?.toLowerCase() : subject.name) ?? '';
+const nameOf = (subject: Subject): string =>
+  (subject.read === 'header' ? subject.name?.toLowerCase() : subject.name) ?? '';
 
 /** In hexadecimal, because a key cannot hold a space. A dot marks the end of the value. */
 function keyOf(test: Exclude<Test, { test: 'matches' }>, mark: string): string {
@@ -87,20 +92,25 @@ class ChoiceWriter {
   ) {}
 
   /** From the last route to the first, since each choice names what follows it. */
-  routes(routes: readonly Route[]): Target {
-    let next: Target = { name: NOT_FOUND, depth: 0 };
-    for (const group of inGroups(routes).reverse()) {
-      const otherwise = next;
-      const branches = group.flatMap(({ owner, matches: [first, ...rest], backends }) => {
-        next = rest.reduceRight(
-          (target, match) => this.choice(match, [{ test: match, target, owner }], otherwise),
-          this.weighted(backends, owner),
-        );
-        return first ? { test: first, target: next, owner } : [];
-      });
-      if (branches[0]) next = this.choice(branches[0].test, branches, otherwise);
-    }
-    return next;
+  routes(routes: readonly Route[], last: Target = { name: NOT_FOUND, depth: 0 }): Target {
+    return inGroups(routes).reduceRight((otherwise, group): Target => {
+      const [{ owner, matches, backends }] = group;
+      if (!matches[0]) return this.weighted(backends, owner);
+      const byTest = new Map<string, { test: Match; rest: Route[] }>();
+      for (const route of group) {
+        const [test, ...others] = route.matches;
+        if (!test) continue;
+        const same = byTest.get(JSON.stringify(test)) ?? { test, rest: [] };
+        same.rest.push({ ...route, matches: others });
+        byTest.set(JSON.stringify(test), same);
+      }
+      const branches = [...byTest.values()].map(({ test, rest }) => ({
+        test,
+        target: this.routes(rest, otherwise),
+        owner: rest[0]?.owner ?? owner,
+      }));
+      return this.choice(matches[0], branches, otherwise);
+    }, last);
   }
 
   private weighted(backends: Route['backends'], owner: Owner): Target {
@@ -144,25 +154,33 @@ class ChoiceWriter {
       const text = byPattern.map(([key, { target }]) => `${bounded(`^${id}${key}`)} ${target.name}\n`);
       output.hold(table.choicePatterns, id, text.join(''), owners(byPattern));
     }
-    if (subject.read === 'query' || subject.read === 'method') output.needIn(table, `choiceBy:${subject.read}`);
+    if (isRare(subject.read)) output.needIn(table, `choiceBy:${subject.read}`);
     const depth = branches.reduce((most, { target }) => Math.max(most, target.depth), otherwise.depth) + 1;
     return { name, depth };
   }
 }
 
-/** Neighbours with one plain test of the same value become one choice, so a hundred of them cost what one does. */
-function inGroups(routes: readonly Route[]): Route[][] {
-  const subjectOf = (matches: readonly Match[]) => {
-    const [only, ...more] = matches;
-    return only && more.length === 0 && only.test !== 'matches' ? `${only.read} ${nameOf(only)}` : undefined;
-  };
-  const groups: Route[][] = [];
-  let before: string | undefined;
+/**
+ * Neighbours whose first tests read the same value become one choice, so a hundred of them cost what one does. A choice
+ * takes one branch only. So a route with further tests joins it only if no value can pass two of its branches.
+ */
+function inGroups(routes: readonly Route[]): [Route, ...Route[]][] {
+  const groups: [Route, ...Route[]][] = [];
+  let open: { subject: string; exclusive: boolean; single: boolean } | undefined;
   for (const route of routes) {
-    const subject = subjectOf(route.matches);
-    if (subject !== undefined && subject === before) groups.at(-1)?.push(route);
-    else groups.push([route]);
-    before = subject;
+    const [first, ...more] = route.matches;
+    const subject = first ? `${first.read} ${nameOf(first)} ${first.test === 'matches'}` : '';
+    const own = { subject, exclusive: first?.test === 'equals', single: more.length === 0 };
+    const joined = open && { subject, exclusive: open.exclusive && own.exclusive, single: open.single && own.single };
+    if (joined && open?.subject === subject && (joined.exclusive || joined.single)) {
+      groups.at(-1)?.push(route);
+      open = joined;
+    } else {
+      groups.push([route]);
+      open = own;
+    }
+    // No request gets past a route without conditions.
+    if (!first) break;
   }
   return groups;
 }
@@ -185,9 +203,7 @@ export function choiceRules(table: HostTable, maps: { starts: string; patterns: 
     USUAL_DEPTH,
     ...features.map((feature) => Number(/^choiceDepth:(\d+)/.exec(feature)?.[1] ?? 0)),
   );
-  const readers = Object.entries(READERS).filter(
-    ([read]) => (read !== 'query' && read !== 'method') || features.includes(`choiceBy:${read}`),
-  );
+  const readers = Object.entries(READERS).filter(([read]) => !isRare(read) || features.includes(`choiceBy:${read}`));
   const byPattern = [
     'unset-var(txn.subject)',
     `set-var-fmt(txn.subject) ${word('%[var(txn.route),field(1,:)]\n%[var(txn.value),bytes(1)]')} if { var(txn.route),bytes(2,1) -m str r } { var(txn.value) -m len gt 0 }`,

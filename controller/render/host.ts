@@ -61,7 +61,8 @@ export function renderHost(host: VirtualHost, output: Contribution): void {
     output.hold(table.patterns, name, text(mapPattern), owners);
     output.hold(table.patternHosts, name, `${name}\n`);
   } else if (lines.length > 0) output.hold(table.routes, name, text(mapKey), owners.length === 1 ? owners[0] : owners);
-  if (name.startsWith('*') && lines.length > 0) output.needIn(table, name === ANY_HOST ? 'anyHost' : 'wildcards');
+  if (host.anyDepth && name.startsWith('*.')) output.hold(table.suffixes, name, `${name.slice(1)} ${name}\n`);
+  else if (name.startsWith('*') && lines.length > 0) output.needIn(table, name === ANY_HOST ? 'anyHost' : 'wildcards');
   if (name !== host.name) {
     const line = `${bounded(hostPatternOf(host.name))} ${name}\n`;
     if (lines.length > 0) output.hold(table.hostPatterns, hostPatternRank(host.name), line, owners[0]);

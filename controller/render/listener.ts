@@ -8,6 +8,7 @@ import { time, word } from './quote.ts';
 import { writeActions } from './rules/actions.ts';
 import { Section } from './rules/section.ts';
 import { bindLines, words } from './servers.ts';
+import { innerSocket, refuseMisdirected, siteCertificates } from './sites.ts';
 import type { TableFiles } from './table-files.ts';
 import { acceptProxy } from './tcp.ts';
 import type { FrontendView } from './templates.ts';
@@ -22,12 +23,14 @@ export interface ListenerScope {
 export function frontendView(listener: HttpListener, scope: ListenerScope): FrontendView {
   const { proxy, files, options, output } = scope;
   const { name, tls } = listener;
-  const section = new Section('front', proxy.owner, options, output);
+  const section = new Section('front', listener.owner ?? proxy.owner, options, output);
   const passthrough = tls && files.has('passthrough') ? passthroughView(listener, tls, scope) : undefined;
-  const proxyOption = passthrough ? 'accept-proxy' : acceptProxy(listener.proxyProtocol, section);
+  const socket = listener.inner ? innerSocket(name, options) : passthrough?.socket;
+  const proxyOption = socket ? 'accept-proxy' : acceptProxy(listener.proxyProtocol, section);
   const bindOptions = words(proxyOption, tls && tlsOptions(tls, scope));
   if (output.whole.features.entries.has('sentHeaders')) section.rule('set-var(txn.sent) req.hdrs');
   writeActions(listener.request, 'http-request', section);
+  refuseMisdirected(tls?.sites ?? [], section);
   if (tls && asksForCertificates(tls, files)) {
     // This notes the CA that the handshake used. A route compares it with its own, whatever the Host header says.
     const names = serverNames(tls, files);
@@ -40,7 +43,7 @@ export function frontendView(listener: HttpListener, scope: ListenerScope): Fron
   writeActions(listener.response, 'http-after-response', section);
   return {
     name,
-    binds: passthrough ? [`${passthrough.socket} ${bindOptions}`] : bindLines(listener, options, bindOptions),
+    binds: socket ? [`${socket} ${bindOptions}`] : bindLines(listener, options, bindOptions),
     gzipTypes: listener.gzipTypes,
     brotli: listener.brotli,
     lines: section.lines(),
@@ -61,16 +64,17 @@ function serverNames(tls: ListenerTls, files: TableFiles): string {
 
 function tlsOptions(tls: ListenerTls, { files, output }: ListenerScope): string {
   const certificate = output.certificate(tls.certificate);
-  const list = files.path('lists', files.table.certificateList, certificate, (text) => {
+  const sites = siteCertificates(tls.sites ?? [], output);
+  const list = files.path('lists', files.table.certificateList, certificate + sites, (text) => {
     const lines = files.has('clientCertificates') ? withExactHostsFirst(text) : text;
-    return `${certificate} !*\n${lines.replaceAll(DEFAULT_CERTIFICATE, certificate)}`;
+    return `${certificate} !*\n${lines.replaceAll(DEFAULT_CERTIFICATE, certificate)}${sites}`;
   });
   return words(
     `ssl crt-list ${list} alpn ${tls.alpn.join(',')}`,
     tls.strictSni && 'strict-sni',
-    tls.authority && `${output.trust(tls.authority)} verify optional`,
+    tls.authority && `${output.trust(tls.authority)} verify ${tls.requiresCertificate ? 'required' : 'optional'}`,
     // Routes answer a bad certificate themselves, and some admit one.
-    asksForCertificates(tls, files) && 'ca-ignore-err all crt-ignore-err all',
+    asksForCertificates(tls, files) && !tls.requiresCertificate && 'ca-ignore-err all crt-ignore-err all',
   );
 }
 

@@ -1,6 +1,7 @@
 import { USUAL_PATH } from '../model/path.ts';
 import { choiceRules } from './choices.ts';
 import { word } from './quote.ts';
+import { longestFirst } from './sites.ts';
 import type { TableFiles } from './table-files.ts';
 
 /** They do what `forwardedPath` and `comparablePath` describe, and refuse a path that has no comparable form. */
@@ -58,6 +59,9 @@ export function lookupRules(files: TableFiles): string[] {
     ...byPattern('txn.host'),
     ...(files.has('wildcards') ? tier(`var(txn.host),${TO_WILDCARD}`) : []),
     ...(hostPatterns ? tier(`var(txn.host),map_reg(${hostPatterns},none:)`) : []),
+    ...(table.suffixes.entries.size > 0
+      ? tier(`var(txn.host),map_end(${files.path('maps', table.suffixes, '', longestFirst)})`)
+      : []),
     ...(files.has('anyHost') ? [...tier('str(*)'), IPV6_HOST] : []),
     ...(choices
       ? choiceRules(table, { starts: choices, patterns: files.optionalPath('maps', table.choicePatterns) })

@@ -13,7 +13,7 @@ export type TableFeature =
   | 'clientCertificates'
   | 'passthrough'
   | 'wildcardPassthrough'
-  | `choiceBy:${'query' | 'method'}`
+  | `choiceBy:${'query' | 'method' | 'path'}`
   | `choiceDepth:${number}`;
 
 type Folder = 'certs' | 'ca' | 'keys' | 'maps' | 'lists' | 'files';
@@ -25,6 +25,8 @@ export class HostTable {
   /** For metrics and logs: the host and path of those keys of the two maps above that do not show them. */
   readonly aliases = new Assembly();
   readonly patternHosts = new Assembly();
+  /** For each wildcard of any depth, its suffix and its name. */
+  readonly suffixes = new Assembly();
   /** From each pattern for host names to the key of its routes, in the order in which they are tried. */
   readonly hostPatterns = new Assembly(1);
   /** The branches of the choices between routes of one path: by the start of a value, and by a pattern. */

@@ -8,6 +8,7 @@ import { writeActions } from './rules/actions.ts';
 import { termsOf } from './rules/conditions.ts';
 import { Section } from './rules/section.ts';
 import { bindLines, serversView, words } from './servers.ts';
+import { innerSocket } from './sites.ts';
 import { TEMPLATES } from './templates.ts';
 
 /** Returns the option for the `bind` lines, or writes the rule that asks only some clients for a PROXY header. */
@@ -19,7 +20,7 @@ export function acceptProxy(from: TcpListener['proxyProtocol'], section: Section
 
 /** With a listener, the two share one section. */
 export function renderTcp(
-  { name, owner, actions, servers, algorithm, idleTimeout }: TcpBackend,
+  { name, owner, actions, servers, innerListener, algorithm, idleTimeout }: TcpBackend,
   listener: TcpListener | undefined,
   options: PlanOptions,
   output: Contribution,
@@ -40,6 +41,7 @@ export function renderTcp(
     algorithm,
     lines: section.lines(),
     ...serversView(servers, options, output),
+    ...(innerListener && { servers: [`inner ${innerSocket(innerListener, options)} send-proxy-v2`] }),
   });
   output.section(name, text, owner);
 }

@@ -8,6 +8,7 @@ import backend from './templates/backend.hbs?raw';
 import frontend from './templates/frontend.hbs?raw';
 import head from './templates/head.hbs?raw';
 import servers from './templates/servers.hbs?raw';
+import stream from './templates/stream.hbs?raw';
 import table from './templates/table.hbs?raw';
 import tcp from './templates/tcp.hbs?raw';
 import tracing from './templates/tracing.hbs?raw';
@@ -92,6 +93,7 @@ function template<View>(text: string): Handlebars.TemplateDelegate<View> {
 export const TEMPLATES = {
   backend: template<BackendView>(backend),
   head: template<HeadView>(head),
+  stream: template<Pick<TcpView, 'name' | 'binds' | 'logFormat' | 'idleTimeout' | 'lines'>>(stream),
   table: template<TableView>(table),
   tcp: template<TcpView>(tcp),
   tracing: template<{ exporter: string; methods: string; query: string }>(tracing),

@@ -100,7 +100,7 @@ const POLICY_FIELDS = new Map(
 export function policyEntries(object: ObjectRef, spec: object): Entry[] {
   return inOrder(
     Object.entries(spec).flatMap(([field, value]) => {
-      if (field === 'ingresses') return [];
+      if (field === 'ingresses' || field === 'targetRefs') return [];
       const row = POLICY_FIELDS.get(field) ?? unknown(field, POLICY_FIELDS, 'spec.');
       return { object, key: `spec.${field}`, text: textOf(value), rows: [row], rank: 0 };
     }),

@@ -32,11 +32,29 @@ export const routePolicyTargets = z
   .min(1)
   .describe('The names of the Ingresses in this namespace that the settings apply to.');
 
+const targetRefs = z
+  .array(
+    z.strictObject({
+      group: z.literal('gateway.networking.k8s.io').optional().describe('The only group that there is to name.'),
+      kind: z.enum(['Gateway', 'ListenerSet', 'HTTPRoute', 'GRPCRoute', 'TLSRoute', 'TCPRoute']).describe('Its kind.'),
+      name: z.string().min(1).describe('Its name.'),
+      sectionName: z.string().min(1).optional().describe('Only the listener or the rule of this name.'),
+    }),
+  )
+  .min(1)
+  .describe("The Gateways and routes in this namespace that the settings apply to. A route's win over its Gateway's.");
+
+/** The objects of Gateway API that a RoutePolicy names. */
+export function policyTargetsOf(spec: unknown): z.infer<typeof targetRefs> {
+  return targetRefs.safeParse((spec as { targetRefs?: unknown } | null | undefined)?.targetRefs).data ?? [];
+}
+
 export const routePolicySpec = z
   .strictObject({
-    ingresses: routePolicyTargets,
+    ingresses: routePolicyTargets.optional(),
+    targetRefs: targetRefs.optional(),
     ...Object.fromEntries(
       Object.entries(ROUTE_SETTINGS).map(([name, { type, doc }]) => [name, type.schema.optional().describe(doc)]),
     ),
   })
-  .describe('Settings for the routes of some Ingresses. They win over annotations.');
+  .describe('Settings for some Ingresses, Gateways or routes. They win over annotations.');

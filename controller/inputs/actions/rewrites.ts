@@ -26,7 +26,7 @@ export function isUrl([start]: Text): boolean {
 }
 
 /** Routes match the decoded path, so their pattern may not fit the path as it was sent. */
-function makeRewritable(pattern: string): RequestAction[] {
+export function makeRewritable(pattern: string): RequestAction[] {
   const when = all({ test: 'unusual-path' }, not(matches(PATH, pattern)));
   const merged = through(PATH, { apply: 'replace', pattern: '(/|%2f)+', by: '/', all: true, anyCase: true });
   return [

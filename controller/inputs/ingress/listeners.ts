@@ -16,7 +16,7 @@ function compressedTypes(types: readonly string[]): string[] {
   return types.includes('*') ? ALL_TEXT_TYPES : [...new Set(['text/html', ...types])];
 }
 
-function listenerOf(s: Settings, entrance: Entrance): HttpListener {
+export function listenerOf(s: Settings, entrance: Entrance): HttpListener {
   return {
     name: entrance.scheme,
     port: entrance.ownPort,

@@ -5,7 +5,7 @@ import type { Patch } from '../../settings/dialects/dialect.ts';
 import { expandHost } from '../../settings/host-templates.ts';
 import { BALANCING, overlay } from '../../settings/resolve.ts';
 import { DEFAULTS, type Settings } from '../../settings/table/index.ts';
-import { type Header, type Url, parseText } from '../../settings/text.ts';
+import { type Constants, type Header, type Url, parseText } from '../../settings/text.ts';
 import type { Reference } from '../../settings/values.ts';
 import { authority, secretText, tlsCertificate } from '../objects/certificates.ts';
 import { basicAuthUsers, keyRotation, tokenKeys } from '../objects/credentials.ts';
@@ -138,7 +138,7 @@ export function resolveRule(
       ...headers(settings.responseHeadersFrom, settings.responseHeaders),
       ...(guarded?.literalHeaders ?? []),
     ],
-    mirror: mirrorTarget && optional(() => urlUpstream(finder, placed, mirrorTarget, settings)),
+    mirror: mirrorTarget && optional(() => urlUpstream(finder, constantsOf(placed), mirrorTarget, settings)),
     errorPages: customHttpErrors && interceptErrors ? fallback : undefined,
   };
 }
@@ -149,20 +149,20 @@ export function closedRule(placed: PlacedRule): ResolvedRule {
 }
 
 /** A URL from the ConfigMap is the administrator's, and may name a sidecar. */
-function reachOfUrl({ options, base: { settings } }: Finder, url: Url | string | undefined): Reach {
+export function reachOfUrl({ options, base: { settings } }: Finder, url: Url | string | undefined): Reach {
   const { authUrl, mirrorTarget, jwtJwksUrl } = settings;
   return [authUrl, mirrorTarget, jwtJwksUrl].includes(url) ? 'anywhere' : reachOf(options, settings);
 }
 
-function urlUpstream(
+export function urlUpstream(
   finder: Finder,
-  placed: PlacedRule,
+  constants: Constants,
   url: Url,
   { urlVerify, urlCaSecret }: Settings,
   maxIdle?: number,
 ): Upstream {
   const { tls, port } = url;
-  const host = expandHost(url.host, constantsOf(placed));
+  const host = expandHost(url.host, constants);
   if (host === '$host') throw new Unusable('InvalidSetting', 'A mirror needs a fixed host; write it out');
   const reach = reachOfUrl(finder, url);
   const verifies = tls && (urlVerify ?? urlCaSecret !== undefined);
@@ -213,7 +213,9 @@ function resolveAuth(placed: PlacedRule, settings: Settings, finder: Finder): Ac
   const url = settings.authUrl;
   if (!url) return undefined;
   const via =
-    url.host === '$host' ? placed.authBackend : urlUpstream(finder, placed, url, settings, settings.authKeepalive);
+    url.host === '$host'
+      ? placed.authBackend
+      : urlUpstream(finder, constantsOf(placed), url, settings, settings.authKeepalive);
   if (!via) {
     throw new Unusable(
       'InvalidSetting',
@@ -224,7 +226,7 @@ function resolveAuth(placed: PlacedRule, settings: Settings, finder: Finder): Ac
   return { url, via, headers: [...shared, ...(settings.authRequestHeaders ?? [])] };
 }
 
-function resolvePodTls(settings: Settings, lookup: Lookup): ResolvedRule['podTls'] {
+export function resolvePodTls(settings: Settings, lookup: Lookup): ResolvedRule['podTls'] {
   const { backendCaSecret, backendCertificateSecret, backendVerify } = settings;
   if (backendVerify && !backendCaSecret) {
     throw new Unusable('InvalidSetting', "The pods' certificates cannot be verified without a CA; name its Secret");

@@ -9,13 +9,15 @@ import { BARRED_ADVICE, type Reach, isBarred } from '../../model/reach.ts';
 import type { Endpoint, Upstream } from '../../model/servers.ts';
 import type { PlanOptions } from '../../plan.ts';
 import type { Settings } from '../../settings/table/index.ts';
-import { type PortSpec, type Service, appProtocolOf, isAddress, isPort, isTcp, podEndpoints } from './slices.ts';
+import { type PortSpec, type Service, appProtocolOf, isAddress, isPort, podEndpoints, sameProtocol } from './slices.ts';
 import { Unusable } from './unusable.ts';
 
 export interface ServicePort {
   name: string;
   /** Undefined for the Service's first port. */
   port: number | string | undefined;
+  /** Undefined for TCP. */
+  protocol?: 'UDP';
 }
 
 /** What finding endpoints takes: the objects, and what the administrator allows. */
@@ -72,7 +74,7 @@ function protocolOf({ lookup, options }: Finder, service: Service, port: PortSpe
 /** Whether the port's `appProtocol` means TLS. That the Service or port is missing is for `servicePool` to report. */
 export function expectsTls(finder: Finder, namespace: string, target: ServicePort): boolean {
   const service = finder.lookup.get('Service', { namespace, name: target.name });
-  const port = service && listedPort(service, target.port);
+  const port = service && listedPort(service, target);
   return (port && protocolOf(finder, service, port).tls) ?? false;
 }
 
@@ -81,7 +83,7 @@ export function servicePool(finder: Finder, namespace: string, target: ServicePo
   const reference = { namespace, name: target.name };
   const service = lookup.need('Service', reference);
   const { type, externalName = '', clusterIP = '' } = service.spec ?? {};
-  const port = findPort(service, target.port);
+  const port = findPort(service, target);
   const cleartextHttp2 = protocolOf(finder, service, port).http2 ?? false;
   if (type === 'ExternalName') {
     if (!base.settings.allowExternalNames) {
@@ -110,24 +112,32 @@ export function serviceUpstream(finder: Finder, reference: Reference): Upstream 
   };
 }
 
-const tcpPorts = ({ spec }: Service) => (spec?.ports ?? []).filter((port) => isTcp(port) && isPort(port.port));
+const portsLike = ({ spec }: Service, target: ServicePort) =>
+  (spec?.ports ?? []).filter((port) => sameProtocol(port, target) && isPort(port.port));
 
-function listedPort(service: Service, wanted: ServicePort['port']): PortSpec | undefined {
-  return tcpPorts(service).find(({ name, port }) => wanted === undefined || wanted === name || wanted === port);
+function listedPort(service: Service, target: ServicePort): PortSpec | undefined {
+  const wanted = target.port;
+  return portsLike(service, target).find(
+    ({ name, port }) => wanted === undefined || wanted === name || wanted === port,
+  );
 }
 
-function findPort(service: Service, wanted: ServicePort['port']): PortSpec {
+function findPort(service: Service, target: ServicePort): PortSpec {
+  const { port: wanted, protocol = 'TCP' } = target;
   const { metadata, spec } = service;
-  const ports = tcpPorts(service);
-  const found = listedPort(service, wanted);
+  const ports = portsLike(service, target);
+  const found = listedPort(service, target);
   if (found) return found;
   // These two kinds need not list their ports.
   if (isPort(wanted) && (spec?.type === 'ExternalName' || (spec?.clusterIP === 'None' && ports.length === 0))) {
-    return { port: wanted, targetPort: wanted };
+    return { port: wanted, targetPort: wanted, protocol };
   }
   const choices = ports.map(({ name, port }) => (name ? `${port} (${name})` : port)).join(', ');
   const advice = choices ? `use one of ${choices}` : 'add it to the Service';
-  throw new Unusable('PortNotFound', `Service ${nameOf(metadata)} has no TCP port ${wanted ?? 'at all'}; ${advice}`);
+  throw new Unusable(
+    'PortNotFound',
+    `Service ${nameOf(metadata)} has no ${protocol} port ${wanted ?? 'at all'}; ${advice}`,
+  );
 }
 
 /** The endpoints behind a URL's host: those of the Service that it names, or else whatever DNS says. */

@@ -42,6 +42,8 @@ export class Index<K extends Kind> {
 export interface Indexes {
   slices: Index<'EndpointSlice'>;
   policies: Index<'RoutePolicy'>;
+  grants: Index<'ReferenceGrant'>;
+  tlsPolicies: Index<'BackendTLSPolicy'>;
 }
 
 /** Objects of these kinds are in the store only while some step wants them. */
@@ -85,8 +87,17 @@ export class Lookup {
     return this.indexed(this.indexes.slices, service);
   }
 
+  /** By the name of an Ingress, or by `Kind/name` for the kinds of Gateway API. */
   policies(ingress: Reference): ObjectsByKind['RoutePolicy'][] {
     return this.indexed(this.indexes.policies, ingress);
+  }
+
+  grants(namespace: string): ObjectsByKind['ReferenceGrant'][] {
+    return this.indexed(this.indexes.grants, { namespace, name: '' });
+  }
+
+  tlsPolicies(service: Reference): ObjectsByKind['BackendTLSPolicy'][] {
+    return this.indexed(this.indexes.tlsPolicies, service);
   }
 
   /** What the proxy said when it refused a config because of this object. */

@@ -19,16 +19,17 @@ interface PodPort {
 export const isPort = (port: unknown): port is number =>
   Number.isInteger(port) && Number(port) > 0 && Number(port) < 65536;
 export const isAddress = (address: string) => isIP(address) !== 0 && !address.includes('%');
-export const isTcp = ({ protocol }: { protocol?: string }) => (protocol ?? 'TCP') === 'TCP';
+export const sameProtocol = (a: { protocol?: string }, b: { protocol?: string }) =>
+  (a.protocol ?? 'TCP') === (b.protocol ?? 'TCP');
 
 /** The pods' port behind a port of the Service has the same name and protocol. */
 function podPort({ spec }: Service, wanted: PortSpec, ports: PodPort[] = []): PodPort | undefined {
   // A headless Service need not list its ports.
   if (!spec?.ports?.length) return wanted;
-  const named = ports.find((port) => isTcp(port) && (port.name ?? '') === (wanted.name ?? ''));
+  const named = ports.find((port) => sameProtocol(port, wanted) && (port.name ?? '') === (wanted.name ?? ''));
   // Endpoints that are written by hand often leave out the name, and with one port on each side nothing else can be meant.
   const [only] = ports.length === 1 && spec.ports.length === 1 ? ports : [];
-  const found = named ?? (only && isTcp(only) && !(only.name && wanted.name) ? only : undefined);
+  const found = named ?? (only && sameProtocol(only, wanted) && !(only.name && wanted.name) ? only : undefined);
   // A port without a number stands for all ports.
   const { targetPort = wanted.port } = wanted;
   return found && { ...found, port: found.port ?? (isPort(targetPort) ? targetPort : undefined) };

@@ -71,6 +71,8 @@ function termOf(condition: Condition, section: Section): string {
     }
     case 'valid-token':
       return '{ var(txn.valid) -m found }';
+    case 'chance':
+      return `{ rand(1000000000) lt ${Math.round(condition.share * 1e9)} }`;
     case 'tls':
       return '{ ssl_fc }';
     case 'handshake-authority':

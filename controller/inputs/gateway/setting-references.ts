@@ -1,0 +1,85 @@
+import type { Servers } from '../../model/servers.ts';
+import type { Problem } from '../../plan.ts';
+import type { Settings } from '../../settings/table/index.ts';
+import type { Constants, Header } from '../../settings/text.ts';
+import type { Reference } from '../../settings/values.ts';
+import type { ObjectRef } from '../../source/store.ts';
+import type { Access } from '../actions/route-setup.ts';
+import { transportOf } from '../actions/tuning.ts';
+import { type ResolvedRule, reachOfUrl, resolvePodTls, urlUpstream } from '../ingress/references.ts';
+import { basicAuthUsers, keyRotation, tokenKeys } from '../objects/credentials.ts';
+import { type Finder, serviceUpstream } from '../objects/endpoints.ts';
+import { headersOf } from '../objects/header-maps.ts';
+import { Unusable, attempt } from '../objects/unusable.ts';
+
+function raise(error: Unusable): never {
+  throw error;
+}
+
+function authOf(s: Settings, finder: Finder, constants: Constants): Access['auth'] {
+  const url = s.authUrl;
+  if (!url) return undefined;
+  if (url.host === '$host') {
+    throw new Unusable('InvalidSetting', 'An auth URL at $host is for Ingresses; name the auth Service in the URL');
+  }
+  const headers = [...headersOf(finder.lookup, s.authRequestHeadersFrom, raise), ...(s.authRequestHeaders ?? [])];
+  return { url, via: urlUpstream(finder, constants, url, s, s.authKeepalive), headers };
+}
+
+/** Looks up what a route's settings name. It throws `Unusable` where a protection cannot be applied. With `open`, it asks for no credentials. */
+export function resolveSettings(
+  s: Settings,
+  finder: Finder,
+  problems: Problem[],
+  { owner, constants, open }: { owner: ObjectRef; constants: Constants; open: boolean },
+) {
+  const { lookup, options } = finder;
+  const optional = <T>(read: () => T) => attempt(problems, owner, 'degraded', read);
+  const headers = (from: Reference[] | undefined, own: Header[] = []) => [
+    ...headersOf(lookup, from, (error) => optional(() => raise(error))),
+    ...own,
+  ];
+  const { mirrorTarget, defaultBackend, customHttpErrors, interceptErrors } = s;
+  const reach = reachOfUrl(finder, s.jwtJwksUrl);
+  const access: Access = open
+    ? { users: undefined, tokenKeys: undefined, clients: undefined, auth: undefined }
+    : {
+        users: basicAuthUsers(lookup, s, options.engine),
+        tokenKeys: tokenKeys(lookup, s, reach),
+        keyRotation: keyRotation(lookup, s, reach, options),
+        clients: undefined,
+        auth: authOf(s, finder, constants),
+      };
+  return {
+    access,
+    podTls: s.backendTls ? resolvePodTls(s, lookup) : undefined,
+    requestHeaders: headers(s.requestHeadersFrom, s.requestHeaders),
+    responseHeaders: headers(s.responseHeadersFrom, s.responseHeaders),
+    mirror: mirrorTarget && optional(() => urlUpstream(finder, constants, mirrorTarget, s)),
+    errorPages:
+      defaultBackend && customHttpErrors && interceptErrors
+        ? optional(() => serviceUpstream(finder, defaultBackend))
+        : undefined,
+  };
+}
+
+/** The servers with what the settings say of them. A BackendTLSPolicy wins over settings for TLS. */
+export function serversWith(found: Servers, s: Settings, podTls: ResolvedRule['podTls'], service: string): Servers {
+  const transport = transportOf(s);
+  const request = s.healthCheckRequest && { ...s.healthCheckRequest, host: service };
+  const own = podTls && {
+    trust: podTls.authority,
+    verifiedName: s.backendName,
+    sni: s.backendSni ? s.backendName : undefined,
+    certificate: podTls.certificate,
+    ciphers: s.backendCiphers,
+    versions: s.backendTlsVersions,
+  };
+  return {
+    ...found,
+    ...transport,
+    probe: transport.probe && { ...transport.probe, request },
+    http2: s.backendHttp2 ?? found.http2,
+    tls: found.tls?.trust ? found.tls : (own ?? found.tls),
+  };
+}
