@@ -1,5 +1,6 @@
 import { classOf, isOurs } from '../inputs/objects/environment.ts';
 import { type RouteReport, fatesOf, routeReports, titleOf } from '../explain/inspect.ts';
+import { type DifferenceReport, differencesOf } from '../explain/migration.ts';
 import { modelOf } from '../inputs/builder.ts';
 import { nameOf } from '../model/names.ts';
 import type { Problem } from '../plan.ts';
@@ -18,6 +19,8 @@ interface ObjectReport extends ObjectRef {
 interface Report {
   ok: boolean;
   objects: ObjectReport[];
+  /** With the ingress-nginx profile: where these objects would not behave as they do there. */
+  differences: DifferenceReport[];
   /** Ingresses of other classes. */
   skipped: { ingress: string; class: string | null }[];
   /** Objects that could not be read, with file and line. */
@@ -84,6 +87,7 @@ function buildReport(snapshot: Snapshot): Report {
   return {
     ok: errors.length === 0 && problems.every(({ effect }) => effect === 'degraded'),
     objects: [...objects.keys()].sort().map((key) => objects.get(key) as ObjectReport),
+    differences: options.profile === 'ingress-nginx' ? differencesOf(model, inView) : [],
     skipped: skipped.map((object) => ({ ingress: nameOf(object.metadata), class: classOf(object) ?? null })),
     errors,
   };
@@ -116,6 +120,16 @@ function objectLines(report: ObjectReport): string[] {
   ];
 }
 
+function differenceLines(differences: DifferenceReport[]): string[] {
+  if (differences.length === 0) return [];
+  const plain = (markdown: string) => markdown.replace(/\[([^\]]*)\]\(([^)]*)\)/g, '$1 (docs/$2)').replaceAll('`', '');
+  const lines = differences.flatMap(({ subject, text, objects }) => [
+    `  ${plain(subject)}: ${plain(text)}`,
+    `    ${printable(objects.join(', ')) || 'every route'}`,
+  ]);
+  return ['Differences from ingress-nginx', ...lines, ''];
+}
+
 function counted(count: number, noun: string, plural = `${noun}s`): string {
   return `${count} ${count === 1 ? noun : plural}`;
 }
@@ -127,7 +141,7 @@ function tally(values: string[]): string {
   return kinds.length > 0 ? ` (${kinds.join(', ')})` : '';
 }
 
-function asText({ ok, objects, skipped, errors }: Report, flags: ReportFlags): string[] {
+function asText({ ok, objects, differences, skipped, errors }: Report, flags: ReportFlags): string[] {
   const states = objects.flatMap(({ routes }) => routes.map(({ state }) => state));
   const fates = objects.flatMap(({ settings }) => settings.map(({ fate }) => fate));
   const ingresses = objects.filter(({ kind }) => kind === 'Ingress').length;
@@ -135,6 +149,7 @@ function asText({ ok, objects, skipped, errors }: Report, flags: ReportFlags): s
   const hint = `Skipped ${counted(skipped.length, 'Ingress', 'Ingresses')} not of class ${flags.ingressClass.join(' or ')} (${classes}). Add --all-classes to check them too.`;
   return [
     ...objects.flatMap(objectLines),
+    ...differenceLines(differences),
     ...errors.map((error) => `error: ${printable(error)}`),
     ...(skipped.length > 0 ? [printable(hint)] : []),
     `${counted(ingresses, 'Ingress', 'Ingresses')}, ${counted(states.length, 'route')}${tally(states)}, ${counted(fates.length, 'setting')}${tally(fates)}.`,

@@ -26,7 +26,9 @@ function addItems(value: string, items: string[]): void {
 }
 
 /** The values of one header, or of all headers if the name is empty. */
-export function headerValues({ list }: Headers, name: string, split: boolean): string[] {
+export function headerValues(headers: Headers, name: string, split: boolean): string[] {
+  if (headers.untouched && name !== '' && !split) return headers.getAll(name);
+  const { list } = headers;
   const values: string[] = [];
   for (let index = 0; index < list.length; index += 2) {
     if (name !== '' && list[index] !== name) continue;

@@ -20,9 +20,13 @@ export function cleanValue(value: string): string {
   return hasControlByte(value) ? value.replace(/[\0\r\n]/g, ' ') : value;
 }
 
+const NO_FIELDS: readonly string[] = [];
+
 /** Fields in the form in which they arrived. */
 export interface PackedFields {
   unpack(): string[];
+  /** The values of one field, or null if they cannot be found without unpacking all. */
+  valuesOf(name: string): string[] | null;
 }
 
 /** Header fields in their order on the wire. Names are lower-case tokens; all text holds one byte a character. */
@@ -33,11 +37,14 @@ export class Headers {
   readonly source: string;
   /** Null until something asks for a field, as nothing does in most responses. */
   private fields: string[] | null;
+  /** The fields that were added while `fields` was null. */
+  private appended: string[] | null;
 
   /** The values of a list must be clean already; see `cleanValue`. */
   constructor(list: string[] | null = [], packed: PackedFields | null = null, source = '') {
     this.source = source;
     this.fields = list;
+    this.appended = null;
     this.packed = packed;
   }
 
@@ -46,9 +53,13 @@ export class Headers {
     return this.unpacked();
   }
 
-  /** True if no field has been read or changed since the headers arrived. */
+  /** What arrived has not been cut up, so it is `packed`, followed by `added`. */
   get untouched(): boolean {
     return this.fields === null;
+  }
+
+  get added(): readonly string[] {
+    return this.appended ?? NO_FIELDS;
   }
 
   get count(): number {
@@ -73,6 +84,12 @@ export class Headers {
   }
 
   getAll(name: string): string[] {
+    const found = this.fields === null && this.packed?.valuesOf(name);
+    if (found) {
+      const { added } = this;
+      for (let index = 0; index < added.length; index += 2) if (added[index] === name) found.push(added[index + 1]!);
+      return found;
+    }
     const values: string[] = [];
     for (let index = this.indexOf(name); index >= 0; index = this.indexOf(name, index + 2)) {
       values.push(this.list[index + 1]!);
@@ -85,8 +102,10 @@ export class Headers {
     return this.getAll(name).flatMap((value) => value.toLowerCase().match(/[^, \t]+/g) ?? []);
   }
 
+  /** Most responses only get a header or two, such as Server, and need not be cut up for that. */
   add(name: string, value: string): void {
-    this.unpacked().push(name, cleanValue(value));
+    const list = this.fields === null && name !== 'connection' ? (this.appended ??= []) : this.unpacked();
+    list.push(name, cleanValue(value));
   }
 
   prepend(name: string, value: string): void {
@@ -117,7 +136,10 @@ export class Headers {
   }
 
   private unpacked(): string[] {
-    return this.fields ?? (this.fields = this.packed!.unpack());
+    if (this.fields !== null) return this.fields;
+    this.fields = this.packed!.unpack();
+    if (this.appended !== null) this.fields.push(...this.appended);
+    return this.fields;
   }
 
   private edited(): string[] {

@@ -39,6 +39,15 @@ export const cases = {
       { path: '/bare', got: { server: undefined } },
     ],
   },
+  'a response keeps its own headers beside those that are added to it': {
+    givenConfig: { hsts: 'true' },
+    given: { 'fairlead.dev/added-response-headers': 'X-Two: added' },
+    steps: [true, false].map((tls) => ({
+      tls,
+      headers: reply({ 'X-Two': 'own', 'Strict-Transport-Security': 'max-age=1' }),
+      got: { server: 'fairlead', 'x-two': 'own, added', 'strict-transport-security': 'max-age=1' },
+    })),
+  },
   'server-header turns it off': { config: { 'server-header': 'false' }, steps: [{ got: { server: undefined } }] },
   'health-path answers probes': {
     config: { 'health-path': '/ping' },

@@ -91,6 +91,11 @@ export const cases = {
     problems: [/main degraded .*allow-snippet-annotations/, /more1 closed .*allow-snippet-annotations/],
     steps: [{ got: { 'x-own': undefined } }, { path: '/denied', status: 503 }],
   },
+  'response-headers-from has variables': (site) => ({
+    annotations: { 'fairlead.dev/response-headers-from': 'headers' },
+    objects: [site.object('ConfigMap', 'headers', { data: { 'X-Client': '$remote_addr' } })],
+    steps: [{ got: { 'x-client': '127.0.0.1' } }],
+  }),
   'custom-headers have no variables, and only the names that are allowed': (site) => ({
     config: { 'global-allowed-response-headers': 'x-price' },
     given: { 'custom-headers': 'headers' },

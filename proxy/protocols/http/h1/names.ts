@@ -19,7 +19,9 @@ export function nextHash(hash: number, byte: number): number {
 }
 
 export function hashOfName(name: string): number {
-  return Buffer.from(name).reduce(nextHash, 0);
+  let hash = 0;
+  for (let index = 0; index < name.length; index++) hash = nextHash(hash, name.charCodeAt(index));
+  return hash;
 }
 
 /** The header name at this place in a text, in lower case. Names seen lately cost no allocation. */

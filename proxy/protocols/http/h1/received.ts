@@ -45,6 +45,18 @@ export class ReceivedFields implements PackedFields {
     return takeFields(text, 0, omitted);
   }
 
+  valuesOf(name: string): string[] | null {
+    if (this.serial !== lastScan.serial) return null;
+    const { text, offset, omitted } = this;
+    const hash = hashOfName(name);
+    const values: string[] = [];
+    for (let index = 0; index < lastScan.count; index++) {
+      if (nameHashOf(index) === hash && index !== omitted && nameOf(index, text, offset) === name)
+        values.push(valueOf(index, text, offset));
+    }
+    return values;
+  }
+
   /** Whether `put` can be used now, for a message whose body has this length. */
   standsFor(length: number): boolean {
     return this.serial === lastScan.serial && (this.length === length || this.length === NO_LENGTH);

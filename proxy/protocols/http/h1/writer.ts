@@ -20,7 +20,6 @@ export interface Framing {
 
 /** For the fixed parts of the first line, and the framing and connection headers. */
 const SLACK = 160;
-const NO_FIELDS: readonly string[] = [];
 
 function putLineEnd(bytes: Buffer, at: number): number {
   bytes[at] = 0x0d;
@@ -35,18 +34,19 @@ function putField(bytes: Buffer, at: number, name: string, value: string, spelli
   return putLineEnd(bytes, putLatin1(bytes, at + 2, value));
 }
 
-/** `received`, if given, is written in the place of the first fields of `list`. */
+/** `received`, if given, is written first, and then the fields of `list` from the position `from` on. */
 function putFields(
   bytes: Buffer,
   at: number,
   received: ReceivedFields | null,
   list: readonly string[],
+  from: number,
   framing: Framing,
 ): number {
   const { length, connection, spelling } = framing;
   let framed = received !== null && received.length !== NO_LENGTH;
   if (received) at = received.put(bytes, at, spelling !== null);
-  for (let index = received ? received.count * 2 : 0; index < list.length; index += 2) {
+  for (let index = from; index < list.length; index += 2) {
     const name = list[index]!;
     let value = list[index + 1]!;
     if (name === 'content-length') {
@@ -79,15 +79,17 @@ function writeHead(transport: Transport, a: string, b: string, c: string, header
   const respelt = framing.spelling !== null && !(framing.spelling instanceof KeptSpelling);
   const usable = packed instanceof ReceivedFields && !respelt && packed.standsFor(framing.length);
   const received = usable ? packed : null;
-  const list = usable && headers.untouched ? NO_FIELDS : headers.list;
+  const whole = usable && headers.untouched;
+  const list = whole ? headers.added : headers.list;
+  const from = received && !whole ? received.count * 2 : 0;
   let most = a.length + b.length + c.length + (received ? received.size : 0) + SLACK;
-  for (let index = received ? received.count * 2 : 0; index < list.length; index++) most += list[index]!.length + 2;
+  for (let index = from; index < list.length; index++) most += list[index]!.length + 2;
   return transport.compose(most, (bytes, start) => {
     let at = putLatin1(bytes, start, a);
     bytes[at] = 0x20;
     at = putLatin1(bytes, at + 1, b);
     bytes[at] = 0x20;
-    return putFields(bytes, putLineEnd(bytes, putLatin1(bytes, at + 1, c)), received, list, framing);
+    return putFields(bytes, putLineEnd(bytes, putLatin1(bytes, at + 1, c)), received, list, from, framing);
   });
 }
 
@@ -145,5 +147,7 @@ export function writeLastChunk(transport: Transport, trailers: Headers | null, s
   if (!trailers) return transport.writeText('0\r\n\r\n');
   const most = trailers.list.reduce((sum, text) => sum + text.length + 2, SLACK);
   const framing: Framing = { length: UNFRAMED, announce: false, connection: '', spelling };
-  transport.compose(most, (bytes, at) => putFields(bytes, putLatin1(bytes, at, '0\r\n'), null, trailers.list, framing));
+  transport.compose(most, (bytes, at) =>
+    putFields(bytes, putLatin1(bytes, at, '0\r\n'), null, trailers.list, 0, framing),
+  );
 }

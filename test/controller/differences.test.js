@@ -1,0 +1,78 @@
+import { expect, test } from 'vitest';
+import { differencesOf } from '../../controller/explain/migration.ts';
+import { DIFFERENCES } from '../../controller/explain/nginx-differences.ts';
+import { modelOf } from '../../controller/inputs/builder.ts';
+import { config, ingress, planOptions, storeOf } from '../routes/support/planning.js';
+import { fairlead } from '../support/controller.js';
+
+const nginx = (keys) =>
+  Object.fromEntries(Object.entries(keys).map(([key, value]) => [`nginx.ingress.kubernetes.io/${key}`, value]));
+const shop = (keys = {}, more = {}) =>
+  ingress('a', 'shop', { hosts: ['shop.test'], annotations: nginx(keys), ...more });
+
+/** For each difference, objects that it touches, and that no other does. */
+const EXAMPLES = {
+  snippets: [shop({ 'configuration-snippet': 'more_set_headers "A: b";' })],
+  'ModSecurity, digest auth, FastCGI': [shop({ 'auth-type': 'digest' })],
+  patterns: [shop({ 'use-regex': 'true' }, { paths: ['/(a)\\1'] })],
+  rewrites: [shop({ 'rewrite-target': '/$1' }, { paths: ['/a/(.*)'] })],
+  'a host in several namespaces': [shop(), ingress('b', 'shop', { hosts: ['shop.test'], paths: ['/b'] })],
+  'a Service behind several Ingresses': [
+    shop({ 'service-upstream': 'true' }),
+    ingress('a', 'other', { hosts: ['other.test'] }),
+  ],
+  'objects in other namespaces': [shop({ 'custom-headers': 'b/headers' })],
+  'values that cannot be read': [shop({ 'proxy-read-timeout': '20k' })],
+  CORS: [shop({ 'enable-cors': 'true' })],
+  'time-outs': [shop({ 'proxy-send-timeout': '5' })],
+  buffering: [shop({ 'proxy-buffering': 'on' })],
+  'header sizes': [config({ 'large-client-header-buffers': '4 16k' })],
+  connections: [config({ 'keep-alive-requests': '100' })],
+  compression: [config({ 'use-gzip': 'true' })],
+  GeoIP: [config({ 'use-geoip2': 'true' })],
+  'rate limits': [shop({ 'limit-rps': '1' })],
+  '`limit-rate`': [shop({ 'limit-rate': '1' })],
+  affinity: [shop({ affinity: 'cookie' })],
+  balancing: [config({ 'load-balance': 'ewma' })],
+  'variables in the host of `auth-url`': [shop({ 'auth-url': 'https://$host/oauth2/auth' })],
+  'client certificates': [shop({ 'auth-tls-secret': 'a/ca' })],
+  '`ssl-passthrough`': [shop({ 'ssl-passthrough': 'true' })],
+  '`backend-protocol: AUTO_HTTP`': [shop({ 'backend-protocol': 'AUTO_HTTP' })],
+  '`custom-http-errors`': [shop({ 'custom-http-errors': '404' })],
+  'proxies in front': [config({ 'proxy-real-ip-cidr': '10.0.0.0/8' })],
+  '`block-cidrs`': [config({ 'block-cidrs': '10.0.0.0/8' })],
+};
+
+function touching(objects) {
+  const model = modelOf(storeOf(objects), planOptions({ profile: 'ingress-nginx' }));
+  return differencesOf(model, () => true).flatMap(({ subject, objects: names }) => (names.length > 0 ? subject : []));
+}
+
+test.for(DIFFERENCES.flatMap(({ subject, touches }) => (touches ? subject : [])))(
+  'check finds the difference in %s',
+  (subject) => {
+    // A reference that is refused is also a value that cannot be read.
+    const also = subject === 'objects in other namespaces' ? ['values that cannot be read'] : [];
+    expect(touching(EXAMPLES[subject])).toEqual([subject, ...also]);
+  },
+);
+
+test('keys that are off, and values that behave alike, touch nothing', () => {
+  const keys = {
+    'enable-cors': 'false',
+    'proxy-buffering': 'off',
+    'proxy-send-timeout': '60',
+    'auth-url': 'http://auth.test$request_uri',
+  };
+  expect(touching([shop(keys), config({ 'use-gzip': 'false' })])).toEqual([]);
+});
+
+test('check prints the differences with their objects, and only with the profile', async () => {
+  const input = JSON.stringify({ apiVersion: 'networking.k8s.io/v1', ...shop({ 'limit-rate': '1' }) });
+  const check = async (...flags) => (await fairlead(['check', '--manifests=-', ...flags], { input })).stdout;
+  const text = await check('--profile=ingress-nginx');
+  expect(text).toContain('\n  limit-rate: It holds whether or not proxy-buffering is on.\n    Ingress a/shop\n');
+  expect(text).toMatch(/\n {2}WebSockets: .*\n {4}every route\n/);
+  expect(text).not.toContain('affinity');
+  expect(await check()).not.toContain('Differences');
+});
