@@ -1,4 +1,5 @@
 import { classOf, isOurs } from '../inputs/objects/environment.ts';
+import { gatewayRouteReports } from '../explain/gateway.ts';
 import { type RouteReport, fatesOf, routeReports, titleOf } from '../explain/inspect.ts';
 import { type DifferenceReport, differencesOf } from '../explain/migration.ts';
 import { modelOf } from '../inputs/builder.ts';
@@ -74,6 +75,12 @@ function buildReport(snapshot: Snapshot): Report {
   if (fates[0] && inView(fates[0].object)) reportOn(fates[0].object, [], fates);
   for (const ingress of model.ingresses.all())
     if (inView(ingress.ref)) reportOn(ingress.ref, routeReports(model, ingress), fatesOf(model, ingress));
+  for (const { ref } of model.gateways.gateways.all.values()) if (inView(ref)) reportOn(ref);
+  for (const placed of model.gateways.table.routes.values()) {
+    if (!inView(placed.route.ref)) continue;
+    const { routes, fates: own } = gatewayRouteReports(model, placed);
+    reportOn(placed.route.ref, routes, own);
+  }
   const expired = plan.certificates.flatMap(({ secret, notAfter }): Problem[] => {
     const message = `The certificate expired on ${notAfter.toISOString().slice(0, 10)}; renew it.`;
     return notAfter.getTime() < Date.now() && inView(secret)
@@ -99,7 +106,7 @@ function objectLines(report: ObjectReport): string[] {
     state,
     `${host}${path}`,
     match,
-    `-> ${service}`,
+    service ? `-> ${service}` : '',
     endpoints > 0 ? counted(endpoints, 'endpoint') : '',
   ]);
   const settings = report.settings.map(({ on, key, fate, reason, closes }) => [
@@ -145,6 +152,7 @@ function asText({ ok, objects, differences, skipped, errors }: Report, flags: Re
   const states = objects.flatMap(({ routes }) => routes.map(({ state }) => state));
   const fates = objects.flatMap(({ settings }) => settings.map(({ fate }) => fate));
   const ingresses = objects.filter(({ kind }) => kind === 'Ingress').length;
+  const gateways = objects.filter(({ kind }) => kind === 'Gateway').length;
   const classes = [...new Set(skipped.map((entry) => entry.class ?? 'none'))].sort().join(', ');
   const hint = `Skipped ${counted(skipped.length, 'Ingress', 'Ingresses')} not of class ${flags.ingressClass.join(' or ')} (${classes}). Add --all-classes to check them too.`;
   return [
@@ -152,7 +160,7 @@ function asText({ ok, objects, differences, skipped, errors }: Report, flags: Re
     ...differenceLines(differences),
     ...errors.map((error) => `error: ${printable(error)}`),
     ...(skipped.length > 0 ? [printable(hint)] : []),
-    `${counted(ingresses, 'Ingress', 'Ingresses')}, ${counted(states.length, 'route')}${tally(states)}, ${counted(fates.length, 'setting')}${tally(fates)}.`,
+    `${counted(ingresses, 'Ingress', 'Ingresses')}, ${gateways > 0 ? `${counted(gateways, 'Gateway')}, ` : ''}${counted(states.length, 'route')}${tally(states)}, ${counted(fates.length, 'setting')}${tally(fates)}.`,
     ok ? 'No route is lost or closed.' : 'Some routes would be lost or closed.',
   ];
 }

@@ -1,5 +1,6 @@
 import { STATUS_CODES } from 'node:http';
-import { type Explanation, type RuleReport, explainRequest } from '../explain/explain.ts';
+import { explainRequest } from '../explain/explain.ts';
+import type { Explanation, RuleReport } from '../explain/explanation.ts';
 import type { Request } from '../explain/request-state.ts';
 import { modelOf } from '../inputs/builder.ts';
 import { socketAddress } from '../render/servers.ts';
@@ -10,6 +11,7 @@ import { printable, shortened, table } from './terminal.ts';
 export interface ExplainFlags extends ReportFlags {
   request: string;
   header?: string[];
+  gateway?: string;
 }
 
 const MOST_OTHER_RULES = 20;
@@ -18,7 +20,7 @@ export async function explain(url: string, flags: ExplainFlags): Promise<void> {
   const request = parseRequest(url, flags.request, flags.header ?? []);
   const { store, options, errors } = await takeSnapshot(flags);
   for (const error of errors) console.error(`error: ${printable(error)}`);
-  const explanation = explainRequest(modelOf(store, options), request);
+  const explanation = explainRequest(modelOf(store, options), request, flags.gateway);
   const json = flags.output === 'json';
   console.log(json ? JSON.stringify(explanation, undefined, 2) : asText(request, explanation).join('\n'));
 }
@@ -49,8 +51,8 @@ function statusLine(status: number): string {
   return `${status} ${STATUS_CODES[status] ?? ''}`.trim();
 }
 
-function ruleRow({ ingress, host, path, match, service }: RuleReport): string[] {
-  return [`Ingress ${ingress}`, `${host}${path}`, match, service ? `-> ${service}` : ''];
+function ruleRow({ kind = 'Ingress', ingress, host, path, match, service }: RuleReport): string[] {
+  return [`${kind} ${ingress}`, `${host}${path}`, match, service ? `-> ${service}` : ''];
 }
 
 function section(title: string, rows: string[][]): string[] {
@@ -59,7 +61,7 @@ function section(title: string, rows: string[][]): string[] {
 
 function asText(
   request: Request,
-  { host, path, winner, others, canary, outcome, checks, settings, endpoints, problems }: Explanation,
+  { host, path, gateway, winner, others, canary, outcome, checks, settings, endpoints, problems }: Explanation,
 ): string[] {
   const { status, location, target, why } = outcome;
   const result = status ? `${statusLine(status)}${location ? ` to ${location}` : ''}` : 'Forwarded';
@@ -68,6 +70,7 @@ function asText(
   const nearest = others.toSorted((a, b) => Number(a.why.includes('not match')) - Number(b.why.includes('not match')));
   return [
     printable(`${request.method} ${request.scheme}://${host}${request.path}${request.query}`),
+    ...(gateway ? [printable(`At Gateway ${gateway.name}, listener ${gateway.listener}`)] : []),
     ...(path === request.path ? [] : [printable(`Rules see the path as ${path}`)]),
     printable(`${result}: ${why}${rewritten ? `, as ${target}` : ''}.`),
     ...section('Rule', winner ? [[...ruleRow(winner), `backend ${winner.backend}`]] : []),

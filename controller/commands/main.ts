@@ -64,6 +64,7 @@ function explainCommand(): Command {
   const command = new Command('explain')
     .argument('<url>', 'the request, such as https://shop.example.com/cart')
     .option('-X, --request <method>', 'its method', 'GET')
+    .option('--gateway <namespace/name>', 'the Gateway at which it arrives (default: the Ingresses, then any Gateway)')
     .option(
       '-H, --header <header>',
       'one of its headers, as "Name: value"; repeatable',

@@ -9,44 +9,12 @@ import { routesOf } from '../inputs/ingress/virtual-host.ts';
 import { hostPatternOf, hostPatternRank, isHostPattern } from '../model/host-patterns.ts';
 import { nameOf } from '../model/names.ts';
 import { DOT_SEGMENT, comparablePath, forwardedPath, hostTiers, pathMatches } from '../model/path.ts';
-import { ANY_HOST, type Backend } from '../model/routes.ts';
-import type { Endpoint } from '../model/servers.ts';
-import type { Problem } from '../plan.ts';
-import { type SettingReport, serviceOf, settingReports } from './inspect.ts';
+import { ANY_HOST } from '../model/routes.ts';
+import { type Explanation, type RuleReport, outcomeOf } from './explanation.ts';
+import { explainAtGateway, portsFor } from './gateway.ts';
+import { serviceOf, settingReports } from './inspect.ts';
 import { interpret, needsOf } from './interpreter.ts';
 import { type Request, RequestState, search } from './request-state.ts';
-
-export interface RuleReport {
-  ingress: string;
-  host: string;
-  path: string;
-  match: string;
-  service: string | undefined;
-}
-
-export interface Outcome {
-  /** Undefined when the request goes to a pod. */
-  status?: number;
-  location?: string;
-  /** The path and query that the pod gets. */
-  target?: string;
-  why: string;
-}
-
-export interface Explanation {
-  host: string;
-  /** As rules are matched against it. */
-  path: string;
-  winner?: RuleReport & { backend: string };
-  others: (RuleReport & { why: string })[];
-  canary?: RuleReport & { share: number; why: string };
-  outcome: Outcome;
-  /** What the request must pass first. These depend on the client, so they are named and not decided. */
-  checks: string[];
-  settings: SettingReport[];
-  endpoints: readonly Endpoint[];
-  problems: Problem[];
-}
 
 function report(rule: Rule, match: string = rule.match): RuleReport {
   const kind =
@@ -66,23 +34,43 @@ function report(rule: Rule, match: string = rule.match): RuleReport {
   };
 }
 
-/** Follows a request through its listener's actions, the look-up and its route's actions. */
-export function explainRequest(model: ModelBuilder, request: Request): Explanation {
+/**
+ * Follows a request through its listener's actions, the look-up and its route's actions. Without a `gateway`, given as
+ * namespace/name, it tries the Ingresses first and then each Gateway that has a listener for the request.
+ */
+export function explainRequest(model: ModelBuilder, request: Request, gateway?: string): Explanation {
   const host = (request.headers.get('host') ?? '')
     .replace(/(?<=^\[[\da-f:.]+\]):\d*$|(?<!^\[.*)[:/?].*/is, '')
     .replace(/\.+$/, '')
     .toLowerCase();
   const forwarded = forwardedPath(request.path);
   const path = comparablePath(forwarded);
-  const nothing = { host, path, others: [], checks: [], settings: [], endpoints: [], problems: [] };
-  if (/%(?![\da-f]{2})|%00|#/i.test(request.path) || DOT_SEGMENT.test(path)) {
-    return {
-      ...nothing,
-      outcome: { status: 400, why: 'the path has a bad escape, or a dot segment behind an escape' },
-    };
+  const outcome = { status: 400, why: 'the path has a bad escape, or a dot segment behind an escape' };
+  const refused = { host, path, others: [], checks: [], settings: [], endpoints: [], problems: [], outcome };
+  if (/%(?![\da-f]{2})|%00|#/i.test(request.path) || DOT_SEGMENT.test(path)) return refused;
+  const fresh = () => new RequestState(request, { host, forwardedPath: forwarded, matchedPath: path });
+  const atGateways = portsFor(model, request, host)
+    .filter((port) => gateway === undefined || nameOf(port.gateway.ref) === gateway)
+    .map((port) => explainAtGateway(model, port, fresh(), refused));
+  if (gateway !== undefined) {
+    if (atGateways[0]) return atGateways[0];
+    throw new Error(`${gateway} is no Gateway of ours with a valid ${request.scheme} listener for that host and port`);
   }
+  const atIngresses = explainAtIngresses(model, request, fresh(), refused);
+  const all = [atIngresses, ...atGateways];
+  return (
+    all.find(({ winner }) => winner) ?? all.find(({ others }) => others.length > 0) ?? atGateways[0] ?? atIngresses
+  );
+}
+
+function explainAtIngresses(
+  model: ModelBuilder,
+  request: Request,
+  state: RequestState,
+  nothing: Explanation,
+): Explanation {
+  const { host, path } = nothing;
   const { environment } = model;
-  const state = new RequestState(request, { host, forwardedPath: forwarded, matchedPath: path });
   const listener = ingressListeners(model.lookup(), environment, [])[request.scheme];
   const early = interpret(listener.request, state);
   if (early) return { ...nothing, outcome: early };
@@ -117,15 +105,6 @@ export function explainRequest(model: ModelBuilder, request: Request): Explanati
     endpoints: resolved.pool?.endpoints ?? [],
     problems,
   };
-}
-
-/** `why` is for a request that reaches a server. */
-function outcomeOf(backend: Backend, state: RequestState, why: string): Outcome {
-  const answer = interpret(backend.request, state);
-  if (answer) return answer;
-  return backend.servers?.endpoints.length
-    ? { target: state.target, why }
-    : { status: 503, why: 'the route has no endpoints' };
 }
 
 function canaryShare(model: ModelBuilder, entry: HostEntry, canary: PlacedRule, state: RequestState) {

@@ -57,7 +57,7 @@ export function gatewayPlanning(objects, options) {
     return plan;
   };
   note(state.plan);
-  const { apply } = state;
+  const apply = state.apply.bind(state);
   return Object.assign(state, { statuses, apply: (...args) => note(apply(...args)) });
 }
 

@@ -243,7 +243,7 @@ export const routeSpec = z.object({ hostnames: list(hostname, 1024), rules: list
 export function parsed<T>(schema: z.ZodType<T>, input: unknown, at: string): { value: T } | { fault: string } {
   const result = schema.safeParse(input ?? {});
   if (result.success) return { value: result.data };
-  const [{ path = [], message = '' } = {}] = result.error.issues;
+  const { path, message } = result.error.issues[0] ?? { path: [], message: '' };
   const place = path.map((step) => (typeof step === 'number' ? `[${step}]` : `.${String(step)}`)).join('');
   return { fault: `${at}${place}: ${message.replace('Invalid input: ', '')}` };
 }
