@@ -117,6 +117,12 @@ spec:
                 fixedResponse:
                   description: Answers every request itself.
                   type: string
+                locationDirectives:
+                  description: A [snippet](snippets.md) for the Ingress's own rules.
+                  type: string
+                serverDirectives:
+                  description: A [snippet](snippets.md) for all the rules of its hosts.
+                  type: string
                 mirrorTarget:
                   description: Sends a copy of each request here, and drops the answer.
                   type: string
@@ -337,6 +343,9 @@ spec:
                   type: array
                   items:
                     type: string
+                authDirectives:
+                  description: A [snippet](snippets.md) for that request.
+                  type: string
                 authRequestRedirect:
                   description: Its `X-Auth-Request-Redirect` header, if not the original URI.
                   type: string

@@ -3,6 +3,7 @@ import { gatewayRouteReports } from '../explain/gateway.ts';
 import { type RouteReport, fatesOf, routeReports, titleOf } from '../explain/inspect.ts';
 import { type DifferenceReport, differencesOf } from '../explain/migration.ts';
 import { modelOf } from '../inputs/builder.ts';
+import { isFindingAbout } from '../inputs/snippets/findings.ts';
 import { nameOf } from '../model/names.ts';
 import type { Problem } from '../plan.ts';
 import type { Fate } from '../settings/resolve.ts';
@@ -88,6 +89,14 @@ function buildReport(snapshot: Snapshot): Report {
       : [];
   });
   for (const { object, ...problem } of [...problems, ...expired]) reportOn(object).problems.push(problem);
+  // What is wrong with a snippet may show only beside the other snippets of its route.
+  for (const { settings, problems: own } of objects.values()) {
+    for (const setting of settings.filter(({ fate }) => fate === 'applied')) {
+      const faults = own.filter(({ message }) => isFindingAbout(setting.key, message));
+      if (faults.length > 0)
+        Object.assign(setting, { fate: 'unsupported', reason: 'some of its lines are not honoured' });
+    }
+  }
   const skipped = [...store.list('Ingress')].filter(
     (object) => !isOurs(object, model.environment) && inView({ kind: 'Ingress', ...object.metadata }),
   );

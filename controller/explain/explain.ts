@@ -7,14 +7,18 @@ import { resolveRule } from '../inputs/ingress/references.ts';
 import { type PlacedRule, type Rule, hasOwnSettings } from '../inputs/ingress/rule.ts';
 import { routesOf } from '../inputs/ingress/virtual-host.ts';
 import { hostPatternOf, hostPatternRank, isHostPattern } from '../model/host-patterns.ts';
+import { serverBackends } from '../inputs/snippets/standalone.ts';
 import { nameOf } from '../model/names.ts';
 import { DOT_SEGMENT, comparablePath, forwardedPath, hostTiers, pathMatches } from '../model/path.ts';
 import { ANY_HOST } from '../model/routes.ts';
-import { type Explanation, type RuleReport, outcomeOf } from './explanation.ts';
+import { type Explanation, type Outcome, type RuleReport, outcomeOf } from './explanation.ts';
 import { explainAtGateway, portsFor } from './gateway.ts';
 import { serviceOf, settingReports } from './inspect.ts';
-import { interpret, needsOf } from './interpreter.ts';
+import { type Answer, interpret, needsOf } from './interpreter.ts';
 import { type Request, RequestState, search } from './request-state.ts';
+
+/** As many as the proxy allows. */
+const MAX_REROUTES = 10;
 
 function report(rule: Rule, match: string = rule.match): RuleReport {
   const kind =
@@ -75,9 +79,42 @@ function explainAtIngresses(
   const early = interpret(listener.request, state);
   if (early) return { ...nothing, outcome: early };
   state.enterRoute();
+  const diverted = listener.diversions?.find(({ when }) => !when || state.test(when))?.backend;
+  const server = serverBackends({ ...environment, lookup: model.lookup() }, []).find(({ name }) => name === diverted);
+  if (server) return { ...nothing, outcome: outcomeOf(server, state, '') };
 
+  const steps: string[] = [];
+  const checks: string[] = [];
+  let forced = 0;
+  for (let passes = 0; passes <= MAX_REROUTES; passes++) {
+    const pass = explainRoute(model, request, host, state);
+    const { reroute, ...outcome }: Outcome & Pick<Answer, 'reroute'> = pass.outcome;
+    checks.push(...pass.checks);
+    if (!reroute) {
+      if (forced && !outcome.status) outcome.why += `, whose answer gets the status ${forced}`;
+      return {
+        ...pass,
+        path,
+        outcome: { ...outcome, why: [...steps, outcome.why].join(', and then ') },
+        checks: [...new Set(checks)],
+      };
+    }
+    forced = outcome.status ?? 0;
+    steps.push(`${outcome.why} ${reroute.target === undefined ? 'to a named location' : `as ${reroute.target}`}`);
+    state.reroute(reroute.target, reroute.get);
+    if (DOT_SEGMENT.test(state.matchedPath))
+      return { ...nothing, outcome: { status: 400, why: 'a snippet makes a path with a hidden dot segment' } };
+  }
+  return { ...nothing, outcome: { status: 500, why: `its snippets route it again more than ${MAX_REROUTES} times` } };
+}
+
+/** One look-up, and the actions of the route that it finds. */
+function explainRoute(model: ModelBuilder, request: Request, host: string, state: RequestState): Explanation {
+  const { environment } = model;
+  const path = state.matchedPath;
   const { entry, others } = findEntry(model, host, path);
   if (!entry) {
+    const nothing = { host, path, checks: [], settings: [], endpoints: [], problems: [] };
     const fallback = environment.base.settings.defaultBackend;
     const why = `no rule matches${fallback ? `, so Service ${nameOf(fallback)} answers` : ''}`;
     return { ...nothing, others, outcome: outcomeOf(notFoundBackend(model.lookup(), environment, []), state, why) };
@@ -100,9 +137,9 @@ function explainAtIngresses(
     others,
     canary,
     outcome: passed ? { why: 'the TLS connection is passed to a pod unopened' } : outcomeOf(backend, state, why),
-    checks: needsOf(passed ? passthroughBackendOf(resolved, environment).actions : backend.request),
+    checks: needsOf(passed ? passthroughBackendOf(resolved, environment).actions : backend.request, state.skipped),
     settings: hasOwnSettings(rule) ? settingReports(model, [main ?? [], rule].flat(), resolved.settings) : [],
-    endpoints: resolved.pool?.endpoints ?? [],
+    endpoints: (state.servers?.to ?? resolved.pool)?.endpoints ?? [],
     problems,
   };
 }

@@ -3,7 +3,7 @@ import type { Endpoint } from '../model/servers.ts';
 import type { Problem } from '../plan.ts';
 import type { SettingReport } from './inspect.ts';
 import { interpret } from './interpreter.ts';
-import type { RequestState } from './request-state.ts';
+import { type Known, type RequestState, shown } from './request-state.ts';
 
 export interface RuleReport {
   /** Set for a route of Gateway API, whose name is then under `ingress`. */
@@ -43,9 +43,17 @@ export interface Explanation {
 
 /** `why` is for a request that reaches a server. */
 export function outcomeOf(backend: Backend, state: RequestState, why: string): Outcome {
-  const answer = interpret(backend.request, state);
-  if (answer) return answer;
-  return backend.servers?.endpoints.length
-    ? { target: state.target, why }
-    : { status: 503, why: 'the route has no endpoints' };
+  const own = interpret(backend.request, state);
+  if (own?.reroute || own?.status === 444) return own;
+  if (!own && (state.servers?.to ?? backend.servers)?.endpoints.length)
+    return { target: state.target, why: state.servers?.why ?? why };
+  const answer = own ?? { status: 503, why: 'the route has no endpoints' };
+  const response = (state.response = {
+    status: answer.status,
+    headers: new Map<string, Known>([['location', answer.location]]),
+  });
+  const again = interpret(backend.response ?? [], state);
+  if (again) return { ...again, why: `${answer.why}, so for its ${answer.status} ${again.why}` };
+  const location = response.headers.get('location');
+  return { why: answer.why, status: response.status, ...(location !== undefined && { location: shown(location) }) };
 }

@@ -1,4 +1,4 @@
-import type { RequestAction } from '../model/actions.ts';
+import type { RequestAction, ResponseAction } from '../model/actions.ts';
 import { decodeUnreserved } from '../model/path.ts';
 import { type Known, type RequestState, UNKNOWN, search, shown } from './request-state.ts';
 
@@ -7,17 +7,24 @@ export interface Answer {
   status: number;
   location?: string;
   why: string;
+  /** Set where the request is routed again instead. `status` is then what a server's response gets, or 0. */
+  reroute?: { target: string | undefined; get: boolean };
 }
+
+type Interpreted = RequestAction | ResponseAction;
 
 /**
  * Runs a list of actions on a request, as the proxy runs their rendered form. Returns the answer, or undefined if the
  * request goes on. Some conditions depend on the client or on another server. The request is taken to pass those, and
  * whatever is set under one of them is unknown from then on.
  */
-export function interpret(actions: readonly RequestAction[], state: RequestState, certain = true): Answer | undefined {
+export function interpret(actions: readonly Interpreted[], state: RequestState, certain = true): Answer | undefined {
   for (const action of actions) {
     const holds = action.when ? state.test(action.when) : true;
-    if (holds === false) continue;
+    if (holds === false) {
+      state.skipped.add(action);
+      continue;
+    }
     const sure = certain && holds === true;
     const answer = run(action, state, sure);
     if (answer && sure) return answer;
@@ -26,12 +33,16 @@ export function interpret(actions: readonly RequestAction[], state: RequestState
 }
 
 /** What a request needs to get past the actions that it cannot be shown to pass. */
-export function needsOf(actions: readonly RequestAction[]): string[] {
-  return actions.flatMap((action) => [action.needs ?? [], action.do === 'block' ? needsOf(action.actions) : []].flat());
+export function needsOf(actions: readonly RequestAction[], skipped?: ReadonlySet<object>): string[] {
+  return actions.flatMap((action) => {
+    if (action.do !== 'block') return action.needs ?? [];
+    return skipped?.has(action) ? [] : [action.needs ?? [], needsOf(action.actions, skipped)].flat();
+  });
 }
 
-function run(action: RequestAction, state: RequestState, sure: boolean): Answer | undefined {
-  const { headers, variables } = state;
+function run(action: Interpreted, state: RequestState, sure: boolean): Answer | undefined {
+  const { variables, response } = state;
+  const { headers } = response ?? state;
   const put = (map: Map<string, Known>, name: string, value: Known): undefined => {
     map.set(name, sure || value === map.get(name) ? value : { unknown: shown(value ?? map.get(name)) });
   };
@@ -59,6 +70,29 @@ function run(action: RequestAction, state: RequestState, sure: boolean): Answer 
       return put(variables, action.name, state.expand(action.value));
     case 'keep':
       return put(variables, action.name, state.read(action.value) ?? variables.get(action.name));
+    case 'forget':
+      return put(variables, action.name, undefined);
+    case 'set-method':
+      if (sure) state.method = action.method;
+      return undefined;
+    case 'set-status':
+      if (sure && response) response.status = action.status;
+      return undefined;
+    case 'use-servers':
+      if (sure) state.servers = action;
+      return undefined;
+    case 'assume-answer':
+      state.answerStatus = sure ? `${action.status}` : UNKNOWN.answer;
+      return undefined;
+    case 'keep-request':
+      state.keep(action.lasting);
+      return undefined;
+    case 'reroute': {
+      const reroute = { target: action.target && shown(state.expand(action.target)), get: action.get === true };
+      return { status: action.status ?? 0, why: 'it is routed again', reroute };
+    }
+    case 'drop':
+      return { status: 444, why: `${action.why} by closing the connection` };
     case 'set-path':
       return retarget(shown(state.expand(action.value)) + state.query);
     case 'set-query':
@@ -74,6 +108,7 @@ function run(action: RequestAction, state: RequestState, sure: boolean): Answer 
     case 'identify':
       return put(headers, action.header.toLowerCase(), headers.get(action.header.toLowerCase()) ?? UNKNOWN.id);
     case 'ask':
+      state.answerStatus = UNKNOWN.answer;
       for (const name of action.take) headers.set(name.toLowerCase(), UNKNOWN.answer);
       return undefined;
     case 'redirect':
@@ -85,6 +120,7 @@ function run(action: RequestAction, state: RequestState, sure: boolean): Answer 
       return { status: 401, why: 'it has no valid password' };
     // These change nothing that can be known beforehand.
     case 'set-address':
+    case 'set-timeout':
     case 'limit':
     case 'limit-body':
     case 'verify-token':

@@ -73,7 +73,7 @@ export const DIFFERENCES: Difference[] = [
   },
   {
     subject: 'snippets',
-    text: 'They are translated, and nginx text is never run. A directive that cannot be translated is reported, and closes what it might protect. They work without `allow-snippet-annotations`, unless that is `false`.',
+    text: 'They are [translated](snippets.md), with [a few differences](snippets.md#differences-from-nginx), and never run. A directive that cannot be translated is reported, and closes what it might protect. They work without `allow-snippet-annotations`, unless that is `false`.',
     touches: key(/-snippet$/),
   },
   {

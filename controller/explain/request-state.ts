@@ -1,6 +1,7 @@
 import { compileRegex, substitute } from '../../proxy/index.ts';
+import type { RequestAction } from '../model/actions.ts';
 import type { Condition } from '../model/conditions.ts';
-import { USUAL_PATH } from '../model/path.ts';
+import { USUAL_PATH, comparablePath, forwardedPath } from '../model/path.ts';
 import type { Match } from '../model/routes.ts';
 import type { Pattern, Replacement, RequestFact, Source, Transform, Value } from '../model/values.ts';
 
@@ -63,6 +64,12 @@ function transformed(text: string, transform: Transform): string {
         /[!'()*]/g,
         (mark) => `%${mark.charCodeAt(0).toString(16).toUpperCase()}`,
       );
+    case 'url-decode':
+      return fromBytes(
+        toBytes(text).replace(/%([\da-f]{2})/gi, (_, code: string) => String.fromCharCode(parseInt(code, 16))),
+      );
+    case 'group':
+      return search(transform.pattern, text, transform.anyCase)?.[transform.group] ?? '';
     case 'trim-start':
     case 'trim-end': {
       const kept = text.split('').map((character) => !transform.characters.includes(character));
@@ -104,14 +111,26 @@ export class RequestState {
   target: string;
   readonly headers: Map<string, Known>;
   readonly variables = new Map<string, Known>();
+  method: string;
+  answerStatus: Known = UNKNOWN.answer;
+  /** The proxy's own answer, while the actions for responses run on it. */
+  response: { status: number; headers: Map<string, Known> } | undefined;
+  /** The servers that it goes to, if not the route's. */
+  servers: (RequestAction & { do: 'use-servers' }) | undefined;
+  /** The actions whose conditions it is known not to meet. */
+  readonly skipped = new Set<object>();
   private routed: Snapshot;
+  /** The path that the look-up was given, if not the client's. */
+  private arrivedAs: string | undefined;
+  private kept: (Snapshot & { method: string; variables: Map<string, Known>; lasting: string }) | undefined;
 
   constructor(
     private readonly sent: Request,
     /** What the listener's look-up makes of it. */
-    private readonly lookup: { host: string; forwardedPath: string; matchedPath: string },
+    private lookup: { host: string; forwardedPath: string; matchedPath: string },
   ) {
     this.target = lookup.forwardedPath + sent.query;
+    this.method = sent.method;
     this.headers = new Map(sent.headers);
     this.routed = { target: this.target, headers: sent.headers };
   }
@@ -128,6 +147,37 @@ export class RequestState {
   /** Marks the moment at which the listener hands the request to its route. */
   enterRoute(): void {
     this.routed = { target: this.target, headers: new Map(this.headers) };
+  }
+
+  keep(lasting: string): void {
+    const { target, method } = this;
+    this.kept = { target, method, headers: new Map(this.headers), variables: new Map(this.variables), lasting };
+  }
+
+  /** Goes back to the state that was kept, with this target if there is one. */
+  reroute(target: string | undefined, get: boolean): void {
+    const { kept, headers, variables } = this;
+    if (kept) {
+      const lasting = [...variables].filter(([name]) => name.startsWith(kept.lasting));
+      for (const map of [headers, variables]) map.clear();
+      for (const [name, value] of kept.headers) headers.set(name, value);
+      for (const [name, value] of [...kept.variables, ...lasting]) variables.set(name, value);
+      Object.assign(this, { target: kept.target, method: kept.method });
+    }
+    if (target !== undefined) {
+      const path = forwardedPath(pathOf(target));
+      this.lookup = { host: this.lookup.host, forwardedPath: path, matchedPath: comparablePath(path) };
+      this.target = path + target.slice(pathOf(target).length);
+      this.arrivedAs = pathOf(target);
+    }
+    if (get && this.method !== 'HEAD') this.method = 'GET';
+    this.kept = this.response = this.servers = undefined;
+    this.answerStatus = UNKNOWN.answer;
+    this.enterRoute();
+  }
+
+  get matchedPath(): string {
+    return this.lookup.matchedPath;
   }
 
   read(value: Value): Known {
@@ -182,12 +232,18 @@ export class RequestState {
       }
       case 'matches':
         return ofValue(condition.value, (text) => search(condition.pattern, text, condition.anyCase) !== undefined);
+      case 'same': {
+        const other = this.variables.get(condition.variable);
+        return typeof other === 'object' ? undefined : ofValue(condition.value, (text) => text === other);
+      }
+      case 'longer':
+        return ofValue(condition.value, (text) => Buffer.byteLength(text) > condition.length);
       case 'between':
         return ofValue(condition.value, (text) => +text >= condition.min && +text <= (condition.max ?? Infinity));
       case 'tls':
         return this.sent.scheme === 'https';
       case 'unusual-path':
-        return search({ trusted: USUAL_PATH }, this.sent.path) === undefined;
+        return search({ trusted: USUAL_PATH }, this.arrivedAs ?? this.sent.path) === undefined;
       case 'address':
       case 'chance':
       case 'password':
@@ -220,15 +276,19 @@ export class RequestState {
       case 'variable':
         return this.variables.get(source.name);
       case 'answer-status':
+        return this.answerStatus;
       case 'answer-header':
         return UNKNOWN.answer;
       case 'geoip':
       case 'claim':
       case 'date':
       case 'time':
-      case 'response-status':
-      case 'response-header':
+      case 'server':
         return UNKNOWN.later;
+      case 'response-status':
+        return this.response ? `${this.response.status}` : UNKNOWN.later;
+      case 'response-header':
+        return this.response ? this.response.headers.get(source.name.toLowerCase()) : UNKNOWN.later;
     }
   }
 
@@ -238,8 +298,9 @@ export class RequestState {
       case 'matchedPath':
         return this.lookup[fact];
       case 'scheme':
+        return this.sent.scheme;
       case 'method':
-        return this.sent[fact];
+        return this.method;
       case 'port':
         return headers.get('x-forwarded-port');
       case 'path':

@@ -65,13 +65,24 @@ type Edit =
   | { do: 'replace-header'; name: string; pattern: Pattern; by: Replacement; list?: boolean }
   | { do: 'set-variable'; name: string; value: Text }
   /** Unlike `set-variable`, this leaves the variable as it is if the value is absent. */
-  | { do: 'keep'; name: string; value: Value };
+  | { do: 'keep'; name: string; value: Value }
+  | { do: 'forget'; name: string };
 
 /** The condition of a block is tested once, so its actions may change what it read. */
 interface Block<Action> {
   do: 'block';
   actions: readonly Action[];
 }
+
+/**
+ * Gives up the route and any response, and starts again with the request as it was at `keep-request`. With a target,
+ * the listener looks for a route again. Without one, this route's actions run again. A `status` replaces that of
+ * the server which then answers.
+ */
+type Reroute = { do: 'reroute'; target?: Text; get?: boolean; status?: number };
+
+/** What can stand in any list. */
+export type EditAction = Step & (Edit | Block<EditAction>);
 
 type Refusal = { do: 'refuse'; body?: string; headers?: readonly Header[] } & Answer;
 type Limit = { do: 'limit'; limits: Limits };
@@ -90,11 +101,24 @@ export type RequestAction = Step &
     | { do: 'set-address'; header: string; fromEnd: number | 'first' }
     /** The request's id is this header, which is added if the client sent none: as a UUID, or as its 32 digits. */
     | { do: 'identify'; header: string; form: 'uuid' | 'digits' }
-    | ({ do: 'redirect'; location: Text } & Answer)
+    /** Unless it is `bare`, one that is not permanent tells caches to ask again. */
+    | ({ do: 'redirect'; location: Text; bare?: boolean } & Answer)
     | ({ do: 'respond'; body?: Text; type?: string; headers?: readonly Header[] } & Answer)
     /** Like `respond`, but counted and logged as a denial. Without a body, the proxy's own page is sent. */
     | Refusal
+    /** Closes the connection without an answer. */
+    | { do: 'drop'; why: string }
     | { do: 'ask-password'; realm: string }
+    /** Notes the state that `reroute` puts back. Variables whose names begin with `lasting` keep their new values. */
+    | { do: 'keep-request'; lasting: string }
+    | Reroute
+    /** The request goes to these servers instead of the route's. The later actions still run. */
+    | { do: 'use-servers'; to: Upstream; why: string }
+    | { do: 'set-method'; method: string }
+    /** How long connecting to a server may take, or how long it may stay silent. */
+    | { do: 'set-timeout'; of: 'connect' | 'server'; milliseconds: number }
+    /** Stands in for an `ask` that is not made. */
+    | { do: 'assume-answer'; status: number }
     | Limit
     | { do: 'limit-body'; bytes: number }
     /** Refuses nothing by itself: the condition `valid-token` has the result. */
@@ -112,7 +136,7 @@ export type RequestAction = Step &
         /** These headers are removed from the request, and taken from an answer with a 2xx status. */
         take: readonly string[];
         /** When the answer's cookies go to the client. */
-        cookies: 'always' | 'success';
+        cookies: 'always' | 'success' | 'never';
         cache?: { key: Text; lifetimes: { status: number; milliseconds: number }[] };
       } & Subrequest)
     | ({ do: 'mirror'; body: boolean } & Subrequest)
@@ -125,11 +149,21 @@ export type RequestAction = Step &
   );
 
 /** For every response, the proxy's own included. */
-export type ResponseAction = Step & (Edit | Block<ResponseAction>);
+export type ResponseAction = Step & (Edit | Block<ResponseAction> | Reroute | { do: 'set-status'; status: number });
+
+/** Replaces a text in a body of one of these media types, whatever the case of its letters. */
+type Substitution = {
+  do: 'substitute';
+  text: Text;
+  by: Text;
+  types: readonly string[];
+  once: boolean;
+  keepsValidators: boolean;
+};
 
 /** For a response that comes from a server. */
 export type ServerResponseAction = Step &
-  (Edit | Block<ServerResponseAction> | { do: 'limit-rate'; bytesPerSecond: number; after?: number });
+  (Edit | Block<ServerResponseAction> | Substitution | { do: 'limit-rate'; bytesPerSecond: number; after?: number });
 
 /** For a connection that is not read as HTTP. It is closed where a request would get a status. */
 export type ConnectionAction = Step & (Refusal | Limit);

@@ -14,9 +14,12 @@ export type Condition =
   | { test: 'present'; value: Value }
   | { test: 'equals' | 'begins'; value: Value; texts: readonly string[]; anyCase?: boolean }
   | { test: 'matches'; value: Value; pattern: Pattern; anyCase?: boolean }
+  /** The value is the same as this variable's. */
+  | { test: 'same'; value: Value; variable: string }
+  | { test: 'longer'; value: Value; length: number }
   | { test: 'between'; value: Value; min: number; max?: number }
-  /** The client's address is in one of these ranges. */
-  | { test: 'address'; ranges: readonly string[] }
+  /** The client's address, or else the one in `value`, is in one of these ranges. */
+  | { test: 'address'; ranges: readonly string[]; value?: Value }
   /** The request has the name and password of one of these users. */
   | { test: 'password'; users: readonly User[] }
   /** The last `verify-token` found a valid token. */

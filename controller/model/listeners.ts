@@ -1,4 +1,5 @@
 import type { ConnectionAction, RequestAction, ResponseAction, ServerResponseAction } from './actions.ts';
+import type { Condition } from './conditions.ts';
 import type { Owner } from './names.ts';
 import type { LogLine } from './log-line.ts';
 import type { TcpBackend } from './routes.ts';
@@ -17,6 +18,12 @@ interface Port {
   inner?: boolean;
 }
 
+/** Requests that go to a backend whatever their route. The condition must be a single test. */
+export interface Diversion {
+  when?: Condition;
+  backend: string;
+}
+
 export interface HttpListener extends Port {
   name: string;
   /** Undefined for the proxy's own. */
@@ -31,6 +38,7 @@ export interface HttpListener extends Port {
   response: readonly ResponseAction[];
   /** The media types of the responses that are compressed. */
   gzipTypes?: readonly string[];
+  diversions?: readonly Diversion[];
   brotli?: { level: number; minSize: number; types: readonly string[] };
   /** Lines in the proxy's own syntax, from the administrator. */
   rawLines?: readonly string[];

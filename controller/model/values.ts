@@ -55,6 +55,8 @@ export type Source =
   /** A field of the client's GeoIP record. Without `otherwise` the proxy refuses the route if it has no database. */
   | { read: 'geoip'; field: string; otherwise?: string }
   | { read: 'response-status' }
+  /** The address and port of the server that answered. */
+  | { read: 'server' }
   | { read: 'response-header'; name: string }
   /** The answer to the last `ask`. Its status is 0 if none came. */
   | { read: 'answer-status' }
@@ -68,7 +70,9 @@ export type Source =
   | { read: 'variable'; name: string };
 
 export type Transform =
-  | { apply: 'url-encode' }
+  | { apply: 'url-encode' | 'url-decode' }
+  /** One group of the pattern's first match. Test that it matches first: otherwise the text stays as it is. */
+  | { apply: 'group'; pattern: string; group: number; anyCase?: boolean }
   | { apply: 'trim-start' | 'trim-end'; characters: string }
   /** `\1` in `by` is a group. The pattern is always one of ours. */
   | { apply: 'replace'; pattern: string; by: string; all?: boolean; anyCase?: boolean };
@@ -97,6 +101,9 @@ export const request = (fact: RequestFact, as?: Moment): Value => ({ read: 'requ
 export const header = (name: string, as?: Moment): Value => ({ read: 'header', name, as });
 export const connection = (fact: ConnectionFact): Value => ({ read: 'connection', fact });
 export const variable = (name: string): Value => ({ read: 'variable', name });
+
+/** Widens a pattern to the whole text, so that replacing its match by a group leaves only that group. */
+export const wholeMatch = (pattern: string): string => `^(?s:.*?)(?:${pattern})(?s:.*)`;
 
 export function through(value: Value, ...transforms: Transform[]): Value {
   return { ...value, through: [...(value.through ?? []), ...transforms] };

@@ -2,10 +2,11 @@ import type { HttpListener, ListenerTls } from '../model/listeners.ts';
 import type { ProxySettings } from '../model/proxy.ts';
 import type { PlanOptions } from '../plan.ts';
 import { DEFAULT_CERTIFICATE, LISTENER_AUTHORITY } from './host.ts';
-import { TO_WILDCARD, lookupRules } from './lookup.ts';
+import { REROUTE_RULES, TO_WILDCARD, lookupRules } from './lookup.ts';
 import type { Contribution } from './output.ts';
 import { time, word } from './quote.ts';
 import { writeActions } from './rules/actions.ts';
+import { termsOf } from './rules/conditions.ts';
 import { Section } from './rules/section.ts';
 import { bindLines, words } from './servers.ts';
 import { innerSocket, refuseMisdirected, siteCertificates } from './sites.ts';
@@ -38,7 +39,11 @@ export function frontendView(listener: HttpListener, scope: ListenerScope): Fron
     section.rule(`set-var(txn.ca,ifnotset) ${word(`ssl_fc_sni,lower,${TO_WILDCARD},map(${names})`)}`);
     section.rule(`set-var(txn.ca,ifnotset) str(${authorityId(tls)})`);
   }
-  for (const line of [...(listener.rawLines ?? []), ...lookupRules(files)]) section.line(line);
+  const again = output.whole.features.entries.has('reroutes') ? REROUTE_RULES : [];
+  for (const line of [...(listener.rawLines ?? []), ...again, ...lookupRules(files)]) section.line(line);
+  for (const { backend, when } of listener.diversions ?? []) {
+    section.line(words('use_backend', backend, 'if', ...(when ? termsOf(when, section) : ['TRUE'])));
+  }
   writeActions(listener.serverResponse ?? [], 'http-response', section);
   writeActions(listener.response, 'http-after-response', section);
   return {

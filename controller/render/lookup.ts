@@ -22,6 +22,11 @@ const NORMALISE = [
 
 const IPV6_HOST = String.raw`http-request set-var(txn.host) 'req.fhdr(host),regsub(:\d*$,),lower' if { req.fhdr(host) -i -m reg '^\[[0-9a-f:.]+\](:\d*)?$' }`;
 
+/** A request that a route sends back starts the look-up here, without the results of the last one. */
+export const REROUTE_RULES = ['x-reroute-point', 'unset-var(txn.route)', 'unset-var(txn.odd)'].map(
+  (rule) => `http-request ${rule}`,
+);
+
 /** Turns a host name into its wildcard. */
 export const TO_WILDCARD = String.raw`regsub(^[\w-]+[.],*.)`;
 

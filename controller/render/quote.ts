@@ -3,8 +3,9 @@
 /** One word of a config line, whatever the text holds. Nothing is special inside single quotes. */
 export function word(text: string): string {
   if (/^[\w./:@*,=+()[\]%-]+$/.test(text)) return text;
-  if (text === '' || /[^\P{Cc}\n]/u.test(text)) throw new Error(`${JSON.stringify(text)} cannot be a word of a config`);
-  return `'${text.replaceAll("'", "'\\''").replaceAll('\n', "'\\n'")}'`;
+  if (text === '' || /[^\P{Cc}\t\r\n]/u.test(text))
+    throw new Error(`${JSON.stringify(text)} cannot be a word of a config`);
+  return `'${text.replaceAll("'", "'\\''").replace(/[\t\r\n]/g, (mark) => `'${JSON.stringify(mark).slice(1, -1)}'`)}'`;
 }
 
 /** One argument of a fetch or converter. The expression around it still has to become a word. */

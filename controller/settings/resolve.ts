@@ -13,7 +13,7 @@ import {
   keyOf,
 } from './table/index.ts';
 import { hasGroups } from './text.ts';
-import { BadValue, type Context, Unsupported } from './values.ts';
+import { BadValue, type Context, NotNeeded, Unsupported } from './values.ts';
 
 /** What became of one annotation, ConfigMap key or RoutePolicy field. */
 export interface Fate {
@@ -170,6 +170,7 @@ function readAs(row: Row, { object, key, text }: Entry, below: Settings, options
   const context: Context = {
     namespace: object.namespace,
     crossNamespace: admin || below.allowCrossNamespace,
+    origin: { object, key },
     nginxHabits: below.nginxHabits,
   };
   try {
@@ -196,6 +197,8 @@ function applied(entry: Pick<Entry, 'object' | 'key' | 'text'>, patch: Patch, sk
     .slice(0, 3)
     .map((part) => part.message)
     .join('; ');
+  if (skipped.every((part) => part instanceof NotNeeded))
+    return { ...entry, fate: 'applied', reason, closes: false, sets };
   return { ...entry, fate: 'unsupported', reason, closes: skipped.some((part) => part.restricts), sets };
 }
 

@@ -2,6 +2,7 @@ import { createSecureContext } from 'node:tls';
 import ipaddr from 'ipaddr.js';
 import { z } from 'zod';
 import { compileLinear } from '../../proxy/index.ts';
+import type { ObjectRef } from '../source/store.ts';
 
 /** A value that cannot be used. The message says what was expected. */
 export class BadValue extends Error {}
@@ -17,10 +18,22 @@ export class Unsupported extends Error {
   }
 }
 
+/** A part of a value that asks for what happens anyway. */
+export class NotNeeded extends Unsupported {
+  override readonly name = 'NotNeeded';
+}
+
+/** The key that a value was written under. */
+export interface Origin {
+  object: ObjectRef;
+  key: string;
+}
+
 /** Where a value was written, which decides what it may refer to. */
 export interface Context {
   namespace: string;
   crossNamespace: boolean;
+  origin?: Origin;
   /** For the keys of ingress-nginx that mean something else with its profile. */
   nginxHabits?: boolean;
 }
@@ -33,7 +46,8 @@ export interface ValueType<T> {
   name: string;
   /** The typed form, in a RoutePolicy. */
   schema: z.ZodType;
-  parse: (text: string, context: Context) => T;
+  /** `skip` reports a part of the value that is left out while the rest is applied. */
+  parse: (text: string, context: Context, skip?: (part: Unsupported) => void) => T;
 }
 
 export interface Reference {

@@ -15,6 +15,8 @@ export class Overrides {
   noReplay = false;
   /** The stream leaves no log line when it ends, as for `monitor-uri`. */
   unlogged = false;
+  /** `x-reroute status`: what a server's response gets in place of its own status. */
+  status: number | undefined = undefined;
   /** The status of a reply of our own, while its formats are being evaluated. */
   replyStatus: number | undefined = undefined;
 }

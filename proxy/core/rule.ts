@@ -60,6 +60,13 @@ export interface RuleContext extends Stream, StreamControl {
 
   /** It becomes `backend` when the frontend's rules are done. */
   chooseBackend(backend: ProxyConfig): void;
+  /** Makes this the stream's backend in all but its HTTP rules. */
+  useServersOf(backend: ProxyConfig): void;
+  /**
+   * Gives up the backend and any response. Soon after, it calls `prepare` and goes on in this backend, or at the
+   * frontend's `http-request` rule with this index. False if that cannot be done, and then nothing has changed.
+   */
+  reroute(target: number | ProxyConfig, prepare: (bodyLost: boolean) => void): boolean;
   /** Sets `serviceName`, for a service that may refuse the stream before it calls `serve`. */
   nameService(name: string): void;
   /**

@@ -30,6 +30,8 @@ export interface Stream extends StreamSlots, StreamTimes {
   /** The frontend itself until `hasBackend`. */
   readonly backend: ProxyConfig;
   readonly hasBackend: boolean;
+  /** The backend whose HTTP rules still run, once the stream has taken the servers of another. */
+  readonly firstBackend: ProxyConfig | null;
   /** The section whose rules are running, or would be. An expression in a defaults section needs to ask. */
   readonly ruleOwner: ProxyConfig;
   /** The stream that started this one, as with an auth request. It has no client, log line or frontend rules. */

@@ -10,7 +10,7 @@ import { findProgram } from './programs.js';
 const TEMPORARY = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map((name) => `${name}_temp_path ${name};`);
 
 /**
- * Starts real nginx with these directives in its one `server`, and `http` around it. Gives `port` and `request()`.
+ * Starts real nginx with these directives in its one `server`, and `http` around it. Gives `port`, `request()` and `stop()`.
  * @example const nginx = await startNginx(`location / { proxy_pass http://${app.address}; }`);
  */
 export async function startNginx(server, { http = '', main = '' } = {}) {
@@ -24,5 +24,5 @@ export async function startNginx(server, { http = '', main = '' } = {}) {
   const nginx = startProcess(findProgram('nginx'), ['-p', dir, '-c', 'nginx.conf', '-e', 'stderr']);
   await eventually(async () => nginx.child.exitCode !== null || !(await refuses(port)));
   if (nginx.child.exitCode !== null) throw new Error(`nginx did not start:\n${nginx.output}`);
-  return { port, request: (options) => request(port, options) };
+  return { port, request: (options) => request(port, options), stop: () => nginx.stop() };
 }

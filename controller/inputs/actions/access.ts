@@ -39,7 +39,7 @@ export function allowListActions({ allowList }: Pick<Settings, 'allowList'>): Co
 }
 
 /** One way in which a request can be admitted. */
-interface Check {
+export interface Check {
   needs: string;
   /** The actions that come before `passed` is tested. */
   prepare: RequestAction[];
@@ -50,9 +50,15 @@ interface Check {
   refusals: RequestAction[];
 }
 
-function checksOf(setup: RouteSetup): Check[] {
+/** What a route's snippets add to its checks. */
+export interface MoreChecks {
+  checks: Check[];
+  aroundAsk(ask: RequestAction): RequestAction[];
+}
+
+function checksOf(setup: RouteSetup, extra?: MoreChecks): Check[] {
   const { settings: s, access } = setup;
-  const checks: Check[] = [];
+  const checks: Check[] = [...(extra?.checks ?? [])];
   const add = (needs: string, passed: Condition, refusals: RequestAction[], more?: Partial<Check>) =>
     checks.push({ needs, passed, refusals, prepare: [], after: [], ...more });
   if (s.allowList) add(`an address in ${shownRanges(s.allowList)}`, addressIn(s.allowList), [FORBIDDEN]);
@@ -76,7 +82,7 @@ function checksOf(setup: RouteSetup): Check[] {
   }
   if (access.auth) {
     add(`the consent of ${access.auth.url.host}${showText(access.auth.url.target)}`, AUTHORIZED, authRefusals(), {
-      prepare: [askAction(setup, access.auth)],
+      prepare: extra?.aroundAsk(askAction(setup, access.auth)) ?? [askAction(setup, access.auth)],
       after: signinAction(setup).map((action) => ({ ...action, when: ANSWERED_401 })),
     });
   }
@@ -110,12 +116,16 @@ function satisfyAny(checks: Check[]): RequestAction[] {
   const refuser = checks.find(({ passed }) => passed.test === 'password' || passed === VALID_TOKEN) ?? checks.at(-1);
   return [
     ...checks.flatMap(({ prepare, passed, after }): RequestAction[] => [
-      ...prepare.map((action) => (action.do === 'ask' ? { ...action, when: not(ADMITTED) } : action)),
+      ...prepare.map((action) => (action.do === 'ask' ? { ...action, when: all(not(ADMITTED), action.when) } : action)),
       { do: 'set-variable', name: 'admitted', value: ['1'], when: all(not(ADMITTED), passed) },
       ...after,
     ]),
     ...unless(ADMITTED, refuser?.refusals ?? [], checks.map(({ needs }) => needs).join(', or ')),
   ];
+}
+
+export function satisfying(how: Settings['satisfy'], checks: Check[]): RequestAction[] {
+  return how === 'any' && checks.length > 1 ? satisfyAny(checks) : satisfyAll(checks);
 }
 
 /** Some servers read X_User as X-User. */
@@ -149,15 +159,14 @@ function readsCredentials(segment: Segment): boolean {
 }
 
 /** The route's checks, and what has to wait until after its edits. */
-export function accessActions(setup: RouteSetup): { checks: RequestAction[]; afterEdits: RequestAction[] } {
+export function accessActions(
+  setup: RouteSetup,
+  extra?: MoreChecks,
+): { checks: RequestAction[]; afterEdits: RequestAction[] } {
   const { settings: s, access, requestHeaders } = setup;
-  const checks = checksOf(setup);
+  const checks = checksOf(setup, extra);
   const anyOne = s.satisfy === 'any' && checks.length > 1;
-  const actions = [
-    ...withoutIdentityHeaders(setup, anyOne),
-    ...denyListActions(s),
-    ...(anyOne ? satisfyAny(checks) : satisfyAll(checks)),
-  ];
+  const actions = [...withoutIdentityHeaders(setup, anyOne), ...denyListActions(s), ...satisfying(s.satisfy, checks)];
   if (!access.users) return { checks: actions, afterEdits: [] };
   const basic: Condition = { test: 'begins', value: header('authorization'), texts: ['basic'], anyCase: true };
   const dropPassword: RequestAction = { do: 'remove-header', name: 'Authorization', when: anyOne ? basic : undefined };

@@ -3,6 +3,8 @@ import { equals } from '../../model/conditions.ts';
 import type { Backend } from '../../model/routes.ts';
 import { request } from '../../model/values.ts';
 import type { Settings } from '../../settings/table/index.ts';
+import { under } from '../snippets/lowering.ts';
+import { snippetActions } from '../snippets/phases.ts';
 import { accessActions } from './access.ts';
 import { affinityCookieActions } from './affinity.ts';
 import { clientCertificateActions } from './client-certificates.ts';
@@ -32,33 +34,52 @@ export function routeActions(
   const access = accessActions(setup);
   const redirectsEarly = s.nginxHabits && rewritesToUrl(s);
   const resends = !s.retryOn || s.retryNonIdempotent || s.retryOn.includes('non-idempotent');
+  const toHttps = httpsRedirectActions(setup);
+  const snippets = setup.snippets && snippetActions(setup.snippets, setup, toHttps);
+  // A snippet's script comes ahead of the redirect to HTTPS, but not ahead of the demand for a client certificate.
+  const scriptsFirst = snippets && !setup.access.clients;
+  const rewrites = snippets?.rewrites ?? rewriteActions(setup);
   return {
     request: [
+      ...(snippets?.first ?? []),
       ...telemetryActions(setup),
-      ...httpsRedirectActions(setup),
+      ...(scriptsFirst ? [] : toHttps),
       ...clientAddressActions(s),
       ...clientCertificateActions(setup),
-      ...corsRequestActions(s),
-      ...redirectActions(setup),
-      ...(redirectsEarly ? rewriteActions(setup) : []),
-      ...rateLimitActions(s, setup.limitsName),
-      ...bodyLimitActions(s),
-      ...access.checks,
-      ...fixedResponseActions(setup),
-      ...mirrorActions(setup),
-      ...(s.hashBy ? [{ do: 'set-variable', name: HASH_VARIABLE, value: textOf(s.hashBy, constants) } as const] : []),
-      ...requestHeaderActions(setup),
-      ...(redirectsEarly ? [] : rewriteActions(setup)),
-      ...access.afterEdits,
+      ...(snippets?.scripts ?? []),
+      ...under<RequestAction>(snippets?.inRoute, [
+        ...(scriptsFirst ? toHttps : []),
+        ...corsRequestActions(s),
+        ...redirectActions(setup),
+        ...(redirectsEarly ? rewrites : []),
+        ...rateLimitActions(s, setup.limitsName),
+        ...(snippets?.bodyLimit ?? bodyLimitActions(s)),
+        ...(snippets?.checks ?? access.checks),
+        ...fixedResponseActions(setup),
+        ...mirrorActions(setup),
+        ...(s.hashBy ? [{ do: 'set-variable', name: HASH_VARIABLE, value: textOf(s.hashBy, constants) } as const] : []),
+        ...requestHeaderActions(setup),
+        ...(redirectsEarly ? [] : rewrites),
+        ...access.afterEdits,
+        ...(snippets?.last ?? []),
+        ...(setup.ending ?? []),
+      ]),
       ...(resends ? [] : [{ do: 'no-retry', when: equals(request('method'), 'POST', 'PATCH', 'LOCK') } as const]),
     ],
     serverResponse: [
+      ...(snippets?.serverResponse ?? []),
       ...serverHeaderActions(setup),
       ...(s.responseRate
         ? [{ do: 'limit-rate', bytesPerSecond: s.responseRate, after: s.responseRateAfter } as const]
         : []),
     ],
-    response: [...responseHeaderActions(setup), ...corsResponseActions(s), ...affinityCookieActions(setup)],
+    response: [
+      ...(snippets?.errorPages ?? []),
+      ...responseHeaderActions(setup),
+      ...(snippets?.response ?? []),
+      ...corsResponseActions(s),
+      ...affinityCookieActions(setup),
+    ],
     errorPages: errorPagesOf(setup),
   };
 }

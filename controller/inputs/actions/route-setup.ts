@@ -1,9 +1,10 @@
-import type { KeyRotation, TokenKey } from '../../model/actions.ts';
+import type { KeyRotation, RequestAction, TokenKey } from '../../model/actions.ts';
 import type { User } from '../../model/conditions.ts';
 import type { PathMatch } from '../../model/path.ts';
 import type { Authority, Upstream } from '../../model/servers.ts';
 import type { Settings } from '../../settings/table/index.ts';
 import type { Constants, Header, Url } from '../../settings/text.ts';
+import type { Program } from '../snippets/program.ts';
 
 /** The protections of a route, with the objects that they name looked up. */
 export interface Access {
@@ -34,4 +35,7 @@ export interface RouteSetup {
   responseHeaders: Header[];
   mirror: Upstream | undefined;
   errorPages: Upstream | undefined;
+  snippets?: Program;
+  /** What answers a request that has passed everything, on a route without servers. */
+  ending?: RequestAction[];
 }

@@ -5,6 +5,7 @@ import type { Servers } from '../../model/servers.ts';
 import { expandHost } from '../../settings/host-templates.ts';
 import type { Constants } from '../../settings/text.ts';
 import { allowListActions, denyListActions } from '../actions/access.ts';
+import { CLOSED } from '../actions/closed.ts';
 import { rateLimitActions } from '../actions/limits.ts';
 import { httpsRedirect, httpsRedirectPort } from '../actions/redirects.ts';
 import { routeActions } from '../actions/route-actions.ts';
@@ -15,13 +16,6 @@ import { CANARY_COOKIE_PREFIX } from './canary.ts';
 import { notFoundAction } from './not-found.ts';
 import type { ResolvedRule } from './references.ts';
 import { type PlacedRule, constantsOf, skipsHttpsRedirect } from './rule.ts';
-
-const CLOSED: RequestAction = {
-  do: 'respond',
-  status: 503,
-  body: ["503 Service Unavailable: this route is closed. Its Ingress's Events say why.\n"],
-  why: 'the route is closed',
-};
 
 const MISDIRECTED: RequestAction = { do: 'refuse', status: 421, why: "the host's TLS is passed through to its pods" };
 
@@ -65,13 +59,12 @@ export function backendOf(resolved: ResolvedRule, { options, base }: Environment
     redirectKeepsTarget: rule.origin === 'www',
     limitsName: limitsNameOf(placed),
     httpsPort,
+    ending: rule.origin === 'root' && !resolved.pool ? [notFoundAction(base.settings)] : [],
   });
   if (rule.origin === 'acme') return { name, owner, ...actions, servers: controllerServers(options) };
   if (placed.passthrough) actions.request = [{ ...MISDIRECTED, when: { test: 'tls' } }, ...actions.request];
-  if (rule.origin === 'root') {
-    if (resolved.pool) return { name, owner, ...actions, servers: { endpoints: resolved.pool.endpoints } };
-    return { name, owner, ...actions, request: [...actions.request, notFoundAction(base.settings)] };
-  }
+  if (rule.origin === 'root' && resolved.pool)
+    return { name, owner, ...actions, servers: { endpoints: resolved.pool.endpoints } };
   if (!rule.service) return { name, owner, ...actions };
   const tuning = tuningOf(
     s,

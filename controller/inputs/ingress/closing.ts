@@ -1,9 +1,11 @@
 import { COST, patternCost } from '../../model/cost.ts';
 import { hostPatternOf, isHostPattern } from '../../model/host-patterns.ts';
 import type { Problem } from '../../plan.ts';
+import { overlay } from '../../settings/resolve.ts';
 import type { Environment } from '../objects/environment.ts';
 import { closedStart } from './implied-rules.ts';
 import type { Ingress, Rule } from './rule.ts';
+import { closedServerSnippets } from './server-snippets.ts';
 
 /** A closed Ingress keeps this many rules that stand for its aliases or its patterns. */
 const MAX_STAND_INS = 1000;
@@ -39,6 +41,7 @@ export function closeIngress(ingress: Ingress, problem: Problem, { base: { setti
     const standIns = closedStart(ingress, rule.host, rule.path);
     return few ? standIns : standIns.map((each) => ({ ...each, match: 'begin', path: each.path.replace('(?:)', '') }));
   });
-  ingress.settings = settings;
+  const serverDirectives = closedServerSnippets(ingress.settings);
+  ingress.settings = serverDirectives.length > 0 ? overlay(settings, { serverDirectives }) : settings;
   ingress.problems.push(problem);
 }

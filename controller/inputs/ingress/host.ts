@@ -9,6 +9,7 @@ import { type Matcher, inOrder, matchersOf, withLongerTwins } from './precedence
 import { byAge } from '../objects/age.ts';
 import { ANY_HOST } from '../../model/routes.ts';
 import { type Ingress, type PlacedRule, type Rule } from './rule.ts';
+import { ServerSnippets } from './server-snippets.ts';
 
 export interface HostEntry extends Matcher {
   placed: PlacedRule;
@@ -77,7 +78,9 @@ export function resolveHost(
   const secured = new Set(
     claims.flatMap(({ borrowed, ingress }) => (borrowed && !tls.certificate ? [] : ingress.ref.namespace)),
   );
-  const facts: HostFacts = { owner, tls, matchers, secured, authRules: new Map() };
+  const holders = rules.filter(({ settings }) => !settings.canary);
+  const snippets = new ServerSnippets(name, owner, holders, environment.base.settings);
+  const facts: HostFacts = { owner, tls, matchers, secured, authRules: new Map(), snippets };
 
   const entries = matchers.map((matcher): HostEntry => ({
     ...matcher,

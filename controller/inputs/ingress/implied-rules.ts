@@ -7,6 +7,7 @@ import { answersAll } from '../actions/redirects.ts';
 import { ANY_HOST } from '../../model/routes.ts';
 import { borrowCertificate } from './aliases.ts';
 import type { Ingress, Rule } from './rule.ts';
+import { decides, ownServerSnippets } from './server-snippets.ts';
 
 /** The settings that still hold where the proxy answers for an Ingress. */
 const KEPT = [
@@ -24,11 +25,11 @@ const WITH_SLASH = parseText('$uri/$is_args$args');
 
 /**
  * Gives the paths that no rule of a host takes to the Ingress's settings. ingress-nginx does so for every host. Without
- * its habits, only an Ingress that has a host and no paths needs it, to redirect.
+ * its habits, only an Ingress that has a host and no paths needs it, to redirect, or one whose server snippet can answer.
  */
 export function rootRules(ingress: Ingress, hosts: Set<string>, closed: boolean): Rule[] {
   const { settings } = ingress;
-  const always = settings.nginxHabits && !settings.hostFallthrough;
+  const always = (settings.nginxHabits && !settings.hostFallthrough) || ownServerSnippets(settings).some(decides);
   if (!always && !answersAll(settings)) return [];
   const takesAll = ({ path, match }: Rule) => !always || (path === '/' && match !== 'exact');
   const taken = new Set([ANY_HOST, ...ingress.rules.filter(takesAll).map(({ host }) => host)]);

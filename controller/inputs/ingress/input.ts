@@ -13,7 +13,8 @@ import { AliasIndex } from './aliases.ts';
 import { backendOf, labelsOf, passthroughBackendOf } from './backend.ts';
 import { closeIngress, costOfRules } from './closing.ts';
 import { type Host, resolveHost } from './host.ts';
-import { ingressListeners } from './listeners.ts';
+import { serverBackends } from '../snippets/standalone.ts';
+import { ingressListeners, serverListeners } from './listeners.ts';
 import { notFoundBackend } from './not-found.ts';
 import { checkPolicy } from './policy.ts';
 import { readIngress } from './read.ts';
@@ -124,8 +125,18 @@ export class IngressInput implements Input {
       const problems: Problem[] = [];
       const result =
         id === LISTENERS
-          ? { listeners: Object.values(ingressListeners(lookup, update.environment, problems)) }
-          : { backends: [notFoundBackend(lookup, update.environment, problems)] };
+          ? {
+              listeners: [
+                ...Object.values(ingressListeners(lookup, update.environment, problems)),
+                ...serverListeners(update.environment, problems),
+              ],
+            }
+          : {
+              backends: [
+                notFoundBackend(lookup, update.environment, problems),
+                ...serverBackends({ ...update.environment, lookup }, problems),
+              ],
+            };
       update.publish(this.listenerReads, id, lookup, { ...result, problems });
     }
   }
@@ -260,5 +271,13 @@ function hostsOf(ingress: Ingress | undefined): Set<string> {
 
 /** The backend's name covers everything else that a placement holds. */
 function samePlacement(a: PlacedRule | undefined, b: PlacedRule | undefined): boolean {
-  return a?.backend === b?.backend && a?.main === b?.main && a?.clientAuth === b?.clientAuth && a?.podTls === b?.podTls;
+  const [these = [], those = []] = [a?.serverSnippets, b?.serverSnippets];
+  const sameSnippets = these.length === those.length && these.every((snippet, index) => snippet === those[index]);
+  return (
+    sameSnippets &&
+    a?.backend === b?.backend &&
+    a?.main === b?.main &&
+    a?.clientAuth === b?.clientAuth &&
+    a?.podTls === b?.podTls
+  );
 }

@@ -8,6 +8,7 @@ import { authority } from '../objects/certificates.ts';
 import { type Environment, configMapOf, defaultCertificate } from '../objects/environment.ts';
 import type { Lookup } from '../objects/lookup.ts';
 import { attempt } from '../objects/unusable.ts';
+import { diversionsOn, extraPorts } from '../snippets/standalone.ts';
 import { INGRESS_HOSTS } from './virtual-host.ts';
 
 const ALL_TEXT_TYPES = ['text/', 'application/', 'image/svg+xml', 'font/'];
@@ -31,6 +32,13 @@ export function listenerOf(s: Settings, entrance: Entrance): HttpListener {
   };
 }
 
+function ownListener(environment: Environment, entrance: Entrance): HttpListener {
+  return {
+    ...listenerOf(environment.base.settings, entrance),
+    diversions: diversionsOn(entrance.ownPort, environment),
+  };
+}
+
 /** The two listeners that all Ingresses share. */
 export function ingressListeners(
   lookup: Lookup,
@@ -44,9 +52,9 @@ export function ingressListeners(
   // Behind a Service, clients use the standard ports.
   const publicHttpPort = options.publicHttpsPort === options.httpsPort ? options.httpPort : 80;
   return {
-    http: listenerOf(s, { scheme: 'http', port: publicHttpPort, ownPort: options.httpPort }),
+    http: ownListener(environment, { scheme: 'http', port: publicHttpPort, ownPort: options.httpPort }),
     https: {
-      ...listenerOf(s, { scheme: 'https', port: options.publicHttpsPort, ownPort: options.httpsPort }),
+      ...ownListener(environment, { scheme: 'https', port: options.publicHttpsPort, ownPort: options.httpsPort }),
       tls: {
         certificate: defaultCertificate(lookup, environment, problems),
         authority: ca && blame && attempt(problems, blame, 'degraded', () => authority(lookup, ca)),
@@ -56,4 +64,14 @@ export function ingressListeners(
       },
     },
   };
+}
+
+/** The listeners of the ports that only servers of `http-snippet` have. They serve no Ingress. */
+export function serverListeners(environment: Environment, problems: Problem[]): HttpListener[] {
+  return extraPorts(environment, problems).map(({ port, proxyProtocol }) => ({
+    ...ownListener(environment, { scheme: 'http', port, ownPort: port }),
+    name: `http-${port}`,
+    hostTable: 'none',
+    proxyProtocol,
+  }));
 }

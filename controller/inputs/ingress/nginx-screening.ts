@@ -23,7 +23,11 @@ function pathsOf(spec: V1IngressSpec | undefined): string[] {
 
 export function asNginxReadsThem(entries: Entry[], spec: V1IngressSpec | undefined, s: Settings): Entry[] {
   const replacement = (key: string): Row | undefined => {
-    if (!s.allowSnippetAnnotations && key.startsWith(PREFIX) && key.endsWith('-snippet')) return NO_SNIPPETS;
+    if (
+      !s.allowSnippetAnnotations &&
+      ((key.startsWith(PREFIX) && key.endsWith('-snippet')) || /directives$/i.test(key))
+    )
+      return NO_SNIPPETS;
     if (!s.nginxHabits) return undefined;
     if (key === `${PREFIX}ssl-passthrough` && !spec?.defaultBackend && !pathsOf(spec).includes('/')) return NO_ROOT;
     if (key !== `${PREFIX}x-forwarded-prefix`) return undefined;
@@ -44,7 +48,7 @@ export function forbiddenWord(
   for (const word of forbiddenWords ?? []) {
     const [key] =
       Object.entries(metadata.annotations ?? {}).find(
-        ([name, value]) => name.startsWith(PREFIX) && String(value).includes(word),
+        ([name, value]) => (name.startsWith(PREFIX) || name.endsWith('-directives')) && String(value).includes(word),
       ) ?? [];
     if (key) return `It is not served, because ${key} holds ${quoted(word)}, which the ConfigMap forbids; remove that.`;
   }

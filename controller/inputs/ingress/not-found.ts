@@ -4,15 +4,16 @@ import { nameOf } from '../../model/names.ts';
 import type { Backend } from '../../model/routes.ts';
 import { request } from '../../model/values.ts';
 import type { Problem } from '../../plan.ts';
-import type { Settings } from '../../settings/table/index.ts';
+import { overlay } from '../../settings/resolve.ts';
+import { DEFAULTS, type Settings } from '../../settings/table/index.ts';
 import { responseHeaderActions } from '../actions/headers.ts';
 import { serviceUpstream } from '../objects/endpoints.ts';
 import { type Environment, configMapOf } from '../objects/environment.ts';
 import { headersOf } from '../objects/header-maps.ts';
 import type { Lookup } from '../objects/lookup.ts';
 import { attempt } from '../objects/unusable.ts';
-
-const NO_ROUTE = { namespace: '', ingress_name: '', service_name: '', service_port: '' };
+import { hasSnippets } from '../snippets/assemble.ts';
+import { NO_ROUTE, serverActions } from '../snippets/standalone.ts';
 
 export function notFoundAction({ defaultBackend }: Settings): RequestAction {
   return {
@@ -42,15 +43,20 @@ export function notFoundBackend(lookup: Lookup, environment: Environment, proble
     );
   // Each route reports the faults of these headers.
   const responseHeaders = s.nginxHabits ? headersOf(lookup, s.responseHeadersFrom, () => {}) : [];
+  const ending = servers ? [] : [notFoundAction(s)];
+  const server = s.serverDirectives ?? [];
+  const own = hasSnippets({ settings: overlay(DEFAULTS, { httpDirectives: s.httpDirectives }), server })
+    ? serverActions(server, ending, { ...environment, lookup }, problems)
+    : { request: ending };
   return {
     name: NOT_FOUND,
     owner,
-    request: [
-      ...healthActions(s),
-      ...(s.logUnmatched ? [] : [{ do: 'no-log' } as const]),
-      ...(servers ? [] : [notFoundAction(s)]),
+    request: [...healthActions(s), ...(s.logUnmatched ? [] : [{ do: 'no-log' } as const]), ...own.request],
+    serverResponse: own.serverResponse,
+    response: [
+      ...(s.nginxHabits ? responseHeaderActions({ settings: s, constants: NO_ROUTE, responseHeaders }) : []),
+      ...(own.response ?? []),
     ],
-    response: s.nginxHabits ? responseHeaderActions({ settings: s, constants: NO_ROUTE, responseHeaders }) : [],
     servers,
   };
 }

@@ -2,6 +2,7 @@ import { isTraced } from '../actions/route-actions.ts';
 import type { HostTls } from './host-tls.ts';
 import { digest, safeName } from '../../model/names.ts';
 import { ACME_PATH, comparablePath, literalLength, pathMatches } from '../../model/path.ts';
+import { type ServerSnippets, dependsOnPath, snippetVariant } from './server-snippets.ts';
 import type { Matcher } from './precedence.ts';
 import { byAge } from '../objects/age.ts';
 import { type Ingress, type PlacedRule, type Rule, hasOwnSettings, skipsAuth, skipsHttpsRedirect } from './rule.ts';
@@ -16,6 +17,7 @@ export interface HostFacts {
   authRules: Map<Ingress, Rule | undefined>;
   /** Once one is asked for: the rules that name Secrets for TLS to their pods, oldest first. */
   podTlsRules?: Rule[];
+  snippets: ServerSnippets;
 }
 
 /** Adds to a winning rule what its host decides. `main` is set for a canary. */
@@ -26,6 +28,8 @@ export function place(rule: Rule, main: Rule | undefined, facts: HostFacts): Pla
   // nginx asks for client certificates on every path. An ACME server has none to show.
   const anonymous = exempt && !(settings.nginxHabits && source.service && !source.path.startsWith(ACME_PATH));
   const passthrough = facts.tls.passthrough !== undefined && settings.sslPassthrough && source.service !== undefined;
+  const serverSnippets = facts.snippets.of(source);
+  const matcher = dependsOnPath(settings, serverSnippets) && facts.matchers.find((each) => each.rule === source);
   const placed: PlacedRule = {
     rule,
     backend: '',
@@ -35,6 +39,8 @@ export function place(rule: Rule, main: Rule | undefined, facts: HostFacts): Pla
     podTls: podTlsRule(source, facts),
     authBackend: undefined,
     main,
+    serverSnippets,
+    matched: matcher ? { kind: matcher.match, text: matcher.path } : undefined,
     closed: rule.closed || source.closed || facts.tls.closed.has(ingress),
   };
   if (!exempt && settings.authUrl?.host === '$host') {
@@ -94,6 +100,7 @@ function backendName(placed: PlacedRule, exempt: boolean): string {
     main && `${main.ingress.age} ${main.service?.name}`,
     clientAuth && clientAuth !== (main ?? rule) && clientAuth.ingress.age,
     `${placed.authBackend ?? ''}${placed.podTls?.ingress.age ?? ''}`,
+    ...snippetVariant(placed),
   ];
   const { namespace, name } = ingress.ref;
   const base = service

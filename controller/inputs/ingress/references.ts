@@ -24,6 +24,8 @@ import { headersOf, literalHeaders } from '../objects/header-maps.ts';
 import type { Reach } from '../../model/reach.ts';
 import { type PlacedRule, constantsOf, skipsAuth } from './rule.ts';
 import { Unusable, attempt } from '../objects/unusable.ts';
+import type { Program } from '../snippets/program.ts';
+import { answersAlways, withSnippets } from './route-snippets.ts';
 
 /** A placed rule with everything that it refers to looked up. */
 export interface ResolvedRule {
@@ -37,6 +39,7 @@ export interface ResolvedRule {
   responseHeaders: Header[];
   mirror: Upstream | undefined;
   errorPages: Upstream | undefined;
+  snippets?: Program;
   /** A canary without endpoints. The rest then describes its main route, which takes its share. */
   idleCanary?: boolean;
 }
@@ -88,14 +91,19 @@ export function resolveRule(
   environment: Environment,
   problems: Problem[],
 ): ResolvedRule {
-  const settings = withHostsPodTls(routeSettings(placed), placed);
   const { ref } = placed.rule.ingress;
   const finder = { ...environment, lookup };
+  const { settings, snippets, closed } = withSnippets(
+    placed,
+    withHostsPodTls(routeSettings(placed), placed),
+    finder,
+    problems,
+  );
   const optional = <T>(read: () => T) => attempt(problems, ref, 'degraded', read);
   const { service } = placed.rule;
   const tls = settings.backendTls ?? (service && expectsTls(finder, ref.namespace, service));
   const report = (error: Unusable) => optional(() => raise(error));
-  const guarded = placed.closed
+  const guarded = closed
     ? undefined
     : attempt(problems, ref, 'closed', () => ({
         access: resolveAccess(placed, settings, finder),
@@ -107,7 +115,7 @@ export function resolveRule(
   const answers = settings.permanentRedirect ?? settings.temporaryRedirect ?? settings.fixedResponse;
   const ownFallback = defaultBackend !== environment.base.settings.defaultBackend ? fallback : undefined;
   let pool =
-    service && !answers
+    service && !answers && !answersAlways(snippets)
       ? attempt(problems, ref, ownFallback ? 'degraded' : 'lost', () =>
           servicePool(finder, ref.namespace, service, settings.serviceUpstream),
         )
@@ -127,6 +135,7 @@ export function resolveRule(
   return {
     placed,
     settings: fallsBack ? overlay(settings, { backendHttp2: standIn.http2, sendProxyProtocol: undefined }) : settings,
+    snippets,
     access: guarded?.access,
     pool,
     podTls: fallsBack ? standIn.tls && { authority: undefined, certificate: undefined } : guarded?.podTls,

@@ -1,9 +1,10 @@
+import { safeName } from '../../model/names.ts';
+import type { Snippet } from '../../settings/snippets/snippet.ts';
+import type { Constants } from '../../settings/text.ts';
 import type { Problem } from '../../plan.ts';
 import type { Settings } from '../../settings/table/index.ts';
 import type { ObjectRef } from '../../source/store.ts';
-import { safeName } from '../../model/names.ts';
-import type { Constants } from '../../settings/text.ts';
-import { type PathKind, isUnder } from '../../model/path.ts';
+import { type PathKind, type PathMatch, isUnder } from '../../model/path.ts';
 import type { ServicePort } from '../objects/endpoints.ts';
 
 /** Aliases and TLS entries multiply hosts, so that a small Ingress could otherwise ask for millions of either. */
@@ -80,6 +81,10 @@ export interface PlacedRule {
   authBackend: string | undefined;
   /** For a canary, the rule that it takes a share of. */
   main: Rule | undefined;
+  /** The server snippets that hold for it. */
+  serverSnippets: readonly Snippet[];
+  /** The path as its host matches it, where a snippet depends on that. */
+  matched: PathMatch | undefined;
   closed: boolean;
 }
 

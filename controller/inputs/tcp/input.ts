@@ -14,6 +14,7 @@ import { noEndpoints, servicePool } from '../objects/endpoints.ts';
 import { type Environment, defaultCertificate } from '../objects/environment.ts';
 import type { Lookup } from '../objects/lookup.ts';
 import { Unusable, attempt } from '../objects/unusable.ts';
+import { extraPorts } from '../snippets/standalone.ts';
 
 interface Claim {
   object: ObjectRef;
@@ -75,7 +76,15 @@ function resolveTcp(lookup: Lookup, environment: Environment): BuildResult {
     );
   }
   const taken = new Map(
-    [httpPort, httpsPort, statsPort, healthPort, admissionPort, peers?.port].map((port) => [port, 'Fairlead itself']),
+    [
+      httpPort,
+      httpsPort,
+      statsPort,
+      healthPort,
+      admissionPort,
+      peers?.port,
+      ...extraPorts(environment, []).map(({ port }) => port),
+    ].map((port) => [port, 'Fairlead itself']),
   );
   for (const { metadata, ports } of lookup.list('GatewayPlacement')) {
     for (const [key, port] of Object.entries(ports))

@@ -1,6 +1,6 @@
 import type { Action, Subrequest } from '../../model/actions.ts';
 import type { Header, Replacement } from '../../model/values.ts';
-import { argument, word } from '../quote.ts';
+import { argument, time, word } from '../quote.ts';
 import { renderUpstream, words } from '../servers.ts';
 import { flagOf, termsOf } from './conditions.ts';
 import { writeLimits } from './limits.ts';
@@ -15,7 +15,7 @@ export const CAPTURE_LENGTH = 1024;
 export function writeActions(actions: readonly Action[], phase: Phase, section: Section): void {
   section.phase = phase;
   for (const action of actions) {
-    const { when } = action;
+    const when = action.when?.test === 'all' && action.when.of.length === 0 ? undefined : action.when;
     const outer = section.guards.slice();
     if (when && action.do === 'block') {
       // The flag is set only where the outer guards hold, so it stands for them too.
@@ -68,6 +68,8 @@ function writeAction(action: Action, section: Section): void {
       return section.rule(`set-var-fmt(${variableName(action.name)}) ${format(action.value)}`);
     case 'keep':
       return section.rule(`set-var(${variableName(action.name)}) ${word(sampleOf(action.value, section))}`);
+    case 'forget':
+      return section.rule(`unset-var(${variableName(action.name)})`);
     case 'set-path':
     case 'set-query':
       return section.rule(`${action.do} ${format(action.value)}`);
@@ -87,6 +89,7 @@ function writeAction(action: Action, section: Section): void {
         `!{ req.fhdr(${action.header.toLowerCase()}),set-var(txn.id) -m found }`,
       );
     case 'redirect':
+      if (action.bare) return answer(`return status ${action.status} hdr Location ${format(action.location)}`);
       return answer(`redirect location ${format(action.location)} code ${action.status}`);
     case 'respond': {
       const body = action.status === 204 || action.status === 304 ? undefined : action.body;
@@ -98,6 +101,35 @@ function writeAction(action: Action, section: Section): void {
       const body = action.body === undefined ? undefined : [action.body];
       const reply = replyWords(body, 'text/plain', action.headers ?? [], section);
       return answer(words(`deny deny_status ${action.status}`, reply));
+    }
+    case 'drop':
+      return answer('reject');
+    case 'keep-request':
+      return section.rule(`x-keep-request ${variableName(action.lasting)}`);
+    case 'reroute':
+      if (action.target) section.output.need('reroutes');
+      return section.rule(
+        words(
+          'x-reroute',
+          action.target ? `target ${format(action.target)}` : 'same-backend',
+          action.get && 'get',
+          action.status && `status ${action.status}`,
+        ),
+      );
+    case 'use-servers':
+      return section.rule(`x-use-servers ${renderUpstream(action.to, section.options, section.output)}`);
+    case 'set-method':
+      return section.rule(`set-method ${word(action.method)}`);
+    case 'set-timeout':
+      return section.rule(`set-timeout ${action.of} ${time(action.milliseconds)}`);
+    case 'assume-answer':
+      return section.rule(`set-var(txn.subrequest_status) int(${action.status})`);
+    case 'set-status':
+      return section.rule(`set-status ${action.status}`);
+    case 'substitute': {
+      const { text, by, types, once, keepsValidators } = action;
+      const options = words(once && 'once', `types ${word(types.join(','))}`, keepsValidators && 'keep-validators');
+      return section.rule(`x-substitute ${format(text)} ${format(by)} ${options}`);
     }
     case 'ask-password':
       return answer(`auth realm ${word(action.realm)}`);
@@ -112,7 +144,8 @@ function writeAction(action: Action, section: Section): void {
     case 'ask': {
       const { method, take, cookies, cache } = action;
       const rule = words(
-        `http-request x-subrequest ${subrequestWords(action, section)} method ${method} cookies ${cookies}`,
+        `http-request x-subrequest ${subrequestWords(action, section)} method ${method}`,
+        cookies !== 'never' && `cookies ${cookies}`,
         ...take.map((name) => `take ${word(name)}`),
         cache && `cache-key ${format(cache.key)}`,
         ...(cache?.lifetimes ?? []).map(({ status, milliseconds }) => `cache-for ${status} ${milliseconds}ms`),

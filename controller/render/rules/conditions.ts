@@ -4,7 +4,7 @@ import { digest } from '../../model/names.ts';
 import { word } from '../quote.ts';
 import { TEMPLATES } from '../templates.ts';
 import type { Section } from './section.ts';
-import { patternOf, sampleOf } from './values.ts';
+import { patternOf, sampleOf, variableName } from './values.ts';
 
 /** A line takes at most 64 words, so long conditions are spread over several. */
 const TEXTS_PER_LINE = 40;
@@ -14,8 +14,9 @@ const MAX_INLINE_RANGES = 16;
 
 const rangeFiles = new WeakMap<readonly string[], { path: `lists/${string}`; content: string }>();
 
-function addressTest(ranges: readonly string[], section: Section): string {
-  if (ranges.length <= MAX_INLINE_RANGES) return `src ${ranges.join(' ')}`;
+function addressTest({ ranges, value }: Condition & { test: 'address' }, section: Section): string {
+  const subject = value ? `${word(sampleOf(value, section))} -m ip` : 'src';
+  if (ranges.length <= MAX_INLINE_RANGES) return `${subject} ${ranges.join(' ')}`;
   let file = rangeFiles.get(ranges);
   if (!file) {
     const content = `${ranges.join('\n')}\n`;
@@ -23,7 +24,7 @@ function addressTest(ranges: readonly string[], section: Section): string {
   }
   const { path, content } = file;
   section.output.chargeOnce(path, () => ranges.length * COST.row);
-  return `src -f ${section.output.largeFile(path, () => content, section.owner)}`;
+  return `${subject} -f ${section.output.largeFile(path, () => content, section.owner)}`;
 }
 
 function textTests({ test, value, texts, anyCase }: Condition & { test: 'equals' | 'begins' }, section: Section) {
@@ -43,6 +44,7 @@ function termOf(condition: Condition, section: Section): string {
   switch (condition.test) {
     case 'all':
     case 'any':
+      if (condition.of.length === 0) return condition.test === 'all' ? 'TRUE' : 'FALSE';
       return flagOf(condition, section);
     case 'not':
       return `!${termOf(condition.of, section)}`.replace(/^!!/, '');
@@ -60,10 +62,14 @@ function termOf(condition: Condition, section: Section): string {
       const { value, pattern, anyCase } = condition;
       return `{ ${word(sampleOf(value, section))}${anyCase ? ' -i' : ''} -m reg ${word(patternOf(pattern, section))} }`;
     }
+    case 'same':
+      return `{ ${word(`${sampleOf(condition.value, section)},strcmp(${variableName(condition.variable)})`)} -m int 0 }`;
+    case 'longer':
+      return `{ ${word(sampleOf(condition.value, section))} -m len gt ${condition.length} }`;
     case 'between':
       return `{ ${word(sampleOf(condition.value, section))} -m int ${condition.min}:${condition.max ?? ''} }`;
     case 'address':
-      return condition.ranges.length > 0 ? section.acl('address', [addressTest(condition.ranges, section)]) : 'FALSE';
+      return condition.ranges.length > 0 ? section.acl('address', [addressTest(condition, section)]) : 'FALSE';
     case 'password': {
       const name = `users:${digest(JSON.stringify(condition.users))}`;
       section.output.section(name, TEMPLATES.users({ name, users: condition.users }), section.owner);

@@ -8,6 +8,7 @@ import type {
   Value,
 } from '../../model/values.ts';
 import { patternCost } from '../../model/cost.ts';
+import { wholeMatch } from '../../model/values.ts';
 import { digest } from '../../model/names.ts';
 import { argument, bounded, formatLiteral } from '../quote.ts';
 import type { Section } from './section.ts';
@@ -90,6 +91,8 @@ function fetchOf(source: Source, section: Section): string {
         : `src,x-geoip(${source.field},${source.otherwise})`;
     case 'response-status':
       return 'status';
+    case 'server':
+      return 'srv_name';
     case 'response-header':
       return `res.fhdr(${argument(source.name.toLowerCase())})`;
     case 'answer-status':
@@ -111,6 +114,12 @@ export function converterOf(transform: Transform): string {
   switch (transform.apply) {
     case 'url-encode':
       return 'url_enc';
+    case 'url-decode':
+      return 'url_dec';
+    case 'group': {
+      const pattern = bounded(wholeMatch(transform.pattern));
+      return converterOf({ apply: 'replace', pattern, by: `\\${transform.group}`, anyCase: transform.anyCase });
+    }
     case 'trim-start':
       return `ltrim(${argument(transform.characters)})`;
     case 'trim-end':
@@ -124,6 +133,9 @@ export function converterOf(transform: Transform): string {
 
 /** A sample expression. */
 export function sampleOf(value: Value, section: Section): string {
+  for (const each of value.through ?? []) {
+    if (each.apply === 'group') section.output.chargeOnce(`group ${each.pattern}`, () => patternCost(each.pattern));
+  }
   return [fetchOf(value, section), ...(value.through ?? []).map(converterOf)].join(',');
 }
 

@@ -39,7 +39,7 @@ export function to<Name extends SettingName>(
   type: Pick<ValueType<Settings[Name]>, 'parse'> = SETTINGS[name].type,
   more?: Pick<Mapping, 'implies' | 'note'>,
 ): Mapping {
-  return { ...more, sets: [name], read: (text, context) => ({ [name]: type.parse(text, context) }) };
+  return { ...more, sets: [name], read: (text, context, skip) => ({ [name]: type.parse(text, context, skip) }) };
 }
 
 export function rows(table: Record<string, Row>): Map<string, Row> {

@@ -2,7 +2,6 @@ import { SETTINGS, type SettingName } from '../table/index.ts';
 import { BadValue, Unsupported, count, flag, oneOf, reference } from '../values.ts';
 import { type Mapping, type Row, to } from './dialect.ts';
 import { proxyBuffer } from './nginx-sizes.ts';
-import { authSnippet, routeSnippet } from './nginx-snippet.ts';
 
 const STREAMED: Row = { notNeeded: 'responses are streamed with back-pressure, so there are no buffers to size' };
 export const POOLED: Row = { notNeeded: 'idle connections are pooled and retired automatically' };
@@ -111,8 +110,8 @@ export const ANNOTATIONS = {
   'auth-tls-match-cn': to('clientSubject'),
   'auth-tls-pass-certificate-to-upstream': to('passClientCertificate'),
 
-  'server-snippet': routeSnippet,
-  'configuration-snippet': routeSnippet,
+  'server-snippet': to('serverDirectives'),
+  'configuration-snippet': to('locationDirectives'),
   'stream-snippet': { unsupported: 'nginx configuration is never run; use a TCPService' },
   'connection-proxy-header': to('backendKeepAlive', {
     parse: (text, context) => oneOf('close', 'keep-alive', 'upgrade').parse(text, context) !== 'close',
@@ -137,7 +136,7 @@ export const ANNOTATIONS = {
   'auth-response-headers': to('authResponseHeaders'),
   'auth-signin': to('authSignin'),
   'auth-signin-redirect-param': to('authSigninRedirectParam'),
-  'auth-snippet': authSnippet,
+  'auth-snippet': to('authDirectives'),
   'auth-always-set-cookie': to('authAlwaysSetCookie'),
   'auth-cache-duration': to('authCacheDuration'),
   'auth-cache-key': to('authCacheKey'),

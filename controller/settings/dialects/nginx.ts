@@ -4,7 +4,6 @@ import { type Dialect, type Mapping, type Row, rows, to } from './dialect.ts';
 import { ANNOTATIONS, NO_WAF } from './nginx-annotations.ts';
 import { WITHOUT_SETTING } from './nginx-unmapped.ts';
 import { grpcBuffer, headerBuffer, largeHeaderBuffers } from './nginx-sizes.ts';
-import { routeSnippet } from './nginx-snippet.ts';
 
 const SAME_IN_CONFIG_MAP = [
   'whitelist-source-range',
@@ -92,7 +91,7 @@ const CONFIG_KEYS: Record<string, Row> = {
   ...Object.fromEntries(SAME_IN_CONFIG_MAP.map((key) => [key, ANNOTATIONS[key]])),
   ...Object.fromEntries(GLOBAL_AUTH.map((key) => [`global-${key}`, ANNOTATIONS[key]])),
   'no-auth-locations': to('noAuthPaths'),
-  'location-snippet': routeSnippet,
+  'location-snippet': to('locationDirectives'),
   'enable-real-ip': to(
     'trustForwardedFor',
     { parse: (text, context) => flag.parse(text, context) || undefined },
@@ -175,7 +174,7 @@ const CONFIG_KEYS: Record<string, Row> = {
   'log-format-stream': to('tcpLogLine'),
   'log-format-escape-json': to('logEscapeJson'),
   'log-format-escape-none': to('logEscapeNone'),
-  'http-snippet': NO_NGINX,
+  'http-snippet': to('httpDirectives'),
   'main-snippet': NO_NGINX,
   'server-tokens': to('serverHeader', flag, { note: 'The header never has a version.' }),
 };

@@ -1,3 +1,4 @@
+import { directives } from '../snippets/value-type.ts';
 import { headerLines, headerName, headers, location, url, variableText } from '../text.ts';
 import {
   addressRanges,
@@ -79,6 +80,11 @@ export const EXTERNAL_AUTH = {
   authMethod: setting(method, 'GET', 'The method of that request.', auth),
   authRequestHeaders: optional(headers, 'Headers set on that request.', { ...auth, protects: true, adds: true }),
   authRequestHeadersFrom: optional(listOf(reference), 'ConfigMaps of such headers.', { ...auth, protects: true }),
+  authDirectives: optional(directives('auth'), 'A [snippet](snippets.md) for that request.', {
+    ...auth,
+    protects: true,
+    adds: true,
+  }),
   authRequestRedirect: optional(variableText, 'Its `X-Auth-Request-Redirect` header, if not the original URI.', auth),
   authResponseHeaders: optional(
     listOf(headerName),

@@ -1,3 +1,4 @@
+import { directives } from '../snippets/value-type.ts';
 import { headerFilters } from '../header-filters.ts';
 import { logLine } from '../log-line.ts';
 import { headerName } from '../text.ts';
@@ -247,6 +248,7 @@ export const CONNECTIONS = {
   maxStreams: optional(integer(1, 10_000), 'The most requests at once on one HTTP/2 connection, 100 unless it is set.'),
   workers: optional(integer(1, 64), 'Worker processes. Wins over the command line.'),
   hardStopAfter: optional(duration, 'How long a stopping proxy waits for its connections.'),
+  httpDirectives: optional(directives('http'), 'A [snippet](snippets.md) with maps, zones and servers that redirect.'),
   globalSnippet: optional(snippet, 'Lines added to the `global` section.', raw),
   frontendSnippet: optional(snippet, 'Lines added to the HTTP and HTTPS frontends, ahead of routing.', raw),
   statsSnippet: optional(snippet, 'Lines added to the frontend of the stats port.', raw),

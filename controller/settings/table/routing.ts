@@ -1,5 +1,6 @@
 import { serverName } from '../server-names.ts';
 import { replacement, sought, substitution } from '../substitutions.ts';
+import { directives } from '../snippets/value-type.ts';
 import {
   type Text,
   headers,
@@ -75,6 +76,7 @@ const names = {
   ...nameList,
   parse: (text: string, context: Context) => nameList.parse(text, context).join(/^\S+,\S+$/.test(text) ? ',' : ', '),
 };
+const snippet = { adds: true, protects: true };
 const canary = { needs: ['canary'] };
 const cors = { needs: ['cors'] };
 const mirror = { needs: ['mirrorTarget'] };
@@ -105,6 +107,12 @@ export const ROUTING = {
   ),
   interceptErrors: setting(flag, 'true', 'Set to false to turn custom error pages off.'),
   fixedResponse: optional(fixedResponse, 'Answers every request itself.', { protects: true }),
+  locationDirectives: optional(
+    directives('location'),
+    "A [snippet](snippets.md) for the Ingress's own rules.",
+    snippet,
+  ),
+  serverDirectives: optional(directives('server'), 'A [snippet](snippets.md) for all the rules of its hosts.', snippet),
   mirrorTarget: optional(url, 'Sends a copy of each request here, and drops the answer.', { extension: true }),
   mirrorHost: optional(variableText, 'The Host header of the copy.', mirror),
   mirrorRequestBody: setting(flag, 'true', 'Whether the copy has the body.', mirror),

@@ -70,6 +70,10 @@ const REPEATED_STEPS = maskOf(
   (step) => step.ofBackend && STEPS.some(({ set, ofBackend }) => set === step.set && !ofBackend),
 );
 
+/** These stay the first backend's when the stream takes the servers of another. */
+const LASTING_STEPS = maskOf(({ set, ofBackend }) => ofBackend && set.startsWith('http'));
+const BEFORE_HTTP_REQUEST = maskOf((step) => !step.ofBackend && step.set === 'httpRequest') - 1;
+
 export function markSteps(proxy: ProxyConfig): void {
   proxy.frontSteps = maskOf(({ set, ofBackend }) => !ofBackend && proxy.rules[set].length > 0);
   proxy.backSteps = maskOf(({ set, ofBackend }) => ofBackend && proxy.rules[set].length > 0);
@@ -78,9 +82,19 @@ export function markSteps(proxy: ProxyConfig): void {
 /** The steps of a phase that have rules for this stream. */
 export function stepsFor(stream: PipelineStream, phase: number): number {
   const { frontend, backend } = stream;
-  if (stream.parent !== null) return backend.backSteps & phase;
-  const steps = frontend.frontSteps | (backend === frontend ? backend.backSteps & ~REPEATED_STEPS : backend.backSteps);
+  const first = stream.firstBackend;
+  const own = first === null ? backend.backSteps : backend.backSteps | (first.backSteps & LASTING_STEPS);
+  if (stream.parent !== null) return own & phase;
+  const steps = frontend.frontSteps | (backend === frontend ? own & ~REPEATED_STEPS : own);
   return steps & (stream.isHttp ? phase : phase & TCP_STEPS);
+}
+
+export function stepsFromHttpRequest(stream: PipelineStream): number {
+  return stepsFor(stream, FRONTEND_STEPS) & ~BEFORE_HTTP_REQUEST;
+}
+
+function backendOfStep({ firstBackend, backend, steps }: PipelineStream): ProxyConfig {
+  return firstBackend !== null && steps & -steps & LASTING_STEPS ? firstBackend : backend;
 }
 
 function currentStep(stream: PipelineStream): Step {
@@ -88,7 +102,7 @@ function currentStep(stream: PipelineStream): Step {
 }
 
 export function ruleOwner(stream: PipelineStream): ProxyConfig {
-  return stream.steps !== 0 && currentStep(stream).ofBackend ? stream.backend : stream.frontend;
+  return stream.steps !== 0 && currentStep(stream).ofBackend ? backendOfStep(stream) : stream.frontend;
 }
 
 /** Runs the stream's remaining steps. True once all are done; false if a rule has taken over or is waiting. */
@@ -116,7 +130,7 @@ export function runSteps(stream: PipelineStream): boolean {
 function runRemainingSteps(stream: PipelineStream): boolean {
   while (stream.steps !== 0) {
     const { set, ofBackend } = currentStep(stream);
-    const proxy = ofBackend ? stream.backend : stream.frontend;
+    const proxy = ofBackend ? backendOfStep(stream) : stream.frontend;
     const finished =
       set === 'tcpRequest' || set === 'tcpResponse'
         ? inspect(stream, proxy, set)

@@ -34,6 +34,7 @@ import {
   onResponseData,
   onResponseEnd,
 } from './relay.ts';
+import { reroute, type RerouteTarget, useServersOf } from './reroute.ts';
 import { serve } from './service.ts';
 import { ruleOwner } from './steps.ts';
 import { armTimer, onTimer } from './timeouts.ts';
@@ -57,6 +58,7 @@ export class PipelineStream implements RuleContext, FilterContext, DispatchConte
   hasBackend = false;
   /** By `use_backend`; it becomes `backend` when the frontend's rules are done. */
   chosenBackend: ProxyConfig | null = null;
+  firstBackend: ProxyConfig | null = null;
   client: ClientSide;
   readonly isHttp: boolean;
   readonly request: Request | null;
@@ -199,6 +201,14 @@ export class PipelineStream implements RuleContext, FilterContext, DispatchConte
 
   chooseBackend(backend: ProxyConfig): void {
     this.chosenBackend = backend;
+  }
+
+  useServersOf(backend: ProxyConfig): void {
+    useServersOf(this, backend);
+  }
+
+  reroute(target: RerouteTarget, prepare: (bodyLost: boolean) => void): boolean {
+    return reroute(this, target, prepare);
   }
 
   nameService(name: string): void {

@@ -113,6 +113,8 @@ export class Backends implements Dispatcher {
     const claim = stream.backendState;
     if (claim === null || !claim.counted) return;
     claim.counted = false;
+    // A stream that goes on to another backend must not keep its ties to this one's servers.
+    claim.target = claim.preferred = claim.avoid = null;
     claim.backend!.streams--;
   }
 

@@ -13,6 +13,7 @@ import { addPasswordChecks, AUTH_ACTION, AUTH_FETCHES, PROXY_AUTH } from './auth
 import { USERLIST } from './auth/userlist.ts';
 import { ERROR_BACKEND } from './extensions/error-backend.ts';
 import { MIRROR_ACTION } from './extensions/mirror.ts';
+import { REROUTE_ACTIONS } from './extensions/reroute.ts';
 import { SUBREQUEST_ACTION } from './extensions/subrequest.ts';
 import { checkRules, RULE_KEYWORDS } from './keywords.ts';
 import { ADDED_HEADER_KEYWORDS, addHeaderRule, UNIQUE_ID_FETCH } from './options/added-headers.ts';
@@ -49,6 +50,7 @@ export const rulesModule: Module = {
     ...WAIT_ACTIONS,
     ...TUNING_ACTIONS,
     MIRROR_ACTION,
+    ...REROUTE_ACTIONS,
     SUBREQUEST_ACTION,
   ],
   fetches: [...AUTH_FETCHES, ...CAPTURE.fetches, UNIQUE_ID_FETCH],

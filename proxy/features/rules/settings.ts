@@ -91,6 +91,9 @@ export class StreamRuleState {
   passwordChecks: { authorization: string; verdicts: Map<Userlist, boolean> } | null = null;
   /** `x-error-backend` has had its turn. */
   intercepted = false;
+  /** Puts back what `x-keep-request` noted. */
+  restore: (() => void) | null = null;
+  reroutes = 0;
 }
 
 export function ruleState(stream: Stream): StreamRuleState {

@@ -194,10 +194,9 @@ export const cases = {
     problems: [/degraded UnsupportedSetting: enable-modsecurity/],
     steps: [{ headers: { 'x-forwarded-for': '192.0.2.1' }, sent: { 'x-forwarded-for': '127.0.0.1' } }],
   },
-  'an http-snippet that denies closes the routes': {
+  'an http-snippet that denies holds for every route': {
     givenConfig: { 'http-snippet': 'allow 10.0.0.0/8;\n  deny all;' },
-    problems: [/closed UnsupportedSetting: http-snippet/],
-    steps: [{ status: 503 }],
+    steps: [{ status: 403 }],
   },
   'a keep-alive of 0 closes each connection': {
     config: { 'keep-alive': '0' },

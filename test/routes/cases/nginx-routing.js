@@ -126,11 +126,11 @@ export const cases = {
   'server-snippet may return': ({ host }) => ({
     annotations: { 'server-snippet': 'return 418 "no $host\\n";' },
     more: [
-      { paths: ['/moved'], given: { 'configuration-snippet': 'return 301 https://example.com$uri$is_args$args;' } },
+      { hosts: [`b.${host}`], given: { 'configuration-snippet': 'return 301 https://example.com$uri$is_args$args;' } },
     ],
     steps: [
       { status: 418, text: `no ${host}\n` },
-      { path: '/moved?a', status: 301, location: 'https://example.com/moved?a' },
+      { host: `b.${host}`, path: '/moved?a', status: 301, location: 'https://example.com/moved?a' },
     ],
   }),
   "the backend's cookies and redirects are rewritten": ({ host }) => ({

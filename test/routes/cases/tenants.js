@@ -36,8 +36,8 @@ export const cases = {
     /closed UnsupportedSetting/,
   ),
   'a snippet that could deny closes its route': closes(
-    { [`${NGINX}server-snippet`]: 'location /admin { deny all; }' },
-    /closed UnsupportedSetting: .*plain statements/,
+    { [`${NGINX}server-snippet`]: 'access_by_lua_block { ngx.exit(403) }' },
+    /closed UnsupportedSetting: .*line 1, .*Lua is never run/,
   ),
   'a raw snippet that could deny closes its route': closes(
     { 'haproxy.org/backend-config-snippet': 'http-request deny' },
@@ -46,13 +46,13 @@ export const cases = {
   'a harmless fault leaves the route open': {
     given: {
       'read-timeout': 'soon',
-      [`${NGINX}configuration-snippet`]: 'proxy_buffering off; add_header X-A b;',
+      [`${NGINX}configuration-snippet`]: 'proxy_cache pages; add_header X-A b;',
       'haproxy.org/request-set-header': 'X-Env %[env(HOME)]',
     },
     problems: [
       /degraded InvalidSetting: .*read-timeout/,
       /degraded InvalidSetting: .*"env\(HOME\)" is not among/,
-      /degraded UnsupportedSetting: .*"proxy_buffering"/,
+      /degraded UnsupportedSetting: .*"proxy_cache"/,
     ],
     steps: [{ got: { 'x-a': 'b' }, sent: { 'x-env': undefined } }],
   },

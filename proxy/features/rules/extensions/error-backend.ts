@@ -9,7 +9,14 @@ import { ruleState } from '../settings.ts';
 import { askBackend, copyRequest, type Field, parseBackendName, parseField } from './side-request.ts';
 
 /** With these, the page itself could come back partial or empty. */
-const CONDITIONAL = ['range', 'if-range', 'if-match', 'if-none-match', 'if-modified-since', 'if-unmodified-since'];
+export const CONDITIONAL = [
+  'range',
+  'if-range',
+  'if-match',
+  'if-none-match',
+  'if-modified-since',
+  'if-unmodified-since',
+];
 
 function replace(stream: RuleContext, { status, headers }: Response, backend: string, fields: readonly Field[]): void {
   ruleState(stream).intercepted = true;

@@ -35,7 +35,8 @@ function compileLabel([name]: readonly string[], scope: Scope) {
 export const ROUTE_FETCHES: readonly FetchKeyword[] = [
   fetchOf('x-route', 'str', 'request', 'The key that was found in a map of `x-routes`, or its alias.', routeName),
   fetchWith('x-route_label(<name>)', 'str', 'end', "A label or note of the request's route.", compileLabel),
-  fetchOf('x-be_description', 'str', 'backend', "The backend's `description`, or else its name.", (stream) =>
-    stream.hasBackend ? stream.backend.description || stream.backend.name : undefined,
-  ),
+  fetchOf('x-be_description', 'str', 'backend', "The backend's `description`, or else its name.", (stream) => {
+    const backend = stream.firstBackend ?? stream.backend;
+    return stream.hasBackend ? backend.description || backend.name : undefined;
+  }),
 ];

@@ -1,0 +1,283 @@
+/** Puts a route's snippets into nginx's phases, as lists that go between the route's other actions. */
+import type { RequestAction, ResponseAction, ServerResponseAction } from '../../model/actions.ts';
+import { type Condition, all, matches, not } from '../../model/conditions.ts';
+import { request, variable } from '../../model/values.ts';
+import { accessActions, satisfying } from '../actions/access.ts';
+import { bodyLimitActions, rateLimitActions } from '../actions/limits.ts';
+import { rewriteActions, rewriteTargetOf } from '../actions/rewrites.ts';
+import type { RouteSetup } from '../actions/route-setup.ts';
+import { errorAnswer } from './answers.ts';
+import {
+  addressActions,
+  addressCheck,
+  aroundAsk,
+  authRequestCheck,
+  checksIn,
+  isRestrictedMethod,
+  limitActions,
+  limitExceptActions,
+} from './checks.ts';
+import { type Context, describe, holderOf, nearest, optionOf } from './contexts.ts';
+import { PASSED_ON, errorPageActions } from './error-pages.ts';
+import { decodedPath } from './escaping.ts';
+import { Lowering, STATE, under } from './lowering.ts';
+import type { Program } from './program.ts';
+import { applyRewrites, passActions, proxyHeaderActions, requestEditActions, rewrittenTarget } from './proxying.ts';
+import { responseActions, serverResponseActions } from './responses.ts';
+import { Script } from './script.ts';
+import { Search } from './search.ts';
+import { LASTING, hasText, isSet, set } from './variables.ts';
+
+export interface SnippetActions {
+  /** Ahead of everything that the route does. */
+  first: RequestAction[];
+  /** The scripts, the search for a location, and all that happens in one that is not the route's. */
+  scripts: RequestAction[];
+  /** Whether the request is in the route's own location. Undefined where it always is. */
+  inRoute: Condition | undefined;
+  /** These three stand in for the route's own. */
+  bodyLimit: RequestAction[];
+  checks: RequestAction[];
+  rewrites: RequestAction[];
+  /** What the server gets, and which server that is. */
+  last: RequestAction[];
+  serverResponse: ServerResponseAction[];
+  errorPages: ResponseAction[];
+  response: ResponseAction[];
+}
+
+class Phases {
+  private readonly lowering: Lowering;
+  private readonly lateAnswer: RequestAction[] = [];
+
+  constructor(
+    private readonly program: Program,
+    private readonly setup: RouteSetup,
+    private readonly toHttps: RequestAction[],
+  ) {
+    this.lowering = new Lowering(program);
+  }
+
+  actions(): SnippetActions {
+    const { lowering, program } = this;
+    const { server } = program;
+    const places = program.contexts.filter(({ kind }) => kind !== 'http' && kind !== 'server');
+    const [own, others] = [places.filter(({ inRoute }) => inRoute), places.filter(({ inRoute }) => !inRoute)];
+    const inRoute = others.length > 0 ? lowering.isIn(own) : undefined;
+    const serverScript = this.serverScript();
+    const scripts = [
+      ...addressActions(server),
+      ...(lowering.hasChoices ? [set(STATE.context, [server.id])] : []),
+      ...serverScript,
+      ...this.namedLocation(),
+      ...new Search(lowering).actions(),
+      ...this.locationScripts(places.filter(({ kind }) => kind !== 'if')),
+      ...lowering.inEach(places, (context) => [
+        ...(nearest(context, 'trustedProxies') === server.block.lists.trustedProxies ? [] : addressActions(context)),
+        ...requestEditActions(lowering, context),
+        ...this.tuning(context),
+      ]),
+      ...this.ownersDemands(places),
+      ...under(inRoute && not(inRoute), others.length > 0 ? this.elsewhere(others) : []),
+    ];
+    const rest = {
+      bodyLimit: lowering.inEach(own, (context) => this.limits(context)),
+      checks: [...lowering.inEach(own, (context) => this.routeChecks(context)), ...this.lateAnswer],
+      rewrites: this.rewrites(),
+      last: this.passing(own),
+    };
+    const answering = serverScript.length > 0 ? [server, ...places] : places;
+    const errorPages = errorPageActions(lowering, answering);
+    const response = responseActions(lowering, answering);
+    const fromServers = serverResponseActions(lowering, places);
+    const { variables, does } = lowering;
+    if (does.reroute) variables.originalTarget();
+    return {
+      ...rest,
+      first: [
+        ...(does.reroute ? [{ do: 'keep-request', lasting: LASTING } as const] : []),
+        ...variables.prologue,
+        ...(lowering.hasChoices ? [set(STATE.context, [program.route.id])] : []),
+      ],
+      scripts,
+      inRoute,
+      serverResponse: [
+        ...(errorPages.length > 0 ? [set(STATE.proxied, ['1'])] : []),
+        ...variables.serverHeaders,
+        ...fromServers,
+      ],
+      errorPages,
+      response,
+    };
+  }
+
+  /** It runs once for a request, however often the locations are searched. */
+  private serverScript(): RequestAction[] {
+    const { lowering, program } = this;
+    const { server } = program;
+    const script = new Script(lowering, server).actions(server.block);
+    if (script.length === 0) return [];
+    const ran = lowering.variables.lasting(program.serverId);
+    return under(not(isSet(ran)), [
+      set(ran, ['1']),
+      ...script,
+      ...this.searchAgain(isSet(STATE.again)),
+      { do: 'forget', name: STATE.stopped },
+    ]);
+  }
+
+  private namedLocation(): RequestAction[] {
+    if (!this.program.server.locations.some(({ location }) => location?.match.kind === 'named')) return [];
+    const name = this.lowering.variables.lasting(PASSED_ON.named);
+    return under(hasText(variable(name)), [set(STATE.context, [variable(name)]), set(name, [])]);
+  }
+
+  /** The listener looks for the new path's route, so all the protections of that one apply. */
+  private searchAgain(when: Condition): RequestAction[] {
+    const { lowering } = this;
+    if (!lowering.does.reroute) return [];
+    const internal = set(lowering.variables.lasting(PASSED_ON.internal), ['1']);
+    return under<RequestAction>(when, [
+      ...this.toHttps,
+      internal,
+      { do: 'reroute', target: rewrittenTarget(lowering) },
+    ]);
+  }
+
+  private locationScripts(locations: Context[]): RequestAction[] {
+    const { lowering, program, setup } = this;
+    const scripts = locations.flatMap((context) =>
+      under(locations.length > 1 ? lowering.isIn([context]) : undefined, this.locationScript(context)),
+    );
+    // A rewrite target is one more `rewrite` with `break`, at the end of the route's script.
+    const pattern = rewriteTargetOf(setup.settings, setup.writtenPath) && program.routePattern;
+    const cancelled =
+      pattern &&
+      lowering.does.reroute &&
+      all(this.runsRouteScript(), matches(variable(lowering.variables.uri()), `(?i)${program.path.text}`));
+    return [...scripts, ...this.searchAgain(all(isSet(STATE.again), cancelled && not(cancelled)))];
+  }
+
+  private locationScript(context: Context): RequestAction[] {
+    const { lowering, program } = this;
+    const { block, location } = context;
+    const actions = limitExceptActions(lowering, context);
+    if (location && location.match.kind !== 'named' && optionOf(context, 'internal')) {
+      const when = not(isSet(lowering.variables.lasting(PASSED_ON.internal)));
+      actions.unshift({ ...errorAnswer(404, `the location on ${describe(location.place)} is internal`), when });
+    }
+    const script = new Script(lowering, context);
+    // Outside the profile, a route's fixed answer waits for the route's checks, as the setting of that name does.
+    const late =
+      context === program.route && !program.likeNginx ? block.script.findIndex((each) => each.do === 'return') : -1;
+    const early = script.actions(block, late < 0 ? block.script : block.script.slice(0, late));
+    if (late >= 0)
+      this.lateAnswer.push(...under(this.runsRouteScript(), script.actions(block, block.script.slice(late, late + 1))));
+    const restricted = context.kind === 'location' && !program.closed.has(block) && isRestrictedMethod(context);
+    return [...actions, ...under(restricted ? not(restricted) : undefined, early)];
+  }
+
+  /** Whether the script of the route's own location has run to its end. */
+  private runsRouteScript(): Condition {
+    const { lowering, program } = this;
+    const { route } = program;
+    return all(
+      route.locations.length + program.server.locations.length > 0 &&
+        lowering.isIn([route, ...route.branches.values()]),
+      not(isSet(STATE.stopped)),
+    );
+  }
+
+  private tuning({ settings, inRoute }: Context): RequestAction[] {
+    const { route } = this.program;
+    const timeout = Math.max(settings.readTimeout, settings.sendTimeout ?? 0);
+    const differs = timeout !== Math.max(route.settings.readTimeout, route.settings.sendTimeout ?? 0);
+    return [
+      ...(differs ? [{ do: 'set-timeout', of: 'server', milliseconds: timeout } as const] : []),
+      ...(this.program.stock || settings.connectTimeout === route.settings.connectTimeout
+        ? []
+        : [{ do: 'set-timeout', of: 'connect', milliseconds: settings.connectTimeout } as const]),
+      ...(settings.accessLog || (inRoute && !route.settings.accessLog) ? [] : [{ do: 'no-log' } as const]),
+    ];
+  }
+
+  private ownersDemands(places: Context[]): RequestAction[] {
+    const { lowering, program } = this;
+    const block = program.ownersDemands;
+    if (!block) return [];
+    const checks = [
+      ...addressCheck(block.lists.addresses ?? [], false),
+      ...authRequestCheck(lowering, program.server, block.options.authRequest),
+    ];
+    const tenants = places.filter(
+      (context) =>
+        context.inRoute || holderOf(context).location?.place.origin?.object.namespace === program.constants.namespace,
+    );
+    return under(tenants.length < places.length ? lowering.isIn(tenants) : undefined, satisfying('all', checks));
+  }
+
+  private limits(context: Context): RequestAction[] {
+    // A request is counted in one table only.
+    const counted = context.inRoute && rateLimitActions(this.setup.settings, '').length > 0;
+    return [...(counted ? [] : limitActions(this.lowering, context)), ...bodyLimitActions(context.settings)];
+  }
+
+  /** A location of a server-snippet has none of the Ingress's annotations. */
+  private elsewhere(contexts: Context[]): RequestAction[] {
+    const { lowering } = this;
+    return [
+      ...lowering.inEach(contexts, (context) => this.limits(context)),
+      ...lowering.inEach(contexts, (context) =>
+        satisfying(context.settings.satisfy, checksIn(lowering, context, { count: 0, asks: false })),
+      ),
+      ...applyRewrites(lowering),
+      ...this.passing(contexts),
+    ];
+  }
+
+  private routeChecks(context: Context): RequestAction[] {
+    const { lowering, program, setup } = this;
+    const holder = holderOf(context);
+    const nested = holder !== program.route;
+    const access = {
+      ...setup.access,
+      users: nested && holder.block.options.noPassword ? undefined : setup.access.users,
+      auth: nested && holder.block.options.authRequest === false ? undefined : setup.access.auth,
+    };
+    const settings = holder.settings;
+    const count = [access.users, access.tokenKeys, access.auth, settings.allowList].filter(Boolean).length;
+    const checks = checksIn(lowering, holder, { count, asks: access.auth !== undefined });
+    const wrap = (ask: RequestAction) => (ask.do === 'ask' ? aroundAsk(lowering, holder, program.auth, ask) : [ask]);
+    return accessActions({ ...setup, settings, access }, { checks, aroundAsk: wrap }).checks;
+  }
+
+  private rewrites(): RequestAction[] {
+    const { lowering, setup } = this;
+    const { variables, does } = lowering;
+    const own = rewriteActions(setup);
+    const skippable = does.stop || this.program.route.locations.length > 0;
+    const reread =
+      own.length > 0 && this.readsPathLater()
+        ? [set(variables.uri(), [decodedPath(request('path'))]), set(variables.args(), [request('query')])]
+        : [];
+    return [...applyRewrites(lowering), ...under(skippable ? this.runsRouteScript() : undefined, [...own, ...reread])];
+  }
+
+  private readsPathLater(): boolean {
+    return this.program.contexts.some(({ block }) =>
+      block.reads.some(({ name }) => /^(document_)?uri$|^(is_)?args$/.test(name)),
+    );
+  }
+
+  private passing(contexts: Context[]): RequestAction[] {
+    const { lowering } = this;
+    return [
+      ...lowering.inEach(contexts, (context) => passActions(lowering, context)),
+      ...lowering.inEach(contexts, (context) => proxyHeaderActions(lowering, context)),
+    ];
+  }
+}
+
+export function snippetActions(program: Program, setup: RouteSetup, toHttps: RequestAction[]): SnippetActions {
+  return new Phases(program, setup, toHttps).actions();
+}

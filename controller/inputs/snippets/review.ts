@@ -1,0 +1,107 @@
+/** Looks for what a route's snippets ask for and do not get, so that nothing is dropped without a word. */
+import { literalLength } from '../../model/path.ts';
+import { type Block, type Statement, blocksIn } from '../../settings/snippets/snippet.ts';
+import { quoted } from '../../settings/values.ts';
+import { rateLimitActions } from '../actions/limits.ts';
+import { type Context, nearest } from './contexts.ts';
+import { kindOfPage, namedLocation } from './error-pages.ts';
+import type { Findings } from './findings.ts';
+import type { Program } from './program.ts';
+import { authLocation } from './proxying.ts';
+
+const NOT_ON_STOCK = "needs Fairlead's own proxy, not stock HAProxy";
+
+function searchesAgain(statement: Statement, inServer: boolean): Statement[] {
+  if (statement.do === 'if') return statement.body.script.flatMap((each) => searchesAgain(each, inServer));
+  if (statement.do !== 'rewrite') return [];
+  return statement.flag === undefined || statement.flag === 'last' || (statement.flag === 'break' && inServer)
+    ? [statement]
+    : [];
+}
+
+function isAsked(block: Block, { contexts, server }: Program): boolean {
+  return contexts.some(
+    ({ block: { options } }) =>
+      options.authRequest && authLocation(server, options.authRequest.target)?.block === block,
+  );
+}
+
+function reviewBlock({ block, kind }: Context, program: Program, findings: Findings): void {
+  const { errorPages = [], substitutions = [], limits = [] } = block.lists;
+  const { authRequest, noBody, internal } = block.options;
+  if (noBody && !internal && !isAsked(block, program))
+    findings.leaveOut(noBody, 'only an auth request goes without its body');
+  for (const page of errorPages) {
+    if (kindOfPage(page) === 'named' && !namedLocation(program.server, page))
+      findings.leaveOut(page.place, 'there is no location of that name');
+    else if (kindOfPage(page) !== 'url' && program.stock)
+      findings.leaveOut(page.place, `such an error_page ${NOT_ON_STOCK}`);
+  }
+  for (const { zone, place } of limits) {
+    if (!program.zones.has(zone))
+      findings.leaveOut(place, `the ConfigMap's http-snippet has no usable zone ${quoted(zone)}`);
+  }
+  const source = authRequest && authLocation(program.server, authRequest.target);
+  if (authRequest && (program.stock || !source || !source.block.pass)) {
+    findings.close(
+      undefined,
+      authRequest.place,
+      program.stock
+        ? `auth_request ${NOT_ON_STOCK}`
+        : 'no location of a server-snippet passes that path on; use the annotation auth-url',
+    );
+  }
+  if (!program.stock) return;
+  for (const { place } of substitutions) findings.leaveOut(place, `sub_filter ${NOT_ON_STOCK}`);
+  for (const { place } of kind === 'if' ? [] : block.script.flatMap((each) => searchesAgain(each, kind === 'server'))) {
+    findings.close(undefined, place, `a rewrite after which the locations are searched again ${NOT_ON_STOCK}`);
+  }
+}
+
+const restricts = (block: Block): boolean =>
+  blocksIn(block).some(
+    ({ lists, script, options }) =>
+      lists.addresses ?? options.authRequest ?? script.some((each) => each.do === 'return'),
+  );
+
+/** nginx lets these do nothing too, but their authors have rarely meant that. */
+function reviewShadows(program: Program, findings: Findings): void {
+  const { server, route, path, likeNginx } = program;
+  const { allowList, denyList } = route.settings;
+  for (const { match, body, place, title } of server.block.locations) {
+    if (match.kind !== 'prefix' || !restricts(body)) continue;
+    const underPattern =
+      path.kind === 'regex' && !match.final && match.text.startsWith(path.text.slice(0, literalLength(path.text)));
+    if (underPattern || (path.kind === 'prefix' && path.text !== '/' && path.text === match.text)) {
+      const advice = underPattern ? 'write ^~ before its path' : 'put its directives into a configuration-snippet';
+      findings.leaveOut(
+        place,
+        `as in nginx, the rule for ${quoted(program.writtenPath)} wins over ${quoted(title)}; ${advice}`,
+      );
+    }
+  }
+  const [limit] = nearest(route, 'limits');
+  if (limit && rateLimitActions(route.settings, '').length > 0)
+    findings.leaveOut(limit.place, "the Ingress's own limits are applied instead");
+  if (!likeNginx) return;
+  const [rule] = nearest(route, 'addresses');
+  const inherited = route.block.lists.addresses === undefined;
+  if (rule && (allowList ?? (inherited && denyList)) && !program.ownersDemands) {
+    findings.leaveOut(
+      rule.place,
+      'as in nginx, allow and deny do not hold for a rule whose Ingress has its own list of addresses',
+    );
+  }
+  const [header] = server.block.lists.proxyHeaders ?? [];
+  if (header && !server.locations.some(({ block }) => block.pass)) {
+    findings.leaveOut(
+      header.place,
+      "as in nginx, proxy_set_header here does not reach the Ingress's rules; move it to a configuration-snippet",
+    );
+  }
+}
+
+export function review(program: Program, findings: Findings): void {
+  for (const context of program.contexts) reviewBlock(context, program, findings);
+  reviewShadows(program, findings);
+}

@@ -1,0 +1,113 @@
+/** The directives that say what a setting says, and those that are left out. */
+import { NotNeeded, Unsupported } from '../values.ts';
+import { NEEDS_FILES } from './flow.ts';
+import { ALSO_IN_IF, type DirectiveRule, type DirectiveRules, EVERYWHERE, harmless, plain } from './reader.ts';
+
+const NGINX = 'nginx.ingress.kubernetes.io/';
+
+function annotation(key: string, most = 1, valueOf = (text: string) => text): DirectiveRule {
+  return harmless(
+    plain([...ALSO_IN_IF, 'auth'], 1, most, (args, at) => {
+      if (at.level === 'auth') throw new NotNeeded("the auth request has the proxy's own limits");
+      const name = key.includes('/') ? key : NGINX + key;
+      at.block.annotations.push({ key: name, text: valueOf(args.join(' ')), place: at.place });
+    }),
+  );
+}
+
+export const TUNING: DirectiveRules = {
+  client_max_body_size: annotation('proxy-body-size'),
+  client_body_buffer_size: annotation('client-body-buffer-size'),
+  proxy_buffer_size: annotation('proxy-buffer-size'),
+  proxy_request_buffering: annotation('proxy-request-buffering'),
+  proxy_next_upstream: annotation('proxy-next-upstream', 12),
+  proxy_next_upstream_tries: annotation('proxy-next-upstream-tries'),
+  proxy_ssl_name: annotation('proxy-ssl-name'),
+  proxy_ssl_server_name: annotation('proxy-ssl-server-name'),
+  proxy_ssl_protocols: annotation('proxy-ssl-protocols', 4),
+  proxy_ssl_ciphers: annotation('proxy-ssl-ciphers'),
+  ...Object.fromEntries(
+    ['connect', 'read', 'send'].flatMap((kind) =>
+      ['proxy', 'grpc'].map((module) => [`${module}_${kind}_timeout`, annotation(`proxy-${kind}-timeout`)]),
+    ),
+  ),
+  limit_rate: annotation('fairlead.dev/response-rate'),
+  limit_rate_after: annotation('fairlead.dev/response-rate-after'),
+  satisfy: annotation('satisfy'),
+  access_log: annotation('enable-access-log', 6, (text) => {
+    if (text !== 'off') throw new Unsupported('there is one access log, which the ConfigMap describes');
+    return 'false';
+  }),
+};
+
+const inConfigMap = (key: string) => `it holds for the whole proxy, so set ${key} in the ConfigMap`;
+
+/** By the whole text of a directive. Each does what the proxy does anyway, or tunes something that it does not have. */
+const NOT_NEEDED: [RegExp, string][] = [
+  [
+    /^proxy_(buffering|buffers|busy_buffers_size|max_temp_file_size|temp_file_write_size) |^(grpc_buffer_size|output_buffers|postpone_output) /,
+    'responses are streamed',
+  ],
+  [/^(proxy_http_version|chunked_transfer_encoding) /, 'the proxy speaks HTTP/1.1, and frames bodies by itself'],
+  [/^proxy_cache off|^proxy_(cache_bypass|no_cache|ignore_headers|store off)/, 'responses are not cached'],
+  [
+    /^proxy_pass_request_headers on|^(gzip|brotli|modsecurity|autoindex|ssi|recursive_error_pages|proxy_ignore_client_abort) off/,
+    'that is how it is anyway',
+  ],
+  [
+    /^(server_tokens|port_in_redirect|server_name_in_redirect) off|^(merge_slashes|ignore_invalid_headers) on/,
+    'that is how it is anyway',
+  ],
+  [/^resolver(_timeout)? /, "names are resolved by the pod's own name servers"],
+  [
+    /^(error_log|log_not_found|log_subrequest|rewrite_log|uninitialized_variable_warn|limit_(req|conn)_log_level) /,
+    "there is no log of nginx's",
+  ],
+  [
+    /^(tcp_no(delay|push)|sendfile\w*|aio|directio|etag|open_file_cache\w*|reset_timedout_connection|lingering_\w+|\w+_hash_(max|bucket)_size|\w+_socket_keepalive|keepalive_requests|http2_\w+|ssl_(session_\w+|buffer_size)|proxy_ssl_session_reuse|lua_shared_dict) /,
+    'it tunes nginx itself',
+  ],
+];
+
+/** By name. Leaving one of these out lets nobody in. */
+const HARMLESS: [RegExp, string][] = [
+  [/^(gzip|gunzip)\w*$/, inConfigMap('use-gzip')],
+  [/^brotli\w*$/, inConfigMap('enable-brotli')],
+  [/^(large_client_header_buffers|client_header_buffer_size)$/, inConfigMap('large-client-header-buffers')],
+  [/^underscores_in_headers$/, inConfigMap('enable-underscores-in-headers')],
+  [/^keepalive_time(out)?$/, inConfigMap('keep-alive')],
+  [/^client_header_timeout$/, inConfigMap('client-header-timeout')],
+  [/^(client_body_timeout|send_timeout)$/, inConfigMap('client-body-timeout')],
+  [/^ssl_(protocols|ciphers|prefer_server_ciphers|ecdh_curve|stapling\w*|early_data)$/, inConfigMap('the TLS options')],
+  [/^(log_format|server_tokens|ignore_invalid_headers|merge_slashes)$/, 'it cannot be changed by a snippet'],
+  [/^proxy_(cache|store|temp_path)\w*$/, 'responses are not cached'],
+  [/^(opentracing|opentelemetry|otel|datadog)\w*$/, 'use the settings for traces'],
+  [/^(mirror|mirror_request_body)$/, 'use the annotation mirror-target'],
+  [/^server_name$/, 'use the annotation server-alias'],
+  [
+    /^(add_trailer|charset_types|source_charset|override_charset|if_modified_since|max_ranges|msie_\w+|subs_filter\w*|recursive_error_pages|\w+_in_redirect|keepalive_disable|client_body_\w+|proxy_(ignore_client_abort|force_ranges|next_upstream_timeout|limit_rate)|grpc_next_upstream\w*|fastcgi_(\w+_timeout|buffer\w*|hide_header)|uwsgi_\w+_timeout)$/,
+    'it is not translated',
+  ],
+];
+
+const FILES = /^(root|alias|index|try_files|include|autoindex\w*|\w+_file|\w+_certificate(_key)?|ssl_(crl|dhparam))$/;
+
+function reasonToLeaveOut(name: string, whole: string): Unsupported {
+  const needless = NOT_NEEDED.find(([pattern]) => pattern.test(whole));
+  if (needless) return new NotNeeded(needless[1]);
+  const known = HARMLESS.find(([pattern]) => pattern.test(name));
+  if (known) return new Unsupported(known[1]);
+  if (name.includes('lua')) return new Unsupported('Lua is never run', !/^(log_by_|lua_)/.test(name));
+  return new Unsupported(FILES.test(name) ? NEEDS_FILES : 'it is not translated', true);
+}
+
+/** For every directive that has no rule of its own. */
+export const LEFT_OUT: DirectiveRule = {
+  levels: EVERYWHERE,
+  args: [0, Infinity],
+  read(args, { directive: { name } }) {
+    const reason = reasonToLeaveOut(name, [name, ...args].join(' '));
+    const swallowed = args.find((word) => /^(deny|allow|return|if|location|auth_\w+|limit_except)$/.test(word));
+    throw swallowed && !reason.restricts ? new Unsupported(`a semicolon is missing before ${swallowed}`, true) : reason;
+  },
+};
