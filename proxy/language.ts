@@ -16,6 +16,7 @@ import { rulesModule } from './features/rules/module.ts';
 import { statsModule } from './features/stats/module.ts';
 import { tablesModule } from './features/tables/module.ts';
 import { tlsModule } from './features/tls/module.ts';
+import { udpModule } from './features/udp/module.ts';
 
 /** The whole config language. Sections are compiled, and proxies are finished, in this order. */
 export const language = createLanguage(
@@ -34,6 +35,7 @@ export const language = createLanguage(
     otelModule,
     logModule,
     statsModule,
+    udpModule,
     forwardingModule,
     coreModule,
   ],

@@ -1,6 +1,7 @@
 import type { Config } from '../config/config.ts';
 import { listenersOf, type ListenerSpec } from '../core/listeners.ts';
 import { bindAll, BindError, type BoundSocket, refreshPermissions, type SocketSpec } from '../core/process/sockets.ts';
+import { formatAddress, isUdp } from '../io/address.ts';
 import type { ListenHandle } from '../io/handles.ts';
 import { LISTEN, QUEUE_CONNECTIONS, UNLISTEN } from './topics.ts';
 import { unlessGone, type WorkerPool } from './worker-pool.ts';
@@ -129,11 +130,13 @@ export class ListeningSockets {
 
   /** From here on, clients and the first health checks wait for a worker rather than being refused. */
   private async queueConnections(plan: SocketPlan): Promise<void> {
-    for (const [key, { handle }] of plan.fresh) {
+    for (const [key, spec] of plan.wanted) {
+      const handle = plan.fresh.get(key)?.handle;
+      if (!handle || isUdp(spec.address)) continue;
       const worker = this.pool.current[0] ?? this.pool.spare();
       await unlessGone(worker.call(QUEUE_CONNECTIONS, null, handle)).catch((error) => {
         this.abandon(plan);
-        throw new BindError(plan.wanted.get(key)!, error);
+        throw new BindError(spec, error);
       });
     }
   }
@@ -143,9 +146,10 @@ export class ListeningSockets {
 function besideWildcards(spec: ListenerSpec, all: ReadonlyMap<string, ListenerSpec>): SocketSpec {
   const { address, bind } = spec;
   if (address.kind !== 'inet' || address.host === '0.0.0.0') return spec;
-  const hasIpv4Wildcard = all.has(`0.0.0.0:${address.port}`);
+  const isBound = (host: string): boolean => all.has(formatAddress({ ...address, host }));
+  const hasIpv4Wildcard = isBound('0.0.0.0');
   if (address.host === '::') return hasIpv4Wildcard ? { address, bind: { ...bind, v6only: true } } : spec;
-  if (address.family === 6 ? all.has(`[::]:${address.port}`) : hasIpv4Wildcard) {
+  if (address.family === 6 ? isBound('::') : hasIpv4Wildcard) {
     throw new BindError(spec, new Error("another 'bind' line takes this port on every address"));
   }
   return spec;

@@ -8,7 +8,13 @@ import type { FilterFactory } from '../core/filter.ts';
 import { STREAM_LISTENER } from '../core/listener-type.ts';
 import { defaultProcessGlobals } from '../core/process/settings.ts';
 import { NO_RULES } from '../core/rule.ts';
-import { DEFAULT_CONNECTION_SETTINGS, DEFAULT_FORWARD_SETTINGS, NO_TIMEOUTS } from '../core/settings.ts';
+import {
+  DEFAULT_CONNECTION_SETTINGS,
+  DEFAULT_FLOW_SETTINGS,
+  DEFAULT_FORWARD_SETTINGS,
+  DEFAULT_MAX_FLOWS,
+  NO_TIMEOUTS,
+} from '../core/settings.ts';
 import type { SlotInitializer } from '../core/slots.ts';
 import { defaultSampleGlobals } from '../expressions/settings.ts';
 import { expressionTables } from '../expressions/tables.ts';
@@ -51,6 +57,7 @@ const INITIALIZER: SlotInitializer = {
 export const CONFIG_SLOTS: SlotFactory = {
   global: () => ({
     maxRulesAtOnce: 50,
+    maxFlows: DEFAULT_MAX_FLOWS,
     maxCookieCapture: 63,
     dnsFamily: 'both',
     process: defaultProcessGlobals(),
@@ -74,6 +81,7 @@ export const CONFIG_SLOTS: SlotFactory = {
     rules: defaults?.rules ?? NO_RULES,
     http: defaults?.http ?? DEFAULT_HTTP_SETTINGS,
     forward: defaults?.forward ?? DEFAULT_FORWARD_SETTINGS,
+    flows: defaults?.flows ?? DEFAULT_FLOW_SETTINGS,
     errorPages: defaults?.errorPages ?? NO_ERROR_PAGES,
     readsResponseBody: defaults?.readsResponseBody ?? false,
     ruleSettings: defaults?.ruleSettings ?? DEFAULT_RULE_SETTINGS,

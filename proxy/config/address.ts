@@ -54,7 +54,9 @@ export function parseListenAddresses(text: string): Address[] {
   return text.split(',').flatMap((part): Address[] => {
     const address = parseAddress(part);
     if (address.kind !== 'fd' && address.socketType === 'datagram') {
-      throw new ConfigError(`'${part}' is a datagram address, and only stream sockets can be bound here`);
+      throw new ConfigError(
+        `'${part}' is a datagram address, which cannot be bound here; for UDP, leave out the prefix in a frontend with 'mode x-udp'`,
+      );
     }
     if (address.kind !== 'inet') return [address];
     if (address.port <= 0 || address.relative) throw new ConfigError(`'${part}' needs a port, as in ':80'`);

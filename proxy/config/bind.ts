@@ -10,7 +10,7 @@ import type { BindSlots } from './slots.ts';
 /** One `bind` line. Its keywords change it in place. */
 export interface BindConfig extends BindSlots {
   readonly place: Place;
-  readonly addresses: readonly Address[];
+  addresses: readonly Address[];
   name: string;
   id: number;
   disabled: boolean;

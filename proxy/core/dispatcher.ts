@@ -33,6 +33,8 @@ export interface Dispatcher {
   assign(stream: DispatchContext, avoid: Server | null): void;
   /** Whether a retry should leave this server before its turn to redispatch: it is down, or any would do. */
   shouldLeave(stream: Stream): boolean;
+  /** Whether `stream.server` has left the config, or is down. */
+  hasLostServer(stream: Stream): boolean;
   /** Where to connect for `stream.server`, after port offsets and `set-dst`. Null if it has no address. */
   destination(stream: Stream): Destination | null;
   observe(stream: Stream, outcome: Outcome): void;

@@ -1,4 +1,5 @@
 import type { Config } from '../config/config.ts';
+import type { ProxyConfig } from '../config/proxy.ts';
 import type { ServerConfig } from '../config/server.ts';
 import type { TlsDetails, Transport } from '../io/transport.ts';
 import type { Direction } from '../protocols/http/message.ts';
@@ -52,12 +53,23 @@ export interface WorkerRuntime extends WorkerSlots {
 export interface OpenSessions {
   /** In no order. */
   readonly all: readonly Session[];
+  /** The UDP sockets that this worker reads, which share one bound on flows. */
+  readonly udpPorts: Set<FlowHolder>;
   streams(): Iterable<Stream & StreamEndings>;
   /** False once a stop or a reload has told the listener's connections to finish. */
   serves(listener: Listener): boolean;
   /** For `Session.close`. */
   remove(session: Session): void;
 }
+
+export interface FlowHolder {
+  readonly flowCount: number;
+  /** Ends the flow that has been quiet for the longest time. */
+  evict(): void;
+}
+
+/** A datagram came from a client, went to one, or was lost here in either direction; or a flow made room for another. */
+export type UdpEvent = 'received' | 'sent' | 'dropped' | 'evicted';
 
 /** Hears of everything that the statistics count. */
 export interface TrafficCounters {
@@ -73,6 +85,7 @@ export interface TrafficCounters {
   serverTried(stream: Stream, reused: boolean): void;
   /** Called while `stream.server` is still the one that failed. */
   retried(stream: Stream, redispatch: boolean): void;
+  udpEvent(frontend: ProxyConfig, event: UdpEvent): void;
   /** For `show errors`: a message that could not be read, and the offset of the fault. */
   invalidMessage(stream: Stream, side: Direction, bytes: Buffer, offset: number, reason: string): void;
   streamClosed(stream: Stream): void;

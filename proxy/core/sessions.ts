@@ -7,7 +7,7 @@ import { establish } from './handshake.ts';
 import { listenersOf, type ListenerSpec } from './listeners.ts';
 import { ConnectionSharing } from './process/sharing.ts';
 import type { Subsystem } from './process/subsystem.ts';
-import type { OpenSessions, WorkerRuntime } from './runtime.ts';
+import type { FlowHolder, OpenSessions, WorkerRuntime } from './runtime.ts';
 import { type Listener, Session } from './session.ts';
 import type { Stream, StreamEndings } from './stream.ts';
 
@@ -15,6 +15,7 @@ import type { Stream, StreamEndings } from './stream.ts';
 export class Sessions implements OpenSessions, Subsystem {
   /** In no order. */
   readonly all: Session[] = [];
+  readonly udpPorts = new Set<FlowHolder>();
   private readonly runtime: WorkerRuntime;
   /** Null with one worker. */
   private readonly sharing: ConnectionSharing | null;
@@ -53,6 +54,8 @@ export class Sessions implements OpenSessions, Subsystem {
     const old = this.listeners.get(key);
     old?.acceptor?.close();
     const acceptor = bind.listenerType.listen(handle, bind, {
+      runtime: this.runtime,
+      listener: () => this.listeners.get(key)?.listener,
       accept: (transport) => this.accept(key, transport),
       open: (source, destination, start) => this.open(key, source, destination, start),
     });
@@ -98,9 +101,14 @@ export class Sessions implements OpenSessions, Subsystem {
     this.admit(new Session(this.runtime, listener, transport), establish);
   }
 
-  private open(key: string, source: Endpoint, destination: Endpoint, start: (session: Session) => void): void {
+  private open(
+    key: string,
+    source: Endpoint,
+    destination: Endpoint,
+    start: (session: Session) => void,
+  ): Session | null {
     const listener = this.listeners.get(key)?.listener;
-    if (!listener) return;
+    if (!listener) return null;
     const session = new Session(this.runtime, listener, null);
     session.source = source;
     session.destination = destination;
@@ -108,6 +116,7 @@ export class Sessions implements OpenSessions, Subsystem {
       this.runtime.counters.sessionStarted(admitted);
       start(admitted);
     });
+    return session;
   }
 
   private admit(session: Session, start: (session: Session) => void): void {

@@ -1,3 +1,4 @@
+import type { ProxyConfig } from '../config/proxy.ts';
 import type { HttpGlobals, HttpSettings } from '../protocols/http/settings.ts';
 import type { ServerProtocol } from './server-protocol.ts';
 import type { Stream } from './stream.ts';
@@ -7,9 +8,11 @@ declare module '../config/slots.ts' {
     http: HttpGlobals;
     /** After so many rules in a row, a stream lets others have a turn. */
     maxRulesAtOnce: number;
+    /** Of all UDP listeners together. */
+    maxFlows: number;
   }
   interface ProxySlots {
-    mode: 'tcp' | 'http' | 'log';
+    mode: 'tcp' | 'http' | 'log' | 'x-udp';
     /** A `switch-mode` rule can bring HTTP rules into play in a TCP frontend. */
     switchesMode: boolean;
     disabled: boolean;
@@ -18,6 +21,7 @@ declare module '../config/slots.ts' {
     timeouts: Readonly<Timeouts>;
     http: Readonly<HttpSettings>;
     forward: Readonly<ForwardSettings>;
+    flows: Readonly<FlowSettings>;
     /** An expression looks at the response's body, so response rules wait for the bytes that came with the head. */
     readsResponseBody: boolean;
   }
@@ -72,6 +76,23 @@ export const NO_TIMEOUTS: Readonly<Timeouts> = {
   inspectRequest: 0,
   inspectResponse: 0,
 };
+
+/** For a UDP frontend. */
+export interface FlowSettings {
+  /** Milliseconds without a datagram in either direction. */
+  timeout: number;
+  /** For each address that it binds. */
+  max: number;
+}
+
+export const DEFAULT_FLOW_SETTINGS: Readonly<FlowSettings> = { timeout: 60_000, max: Infinity };
+/** Each flow takes one of the kernel's 28,000 ephemeral ports, and the resolver needs some too. */
+export const DEFAULT_MAX_FLOWS = 16_384;
+
+/** Whether the proxy forwards bytes or datagrams that it never reads as HTTP. */
+export function isLayer4({ mode, switchesMode }: ProxyConfig): boolean {
+  return mode === 'x-udp' || (mode === 'tcp' && !switchesMode);
+}
 
 /** The address that connections to servers come from. */
 export interface SourceAddress {

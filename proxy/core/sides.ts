@@ -1,3 +1,4 @@
+import type { Socket } from 'node:dgram';
 import type { Timer } from '../io/timer.ts';
 import type { Transport } from '../io/transport.ts';
 import type { BodySink, Request, Response } from '../protocols/http/message.ts';
@@ -26,10 +27,12 @@ export interface ClientSide extends Side {
   decline?(): void;
   /** In TCP mode: reads the connection as HTTP from its first byte, with new streams. */
   switchToHttp?(received: Buffer | null, protocol: 'h1' | 'h2' | null): void;
+  /** For a UDP flow: takes the socket that is connected to its server, and gives the server side made of it. */
+  attach?(socket: Socket, destination: { host: string; port: number }): ServerSide;
 }
 
 export interface ServerSide extends Side {
-  /** Null for a service of the proxy's own. */
+  /** Null for a service of the proxy's own, and for UDP. */
   readonly transport: Transport | null;
   readonly protocol: 'tcp' | 'h1' | 'h2';
   /** An earlier request used this connection. */

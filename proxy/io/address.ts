@@ -23,9 +23,14 @@ export interface UnixAddress {
 
 export type Address = InetAddress | UnixAddress | { readonly kind: 'fd'; readonly fd: number };
 
+export function isUdp(address: Address): address is InetAddress & { socketType: 'datagram' } {
+  return address.kind === 'inet' && address.socketType === 'datagram';
+}
+
 /** For messages, and as the identity of a listening socket across reloads. */
 export function formatAddress(address: Address): string {
   if (address.kind === 'fd') return `fd@${address.fd}`;
   if (address.kind === 'unix') return address.path.startsWith('\0') ? `abns@${address.path.slice(1)}` : address.path;
-  return `${address.host.includes(':') ? `[${address.host}]` : address.host}:${address.port}`;
+  const { host, port } = address;
+  return `${isUdp(address) ? 'udp@' : ''}${host.includes(':') ? `[${host}]` : host}:${port}`;
 }

@@ -1,13 +1,13 @@
 import net from 'node:net';
 import { getSystemErrorMap } from 'node:util';
-import type { Address } from './address.ts';
+import type { Address, InetAddress } from './address.ts';
 import { tick } from './clock.ts';
 import { say } from './console.ts';
 import { reportFault, systemError } from './faults.ts';
 import type { ListenHandle } from './handles.ts';
 import type { Transport } from './transport.ts';
 
-const IPV6_ONLY = 1;
+export const IPV6_ONLY = 1;
 export const DEFAULT_BACKLOG = 65535;
 
 /** Binds without listening, as Node's cluster module does. A number is an error code. */
@@ -23,12 +23,16 @@ const createServerHandle = (
   }
 )._createServerHandle;
 
+export function literalHost({ host, family }: InetAddress): string {
+  return host === 'localhost' ? (family === 6 ? '::1' : '127.0.0.1') : host;
+}
+
 export function bindSocket(address: Address, options: { v6only: boolean }): ListenHandle {
   let handle: ListenHandle | number;
   if (address.kind === 'fd') handle = createServerHandle(null, null, 0, address.fd);
   else if (address.kind === 'unix') handle = createServerHandle(address.path, -1, -1);
   else {
-    const host = address.host === 'localhost' ? (address.family === 6 ? '::1' : '127.0.0.1') : address.host;
+    const host = literalHost(address);
     const v6 = host.includes(':');
     handle = createServerHandle(host, address.port, v6 ? 6 : 4, undefined, v6 && options.v6only ? IPV6_ONLY : 0);
   }

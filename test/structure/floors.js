@@ -15,6 +15,7 @@ const FEATURES = [
   'otel',
   'cli',
   'stats',
+  'udp',
 ];
 
 export const PROXY_FLOORS = [

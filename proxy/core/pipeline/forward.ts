@@ -1,5 +1,6 @@
 import { driver } from '../../io/chosen-driver.ts';
 import { clock } from '../../io/clock.ts';
+import { connectDatagrams } from '../../io/datagrams.ts';
 import type { Destination } from '../../io/driver.ts';
 import type { Transport } from '../../io/transport.ts';
 import { Backlog } from '../../protocols/http/backlog.ts';
@@ -31,7 +32,8 @@ export function connect(stream: PipelineStream): void {
   const destination = stream.runtime.dispatcher.destination(stream);
   if (!destination) return giveUp(stream, 'S');
   const preamble = stream.runtime.preambleFor(server.config, stream);
-  if (!stream.isHttp) return dial(stream, destination, preamble, null);
+  if (!stream.isHttp)
+    return stream.client.attach ? dialUdp(stream, destination) : dial(stream, destination, preamble, null);
 
   const pool = (server.pool ??= new Pool(server, destination));
   const key = poolKey(stream, pool, destination, preamble);
@@ -86,7 +88,7 @@ function dial(stream: PipelineStream, destination: Destination, preamble: Preamb
   const established = (transport: Transport): void => {
     stream.cancelAttempt = stream.alarm = null;
     stream.runtime.dispatcher.observe(stream, 'connected');
-    if (!lease) return useTcp(stream, transport);
+    if (!lease) return useTunnel(stream, new TcpBackendConnection(transport, stream));
     const { serverTls: tls, config } = stream;
     const speaker =
       server.config.connection.otherProtocol ??
@@ -122,6 +124,22 @@ function dial(stream: PipelineStream, destination: Destination, preamble: Preamb
   );
 }
 
+function dialUdp(stream: PipelineStream, destination: Destination): void {
+  if ('path' in destination) return giveUp(stream, 'S');
+  stream.runtime.counters.serverTried(stream, false);
+  const source = stream.server?.config.connection.source ?? stream.backend.forward.source;
+  const socket = connectDatagrams(destination, { source }, (error) =>
+    stream.guard(() => {
+      const upstream = error ? undefined : stream.client.attach?.(socket, destination);
+      if (!upstream) return onConnectFailure(stream, OUT_OF_RESOURCES.has(error?.code ?? '') ? 'R' : 'S');
+      // The body is the first datagram, which was there only for the rules to read.
+      stream.cancelAttempt = stream.requestBody = null;
+      useTunnel(stream, upstream);
+    }),
+  );
+  stream.cancelAttempt = () => socket.close();
+}
+
 function use(stream: PipelineStream, connection: ServerConnection): void {
   const request = stream.request!;
   const { serverNameHeader } = stream.backend.forward;
@@ -134,9 +152,9 @@ function use(stream: PipelineStream, connection: ServerConnection): void {
   begin(stream, upstream);
 }
 
-function useTcp(stream: PipelineStream, transport: Transport): void {
+function useTunnel(stream: PipelineStream, upstream: ServerSide): void {
   stream.tunnel = true;
-  begin(stream, new TcpBackendConnection(transport, stream));
+  begin(stream, upstream);
   if (stream.closed) return;
   stream.requestBody = null;
   beginResponseSteps(stream);

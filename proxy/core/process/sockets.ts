@@ -6,8 +6,9 @@ import { dirname } from 'node:path';
 import type { BindConfig } from '../../config/bind.ts';
 import { ConfigError, type Place } from '../../config/diagnostics.ts';
 import { describeFileError } from '../../config/files.ts';
-import { type Address, formatAddress } from '../../io/address.ts';
+import { type Address, formatAddress, isUdp } from '../../io/address.ts';
 import { driver } from '../../io/chosen-driver.ts';
+import { bindDatagrams } from '../../io/datagrams.ts';
 import type { ListenHandle } from '../../io/handles.ts';
 import { accountId } from './accounts.ts';
 import type { ProcessGlobals } from './settings.ts';
@@ -55,7 +56,10 @@ export async function bindAll(
 
 async function bindOne({ address, bind }: SocketSpec, unixBind: ProcessGlobals['unixBind']): Promise<BoundSocket> {
   const path = socketFile(address, unixBind);
-  if (path === null) return { handle: driver.bind(await resolveHost(address), bind), publish() {} };
+  if (path === null) {
+    const resolved = await resolveHost(address);
+    return { handle: isUdp(resolved) ? bindDatagrams(resolved, bind) : driver.bind(resolved, bind), publish() {} };
+  }
   if (lstatSync(path, { throwIfNoEntry: false })?.isSocket() === false) throw new Error('another file is in its place');
   // libuv reports a missing folder as "permission denied".
   lstatSync(dirname(path));

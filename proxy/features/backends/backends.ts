@@ -165,6 +165,13 @@ export class Backends implements Dispatcher {
     return anyWouldDo && claim.target === null && server.backend.farm.activeCount > 1;
   }
 
+  hasLostServer({ server, backendState: claim }: Stream): boolean {
+    if (server === null) return false;
+    const { backend } = server;
+    if (server.retired || this.registry.live.get(backend.name) !== backend) return true;
+    return !server.isUp && !claim?.forced && !backend.config.backend.persistsWhenDown;
+  }
+
   destination(stream: Stream): Destination | null {
     const { server } = stream;
     if (server === null || server.destination !== null) return server && server.destination;

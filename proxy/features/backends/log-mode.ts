@@ -17,7 +17,7 @@ const suitsLines = ({ name }: Balance): boolean => ['roundrobin', 'random', 'sti
 export function checkLogMode({ mode, backend: { balance }, servers }: ProxyConfig, scope: Scope): void {
   const isLog = mode === 'log';
   for (const { name, address, tls, place } of servers) {
-    if (!isLog && address.kind !== 'fd' && address.socketType === 'datagram')
+    if (!isLog && mode !== 'x-udp' && address.kind !== 'fd' && address.socketType === 'datagram')
       scope.alert(`server '${name}' has a datagram address, which needs 'mode log'`, place);
     if (isLog && (tls.enabled || tls.proxyVersion !== 0))
       scope.alert(`log server '${name}' can use neither TLS nor the PROXY protocol`, place);

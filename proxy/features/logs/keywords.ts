@@ -3,6 +3,7 @@ import { type Keyword, type ProxyKeyword, toggle } from '../../config/keywords.t
 import type { ProxyConfig } from '../../config/proxy.ts';
 import type { Scope } from '../../config/scope.ts';
 import { prependRule, Verdict } from '../../core/rule.ts';
+import { isLayer4 } from '../../core/settings.ts';
 import { HOST_NAME } from '../../expressions/fetches/process.ts';
 import { compileFormat, compileTemplate, type Template } from '../../expressions/format/format.ts';
 import { compileEscapedFormat, ESCAPINGS } from './escaped-format.ts';
@@ -178,7 +179,7 @@ export function finishProxy(proxy: ProxyConfig, scope: Scope): void {
   const { targets, format, tcpFormat, steps } = proxy.log;
   if (proxy.isFrontend && proxy.log.keepsHeaders) addHeaderKeepingRule(proxy);
   if (!proxy.isFrontend || targets.length === 0) return;
-  if (tcpFormat && proxy.mode === 'tcp' && !proxy.switchesMode) {
+  if (tcpFormat && isLayer4(proxy)) {
     scope.warn(`'option httplog' needs 'mode http', so ${proxy.kind} '${proxy.name}' falls back to 'option tcplog'`);
     change(proxy, { format: tcpFormat });
   }

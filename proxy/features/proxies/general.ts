@@ -81,10 +81,10 @@ const PROXY: readonly ProxyKeyword[] = [
   },
   {
     name: 'mode',
-    args: 'tcp|http|log',
+    args: 'tcp|http|log|x-udp',
     where: 'dfb',
-    doc: 'Forwards bytes or HTTP messages, or as a backend shares out log lines.',
-    parse: (proxy, args) => void (proxy.mode = args.oneOf(['tcp', 'http', 'log'])),
+    doc: 'Forwards bytes, HTTP messages or UDP datagrams, or as a backend shares out log lines.',
+    parse: (proxy, args) => void (proxy.mode = args.oneOf(['tcp', 'http', 'log', 'x-udp'])),
   },
   {
     name: 'id',

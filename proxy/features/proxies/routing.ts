@@ -12,16 +12,26 @@ export function checkBackend(config: Config, frontend: ProxyConfig, name: string
   const backend = config.backends.get(name);
   if (!backend) throw new ConfigError(`there is no backend '${name}'${didYouMean(name, config.backends.keys())}`);
   if (backend.mode === 'log') throw new ConfigError(`backend '${name}' is in log mode, so it takes no connections`);
+  if ((frontend.mode === 'x-udp') !== (backend.mode === 'x-udp')) {
+    throw new ConfigError(
+      `${frontend.kind} '${frontend.name}' and backend '${name}' must both have 'mode x-udp', or neither`,
+    );
+  }
   if (frontend.mode === 'http' && backend.mode === 'tcp') {
     throw new ConfigError(`${frontend.kind} '${frontend.name}' is in HTTP mode, but backend '${name}' is in TCP mode`);
   }
+}
+
+function suits({ mode }: ProxyConfig, stream: RuleContext): boolean {
+  if (stream.isHttp) return mode === 'http';
+  return stream.frontend.mode === 'x-udp' ? mode === 'x-udp' : mode === 'http' || mode === 'tcp';
 }
 
 /** A computed name that matches no backend leads to the default one. */
 function select(stream: RuleContext, name: string): Verdict {
   const backend = stream.config.backends.get(name);
   if (backend && !stream.runtime.dispatcher.isOpenTo(stream, backend)) return Verdict.Next;
-  if (backend && (backend.mode === 'http' || (backend.mode === 'tcp' && !stream.isHttp))) stream.chooseBackend(backend);
+  if (backend && suits(backend, stream)) stream.chooseBackend(backend);
   return Verdict.Stop;
 }
 

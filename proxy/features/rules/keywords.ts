@@ -6,6 +6,7 @@ import type { Scope } from '../../config/scope.ts';
 import { didYouMean } from '../../config/suggest.ts';
 import { type ActionKeyword, SET_KEYWORDS } from '../../core/action.ts';
 import { appendRule, NO_RULES, type RuleSet } from '../../core/rule.ts';
+import { isLayer4 } from '../../core/settings.ts';
 import { compileCondition } from '../../expressions/compile.ts';
 import { compileRedirect } from './actions/redirect.ts';
 import { awaitPasswordChecks } from './auth/verify.ts';
@@ -137,7 +138,7 @@ export const RULE_KEYWORDS: readonly ProxyKeyword[] = [
 
 /** Checks what can only be known at the end of a section. It must run before options are turned into rules. */
 export function checkRules(proxy: ProxyConfig, scope: Scope): void {
-  if (proxy.mode === 'tcp' && !proxy.switchesMode) {
+  if (isLayer4(proxy)) {
     for (const set of NEEDS_HTTP) {
       const [first] = proxy.rules[set];
       if (first)

@@ -125,7 +125,7 @@ const ROWS: [string, string, Read][] = [
   ['agent_health S CGS u32', 'Health according to the agent', agent(({ health }) => health)],
   ['addr LS CGS str', 'Address and port', ({ address }) => address],
   ['cookie BS CNS str', 'Name of the cookie, or its value for a server', either(({ cookie }) => cookie)],
-  ['mode LFBS CGS str', 'tcp or http', ({ proxy }) => proxy.mode],
+  ['mode LFBS CGS str', 'tcp, http or x-udp', ({ proxy }) => proxy.mode],
   ['algo B CGS str', 'Balancing algorithm', ({ backend }) => backend?.algorithm],
   ['conn_rate F MRP u32', 'New connections in the last second', slot(Slot.ConnectionRate)],
   ['conn_rate_max F MMP u32 connections_rate_max', 'Most new connections in a second', slot(Slot.ConnectionRatePeak)],

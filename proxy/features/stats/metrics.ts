@@ -111,6 +111,22 @@ function backendFamilies(all: Labelled[]): Family[] {
   ];
 }
 
+const UDP_COUNTERS: [name: string, help: string, slot: Slot][] = [
+  ['datagrams_received', 'Datagrams received from clients', Slot.DatagramsReceived],
+  ['datagrams_sent', 'Datagrams sent to clients', Slot.DatagramsSent],
+  ['datagrams_dropped', 'Datagrams that were not passed on, in either direction', Slot.DatagramsDropped],
+  ['flows_evicted', 'UDP flows that were ended to make room for a new one', Slot.FlowsEvicted],
+];
+
+function udpFamilies(frontends: Labelled[]): Family[] {
+  const all = frontends.filter(({ subject }) => subject.proxy.mode === 'x-udp');
+  return UDP_COUNTERS.map(([name, help, slot]) =>
+    family(`fairlead_frontend_${name}_total`, help, all, ({ subject, labels }) => [
+      `{${labels}} ${subject.slots[slot]}`,
+    ]),
+  );
+}
+
 function proxyFamilies(kind: Subject['kind'], subjects: readonly Subject[]): Family[] {
   const all = subjects.filter((subject) => subject.kind === kind).map(label);
   const columns = COLUMNS.filter(
@@ -139,6 +155,7 @@ function proxyFamilies(kind: Subject['kind'], subjects: readonly Subject[]): Fam
     ...columns.map((column) => columnFamily(kind, column, all)),
     ...(kind === 'listener' ? [] : [responses]),
     ...(kind === 'server' ? [checks] : kind === 'backend' ? backendFamilies(all) : []),
+    ...(kind === 'frontend' ? udpFamilies(all) : []),
   ];
 }
 

@@ -37,6 +37,10 @@ export const enum Slot {
   TlsSessions,
   TlsResumed,
   TlsFailed,
+  DatagramsReceived,
+  DatagramsSent,
+  DatagramsDropped,
+  FlowsEvicted,
   /** The streams whose times are summed in the next four. The master turns those sums into averages. */
   Timed,
   QueueTime,

@@ -1,7 +1,7 @@
 import type { ConfigChange } from '../../config/config.ts';
 import type { ProxyConfig } from '../../config/proxy.ts';
 import type { Subsystem } from '../../core/process/subsystem.ts';
-import type { TrafficCounters, WorkerRuntime } from '../../core/runtime.ts';
+import type { TrafficCounters, UdpEvent, WorkerRuntime } from '../../core/runtime.ts';
 import type { Listener, Session } from '../../core/session.ts';
 import type { Stream } from '../../core/stream.ts';
 import { Counters } from './counters.ts';
@@ -30,6 +30,13 @@ declare module '../../core/slots.ts' {
     readonly statistics: Statistics;
   }
 }
+
+const UDP_SLOTS: Record<UdpEvent, Slot> = {
+  received: Slot.DatagramsReceived,
+  sent: Slot.DatagramsSent,
+  dropped: Slot.DatagramsDropped,
+  evicted: Slot.FlowsEvicted,
+};
 
 /** The counters of the frontend and the backend of one name, each made when first needed. */
 export interface CountersOfProxy {
@@ -136,6 +143,10 @@ export class Statistics implements TrafficCounters, Subsystem {
     const slot = redispatch ? Slot.Redispatches : Slot.Retries;
     this.ofServer(stream)?.add(slot);
     this.ofBackend(stream.backend).add(slot);
+  }
+
+  udpEvent(frontend: ProxyConfig, event: UdpEvent): void {
+    this.ofFrontend(frontend).add(UDP_SLOTS[event]);
   }
 
   invalidMessage(stream: Stream, side: 'request' | 'response', bytes: Buffer, offset: number, reason: string): void {

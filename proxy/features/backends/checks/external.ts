@@ -28,7 +28,7 @@ export async function runExternal(probe: Probe, active: number): Promise<CheckRe
     HAPROXY_SERVER_MAXCONN: `${server.status.maxconn}`,
     HAPROXY_SERVER_CURCONN: `${active}`,
     HAPROXY_SERVER_SSL: tls.enabled ? '1' : '0',
-    HAPROXY_SERVER_PROTO: proxy.mode === 'tcp' ? 'tcp' : (connection.protocol ?? 'h1'),
+    HAPROXY_SERVER_PROTO: proxy.mode === 'x-udp' ? 'udp' : proxy.mode === 'tcp' ? 'tcp' : (connection.protocol ?? 'h1'),
   };
   const args = [proxyHost || 'NOT_USED', proxyPort || 'NOT_USED', host, port];
   const child = spawn(fromConfigText(proxy.backend.externalCommand ?? ''), args, {

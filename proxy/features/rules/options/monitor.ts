@@ -2,6 +2,7 @@ import type { ProxyKeyword } from '../../../config/keywords.ts';
 import type { ProxyConfig } from '../../../config/proxy.ts';
 import type { Scope } from '../../../config/scope.ts';
 import { appendRule, Verdict } from '../../../core/rule.ts';
+import { isLayer4 } from '../../../core/settings.ts';
 import { requireCondition } from '../../../expressions/compile.ts';
 import { warnOfOrder } from '../keywords.ts';
 import { changeSettings } from '../settings.ts';
@@ -9,8 +10,7 @@ import { changeSettings } from '../settings.ts';
 export function addMonitorRule(proxy: ProxyConfig, scope: Scope): void {
   const { monitorUri: uri, monitorFailures } = proxy.ruleSettings;
   if (uri === null || !proxy.isFrontend) return;
-  if (proxy.mode === 'tcp' && !proxy.switchesMode)
-    return scope.warn(`'monitor-uri' is ignored in '${proxy.name}': it needs 'mode http'`);
+  if (isLayer4(proxy)) return scope.warn(`'monitor-uri' is ignored in '${proxy.name}': it needs 'mode http'`);
   appendRule(proxy, 'requestReceived', {
     condition:
       uri[0] === '/' ? ({ request }) => request!.pathAndQuery === uri : ({ request }) => request!.target === uri,
