@@ -28,6 +28,7 @@ export interface PlanOptions {
   engine: 'fairlead' | 'haproxy';
   configMap?: { namespace: string; name: string };
   tcpServicesConfigMap?: { namespace: string; name: string };
+  udpServicesConfigMap?: { namespace: string; name: string };
   defaultCertificateSecret?: { namespace: string; name: string };
   /** Absolute path of the folder as the proxy sees it. */
   configDir: string;

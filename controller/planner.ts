@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { ModelBuilder, type Publish } from './inputs/builder.ts';
 import { type BuildResult, type Input, OverBudget } from './inputs/input.ts';
-import type { HttpListener } from './model/listeners.ts';
+import type { HttpListener, UdpListener } from './model/listeners.ts';
 import type { Owner } from './model/names.ts';
 import type { ProxySettings } from './model/proxy.ts';
 import type {
@@ -24,9 +24,10 @@ import { renderHost } from './render/host.ts';
 import { Contribution, Output } from './render/output.ts';
 import { renderStreamListener } from './render/stream-listener.ts';
 import { renderTcp } from './render/tcp.ts';
+import { renderUdp } from './render/udp.ts';
 import { type ObjectReader, type ObjectRef, refKey } from './source/store.ts';
 
-/** `moreInputs` run after those for Ingresses and TCP ports. */
+/** `moreInputs` run after those for Ingresses and for TCP and UDP ports. */
 export function createPlanner(options: PlanOptions, moreInputs: Input[] = []): Planner {
   return new IncrementalPlanner(options, moreInputs);
 }
@@ -148,7 +149,7 @@ class IncrementalPlanner implements Planner {
   }
 
   private render(result: BuildResult, output: Contribution): void {
-    const { proxy, listeners, tcpListeners, hosts, backends, budget } = result;
+    const { proxy, listeners, tcpListeners, udpListeners, hosts, backends, budget } = result;
     const { options } = this;
     const checkBudget = () => {
       if (budget && output.cost > budget.allowance) throw new OverBudget(output.cost);
@@ -162,6 +163,7 @@ class IncrementalPlanner implements Planner {
     for (const listener of listeners ?? []) output.hold(this.listeners, listener.name, listener);
     for (const listener of tcpListeners ?? []) renderTcp(listener.backend, listener, options, output);
     for (const listener of result.streamListeners ?? []) renderStreamListener(listener, options, output);
+    if (options.engine === 'fairlead') for (const listener of udpListeners ?? []) renderUdp(listener, options, output);
     for (const host of hosts ?? []) renderHost(host, output);
     for (const backend of backends ?? []) {
       if ('request' in backend) renderBackend(backend, this.commonRules, options, output);
@@ -176,7 +178,8 @@ class IncrementalPlanner implements Planner {
       output.hold(this.notices, `${refKey(notice.object)} ${notice.message}`, notice);
     for (const ref of wanted) output.hold(this.wanted, refKey(ref), ref);
     for (const ref of result.served ?? []) output.hold(this.served, refKey(ref), ref);
-    for (const problem of result.problems ?? []) {
+    const unserved = this.options.engine === 'haproxy' ? (result.udpListeners ?? []) : [];
+    for (const problem of [...(result.problems ?? []), ...unserved.map(noUdp)]) {
       const { object, effect, reason, message } = problem;
       output.hold(this.problems, `${refKey(object)} ${effect} ${reason} ${message}`, problem);
     }
@@ -236,6 +239,11 @@ class IncrementalPlanner implements Planner {
       ?.split(' ')[1];
     return this.listeners.entries.get(name ?? '')?.value.owner ?? this.proxy?.owner;
   }
+}
+
+function noUdp({ owner, port }: UdpListener): Problem {
+  const message = `UDP port ${port} is not served, because HAProxy does not forward UDP; run with --engine fairlead.`;
+  return { object: refOf(owner), reason: 'UnsupportedProtocol', message, effect: 'lost' };
 }
 
 function snapshot<T, View>(collection: Collection<T>, view: (collection: Collection<T>) => View): () => View {

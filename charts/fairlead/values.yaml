@@ -27,6 +27,8 @@ controller:
   proxySetHeaders: {}
   tcp:
     annotations: {}
+  udp:
+    annotations: {}
   # More flags for the controller, as name: value.
   extraArgs: {}
   extraEnvs: []
@@ -149,6 +151,7 @@ controller:
       http: ''
       https: ''
       tcp: {}
+      udp: {}
     # More ports of the Service, such as those of TCPServices.
     extraPorts: []
     allocateLoadBalancerNodePorts: ''
@@ -174,6 +177,7 @@ controller:
         http: ''
         https: ''
         tcp: {}
+        udp: {}
       allocateLoadBalancerNodePorts: ''
       clusterIP: ''
       clusterIPs: []
@@ -402,9 +406,10 @@ defaultBackend:
     name: ''
     automountServiceAccountToken: false
 
-# TCP ports, as port: namespace/service:port.
+# TCP and UDP ports, as port: namespace/service:port.
 tcp: {}
-# Names those ports PREFIX-PORT-tcp, in place of tcp-PORT.
+udp: {}
+# Names those ports PREFIX-PORT-tcp, in place of tcp-PORT, and likewise for UDP.
 portNamePrefix: ''
 
 # Certificates for Ingresses with kubernetes.io/tls-acme: "true". Turning it on accepts the authority's terms.

@@ -79,9 +79,9 @@ function mentions({ message }: Problem, ref: ObjectRef): boolean {
   return message.includes(ref.kind === 'KeySet' ? `${ref.name} ` : `${titleOf(ref)} `);
 }
 
-function isReferenced(ref: ObjectRef, { configMap, tcpServicesConfigMap }: PlanOptions): boolean {
+function isReferenced(ref: ObjectRef, { configMap, tcpServicesConfigMap, udpServicesConfigMap }: PlanOptions): boolean {
   if (ref.kind !== 'ConfigMap') return ['Service', 'Secret', 'KeySet'].includes(ref.kind);
-  return ![configMap, tcpServicesConfigMap].some((own) => own && nameOf(own) === nameOf(ref));
+  return ![configMap, tcpServicesConfigMap, udpServicesConfigMap].some((own) => own && nameOf(own) === nameOf(ref));
 }
 
 function hostsOf({ spec }: Ingress): string[] {

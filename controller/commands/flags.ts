@@ -29,6 +29,7 @@ export interface CommonFlags extends LogFlags {
   engine: PlanOptions['engine'];
   configmap?: Reference;
   tcpServicesConfigmap?: Reference;
+  udpServicesConfigmap?: Reference;
   defaultSslCertificate?: Reference;
   bindAddress?: string;
   httpPort: number;
@@ -175,6 +176,7 @@ export function addCommonFlags(command: Command, overCluster = false): Command {
     .option('--configmap <namespace/name>', 'the ConfigMap of global settings', qualifiedName)
     .option('--set <key=value>', 'a global setting, unless the ConfigMap has that key; repeatable', keyAndValue)
     .option('--tcp-services-configmap <namespace/name>', 'the ConfigMap of TCP ports', qualifiedName)
+    .option('--udp-services-configmap <namespace/name>', 'the ConfigMap of UDP ports', qualifiedName)
     .option('--default-ssl-certificate <namespace/name>', 'the Secret for hosts without a certificate', qualifiedName)
     .option('--bind-address <address>', 'where to listen (default: 127.0.0.1 for run, else everywhere)', address)
     .option('--http-port <port>', "the proxy's HTTP port", port, 8080)

@@ -93,7 +93,6 @@ export const NGINX_FLAGS: Record<string, NginxFlag> = {
   ...each('apiserver-host certificate-authority', {
     refused: 'name the API server with --kubeconfig, or in KUBERNETES_SERVICE_HOST and KUBERNETES_SERVICE_PORT',
   }),
-  'udp-services-configmap': { refused: 'UDP is not proxied; give those ports a Service of their own' },
   'enable-ssl-chain-completion': {
     switch: false,
     refused: "intermediate certificates are not fetched; put the whole chain in each Secret's tls.crt",

@@ -33,7 +33,7 @@ export async function openCluster(
   log: Logger,
   watchSeconds?: number,
 ): Promise<ClusterSource> {
-  const named = [flags.configmap, flags.tcpServicesConfigmap, flags.defaultSslCertificate];
+  const named = [flags.configmap, flags.tcpServicesConfigmap, flags.udpServicesConfigmap, flags.defaultSslCertificate];
   return new ClusterSource(new Api(await findCredentials(flags.kubeconfig)), store, log, {
     following: watchSeconds !== undefined,
     watchSeconds: watchSeconds ?? 0,

@@ -65,6 +65,7 @@ export function planOptions(flags: CommonFlags, configDir?: string): PlanOptions
     fromFiles: flags.manifests !== undefined,
     configMap: flags.configmap,
     tcpServicesConfigMap: flags.tcpServicesConfigmap,
+    udpServicesConfigMap: flags.udpServicesConfigmap,
     defaultCertificateSecret: flags.defaultSslCertificate,
     configDir: resolve(configDir ?? '/etc/fairlead'),
     ipv6: readOrEmpty('/proc/net/if_inet6') !== '',

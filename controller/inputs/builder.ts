@@ -10,6 +10,7 @@ import { type Environment, readEnvironment } from './objects/environment.ts';
 import { Index, type Indexes, Lookup, isFetchedOnDemand } from './objects/lookup.ts';
 import { configMapProblems, proxySettingsOf } from './proxy-settings.ts';
 import { TcpInput } from './tcp/input.ts';
+import { UdpInput } from './udp/input.ts';
 
 /**
  * Gets each step's result under a stable id, or undefined when the step is gone. Reading the result's backends can add
@@ -47,7 +48,7 @@ export class ModelBuilder {
     private readonly publish: Publish,
     moreInputs: Input[] = [],
   ) {
-    this.inputs = [this.ingresses, new TcpInput(), this.gateways, ...moreInputs];
+    this.inputs = [this.ingresses, new TcpInput(), new UdpInput(), this.gateways, ...moreInputs];
   }
 
   get environment(): Environment {

@@ -98,4 +98,10 @@ export interface UdpListener {
   address?: string;
   /** Each gets its weight's part of the new flows, shared among its endpoints. One without endpoints drops its part. */
   groups: readonly { weight: number; endpoints: readonly Endpoint[] }[];
+  /** A flow ends after so many milliseconds without a datagram. Undefined for the proxy's own minute. */
+  idleTimeout?: number;
+  /** It also ends once its endpoint has sent so many datagrams for each of the client's. Zero is the same as never. */
+  replies?: number;
+  logFormat?: string;
+  logLine?: LogLine;
 }

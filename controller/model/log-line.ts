@@ -29,6 +29,7 @@ export type LogFact =
   | 'user'
   | 'host'
   | 'scheme'
+  | 'transport'
   /** The addresses that the client sent in `X-Forwarded-For`, and then its own. */
   | 'chain'
   | 'id'

@@ -48,6 +48,7 @@ const FACTS: Record<LogFact, string> = {
   serverHeadTime: 'x-attempts(head-time)',
   serverTime: 'x-attempts(time)',
   serverBodyBytes: 'x-attempts(body-bytes)',
+  transport: 'str(TCP)',
   tlsOn: 'ssl_fc,iif(on,)',
   tlsVersion: 'ssl_fc_protocol',
   tlsCipher: 'ssl_fc_cipher',

@@ -12,6 +12,7 @@ import stream from './templates/stream.hbs?raw';
 import table from './templates/table.hbs?raw';
 import tcp from './templates/tcp.hbs?raw';
 import tracing from './templates/tracing.hbs?raw';
+import udp from './templates/udp.hbs?raw';
 import users from './templates/users.hbs?raw';
 
 // Templates lay sections out. Rules reach them as finished `lines`, so they decide nothing about a request.
@@ -34,6 +35,16 @@ interface TcpView extends ServersView {
   idleTimeout: number;
   algorithm: string | undefined;
   lines: string[];
+}
+
+interface UdpView {
+  name: string;
+  binds: string[];
+  logFormat: string | undefined;
+  idleTimeout: number | undefined;
+  replies: number | undefined;
+  lines: string[];
+  backends: (ServersView & { name: string })[];
 }
 
 export interface FrontendView {
@@ -97,5 +108,6 @@ export const TEMPLATES = {
   table: template<TableView>(table),
   tcp: template<TcpView>(tcp),
   tracing: template<{ exporter: string; methods: string; query: string }>(tracing),
+  udp: template<UdpView>(udp),
   users: template<{ name: string; users: readonly User[] }>(users),
 };

@@ -82,7 +82,7 @@ const forwarded = (name: string): LogPieces => [{ read: 'forwarded-header', name
 export const LOG_VARIABLES = new Map<string, LogPieces>([
   ...Object.entries(FACTS).map(([name, fact]): [string, LogPieces] => [name, [{ fact }]]),
   ['request', [{ fact: 'method' }, ' ', { fact: 'target' }, ' ', { fact: 'version' }]],
-  ['protocol', ['TCP']],
+  ['protocol', [{ fact: 'transport' }]],
   ['pipe', ['.']],
   ['content_length', [{ read: 'header', name: 'content-length' }]],
   ['content_type', [{ read: 'header', name: 'content-type' }]],

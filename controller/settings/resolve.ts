@@ -48,6 +48,7 @@ export const PROFILES: Record<PlanOptions['profile'], Patch> = {
     nginxMetrics: true,
     logLine: NGINX_HTTP_LINE,
     tcpLogLine: NGINX_TCP_LINE,
+    udpReplies: 1,
     underscoresInHeaders: false,
     fullForwardedFor: false,
     nginxHabits: true,

@@ -83,9 +83,11 @@ export interface FlowSettings {
   timeout: number;
   /** For each address that it binds. */
   max: number;
+  /** The flow ends once the server has sent this many datagrams for each of the client's. */
+  replies: number;
 }
 
-export const DEFAULT_FLOW_SETTINGS: Readonly<FlowSettings> = { timeout: 60_000, max: Infinity };
+export const DEFAULT_FLOW_SETTINGS: Readonly<FlowSettings> = { timeout: 60_000, max: Infinity, replies: Infinity };
 /** Each flow takes one of the kernel's 28,000 ephemeral ports, and the resolver needs some too. */
 export const DEFAULT_MAX_FLOWS = 16_384;
 

@@ -76,6 +76,22 @@ describe.skipIf(lacks('helm'))('the chart', () => {
     expect(objects.map(({ kind }) => kind)).not.toContain('ValidatingWebhookConfiguration');
   });
 
+  test('opens the udp ports from the Service to the controller', async () => {
+    const controller = { service: { nodePorts: { udp: { 53: 30053 } } }, networkPolicy: { enabled: true } };
+    const udp = { 53: 'kube-system/kube-dns:53' };
+    const { find, flags, pod, notes } = await render({ udp, controller });
+    const port = { name: 'udp-53', protocol: 'UDP' };
+    expect(find('Service').spec.ports).toContainEqual({ ...port, port: 53, targetPort: 53, nodePort: 30053 });
+    expect(pod.containers.concat(pod.initContainers ?? []).flatMap(({ ports }) => ports)).toContainEqual({
+      ...port,
+      containerPort: 53,
+    });
+    expect(find('NetworkPolicy', 'fairlead-ports').spec.ingress[0].ports).toContainEqual({ protocol: 'UDP', port: 53 });
+    expect(find('ConfigMap', flags.udpServicesConfigmap.name).data).toEqual(udp);
+    expect(notes).not.toContain('udp');
+    await expect(render({ udp, proxy: { engine: 'haproxy' } })).rejects.toThrow('HAProxy does not forward UDP');
+  });
+
   test('notes each value that has no effect', async () => {
     const paths = TABLE.noted.flatMap(({ values }) => values);
     const { notes } = await render(valuesWith(paths, 'x'));
@@ -97,7 +113,7 @@ describe.skipIf(lacks('helm'))('the chart', () => {
 
   test.for([
     [{ extraArgs: { 'enable-ssl-passthru': true } }, 'a flag of neither'],
-    [{ extraArgs: { 'udp-services-configmap': 'a/b' } }, 'UDP is not proxied'],
+    [{ extraArgs: { 'apiserver-host': 'a' } }, 'name the API server with --kubeconfig'],
     [{ extraArgs: { 'update-status': 'no' } }, 'takes true or false'],
     [{ service: { targetPorts: { http: 'special' } } }, 'which controller.containerPort does not name'],
     [{ shutdownDelaySeconds: 60, terminationGracePeriodSeconds: 30 }, 'to leave time for draining'],

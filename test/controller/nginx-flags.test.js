@@ -49,7 +49,7 @@ test("a controller with ingress-nginx's flags does what they say, and notes thos
 });
 
 test.for([
-  ['--udp-services-configmap=a/b', 'cannot be honoured: UDP is not proxied'],
+  ['--apiserver-host=a', 'cannot be honoured: name the API server'],
   ['--update-status=perhaps', 'takes true or false, not perhaps'],
   ['--election-ttl=soon', '--election-ttl cannot be soon'],
   ['--healthz-port', '--healthz-port needs a value'],

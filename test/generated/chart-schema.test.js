@@ -29,7 +29,7 @@ const RULES = [
   [/^proxy\.engine$/, { enum: ['fairlead', 'haproxy'] }],
   [/^proxy\.workers$/, { type: 'integer', minimum: 0, maximum: 64 }],
   [/^acme\.directory$/, { type: 'string', pattern: '^https://' }],
-  [/^tcp$/, { ...mapOf({ type: 'string' }), propertyNames: { pattern: '^[1-9][0-9]{0,4}$' } }],
+  [/^(tcp|udp)$/, { ...mapOf({ type: 'string' }), propertyNames: { pattern: '^[1-9][0-9]{0,4}$' } }],
   [/\.(config|extraArgs|addHeaders|proxySetHeaders|sysctls)$/, mapOf({ type: ['string', 'number', 'boolean'] })],
   [/\.targetPorts$/, mapOf(numberOrText)],
   [/\.(containerPort|ports)$/, mapOf(port)],

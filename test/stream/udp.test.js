@@ -91,10 +91,19 @@ test('a flow lasts while either side sends, and is logged and counted', async ()
   expect(await proxy.command('show stat')).toMatch(/^relay,b,0,0,\d,1,,1,5,7,/m);
 });
 
+test('x-flow-replies ends a flow when every datagram has its answers', async () => {
+  const slow = await udpOrigin('slow', { answer: (bytes) => (`${bytes}` === 'last' ? ['1', '2', '3', '4'] : []) });
+  const { proxy } = await start(relay('x-flow-replies 2', 'timeout x-flow 1h', 'server slow {{slow}}'), { slow });
+  const client = await udpClient(proxy.port);
+  for (const datagram of ['first', 'last']) client.send(datagram);
+  for (const reply of '1234') expect(await client.next()).toBe(reply);
+  await proxy.logLine(`flow ${client.port} slow -- 9 4`);
+});
+
 test('past x-max-flows, the quietest flow makes room', async () => {
   const { proxy } = await start(relay('x-max-flows 2', ...BOTH) + EXPORTER);
   const [first, second, third] = await clientsOf(proxy.port, 3);
-  for (const client of [first, second, first, third]) await Promise.all([await client.ask('?'), delay(3)]);
+  for (const client of [first, second, first, third]) await client.ask('?').then(() => delay(3));
   await proxy.logLine(`flow ${second.port} b KD`);
   await metricsReach(proxy, { current_sessions: 2, flows_evicted_total: 1 });
 });

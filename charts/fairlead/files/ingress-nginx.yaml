@@ -32,8 +32,6 @@ noted:
       - controller.image.readOnlyRootFilesystem
   - why: one replica is always elected, by a Lease that ingress-nginx does not share
     values: [controller.disableLeaderElection, controller.electionID]
-  - why: UDP is not proxied
-    values: [controller.udp, controller.service.nodePorts.udp, controller.service.internal.nodePorts.udp]
   - why: the webhook runs in the controller and makes its own certificate, with no Job and no cert-manager
     values:
       - controller.admissionWebhooks.name
@@ -67,11 +65,9 @@ noted:
 
 # Helm fails unless these are empty, because traffic or settings would be lost without them.
 refused:
-  - why: UDP is not proxied; give those ports a Service of their own, and remove the value
-    values: [udp]
   - why: there is no nginx template; say the same in controller.config or in annotations, and remove the value
     values: [controller.customTemplate.configMapName, controller.customTemplate.configMapKey]
   - why: GeoIP databases are not downloaded; fetch them with geoipupdate into a volume at /etc/ingress-controller/geoip in controller.sharedVolumeMounts, and remove the value
     values: [controller.maxmindLicenseKey]
-  - why: the chart's ConfigMaps are in its own namespace; name another with configmap or tcp-services-configmap in controller.extraArgs
-    values: [controller.configMapNamespace, controller.tcp.configMapNamespace]
+  - why: the chart's ConfigMaps are in its own namespace; name another with configmap, tcp-services-configmap or udp-services-configmap in controller.extraArgs
+    values: [controller.configMapNamespace, controller.tcp.configMapNamespace, controller.udp.configMapNamespace]

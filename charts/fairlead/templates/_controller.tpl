@@ -38,6 +38,9 @@ args:
   - --election-id={{ .Values.derived.lease }}
   - --configmap={{ $own }}
   - --tcp-services-configmap={{ $own }}-tcp
+  {{- if .Values.udp }}
+  - --udp-services-configmap={{ $own }}-udp
+  {{- end }}
   - --http-port={{ $c.containerPort.http }}
   - --https-port={{ $c.containerPort.https }}
   - --stats-port={{ $c.containerPort.stats }}

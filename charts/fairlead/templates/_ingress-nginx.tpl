@@ -1,7 +1,7 @@
 {{/* Notes or refuses the values that files/ingress-nginx.yaml lists. */}}
 {{- define "fairlead.nginxTable" -}}
 {{- $table := .Files.Get "files/ingress-nginx.yaml" | fromYaml -}}
-{{- range list .Values.controller .Values.controller.tcp -}}
+{{- range list .Values.controller .Values.controller.tcp .Values.controller.udp -}}
   {{- if eq (toString .configMapNamespace) (include "fairlead.namespace" $) }}{{ $_ := unset . "configMapNamespace" }}{{ end -}}
 {{- end -}}
 {{- range $fate := list "refused" "noted" -}}

@@ -44,3 +44,8 @@ nodeSelector: {{- include "fairlead.textMap" . | nindent 2 }}
 {{- define "fairlead.tcpPortName" -}}
 {{- with (first .).Values.portNamePrefix }}{{ . }}-{{ last $ }}-tcp{{ else }}tcp-{{ last . }}{{ end -}}
 {{- end -}}
+
+{{/* Takes root and a port of .Values.udp. */}}
+{{- define "fairlead.udpPortName" -}}
+{{- with (first .).Values.portNamePrefix }}{{ . }}-{{ last $ }}-udp{{ else }}udp-{{ last . }}{{ end -}}
+{{- end -}}

@@ -50,6 +50,14 @@ ports:
     hostPort: {{ $port }}
     {{- end }}
   {{- end }}
+  {{- range $port, $_ := .Values.udp }}
+  - name: {{ include "fairlead.udpPortName" (list $ $port) }}
+    containerPort: {{ $port }}
+    protocol: UDP
+    {{- if $c.hostPort.enabled }}
+    hostPort: {{ $port }}
+    {{- end }}
+  {{- end }}
   - { name: stats, containerPort: {{ $c.containerPort.stats }} }
   {{- if $c.sharedRateLimits.enabled }}
   - { name: peers, containerPort: {{ $c.containerPort.peers }} }

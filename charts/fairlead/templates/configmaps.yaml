@@ -30,3 +30,11 @@ apiVersion: v1
 kind: ConfigMap
 {{ include "fairlead.metadata" (dict "root" . "suffix" "-tcp" "annotations" $c.tcp.annotations) }}
 data: {{- include "fairlead.textMap" .Values.tcp | nindent 2 }}
+{{- if .Values.udp }}
+{{- if eq .Values.proxy.engine "haproxy" }}{{ fail "udp cannot be honoured: HAProxy does not forward UDP; leave proxy.engine at fairlead" }}{{ end }}
+---
+apiVersion: v1
+kind: ConfigMap
+{{ include "fairlead.metadata" (dict "root" . "suffix" "-udp" "annotations" $c.udp.annotations) }}
+data: {{- include "fairlead.textMap" .Values.udp | nindent 2 }}
+{{- end }}

@@ -23,6 +23,9 @@ spec:
         {{- end }}
         {{- $first = add1 (atoi .) }}
         {{- end }}
+        {{- range $port, $_ := .Values.udp }}
+        - { protocol: UDP, port: {{ $port }} }
+        {{- end }}
         {{- if .Values.derived.gateway }}
         - { protocol: UDP }
         {{- end }}

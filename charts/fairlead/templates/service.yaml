@@ -46,6 +46,15 @@ spec:
       nodePort: {{ get $own.nodePorts.tcp $port }}
       {{- end }}
     {{- end }}
+    {{- range $port, $_ := $.Values.udp }}
+    - name: {{ include "fairlead.udpPortName" (list $ $port) }}
+      port: {{ $port }}
+      targetPort: {{ $port }}
+      protocol: UDP
+      {{- if and $fixed (get $own.nodePorts.udp $port) }}
+      nodePort: {{ get $own.nodePorts.udp $port }}
+      {{- end }}
+    {{- end }}
     {{- range $s.extraPorts }}
     - {{ toJson (ternary . (omit . "nodePort") (not $suffix)) }}
     {{- end }}

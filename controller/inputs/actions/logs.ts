@@ -1,4 +1,4 @@
-import type { LogLine } from '../../model/log-line.ts';
+import type { LogFact, LogLine } from '../../model/log-line.ts';
 import type { Settings } from '../../settings/table/index.ts';
 
 /** A format in the proxy's own syntax wins. */
@@ -8,10 +8,15 @@ export function httpLogLine({ logFormat, logLine, logEscapeJson, logEscapeNone }
 }
 
 /** A TCP port has no routes to take the name of its upstream from. */
-export function tcpLogLine({ tcpLogFormat, tcpLogLine: line }: Settings, upstream: string): LogLine | undefined {
+export function tcpLogLine(
+  { tcpLogFormat, tcpLogLine: line }: Settings,
+  upstream: string,
+  transport = 'TCP',
+): LogLine | undefined {
   if (tcpLogFormat !== undefined || !line) return undefined;
+  const known: Partial<Record<LogFact, string>> = { routeUpstream: upstream, transport };
   const pieces = line.map((piece) =>
-    typeof piece === 'object' && 'fact' in piece && piece.fact === 'routeUpstream' ? upstream : piece,
+    typeof piece === 'object' && 'fact' in piece ? (known[piece.fact] ?? piece) : piece,
   );
   return { pieces, escaping: 'hex' };
 }

@@ -28,7 +28,6 @@ export const WITHOUT_SETTING: Record<string, Row> = {
   ),
   'strict-validate-path-type': { notNeeded: 'a path is parsed into a typed value, and never becomes nginx text' },
   'proxy-protocol-header-timeout': { notNeeded: '`request-timeout` also bounds the wait for a PROXY header' },
-  'proxy-stream-responses': { notNeeded: 'it is for UDP services, which are not offered' },
   'error-log-level': { notNeeded: "the proxy logs only warnings and errors, and `--log-level` sets the controller's" },
   'enable-auth-access-log': { unsupported: 'requests to an auth service are not logged', unless: OFF },
 

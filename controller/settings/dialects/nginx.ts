@@ -138,6 +138,7 @@ const CONFIG_KEYS: Record<string, Row> = {
   'keep-alive': keepAlive,
   'client-header-timeout': to('requestTimeout'),
   'client-body-timeout': to('clientTimeout'),
+  'proxy-stream-responses': to('udpReplies'),
   'proxy-stream-timeout': to('tunnelTimeout'),
   'worker-shutdown-timeout': to('hardStopAfter'),
   'limit-req-status-code': to('limitStatusCode', undefined, { implies: { limitConnectionsStatusCode: 503 } }),

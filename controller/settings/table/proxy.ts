@@ -237,7 +237,13 @@ export const CONNECTIONS = {
   tunnelTimeout: setting(
     duration,
     '1h',
-    'How long a WebSocket or TCP connection may stay silent. A longer read timeout extends it.',
+    'How long a WebSocket, TCP connection or UDP flow may stay silent. A longer read timeout extends it.',
+  ),
+  udpReplies: setting(
+    integer(0, 1_000_000),
+    '0',
+    "A flow of the UDP ConfigMap ends once the pod has sent this many datagrams for each of the client's. With 0 it ends only by silence.",
+    { extension: true },
   ),
   connectionMode: setting(
     oneOf('http-keep-alive', 'http-server-close', 'httpclose'),
@@ -257,12 +263,12 @@ export const CONNECTIONS = {
 export const LOGS = {
   logTargets: setting(linesOf(logTarget), 'address:stdout, format:raw', 'Where logs go.', raw),
   logFormat: optional(plainText, "The access log's format, in HAProxy's syntax.", raw),
-  tcpLogFormat: optional(plainText, 'The same for TCP connections.', raw),
+  tcpLogFormat: optional(plainText, 'The same for TCP connections and UDP flows.', raw),
   logLine: optional(logLine, "The access log's format, with [nginx's variables](logs.md). `log-format` wins over it.", {
     extension: true,
     raw: true,
   }),
-  tcpLogLine: optional(logLine, 'The same for TCP ports. `tcp-log-format` wins over it.', { extension: true }),
+  tcpLogLine: optional(logLine, 'The same for TCP and UDP ports. `tcp-log-format` wins over it.', { extension: true }),
   logEscapeJson: setting(flag, 'false', 'Escapes the values in `log-line` for JSON strings.', withLine),
   logEscapeNone: setting(flag, 'false', 'Does not escape them at all. It wins over the setting above.', withLine),
   noLogTargets: optional(headerFilters, 'Requests that are not logged, by their path with its query.'),

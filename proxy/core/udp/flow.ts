@@ -37,6 +37,8 @@ export class Flow extends NoClient implements SessionHandler, Replies {
   private server: UdpServerSide | null = null;
   private waiting: Buffer[] = [];
   private activeAt = clock.now;
+  private requests = 0;
+  private replies = 0;
   private closed = false;
 
   constructor(socket: Socket, client: RemoteInfo, listener: Listener, counters: TrafficCounters, entry: Entry) {
@@ -62,6 +64,7 @@ export class Flow extends NoClient implements SessionHandler, Replies {
 
   receive(datagram: Buffer): void {
     this.noteActivity();
+    this.requests++;
     if (this.server) return this.server.send(datagram);
     const bytes = this.waiting.reduce((sum, { length }) => sum + length, datagram.length);
     if (this.waiting.length < MAX_WAITING && bytes <= MAX_WAITING_BYTES) this.waiting.push(datagram);
@@ -91,10 +94,10 @@ export class Flow extends NoClient implements SessionHandler, Replies {
 
   onReply(datagram: Buffer): void {
     this.noteActivity();
-    if (isBackedUp(this.socket)) return this.onDropped();
-    this.socket.send(datagram, this.client.port, this.client.address, (error) =>
-      this.count(error ? 'dropped' : 'sent'),
-    );
+    const { port, address } = this.client;
+    if (isBackedUp(this.socket)) this.onDropped();
+    else this.socket.send(datagram, port, address, (error) => this.count(error ? 'dropped' : 'sent'));
+    if (++this.replies >= this.requests * this.listener.frontend.flows.replies) this.finish('-');
   }
 
   onDropped(): void {

@@ -77,7 +77,9 @@ class UdpPort implements Acceptor, FlowHolder {
     known?.finish('D');
     this.makeRoom(listener);
     const flow = new Flow(this.socket, client, listener, counters, {
-      touch: () => void (this.flows.delete(key) && this.flows.set(key, flow)),
+      touch: () => {
+        if (this.flows.delete(key)) this.flows.set(key, flow);
+      },
       remove: () => void this.flows.delete(key),
     });
     this.flows.set(key, flow);

@@ -64,6 +64,8 @@ export class UdpServerSide implements ServerSide {
     this.hasReplied = true;
     stream.serverActiveAt = clock.now;
     stream.bytesOut += datagram.length;
+    stream.bodyBytesOut += datagram.length;
+    stream.serverBodyBytes += datagram.length;
     this.replies.onReply(datagram);
   }
 

@@ -55,6 +55,13 @@ export const udpModule: Module = {
       parse: (proxy, args) => void (proxy.flows = { ...proxy.flows, max: args.integer(1) }),
     },
     {
+      name: 'x-flow-replies',
+      args: '<number>',
+      where: 'df',
+      doc: "Ends a UDP flow once the server has sent this many datagrams for each of the client's, as 1 for DNS.",
+      parse: (proxy, args) => void (proxy.flows = { ...proxy.flows, replies: args.integer(1) }),
+    },
+    {
       name: 'timeout x-flow',
       args: '<time>',
       where: 'df',

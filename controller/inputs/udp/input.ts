@@ -1,0 +1,78 @@
+import type { UdpListener } from '../../model/listeners.ts';
+import { safeName } from '../../model/names.ts';
+import type { Problem } from '../../plan.ts';
+import { quoted } from '../../settings/values.ts';
+import { type ObjectRef, refKey } from '../../source/store.ts';
+import { tcpLogLine } from '../actions/logs.ts';
+import type { BuildResult, Input, Update } from '../input.ts';
+import { Dependencies } from '../objects/dependencies.ts';
+import { type ServicePort, noEndpoints, servicePool } from '../objects/endpoints.ts';
+import type { Environment } from '../objects/environment.ts';
+import type { Lookup } from '../objects/lookup.ts';
+import { Unusable, attempt } from '../objects/unusable.ts';
+
+const STEP = ':udp';
+
+/** Turns the ConfigMap of UDP ports into listeners. */
+export class UdpInput implements Input {
+  private readonly reads = new Dependencies();
+
+  update(update: Update): void {
+    const { environment } = update;
+    const name = environment.options.udpServicesConfigMap;
+    if (!name || (!update.everything && update.stale(this.reads).size === 0)) return;
+    const lookup = update.lookup();
+    update.publish(this.reads, STEP, lookup, resolveUdp({ kind: 'ConfigMap', ...name }, lookup, environment));
+  }
+
+  readsOf(object: ObjectRef): string[] {
+    const keys = this.reads.of(STEP);
+    return object.kind === 'ConfigMap' && keys.includes(refKey(object)) ? [...keys] : [];
+  }
+}
+
+function resolveUdp(object: ObjectRef, lookup: Lookup, environment: Environment): BuildResult {
+  const problems: Problem[] = [];
+  const notices: Problem[] = [];
+  const { settings } = environment.base;
+  const found = lookup.get('ConfigMap', object);
+  if (!found) {
+    const message = 'The ConfigMap of UDP ports does not exist; create it or correct --udp-services-configmap.';
+    problems.push({ object, reason: 'ConfigMapNotFound', message, effect: 'degraded' });
+  }
+  const listenerFor = (key: string, text: string): UdpListener => {
+    const refusal = lookup.refusal(object);
+    if (refusal !== undefined) throw new Unusable('Rejected', `The proxy refused it (${refusal}); correct it`);
+    const { port, namespace, service } = parseEntry(key, text);
+    const pool = attempt(problems, object, 'lost', () => servicePool({ ...environment, lookup }, namespace, service));
+    if (pool?.endpoints.length === 0) notices.push(noEndpoints(object, namespace, service));
+    return {
+      name: `udp:${safeName(port, namespace, service.name)}`,
+      owner: object,
+      port,
+      groups: [{ weight: 1, endpoints: pool?.endpoints ?? [] }],
+      idleTimeout: settings.tunnelTimeout,
+      replies: settings.udpReplies,
+      logFormat: settings.tcpLogFormat,
+      logLine: tcpLogLine(settings, `udp-${namespace}-${service.name}-${service.port}`, 'UDP'),
+    };
+  };
+  const data = found?.data ?? {};
+  const udpListeners = Object.keys(data)
+    .sort()
+    .flatMap((key) => attempt(problems, object, 'lost', () => listenerFor(key, String(data[key]).trim())) ?? []);
+  return { udpListeners, problems, notices };
+}
+
+/** ingress-nginx lets `:PROXY` follow as for TCP, and ignores it. */
+function parseEntry(key: string, text: string): { port: number; namespace: string; service: ServicePort } {
+  const [, namespace, name = '', port = ''] =
+    /^([a-z0-9-]+)\/([a-z0-9-]+):([\w-]+)(?::(?:PROXY)?){0,2}$/.exec(text) ?? [];
+  if (!namespace || !/^[1-9]\d*$/.test(key) || +key > 65535) {
+    throw new Unusable(
+      'InvalidSpec',
+      `${quoted(`${key}: ${text}`)} is not understood; write PORT: namespace/service:port`,
+    );
+  }
+  return { port: +key, namespace, service: { name, port: /^\d+$/.test(port) ? +port : port, protocol: 'UDP' } };
+}
