@@ -52,7 +52,7 @@ export class RouteCounter {
   routeOf(stream: Stream): Route | undefined {
     const { routeEntry: entry } = stream;
     if (entry === null || this.settings === undefined) return undefined;
-    const backend = stream.hasBackend ? stream.backend.name : '';
+    const backend = stream.hasBackend ? (stream.firstBackend ?? stream.backend).name : '';
     let route = this.routes.get(entry.key);
     while (route !== undefined && route.backend !== backend) route = route.next;
     return route ?? this.addRoute(stream, entry, backend, this.settings);
