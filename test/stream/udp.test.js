@@ -1,3 +1,4 @@
+import { readdirSync } from 'node:fs';
 import { setTimeout as delay } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { checkConfig, eventually, freePort, httpOrigin, request, startProxy } from '../support/index.js';
@@ -187,6 +188,31 @@ test('datagrams wait in the kernel while a worker is replaced', async () => {
   expect((await proxy.reload(`global\n nbthread 2${relay('server b {{b}}')}`)).ok).toBe(true);
   await proxy.logLine(`flow ${client.port} a --`);
   expect(await client.ask('?')).toBe('b ?');
+});
+
+test('a wildcard binds both families, and flows that end give back their sockets', async () => {
+  const origins = { a: await udpOrigin('a') };
+  const config = listen('relay', ':{{port}},:::{{port}}', 'x-flow-replies 1', 'server a {{a}}');
+  const proxy = await startProxy({ config, origins, env: { FAIRLEAD_PORTABLE_SOCKETS: '1' } });
+  const clients = [await udpClient(proxy.port), await udpClient(proxy.port, '::1')];
+  const [worker] = await proxy.workers();
+  const descriptors = () => readdirSync(`/proc/${worker}/fd`).length;
+  await askAll(clients);
+  const before = descriptors();
+  for (let round = 0; round < 200; round++) expect(await askAll(clients)).toEqual(['a', 'a']);
+  await eventually(() => expect(descriptors()).toBeLessThanOrEqual(before));
+});
+
+test('a source address that cannot be bound drops the flow and harms nothing else', async () => {
+  const taken = 'server a {{a}} source {{b}}';
+  const { proxy } = await start(
+    relay('retries 1', 'timeout connect 10', 'use-server b if { req.len 1 }', taken, 'server b {{b}} backup'),
+  );
+  const client = await udpClient(proxy.port);
+  client.send('lost');
+  await proxy.logLine(`flow ${client.port} a RC`);
+  expect(await client.ask('?')).toBe('b ?');
+  expect(proxy.stderr).not.toContain('internal error');
 });
 
 test('a graceful stop does not wait for flows to expire', async () => {
