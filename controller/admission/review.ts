@@ -3,9 +3,11 @@ import { titleOf } from '../explain/inspect.ts';
 import { nameOf } from '../model/names.ts';
 import type { Plan, PlanOptions, Problem } from '../plan.ts';
 import { createPlanner } from '../planner.ts';
+import { isGatewayKind } from '../source/resources.ts';
 import { refKey, type Kind, type ObjectReader, type ObjectRef, type ObjectsByKind } from '../source/store.ts';
+import { isOwnFault, relativesOf, REVIEWED_GATEWAY_KINDS } from './gateway-api.ts';
 
-export const REVIEWED_KINDS = ['Ingress', 'TCPService', 'RoutePolicy'] as const;
+export const REVIEWED_KINDS = ['Ingress', 'TCPService', 'RoutePolicy', ...REVIEWED_GATEWAY_KINDS] as const;
 export type ReviewedKind = (typeof REVIEWED_KINDS)[number];
 type Reviewed = ObjectsByKind[ReviewedKind];
 type Ingress = ObjectsByKind['Ingress'];
@@ -39,8 +41,9 @@ export async function review({ kind, object, old }: Proposal, around: Surroundin
   const ref = { kind, namespace: object.metadata.namespace, name: object.metadata.name };
   const isOwn = (problem: Problem): boolean => refKey(problem.object) === refKey(ref);
   const neighbours = neighboursOf(kind, object, objects);
+  const relatives = isGatewayKind(kind) ? relativesOf(kind, object, objects) : undefined;
   const planWith = (version: Reviewed | undefined, ingresses: Ingress[], known: (ref: ObjectRef) => boolean): Plan =>
-    planOf(excerpt(objects, { ref, version, ingresses, known }), options);
+    planOf(excerpt(objects, { ref, version, ingresses, relatives, known }), options);
 
   const after = planWith(object, neighbours, () => true);
   if (after.problems.length === 0) return { faults: [], warnings: [] };
@@ -70,7 +73,9 @@ function keyOf({ object, effect, message }: Problem): string {
 }
 
 /** Not for a problem that ends when another object comes. */
-function mayRefuse({ effect, reason, message }: Problem): boolean {
+function mayRefuse(problem: Problem): boolean {
+  const { object, effect, reason, message } = problem;
+  if (isGatewayKind(object.kind)) return effect !== 'degraded' && isOwnFault(problem);
   const waits = /NotFound$|^NoTokenKeys$|^CanaryWithoutMain$/.test(reason) || message.includes('No rule of this host');
   return effect !== 'degraded' && !waits;
 }
@@ -105,11 +110,13 @@ interface Excerpt {
   /** What stands at `ref`. */
   version: Reviewed | undefined;
   ingresses: Ingress[];
+  /** For an object of Gateway API, the keys of the others that bear on it. */
+  relatives: ReadonlySet<string> | undefined;
   known: (ref: ObjectRef) => boolean;
 }
 
 /** The store with one object exchanged, and with lists so short that a plan costs the same in any cluster. */
-function excerpt(objects: ObjectReader, { ref, version, ingresses, known }: Excerpt): ObjectReader {
+function excerpt(objects: ObjectReader, { ref, version, ingresses, relatives, known }: Excerpt): ObjectReader {
   const namespaces = new Set([ref, ...ingresses.map(({ metadata }) => metadata)].map(({ namespace }) => namespace));
   const isProposed = (kind: Kind, namespace: string, name: string): boolean =>
     kind === ref.kind && namespace === ref.namespace && name === ref.name;
@@ -117,12 +124,21 @@ function excerpt(objects: ObjectReader, { ref, version, ingresses, known }: Exce
     if (kind === 'Ingress') return ingresses;
     // No verdict depends on which pods are ready.
     if (kind === 'EndpointSlice') return [];
-    if (kind === 'TCPService') return ref.kind === kind ? [...objects.list(kind)] : [];
+    if (kind === 'TCPService' || kind === 'GatewayPlacement')
+      return ref.kind === 'TCPService' ? [...objects.list(kind)] : [];
+    if (kind === 'ReferenceGrant') return relatives ? [...objects.list(kind)] : [];
+    if (isGatewayKind(kind)) {
+      return relatives
+        ? [...objects.list(kind)].filter(({ metadata }) => relatives.has(refKey({ kind, ...metadata })))
+        : [];
+    }
     return [...objects.list(kind)].filter(({ metadata }) => !metadata.namespace || namespaces.has(metadata.namespace));
   };
   return {
     get<K extends Kind>(kind: K, namespace: string, name: string) {
       if (isProposed(kind, namespace, name)) return version as ObjectsByKind[K] | undefined;
+      // A Gateway's new listeners get their ports only once it is stored.
+      if (kind === 'GatewayPlacement') return undefined;
       return known({ kind, namespace, name }) ? objects.get(kind, namespace, name) : undefined;
     },
     list<K extends Kind>(kind: K) {

@@ -5,10 +5,12 @@ import { connect as connectTls } from 'node:tls';
 import { beforeAll, expect, test } from 'vitest';
 import { selfSigned } from '../support/certificates.js';
 import { startFairlead } from '../support/controller.js';
+import { gateway, gatewayObject, httpRoute } from '../support/gateway-objects.js';
 import { httpOrigin, onCleanup, request, runProcess } from '../support/index.js';
 import { custom, ingress, namespace, service, site, tlsSecret } from '../support/objects.js';
 import { freePort } from '../support/ports.js';
 import { Cluster } from './support/api-server.js';
+import { gatewayCrds, installCrds } from './support/gateway-api.js';
 import { helm, startPod } from './support/pod.js';
 
 const CONFIGURATION = '/apis/admissionregistration.k8s.io/v1/validatingwebhookconfigurations/fairlead-edge';
@@ -68,6 +70,8 @@ beforeAll(async () => {
   cluster = await Cluster.start();
   app = await httpOrigin({ body: 'app' }, { host: '198.18.1.1' });
   await cluster.apply(namespace('edge'), site('app', app), ingress('old', { service: 'app', annotations: BROKEN }));
+  await installCrds(cluster, gatewayCrds('standard'));
+  await cluster.apply(gateway('edge', [80]), httpRoute('app', 'edge', 'app'));
   await helm(cluster, 'install', 'edge', VALUES);
   await routeService();
   pods = await Promise.all([1, 2].map(() => startPod(cluster, 'edge')));
@@ -79,6 +83,28 @@ test('an edit that would close a route is refused with the reason, and the route
   const edit = ingress('app', { annotations: BROKEN });
   await expect(cluster.apply(edit)).rejects.toThrow(/could not serve this Ingress.*whitelist-source-range.*nowhere/);
   expect((await pods[0].get('app.test')).body).toBe('app');
+});
+
+const BAD_MATCH = { matches: [{ path: { type: 'RegularExpression', value: '/(' } }] };
+
+test('a route or a Gateway that only an edit could mend is refused, unless it is of another class', async () => {
+  await expect(tryOut(httpRoute('a', 'edge', 'app', BAD_MATCH))).rejects.toThrow('could not serve this HTTPRoute');
+  expect(await tryOut(httpRoute('a', 'theirs', 'app', BAD_MATCH))).not.toContain('Warning');
+  const listeners = [{ name: 'a', protocol: 'example.com/smoke', port: 80 }];
+  await expect(tryOut(gateway('a', [], { listeners }))).rejects.toThrow('could not serve this Gateway');
+  expect(await tryOut(gateway('a', [], { listeners, gatewayClassName: 'other' }))).not.toContain('Warning');
+});
+
+test('a route or a policy that waits for another object is admitted with a warning', async () => {
+  expect(await tryOut(httpRoute('a', 'edge', 'missing'))).toMatch(/Warning: .*default\/missing/);
+  const policy = gatewayObject('BackendTLSPolicy', 'a', {
+    targetRefs: [{ group: '', kind: 'Service', name: 'app' }],
+    validation: { hostname: 'app.test', caCertificateRefs: [{ group: '', kind: 'ConfigMap', name: 'missing' }] },
+  });
+  expect(await tryOut(policy)).toContain('Warning: HTTPRoute default/app');
+  expect(
+    await apply(gateway('edge', [80, 81]), '--dry-run=server', '--server-side', '--force-conflicts'),
+  ).not.toContain('Warning');
 });
 
 test.for([

@@ -10,7 +10,7 @@ import { runProcess, startProcess } from '../../support/processes.js';
 import { tool } from './isolation.js';
 
 function pathOf({ apiVersion, kind, metadata: { namespace, name } }) {
-  const plural = kind.toLowerCase().replace(/y$/, 'ie').replace(/ss$/, 'sse').replace(/ts$/, 't');
+  const plural = kind.toLowerCase().replace(/cy$/, 'cie').replace(/ss$/, 'sse').replace(/ts$/, 't');
   const scope = namespace ? `/namespaces/${namespace}` : '';
   return `${apiVersion === 'v1' ? '/api' : '/apis'}/${apiVersion}${scope}/${plural}s/${name}`;
 }

@@ -22,5 +22,7 @@ go('test', '-c', '-vet=off', ...quickly, '.');
 go('build', ...quickly, 'sigs.k8s.io/gateway-api/conformance/echo-basic');
 await import('../../../scripts/build.js');
 
+// Inside there is no network to download them from.
+gatewayCrds();
 const suite = fileURLToPath(new URL('suite.js', import.meta.url));
-process.exitCode = runIsolated([suite, folder, gatewayCrds(), ...process.argv.slice(2)], { ownProcesses: true });
+process.exitCode = runIsolated([suite, folder, ...process.argv.slice(2)], { ownProcesses: true });

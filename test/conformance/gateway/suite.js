@@ -5,7 +5,7 @@ import { createWriteStream } from 'node:fs';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { Cluster } from '../../cluster/support/api-server.js';
-import { installCrds } from '../../cluster/support/gateway-api.js';
+import { gatewayCrds, installCrds } from '../../cluster/support/gateway-api.js';
 import { cleanUp } from '../../support/cleanup.js';
 import { startFairlead } from '../../support/controller.js';
 import { Kubelet } from '../kubelet.js';
@@ -15,7 +15,7 @@ const TESTS_OUTSIDE_MESH = 131;
 const PROFILES = ['HTTP', 'GRPC', 'TLS', 'TCP', 'UDP'].map((name) => `GATEWAY-${name}`);
 const CONTROLLERS = ['deployment', 'replicaset', 'endpoint', 'endpointslice', 'namespace', 'garbagecollector'];
 
-const [folder, crds, ...words] = process.argv.slice(2);
+const [folder, ...words] = process.argv.slice(2);
 const names = words.filter((word) => !word.startsWith('-'));
 const suiteFlags = words.filter((word) => word.startsWith('-'));
 const logs = { suite: join(folder, 'suite.log'), fairlead: join(folder, 'fairlead.log') };
@@ -26,7 +26,7 @@ const NAME_SERVER = `const socket = require('dgram').createSocket('udp4').bind(5
 
 async function startCluster() {
   const cluster = await Cluster.start({ flags: { 'disable-admission-plugins': 'ServiceAccount' } });
-  await installCrds(cluster, crds);
+  await installCrds(cluster, gatewayCrds());
   cluster.startControllerManager(CONTROLLERS, ['--kube-api-qps=200', '--kube-api-burst=400']);
   const programs = { 'echo-basic': [join(folder, 'echo-basic')], coredns: [process.execPath, '-e', NAME_SERVER] };
   await new Kubelet(cluster, programs).start();
