@@ -172,11 +172,10 @@ export function gatewayProblems(gateway: Gateway): Problem[] {
   const problems = [gateway, ...gateway.sets].flatMap(({ ref, unaccepted, listeners }) => [
     ...(unaccepted ? [problemOf(ref, unaccepted, 'lost')] : []),
     ...listeners.flatMap((listener) => {
-      // The port of a new listener is not there yet at first, so only its status tells of one that cannot be had.
-      const fault = listener.unaccepted ?? listener.unresolved;
-      return fault
-        ? problemOf(ref, fault, isValid(listener) ? 'degraded' : 'lost', `Listener ${listener.spec.name}`)
-        : [];
+      const unaccepted = whyUnaccepted(listener, gateway);
+      const fault = unaccepted ?? listener.unresolved;
+      const served = isValid(listener) && !unaccepted;
+      return fault ? problemOf(ref, fault, served ? 'degraded' : 'lost', `Listener ${listener.spec.name}`) : [];
     }),
   ]);
   const { fault } = gateway.placement ?? {};
