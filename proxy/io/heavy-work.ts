@@ -3,15 +3,15 @@
 import { performance } from 'node:perf_hooks';
 import { tick } from './clock.ts';
 import { reportFault } from './faults.ts';
-import { sliceAfter } from './slices.ts';
 
 /** Work that only starts something, such as a connection's first request, has most of its cost in the next callbacks. */
 const LEAST_COST = 0.25;
+/** In milliseconds. The allowance grows with the rest of the turn, so that a busy worker still gets such work done. */
+const [LEAST_ALLOWANCE, MOST_ALLOWANCE, SHARE_OF_TURN] = [1, 4, 1 / 8];
 
 /** Oldest first. */
 const waiting = new Set<() => void>();
-/** In milliseconds. */
-let allowance = sliceAfter(0);
+let allowance = LEAST_ALLOWANCE;
 let spent = 0;
 /** When work was last left waiting for the next turn. */
 let pausedAt = Infinity;
@@ -19,16 +19,12 @@ let turnEndIsDue = false;
 
 /** Runs `work` now, or in a later turn if this one has had its share. `withdrawHeavyWork` takes it back. */
 export function doHeavyWork(work: () => void): void {
-  if (hasTimeForHeavyWork()) run(work);
+  if (waiting.size === 0 && spent < allowance) run(work);
   else waiting.add(work);
 }
 
 export function withdrawHeavyWork(work: () => void): void {
   waiting.delete(work);
-}
-
-export function hasTimeForHeavyWork(): boolean {
-  return waiting.size === 0 && spent < allowance;
 }
 
 function run(work: () => void): void {
@@ -43,7 +39,7 @@ function run(work: () => void): void {
 }
 
 function endTurn(): void {
-  allowance = sliceAfter(performance.now() - pausedAt);
+  allowance = Math.min(Math.max(LEAST_ALLOWANCE, (performance.now() - pausedAt) * SHARE_OF_TURN), MOST_ALLOWANCE);
   pausedAt = Infinity;
   spent = 0;
   turnEndIsDue = false;

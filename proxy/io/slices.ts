@@ -8,7 +8,7 @@ const LONGEST_SLICE = 25;
 export type Steps<Result = void> = Generator<void, Result, void>;
 
 /** How long background work may run after the rest of a turn took `others`: at least a third of a busy worker's time. */
-export function sliceAfter(others: number): number {
+function sliceAfter(others: number): number {
   return Math.min(Math.max(SHORTEST_SLICE, others / 2), LONGEST_SLICE);
 }
 

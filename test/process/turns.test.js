@@ -19,7 +19,7 @@ test('a burst of heavy work is spread over turns, in order, and can be withdrawn
   works.forEach(doHeavyWork);
   withdrawHeavyWork(works[500]);
   for (let before = 0; before < 999; await nextTurn()) {
-    expect(done.length - before).toBeLessThanOrEqual(100);
+    expect(done.length - before).toBeLessThanOrEqual(16);
     before = done.length;
   }
   expect(done).toEqual(range(1000, (index) => index).filter((index) => index !== 500));

@@ -1,5 +1,4 @@
 import type { FilterContext } from '../../../core/filter.ts';
-import { doHeavyWork, hasTimeForHeavyWork } from '../../../io/heavy-work.ts';
 import { reportFault } from '../../../io/faults.ts';
 import type { Headers } from '../../../protocols/http/headers.ts';
 import type { BodySink, Direction } from '../../../protocols/http/message.ts';
@@ -51,12 +50,13 @@ export class Compressor implements BodySink {
   }
 
   end(trailers: Headers | null): void {
+    const { batches } = this.stream.runtime.filters;
     this.trailers = trailers;
-    if (this.engine || this.waitingSize > this.codec.smallBody || !hasTimeForHeavyWork()) {
+    if (this.engine || this.waitingSize > this.codec.smallBody || !batches.allowsInline(this.waitingSize)) {
       this.ended = true;
       return this.proceed();
     }
-    doHeavyWork(() => this.emit(this.codec.whole(this.takeBatch())));
+    this.emit(this.codec.whole(this.takeBatch()));
     this.next.end(trailers);
   }
 
