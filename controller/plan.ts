@@ -114,7 +114,7 @@ export interface GatewayNeeds {
 export interface PortClaim {
   protocol: 'TCP' | 'UDP';
   port: number;
-  /** Sorts with the ages of Gateways. */
+  /** Sorts with the ages of Gateways. Empty for the administrator's, which go before all others. */
   age: string;
 }
 

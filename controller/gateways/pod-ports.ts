@@ -48,7 +48,8 @@ function usablePorts(needs: GatewayNeeds, { ports }: Assignments, demand: Demand
   return Object.fromEntries(
     needs.ports.flatMap((wanted) => {
       const port = held[portKey(wanted)];
-      return port && !demand.isClosed(undefined, { ...wanted, port }) ? [[portKey(wanted), port]] : [];
+      const isReserved = demand.claims.some((claim) => claim.port === port && claim.age === '');
+      return port && !isReserved && !demand.isClosed(undefined, { ...wanted, port }) ? [[portKey(wanted), port]] : [];
     }),
   );
 }

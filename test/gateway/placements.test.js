@@ -1,9 +1,11 @@
+import { createSocket } from 'node:dgram';
+import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { fairlead, freePorts, startFairlead, writeManifests } from '../support/controller.js';
 import { gateway, gatewayClass, gatewayObject, httpRoute } from '../support/gateway-objects.js';
-import { freePort, httpOrigin, lacks, request, tcpOrigin, tempDir } from '../support/index.js';
+import { freePort, httpOrigin, lacks, onCleanup, request, tcpOrigin, tempDir } from '../support/index.js';
 import { custom, service, site, slice } from '../support/objects.js';
 
 const RANGE = '--gateway-addresses=127.0.9.0/29';
@@ -87,6 +89,19 @@ describe('without a range of addresses', () => {
     },
   );
 
+  test('a UDP port in use leaves the TCP port of the same number open', async () => {
+    const port = await freePort();
+    const squatter = createSocket('udp4').bind(port, '127.0.0.1');
+    onCleanup(() => void squatter.close());
+    await once(squatter, 'listening');
+    const listeners = ['HTTP', 'UDP'].map((protocol) => ({ name: protocol.toLowerCase(), protocol, port }));
+    const rules = [{ backendRefs: [{ name: 'a', port: 80 }] }];
+    const route = gatewayObject('UDPRoute', 'a', { parentRefs: [{ name: 'a' }], rules });
+    const running = await run([tenant('a', [], { listeners }), route], [], { engine: 'fairlead' });
+    expect(await answerAt(port)).toBe('a');
+    expect(running.output).toContain(`port UDP/${port} is left out`);
+  });
+
   test('check names the listener whose port an older Gateway has', async () => {
     const path = manifests([tenant('a', [80], {}, born(2)), tenant('b', [80], {}, born(1))]);
     const { status, stdout } = await fairlead(['check', '--manifests', path]);
@@ -132,7 +147,7 @@ describe('with a range of addresses', () => {
     ['127.0.9.1/32', {}, 'No address of 127.0.9.1/32 is free'],
   ])('in %s, check says why %j cannot be had', async ([range, spec, message]) => {
     const path = manifests([tenant('a', [80], spec, born(2)), tenant('b', [80], {}, born(1))]);
-    const { status, stdout } = await fairlead(['check', '--manifests', path, `--gateway-addresses=${range}`]);
+    const { status, stdout } = await fairlead(['check', '--manifests', path, '--gateway-addresses', range]);
     expect([status, stdout]).toEqual([1, expect.stringContaining(message)]);
   });
 

@@ -61,7 +61,8 @@ function resolveUdp(object: ObjectRef, lookup: Lookup, environment: Environment)
   const udpListeners = Object.keys(data)
     .sort()
     .flatMap((key) => attempt(problems, object, 'lost', () => listenerFor(key, String(data[key]).trim())) ?? []);
-  return { udpListeners, problems, notices };
+  const portClaims = udpListeners.map(({ port }) => ({ protocol: 'UDP' as const, port, age: '' }));
+  return { udpListeners, portClaims, problems, notices };
 }
 
 /** ingress-nginx lets `:PROXY` follow as for TCP, and ignores it. */
