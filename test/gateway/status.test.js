@@ -44,7 +44,7 @@ test("another controller's objects get no status, until the class is ours", () =
   const state = gatewayPlanning([foreign, ...edge(), ...app, route('web', [rule('app')])]);
   expect([state.statuses.size, state.plan.gateways]).toEqual([0, []]);
   state.apply([CLASS]);
-  expect([...state.statuses.keys()].sort()).toEqual(['Gateway/edge', 'GatewayClass/fairlead', 'HTTPRoute/web']);
+  expect(new Set(state.statuses.keys())).toEqual(new Set(['Gateway/edge', 'GatewayClass/fairlead', 'HTTPRoute/web']));
   expect(state.statuses.get('GatewayClass/fairlead').supportedFeatures).toContainEqual({ name: 'HTTPRoute' });
   expect(configText(state.apply([foreign]))).not.toContain('gateway:');
   expect(state.statuses.size).toBe(0);

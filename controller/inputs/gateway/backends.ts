@@ -6,6 +6,7 @@ import type { Servers } from '../../model/servers.ts';
 import { overlay } from '../../settings/resolve.ts';
 import type { Settings } from '../../settings/table/index.ts';
 import { allowListActions, denyListActions } from '../actions/access.ts';
+import { CLOSED as CLOSED_INGRESS } from '../actions/closed.ts';
 import { rateLimitActions } from '../actions/limits.ts';
 import { routeActions } from '../actions/route-actions.ts';
 import { transportOf, tuningOf } from '../actions/tuning.ts';
@@ -22,10 +23,8 @@ const FOREVER = 24 * 86_400_000;
 const MAX_RETRIES = 20;
 
 const CLOSED: RequestAction = {
-  do: 'respond',
-  status: 503,
+  ...CLOSED_INGRESS,
   body: ['503 Service Unavailable: this route is closed. Its Events say why.\n'],
-  why: 'the route is closed',
 };
 
 const limitsNameOf = ({ kind, ref }: GatewayRoute, { rule, scope, settings }: Target) =>
@@ -119,7 +118,8 @@ export function httpBackend(target: Target, destinations: Destinations): Backend
     response: [...(actions.response ?? []), ...filters.response],
   };
   if (!found) return backend;
-  const servers: Servers = serversWith(found, s, named.podTls, constants.service_name);
+  const servers: Servers =
+    (found.endpoints.length === 0 && named.standIn) || serversWith(found, s, named.podTls, constants.service_name);
   const tuning = tuningOf(s, environment.base.settings, session?.text ?? '', servers.endpoints.length);
   return { ...backend, ...ruleTuning(tuning, rule.body, target), servers };
 }

@@ -12,6 +12,9 @@ import type { Lookup } from '../objects/lookup.ts';
 const INSTEAD = new Map<string, string>([
   ...Object.keys(ROUTE_GROUPS.Canaries).map((name) => [name, 'matches and the weights of backendRefs'] as const),
   ...Object.keys(ROUTE_GROUPS['Client certificates']).map((name) => [name, "the Gateway's tls.frontend"] as const),
+  ...['locationDirectives', 'serverDirectives', 'authDirectives'].map(
+    (name) => [name, 'filters, or other settings'] as const,
+  ),
   ['useRegex', 'a path of the type RegularExpression'],
   ['serverAlias', 'hostnames'],
   ['sslPassthrough', 'a TLSRoute'],

@@ -1,8 +1,8 @@
 import type { HttpListener, ListenerSite, StreamListener, UdpListener } from '../../model/listeners.ts';
 import { safeName } from '../../model/names.ts';
 import { ANY_HOST, type TcpBackend } from '../../model/routes.ts';
+import { listenerOf } from '../actions/http-listener.ts';
 import { blockedAddressActions } from '../actions/listener-actions.ts';
-import { listenerOf } from '../ingress/listeners.ts';
 import type { BuildResult } from '../input.ts';
 import { byAge } from '../objects/age.ts';
 import type { Environment } from '../objects/environment.ts';
@@ -84,10 +84,9 @@ export function httpListenerOf(port: GatewayPort, environment: Environment): Htt
   const [certificate] = first.certificates;
   const shared = listeners.length < port.listeners.length;
   return {
-    ...listenerOf(s, { scheme: certificate ? 'https' : 'http', port: first.spec.port, ownPort: bind.port }),
+    ...listenerOf(s, { scheme: certificate ? 'https' : 'http', port: first.spec.port, ownPort: bind.port }, port.name),
     ...bind,
     name: shared ? `${port.name}:https` : port.name,
-    hostTable: port.name,
     inner: shared,
     tls: certificate && {
       certificate,

@@ -6,15 +6,11 @@ import type { Reference } from '../../settings/values.ts';
 import type { ObjectRef } from '../../source/store.ts';
 import type { Access } from '../actions/route-setup.ts';
 import { transportOf } from '../actions/tuning.ts';
-import { type ResolvedRule, reachOfUrl, resolvePodTls, urlUpstream } from '../ingress/references.ts';
 import { basicAuthUsers, keyRotation, tokenKeys } from '../objects/credentials.ts';
 import { type Finder, serviceUpstream } from '../objects/endpoints.ts';
-import { headersOf } from '../objects/header-maps.ts';
-import { Unusable, attempt } from '../objects/unusable.ts';
-
-function raise(error: Unusable): never {
-  throw error;
-}
+import { headersOf, literalHeaders } from '../objects/header-maps.ts';
+import { type PodTls, reachOfUrl, resolvePodTls, urlUpstream } from '../objects/setting-targets.ts';
+import { Unusable, attempt, raise } from '../objects/unusable.ts';
 
 function authOf(s: Settings, finder: Finder, constants: Constants): Access['auth'] {
   const url = s.authUrl;
@@ -35,11 +31,10 @@ export function resolveSettings(
 ) {
   const { lookup, options } = finder;
   const optional = <T>(read: () => T) => attempt(problems, owner, 'degraded', read);
-  const headers = (from: Reference[] | undefined, own: Header[] = []) => [
-    ...headersOf(lookup, from, (error) => optional(() => raise(error))),
-    ...own,
-  ];
+  const report = (error: Unusable) => optional(() => raise(error));
+  const headers = (from: Reference[] | undefined, own: Header[] = []) => [...headersOf(lookup, from, report), ...own];
   const { mirrorTarget, defaultBackend, customHttpErrors, interceptErrors } = s;
+  const fallback = defaultBackend && optional(() => serviceUpstream(finder, defaultBackend));
   const reach = reachOfUrl(finder, s.jwtJwksUrl);
   const access: Access = open
     ? { users: undefined, tokenKeys: undefined, clients: undefined, auth: undefined }
@@ -54,17 +49,16 @@ export function resolveSettings(
     access,
     podTls: s.backendTls ? resolvePodTls(s, lookup) : undefined,
     requestHeaders: headers(s.requestHeadersFrom, s.requestHeaders),
-    responseHeaders: headers(s.responseHeadersFrom, s.responseHeaders),
+    responseHeaders: [...headers(s.responseHeadersFrom, s.responseHeaders), ...literalHeaders(s, lookup, report)],
     mirror: mirrorTarget && optional(() => urlUpstream(finder, constants, mirrorTarget, s)),
-    errorPages:
-      defaultBackend && customHttpErrors && interceptErrors
-        ? optional(() => serviceUpstream(finder, defaultBackend))
-        : undefined,
+    errorPages: customHttpErrors && interceptErrors ? fallback : undefined,
+    /** It answers while the route has no endpoints. The ConfigMap's does not. */
+    standIn: defaultBackend === finder.base.settings.defaultBackend ? undefined : fallback,
   };
 }
 
 /** The servers with what the settings say of them. A BackendTLSPolicy wins over settings for TLS. */
-export function serversWith(found: Servers, s: Settings, podTls: ResolvedRule['podTls'], service: string): Servers {
+export function serversWith(found: Servers, s: Settings, podTls: PodTls | undefined, service: string): Servers {
   const transport = transportOf(s);
   const request = s.healthCheckRequest && { ...s.healthCheckRequest, host: service };
   const own = podTls && {

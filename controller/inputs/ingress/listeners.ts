@@ -1,9 +1,9 @@
 import type { HttpListener } from '../../model/listeners.ts';
 import type { Problem } from '../../plan.ts';
-import type { Settings } from '../../settings/table/index.ts';
 import type { ObjectRef } from '../../source/store.ts';
 import type { Entrance } from '../actions/forwarded.ts';
-import { blockedAddressActions, listenerActions } from '../actions/listener-actions.ts';
+import { listenerOf } from '../actions/http-listener.ts';
+import { blockedAddressActions } from '../actions/listener-actions.ts';
 import { authority } from '../objects/certificates.ts';
 import { type Environment, configMapOf, defaultCertificate } from '../objects/environment.ts';
 import type { Lookup } from '../objects/lookup.ts';
@@ -11,30 +11,9 @@ import { attempt } from '../objects/unusable.ts';
 import { diversionsOn, extraPorts } from '../snippets/standalone.ts';
 import { INGRESS_HOSTS } from './virtual-host.ts';
 
-const ALL_TEXT_TYPES = ['text/', 'application/', 'image/svg+xml', 'font/'];
-
-function compressedTypes(types: readonly string[]): string[] {
-  return types.includes('*') ? ALL_TEXT_TYPES : [...new Set(['text/html', ...types])];
-}
-
-export function listenerOf(s: Settings, entrance: Entrance): HttpListener {
-  return {
-    name: entrance.scheme,
-    port: entrance.ownPort,
-    proxyProtocol: s.proxyProtocolFrom ?? s.acceptProxyProtocol,
-    hostTable: INGRESS_HOSTS,
-    ...listenerActions(s, entrance),
-    gzipTypes: s.gzip ? compressedTypes(s.gzipTypes) : undefined,
-    brotli: s.brotli
-      ? { level: s.brotliLevel, minSize: s.brotliMinLength, types: compressedTypes(s.brotliTypes) }
-      : undefined,
-    rawLines: s.frontendSnippet,
-  };
-}
-
 function ownListener(environment: Environment, entrance: Entrance): HttpListener {
   return {
-    ...listenerOf(environment.base.settings, entrance),
+    ...listenerOf(environment.base.settings, entrance, INGRESS_HOSTS),
     diversions: diversionsOn(entrance.ownPort, environment),
   };
 }

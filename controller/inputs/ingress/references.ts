@@ -1,29 +1,20 @@
-import type { Authority, Certificate, Upstream } from '../../model/servers.ts';
+import type { Upstream } from '../../model/servers.ts';
 import type { Access } from '../actions/route-setup.ts';
 import type { Problem } from '../../plan.ts';
 import type { Patch } from '../../settings/dialects/dialect.ts';
-import { expandHost } from '../../settings/host-templates.ts';
 import { BALANCING, overlay } from '../../settings/resolve.ts';
 import { DEFAULTS, type Settings } from '../../settings/table/index.ts';
-import { type Constants, type Header, type Url, parseText } from '../../settings/text.ts';
+import { type Header, parseText } from '../../settings/text.ts';
 import type { Reference } from '../../settings/values.ts';
-import { authority, secretText, tlsCertificate } from '../objects/certificates.ts';
+import { authority } from '../objects/certificates.ts';
 import { basicAuthUsers, keyRotation, tokenKeys } from '../objects/credentials.ts';
-import {
-  type Finder,
-  type Pool,
-  expectsTls,
-  reachOf,
-  servicePool,
-  serviceUpstream,
-  urlEndpoints,
-} from '../objects/endpoints.ts';
+import { type Finder, type Pool, expectsTls, servicePool, serviceUpstream } from '../objects/endpoints.ts';
 import type { Environment } from '../objects/environment.ts';
 import type { Lookup } from '../objects/lookup.ts';
 import { headersOf, literalHeaders } from '../objects/header-maps.ts';
-import type { Reach } from '../../model/reach.ts';
 import { type PlacedRule, constantsOf, skipsAuth } from './rule.ts';
-import { Unusable, attempt } from '../objects/unusable.ts';
+import { type PodTls, reachOfUrl, resolvePodTls, urlUpstream } from '../objects/setting-targets.ts';
+import { Unusable, attempt, raise } from '../objects/unusable.ts';
 import type { Program } from '../snippets/program.ts';
 import { answersAlways, withSnippets } from './route-snippets.ts';
 
@@ -34,7 +25,7 @@ export interface ResolvedRule {
   /** Undefined when the route is closed. */
   access: Access | undefined;
   pool: Pool | undefined;
-  podTls: { authority: Authority | undefined; certificate: Certificate | undefined } | undefined;
+  podTls: PodTls | undefined;
   requestHeaders: Header[];
   responseHeaders: Header[];
   mirror: Upstream | undefined;
@@ -53,10 +44,6 @@ const FALLBACK_HEADERS: Header[] = Object.entries({
   'X-Service-Name': '$service_name',
   'X-Service-Port': '$service_port',
 }).map(([name, value]) => ({ name, value: parseText(value) }));
-
-function raise(error: Unusable): never {
-  throw error;
-}
 
 /** A canary has its main route's settings, but its own balancing and whatever its own Service says. */
 function routeSettings({ rule, main }: PlacedRule): Settings {
@@ -157,33 +144,6 @@ export function closedRule(placed: PlacedRule): ResolvedRule {
   return { ...nothing, placed, settings: DEFAULTS, requestHeaders: [], responseHeaders: [] };
 }
 
-/** A URL from the ConfigMap is the administrator's, and may name a sidecar. */
-export function reachOfUrl({ options, base: { settings } }: Finder, url: Url | string | undefined): Reach {
-  const { authUrl, mirrorTarget, jwtJwksUrl } = settings;
-  return [authUrl, mirrorTarget, jwtJwksUrl].includes(url) ? 'anywhere' : reachOf(options, settings);
-}
-
-export function urlUpstream(
-  finder: Finder,
-  constants: Constants,
-  url: Url,
-  { urlVerify, urlCaSecret }: Settings,
-  maxIdle?: number,
-): Upstream {
-  const { tls, port } = url;
-  const host = expandHost(url.host, constants);
-  if (host === '$host') throw new Unusable('InvalidSetting', 'A mirror needs a fixed host; write it out');
-  const reach = reachOfUrl(finder, url);
-  const verifies = tls && (urlVerify ?? urlCaSecret !== undefined);
-  const ca = verifies && urlCaSecret ? authority(finder.lookup, urlCaSecret) : undefined;
-  return {
-    id: [tls, host, port, maxIdle, reach, verifies, ca?.id].join(' '),
-    endpoints: urlEndpoints(finder, host, port, reach),
-    tls: tls ? { trust: verifies ? (ca ?? 'system') : undefined, verifiedName: host, sni: host } : undefined,
-    maxIdle,
-  };
-}
-
 function resolveAccess(placed: PlacedRule, settings: Settings, finder: Finder): Access {
   const { lookup, options } = finder;
   if (skipsAuth(placed.main ?? placed.rule)) {
@@ -233,20 +193,4 @@ function resolveAuth(placed: PlacedRule, settings: Settings, finder: Finder): Ac
   }
   const shared = headersOf(finder.lookup, settings.authRequestHeadersFrom, raise);
   return { url, via, headers: [...shared, ...(settings.authRequestHeaders ?? [])] };
-}
-
-export function resolvePodTls(settings: Settings, lookup: Lookup): ResolvedRule['podTls'] {
-  const { backendCaSecret, backendCertificateSecret, backendVerify } = settings;
-  if (backendVerify && !backendCaSecret) {
-    throw new Unusable('InvalidSetting', "The pods' certificates cannot be verified without a CA; name its Secret");
-  }
-  // One Secret may be named for both jobs and hold only the CA.
-  const onlyCa =
-    backendCertificateSecret &&
-    backendCertificateSecret === backendCaSecret &&
-    !secretText(lookup.need('Secret', backendCaSecret), 'tls.key');
-  return {
-    authority: backendCaSecret && backendVerify !== false ? authority(lookup, backendCaSecret) : undefined,
-    certificate: backendCertificateSecret && !onlyCa ? tlsCertificate(lookup, backendCertificateSecret) : undefined,
-  };
 }

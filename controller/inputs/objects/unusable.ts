@@ -27,3 +27,7 @@ export function attempt<T>(
     return undefined;
   }
 }
+
+export function raise(error: Unusable): never {
+  throw error;
+}
