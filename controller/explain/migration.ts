@@ -14,6 +14,7 @@ export interface DifferenceReport {
 }
 
 const [PREFIX = ''] = NGINX.prefixes;
+const FOREIGN = /^(ingress\.kubernetes\.io|haproxy[\w.-]*)\//;
 
 function keysOf(fates: Fate[], prefix: string): Map<string, string> {
   return new Map(fates.flatMap(({ key, text }) => (key.startsWith(prefix) ? [[key.slice(prefix.length), text]] : [])));
@@ -45,16 +46,18 @@ export function differencesOf(model: ModelBuilder, inView: (ref: ObjectRef) => b
   );
   const subjects = ingresses
     .filter(({ ref }) => inView(ref))
-    .map((ingress): [ObjectRef, Subject] => [
-      ingress.ref,
-      {
-        keys: keysOf(fatesOf(model, ingress), PREFIX),
+    .map((ingress): [ObjectRef, Subject] => {
+      const fates = fatesOf(model, ingress);
+      const facts = {
+        keys: keysOf(fates, PREFIX),
         settings: ingress.settings,
         ingress,
+        foreignKeys: fates.some(({ key, fate }) => FOREIGN.test(key) && fate !== 'not-needed'),
         sharesHost: sharesHost(ingress),
         sharesService: sharesService(ingress),
-      },
-    ]);
+      };
+      return [ingress.ref, facts];
+    });
   const configMap = base.fates[0]?.object;
   if (configMap && inView(configMap))
     subjects.push([configMap, { keys: keysOf(base.fates, ''), settings: base.settings }]);

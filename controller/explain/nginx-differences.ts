@@ -8,6 +8,8 @@ export interface Subject {
   keys: ReadonlyMap<string, string>;
   settings: Settings;
   ingress?: Ingress;
+  /** Whether it has annotations that are meant for another controller. */
+  foreignKeys?: boolean;
   /** Whether an Ingress of another namespace has rules for one of its hosts. */
   sharesHost?: boolean;
   /** Whether another Ingress that leads to one of its Services chooses pods in another way. */
@@ -49,7 +51,7 @@ export const DIFFERENCES: Difference[] = [
   },
   {
     subject: 'error pages',
-    text: "The proxy's own pages have the same status and other text. They have no `Date` header.",
+    text: "The proxy's own pages have the same status and other text.",
   },
   {
     subject: 'headers from clients',
@@ -88,7 +90,7 @@ export const DIFFERENCES: Difference[] = [
   },
   {
     subject: 'rewrites',
-    text: 'Groups keep the escapes that the client sent, so the pod gets `%2F` where nginx would give it `/`. A rewrite that makes `..` is a 400.',
+    text: 'A rewrite that makes `..` is a 400. So is a path that matches its pattern only once a space or a backslash in it is decoded.',
     touches: (subject) => hasPatterns(subject) && key(/^rewrite-target$/, /\$/)(subject),
   },
   {
@@ -112,8 +114,18 @@ export const DIFFERENCES: Difference[] = [
     touches: ({ ingress }) => ingress?.problems.some(({ reason }) => reason === 'InvalidSetting') ?? false,
   },
   {
+    subject: "other controllers' annotations",
+    text: 'Those under `ingress.kubernetes.io/`, `haproxy.org/` and `haproxy-ingress.github.io/` are applied, though ingress-nginx ignores them. One under the first prefix is left out if the Ingress has the same key for ingress-nginx.',
+    touches: ({ foreignKeys }) => foreignKeys === true,
+  },
+  {
+    subject: '`auth-secret` alone',
+    text: 'Without `auth-type` it closes the route, which ingress-nginx leaves open.',
+    touches: ({ keys }) => keys.has('auth-secret') && !keys.has('auth-type'),
+  },
+  {
     subject: 'CORS',
-    text: 'Only an OPTIONS request with `Origin` and `Access-Control-Request-Method` is answered as a preflight. Others reach the pod. With a list of origins, responses get `Vary: Origin`.',
+    text: 'Only an OPTIONS request with `Origin` and `Access-Control-Request-Method` is answered as a preflight. Others reach the pod. With a list of origins, responses get `Vary: Origin`. An origin that cannot be read is left out, where ingress-nginx may allow all instead.',
     touches: key(/^enable-cors$/),
   },
   {
@@ -151,7 +163,7 @@ export const DIFFERENCES: Difference[] = [
   },
   {
     subject: 'rate limits',
-    text: 'A sliding window of `limit-burst-multiplier` seconds or minutes, not a leaky bucket. `limit-rps: "1"` admits 5 requests at once, where nginx admits 6.',
+    text: 'A sliding window of `limit-burst-multiplier` seconds or minutes, not a leaky bucket. The burst and the steady rate are the same, but a client that has used up its burst waits longer for its next request.',
     touches: key(/^limit-rp[sm]$/),
   },
   {

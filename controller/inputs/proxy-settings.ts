@@ -47,6 +47,7 @@ export function proxySettingsOf(lookup: Lookup, { options, base: { settings: s }
           knownMethods: s.tracingKnownMethods,
         }
       : undefined,
+    gatewayStatuses: s.gatewayStatuses,
     headers: { size: s.requestHeaderSize, count: s.headerCount, keepCase: s.keepHeaderCase },
     nonAsciiTargets: s.nonAsciiTargets,
     bufferSpace: s.bufferSpace,

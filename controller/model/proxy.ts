@@ -60,6 +60,8 @@ export interface ProxySettings {
   routeMetrics: RouteMetrics;
   tracing?: Tracing;
   /** `size` is in bytes, for the first line and all headers. */
+  /** A failed connection to a server is a 502 or a 504, not a 503. */
+  gatewayStatuses: boolean;
   headers: { size: number; count: number; keepCase: boolean };
   nonAsciiTargets: boolean;
   /** The bytes on disk for buffered requests. */

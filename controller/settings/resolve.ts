@@ -12,6 +12,7 @@ import {
   type Settings,
   keyOf,
 } from './table/index.ts';
+import { definedByText, definedIn, withSnippetNames } from './snippet-variables.ts';
 import { hasGroups } from './text.ts';
 import { BadValue, type Context, NotNeeded, Unsupported } from './values.ts';
 
@@ -69,6 +70,7 @@ export const PROFILES: Record<PlanOptions['profile'], Patch> = {
     corsAllowHeaders: DEFAULTS.corsAllowHeaders.replaceAll(' ', ''),
     bufferRequest: true,
     keepHeaderCase: true,
+    gatewayStatuses: true,
     nonAsciiTargets: true,
     headerCount: 1000,
   },
@@ -106,7 +108,7 @@ export function resolve(below: Resolved, entries: Entry[], options: ResolveOptio
   const implied: Patch = {};
   const setBy = new Map<SettingName, Fate>();
   const fates = entries.map((entry) => {
-    const { fate, patch, implies } = read(entry, below.settings, options);
+    const { fate, patch, implies } = readWithSnippetNames(entry, entries, below.settings, options);
     Object.assign(implied, implies);
     for (const name of fate.sets) {
       const before = own[name] ?? (AUTH.includes(name) ? undefined : below.settings[name]);
@@ -136,6 +138,18 @@ interface Reading {
   patch: Patch;
   implies?: Patch;
 }
+
+/** A variable that is not known may be one that a snippet defines, here or in the layers below. */
+function readWithSnippetNames(entry: Entry, layer: Entry[], below: Settings, options: ResolveOptions): Reading {
+  const reading = read(entry, below, options);
+  if (reading.fate.fate !== 'invalid' || isSnippet(entry) || !entry.text.includes('$')) return reading;
+  const defined = [...definedIn(below), ...layer.filter(isSnippet).flatMap(({ text }) => definedByText(text))];
+  const text = withSnippetNames(entry.text, () => defined);
+  const again = text === entry.text ? reading : read({ ...entry, text }, below, options);
+  return again.fate.fate === 'invalid' ? reading : { ...again, fate: { ...again.fate, text: entry.text } };
+}
+
+const isSnippet = ({ rows: [row] }: Entry) => row !== undefined && 'sets' in row && row.sets[0].endsWith('Directives');
 
 function read(entry: Entry, below: Settings, options: ResolveOptions): Reading {
   let first: Reading | undefined;

@@ -65,6 +65,8 @@ export type Segment =
   | { variable: Variable }
   | { from: 'header' | 'cookie' | 'query'; name: string }
   | { geoip: GeoipVariable }
+  /** A variable that a snippet sets, or that a `map` or `geo` defines. */
+  | { defined: string }
   | { group: number };
 
 /** Literal text mixed with facts about the request. */
@@ -112,7 +114,8 @@ export function variableSegment(name: string): Segment {
   if (known) return known;
   const geoip = geoipVariable(name);
   if (geoip) return { geoip };
-  const [, family, rest = ''] = /^(http|cookie|arg)_(\w+)$/.exec(name) ?? [];
+  const [, family, rest = ''] = /^(http|cookie|arg|snippet)_(\w+)$/.exec(name) ?? [];
+  if (family === 'snippet') return { defined: rest.toLowerCase() };
   if (family === 'http') return { from: 'header', name: rest.replaceAll('_', '-') };
   if (family) return { from: family === 'arg' ? 'query' : 'cookie', name: rest };
   throw new BadValue(`the variable ${quoted(`$${name}`)} is not known`);
@@ -132,6 +135,7 @@ export function showText(text: Text): string {
   const show = (segment: Segment): string => {
     if (typeof segment === 'string') return segment;
     if ('geoip' in segment) return `$${segment.geoip.name}`;
+    if ('defined' in segment) return `$${segment.defined}`;
     if ('from' in segment) return `$${prefixes[segment.from]}_${segment.name.replaceAll('-', '_')}`;
     return `$${'group' in segment ? segment.group : segment.variable}`;
   };

@@ -23,6 +23,8 @@ const EXAMPLES = {
   ],
   'objects in other namespaces': [shop({ 'custom-headers': 'b/headers' })],
   'values that cannot be read': [shop({ 'proxy-read-timeout': '20k' })],
+  "other controllers' annotations": [shop({}, { annotations: { 'haproxy.org/timeout-server': '1s' } })],
+  '`auth-secret` alone': [shop({ 'auth-secret': 'users' })],
   CORS: [shop({ 'enable-cors': 'true' })],
   'time-outs': [shop({ 'proxy-send-timeout': '5' })],
   buffering: [shop({ 'proxy-buffering': 'on' })],

@@ -106,6 +106,7 @@ A bare duration is in seconds, but in milliseconds under HAProxy's keys. Lists t
 needs \`allow-cross-namespace\`, except in the ConfigMap.
 
 Text may hold these variables: ${VARIABLES.map((name) => code(`$${name}`)).join(', ')}, \`$http_NAME\`, \`$cookie_NAME\`, \`$arg_NAME\` and the [GeoIP variables](routing.md#geoip).
+It may also hold one that the same Ingress's or the ConfigMap's [snippets](snippets.md) define with \`set\`, \`map\` or \`geo\`.
 
 ## Settings of a route
 

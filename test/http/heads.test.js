@@ -146,3 +146,23 @@ describe('with the options for nginx users', () => {
     }
   });
 });
+
+test('option x-gateway-statuses tells a refused connection from a backend without servers', async () => {
+  const config = `
+    defaults
+      mode http
+      retries 0
+      option x-gateway-statuses
+    frontend web
+      bind 127.0.0.1:{{port}}
+      use_backend %[path,word(1,/)]
+    backend refusing
+      server gone 127.0.0.1:${await freePort()}
+    backend plain
+      no option x-gateway-statuses
+      server gone 127.0.0.1:${await freePort()}
+    backend empty`;
+  const proxy = await startProxy({ config });
+  const statuses = ['/refusing', '/plain', '/empty'].map(async (path) => (await proxy.request({ path })).status);
+  expect(await Promise.all(statuses)).toEqual([502, 503, 503]);
+});

@@ -34,6 +34,26 @@ describe('an update', () => {
       expect(after[field], field).toBe(before[field]);
   });
 
+  test("of an alias reaches the host's other Ingresses, and leaves them again", () => {
+    const options = { profile: 'ingress-nginx' };
+    const giver = (alias) =>
+      ingress('shop', 'giver', {
+        hosts: ['s0.test'],
+        paths: ['/b'],
+        annotations: { 'fairlead.dev/server-alias': alias },
+      });
+    const files = ({ plan }) => [configText(plan), ...[...plan.files].sort(([a], [b]) => a.localeCompare(b))];
+    const state = planning(sites(1), options);
+    const without = files(state);
+    for (const alias of ['one.test', 'two.test']) {
+      state.apply([giver(alias)]);
+      expect(files(state).join()).toContain(`${alias}/ shop_s0_s0_80`);
+      expect(files(state)).toEqual(files(planning([giver(alias), ...sites(1)], options)));
+    }
+    state.apply([], [giver('two.test')]);
+    expect(files(state)).toEqual(without);
+  });
+
   test('of endpoints reads only their own objects, and replaces one piece of the config', () => {
     const state = planning(sites(500));
     const before = state.plan;

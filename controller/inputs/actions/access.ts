@@ -154,7 +154,7 @@ function withoutIdentityHeaders({ settings: s, access }: RouteSetup, anyOne: boo
 }
 
 function readsCredentials(segment: Segment): boolean {
-  if (typeof segment === 'string' || 'group' in segment || 'geoip' in segment) return false;
+  if (typeof segment === 'string' || 'group' in segment || 'geoip' in segment || 'defined' in segment) return false;
   return 'variable' in segment ? segment.variable === 'remote_user' : /^authorization$/i.test(segment.name);
 }
 

@@ -1,6 +1,7 @@
 import type { RequestAction, ResponseAction } from '../../model/actions.ts';
 import { equals, matches, present } from '../../model/conditions.ts';
 import { connection, header } from '../../model/values.ts';
+import { namesReadBy } from '../../settings/snippet-variables.ts';
 import type { Settings } from '../../settings/table/index.ts';
 import { type Header, hasGroups } from '../../settings/text.ts';
 import { usesForwardedHost } from './forwarded.ts';
@@ -43,8 +44,18 @@ export function responseHeaderActions({
   constants,
   responseHeaders,
 }: Pick<RouteSetup, 'settings' | 'constants' | 'responseHeaders'>): ResponseAction[] {
-  const action = (kind: 'set-header' | 'add-header', { name, value }: Header): ResponseAction =>
-    value.length > 0 ? { do: kind, name, value: textOf(value, constants, 'routed') } : { do: 'remove-header', name };
+  const action = (kind: 'set-header' | 'add-header', { name, value }: Header): ResponseAction => {
+    if (value.length === 0) return { do: 'remove-header', name };
+    const text = textOf(value, constants, 'routed');
+    // A `map` leaves a header out by giving it no value.
+    const [only] = value.length === 1 && namesReadBy([value]).length > 0 ? text : [];
+    return {
+      do: kind,
+      name,
+      value: text,
+      when: typeof only === 'object' ? matches(only, { trusted: '.' }) : undefined,
+    };
+  };
   return [
     ...responseHeaders.map((each) => action('set-header', each)),
     ...(s.addedResponseHeaders ?? []).map((each) =>

@@ -5,14 +5,16 @@ import type { Settings } from '../../settings/table/index.ts';
 export function rateLimitActions(s: Settings, name: string): ConnectionAction[] {
   if (!s.limitRps && !s.limitRpm && !s.limitConnections && !s.limitRequests) return [];
   const burst = s.limitBurstMultiplier;
-  const rates = [
-    { limit: Math.min((s.limitRps ?? 0) * burst, 2 ** 31), period: 1000 * burst },
-    { limit: Math.min((s.limitRpm ?? 0) * burst, 2 ** 31), period: 60_000 * burst },
-  ];
+  const rate = (each: number | undefined, milliseconds: number) => {
+    if (!each) return [];
+    // nginx admits one request, and then the burst.
+    const limit = Math.min(each * burst + (s.nginxHabits ? 1 : 0), 2 ** 31);
+    return [{ limit, period: s.nginxHabits ? Math.round((milliseconds * limit) / each) : milliseconds * burst }];
+  };
   const limits = {
     name,
     size: s.limitTableSize,
-    rates: rates.filter(({ limit }) => limit > 0),
+    rates: [...rate(s.limitRps, 1000), ...rate(s.limitRpm, 60_000)],
     concurrent: s.limitConnections
       ? { limit: s.limitConnections, status: s.limitConnectionsStatusCode ?? s.limitStatusCode }
       : undefined,

@@ -1,5 +1,5 @@
 import type { ConnectionAction, RequestAction, ResponseAction, ServerResponseAction } from '../../model/actions.ts';
-import { type Condition, addressIn, any, equals, not, present } from '../../model/conditions.ts';
+import { type Condition, addressIn, any, equals, matches, not, present } from '../../model/conditions.ts';
 import type { HttpListener } from '../../model/listeners.ts';
 import { escapePattern } from '../../model/path.ts';
 import { type Value, header, request } from '../../model/values.ts';
@@ -12,7 +12,7 @@ const HSTS = 'Strict-Transport-Security';
 /** A pod's instructions to nginx, which clients never see. */
 const FOR_NGINX = ['expires', 'redirect', 'limit-rate', 'buffering', 'charset'].map((name) => `x-accel-${name}`);
 
-const addIfAbsent = (name: string, value: string) =>
+const addIfAbsent = (name: string, value: string | Value) =>
   ({ do: 'add-header', name, value: [value], when: not(present({ read: 'response-header', name })) }) as const;
 
 /** What holds for every route of a listener. */
@@ -29,9 +29,13 @@ export function listenerActions(
       ...blockedHeaderActions('User-Agent', s.blockedUserAgents),
       ...blockedHeaderActions('Referer', s.blockedReferers),
       ...(s.nginxHabits ? [REFUSE_TRACE] : []),
+      ...uncompressedActions(s),
     ],
     serverResponse: serverResponseActions(s, hsts),
-    response: hsts ? [hstsAction(s)] : [],
+    response: [
+      ...(hsts ? [hstsAction(s)] : []),
+      ...(s.nginxHabits ? [addIfAbsent('Date', { read: 'date', offset: 0 })] : []),
+    ],
   };
 }
 
@@ -65,6 +69,11 @@ function passes(value: Value, filters: HeaderFilter[]): Condition {
     blocksEmpty && not(present(value)),
     ...patterns,
   );
+}
+
+function uncompressedActions({ gzip, gzipExceptAgents: agents }: Settings): RequestAction[] {
+  if (!gzip || !agents) return [];
+  return [{ do: 'remove-header', name: 'Accept-Encoding', when: matches(header('user-agent'), agents) }];
 }
 
 function serverResponseActions(s: Settings, hsts: boolean): ServerResponseAction[] {

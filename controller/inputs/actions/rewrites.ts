@@ -1,7 +1,7 @@
 import type { RequestAction } from '../../model/actions.ts';
 import { all, matches, not } from '../../model/conditions.ts';
 import { escapePattern, rewritePattern } from '../../model/path.ts';
-import { request, through, variable } from '../../model/values.ts';
+import { type Transform, request, through, variable } from '../../model/values.ts';
 import { type Text, hasGroups, showText } from '../../settings/text.ts';
 import type { Settings } from '../../settings/table/index.ts';
 import type { RouteSetup } from './route-setup.ts';
@@ -25,18 +25,34 @@ export function isUrl([start]: Text): boolean {
   return typeof start === 'string' ? start.startsWith('http') : start !== undefined && showText([start]) === '$scheme';
 }
 
+const MERGE_SLASHES: Transform = { apply: 'replace', pattern: '(/|%2f)+', by: '/', all: true, anyCase: true };
+
+/** nginx rewrites the decoded path, and escapes only what a path cannot hold. So `a%40b%2Fc` reaches the pod as `a@b/c`. */
+function decodeAsNginx(): RequestAction {
+  const marks = Array.from("!$&'()*+,:;=@[]", (mark): Transform => {
+    return { apply: 'replace', pattern: `%${mark.charCodeAt(0).toString(16)}`, by: mark, all: true, anyCase: true };
+  });
+  return {
+    do: 'block',
+    when: { test: 'unusual-path' },
+    actions: [{ do: 'set-path', value: [through(PATH, MERGE_SLASHES, ...marks)] }, { do: 'decode-path' }],
+  };
+}
+
 /** Routes match the decoded path, so their pattern may not fit the path as it was sent. */
 export function makeRewritable(pattern: string): RequestAction[] {
   const when = all({ test: 'unusual-path' }, not(matches(PATH, pattern)));
-  const merged = through(PATH, { apply: 'replace', pattern: '(/|%2f)+', by: '/', all: true, anyCase: true });
   return [
-    { do: 'set-path', value: [merged], when },
+    { do: 'set-path', value: [through(PATH, MERGE_SLASHES)], when },
     { do: 'decode-path', when },
     { ...UNSAFE, when },
   ];
 }
 
-function targetActions({ settings: { forwardedPrefix }, constants, path }: RouteSetup, whole: Text): RequestAction[] {
+function targetActions(
+  { settings: { forwardedPrefix, nginxHabits }, constants, path }: RouteSetup,
+  whole: Text,
+): RequestAction[] {
   // A final question mark drops the client's query.
   const last = whole.at(-1);
   const dropsQuery = typeof last === 'string' && last.endsWith('?');
@@ -44,7 +60,7 @@ function targetActions({ settings: { forwardedPrefix }, constants, path }: Route
   const pattern = rewritePattern(path.text);
   const start = typeof target[0] === 'string' ? target[0] : '';
   const keepsQuery = !dropsQuery && target.some((segment) => typeof segment === 'string' && segment.includes('?'));
-  const actions = makeRewritable(pattern);
+  const actions = [...(nginxHabits ? [decodeAsNginx()] : []), ...makeRewritable(pattern)];
   if (forwardedPrefix && hasGroups(forwardedPrefix)) {
     const name = 'X-Forwarded-Prefix';
     const by = replacementOf(forwardedPrefix, constants);

@@ -75,6 +75,7 @@ export function routeActions(
     ],
     response: [
       ...(snippets?.errorPages ?? []),
+      ...(snippets?.forResponse ?? []),
       ...responseHeaderActions(setup),
       ...(snippets?.response ?? []),
       ...corsResponseActions(s),

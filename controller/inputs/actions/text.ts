@@ -71,11 +71,15 @@ const VARIABLES: Record<Exclude<Variable, keyof Constants>, (as: Moment | undefi
 
 const isConstant = (name: Variable, constants: Constants): name is keyof Constants => name in constants;
 
+/** The variable in which a route's snippets leave the value of one of theirs that a setting reads. */
+export const definedName = (name: string): string => `defined_${name}`;
+
 function lower(text: SettingText, constants: Constants, as: Moment | undefined): Replacement {
   return text.flatMap((piece): Replacement | Replacement[number] => {
     if (typeof piece === 'string') return piece;
     if ('group' in piece) return piece.group;
     if ('geoip' in piece) return { read: 'geoip', field: piece.geoip.field, otherwise: piece.geoip.otherwise };
+    if ('defined' in piece) return { read: 'variable', name: definedName(piece.defined) };
     if ('from' in piece) return { read: piece.from, name: piece.name, as };
     return isConstant(piece.variable, constants) ? constants[piece.variable] : VARIABLES[piece.variable](as, constants);
   });

@@ -6,9 +6,13 @@ import type { Settings } from '../../settings/table/index.ts';
 import { quoted } from '../../settings/values.ts';
 import type { ObjectsByKind } from '../../source/store.ts';
 
+/** Charts for several controllers write a key under this prefix too. */
+const OLD_PREFIX = 'ingress.kubernetes.io/';
 const PREFIX = 'nginx.ingress.kubernetes.io/';
 const NO_ROOT: Row = { notNeeded: 'as in ingress-nginx, it has no effect without a rule for the path /' };
 const NO_REWRITE: Row = { notNeeded: 'as in ingress-nginx, it has no effect unless rewrite-target changes the path' };
+const EMPTY: Row = { notNeeded: 'as in ingress-nginx, an empty value counts as none' };
+const TWIN: Row = { notNeeded: `ingress-nginx reads only the key of this name under ${PREFIX}` };
 const NO_SNIPPETS: Row = {
   unsupported: 'the administrator has set allow-snippet-annotations to false',
   restricts: (text) => /\b(deny|return|internal|limit_except|auth_\w+|ssl_verify_client|\w+_by_lua\w*)\b/.test(text),
@@ -22,20 +26,23 @@ function pathsOf(spec: V1IngressSpec | undefined): string[] {
 }
 
 export function asNginxReadsThem(entries: Entry[], spec: V1IngressSpec | undefined, s: Settings): Entry[] {
-  const replacement = (key: string): Row | undefined => {
+  const replacement = ({ key, text }: Entry): Row | undefined => {
     if (
       !s.allowSnippetAnnotations &&
       ((key.startsWith(PREFIX) && key.endsWith('-snippet')) || /directives$/i.test(key))
     )
       return NO_SNIPPETS;
     if (!s.nginxHabits) return undefined;
+    // An empty list of addresses closes the route there too.
+    if (text === '' && key.startsWith(PREFIX) && !key.endsWith('-source-range')) return EMPTY;
+    if (key.startsWith(OLD_PREFIX) && entries.some((other) => other.key === `nginx.${key}`)) return TWIN;
     if (key === `${PREFIX}ssl-passthrough` && !spec?.defaultBackend && !pathsOf(spec).includes('/')) return NO_ROOT;
     if (key !== `${PREFIX}x-forwarded-prefix`) return undefined;
     const target = entries.findLast((entry) => /rewrite-?target$/i.test(entry.key))?.text;
     return target && pathsOf(spec).some((path) => path !== target) ? undefined : NO_REWRITE;
   };
   return entries.map((entry) => {
-    const row = replacement(entry.key);
+    const row = replacement(entry);
     return row ? { ...entry, rows: [row] } : entry;
   });
 }

@@ -11,7 +11,7 @@ import { basicAuthUsers, keyRotation, tokenKeys } from '../objects/credentials.t
 import { type Finder, type Pool, expectsTls, servicePool, serviceUpstream } from '../objects/endpoints.ts';
 import type { Environment } from '../objects/environment.ts';
 import type { Lookup } from '../objects/lookup.ts';
-import { headersOf, literalHeaders } from '../objects/header-maps.ts';
+import { headersOf, literalHeaders, parserFor } from '../objects/header-maps.ts';
 import { type PlacedRule, constantsOf, skipsAuth } from './rule.ts';
 import { type PodTls, reachOfUrl, resolvePodTls, urlUpstream } from '../objects/setting-targets.ts';
 import { Unusable, attempt, raise } from '../objects/unusable.ts';
@@ -93,7 +93,7 @@ export function resolveRule(
   const guarded = closed
     ? undefined
     : attempt(problems, ref, 'closed', () => ({
-        access: resolveAccess(placed, settings, finder),
+        access: resolveAccess(placed, settings, finder, report),
         literalHeaders: literalHeaders(settings, lookup, settings.nginxHabits ? raise : report),
         podTls: tls || placed.passthrough ? resolvePodTls(settings, lookup) : undefined,
       }));
@@ -116,7 +116,7 @@ export function resolveRule(
   const fallsBack = standIn && !answers && !pool?.endpoints.length;
   if (fallsBack) pool = { endpoints: standIn.endpoints, dnsName: '', external: false, cleartextHttp2: false };
   const headers = (from: Reference[] | undefined, own: Header[] | undefined) => [
-    ...headersOf(lookup, from, report),
+    ...headersOf(lookup, from, report, parserFor(settings, environment.base.settings)),
     ...(own ?? []),
   ];
   return {
@@ -144,14 +144,19 @@ export function closedRule(placed: PlacedRule): ResolvedRule {
   return { ...nothing, placed, settings: DEFAULTS, requestHeaders: [], responseHeaders: [] };
 }
 
-function resolveAccess(placed: PlacedRule, settings: Settings, finder: Finder): Access {
+function resolveAccess(
+  placed: PlacedRule,
+  settings: Settings,
+  finder: Finder,
+  report: (error: Unusable) => void,
+): Access {
   const { lookup, options } = finder;
   if (skipsAuth(placed.main ?? placed.rule)) {
     const clients = placed.clientAuth && resolveClients(placed, settings, lookup);
     return { users: undefined, tokenKeys: undefined, clients, auth: undefined };
   }
   const access = {
-    users: basicAuthUsers(lookup, settings, options.engine),
+    users: basicAuthUsers(lookup, settings, options.engine, settings.nginxHabits ? report : undefined),
     tokenKeys: tokenKeys(lookup, settings, reachOfUrl(finder, settings.jwtJwksUrl)),
     keyRotation: keyRotation(lookup, settings, reachOfUrl(finder, settings.jwtJwksUrl), options),
     clients: resolveClients(placed, settings, lookup),

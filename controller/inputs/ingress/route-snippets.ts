@@ -1,5 +1,6 @@
 import { nameOf } from '../../model/names.ts';
 import type { Problem } from '../../plan.ts';
+import { mayReadTables } from '../../settings/snippet-variables.ts';
 import type { Settings } from '../../settings/table/index.ts';
 import type { Finder } from '../objects/endpoints.ts';
 import { Unusable, attempt } from '../objects/unusable.ts';
@@ -17,7 +18,7 @@ export function withSnippets(
   problems: Problem[],
 ): { settings: Settings; snippets?: Program; closed: boolean } {
   const { rule, main, matched, serverSnippets: server, closed } = placed;
-  if (closed || !hasSnippets({ settings, server })) return { settings, closed };
+  if (closed || !(hasSnippets({ settings, server }) || mayReadTables(settings))) return { settings, closed };
   const { ingress, match, path, written } = main ?? rule;
   const sources = {
     settings,

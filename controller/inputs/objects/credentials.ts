@@ -23,7 +23,31 @@ function isTooCostly(hash: string): boolean {
   return +cost > MAX_BCRYPT_COST || +rounds > MAX_SHA_ROUNDS;
 }
 
-export function basicAuthUsers(lookup: Lookup, settings: Settings, engine: PlanOptions['engine']): User[] | undefined {
+function userOf(
+  [name = '', hash = '']: (string | undefined)[],
+  index: number,
+  engine: PlanOptions['engine'],
+): User | { fault: string } {
+  // A line without a colon may be a bare password, so no part of it goes into a message.
+  if (!/^[^\p{Cc}\s:]+$/u.test(name) || hash === '')
+    return { fault: `has no user and hash in entry ${index + 1}; correct it` };
+  const plain = /^\{PLAIN\}([ -~]+)$/.exec(hash)?.[1];
+  if (plain === undefined && !CRYPT.test(hash) && !(APACHE.test(hash) && engine === 'fairlead')) {
+    return { fault: `has a hash for ${quoted(name)} that this proxy cannot check; make it with htpasswd -B` };
+  }
+  if (isTooCostly(hash)) {
+    return { fault: `has a hash for ${quoted(name)} that takes too long to check; make it with htpasswd -B -C 12` };
+  }
+  return { name, password: plain ?? hash, hashed: plain === undefined };
+}
+
+/** With `skip`, a bad entry keeps out only its own user, as in nginx. */
+export function basicAuthUsers(
+  lookup: Lookup,
+  settings: Settings,
+  engine: PlanOptions['engine'],
+  skip?: (error: Unusable) => void,
+): User[] | undefined {
   if (settings.basicAuth === false || (!settings.basicAuth && !settings.basicAuthSecret)) return undefined;
   if (!settings.basicAuth || !settings.basicAuthSecret) {
     throw new Unusable(
@@ -42,22 +66,14 @@ export function basicAuthUsers(lookup: Lookup, settings: Settings, engine: PlanO
           .flatMap((line) => (/^\s*(#|$)/.test(line) ? [] : [line.trim().split(':')]));
   if (pairs.length === 0) throw badSecret(secret, 'has no users; put an htpasswd file under the key auth');
   const users = new Map<string, User>();
-  for (const [index, [name = '', hash = '']] of pairs.entries()) {
-    // A line without a colon may be a bare password, so no part of it goes into a message.
-    if (!/^[^\p{Cc}\s:]+$/u.test(name) || hash === '')
-      throw badSecret(secret, `has no user and hash in entry ${index + 1}; correct it`);
-    const plain = /^\{PLAIN\}([ -~]+)$/.exec(hash)?.[1];
-    if (plain === undefined && !CRYPT.test(hash) && !(APACHE.test(hash) && engine === 'fairlead')) {
-      throw badSecret(secret, `has a hash for ${quoted(name)} that this proxy cannot check; make it with htpasswd -B`);
-    }
-    if (isTooCostly(hash)) {
-      throw badSecret(
-        secret,
-        `has a hash for ${quoted(name)} that takes too long to check; make it with htpasswd -B -C 12`,
-      );
-    }
-    if (!users.has(name)) users.set(name, { name, password: plain ?? hash, hashed: plain === undefined });
+  const faults: string[] = [];
+  for (const [index, pair] of pairs.entries()) {
+    const user = userOf(pair, index, engine);
+    if ('fault' in user) faults.push(user.fault);
+    else if (!users.has(user.name)) users.set(user.name, user);
   }
+  if (faults[0] && !skip) throw badSecret(secret, faults[0]);
+  if (faults[0]) skip?.(badSecret(secret, faults[0]));
   return [...users.values()];
 }
 

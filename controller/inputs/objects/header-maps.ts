@@ -1,4 +1,5 @@
 import { nameOf } from '../../model/names.ts';
+import { definedIn, withSnippetNames } from '../../settings/snippet-variables.ts';
 import type { Settings } from '../../settings/table/index.ts';
 import { type Header, type Text, headerName, parseText } from '../../settings/text.ts';
 import { BadValue, NOWHERE, type Reference, plainText } from '../../settings/values.ts';
@@ -42,4 +43,9 @@ export function literalHeaders(s: Settings, lookup: Lookup, fault: (error: Unusa
     fault(new Unusable('InvalidSetting', `The administrator has not allowed the response header ${name}; remove it`));
     return false;
   });
+}
+
+/** Reads a header's value, in which the variables that the snippets of these settings define are known too. */
+export function parserFor(...layers: Settings[]): (value: string) => Text {
+  return (value) => parseText(withSnippetNames(value, () => layers.flatMap(definedIn)));
 }

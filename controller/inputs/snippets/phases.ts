@@ -26,6 +26,7 @@ import { applyRewrites, passActions, proxyHeaderActions, requestEditActions, rew
 import { responseActions, serverResponseActions } from './responses.ts';
 import { Script } from './script.ts';
 import { Search } from './search.ts';
+import { settingValueActions } from './setting-values.ts';
 import { LASTING, hasText, isSet, set } from './variables.ts';
 
 export interface SnippetActions {
@@ -43,6 +44,8 @@ export interface SnippetActions {
   last: RequestAction[];
   serverResponse: ServerResponseAction[];
   errorPages: ResponseAction[];
+  /** Ahead of the response headers of the route's settings. */
+  forResponse: ResponseAction[];
   response: ResponseAction[];
 }
 
@@ -64,6 +67,7 @@ class Phases {
     const places = program.contexts.filter(({ kind }) => kind !== 'http' && kind !== 'server');
     const [own, others] = [places.filter(({ inRoute }) => inRoute), places.filter(({ inRoute }) => !inRoute)];
     const inRoute = others.length > 0 ? lowering.isIn(own) : undefined;
+    const forSettings = (stage: 'request' | 'response') => settingValueActions(lowering.variables, this.setup, stage);
     const serverScript = this.serverScript();
     const scripts = [
       ...addressActions(server),
@@ -78,11 +82,17 @@ class Phases {
         ...this.tuning(context),
       ]),
       ...this.ownersDemands(places),
+      ...forSettings('request'),
       ...under(inRoute && not(inRoute), others.length > 0 ? this.elsewhere(others) : []),
     ];
     const rest = {
       bodyLimit: lowering.inEach(own, (context) => this.limits(context)),
-      checks: [...lowering.inEach(own, (context) => this.routeChecks(context)), ...this.lateAnswer],
+      checks: [
+        ...lowering.inEach(own, (context) => this.routeChecks(context)),
+        ...this.lateAnswer,
+        ...(this.setup.access.auth ? forSettings('request') : []),
+      ],
+      forResponse: forSettings('response'),
       rewrites: this.rewrites(),
       last: this.passing(own),
     };

@@ -97,7 +97,11 @@ export function proxyHeaderActions({ program, variables, does }: Lowering, conte
   const lines = program.likeNginx ? nearest(context, 'proxyHeaders', true) : accumulated(context, 'proxyHeaders');
   const actions: RequestAction[] = [];
   const seen = new Set<string>();
-  for (const { name, value } of lines) {
+  // Snippets for meshes set a header for both protocols, of which nginx uses one.
+  const own = (grpc: boolean) => grpc === Boolean(context.settings.backendHttp2);
+  const ownNames = new Set(lines.flatMap(({ name, grpc }) => (own(grpc) ? name.toLowerCase() : [])));
+  for (const { name, value, grpc } of lines) {
+    if (!own(grpc) && ownNames.has(name.toLowerCase())) continue;
     const text = variables.text(value, {
       stage: 'request',
       before: actions,

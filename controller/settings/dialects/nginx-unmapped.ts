@@ -60,7 +60,6 @@ export const WITHOUT_SETTING: Record<string, Row> = {
     unless: ['x-forwarded-host'],
   },
   'default-type': { unsupported: "the proxy's own answers keep their type" },
-  'gzip-disable': { unsupported: 'every client that asks for gzip gets it' },
   'limit-conn-zone-variable': {
     unsupported: "limits always count by the client's address",
     unless: ['$binary_remote_addr', '$remote_addr'],

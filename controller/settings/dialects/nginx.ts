@@ -113,6 +113,10 @@ const CONFIG_KEYS: Record<string, Row> = {
   }),
   'http-redirect-code': to('sslRedirectCode'),
   'use-gzip': to('gzip'),
+  'gzip-disable': to('gzipExceptAgents', {
+    parse: (text, context) =>
+      SETTINGS.gzipExceptAgents.type.parse(text === 'msie6' ? 'MSIE [4-6][.](?!.*SV1)' : `(?i)${text}`, context),
+  }),
   'enable-brotli': to('brotli'),
   'large-client-header-buffers': largeHeaderBuffers,
   'client-header-buffer-size': headerBuffer,

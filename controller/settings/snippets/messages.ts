@@ -71,11 +71,12 @@ function option<Name extends keyof Options>(name: Name, parse: (text: string) =>
   return harmless(plain([...ALSO_IN_IF, 'auth'], 1, 1, ([text = ''], at) => (at.block.options[name] = parse(text))));
 }
 
-const proxyHeader = plain([...SERVER_AND_BELOW, 'auth'], 2, 2, ([name, value = ''], at) => {
-  // Even one that is not needed keeps its block from inheriting any.
-  at.add('proxyHeaders');
-  at.add('proxyHeaders', { name: nameOf(name), value: at.phrase(onOneLine(value)), place: at.place });
-});
+const proxyHeader = (grpc: boolean) =>
+  plain([...SERVER_AND_BELOW, 'auth'], 2, 2, ([name, value = ''], at) => {
+    // Even one that is not needed keeps its block from inheriting any.
+    at.add('proxyHeaders');
+    at.add('proxyHeaders', { name: nameOf(name), value: at.phrase(onOneLine(value)), place: at.place, grpc });
+  });
 const hiddenHeader = harmless(plain(SERVER_AND_BELOW, 1, 1, ([name], at) => at.add('hiddenHeaders', nameOf(name))));
 const cookieRule = (list: 'cookieDomains' | 'cookiePaths') =>
   harmless(plain(SERVER_AND_BELOW, 1, 2, (args, at) => at.add(list, args[0] === 'off' ? 'off' : replacing(args, at))));
@@ -96,8 +97,8 @@ export const MESSAGES: DirectiveRules = {
   more_clear_headers: editsRule('responseEdits', true),
   more_set_input_headers: editsRule('requestEdits', false),
   more_clear_input_headers: editsRule('requestEdits', true),
-  proxy_set_header: proxyHeader,
-  grpc_set_header: proxyHeader,
+  proxy_set_header: proxyHeader(false),
+  grpc_set_header: proxyHeader(true),
   proxy_hide_header: hiddenHeader,
   grpc_hide_header: hiddenHeader,
   proxy_pass_header: harmless(

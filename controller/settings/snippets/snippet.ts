@@ -80,7 +80,7 @@ export interface Lists {
   addedHeaders: (HeaderLine & { always: boolean })[];
   responseEdits: HeaderEdit[];
   requestEdits: HeaderEdit[];
-  proxyHeaders: (HeaderLine & { place: Place })[];
+  proxyHeaders: (HeaderLine & { place: Place; grpc: boolean })[];
   hiddenHeaders: string[];
   passedHeaders: string[];
   redirects: (Replacing | 'default' | 'off')[];

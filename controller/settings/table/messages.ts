@@ -33,6 +33,12 @@ export const MESSAGES = {
     'Raw UTF-8 in a path or query is passed on, instead of getting a 400.',
     extension,
   ),
+  gatewayStatuses: setting(
+    flag,
+    'false',
+    'A pod that refuses the connection gives a 502, and one that does not answer it a 504, instead of a 503.',
+    extension,
+  ),
   bufferSpace: optional(
     size,
     'The most that buffered requests take on disk, 1g unless it is set. Past it, bodies go on as they come.',

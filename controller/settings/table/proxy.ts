@@ -15,6 +15,7 @@ import {
   method,
   matching,
   oneOf,
+  pattern,
   plainText,
   port,
   reference,
@@ -200,6 +201,9 @@ export const CLIENTS = {
   gzip: setting(flag, 'false', 'Compresses responses.'),
   gzipLevel: optional(integer(1, 9), 'Its level, 1 unless it is set.', { needs: ['gzip'] }),
   gzipMinLength: optional(size, 'The smallest response that is compressed.', { needs: ['gzip'], extension: true }),
+  gzipExceptAgents: optional(pattern, 'Clients whose `User-Agent` matches are taken to accept no compression.', {
+    needs: ['gzip'],
+  }),
   gzipTypes: setting(
     mediaTypes,
     'text/html text/css text/plain text/javascript application/javascript application/json application/xml image/svg+xml',

@@ -179,7 +179,8 @@ function onConnectFailure(stream: PipelineStream, cause: Cause): void {
 
 function giveUp(stream: PipelineStream, cause: Cause): void {
   stream.emit('unavailable');
-  stream.fail(503, cause);
+  const blamesServer = stream.backend.http.gatewayStatuses && cause !== 'R';
+  stream.fail(blamesServer ? (cause === 's' ? 504 : 502) : 503, cause);
 }
 
 function maxRetries(stream: PipelineStream): number {

@@ -63,6 +63,12 @@ const PROXY: readonly ProxyKeyword[] = [
     },
   },
   option('x-keep-header-case', 'dfb', 'keepsCase', 'Writes header names over HTTP/1 as their sender or rule did.'),
+  option(
+    'x-gateway-statuses',
+    'db',
+    'gatewayStatuses',
+    'Answers a failed connection to a server with 502 or 504, not 503.',
+  ),
   option('h1-case-adjust-bogus-client', 'df', 'adjustClientCase', 'Applies `h1-case-adjust` to responses.'),
   option('h1-case-adjust-bogus-server', 'db', 'adjustServerCase', 'Applies `h1-case-adjust` to requests.'),
   option('http-ignore-probes', 'df', 'ignoreProbes', 'Neither answers nor logs connections that send nothing.'),

@@ -33,6 +33,8 @@ export interface HttpSettings {
   nonAsciiTargets: boolean;
   /** Raises `tune.bufsize` for the heads of responses. */
   responseHeadSize: number;
+  /** A connection to a server that fails is a 502, or a 504 if it timed out, instead of a 503. */
+  gatewayStatuses: boolean;
   keepsCase: boolean;
   /** With `keepsCase`: the lower-case names that the section's rules write, and how they spell them. */
   writtenNames: ReadonlyMap<string, string>;
@@ -53,6 +55,7 @@ export const DEFAULT_HTTP_SETTINGS: Readonly<HttpSettings> = {
   lenientResponses: false,
   nonAsciiTargets: false,
   responseHeadSize: 0,
+  gatewayStatuses: false,
   keepsCase: false,
   writtenNames: new Map(),
   adjustClientCase: false,

@@ -11,6 +11,7 @@ import { cases as names } from './nginx-names.js';
 import { cases as rewrites } from './nginx-rewrites.js';
 import { cases as routing } from './nginx-routing.js';
 import { cases as tuning } from './nginx-tuning.js';
+import { cases as profileHabits } from './profile-habits.js';
 import { cases as profileHeaders } from './profile-headers.js';
 import { cases as profileHosts } from './profile-hosts.js';
 import { cases as profileRedirects } from './profile-redirects.js';
@@ -22,7 +23,13 @@ export const NGINX_CASES = {
   cases: { ...routing, ...rewrites, ...access, ...backends, ...messages, ...config, ...filters, ...names, ...tuning },
 };
 /** These run with the ingress-nginx profile. */
-export const PROFILE_CASES = { ...profileHosts, ...profileWholeHost, ...profileRedirects, ...profileHeaders };
+export const PROFILE_CASES = {
+  ...profileHabits,
+  ...profileHosts,
+  ...profileWholeHost,
+  ...profileRedirects,
+  ...profileHeaders,
+};
 export const HAPROXY_CASES = { prefix: 'haproxy.org/', cases: { ...haproxyAnnotations, ...haproxyConfig } };
 export const FAIRLEAD_CASES = { prefix: 'fairlead.dev/', cases: { ...fairlead, ...tenants } };
 export const HAPROXY_INGRESS_CASES = { prefix: 'haproxy-ingress.github.io/', cases: haproxyIngress };

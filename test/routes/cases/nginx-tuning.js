@@ -63,6 +63,15 @@ export const cases = {
       expect(bytes[8]).toBe(2);
     },
   }),
+  'gzip-disable names the clients that get no compression': async () => ({
+    givenConfig: { 'use-gzip': 'true' },
+    config: { 'gzip-disable': 'msie6' },
+    services: { app: [await httpOrigin({ headers: { 'content-type': 'text/html' }, body: 'a'.repeat(999) })] },
+    steps: Object.entries({ 'MSIE 6.0': undefined, 'MSIE 7.0': 'gzip' }).map(([agent, coding]) => ({
+      headers: { 'accept-encoding': 'gzip', 'user-agent': `Mozilla/4.0 (compatible; ${agent})` },
+      got: { 'content-encoding': coding },
+    })),
+  }),
   'ssl-ecdh-curve, ssl-session-tickets and http2-max-concurrent-streams': {
     config: {
       'ssl-ecdh-curve': 'secp384r1:prime256v1',
