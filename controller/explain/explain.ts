@@ -137,7 +137,10 @@ function explainRoute(model: ModelBuilder, request: Request, host: string, state
     others,
     canary,
     outcome: passed ? { why: 'the TLS connection is passed to a pod unopened' } : outcomeOf(backend, state, why),
-    checks: needsOf(passed ? passthroughBackendOf(resolved, environment).actions : backend.request, state.skipped),
+    checks: needsOf(
+      passed ? passthroughBackendOf(resolved, environment).actions : backend.request,
+      resolved.snippets && state.skipped,
+    ),
     settings: hasOwnSettings(rule) ? settingReports(model, [main ?? [], rule].flat(), resolved.settings) : [],
     endpoints: (state.servers?.to ?? resolved.pool)?.endpoints ?? [],
     problems,

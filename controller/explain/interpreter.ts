@@ -19,15 +19,17 @@ type Interpreted = RequestAction | ResponseAction;
  * whatever is set under one of them is unknown from then on.
  */
 export function interpret(actions: readonly Interpreted[], state: RequestState, certain = true): Answer | undefined {
-  for (const action of actions) {
+  for (const [index, action] of actions.entries()) {
     const holds = action.when ? state.test(action.when) : true;
     if (holds === false) {
-      state.skipped.add(action);
+      if (action.do === 'block') state.skipped.add(action);
       continue;
     }
     const sure = certain && holds === true;
     const answer = run(action, state, sure);
-    if (answer && sure) return answer;
+    if (!answer || !sure) continue;
+    for (const later of actions.slice(index + 1)) state.skipped.add(later);
+    return answer;
   }
   return undefined;
 }
@@ -35,8 +37,8 @@ export function interpret(actions: readonly Interpreted[], state: RequestState, 
 /** What a request needs to get past the actions that it cannot be shown to pass. */
 export function needsOf(actions: readonly RequestAction[], skipped?: ReadonlySet<object>): string[] {
   return actions.flatMap((action) => {
-    if (action.do !== 'block') return action.needs ?? [];
-    return skipped?.has(action) ? [] : [action.needs ?? [], needsOf(action.actions, skipped)].flat();
+    if (skipped?.has(action)) return [];
+    return [action.needs ?? [], action.do === 'block' ? needsOf(action.actions, skipped) : []].flat();
   });
 }
 

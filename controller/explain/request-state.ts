@@ -117,7 +117,7 @@ export class RequestState {
   response: { status: number; headers: Map<string, Known> } | undefined;
   /** The servers that it goes to, if not the route's. */
   servers: (RequestAction & { do: 'use-servers' }) | undefined;
-  /** The actions whose conditions it is known not to meet. */
+  /** The blocks whose conditions it is known not to meet, and the actions that it never gets to. */
   readonly skipped = new Set<object>();
   private routed: Snapshot;
   /** The path that the look-up was given, if not the client's. */

@@ -94,6 +94,8 @@ export interface Backend {
   /** Where a response's headers may be larger than a request's. */
   responseHeaderSize?: number;
   closesConnections?: boolean;
+  /** Responses of these media types are compressed, even where the listener's would not be. */
+  gzipTypes?: readonly string[];
   /** Lines in the proxy's own syntax, from someone whom the administrator trusts with it. */
   rawLines?: readonly string[];
 }

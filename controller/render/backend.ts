@@ -76,6 +76,8 @@ function writeTuning(backend: Backend, section: Section): void {
   if (balance && 'hashOf' in balance && balance.subsetSize)
     writeSubsets(backend, balance.hashOf, balance.subsetSize, section);
   writeRetries(backend, section);
+  if (backend.gzipTypes) section.line('compression algo gzip');
+  for (const type of backend.gzipTypes ?? []) section.line(`compression type ${word(type)}`);
   if (backend.closesConnections) section.line('option http-server-close');
   if (servers?.probe?.request) {
     const { method, path, version, host } = servers.probe.request;

@@ -1,10 +1,5 @@
 /** One case for each behaviour of nginx. `stock` marks those that need no keyword of Fairlead's own. */
-const get = (path, status, headers) => ({ path, status, headers });
-const from = (address, path, status, more) => ({ from: address, path, status, ...more });
-const replying = (headers, more) => ({ ...more, headers: { 'x-reply': JSON.stringify(headers), ...more?.headers } });
-const failing = (status, path = '/') => ({ path, headers: { 'x-status': `${status}` } });
-const AUTH = { 'auth-url': 'http://AUTH/verify' };
-const ALICE = { 'x-token': 'alice' };
+import { ALICE, AUTH, failing, from, get, replying } from './support/steps.js';
 
 export const CASES = {
   'add_header skips errors without always': {
@@ -401,5 +396,27 @@ export const CASES = {
   'client_max_body_size holds in its location': {
     server: 'location /small { client_max_body_size 4; proxy_pass http://OTHER; }',
     requests: ['1234', '12345'].flatMap((body) => ['/', '/small'].map((path) => ({ method: 'POST', path, body }))),
+  },
+  'internal hides a rule': {
+    location: 'rewrite ^/go /hidden/a last;',
+    more: [{ paths: [['/hidden', 'Prefix', 'other']], location: 'internal;' }],
+    requests: [get('/hidden/a', 404), get('/go', 200)],
+  },
+  valid_referers: {
+    stock: true,
+    server:
+      'server_name shop.test; valid_referers none blocked server_names *.friend.test other.test/shop/ ~\\.search\\.;',
+    location: 'if ($invalid_referer) { return 403; }',
+    requests: [
+      '/',
+      ...'x http://shop.test/a https://a.friend.test:8443 http://friend.test http://evil.test/.friend.test http://other.test/shop/a http://other.test/ http://www.search.test/'
+        .split(' ')
+        .map((referer) => ({ headers: { referer } })),
+    ],
+  },
+  'proxy_redirect and proxy_set_header know the hosts': {
+    server:
+      'location /a { proxy_pass http://OTHER; proxy_set_header X-To $proxy_host; proxy_redirect http://$host/ https://$host/app/; }',
+    requests: ['http://shop.test/x', 'http://else.test/x'].map((location) => replying({ location }, { path: '/a' })),
   },
 };

@@ -1,8 +1,11 @@
 import { beforeAll, describe, expect, test } from 'vitest';
 import { eachEngine } from '../support/index.js';
-import { CASES } from './cases.js';
+import { CASES as BEHAVIOURS } from './cases.js';
+import { POPULAR } from './popular.js';
 import { createComparison } from './support/comparison.js';
 import { lacksNginx } from './support/nginx-config.js';
+
+const CASES = { ...BEHAVIOURS, ...POPULAR };
 
 describe.skipIf(lacksNginx())('snippets do what they do in nginx', () => {
   eachEngine((engine) => {

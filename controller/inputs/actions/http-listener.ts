@@ -5,7 +5,7 @@ import { listenerActions } from './listener-actions.ts';
 
 const ALL_TEXT_TYPES = ['text/', 'application/', 'image/svg+xml', 'font/'];
 
-function compressedTypes(types: readonly string[]): string[] {
+export function compressedTypes(types: readonly string[]): string[] {
   return types.includes('*') ? ALL_TEXT_TYPES : [...new Set(['text/html', ...types])];
 }
 

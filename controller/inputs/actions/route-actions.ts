@@ -29,7 +29,7 @@ export function isTraced(s: Settings): boolean {
 /** Turns a route's settings into its actions. This is the order that docs/routing.md lists. */
 export function routeActions(
   setup: RouteSetup,
-): Pick<Backend, 'request' | 'serverResponse' | 'response' | 'errorPages'> {
+): Pick<Backend, 'request' | 'serverResponse' | 'response' | 'errorPages' | 'gzipTypes'> {
   const { settings: s, constants } = setup;
   const access = accessActions(setup);
   const redirectsEarly = s.nginxHabits && rewritesToUrl(s);
@@ -82,6 +82,7 @@ export function routeActions(
       ...affinityCookieActions(setup),
     ],
     errorPages: errorPagesOf(setup),
+    gzipTypes: snippets?.gzipTypes,
   };
 }
 

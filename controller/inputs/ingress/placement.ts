@@ -29,7 +29,7 @@ export function place(rule: Rule, main: Rule | undefined, facts: HostFacts): Pla
   const anonymous = exempt && !(settings.nginxHabits && source.service && !source.path.startsWith(ACME_PATH));
   const passthrough = facts.tls.passthrough !== undefined && settings.sslPassthrough && source.service !== undefined;
   const serverSnippets = facts.snippets.of(source);
-  const matcher = dependsOnPath(settings, serverSnippets) && facts.matchers.find((each) => each.rule === source);
+  const matcher = dependsOnPath(source, serverSnippets) && facts.matchers.find((each) => each.rule === source);
   const placed: PlacedRule = {
     rule,
     backend: '',

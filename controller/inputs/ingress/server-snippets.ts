@@ -7,7 +7,6 @@ import { isBuiltIn } from '../snippets/variables.ts';
 import type { Ingress, PlacedRule, Rule } from './rule.ts';
 
 const NONE: readonly Snippet[] = [];
-const pathReaders = new WeakMap<Snippet, boolean>();
 
 /** The Ingress's own server snippets, without the ConfigMap's. */
 export function ownServerSnippets({ serverDirectives }: Settings): readonly Snippet[] {
@@ -72,15 +71,18 @@ export class ServerSnippets {
 }
 
 /** Whether the paths of one Ingress need a backend each: locations compete with the path, and its groups can be read. */
-export function dependsOnPath({ locationDirectives = [] }: Settings, server: readonly Snippet[]): boolean {
-  const readsPath = ({ body, groups }: Snippet) =>
-    groups.size > 0 ||
-    body.locations.length > 0 ||
-    blocksIn(body).some(({ reads }) => reads.some(({ name }) => name === 'location_path' || !isBuiltIn(name)));
-  return [...locationDirectives, ...server].some((snippet) => {
-    if (!pathReaders.has(snippet)) pathReaders.set(snippet, readsPath(snippet));
-    return pathReaders.get(snippet);
-  });
+export function dependsOnPath({ settings, match }: Rule, server: readonly Snippet[]): boolean {
+  const hasGroups = match === 'regex';
+  return (
+    server.some(({ body }) => body.locations.length > 0) ||
+    [...(settings.locationDirectives ?? []), ...server].some(
+      ({ body, groups }) =>
+        (hasGroups && groups.size > 0) ||
+        blocksIn(body).some(({ reads }) =>
+          reads.some(({ name }) => name === 'location_path' || (hasGroups && !isBuiltIn(name))),
+        ),
+    )
+  );
 }
 
 /** What the snippets add to a backend's name. It is nothing where all the Ingress's routes are alike. */

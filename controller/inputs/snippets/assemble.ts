@@ -2,26 +2,30 @@
 import { digest } from '../../model/names.ts';
 import type { PathMatch } from '../../model/path.ts';
 import type { Problem } from '../../plan.ts';
-import { annotationEntries } from '../../settings/entries.ts';
-import { overlay, resolve } from '../../settings/resolve.ts';
 import { withoutGroupNames } from '../../settings/snippets/reader.ts';
-import { type Block, type Place, type Snippet, blocksIn, literalOf } from '../../settings/snippets/snippet.ts';
-import type { SettingName, Settings } from '../../settings/table/index.ts';
+import {
+  type Block,
+  type Location,
+  type Place,
+  type Snippet,
+  blocksIn,
+  literalOf,
+} from '../../settings/snippets/snippet.ts';
+import type { Settings } from '../../settings/table/index.ts';
 import type { Constants } from '../../settings/text.ts';
 import type { Finder } from '../objects/endpoints.ts';
 import { Unusable } from '../objects/unusable.ts';
-import { type Context, ContextTree, describes, merged } from './contexts.ts';
+import { settleContexts } from './context-settings.ts';
+import { type Context, ContextTree, describes, lineage, merged } from './contexts.ts';
 import { type Surroundings, balanced, destinationsOf, upstreamNames } from './destinations.ts';
 import { Findings } from './findings.ts';
 import type { Destination, Program } from './program.ts';
 import { review } from './review.ts';
+import { asSeenByOthers, isAdmins, isOf } from './tenancy.ts';
 import { isBuiltIn } from './variables.ts';
 
 /** Of the directives that one route's rules are made from, each counted as often as it is repeated. */
 const MAX_WEIGHT = 20_000;
-/** What can differ between the locations of one route. */
-const PER_LOCATION =
-  /^(maxBodySize|(connect|read|send)Timeout|accessLog|responseRate(After)?|satisfy|backend(Name|Sni))$/;
 
 export interface Sources {
   /** The route's settings, which hold the snippets of its own location. */
@@ -33,16 +37,19 @@ export interface Sources {
   constants: Constants;
 }
 
-const isAdmins = ({ origin }: Pick<Place, 'origin'>) => origin?.object.kind === 'ConfigMap';
-
 /** In nginx's config the annotation comes first, and then the ConfigMap's snippet. */
 const annotationsFirst = (snippets: readonly Snippet[] = []): Snippet[] =>
   snippets.toSorted((a, b) => Number(isAdmins(a)) - Number(isAdmins(b)));
+
+const bodies = (snippets: readonly Snippet[]) => merged(snippets.map(({ body }) => body));
 
 class Assembly {
   private readonly tree = new ContextTree();
   private readonly findings: Findings;
   private readonly snippets: Snippet[];
+  /** The server snippets of the host's owner, where the route is another namespace's, and all the other ones. */
+  private readonly owners: Snippet[];
+  private readonly rest: Snippet[];
   private readonly assigns: Set<string>;
   private readonly tables: Snippet['tables'];
   private readonly weights = new Map<string, number>();
@@ -55,9 +62,12 @@ class Assembly {
     const { settings, server } = sources;
     this.findings = new Findings(problems);
     const auth = settings.authUrl ? (settings.authDirectives ?? []) : [];
-    this.snippets = [...this.http, ...server, ...(settings.locationDirectives ?? []), ...auth];
+    const isOwners = (snippet: Snippet) => !isAdmins(snippet) && !isOf(sources.constants.namespace, snippet);
+    this.owners = asSeenByOthers(server.filter(isOwners));
+    this.rest = server.filter((snippet) => !isOwners(snippet));
+    this.snippets = [...this.http, ...this.owners, ...this.rest, ...(settings.locationDirectives ?? []), ...auth];
     this.assigns = new Set(this.snippets.flatMap(({ assigns }) => [...assigns]));
-    this.tables = new Map(this.http.flatMap(({ tables }) => [...tables]));
+    this.tables = new Map(this.snippets.flatMap(({ tables }) => [...tables]));
   }
 
   private get http(): Snippet[] {
@@ -67,30 +77,15 @@ class Assembly {
   program(): Program | Place {
     const { sources, finder, tree, findings } = this;
     const { settings, path, constants } = sources;
-    const bodies = (snippets: readonly Snippet[]) => merged(snippets.map(({ body }) => body));
     const routePattern =
       path.kind === 'regex' ? { ...withoutGroupNames(`^(?:${path.text})`), anyCase: true } : undefined;
     for (const name of routePattern?.names ?? []) if (name) this.assigns.add(name);
-    const owners = sources.server.filter((snippet) => this.isOwners(snippet));
-    const http = tree.add('http', bodies(this.http), undefined, finder.base.settings);
-    const server = tree.add(
-      'server',
-      bodies(sources.server.map((snippet) => this.asSeenByRoute(snippet))),
-      http,
-      finder.base.settings,
-    );
-    const own = settings.locationDirectives ?? [];
-    const route = tree.add(
-      'route',
-      bodies(finder.base.settings.nginxHabits ? annotationsFirst(own) : own),
-      server,
-      settings,
-    );
+    const [server, route] = this.grow();
     const auth = settings.authUrl && settings.authDirectives ? bodies(settings.authDirectives) : undefined;
-    const tops = [http.block, server.block, route.block, ...(auth ? [auth] : [])];
+    const tops = [...lineage(route).map(({ block }) => block), ...(auth ? [auth] : [])];
     const blocks = tops.flatMap(blocksIn);
     for (const block of blocks) this.checkBlock(block, tops.includes(block));
-    for (const context of tree.all) this.settle(context);
+    settleContexts(tree.all, constants.namespace, finder.base.settings, finder.options, findings);
     const around = this.surroundings(blocks);
     const program: Program = {
       ...sources,
@@ -98,7 +93,7 @@ class Assembly {
       server,
       route,
       routePattern,
-      ownersDemands: owners.length > 0 ? bodies(owners) : undefined,
+      ownersDemands: this.owners.length > 0 ? bodies(this.owners) : undefined,
       auth,
       serverId: `server_${digest(sources.server.map(({ text }) => text).join('\0'), 10)}`,
       assigns: this.assigns,
@@ -121,15 +116,51 @@ class Assembly {
     return tops.map((block) => findings.closed.get(block)).find(Boolean) ?? program;
   }
 
-  private isOwners(snippet: Pick<Place, 'origin'>): boolean {
-    return !isAdmins(snippet) && snippet.origin?.object.namespace !== this.sources.constants.namespace;
+  /** Returns the server's context and the route's. */
+  private grow(): [Context, Context] {
+    const { tree, owners, finder, sources } = this;
+    const { namespace } = sources.constants;
+    const base = finder.base.settings;
+    const http = tree.add('http', bodies(this.http), undefined, base);
+    const whole = bodies([...owners, ...this.rest]);
+    const twins = whole.locations.filter((location) => this.isRouteItself(location));
+    const locations = whole.locations.filter((location) => !twins.includes(location));
+    const written = sources.settings.locationDirectives ?? [];
+    const own = merged([
+      bodies(base.nginxHabits ? annotationsFirst(written) : written),
+      ...twins.map(({ body }) => body),
+    ]);
+    if (owners.length === 0) {
+      const server = tree.add('server', { ...whole, locations }, http, base);
+      return [server, tree.add('route', own, server, sources.settings)];
+    }
+    // The owner's locations must inherit nothing from the route's namespace, whose descriptions get a level of their own.
+    const { lists, options, annotations } = bodies([...owners, ...this.rest.filter(isAdmins)]);
+    const server = tree.add('server', { ...whole, locations, lists, options, annotations }, http, base);
+    const tenants = {
+      ...bodies(this.rest.filter((snippet) => !isAdmins(snippet))),
+      script: [],
+      locations: [],
+      reads: [],
+    };
+    const level = tree.add('tenant', tenants, server, base);
+    for (const each of server.locations) if (each.location && isOf(namespace, each.location.place)) each.parent = level;
+    return [server, tree.add('route', own, level, sources.settings)];
   }
 
-  /** The host's owner cannot loosen another namespace's routes: not by its settings, nor by choosing the client's address. */
-  private asSeenByRoute(snippet: Snippet): Snippet {
-    if (!this.isOwners(snippet)) return snippet;
-    const { trustedProxies: _, requestEdits: __, ...lists } = snippet.body.lists;
-    return { ...snippet, body: { ...snippet.body, lists } };
+  /** nginx refuses a second location for a rule's path. One without servers of its own can only mean to add to the rule. */
+  private isRouteItself({ match, body, place }: Location): boolean {
+    const { path, constants } = this.sources;
+    const text = path.kind === 'prefix' ? path.text.replace(/\/?$/, '/') : path.text;
+    const same = match.kind === 'prefix' ? path.kind === 'prefix' || path.kind === 'begin' : match.kind === path.kind;
+    const answers = body.pass ?? body.script.some((statement) => statement.do === 'return');
+    return (
+      same &&
+      'text' in match &&
+      match.text === text &&
+      !answers &&
+      (isAdmins(place) || isOf(constants.namespace, place))
+    );
   }
 
   /** How many rules reading a variable takes. It is infinite for one that is not known, or that is made from itself. */
@@ -174,55 +205,12 @@ class Assembly {
     );
   }
 
-  /** Gives a context the settings that its directives stand for. Its parent has been given its own. */
-  private settle(context: Context): void {
-    const { base } = this.finder;
-    const { parent, kind, block } = context;
-    if (kind !== 'route') {
-      context.settings = this.applied(
-        parent?.settings ?? base.settings,
-        block.annotations,
-        kind === 'location' || kind === 'if',
-      );
-      return;
-    }
-    const outer = [...(parent?.parent?.block.annotations ?? []), ...(parent?.block.annotations ?? [])].filter(
-      ({ place }) => !this.isOwners(place),
-    );
-    const unset = (name: SettingName) => context.settings[name] === base.settings[name];
-    context.settings = this.applied(this.applied(context.settings, outer, false, unset), block.annotations, false);
-  }
-
-  private applied(
-    settings: Settings,
-    annotations: Block['annotations'],
-    inner: boolean,
-    wanted: (name: SettingName) => boolean = () => true,
-  ): Settings {
-    return annotations.reduce((below, { key, text, place }) => {
-      const entries = annotationEntries(
-        { kind: 'Ingress', namespace: this.sources.constants.namespace, name: '' },
-        { [key]: text },
-      );
-      const resolved = resolve(
-        { settings: below, fates: [], closed: false, written: new Set() },
-        entries,
-        this.finder.options,
-      );
-      const [{ fate, reason, sets } = { fate: 'applied', reason: '', sets: [] }] = resolved.fates;
-      if (fate === 'invalid' || fate === 'unsupported') this.findings.leaveOut(place, reason ?? fate);
-      const names = sets.filter((name) => wanted(name) && (!inner || PER_LOCATION.test(name)));
-      if (inner && names.length < sets.length)
-        this.findings.leaveOut(place, 'it cannot differ between locations, so it is left out');
-      return overlay(below, Object.fromEntries(names.map((name) => [name, resolved.settings[name]])));
-    }, settings);
-  }
-
   private surroundings(blocks: Block[]): Surroundings {
     const assignments = new Map<string, (Block['script'][number] & { do: 'set' })[]>();
     const computed = new Set(blocks.flatMap(({ lists }) => (lists.authVariables ?? []).map(({ name }) => name)));
     for (const statement of blocks.flatMap(({ script }) => script)) {
-      if (statement.do === 'set')
+      if (statement.do === 'set' && statement.escaped) computed.add(statement.name);
+      else if (statement.do === 'set')
         assignments.set(statement.name, [...(assignments.get(statement.name) ?? []), statement]);
     }
     const valuesOf = (name: string) => {

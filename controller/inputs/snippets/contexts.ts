@@ -14,8 +14,8 @@ import type { Settings } from '../../settings/table/index.ts';
 /** One block in its place. As in nginx, an `if` that describes something is a context of its own. */
 export interface Context {
   id: string;
-  /** `route` is the location that the Ingress rule itself stands for. */
-  kind: 'http' | 'server' | 'route' | 'location' | 'if';
+  /** `route` is the location that the Ingress rule itself stands for. `tenant` is its namespace's part of a shared server. */
+  kind: 'http' | 'server' | 'tenant' | 'route' | 'location' | 'if';
   block: Block;
   parent: Context | undefined;
   location?: Location;

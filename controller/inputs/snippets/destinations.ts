@@ -127,7 +127,7 @@ export function destinationsOf(
     // A tenant's `set` can give a value to a variable in the administrator's URL.
     const trusted = place.origin?.object.kind === 'ConfigMap' && !computed;
     const reach = trusted ? 'anywhere' : reachOf(finder.options, finder.base.settings);
-    const verifies = optionOf(context, 'verifiesServer') === true;
+    const verifies = Boolean(optionOf(context, 'verifiesServer'));
     const serverName = (!context.inRoute && context.settings.backendName) || host;
     const to = {
       id: ['pass', tls, host, port, reach, verifies, serverName, grpc].join(' '),

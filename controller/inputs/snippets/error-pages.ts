@@ -53,11 +53,7 @@ function pageActions(lowering: Lowering, context: Context, page: ErrorPage): Res
 
 function pagesOf({ program }: Lowering, context: Context): ErrorPage[] {
   const { authSignin, authUrl } = program.route.settings;
-  const pages = nearest(context, 'errorPages', program.likeNginx && Boolean(authUrl && authSignin));
-  // What the host's owner refuses in its script, another namespace cannot turn into a page of its own.
-  const own = ({ place }: ErrorPage) =>
-    place.origin?.object.kind !== 'ConfigMap' && place.origin?.object.namespace === program.constants.namespace;
-  return context === program.server && program.ownersDemands ? pages.filter((page) => !own(page)) : pages;
+  return nearest(context, 'errorPages', program.likeNginx && Boolean(authUrl && authSignin));
 }
 
 export function errorPageActions(lowering: Lowering, contexts: Context[]): ResponseAction[] {

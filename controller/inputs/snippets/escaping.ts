@@ -21,6 +21,7 @@ function escapingBut(kept: string): (value: Value) => Value {
 
 export const escapedPath = escapingBut("!$&'()*+,/:;=@[]");
 export const escapedArgument = escapingBut("!$'()*,/:=@[]");
+export const escapedComponent = escapingBut("!'()*");
 /** For text that may have escapes already. */
 export const escapedTarget = escapingBut('!$&\'()*+,/:;=@[]%?"<>\\^`{|}');
 

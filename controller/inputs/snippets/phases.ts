@@ -3,6 +3,7 @@ import type { RequestAction, ResponseAction, ServerResponseAction } from '../../
 import { type Condition, all, matches, not } from '../../model/conditions.ts';
 import { request, variable } from '../../model/values.ts';
 import { accessActions, satisfying } from '../actions/access.ts';
+import { compressedTypes } from '../actions/http-listener.ts';
 import { bodyLimitActions, rateLimitActions } from '../actions/limits.ts';
 import { rewriteActions, rewriteTargetOf } from '../actions/rewrites.ts';
 import type { RouteSetup } from '../actions/route-setup.ts';
@@ -47,6 +48,7 @@ export interface SnippetActions {
   /** Ahead of the response headers of the route's settings. */
   forResponse: ResponseAction[];
   response: ResponseAction[];
+  gzipTypes: string[] | undefined;
 }
 
 class Phases {
@@ -64,7 +66,7 @@ class Phases {
   actions(): SnippetActions {
     const { lowering, program } = this;
     const { server } = program;
-    const places = program.contexts.filter(({ kind }) => kind !== 'http' && kind !== 'server');
+    const places = program.contexts.filter(({ kind }) => kind === 'route' || kind === 'location' || kind === 'if');
     const [own, others] = [places.filter(({ inRoute }) => inRoute), places.filter(({ inRoute }) => !inRoute)];
     const inRoute = others.length > 0 ? lowering.isIn(own) : undefined;
     const forSettings = (stage: 'request' | 'response') => settingValueActions(lowering.variables, this.setup, stage);
@@ -76,12 +78,12 @@ class Phases {
       ...this.namedLocation(),
       ...new Search(lowering).actions(),
       ...this.locationScripts(places.filter(({ kind }) => kind !== 'if')),
+      ...this.ownersDemands(places),
       ...lowering.inEach(places, (context) => [
         ...(nearest(context, 'trustedProxies') === server.block.lists.trustedProxies ? [] : addressActions(context)),
         ...requestEditActions(lowering, context),
         ...this.tuning(context),
       ]),
-      ...this.ownersDemands(places),
       ...forSettings('request'),
       ...under(inRoute && not(inRoute), others.length > 0 ? this.elsewhere(others) : []),
     ];
@@ -118,6 +120,9 @@ class Phases {
       ],
       errorPages,
       response,
+      gzipTypes: optionOf(program.route, 'gzip')
+        ? compressedTypes(optionOf(program.route, 'gzipTypes') ?? [])
+        : undefined,
     };
   }
 
@@ -172,9 +177,10 @@ class Phases {
     const { lowering, program } = this;
     const { block, location } = context;
     const actions = limitExceptActions(lowering, context);
-    if (location && location.match.kind !== 'named' && optionOf(context, 'internal')) {
+    const internal = location?.match.kind !== 'named' && optionOf(context, 'internal');
+    if (internal) {
       const when = not(isSet(lowering.variables.lasting(PASSED_ON.internal)));
-      actions.unshift({ ...errorAnswer(404, `the location on ${describe(location.place)} is internal`), when });
+      actions.unshift({ ...errorAnswer(404, `${describe(internal)} makes its location internal`), when });
     }
     const script = new Script(lowering, context);
     // Outside the profile, a route's fixed answer waits for the route's checks, as the setting of that name does.

@@ -10,7 +10,7 @@ import { type Context, accumulated, describe, holderOf, nearest, optionOf } from
 import { after, escapedPath, escapedTarget, replace, withLeadingSlash } from './escaping.ts';
 import { type Lowering, STATE, under } from './lowering.ts';
 import type { Destination } from './program.ts';
-import { type Stage, type Use, isSet, notEmpty, set } from './variables.ts';
+import { PROXY_HOST, type Stage, type Use, isSet, notEmpty, set } from './variables.ts';
 
 /** The context whose `proxy_pass` holds: an `if` has its location's, but a location does not have its parent's. */
 export const passerOf = (context: Context): Context => (context.block.pass ? context : holderOf(context));
@@ -97,11 +97,10 @@ export function proxyHeaderActions({ program, variables, does }: Lowering, conte
   const lines = program.likeNginx ? nearest(context, 'proxyHeaders', true) : accumulated(context, 'proxyHeaders');
   const actions: RequestAction[] = [];
   const seen = new Set<string>();
-  // Snippets for meshes set a header for both protocols, of which nginx uses one.
-  const own = (grpc: boolean) => grpc === Boolean(context.settings.backendHttp2);
-  const ownNames = new Set(lines.flatMap(({ name, grpc }) => (own(grpc) ? name.toLowerCase() : [])));
-  for (const { name, value, grpc } of lines) {
-    if (!own(grpc) && ownNames.has(name.toLowerCase())) continue;
+  // Charts write a header once for each of nginx's two modules, and only the one that is in use sends it.
+  const usesGrpc = passerOf(context).block.pass?.grpc ?? (context.inRoute && context.settings.backendHttp2 === true);
+  const meant = new Set(lines.flatMap(({ name, grpc }) => (grpc === usesGrpc ? name.toLowerCase() : [])));
+  for (const { name, value } of lines.filter((line) => line.grpc === usesGrpc || !meant.has(line.name.toLowerCase()))) {
     const text = variables.text(value, {
       stage: 'request',
       before: actions,
@@ -163,6 +162,7 @@ export function passActions(lowering: Lowering, context: Context): RequestAction
         ...(passer.inRoute || authority === 'upstream_balancer'
           ? []
           : [{ do: 'set-header', name: 'Host', value: [authority] } as const]),
+        ...(authority === 'upstream_balancer' ? [] : [set(PROXY_HOST, [authority])]),
         ...(to ? [{ do: 'use-servers', to, why } as const] : []),
       ]),
     );

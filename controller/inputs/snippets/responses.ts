@@ -66,6 +66,13 @@ function addedHeaderActions({ program, variables }: Lowering, context: Context):
   });
 }
 
+/** The listener may have hidden the pod's `Server` header by now. */
+function serverNameActions({ variables }: Lowering, context: Context): ResponseAction[] {
+  if (!nearest(context, 'passedHeaders').includes('server')) return [];
+  const value = variables.text([{ variable: 'upstream_http_server' }], { stage: 'response', before: [] });
+  return [{ do: 'set-header', name: 'Server', value, when: notEmpty(value) }];
+}
+
 function charsetActions(context: Context): ResponseAction[] {
   const charset = optionOf(context, 'charset');
   const type = responseHeader('content-type');
@@ -78,6 +85,7 @@ function charsetActions(context: Context): ResponseAction[] {
 export function responseActions(lowering: Lowering, contexts: Context[]): ResponseAction[] {
   const steps: ((context: Context) => ResponseAction[])[] = [
     (context) => textTypeActions(lowering, context),
+    (context) => serverNameActions(lowering, context),
     (context) => accumulated(context, 'responseEdits').flatMap((edit) => headerEditActions(lowering, edit, 'response')),
     (context) => expiresActions(lowering, context),
     (context) => addedHeaderActions(lowering, context),

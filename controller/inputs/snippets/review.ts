@@ -29,6 +29,20 @@ function isAsked(block: Block, { contexts, server }: Program): boolean {
 function reviewBlock({ block, kind }: Context, program: Program, findings: Findings): void {
   const { errorPages = [], substitutions = [], limits = [] } = block.lists;
   const { authRequest, noBody, internal } = block.options;
+  const { gzip, verifiesServer } = block.options;
+  if (gzip && kind === 'location') findings.leaveOut(gzip, 'gzip cannot differ between locations, so it is left out');
+  if (
+    verifiesServer &&
+    kind === 'route' &&
+    !program.route.settings.backendVerify &&
+    !program.contexts.some((each) => each.inRoute && each.block.pass)
+  ) {
+    findings.close(
+      block,
+      verifiesServer,
+      "the pods' certificates cannot be verified without a CA; use the annotation proxy-ssl-secret",
+    );
+  }
   if (noBody && !internal && !isAsked(block, program))
     findings.leaveOut(noBody, 'only an auth request goes without its body');
   for (const page of errorPages) {

@@ -5,7 +5,7 @@ import { type Text, type Value, variable } from '../../model/values.ts';
 import { type Block, type Phrase, type Regex, type Statement, literalOf } from '../../settings/snippets/snippet.ts';
 import { absolute, errorAnswer, returnActions } from './answers.ts';
 import { type Context, describe } from './contexts.ts';
-import { after, escapedArgument, escapedPath } from './escaping.ts';
+import { after, escapedArgument, escapedComponent, escapedPath } from './escaping.ts';
 import { type Lowering, STATE, closedBy, under } from './lowering.ts';
 import { groupOf, regexTest } from './patterns.ts';
 import { type Use, set } from './variables.ts';
@@ -32,7 +32,8 @@ function mayAnswer(statement: Statement): boolean {
 }
 
 function assign(name: string, value: Text, { place }: Statement): RequestAction[] {
-  if (value.filter((piece) => typeof piece === 'object').length < 2) return [set(name, value)];
+  const values = value.filter((piece) => typeof piece === 'object');
+  if (values.length < 2 && !values[0]?.through?.some(({ apply }) => apply === 'url-encode')) return [set(name, value)];
   const when: Condition = { test: 'longer', value: variable(name), length: MAX_VARIABLE_LENGTH };
   return [set(name, value), { ...errorAnswer(500, `${describe(place)} makes a text that is too long`), when }];
 }
@@ -68,8 +69,10 @@ export class Script {
     switch (statement.do) {
       case 'set': {
         const actions: RequestAction[] = [];
+        const name = lowering.variables.named(statement.name);
         const value = lowering.variables.text(statement.value, { stage: 'request', before: actions });
-        actions.push(...assign(lowering.variables.named(statement.name), value, statement));
+        actions.push(...assign(name, value, statement));
+        if (statement.escaped) actions.push(...assign(name, [escapedComponent(variable(name))], statement));
         return statement.name === 'args' ? [...actions, this.changed()] : actions;
       }
       case 'if':

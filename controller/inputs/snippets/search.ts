@@ -122,11 +122,12 @@ export class Search {
     if (location?.match.kind !== 'prefix' || !block.pass || !/.\/$/.test(location.match.text)) return [];
     const { text } = location.match;
     const bare = comparablePath(text).slice(0, -1);
-    const { route, path } = this.lowering.program;
+    const { path } = this.lowering.program;
     const taken = parent?.locations.some(
       (other) => other.location?.match.kind === 'prefix' && other.location.match.text === bare,
     );
-    if (taken || (parent === route.parent && path.kind === 'begin' && path.text === bare)) return [];
+    if (taken || (!context.inRoute && parent?.kind !== 'location' && path.kind === 'begin' && path.text === bare))
+      return [];
     const target = [encodeURI(text), after('?', request('query'))];
     const to = absolute(this.lowering, context, target, { stage: 'request', before: [] });
     const why = `the location on ${describe(location.place)} ends in a slash`;

@@ -1,6 +1,6 @@
 /** `proxy_redirect` and the `proxy_cookie_*` directives, which correct a server that does not know its public name. */
 import type { ServerResponseAction } from '../../model/actions.ts';
-import { all, not } from '../../model/conditions.ts';
+import { type Condition, all, not, present } from '../../model/conditions.ts';
 import { escapePattern } from '../../model/path.ts';
 import { type Replacement, type Value, through } from '../../model/values.ts';
 import { type Phrase, type Replacing, literalOf } from '../../settings/snippets/snippet.ts';
@@ -26,21 +26,53 @@ function defaultRedirects({ program }: Lowering, context: Context): Replacing[] 
   });
 }
 
+/** What a variable can stand for in a URL. The text that is found there is then compared with its value. */
+const PARTS = new Map([
+  ['scheme', '[a-z]+'],
+  ['host', '[^/:?]+'],
+  ['server_name', '[^/:?]+'],
+  ['server_port', '\\d+'],
+]);
+
+function redirectEdit({ variables }: Lowering, { from, to }: Replacing): ServerResponseAction[] {
+  const before: ServerResponseAction[] = [];
+  const phrase = 'source' in from ? [] : from;
+  const values = phrase.filter((piece) => typeof piece !== 'string').slice(0, 8);
+  const pieces = phrase.map((piece) =>
+    typeof piece === 'string'
+      ? escapePattern(piece)
+      : `(${PARTS.get(typeof piece === 'object' ? piece.variable : '') ?? '[^/?]*'})`,
+  );
+  const regex = 'source' in from ? from : { source: `^${pieces.join('')}(.*)`, anyCase: false, names: [] };
+  const sames = values.map((piece, index): Condition => {
+    const early: Use = { stage: 'response', before };
+    return {
+      test: 'same',
+      value: groupOf(regex, LOCATION, index + 1),
+      variable: variables.temporary(variables.text([piece], early), early),
+    };
+  });
+  const inner: ServerResponseAction[] = regex.names.some(Boolean) ? variables.captures(regex, LOCATION) : [];
+  const use: Use = {
+    stage: 'response',
+    before: inner,
+    group: regex === from ? (number) => groupOf(regex, LOCATION, number) : undefined,
+  };
+  const value = [...variables.text(to, use), ...(regex === from ? [] : [groupOf(regex, LOCATION, values.length + 1)])];
+  inner.push({ do: 'set-header', name: 'Location', value }, set(REDIRECTED, ['1']));
+  return [
+    ...before,
+    ...under(all(not(isSet(REDIRECTED)), present(LOCATION), regexTest(regex, LOCATION), ...sames), inner),
+  ];
+}
+
 export function redirectActions(lowering: Lowering, context: Context): ServerResponseAction[] {
   const written = nearest(context, 'redirects');
   if (written.includes('off')) return [];
   const rules = (written.length > 0 || context.inRoute ? written : ['default' as const]).flatMap((rule) =>
     typeof rule === 'string' ? defaultRedirects(lowering, context) : rule,
   );
-  const actions = rules.flatMap(({ from, to }) => {
-    const regex =
-      'source' in from ? from : { source: `^${escapePattern(literalOf(from) ?? '')}(.*)`, anyCase: false, names: [''] };
-    const inner: ServerResponseAction[] = regex.names.some(Boolean) ? lowering.variables.captures(regex, LOCATION) : [];
-    const use: Use = { stage: 'response', before: inner, group: (number) => groupOf(regex, LOCATION, number) };
-    const value = lowering.variables.text(regex === from ? to : [...to, 1], use);
-    inner.push({ do: 'set-header', name: 'Location', value }, set(REDIRECTED, ['1']));
-    return under(all(not(isSet(REDIRECTED)), { test: 'present', value: LOCATION }, regexTest(regex, LOCATION)), inner);
-  });
+  const actions = rules.flatMap((rule) => redirectEdit(lowering, rule));
   if (actions.length === 0 || !makesAbsolute(lowering, context)) return actions;
   const when = all(isSet(REDIRECTED), { test: 'begins', value: LOCATION, texts: ['/'] });
   return [...actions, { do: 'set-header', name: 'Location', value: [...ORIGIN, LOCATION], when }];

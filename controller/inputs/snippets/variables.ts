@@ -14,6 +14,9 @@ import type { Program } from './program.ts';
 /** The variables whose names begin with this keep their values when a request is routed again. */
 export const LASTING = 'lasting_';
 
+/** The host of the URL that the request is passed to. */
+export const PROXY_HOST = 'proxy_host';
+
 const OWN_TO_SNIPPETS =
   /^(status|location_path|auth_cookie|authheader\d+|proxy_alternative_upstream_name|upstream_(status|addr|cache_status)|(sent_http|upstream_http|upstream_cookie)_\w+)$/;
 
@@ -66,7 +69,7 @@ export class Variables {
 
   /** Each namespace has its own, so that one cannot prepare what another's snippet reads after a `rewrite`. */
   lasting(name: string): string {
-    return `${LASTING}${digest(this.program.constants.namespace, 8)}_${name.length > 40 ? digest(name) : name}`;
+    return `${LASTING}${digest(this.program.constants.namespace, 8)}_${/^\w{1,40}$/.test(name) ? name : digest(name)}`;
   }
 
   /** The model's name for a variable that a snippet sets. */
@@ -87,10 +90,6 @@ export class Variables {
   originalTarget(): Value {
     const name = this.lasting('target');
     return variable(this.started(name, [request('target')], true));
-  }
-
-  uses(name: 'uri' | 'args'): boolean {
-    return this.first.has(name);
   }
 
   text(phrase: Phrase, use: Use): Text {
@@ -175,7 +174,10 @@ export class Variables {
     }
     for (const { key, value } of table.entries) {
       if ('ranges' in key) give(value, { test: 'address', ranges: key.ranges, value: subject });
-      else if ('source' in key && subject) give(value, all(hasText(subject), regexTest(key, subject)), key);
+      else if ('ownHost' in key && subject) {
+        const host = through(subject, replace('^https?://([^/:]+).*|.*', '\\1'));
+        give(value, { test: 'same', value: host, variable: this.temporary([request('host')], use) });
+      } else if ('source' in key && subject) give(value, all(hasText(subject), regexTest(key, subject)), key);
     }
     give(table.otherwise, undefined);
     return { do: 'block', actions, when: table.volatile ? undefined : not(present(variable(this.named(name)))) };
@@ -208,12 +210,16 @@ export class Variables {
       case 'proxy_add_x_forwarded_for':
         if (!likeNginx) return [header('x-forwarded-for', 'routed')];
         return [through(header('x-forwarded-for', 'sent'), replace('.+', '\\0, ')), connection('address')];
+      case 'proxy_host':
+        return [variable(this.started(PROXY_HOST, textOf([variableSegment(name)], constants)))];
       case 'location_path':
         return [writtenPath];
       case 'auth_cookie':
         return [answered('set-cookie')];
       case 'status':
-        return use.stage === 'response' ? [{ read: 'response-status' }] : ['000'];
+        return use.stage === 'response'
+          ? [{ read: 'response-status' }]
+          : [through(variable(this.started(this.lasting('status'), [], true)), replace('^$', '000'))];
       case 'upstream_status':
         if (use.stage === 'answer') return [{ read: 'answer-status' }];
         return this.note('upstream_status', { read: 'response-status' }, use);

@@ -1,4 +1,4 @@
-/** The directives of `http-snippet` that define something: variables, zones, upstreams and servers. */
+/** The directives that define something: variables, zones, upstreams and servers. */
 import { escapePattern } from '../../model/path.ts';
 import { BadValue, NOWHERE, Unsupported, addressRange, expected, port } from '../values.ts';
 import { type DirectiveRule, type DirectiveRules, Reading, harmless, onOneLine, plain } from './reader.ts';
@@ -134,4 +134,30 @@ const zone = harmless(
   }),
 );
 
-export const DEFINITIONS: DirectiveRules = { map, geo, server, upstream, limit_req_zone: zone, limit_conn_zone: zone };
+/** It makes `$invalid_referer` empty for a referer that fits, and 1 for any other. */
+const validReferers = plain(['server', 'location'], 1, 200, (words, at) => {
+  const { tables } = at.reader.snippet;
+  if (tables.has('invalid_referer')) throw new BadValue('a snippet can have only one');
+  const subject = [{ variable: 'http_referer' }];
+  const entries = words.map((word): Table['entries'][number] => {
+    if (word === 'none') return { key: { text: '' }, value: [] };
+    if (word === 'server_names') return { key: { ownHost: true }, value: [] };
+    if (word === 'blocked') return { key: at.regex('^(?!https?://)', true), value: [] };
+    if (word.startsWith('~'))
+      return { key: at.regex(`^https?://.*?(?:${word.slice(1).replace(/^\^/, '(?<=//)')})`, true), value: [] };
+    const [, host = '', path = ''] = /^([^/]*)(.*)$/s.exec(onOneLine(word)) ?? [];
+    const source = hostPattern(host).source.slice(1, -1).replace('.+', '[^/:]+').replace('(?:.*', '(?:[^/:]*');
+    return { key: at.regex(`^https?://${source}(?::\\d+)?${path ? escapePattern(path) : '(?:/|$)'}`, true), value: [] };
+  });
+  tables.set('invalid_referer', { subject, entries, otherwise: ['1'], volatile: false, reads: [] });
+});
+
+export const DEFINITIONS: DirectiveRules = {
+  valid_referers: validReferers,
+  map,
+  geo,
+  server,
+  upstream,
+  limit_req_zone: zone,
+  limit_conn_zone: zone,
+};

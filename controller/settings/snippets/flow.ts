@@ -110,7 +110,23 @@ export const FLOW: DirectiveRules = {
     if (/^(best_http_host|pass_(access_scheme|port|server_port))$/.test(name)) {
       throw new NotNeeded('ingress-nginx overwrites that variable too; use proxy_set_header');
     }
+    if (
+      /^((force_(no_)?)?ssl_redirect|preserve_trailing_slash|use_port_in_redirects|proxy_alternative_upstream_name)$/.test(
+        name,
+      )
+    ) {
+      throw new Unsupported(`$${name} steers ingress-nginx's Lua; use the annotation instead`);
+    }
     at.block.script.push({ do: 'set', name, value: at.phrase(onOneLine(value)), place: at.place });
+  }),
+  set_escape_uri: plain(ANY_SCRIPT, 1, 2, ([variable = '', value = variable], at) => {
+    at.block.script.push({
+      do: 'set',
+      name: at.assigned(variable),
+      value: at.phrase(onOneLine(value)),
+      escaped: true,
+      place: at.place,
+    });
   }),
   if: {
     levels: ['server', 'location', 'auth'],
@@ -145,7 +161,7 @@ export const FLOW: DirectiveRules = {
       at.block.locations.push({ match: matchOf(args, at), body: at.inner('location'), title, place: at.place });
     },
   },
-  internal: plain(['location'], 0, 0, (_, at) => (at.block.options.internal = true)),
+  internal: plain(['location'], 0, 0, (_, at) => (at.block.options.internal = at.place)),
   proxy_pass: passRule(false),
   grpc_pass: passRule(true),
   error_page: harmless(

@@ -18,6 +18,8 @@ const mediaType = matching('a media type', /^[\w.+-]+\/[\w.+-]+( *;[ !-~]*)?$/);
 const COOKIE_FLAG = /^(no)?(secure|httponly)$|^nosamesite$|^samesite=(strict|lax|none)$/i;
 const SECONDS = { s: 1, m: 60, h: 3600, d: 86_400, w: 604_800, M: 2_592_000, y: 31_536_000 };
 
+const typeOrAny = (text: string) => matching('a media type', /^([\w.+-]+\/[\w.+*-]+|\*)$/).parse(text, NOWHERE);
+
 function nameOf(text = ''): string {
   if (FRAMING.test(text)) throw new NotNeeded(`the proxy sets ${text} by itself, and passes upgrades on`);
   return token.parse(text.replace(/:$/, ''), NOWHERE);
@@ -34,7 +36,7 @@ export function parseExpiry(text: string): 'off' | 'epoch' | 'max' | number {
 }
 
 function editsRule(list: 'requestEdits' | 'responseEdits', clears: boolean): DirectiveRule {
-  const rule = plain(ALSO_IN_IF, 1, 200, (args, at) => {
+  const rule = plain(list === 'requestEdits' ? [...ALSO_IN_IF, 'auth'] : ALSO_IN_IF, 1, 200, (args, at) => {
     const shared: Omit<HeaderEdit, 'name' | 'value'> = { statuses: [], types: [], mode: 'set' };
     const lines: string[] = [];
     const rest = args.slice();
@@ -50,6 +52,10 @@ function editsRule(list: 'requestEdits' | 'responseEdits', clears: boolean): Dir
     const parts = lines.map((line) => /^([^:]*?) *(?:: *(.*))?$/.exec(line)?.slice(1) ?? []);
     for (const [name = '', text = ''] of parts.filter(([each = '']) => !FRAMING.test(each))) {
       const value = clears ? [] : at.phrase(text);
+      if (at.level === 'auth') {
+        at.add('proxyHeaders', { name: nameOf(name), value, grpc: false, place: at.place });
+        continue;
+      }
       const star = value.length === 0 && name.endsWith('*');
       at.add(list, { ...shared, name: star ? `${nameOf(name.slice(0, -1))}*` : nameOf(name), value });
     }
@@ -62,13 +68,15 @@ function editsRule(list: 'requestEdits' | 'responseEdits', clears: boolean): Dir
 function replacing([from = '', to]: string[], at: Reading): Replacing {
   if (to === undefined) expected('a text and its replacement', from);
   const [, mark, pattern = ''] = /^(~\*?)(.*)$/s.exec(from) ?? [];
+  if (!mark && at.directive.name === 'proxy_redirect')
+    return { from: at.phrase(onOneLine(from)), to: at.phrase(onOneLine(to)) };
   if (!mark && literalOf(at.phrase(from)) === undefined)
     throw new BadValue('the text to replace cannot have variables');
   return { from: mark ? at.regex(pattern, mark === '~*') : [onOneLine(from)], to: at.phrase(onOneLine(to), true) };
 }
 
 function option<Name extends keyof Options>(name: Name, parse: (text: string) => Options[Name]): DirectiveRule {
-  return harmless(plain([...ALSO_IN_IF, 'auth'], 1, 1, ([text = ''], at) => (at.block.options[name] = parse(text))));
+  return harmless(plain(ALSO_IN_IF, 1, 1, ([text = ''], at) => (at.block.options[name] = parse(text))));
 }
 
 const proxyHeader = (grpc: boolean) =>
@@ -138,11 +146,15 @@ export const MESSAGES: DirectiveRules = {
   sub_filter_last_modified: option('substituteKeepsValidators', onOrOff),
   sub_filter_types: harmless(
     plain(SERVER_AND_BELOW, 1, 32, (types, at) => {
-      const known = types.map((type) =>
-        type === '*' ? type : matching('a media type', /^[\w.+-]+\/[\w.+*-]+$/).parse(type, NOWHERE),
-      );
+      const known = types.map(typeOrAny);
       at.block.options.substituteTypes = [...(at.block.options.substituteTypes ?? []), ...known];
     }),
+  ),
+  gzip: harmless(
+    plain(SERVER_AND_BELOW, 1, 1, ([text], at) => (at.block.options.gzip = onOrOff(text) ? at.place : false)),
+  ),
+  gzip_types: harmless(
+    plain(SERVER_AND_BELOW, 1, 64, (types, at) => (at.block.options.gzipTypes = types.map(typeOrAny))),
   ),
   default_type: option('defaultType', (text) => mediaType.parse(text, NOWHERE)),
   types: {
@@ -164,6 +176,13 @@ export const MESSAGES: DirectiveRules = {
       if (!onOrOff(text)) at.block.options.noBody = at.place;
     }),
   ),
-  proxy_method: { ...option('method', (text) => method.parse(text, NOWHERE)), harmless: false },
-  proxy_ssl_verify: { ...option('verifiesServer', onOrOff), harmless: false },
+  proxy_method: {
+    ...option('method', (text) => method.parse(text, NOWHERE)),
+    levels: [...SERVER_AND_BELOW, 'auth'],
+    harmless: false,
+  },
+  proxy_ssl_verify: plain([...SERVER_AND_BELOW, 'auth'], 1, 1, ([text], at) => {
+    if (at.level === 'auth' && onOrOff(text)) throw new BadValue('use the setting url-verify');
+    at.block.options.verifiesServer = onOrOff(text) && at.place;
+  }),
 };

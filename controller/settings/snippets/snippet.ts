@@ -27,7 +27,7 @@ export type RewriteFlag = 'last' | 'break' | 'redirect' | 'permanent';
 
 /** The directives that run one after the other. All others describe their block, wherever in it they stand. */
 export type Statement = { place: Place } & (
-  | { do: 'set'; name: string; value: Phrase }
+  | { do: 'set'; name: string; value: Phrase; escaped?: boolean }
   | { do: 'if'; test: Test; body: Block }
   | { do: 'rewrite'; regex: Regex; to: Phrase; flag: RewriteFlag | undefined }
   | { do: 'return'; status: number; text: Phrase | undefined }
@@ -107,7 +107,7 @@ export interface Options {
   substituteTypes?: string[];
   substituteKeepsValidators?: boolean;
   method?: string;
-  verifiesServer?: boolean;
+  verifiesServer?: Place | false;
   addressHeader?: string;
   addressRecursive?: boolean;
   limitStatus?: number;
@@ -115,7 +115,9 @@ export interface Options {
   authRequest?: { target: string; place: Place } | false;
   /** `auth_basic off` */
   noPassword?: boolean;
-  internal?: boolean;
+  internal?: Place;
+  gzip?: Place | false;
+  gzipTypes?: string[];
   /** Where `proxy_pass_request_body off` is. */
   noBody?: Place;
 }
@@ -140,8 +142,8 @@ export interface Block {
 export interface Table {
   /** Undefined for the client's address. */
   subject: Phrase | undefined;
-  /** In the order in which they are tried. */
-  entries: { key: { text: string } | { ranges: string[] } | Regex; value: Phrase }[];
+  /** In the order in which they are tried. `ownHost` fits a URL with the request's host. */
+  entries: { key: { text: string } | { ranges: string[] } | { ownHost: true } | Regex; value: Phrase }[];
   otherwise: Phrase;
   volatile: boolean;
   reads: string[];

@@ -22,10 +22,14 @@ export const TUNING: DirectiveRules = {
   proxy_request_buffering: annotation('proxy-request-buffering'),
   proxy_next_upstream: annotation('proxy-next-upstream', 12),
   proxy_next_upstream_tries: annotation('proxy-next-upstream-tries'),
-  proxy_ssl_name: annotation('proxy-ssl-name'),
-  proxy_ssl_server_name: annotation('proxy-ssl-server-name'),
-  proxy_ssl_protocols: annotation('proxy-ssl-protocols', 4),
-  proxy_ssl_ciphers: annotation('proxy-ssl-ciphers'),
+  ...Object.fromEntries(
+    ['name', 'server_name', 'protocols', 'ciphers'].flatMap((kind) =>
+      ['proxy', 'grpc'].map((module) => [
+        `${module}_ssl_${kind}`,
+        annotation(`proxy-ssl-${kind.replace('_', '-')}`, 4),
+      ]),
+    ),
+  ),
   ...Object.fromEntries(
     ['connect', 'read', 'send'].flatMap((kind) =>
       ['proxy', 'grpc'].map((module) => [`${module}_${kind}_timeout`, annotation(`proxy-${kind}-timeout`)]),
@@ -51,7 +55,7 @@ const NOT_NEEDED: [RegExp, string][] = [
   [/^(proxy_http_version|chunked_transfer_encoding) /, 'the proxy speaks HTTP/1.1, and frames bodies by itself'],
   [/^proxy_cache off|^proxy_(cache_bypass|no_cache|ignore_headers|store off)/, 'responses are not cached'],
   [
-    /^proxy_pass_request_headers on|^(gzip|brotli|modsecurity|autoindex|ssi|recursive_error_pages|proxy_ignore_client_abort) off/,
+    /^proxy_pass_request_headers on|^(ssl_verify_client|brotli|modsecurity|autoindex|ssi|recursive_error_pages|proxy_ignore_client_abort) off/,
     'that is how it is anyway',
   ],
   [
@@ -71,7 +75,7 @@ const NOT_NEEDED: [RegExp, string][] = [
 
 /** By name. Leaving one of these out lets nobody in. */
 const HARMLESS: [RegExp, string][] = [
-  [/^(gzip|gunzip)\w*$/, inConfigMap('use-gzip')],
+  [/^(gzip_\w+|gunzip)$/, 'compression has no such option'],
   [/^brotli\w*$/, inConfigMap('enable-brotli')],
   [/^(large_client_header_buffers|client_header_buffer_size)$/, inConfigMap('large-client-header-buffers')],
   [/^underscores_in_headers$/, inConfigMap('enable-underscores-in-headers')],

@@ -3,12 +3,36 @@ import fc from 'fast-check';
 
 const one = (...choices) => fc.constantFrom(...choices);
 const some = (item, maxLength) => fc.array(item, { maxLength }).map((lines) => lines.join('\n'));
-const joined = (...parts) => fc.tuple(...parts.map((part) => (typeof part === 'string' ? fc.constant(part) : part))).map((all) => all.join(''));
+const joined = (...parts) =>
+  fc.tuple(...parts.map((part) => (typeof part === 'string' ? fc.constant(part) : part))).map((all) => all.join(''));
 
-const PATTERNS = ['^/a', '^/a/(.*)$', '^/(b|c)(/.*)?$', '\\.css$', '^/(?<first>[^/]+)/', '/b', '^/(?!a)(\\w)', '^/$', '(.*)x$'];
+const PATTERNS = [
+  '^/a',
+  '^/a/(.*)$',
+  '^/(b|c)(/.*)?$',
+  '\\.css$',
+  '^/(?<first>[^/]+)/',
+  '/b',
+  '^/(?!a)(\\w)',
+  '^/$',
+  '(.*)x$',
+];
 const pattern = one(...PATTERNS).map((text) => `"${text}"`);
-const variable = one('$uri', '$args', '$arg_q', '$request_uri', '$request_method', '$http_x_a', '$cookie_c', '$v', '$w', '$kind');
-const text = fc.array(fc.oneof(variable, one('1', 'k', '$1', '$2', '$first')), { minLength: 1, maxLength: 3 }).map((parts) => `"[${parts.join('-')}]"`);
+const variable = one(
+  '$uri',
+  '$args',
+  '$arg_q',
+  '$request_uri',
+  '$request_method',
+  '$http_x_a',
+  '$cookie_c',
+  '$v',
+  '$w',
+  '$kind',
+);
+const text = fc
+  .array(fc.oneof(variable, one('1', 'k', '$1', '$2', '$first')), { minLength: 1, maxLength: 3 })
+  .map((parts) => `"[${parts.join('-')}]"`);
 
 const condition = fc.oneof(
   variable,
@@ -16,31 +40,66 @@ const condition = fc.oneof(
   joined(one('$uri', '$request_uri'), one(' ~ ', ' ~* ', ' !~ '), pattern),
 );
 
-const target = joined(one('/a', '/b/', '/c/$1', '/a/b', '/api/$1', '/own$2', '/x.css'), one('', '', '?', '?r=$1', '?q=1?'));
+const target = joined(
+  one('/a', '/b/', '/c/$1', '/a/b', '/api/$1', '/own$2', '/x.css'),
+  one('', '', '?', '?r=$1', '?q=1?'),
+);
 const statement = fc.oneof(
   { weight: 3, arbitrary: joined('set ', one('$v', '$w'), ' ', fc.oneof(text, one('1', '0', '""')), ';') },
-  { weight: 4, arbitrary: joined('rewrite ', pattern, ' ', target, one('', ' last', ' break', ' redirect', ' permanent'), ';') },
+  {
+    weight: 4,
+    arbitrary: joined('rewrite ', pattern, ' ', target, one('', ' last', ' break', ' redirect', ' permanent'), ';'),
+  },
   { weight: 1, arbitrary: one('break;', 'set $args z=1;') },
 );
-const answer = fc.oneof(joined('return ', one('200 ', '404 ', '503 '), text, ';'), one('return 403;', 'return 418;', 'return 204;', 'return 302 /b$is_args$args;'));
+const answer = fc.oneof(
+  joined('return ', one('200 ', '404 ', '503 '), text, ';'),
+  one('return 403;', 'return 418;', 'return 204;', 'return 302 /b$is_args$args;'),
+);
 
 const name = one('X-One', 'X-Two');
 const responseHeader = fc.oneof(
   joined('add_header ', name, ' ', text, one('', ' always'), ';'),
-  joined('more_set_headers ', one('', '-s 404 ', '-t text/html -s 200 '), '"', name, ': ', one('m', '$arg_q', '$v'), '";'),
+  joined(
+    'more_set_headers ',
+    one('', '-s 404 ', '-t text/html -s 200 '),
+    '"',
+    name,
+    ': ',
+    one('m', '$arg_q', '$v'),
+    '";',
+  ),
   one('more_clear_headers X-Pod;', 'expires 1h;', 'expires off;'),
 );
 const description = fc.oneof(
   { weight: 4, arbitrary: responseHeader },
   { weight: 2, arbitrary: joined('proxy_set_header ', name, ' ', text, ';') },
   { weight: 1, arbitrary: joined(one('allow ', 'deny '), one('127.0.0.2', '127.0.0.0/30', 'all'), ';') },
-  { weight: 1, arbitrary: joined('error_page ', one('403', '418', '404 403'), one(' ', ' = ', ' =200 '), one('@named', '/a', '/errors/e'), ';') },
+  {
+    weight: 1,
+    arbitrary: joined(
+      'error_page ',
+      one('403', '418', '404 403'),
+      one(' ', ' = ', ' =200 '),
+      one('@named', '/a', '/errors/e'),
+      ';',
+    ),
+  },
 );
 
 const branch = (inside) => joined('if (', condition, ') {\n', some(fc.oneof(statement, answer, ...inside), 2), '\n}');
 const locationLines = (most) => some(fc.oneof(statement, description, description, branch([responseHeader])), most);
 
-const MATCHES = ['= /a', '/a', '/a/', '^~ /a/b', '/api/b', '^~ /c', '/b', ...PATTERNS.flatMap((each) => [`~ "${each}"`, `~* "${each}"`])];
+const MATCHES = [
+  '= /a',
+  '/a',
+  '/a/',
+  '^~ /a/b',
+  '/api/b',
+  '^~ /c',
+  '/b',
+  ...PATTERNS.flatMap((each) => [`~ "${each}"`, `~* "${each}"`]),
+];
 const content = fc.oneof(answer, one('', 'proxy_pass http://OTHER;', 'proxy_pass http://OTHER;'));
 const locations = fc
   .uniqueArray(fc.tuple(one(...MATCHES), locationLines(3), content), { maxLength: 4, selector: ([match]) => match })
@@ -63,8 +122,29 @@ const ALWAYS = 'location @named { return 200 "named $uri"; }\nlocation ~ ^/never
 
 const step = fc.record({
   method: one('GET', 'GET', 'POST'),
-  path: joined(one('/', '/a', '/a/', '/a/b', '/a/b/x', '/A', '/b', '/b/x.css', '/c/d', '/api', '/api/b', '/apix', '/own/x', '/%61/%2B'), one('', '', '?q=1', '?q=0&r', '?r=a%20b')),
-  headers: fc.record({ 'x-a': one('1', '0', '/a'), cookie: one('c=1', 'd=1; c=GET'), 'x-status': one('404', '201') }, { requiredKeys: [] }),
+  path: joined(
+    one(
+      '/',
+      '/a',
+      '/a/',
+      '/a/b',
+      '/a/b/x',
+      '/A',
+      '/b',
+      '/b/x.css',
+      '/c/d',
+      '/api',
+      '/api/b',
+      '/apix',
+      '/own/x',
+      '/%61/%2B',
+    ),
+    one('', '', '?q=1', '?q=0&r', '?r=a%20b'),
+  ),
+  headers: fc.record(
+    { 'x-a': one('1', '0', '/a'), cookie: one('c=1', 'd=1; c=GET'), 'x-status': one('404', '201') },
+    { requiredKeys: [] },
+  ),
   from: one('127.0.0.1', '127.0.0.2', '127.0.0.5'),
 });
 
@@ -79,6 +159,14 @@ export const anySite = fc
     configMap: { 'http-snippet': 'map $http_x_a $kind { default none; 1 one; ~^/ path; }' },
     server: withOneExpiresEach(`${server}\n${ALWAYS}`),
     location: withOneExpiresEach(location),
-    more: [{ paths: [['/api', 'Prefix', 'other'], ['/own', 'ImplementationSpecific']], location: withOneExpiresEach(sibling) }],
+    more: [
+      {
+        paths: [
+          ['/api', 'Prefix', 'other'],
+          ['/own', 'ImplementationSpecific'],
+        ],
+        location: withOneExpiresEach(sibling),
+      },
+    ],
     requests,
   }));
