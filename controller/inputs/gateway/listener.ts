@@ -114,36 +114,39 @@ export function readListener(
 /** HTTPS and TLS can share a port, because the name in the handshake tells them apart. */
 const familyOf = ({ spec: { protocol } }: Listener) => (protocol === 'HTTPS' ? 'TLS' : protocol);
 
+/** Marks a listener that cannot share its port with one of `others`. */
+function markConflict(listener: Listener, others: readonly Listener[]): void {
+  const rivals = others.filter((other) => other !== listener && portKey(other) === portKey(listener));
+  const byProtocol = rivals.find((other) => familyOf(other) !== familyOf(listener));
+  const other = byProtocol ?? rivals.find(({ hostname }) => hostname === listener.hostname);
+  if (!other) return;
+  // Another namespace's objects are not named.
+  const who = other.owner === listener.owner ? `The listener ${other.spec.name}` : 'An older listener';
+  listener.unaccepted = listener.conflict = byProtocol
+    ? {
+        reason: 'ProtocolConflict',
+        message: `${who} has port ${other.spec.port} for ${other.spec.protocol}; use another port.`,
+      }
+    : { reason: 'HostnameConflict', message: `${who} has the same port and host name; change one of them.` };
+}
+
 /**
  * Marks the listeners that cannot share their port. `groups` has those of the Gateway and then of each ListenerSet, by
- * age. An earlier group wins, and within one group neither does.
+ * age. An earlier group wins. Among the listeners of one group that are left after that, neither does.
  */
 export function markConflicts(groups: Listener[][]): void {
-  const families = new Map<string, Listener>();
-  const hostnames = new Map<string, Listener>();
-  const hostKey = (listener: Listener) => `${portKey(listener)} ${listener.hostname}`;
+  // By port and host name, so that a Gateway with thousands of ListenerSets compares no listener with them all.
+  const winners = new Map<string, Listener>();
+  const keysOf = (listener: Listener) => [portKey(listener), `${portKey(listener)} ${listener.hostname}`];
   for (const group of groups) {
     const known = group.filter(({ spec }) => KINDS.has(spec.protocol));
-    for (const listener of known) {
-      const peers = known.filter((other) => other !== listener && portKey(other) === portKey(listener));
-      const byProtocol = [families.get(portKey(listener)), ...peers].find(
-        (other) => other && familyOf(other) !== familyOf(listener),
+    for (const listener of known)
+      markConflict(
+        listener,
+        keysOf(listener).flatMap((key) => winners.get(key) ?? []),
       );
-      const other =
-        byProtocol ?? hostnames.get(hostKey(listener)) ?? peers.find(({ hostname }) => hostname === listener.hostname);
-      if (!other) continue;
-      // Another namespace's objects are not named.
-      const who = other.owner === listener.owner ? `The listener ${other.spec.name}` : 'An older listener';
-      listener.unaccepted = listener.conflict = byProtocol
-        ? {
-            reason: 'ProtocolConflict',
-            message: `${who} has port ${other.spec.port} for ${other.spec.protocol}; use another port.`,
-          }
-        : { reason: 'HostnameConflict', message: `${who} has the same port and host name; change one of them.` };
-    }
-    for (const listener of known.filter(({ conflict }) => !conflict)) {
-      families.set(portKey(listener), listener);
-      hostnames.set(hostKey(listener), listener);
-    }
+    const left = known.filter(({ conflict }) => !conflict);
+    for (const listener of left) markConflict(listener, left);
+    for (const listener of left) if (!listener.conflict) for (const key of keysOf(listener)) winners.set(key, listener);
   }
 }
