@@ -132,6 +132,13 @@ export const CASES = {
     more: [{ paths: [['/api', 'Prefix', 'other']], location: 'proxy_set_header X-Seen $seen$request_uri;' }],
     requests: ['/v1/a?b', '/v1/old', '/grow', get('/inner', 404), get('/go?x', 200)],
   },
+  'a host with one rule searches its locations again': {
+    stock: true,
+    server: `rewrite ^/s/(.*) /$1; location /closed { deny all; } location /inner { internal; return 200 "$uri $request_uri"; }
+      location ~ ^/hop/(.*) { rewrite ^/hop/(.*) /$1 last; }`,
+    location: 'rewrite ^/a/(.*) /$1 last; rewrite ^/loop /loop last; rewrite ^/b$ /c?d=1; add_header X-Uri $uri;',
+    requests: '/s/closed /a/closed /a/inner /inner /s/a/hop/b?e /hop/a/x%20y /loop /s/x'.split(' '),
+  },
   'locations have their precedence': {
     stock: true,
     paths: [

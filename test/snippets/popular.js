@@ -5,6 +5,7 @@ const ORIGIN = { origin: 'https://app.example.com' };
 
 export const POPULAR = {
   'a file-sharing suite': {
+    stock: true,
     server: `server_tokens off; proxy_hide_header X-Powered-By;
       rewrite ^/.well-known/webfinger /index.php/.well-known/webfinger last;
       rewrite ^/.well-known/host-meta.json /public.php?service=host-meta-json;

@@ -131,6 +131,14 @@ runCases(
         { path: '/guest', from: '127.0.0.2', to: 'app', url: '/a' },
       ],
     },
+    "a server's script leaves the request to an auth service on its host alone": ({ host }) => ({
+      given: server(`if ($host != ${host}) { return 301 /; } location ~ ^/other { deny all; }`, {
+        'auth-url': 'https://$host/auth/check',
+      }),
+      more: [{ paths: ['/auth'], service: 'other' }],
+      extension: true,
+      steps: [{ to: 'app' }, status('/', 401, { headers: { 'x-status': 401 } })],
+    }),
     'all the server-snippets of a namespace hold': {
       given: server('location /a { deny all; }'),
       more: [{ paths: ['/b'], given: server('location /c { deny all; }') }],

@@ -80,7 +80,15 @@ export function resolveHost(
   );
   const holders = rules.filter(({ settings }) => !settings.canary);
   const snippets = new ServerSnippets(name, owner, holders, environment.base.settings);
-  const facts: HostFacts = { owner, tls, matchers, secured, authRules: new Map(), snippets };
+  const facts: HostFacts = {
+    owner,
+    tls,
+    matchers,
+    secured,
+    authRules: new Map(),
+    snippets,
+    canReroute: environment.options.engine === 'fairlead',
+  };
 
   const entries = matchers.map((matcher): HostEntry => ({
     ...matcher,

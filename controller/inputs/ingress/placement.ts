@@ -2,7 +2,7 @@ import { isTraced } from '../actions/route-actions.ts';
 import type { HostTls } from './host-tls.ts';
 import { digest, safeName } from '../../model/names.ts';
 import { ACME_PATH, comparablePath, literalLength, pathMatches } from '../../model/path.ts';
-import { type ServerSnippets, dependsOnPath, snippetVariant } from './server-snippets.ts';
+import { type ServerSnippets, dependsOnPath, snippetVariant, takesAllAndSearches } from './server-snippets.ts';
 import type { Matcher } from './precedence.ts';
 import { byAge } from '../objects/age.ts';
 import { type Ingress, type PlacedRule, type Rule, hasOwnSettings, skipsAuth, skipsHttpsRedirect } from './rule.ts';
@@ -18,6 +18,7 @@ export interface HostFacts {
   /** Once one is asked for: the rules that name Secrets for TLS to their pods, oldest first. */
   podTlsRules?: Rule[];
   snippets: ServerSnippets;
+  canReroute: boolean;
 }
 
 /** Adds to a winning rule what its host decides. `main` is set for a canary. */
@@ -40,6 +41,7 @@ export function place(rule: Rule, main: Rule | undefined, facts: HostFacts): Pla
     authBackend: undefined,
     main,
     serverSnippets,
+    searchesItself: !facts.canReroute && facts.matchers.length === 1 && takesAllAndSearches(source, serverSnippets),
     matched: matcher ? { kind: matcher.match, text: matcher.path } : undefined,
     closed: rule.closed || source.closed || facts.tls.closed.has(ingress),
   };

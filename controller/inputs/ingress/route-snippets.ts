@@ -25,6 +25,7 @@ export function withSnippets(
     server,
     path: matched ?? { kind: match, text: path },
     writtenPath: written,
+    searchesItself: placed.searchesItself,
     constants: constantsOf(placed),
   };
   const snippets = attempt(problems, rule.ingress.ref, 'closed', () => {

@@ -85,6 +85,8 @@ export interface PlacedRule {
   serverSnippets: readonly Snippet[];
   /** The path as its host matches it, where a snippet depends on that. */
   matched: PathMatch | undefined;
+  /** Its snippets search the locations again, on a proxy that cannot route again and a host that has no other rule. */
+  searchesItself: boolean;
   closed: boolean;
 }
 

@@ -3,6 +3,7 @@ import { ANY_HOST } from '../../model/routes.ts';
 import { type Snippet, blocksIn, emptyBlock } from '../../settings/snippets/snippet.ts';
 import type { Settings } from '../../settings/table/index.ts';
 import { refKey } from '../../source/store.ts';
+import { searchesAgain } from '../snippets/script.ts';
 import { isBuiltIn } from '../snippets/variables.ts';
 import type { Ingress, PlacedRule, Rule } from './rule.ts';
 
@@ -85,8 +86,15 @@ export function dependsOnPath({ settings, match }: Rule, server: readonly Snippe
   );
 }
 
+export function takesAllAndSearches({ settings, match, path }: Rule, server: readonly Snippet[]): boolean {
+  const snippets = [...server, ...(settings.locationDirectives ?? [])];
+  const searches = ({ body }: Snippet) =>
+    blocksIn(body).some((block) => block.script.some((each) => searchesAgain(each, block === body).length > 0));
+  return match === 'prefix' && path === '/' && snippets.some(searches);
+}
+
 /** What the snippets add to a backend's name. It is nothing where all the Ingress's routes are alike. */
-export function snippetVariant({ rule, main, serverSnippets, matched }: PlacedRule): string[] {
+export function snippetVariant({ rule, main, serverSnippets, matched, searchesItself }: PlacedRule): string[] {
   const { ingress, written } = main ?? rule;
   const own = ownServerSnippets(ingress.settings);
   const tenants = serverSnippets.filter(({ origin }) => origin?.object.kind !== 'ConfigMap');
@@ -94,6 +102,7 @@ export function snippetVariant({ rule, main, serverSnippets, matched }: PlacedRu
   const holders = tenants.map(({ origin }) => origin && refKey(origin.object));
   return [
     ...(matched ? [`${matched.kind} ${matched.text} ${written}`] : []),
+    ...(searchesItself ? ['alone'] : []),
     ...(usual ? [] : [`snippets ${holders.join(' ')}`]),
   ];
 }

@@ -34,6 +34,7 @@ export interface Sources {
   server: readonly Snippet[];
   path: PathMatch;
   writtenPath: string;
+  searchesItself?: boolean;
   constants: Constants;
 }
 
@@ -104,6 +105,7 @@ class Assembly {
       destinations: new Map(tree.all.flatMap((context) => this.destinations(context, around))),
       valuesOf: around.valuesOf,
       likeNginx: finder.base.settings.nginxHabits,
+      searchesItself: sources.searchesItself === true,
       stock: finder.options.engine === 'haproxy',
     };
     review(program, findings);

@@ -12,6 +12,16 @@ export const replace = (pattern: string, by: string, all = false): Transform => 
 export const decodedPath = (path: Value): Value =>
   through(path, replace('%(?=[01]|7[fF])', '%25', true), { apply: 'url-decode' }, replace('//+', '/', true));
 
+/** A decoded path in the form that routes are matched against. */
+export const comparable = (path: Value): Value =>
+  through(
+    path,
+    replace(';[^/]*', '', true),
+    replace('^/?', '/'),
+    replace('[/\\x5c]+', '/', true),
+    replace('[ ?]', '^', true),
+  );
+
 /** Escapes all but letters, digits, `-._~` and these characters. */
 function escapingBut(kept: string): (value: Value) => Value {
   const codes = Buffer.from(kept).toString('hex').toUpperCase().match(/../g) ?? [];

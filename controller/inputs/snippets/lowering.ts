@@ -44,7 +44,7 @@ export class Lowering {
   /** Whether a request can be in more than one context. */
   readonly hasChoices: boolean;
   /** What the actions made so far do. The later ones prepare only for that. */
-  readonly does = { reroute: false, change: false, stop: false, answerWithText: false };
+  readonly does = { reroute: false, search: false, change: false, stop: false, answerWithText: false };
 
   constructor(readonly program: Program) {
     this.variables = new Variables(program);

@@ -25,8 +25,8 @@ import { Lowering, STATE, under } from './lowering.ts';
 import type { Program } from './program.ts';
 import { applyRewrites, passActions, proxyHeaderActions, requestEditActions, rewrittenTarget } from './proxying.ts';
 import { responseActions, serverResponseActions } from './responses.ts';
-import { Script } from './script.ts';
-import { Search } from './search.ts';
+import { Script, searchesAgain } from './script.ts';
+import { IS_FROM_CLIENT, Search } from './search.ts';
 import { settingValueActions } from './setting-values.ts';
 import { LASTING, hasText, isSet, set } from './variables.ts';
 
@@ -50,6 +50,9 @@ export interface SnippetActions {
   response: ResponseAction[];
   gzipTypes: string[] | undefined;
 }
+
+/** Where a route searches by itself, its rules are repeated for each search. */
+const MAX_OWN_SEARCHES = 4;
 
 class Phases {
   private readonly lowering: Lowering;
@@ -76,8 +79,7 @@ class Phases {
       ...(lowering.hasChoices ? [set(STATE.context, [server.id])] : []),
       ...serverScript,
       ...this.namedLocation(),
-      ...new Search(lowering).actions(),
-      ...this.locationScripts(places.filter(({ kind }) => kind !== 'if')),
+      ...this.searchAndRun(places.filter(({ kind }) => kind !== 'if')),
       ...this.ownersDemands(places),
       ...lowering.inEach(places, (context) => [
         ...(nearest(context, 'trustedProxies') === server.block.lists.trustedProxies ? [] : addressActions(context)),
@@ -133,10 +135,11 @@ class Phases {
     const script = new Script(lowering, server).actions(server.block);
     if (script.length === 0) return [];
     const ran = lowering.variables.lasting(program.serverId);
-    return under(not(isSet(ran)), [
+    return under(all(IS_FROM_CLIENT, not(isSet(ran))), [
       set(ran, ['1']),
       ...script,
       ...this.searchAgain(isSet(STATE.again)),
+      ...(lowering.does.search ? under(isSet(STATE.again), this.startOver()) : []),
       { do: 'forget', name: STATE.stopped },
     ]);
   }
@@ -157,6 +160,29 @@ class Phases {
       internal,
       { do: 'reroute', target: rewrittenTarget(lowering) },
     ]);
+  }
+
+  private searchAndRun(locations: Context[]): RequestAction[] {
+    const { lowering, program } = this;
+    const pass = [...new Search(lowering).actions(), ...this.locationScripts(locations)];
+    const repeats = locations.some(({ block }) => block.script.some((each) => searchesAgain(each, false).length > 0));
+    if (!program.searchesItself || !repeats) return pass;
+    const again = under(isSet(STATE.again), [...this.startOver(), ...pass]);
+    const tooOften = errorAnswer(500, `its snippets search the locations more than ${MAX_OWN_SEARCHES} times`);
+    return [
+      ...pass,
+      ...Array.from({ length: MAX_OWN_SEARCHES - 1 }, () => again).flat(),
+      { ...tooOften, when: isSet(STATE.again) },
+    ];
+  }
+
+  /** What a route that searches by itself does in place of a reroute. */
+  private startOver(): RequestAction[] {
+    return [
+      ...[STATE.again, STATE.stopped, STATE.rewritten].map((name) => ({ do: 'forget', name }) as const),
+      set(this.lowering.variables.lasting(PASSED_ON.internal), ['1']),
+      set(STATE.context, [this.program.server.id]),
+    ];
   }
 
   private locationScripts(locations: Context[]): RequestAction[] {

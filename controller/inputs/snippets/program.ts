@@ -48,4 +48,6 @@ export interface Program {
   likeNginx: boolean;
   /** The proxy is stock HAProxy. */
   stock: boolean;
+  /** It cannot route a request again, but need not: the route takes every path of its host, so it searches by itself. */
+  searchesItself: boolean;
 }

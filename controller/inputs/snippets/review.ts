@@ -1,6 +1,6 @@
 /** Looks for what a route's snippets ask for and do not get, so that nothing is dropped without a word. */
 import { literalLength } from '../../model/path.ts';
-import { type Block, type Statement, blocksIn } from '../../settings/snippets/snippet.ts';
+import { type Block, blocksIn } from '../../settings/snippets/snippet.ts';
 import { quoted } from '../../settings/values.ts';
 import { rateLimitActions } from '../actions/limits.ts';
 import { type Context, nearest } from './contexts.ts';
@@ -8,16 +8,9 @@ import { kindOfPage, namedLocation } from './error-pages.ts';
 import type { Findings } from './findings.ts';
 import type { Program } from './program.ts';
 import { authLocation } from './proxying.ts';
+import { searchesAgain } from './script.ts';
 
 const NOT_ON_STOCK = "needs Fairlead's own proxy, not stock HAProxy";
-
-function searchesAgain(statement: Statement, inServer: boolean): Statement[] {
-  if (statement.do === 'if') return statement.body.script.flatMap((each) => searchesAgain(each, inServer));
-  if (statement.do !== 'rewrite') return [];
-  return statement.flag === undefined || statement.flag === 'last' || (statement.flag === 'break' && inServer)
-    ? [statement]
-    : [];
-}
 
 function isAsked(block: Block, { contexts, server }: Program): boolean {
   return contexts.some(
@@ -67,8 +60,14 @@ function reviewBlock({ block, kind }: Context, program: Program, findings: Findi
   }
   if (!program.stock) return;
   for (const { place } of substitutions) findings.leaveOut(place, `sub_filter ${NOT_ON_STOCK}`);
-  for (const { place } of kind === 'if' ? [] : block.script.flatMap((each) => searchesAgain(each, kind === 'server'))) {
-    findings.close(undefined, place, `a rewrite after which the locations are searched again ${NOT_ON_STOCK}`);
+  for (const { place } of kind === 'if' || program.searchesItself
+    ? []
+    : block.script.flatMap((each) => searchesAgain(each, kind === 'server'))) {
+    findings.close(
+      undefined,
+      place,
+      `a rewrite after which the locations are searched again ${NOT_ON_STOCK}, unless the host has one rule, for /`,
+    );
   }
 }
 

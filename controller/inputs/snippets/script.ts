@@ -23,6 +23,15 @@ export function mayStop(statement: Statement): boolean {
   );
 }
 
+/** The rewrites after which nginx searches the locations again. */
+export function searchesAgain(statement: Statement, inServer: boolean): Statement[] {
+  if (statement.do === 'if') return statement.body.script.flatMap((each) => searchesAgain(each, inServer));
+  if (statement.do !== 'rewrite') return [];
+  return statement.flag === undefined || statement.flag === 'last' || (statement.flag === 'break' && inServer)
+    ? [statement]
+    : [];
+}
+
 function mayAnswer(statement: Statement): boolean {
   if (statement.do === 'if') return statement.body.script.some(mayAnswer);
   return (
@@ -168,7 +177,7 @@ export class Script {
         location,
         why: `${describe(place)} redirects`,
       });
-    } else if (program.stock && (flag !== 'break' || this.context.kind === 'server')) {
+    } else if (program.stock && !program.searchesItself && (flag !== 'break' || this.context.kind === 'server')) {
       inner.push(closedBy(place));
     } else {
       // Each of the two may read the other's old value.
@@ -176,7 +185,7 @@ export class Script {
       if (newQuery || !keepsQuery) inner.push(...assign(args, newQuery ?? [], statement));
       inner.push(set(uri, [variable('next_uri')]), set(STATE.rewritten, ['1']), this.changed());
       if (flag !== 'break' || this.context.kind === 'server') {
-        lowering.does.reroute = true;
+        lowering.does[program.searchesItself ? 'search' : 'reroute'] = true;
         inner.push(set(STATE.again, ['1']));
       }
       if (flag) inner.push(...this.stop(flag === 'last'));

@@ -1,17 +1,18 @@
 /** nginx's choice of a location. The listener has chosen among the Ingress rules, so only that rule competes here. */
 import type { RequestAction } from '../../model/actions.ts';
-import { type Condition, all, any, equals, not } from '../../model/conditions.ts';
+import { type Condition, all, any, equals, not, present } from '../../model/conditions.ts';
 import { comparablePath } from '../../model/path.ts';
-import { request, variable } from '../../model/values.ts';
+import { type Value, request, variable } from '../../model/values.ts';
 import type { Regex } from '../../settings/snippets/snippet.ts';
 import { absolute } from './answers.ts';
 import { type Context, SERVER_ID, describe } from './contexts.ts';
-import { after } from './escaping.ts';
+import { after, comparable } from './escaping.ts';
 import { type Lowering, STATE, under } from './lowering.ts';
 import { regexTest } from './patterns.ts';
 import { set } from './variables.ts';
 
-const PATH = request('matchedPath');
+/** A request that the proxy makes by itself, as to an auth service, has been through no look-up. */
+export const IS_FROM_CLIENT = present(request('matchedPath'));
 const UNDECIDED = equals(variable(STATE.context), SERVER_ID);
 
 interface Prefix {
@@ -26,13 +27,23 @@ const choose = (context: Context, when?: Condition): RequestAction =>
   set(STATE.context, [context.id], all(UNDECIDED, when));
 
 export class Search {
-  constructor(private readonly lowering: Lowering) {}
+  private readonly path: Value;
+
+  constructor(private readonly lowering: Lowering) {
+    const { program, variables } = lowering;
+    this.path = program.searchesItself ? comparable(variable(variables.uri())) : request('matchedPath');
+  }
 
   /** Leaves the id of the request's location in its variable, unless it is in one already. */
   actions(): RequestAction[] {
     const { server, route } = this.lowering.program;
     if (!this.lowering.hasChoices) return this.routeCaptures();
-    return [...this.firm(server), ...this.byPrefix(server), choose(route)];
+    return [
+      ...(server.locations.length > 0 ? [choose(route, not(IS_FROM_CLIENT))] : []),
+      ...this.firm(server),
+      ...this.byPrefix(server),
+      choose(route),
+    ];
   }
 
   /** What ends the search at once: an exact path, a prefix with `^~`, or a pattern. */
@@ -40,11 +51,13 @@ export class Search {
     const { server, route, path } = this.lowering.program;
     const actions = parent.locations.flatMap((context) => {
       const match = context.location?.match;
-      return match?.kind === 'exact' ? choose(context, equals(PATH, comparablePath(match.text))) : [];
+      return match?.kind === 'exact' ? choose(context, equals(this.path, comparablePath(match.text))) : [];
     });
     if (parent === server && (path.kind === 'exact' || (path.kind === 'prefix' && path.text !== '/'))) {
       // ingress-nginx gives a Prefix rule an exact location too.
-      actions.push(...under(all(UNDECIDED, path.kind === 'prefix' && equals(PATH, path.text)), this.inside(route)));
+      actions.push(
+        ...under(all(UNDECIDED, path.kind === 'prefix' && equals(this.path, path.text)), this.inside(route)),
+      );
     }
     actions.push(...parent.locations.flatMap((context) => this.slashRedirect(context)));
     for (const [{ context, final }, longest] of this.prefixes(parent)) {
@@ -84,7 +97,7 @@ export class Search {
       const match = context.location?.match;
       if (match?.kind !== 'prefix') return [];
       const text = comparablePath(match.text);
-      return [{ context, text, final: match.final, test: { test: 'begins', value: PATH, texts: [text] } }];
+      return [{ context, text, final: match.final, test: { test: 'begins', value: this.path, texts: [text] } }];
     });
     if (parent === server && (path.kind === 'prefix' || path.kind === 'begin')) {
       const text = path.kind === 'prefix' ? path.text.replace(/\/?$/, '/') : path.text;
@@ -95,7 +108,7 @@ export class Search {
     const reachable = known < 0 ? sorted : sorted.slice(0, known + 1);
     return reachable.map((prefix, index) => {
       const texts = reachable.slice(0, index).flatMap(({ text }) => (text.startsWith(prefix.text) ? text : []));
-      return [prefix, all(prefix.test, texts.length > 0 && not({ test: 'begins', value: PATH, texts }))];
+      return [prefix, all(prefix.test, texts.length > 0 && not({ test: 'begins', value: this.path, texts }))];
     });
   }
 
@@ -103,7 +116,10 @@ export class Search {
   private pattern(context: Context, regex: Regex): RequestAction[] {
     const { variables } = this.lowering;
     const uri = variable(variables.uri());
-    const holds = any(regexTest(regex, uri), all({ test: 'unusual-path' }, regexTest(regex, PATH)));
+    const holds = any(
+      regexTest(regex, uri),
+      all(!this.lowering.program.searchesItself && { test: 'unusual-path' }, regexTest(regex, this.path)),
+    );
     const captures = under(regexTest(regex, uri), variables.captures(regex, uri));
     return under(all(UNDECIDED, holds), [...captures, ...this.inside(context)]);
   }
@@ -131,7 +147,7 @@ export class Search {
     const target = [encodeURI(text), after('?', request('query'))];
     const to = absolute(this.lowering, context, target, { stage: 'request', before: [] });
     const why = `the location on ${describe(location.place)} ends in a slash`;
-    return under(all(UNDECIDED, equals(PATH, bare)), [
+    return under(all(UNDECIDED, equals(this.path, bare)), [
       choose(context),
       { do: 'redirect', status: 301, location: to, why },
     ]);
