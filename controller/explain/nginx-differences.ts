@@ -90,7 +90,7 @@ export const DIFFERENCES: Difference[] = [
   },
   {
     subject: 'rewrites',
-    text: 'A rewrite that makes `..` is a 400. So is a path that matches its pattern only once a space or a backslash in it is decoded.',
+    text: 'A rewrite that makes `..` is a 400. So is a path that matches its pattern only when its `;parameters` are ignored, or a backslash is read as a slash.',
     touches: (subject) => hasPatterns(subject) && key(/^rewrite-target$/, /\$/)(subject),
   },
   {

@@ -49,7 +49,7 @@ export const WITHOUT_SETTING: Record<string, Row> = {
     { unsupported: 'there is no /nginx_status; the stats port has /metrics and /stats' },
     'nginx-status-ipv4-whitelist nginx-status-ipv6-whitelist',
   ),
-  'bind-address': { unsupported: 'give the address to `--bind-address`' },
+  ...each({ unsupported: 'give the address to `--bind-address`' }, 'bind-address bind-address-ipv4 bind-address-ipv6'),
   'disable-ipv6': {
     unsupported: 'the proxy listens on IPv6 where the pod has it; `--bind-address` picks one address',
     unless: OFF,

@@ -65,10 +65,10 @@ export const cases = {
   }),
   'gzip-disable names the clients that get no compression': async () => ({
     givenConfig: { 'use-gzip': 'true' },
-    config: { 'gzip-disable': 'msie6' },
+    config: { 'gzip-disable': 'oldbox/[12]' },
     services: { app: [await httpOrigin({ headers: { 'content-type': 'text/html' }, body: 'a'.repeat(999) })] },
-    steps: Object.entries({ 'MSIE 6.0': undefined, 'MSIE 7.0': 'gzip' }).map(([agent, coding]) => ({
-      headers: { 'accept-encoding': 'gzip', 'user-agent': `Mozilla/4.0 (compatible; ${agent})` },
+    steps: Object.entries({ 'OldBox/2': undefined, 'OldBox/3': 'gzip' }).map(([agent, coding]) => ({
+      headers: { 'accept-encoding': 'gzip', 'user-agent': agent },
       got: { 'content-encoding': coding },
     })),
   }),

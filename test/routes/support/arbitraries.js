@@ -7,7 +7,25 @@ export const SERVICES = ['app', 'other', 'third'];
 
 const HOSTS = ['a.test', 'b.a.test', '*.a.test', '*.test', ''];
 const PATHS = ['/', '/a', '/a/', '/ab', '/a/b', '/A', '/a/b/', '/b', '/a.b', '/a(/|$)(.*)', '/(a|b)/(.*)', '/[ab]+$'];
-const SEGMENTS = ['a', 'a', 'b', 'ab', 'A', 'a.b', '', '.', '..', '%61', '%2e%2e', 'a%2Fb', 'a;x', '..;', '%', 'x%20y'];
+const SEGMENTS = [
+  'a',
+  'a',
+  'b',
+  'ab',
+  'A',
+  'a.b',
+  '',
+  '.',
+  '..',
+  '%61',
+  '%2e%2e',
+  'a%2Fb',
+  'a;x',
+  '..;',
+  '%',
+  'x%20y',
+  'x%40y',
+];
 
 const ANNOTATIONS = [
   {},
@@ -20,6 +38,11 @@ const ANNOTATIONS = [
   { canary: 'true', 'canary-by-header': 'x-canary' },
   { canary: 'true', 'canary-weight': '100', 'canary-by-cookie': 'canary' },
   { 'server-alias': 'c.a.test' },
+  { 'server-alias': '*.a.test, x.*' },
+  { 'server-alias': '~^(else|x), **.test' },
+  { 'rewrite-target': '/' },
+  { 'rewrite-target': 'https://elsewhere.test/$1?' },
+  { 'rewrite-prefix': '/v2' },
   { 'app-root': '/a' },
   { 'from-to-www-redirect': 'true' },
   { 'force-ssl-redirect': 'true' },
