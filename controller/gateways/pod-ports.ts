@@ -5,6 +5,8 @@ import { askedAddress, type Assignments, type Demand, type Place, type Port, por
 /** Below the ports that Kubernetes gives to Services on nodes, and those that Linux gives to outgoing connections. */
 const FIRST_PORT = 20_000;
 const PORT_COUNT = 10_000;
+/** One tenant must not be able to take them all. */
+const MOST_FOR_A_NAMESPACE = 1000;
 
 /** Each Gateway has a Service, which leads each of its ports to a port of the pods that is only this Gateway's. */
 export class PodPorts implements Scheme {
@@ -24,13 +26,19 @@ export class PodPorts implements Scheme {
       return undefined;
     };
     const ports: Assignments['ports'] = {};
-    for (const needs of demand.gateways) {
-      const name = nameOf(needs.gateway);
-      const own: Record<string, number> = (ports[name] = {});
-      const usable = usablePorts(needs, before, demand);
+    const counts = new Map<string, number>();
+    const count = (namespace: string, more: number) => counts.set(namespace, (counts.get(namespace) ?? 0) + more);
+    const holders = demand.gateways.map((needs) => ({ needs, own: usablePorts(needs, before, demand) }));
+    for (const { needs, own } of holders) count(needs.gateway.namespace, Object.keys(own).length);
+    for (const { needs, own } of holders) {
+      const { namespace } = needs.gateway;
+      ports[nameOf(needs.gateway)] = own;
       for (const wanted of needs.ports) {
-        const port = usable[portKey(wanted)] ?? nextFree(wanted);
-        if (port) own[portKey(wanted)] = port;
+        if (own[portKey(wanted)] || (counts.get(namespace) ?? 0) >= MOST_FOR_A_NAMESPACE) continue;
+        const port = nextFree(wanted);
+        if (!port) break;
+        own[portKey(wanted)] = port;
+        count(namespace, 1);
       }
     }
     return { ports, lastPort };

@@ -142,6 +142,23 @@ test('a Gateway that moves to another class loses its Service, and its port is n
   expect(await until(async () => (await services())[0].spec.ports[0].targetPort)).not.toBe(port);
 });
 
+test('a release for one namespace, with a class of its own, serves only its own Gateways', async () => {
+  await cluster.apply(namespace('bank-edge'));
+  const scope = { enabled: true, namespace: 'bank' };
+  const own = { scope, ingressClassResource: { name: 'bank' }, gateway: { service: { type: 'ClusterIP' } } };
+  await helm(cluster, 'install', 'bank-edge', { controller: own });
+  const [inside, outside] = ['bank/own', 'shop/own'].map((id) => gateway(id, [80], { gatewayClassName: 'bank' }));
+  await cluster.apply(inside, outside, httpRoute('bank/own', 'own', 'app'));
+  const pod = await startPod(cluster, 'bank-edge');
+  await pod.register();
+  await pod.until(async () => expect(await answersOf(inside, 80)).toEqual({ [pod.address]: 'bank' }));
+  const { clusterIP } = (await serviceOf(inside)).spec;
+  await pod.until(async () => (await cluster.get(inside)).status.addresses[0].value === clusterIP);
+  await expect(serviceOf(outside)).rejects.toThrow('404');
+  expect(pod.controller.output).not.toContain('403 from the API server');
+  await allLeadHome();
+});
+
 // This comes last, because the replicas that a test starts end with it.
 test('ports and status stay the same across a change of leader and a restart', { timeout: 180_000 }, async () => {
   const ports = await targetPorts();
