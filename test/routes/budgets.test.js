@@ -84,7 +84,7 @@ test('a protected path that is over its budget does not fall to an open rule', (
     ...pods('shop', 1),
     config({ 'ingress-budget': '1m' }),
   ]);
-  const [, backend] = /^a\.test\/admin7\/ (\S+)$/m.exec(everything(plan));
+  const [, backend] = /^a\.test\/admin7\/ (shop_\S+)$/m.exec(everything(plan));
   expect(configText(plan)).toContain(`backend ${backend} from common\n  http-request return status 503`);
 });
 
