@@ -1,5 +1,5 @@
 import type { RequestAction } from '../../model/actions.ts';
-import { safeName } from '../../model/names.ts';
+import { digest, safeName } from '../../model/names.ts';
 import { escapePattern } from '../../model/path.ts';
 import type { Backend, TcpBackend } from '../../model/routes.ts';
 import type { Servers } from '../../model/servers.ts';
@@ -12,7 +12,9 @@ import { routeActions } from '../actions/route-actions.ts';
 import { transportOf, tuningOf } from '../actions/tuning.ts';
 import { resolveSettings, serversWith } from './setting-references.ts';
 import { attempt } from '../objects/unusable.ts';
-import type { Destinations } from './destinations.ts';
+import { servicePool } from '../objects/endpoints.ts';
+import { FALLBACK_HEADERS, serverTlsOf } from '../objects/setting-targets.ts';
+import { type Destinations, serviceOf } from './destinations.ts';
 import { failure, filterActions } from './filters.ts';
 import type { GatewayRoute } from './route.ts';
 import type { RuleBody } from './specs.ts';
@@ -27,9 +29,12 @@ const CLOSED: RequestAction = {
   body: ['503 Service Unavailable: this route is closed. Its Events say why.\n'],
 };
 
-const limitsNameOf = ({ kind, ref }: GatewayRoute, { rule, scope, settings }: Target) =>
-  // A rule with a policy of its own may have other limits, which need a table of their own.
-  `${kind.toLowerCase()}:${safeName(ref.namespace, ref.name)}:limits${settings === scope.settings ? '' : `:${rule.index}`}${scope.id && `_${scope.id}`}`;
+function limitsNameOf({ kind, ref }: GatewayRoute, { scope, settings }: Target): string {
+  // Rules with other policies may have other limits, which need a table of their own.
+  const policies = [...new Set(settings.fates.map(({ object }) => object.name))].join(' ');
+  const own = settings === scope.settings ? '' : `:${digest(policies, 10)}`;
+  return `${kind.toLowerCase()}:${safeName(ref.namespace, ref.name)}:limits${own}${scope.id && `_${scope.id}`}`;
+}
 
 export function closedBackend({ kind, ref: owner }: GatewayRoute, { name }: Target): Backend | TcpBackend {
   if (kind === 'HTTPRoute' || kind === 'GRPCRoute') return { name, owner, request: [CLOSED] };
@@ -87,6 +92,7 @@ export function httpBackend(target: Target, destinations: Destinations): Backend
     destinations,
   );
   const open = skipsAuth(match, s);
+  const tls = s.backendTls ?? (found?.tls !== undefined && !found.tls.trust);
   const finder = { ...environment, lookup };
   const constants = {
     namespace: safeName(owner.namespace),
@@ -96,14 +102,16 @@ export function httpBackend(target: Target, destinations: Destinations): Backend
   };
   const named = target.settings.closed
     ? undefined
-    : attempt(problems, owner, 'closed', () => resolveSettings(s, finder, problems, { owner, constants, open }));
+    : attempt(problems, owner, 'closed', () => resolveSettings(s, finder, problems, { owner, constants, open, tls }));
   if (!named) return closedBackend(route, target);
+  const standIn = found?.endpoints.length === 0 ? named.standIn : undefined;
   const pattern = match.type === 'RegularExpression' ? match.written.replace(/^\^/, '') : escapePattern(match.written);
   const actions = routeActions({
     ...named,
+    requestHeaders: [...(standIn ? FALLBACK_HEADERS : []), ...named.requestHeaders],
     settings: s,
     constants,
-    path: s.rewriteTarget ? { kind: 'regex', text: pattern } : match.path,
+    path: s.rewriteTarget || match.type === 'RegularExpression' ? { kind: 'regex', text: pattern } : match.path,
     writtenPath: match.written,
     limitsName: limitsNameOf(route, target),
     httpsPort: s.forceSslRedirect ? (s.sslRedirectPort ?? 443) : undefined,
@@ -117,9 +125,17 @@ export function httpBackend(target: Target, destinations: Destinations): Backend
     request: [...actions.request, ...filters.request, ...(found ? [] : [failure(destinations, why)])],
     response: [...(actions.response ?? []), ...filters.response],
   };
-  if (!found) return backend;
-  const servers: Servers =
-    (found.endpoints.length === 0 && named.standIn) || serversWith(found, s, named.podTls, constants.service_name);
+  if (!reference || !found) return backend;
+  const { podTls } = named;
+  const own =
+    podTls &&
+    serverTlsOf(
+      s,
+      podTls,
+      servicePool(finder, serviceOf(route, reference).namespace, { ...reference, port: reference.port }),
+      constants,
+    );
+  const servers: Servers = standIn ?? serversWith(found, s, own, constants.service_name);
   const tuning = tuningOf(s, environment.base.settings, session?.text ?? '', servers.endpoints.length);
   return { ...backend, ...ruleTuning(tuning, rule.body, target), servers };
 }

@@ -53,10 +53,13 @@ export function candidatesOf(
 ): Candidate[] {
   const listener = listenerFor(port, name);
   const seen = new Set<AttachedRoute['route']>();
-  return widening(name).flatMap((hostname, distance) =>
+  const wider = widening(name);
+  return wider.flatMap((hostname) =>
     [...(byName.get(hostname) ?? [])].flatMap(({ route, listenerId, entries }) => {
       if (listenerId !== listener?.id || seen.has(route) || !/^(HTTP|GRPC)/.test(route.kind)) return [];
       seen.add(route);
+      // A listener's host name does not make a route more specific than its own names do.
+      const distance = wider.findIndex((each) => each === ANY_HOST || route.hostnames.includes(each));
       return entries.map((entry) => ({ ...entry, route, distance }));
     }),
   );

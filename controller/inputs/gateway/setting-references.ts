@@ -1,4 +1,4 @@
-import type { Servers } from '../../model/servers.ts';
+import type { ServerTls, Servers } from '../../model/servers.ts';
 import type { Problem } from '../../plan.ts';
 import type { Settings } from '../../settings/table/index.ts';
 import type { Constants, Header } from '../../settings/text.ts';
@@ -9,7 +9,7 @@ import { transportOf } from '../actions/tuning.ts';
 import { basicAuthUsers, keyRotation, tokenKeys } from '../objects/credentials.ts';
 import { type Finder, serviceUpstream } from '../objects/endpoints.ts';
 import { headersOf, literalHeaders } from '../objects/header-maps.ts';
-import { type PodTls, reachOfUrl, resolvePodTls, urlUpstream } from '../objects/setting-targets.ts';
+import { reachOfUrl, resolvePodTls, urlUpstream } from '../objects/setting-targets.ts';
 import { Unusable, attempt, raise } from '../objects/unusable.ts';
 
 function authOf(s: Settings, finder: Finder, constants: Constants): Access['auth'] {
@@ -27,7 +27,7 @@ export function resolveSettings(
   s: Settings,
   finder: Finder,
   problems: Problem[],
-  { owner, constants, open }: { owner: ObjectRef; constants: Constants; open: boolean },
+  { owner, constants, open, tls }: { owner: ObjectRef; constants: Constants; open: boolean; tls: boolean },
 ) {
   const { lookup, options } = finder;
   const optional = <T>(read: () => T) => attempt(problems, owner, 'degraded', read);
@@ -39,7 +39,7 @@ export function resolveSettings(
   const access: Access = open
     ? { users: undefined, tokenKeys: undefined, clients: undefined, auth: undefined }
     : {
-        users: basicAuthUsers(lookup, s, options.engine),
+        users: basicAuthUsers(lookup, s, options.engine, s.nginxHabits ? report : undefined),
         tokenKeys: tokenKeys(lookup, s, reach),
         keyRotation: keyRotation(lookup, s, reach, options),
         clients: undefined,
@@ -47,9 +47,12 @@ export function resolveSettings(
       };
   return {
     access,
-    podTls: s.backendTls ? resolvePodTls(s, lookup) : undefined,
+    podTls: tls ? resolvePodTls(s, lookup) : undefined,
     requestHeaders: headers(s.requestHeadersFrom, s.requestHeaders),
-    responseHeaders: [...headers(s.responseHeadersFrom, s.responseHeaders), ...literalHeaders(s, lookup, report)],
+    responseHeaders: [
+      ...headers(s.responseHeadersFrom, s.responseHeaders),
+      ...literalHeaders(s, lookup, s.nginxHabits ? raise : report),
+    ],
     mirror: mirrorTarget && optional(() => urlUpstream(finder, constants, mirrorTarget, s)),
     errorPages: customHttpErrors && interceptErrors ? fallback : undefined,
     /** It answers while the route has no endpoints. The ConfigMap's does not. */
@@ -58,22 +61,19 @@ export function resolveSettings(
 }
 
 /** The servers with what the settings say of them. A BackendTLSPolicy wins over settings for TLS. */
-export function serversWith(found: Servers, s: Settings, podTls: PodTls | undefined, service: string): Servers {
+export function serversWith(found: Servers, s: Settings, own: ServerTls | undefined, service: string): Servers {
   const transport = transportOf(s);
   const request = s.healthCheckRequest && { ...s.healthCheckRequest, host: service };
-  const own = podTls && {
-    trust: podTls.authority,
-    verifiedName: s.backendName,
-    sni: s.backendSni ? s.backendName : undefined,
-    certificate: podTls.certificate,
-    ciphers: s.backendCiphers,
-    versions: s.backendTlsVersions,
-  };
+  const implied = s.backendTls === false ? undefined : found.tls;
   return {
     ...found,
     ...transport,
     probe: transport.probe && { ...transport.probe, request },
     http2: s.backendHttp2 ?? found.http2,
-    tls: found.tls?.trust ? found.tls : (own ?? found.tls),
+    tls: found.tls?.trust
+      ? found.tls
+      : own
+        ? { ...own, certificate: own.certificate ?? found.tls?.certificate }
+        : implied,
   };
 }

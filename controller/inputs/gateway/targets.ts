@@ -54,6 +54,7 @@ export function entriesOf(route: GatewayRoute, scope: Scope, lookup: Lookup, env
     const s = settings.settings;
     const readsPath =
       s.rewriteTarget ||
+      s.rewritePrefix ||
       s.affinity ||
       isTraced(s) ||
       filters.some((each) => pathEditOf(each)?.type === 'ReplacePrefixMatch');

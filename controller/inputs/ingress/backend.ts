@@ -2,7 +2,7 @@ import type { RequestAction } from '../../model/actions.ts';
 import { safeName } from '../../model/names.ts';
 import type { Backend, TcpBackend } from '../../model/routes.ts';
 import type { Servers } from '../../model/servers.ts';
-import { expandHost } from '../../settings/host-templates.ts';
+import type { Settings } from '../../settings/table/index.ts';
 import type { Constants } from '../../settings/text.ts';
 import { allowListActions, denyListActions } from '../actions/access.ts';
 import { CLOSED } from '../actions/closed.ts';
@@ -12,6 +12,7 @@ import { routeActions } from '../actions/route-actions.ts';
 import { transportOf, tuningOf } from '../actions/tuning.ts';
 import { controllerServers } from '../objects/controller.ts';
 import type { Environment } from '../objects/environment.ts';
+import { serverTlsOf } from '../objects/setting-targets.ts';
 import { CANARY_COOKIE_PREFIX } from './canary.ts';
 import { notFoundAction } from './not-found.ts';
 import type { ResolvedRule } from './references.ts';
@@ -29,21 +30,27 @@ function limitsNameOf({ main, rule }: PlacedRule): string {
   return `${safeName(namespace, name)}:limits`;
 }
 
+/** ingress-nginx opens a TLS connection to the pods for a plain request, unless that is redirected as on any host. */
+const isOnlyPassed = ({ passthrough }: PlacedRule, s: Settings) => passthrough && !s.nginxHabits;
+
+export function wantsHttps(placed: PlacedRule, s: Settings): boolean {
+  const { rule } = placed;
+  const secured = placed.passthrough ? rule.ingress.tls.length > 0 : placed.tls;
+  return (
+    rule.origin !== 'acme' &&
+    !skipsHttpsRedirect(rule) &&
+    (isOnlyPassed(placed, s) || s.forceSslRedirect || (secured && s.sslRedirect))
+  );
+}
+
 /** What the model holds for a rule that won its place. */
 export function backendOf(resolved: ResolvedRule, { options, base }: Environment): Backend {
   const { placed, settings: s, access } = resolved;
   const { rule, backend: name } = placed;
   const owner = rule.ingress.ref;
   if (!access) return { name, owner, request: [CLOSED] };
-  // ingress-nginx opens a TLS connection to the pods for a plain request, unless that is redirected as on any host.
-  const onlyPassed = placed.passthrough && !s.nginxHabits;
-  const secured = placed.passthrough ? rule.ingress.tls.length > 0 : placed.tls;
-  const wantsHttps =
-    rule.origin !== 'acme' &&
-    !skipsHttpsRedirect(rule) &&
-    (onlyPassed || s.forceSslRedirect || (secured && s.sslRedirect));
-  const httpsPort = wantsHttps ? httpsRedirectPort(s, options) : undefined;
-  if (onlyPassed) {
+  const httpsPort = wantsHttps(placed, s) ? httpsRedirectPort(s, options) : undefined;
+  if (isOnlyPassed(placed, s)) {
     const redirect = httpsPort ? [httpsRedirect(s, httpsPort)] : [];
     return { name, owner, request: [...(s.accessLog ? [] : [{ do: 'no-log' } as const]), ...redirect, MISDIRECTED] };
   }
@@ -97,22 +104,12 @@ export function passthroughBackendOf(
 
 function podServers({ settings: s, pool, podTls }: ResolvedRule, constants: Constants): Servers {
   const transport = transportOf(s);
-  const name = s.backendName && expandHost(s.backendName, constants);
-  const byHost = name === '$host';
   const request = s.healthCheckRequest && { ...s.healthCheckRequest, host: constants.service_name };
   return {
     ...transport,
     endpoints: pool?.endpoints ?? [],
     probe: transport.probe && { ...transport.probe, request },
     http2: s.backendHttp2 ?? pool?.cleartextHttp2,
-    tls: podTls && {
-      trust: podTls.authority,
-      verifiedName: byHost ? undefined : name,
-      sni: !byHost && (s.backendSni || pool?.external) ? (name ?? pool?.dnsName.toLowerCase()) : undefined,
-      byHost,
-      certificate: podTls.certificate,
-      ciphers: s.backendCiphers,
-      versions: s.backendTlsVersions,
-    },
+    tls: podTls && serverTlsOf(s, podTls, pool, constants),
   };
 }

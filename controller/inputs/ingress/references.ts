@@ -4,7 +4,7 @@ import type { Problem } from '../../plan.ts';
 import type { Patch } from '../../settings/dialects/dialect.ts';
 import { BALANCING, overlay } from '../../settings/resolve.ts';
 import { DEFAULTS, type Settings } from '../../settings/table/index.ts';
-import { type Header, parseText } from '../../settings/text.ts';
+import { type Header } from '../../settings/text.ts';
 import type { Reference } from '../../settings/values.ts';
 import { authority } from '../objects/certificates.ts';
 import { basicAuthUsers, keyRotation, tokenKeys } from '../objects/credentials.ts';
@@ -13,7 +13,7 @@ import type { Environment } from '../objects/environment.ts';
 import type { Lookup } from '../objects/lookup.ts';
 import { headersOf, literalHeaders, parserFor } from '../objects/header-maps.ts';
 import { type PlacedRule, constantsOf, skipsAuth } from './rule.ts';
-import { type PodTls, reachOfUrl, resolvePodTls, urlUpstream } from '../objects/setting-targets.ts';
+import { FALLBACK_HEADERS, type PodTls, reachOfUrl, resolvePodTls, urlUpstream } from '../objects/setting-targets.ts';
 import { Unusable, attempt, raise } from '../objects/unusable.ts';
 import type { Program } from '../snippets/program.ts';
 import { answersAlways, withSnippets } from './route-snippets.ts';
@@ -34,16 +34,6 @@ export interface ResolvedRule {
   /** A canary without endpoints. The rest then describes its main route, which takes its share. */
   idleCanary?: boolean;
 }
-
-/** What a default backend needs to make its page, when it stands in for a Service without endpoints. */
-const FALLBACK_HEADERS: Header[] = Object.entries({
-  'X-Code': '503',
-  'X-Format': '$http_accept',
-  'X-Namespace': '$namespace',
-  'X-Ingress-Name': '$ingress_name',
-  'X-Service-Name': '$service_name',
-  'X-Service-Port': '$service_port',
-}).map(([name, value]) => ({ name, value: parseText(value) }));
 
 /** A canary has its main route's settings, but its own balancing and whatever its own Service says. */
 function routeSettings({ rule, main }: PlacedRule): Settings {
@@ -72,6 +62,10 @@ function withHostsPodTls(settings: Settings, { podTls }: PlacedRule): Settings {
     : settings;
 }
 
+export function settingsOf(placed: PlacedRule): Settings {
+  return withHostsPodTls(routeSettings(placed), placed);
+}
+
 export function resolveRule(
   placed: PlacedRule,
   lookup: Lookup,
@@ -80,12 +74,7 @@ export function resolveRule(
 ): ResolvedRule {
   const { ref } = placed.rule.ingress;
   const finder = { ...environment, lookup };
-  const { settings, snippets, closed } = withSnippets(
-    placed,
-    withHostsPodTls(routeSettings(placed), placed),
-    finder,
-    problems,
-  );
+  const { settings, snippets, closed } = withSnippets(placed, settingsOf(placed), finder, problems);
   const optional = <T>(read: () => T) => attempt(problems, ref, 'degraded', read);
   const { service } = placed.rule;
   const tls = settings.backendTls ?? (service && expectsTls(finder, ref.namespace, service));

@@ -115,7 +115,7 @@ export function serviceUpstream(finder: Finder, reference: Reference): Upstream 
 const portsLike = ({ spec }: Service, target: ServicePort) =>
   (spec?.ports ?? []).filter((port) => sameProtocol(port, target) && isPort(port.port));
 
-function listedPort(service: Service, target: ServicePort): PortSpec | undefined {
+export function listedPort(service: Service, target: ServicePort): PortSpec | undefined {
   const wanted = target.port;
   return portsLike(service, target).find(
     ({ name, port }) => wanted === undefined || wanted === name || wanted === port,

@@ -1,11 +1,12 @@
 /** The servers and certificates that a route's settings name. */
+import { nameOf } from '../../model/names.ts';
 import type { Reach } from '../../model/reach.ts';
-import type { Authority, Certificate, Upstream } from '../../model/servers.ts';
+import type { Authority, Certificate, Upstream, ServerTls } from '../../model/servers.ts';
 import { expandHost } from '../../settings/host-templates.ts';
 import type { Settings } from '../../settings/table/index.ts';
-import type { Constants, Url } from '../../settings/text.ts';
+import { type Constants, type Header, type Url, parseText } from '../../settings/text.ts';
 import { authority, secretText, tlsCertificate } from './certificates.ts';
-import { type Finder, reachOf, urlEndpoints } from './endpoints.ts';
+import { type Finder, type Pool, reachOf, urlEndpoints } from './endpoints.ts';
 import type { Lookup } from './lookup.ts';
 import { Unusable } from './unusable.ts';
 
@@ -49,10 +50,36 @@ export function resolvePodTls(settings: Settings, lookup: Lookup): PodTls {
   // One Secret may be named for both jobs and hold only the CA.
   const onlyCa =
     backendCertificateSecret &&
-    backendCertificateSecret === backendCaSecret &&
+    backendCaSecret &&
+    nameOf(backendCertificateSecret) === nameOf(backendCaSecret) &&
     !secretText(lookup.need('Secret', backendCaSecret), 'tls.key');
   return {
     authority: backendCaSecret && backendVerify !== false ? authority(lookup, backendCaSecret) : undefined,
     certificate: backendCertificateSecret && !onlyCa ? tlsCertificate(lookup, backendCertificateSecret) : undefined,
   };
 }
+
+/** How the pods are spoken to, where the settings ask for TLS. */
+export function serverTlsOf(s: Settings, podTls: PodTls, pool: Pool | undefined, constants: Constants): ServerTls {
+  const name = s.backendName && expandHost(s.backendName, constants);
+  const byHost = name === '$host';
+  return {
+    trust: podTls.authority,
+    verifiedName: byHost ? undefined : name,
+    sni: !byHost && (s.backendSni || pool?.external) ? (name ?? pool?.dnsName.toLowerCase()) : undefined,
+    byHost,
+    certificate: podTls.certificate,
+    ciphers: s.backendCiphers,
+    versions: s.backendTlsVersions,
+  };
+}
+
+/** What a default backend needs to make its page, when it stands in for a Service without endpoints. */
+export const FALLBACK_HEADERS: Header[] = Object.entries({
+  'X-Code': '503',
+  'X-Format': '$http_accept',
+  'X-Namespace': '$namespace',
+  'X-Ingress-Name': '$ingress_name',
+  'X-Service-Name': '$service_name',
+  'X-Service-Port': '$service_port',
+}).map(([name, value]) => ({ name, value: parseText(value) }));
