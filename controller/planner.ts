@@ -19,6 +19,7 @@ import type {
 } from './plan.ts';
 import { commonRules, renderBackend } from './render/backend.ts';
 import { Collection, JournalledCollection, MirroredCollection, memo } from './render/collection.ts';
+import { Frontends } from './render/frontends.ts';
 import { type Head, renderHead } from './render/head.ts';
 import { renderHost } from './render/host.ts';
 import { Contribution, Output } from './render/output.ts';
@@ -39,6 +40,7 @@ const refOf = (owner: Owner) => owner as ObjectRef;
 class IncrementalPlanner implements Planner {
   private readonly builder: ModelBuilder;
   private readonly output = new Output();
+  private readonly frontends = new Frontends(this.output);
   private readonly contributions = new Map<string, Contribution>();
   private readonly listeners = new Collection<HttpListener>((a, b) => a === b);
   private readonly problems = new Collection<Problem>();
@@ -216,7 +218,10 @@ class IncrementalPlanner implements Planner {
     const { proxy } = this;
     let head: Head | undefined;
     if (proxy)
-      this.replace(':head', (output) => (head = renderHead(proxy, this.listeners.sorted(), this.options, output)));
+      this.replace(
+        ':head',
+        (output) => (head = renderHead(proxy, this.listeners.sorted(), this.options, output, this.frontends)),
+      );
     if (!head) throw new Error('the model has had no update yet');
     const bytes = Buffer.from(head.text);
     if (!bytes.equals(this.headBytes)) this.headBytes = bytes;

@@ -103,6 +103,7 @@ interface Bucket {
  */
 export class Assembly extends Collection<string> {
   private readonly buckets: Bucket[];
+  private joined: ReturnType<Assembly['whole']> | undefined;
 
   /** With one bucket, the texts are in the order of their keys. */
   constructor(buckets = BUCKETS) {
@@ -115,14 +116,15 @@ export class Assembly extends Collection<string> {
   }
 
   whole(): { content: () => string; digest: string } {
+    if (this.joined) return this.joined;
     const texts = this.filled().map((bucket) => {
       const content = bucket.text?.content ?? this.join(bucket);
       return (bucket.text ??= { content, digest: digest(content) });
     });
-    return {
+    return (this.joined = {
       content: () => texts.map((text) => text.content).join(''),
       digest: digest(texts.map((text) => text.digest).join('')),
-    };
+    });
   }
 
   /** `line` counts from 1. */
@@ -144,7 +146,7 @@ export class Assembly extends Collection<string> {
     const bucket = this.buckets[(hash >>> 0) % this.buckets.length] as Bucket;
     if (this.entries.has(key)) bucket.keys.add(key);
     else bucket.keys.delete(key);
-    bucket.bytes = bucket.text = undefined;
+    bucket.bytes = bucket.text = this.joined = undefined;
   }
 
   private filled(): Bucket[] {

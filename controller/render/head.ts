@@ -3,7 +3,7 @@ import { safeName } from '../model/names.ts';
 import type { LogTarget, ProxySettings } from '../model/proxy.ts';
 import type { PlanOptions } from '../plan.ts';
 import { HEADROOM, commonRules } from './backend.ts';
-import { frontendView } from './listener.ts';
+import type { Frontends } from './frontends.ts';
 import { logLineRules } from './log-line.ts';
 import type { Contribution } from './output.ts';
 import { routeMetricLines } from './route-metrics.ts';
@@ -27,29 +27,34 @@ export function renderHead(
   listeners: readonly HttpListener[],
   options: PlanOptions,
   output: Contribution,
+  kept: Frontends,
 ): Head {
   const assembled: AssembledFiles = new Map();
   const captures = [...output.whole.features.entries.keys()].filter((feature) => feature.startsWith('capture'));
   const filesOf = ({ hostTable }: HttpListener) => new TableFiles(output.whole.table(hostTable), output, assembled);
   const logLine = options.engine === 'fairlead' ? proxy.logLine : undefined;
-  const text = TEMPLATES.head({
+  const commons = {
     proxy,
     options,
     extended: options.engine === 'fairlead',
-    headSize: proxy.headers.size + HEADROOM,
-    logTargets: proxy.logs.targets.map((target) => logTarget(target, logLine !== undefined)),
     logLine: logLine ? logLineRules(logLine, logLine.captures && captures.length > 0 ? ' %hr' : '') : [],
-    routeMetrics: options.engine === 'fairlead' ? routeMetricLines(proxy, listeners.map(filesOf)) : [],
     logFormat: proxy.logs.format ?? (captures.length > 0 ? `${LOG_FORMAT} %hr` : LOG_FORMAT),
     captureLengths: captures.map(() => CAPTURE_LENGTH),
+    tracing: proxy.tracing && renderTracing(proxy.tracing, output),
+  };
+  const frame = TEMPLATES.head({
+    ...commons,
+    headSize: proxy.headers.size + HEADROOM,
+    logTargets: proxy.logs.targets.map((target) => logTarget(target, logLine !== undefined)),
+    routeMetrics: options.engine === 'fairlead' ? routeMetricLines(proxy, listeners.map(filesOf)) : [],
     peers: peersView(proxy, options),
     commonRules: commonRules(proxy, options, output),
-    tracing: proxy.tracing && renderTracing(proxy.tracing, output),
-    frontends: listeners.map((listener) =>
-      frontendView(listener, { proxy, files: filesOf(listener), options, output }),
-    ),
     statsBinds: bindLines({ port: options.statsPort }, options),
   });
+  const frontends = kept.render(listeners, commons);
+  for (const frontend of frontends) for (const [path, file] of frontend.assembled) assembled.set(path, file);
+  const place = frame.indexOf('\nfrontend stats ') + 1;
+  const text = frame.slice(0, place) + frontends.map((frontend) => frontend.text).join('') + frame.slice(place);
   return { text, assembled };
 }
 

@@ -56,6 +56,12 @@ export interface FrontendView {
   passthrough: { name: string; binds: string[]; lines: string[]; socket: string } | undefined;
 }
 
+/** What all frontends share. */
+export type FrontendCommons = Pick<
+  HeadView,
+  'proxy' | 'options' | 'extended' | 'logFormat' | 'logLine' | 'captureLengths' | 'tracing'
+>;
+
 interface HeadView {
   proxy: ProxySettings;
   options: PlanOptions;
@@ -71,7 +77,6 @@ interface HeadView {
   commonRules: string[];
   /** The path of the filter's config. */
   tracing: string | undefined;
-  frontends: FrontendView[];
   statsBinds: string[];
 }
 
@@ -88,8 +93,7 @@ const OPTIONS = { strict: true, noEscape: true, preventIndent: true };
 
 const handlebars = Handlebars.create();
 handlebars.registerHelper({ word, time });
-for (const [name, text] of Object.entries({ frontend, servers }))
-  handlebars.registerPartial(name, handlebars.compile(text, OPTIONS));
+handlebars.registerPartial('servers', handlebars.compile(servers, OPTIONS));
 
 /** Templates are indented for their readers. The output has two spaces inside a section, and an empty line after it. */
 function template<View>(text: string): Handlebars.TemplateDelegate<View> {
@@ -103,6 +107,7 @@ function template<View>(text: string): Handlebars.TemplateDelegate<View> {
 
 export const TEMPLATES = {
   backend: template<BackendView>(backend),
+  frontend: template<FrontendCommons & FrontendView>(frontend),
   head: template<HeadView>(head),
   stream: template<Pick<TcpView, 'name' | 'binds' | 'logFormat' | 'idleTimeout' | 'lines'>>(stream),
   table: template<TableView>(table),
