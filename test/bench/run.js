@@ -8,9 +8,11 @@ import { parseArgs } from 'node:util';
 import build from '../support/build.js';
 import { cleanUp } from '../support/cleanup.js';
 import { findProgram } from '../support/programs.js';
+import { GATEWAYS } from './gateways.js';
 import { plot } from './plot.js';
 import { startOrigin } from './rig.js';
 import { SCALE } from './scale.js';
+import { TENANTS } from './tenants.js';
 import { AGAINST_HAPROXY, TRAFFIC } from './traffic.js';
 
 const { values, positionals } = parseArgs({
@@ -40,7 +42,7 @@ if (baseline && !existsSync(join(baseline, 'dist/proxy.js')))
   giveUp(`${baseline} is not a built checkout of Fairlead. Run \`npm ci\` there.`);
 if (baseline && values.plot) giveUp('--plot draws the comparison with haproxy, so it cannot go with --baseline.');
 // A row with a fixed rival compares Fairlead with itself, or with a tuned haproxy.
-const ROWS = [...TRAFFIC, ...SCALE].filter(({ fixedRival }) => !(baseline && fixedRival));
+const ROWS = [...TRAFFIC, ...SCALE, ...GATEWAYS, TENANTS].filter(({ fixedRival }) => !(baseline && fixedRival));
 const unknown = positionals.find((name) => !ROWS.some((row) => row.name === name));
 if (unknown)
   giveUp(
@@ -62,17 +64,20 @@ console.log(
 console.log(`| row | unit | Fairlead | ${baseline ?? 'baseline'} | ratio |\n|---|---|---|---|---|`);
 const results = [];
 for (const row of ROWS.filter(({ name }) => positionals.length === 0 || positionals.includes(name))) {
-  const { name, title } = row;
+  const { name } = row;
   try {
-    const result = await row.run(await startOrigin(), {
+    const found = await row.run(await startOrigin(), {
       rounds: Number(values.rounds),
       seconds: Number(values.seconds),
       rival: baseline ?? 'haproxy',
     });
-    results.push({ name, title, ...result });
-    console.log(
-      `| ${title} | ${result.unit} | ${cell(result.ours)} | ${cell(result.theirs)} | ${cell(result.ratio)} |`,
-    );
+    // A row that takes long to set up measures several things, each under a title of its own.
+    for (const { title = row.title, ...result } of [found].flat()) {
+      results.push({ name, title, ...result });
+      console.log(
+        `| ${title} | ${result.unit} | ${cell(result.ours)} | ${cell(result.theirs)} | ${cell(result.ratio)} |`,
+      );
+    }
   } catch (error) {
     console.error(`${name} failed:`, error);
     process.exitCode = 1;

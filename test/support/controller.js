@@ -86,13 +86,13 @@ export function writeManifests(path, objects) {
 }
 
 /** Keeps a few requests going. `stop()` gives how many were answered 200, and what went wrong with the others. */
-export function startLoad({ address, ports }, host, { keepAlive = false } = {}) {
+export function startLoad({ address, ports }, host, { keepAlive = false, path } = {}) {
   const agent = new Agent({ keepAlive });
   const load = { answered: 0, failures: [] };
   let running = true;
   const send = () =>
     new Promise((resolve, reject) => {
-      get({ agent, host: address, port: ports.http, headers: { host } }, (response) => {
+      get({ agent, host: address, port: ports.http, path, headers: { host } }, (response) => {
         if (response.statusCode !== 200) reject(new Error(`status ${response.statusCode}`));
         response.on('end', resolve).on('error', reject).resume();
       }).on('error', reject);
