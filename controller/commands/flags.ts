@@ -83,6 +83,11 @@ export interface ReportFlags extends CommonFlags {
   output: 'text' | 'json';
 }
 
+export interface ConvertFlags extends CommonFlags {
+  gateway?: { namespace: string; name: string };
+  gatewayClass: string;
+}
+
 const DNS_NAME = /^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$/;
 
 function checked<T>(expected: string, parse: (text: string) => T | false): (text: string) => T {
@@ -231,14 +236,33 @@ export function checkServingFlags(flags: ServingFlags): void {
   if (unserved) throw new Error(`--status-class ${unserved} is not served; add --ingress-class ${unserved}`);
 }
 
-export function addReportFlags(command: Command): Command {
+/** For the commands that look at the objects once. */
+function addViewFlags(command: Command): Command {
   return addCommonFlags(
     command
-      .addOption(choice('-o, --output <format>', 'how to print the result', ['text', 'json']).default('text'))
-      .addOption(new Option('--json', 'the same as --output json').implies({ output: 'json' }))
       .option('--all-classes', 'take every Ingress as ours, whatever its class')
       .option('--cluster', 'put the manifests on top of the cluster, as kubectl apply would')
       .option('-n, --namespace <name>', "for manifests without one (default: the context's, else default)", dnsName),
     true,
+  );
+}
+
+export function addReportFlags(command: Command): Command {
+  return addViewFlags(
+    command
+      .addOption(choice('-o, --output <format>', 'how to print the result', ['text', 'json']).default('text'))
+      .addOption(new Option('--json', 'the same as --output json').implies({ output: 'json' })),
+  );
+}
+
+export function addConvertFlags(command: Command): Command {
+  return addViewFlags(
+    command
+      .option(
+        '--gateway <namespace/name>',
+        "the Gateway to print (default: fairlead, in the Ingresses' namespace or in default)",
+        qualifiedName,
+      )
+      .option('--gateway-class <name>', 'its class', dnsName, 'fairlead'),
   );
 }

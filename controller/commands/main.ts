@@ -5,9 +5,11 @@ import type { ControllerFlags } from './controller.ts';
 import type { ExplainFlags } from './explain.ts';
 import {
   type CommonFlags,
+  type ConvertFlags,
   type ReportFlags,
   type ServingFlags,
   addCommonFlags,
+  addConvertFlags,
   addReportFlags,
   addServingFlags,
   seconds,
@@ -60,6 +62,12 @@ function checkCommand(): Command {
     .action(async (flags: ReportFlags) => (await import('./check.ts')).check(flags));
 }
 
+function convertCommand(): Command {
+  return addConvertFlags(new Command('convert'))
+    .description('print the Gateway, routes and policies that do what the Ingresses do; exit 2 if something differs')
+    .action(async (flags: ConvertFlags) => (await import('./convert.ts')).convert(flags));
+}
+
 function explainCommand(): Command {
   const command = new Command('explain')
     .argument('<url>', 'the request, such as https://shop.example.com/cart')
@@ -91,6 +99,7 @@ async function runProgram(argv: string[]): Promise<void> {
     .addCommand(renderCommand())
     .addCommand(checkCommand())
     .addCommand(explainCommand())
+    .addCommand(convertCommand())
     .addCommand(new Command('proxy').description("run the proxy alone, with HAProxy's flags"));
   // The commands that serve put the notes in their log.
   if (!['run', 'controller'].includes(args[0] ?? '')) for (const note of notes) console.error(`note: ${note}`);

@@ -36,7 +36,7 @@ export const CONTROLLER_FLOORS = [
   ['controller/inputs/objects/'],
   ['controller/inputs/'],
   ['controller/render/'],
-  ['controller/explain/'],
+  ['controller/explain/', 'controller/convert/'],
   ['controller/planner.ts'],
   ['controller/apply/', 'controller/report/', 'controller/acme/', 'controller/gateways/', 'controller/admission/'],
   ['controller/'],
