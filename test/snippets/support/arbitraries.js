@@ -100,10 +100,47 @@ const MATCHES = [
   '/b',
   ...PATTERNS.flatMap((each) => [`~ "${each}"`, `~* "${each}"`]),
 ];
-const content = fc.oneof(answer, one('', 'proxy_pass http://OTHER;', 'proxy_pass http://OTHER;'));
+const content = fc.oneof(
+  answer,
+  one('', 'proxy_pass http://OTHER;', 'proxy_pass http://OTHER/n/$1$is_args$args;', 'proxy_pass http://OTHER;'),
+);
+const extra = fc.oneof(
+  { weight: 4, arbitrary: one('') },
+  { weight: 1, arbitrary: one('internal;', 'proxy_intercept_errors on;', 'limit_except GET {\ndeny all;\n}') },
+  { weight: 1, arbitrary: joined('location ~ ', pattern, ' {\n', locationLines(2), '\n', content, '\n}') },
+);
+
+function locationOf([match, lines, more, end, ownPath]) {
+  const isPlain = !match.startsWith('~');
+  const last = isPlain && ownPath && end === 'proxy_pass http://OTHER;' ? 'proxy_pass http://OTHER/p/;' : end;
+  // Nothing can be nested in an exact location.
+  return `location ${match} {\n${lines}\n${match.startsWith('=') && more.startsWith('location') ? '' : more}\n${last}\n}`;
+}
+
 const locations = fc
-  .uniqueArray(fc.tuple(one(...MATCHES), locationLines(3), content), { maxLength: 4, selector: ([match]) => match })
-  .map((all) => all.map(([match, lines, end]) => `location ${match} {\n${lines}\n${end}\n}`).join('\n'));
+  .uniqueArray(fc.tuple(one(...MATCHES), locationLines(3), extra, content, fc.boolean()), {
+    maxLength: 4,
+    selector: ([match]) => match,
+  })
+  .map((all) => all.map(locationOf).join('\n'));
+
+/** A sibling's pattern makes patterns of all the host's paths. */
+const siblingRules = one(
+  {
+    paths: [
+      ['/api', 'Prefix', 'other'],
+      ['/own', 'ImplementationSpecific'],
+    ],
+  },
+  {
+    paths: [
+      ['/api', 'Exact', 'other'],
+      ['/own', 'Prefix'],
+    ],
+    annotations: { 'whitelist-source-range': '127.0.0.2' },
+  },
+  { paths: [['/api(/|$)(.*)', 'ImplementationSpecific', 'other']], annotations: { 'rewrite-target': '/t/$2' } },
+);
 
 /** nginx refuses a second `expires` in one block, so the later ones go. */
 function withOneExpiresEach(snippet) {
@@ -153,20 +190,14 @@ export const anySite = fc
     server: joined(some(fc.oneof(statement, description, branch([])), 3), '\n', locations),
     location: locationLines(5),
     sibling: locationLines(3),
+    rules: siblingRules,
+    intercepts: one('', '', 'proxy_intercept_errors on;'),
     requests: fc.array(step, { minLength: 20, maxLength: 20 }),
   })
-  .map(({ server, location, sibling, requests }) => ({
+  .map(({ server, location, sibling, rules, intercepts, requests }) => ({
     configMap: { 'http-snippet': 'map $http_x_a $kind { default none; 1 one; ~^/ path; }' },
-    server: withOneExpiresEach(`${server}\n${ALWAYS}`),
+    server: withOneExpiresEach(`${intercepts}\n${server}\n${ALWAYS}`),
     location: withOneExpiresEach(location),
-    more: [
-      {
-        paths: [
-          ['/api', 'Prefix', 'other'],
-          ['/own', 'ImplementationSpecific'],
-        ],
-        location: withOneExpiresEach(sibling),
-      },
-    ],
+    more: [{ ...rules, location: withOneExpiresEach(sibling) }],
     requests,
   }));
