@@ -283,6 +283,8 @@ export class RequestState {
       case 'claim':
       case 'date':
       case 'time':
+      case 'elapsed':
+      case 'proxy-name':
       case 'server':
         return UNKNOWN.later;
       case 'response-status':

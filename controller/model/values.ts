@@ -67,6 +67,10 @@ export type Source =
   | { read: 'date'; offset: number }
   /** The time in UTC, in a format of `strftime`, or in `milliseconds` since 1970. */
   | { read: 'time'; format: string }
+  /** The milliseconds since the route got the request. */
+  | { read: 'elapsed' }
+  /** The name of the machine that the proxy runs on. */
+  | { read: 'proxy-name' }
   | { read: 'variable'; name: string };
 
 export type Transform =

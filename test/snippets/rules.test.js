@@ -1,4 +1,5 @@
 /** What nginx cannot judge: what is refused, the rules between namespaces, and what holds without its habits. */
+import { hostname } from 'node:os';
 import { gunzipSync } from 'node:zlib';
 import { expect } from 'vitest';
 import { ALICE, CLIENT_CA, HASH, presenting } from '../routes/support/fixtures.js';
@@ -187,6 +188,30 @@ runCases(
         { path: '/fixed/a%20b', from: '127.0.0.2', text: '/fixed/a%20b', got: { 'content-type': 'text/plain' } },
       ],
     },
+    'on an alias, $server_name is the host that it stands for': ({ host }) => ({
+      given: server('if ($host != $server_name) { return 301 https://$server_name$request_uri; }', {
+        'server-alias': `www.${host}`,
+      }),
+      steps: [{ to: 'app' }, status('/a', 301, { host: `www.${host}`, location: `https://${host}/a` })],
+    }),
+    'variables tell the times and the machine': {
+      given: location('add_header X-A "$request_time $upstream_response_time [$http2]"; add_header X-B $hostname;'),
+      steps: [{ got: { 'x-a': /^\d+\.\d{3} \d+\.\d{3} \[\]$/, 'x-b': hostname() } }],
+    },
+    'a definition in http-snippet that is not translated closes only what reads it': {
+      givenConfig: { 'http-snippet': 'init_by_lua_block { a = 1 } split_clients $remote_addr $side { 50% a; * b; }' },
+      more: [{ paths: ['/split'], given: location('if ($side = a) { return 403; }') }],
+      problems: [/degraded .*"init_by_lua_block".*"split_clients"/, /more1 closed .*\$side is not known/],
+      steps: [{ to: 'app' }, status('/split', 503)],
+    },
+    "without nginx's habits, a password that a snippet sends on admits nobody": (site) => ({
+      given: location(`more_set_input_headers "Authorization: ${basicAuth('alice:secret').authorization}";`, {
+        'auth-type': 'basic',
+        'auth-secret': 'users',
+      }),
+      objects: [site.secret('users', { auth: `alice:${HASH}` })],
+      steps: [status('/', 401), { headers: basicAuth('alice:secret'), sent: basicAuth('alice:secret') }],
+    }),
     'set_escape_uri escapes': {
       given: location('set_escape_uri $back $scheme://$host$request_uri; return 302 /login?rd=$back;'),
       steps: [status('/a?b=c', 302, { location: /^\/login\?rd=http%3A%2F%2Fsite\d+\.test%2Fa%3Fb%3Dc$/ })],

@@ -43,7 +43,8 @@ export function aliasRules(ingress: Ingress, shared: SharedAliases): Rule[] {
         return rules;
       }
       hosts.add(host);
-      for (const rule of copied) rules.push({ ...rule, host, origin: rule.origin === 'rule' ? 'alias' : rule.origin });
+      for (const rule of copied)
+        rules.push({ ...rule, host, aliasOf: original, origin: rule.origin === 'rule' ? 'alias' : rule.origin });
       if (!isHostPattern(host)) borrowCertificate(ingress, original, host);
     }
   }

@@ -8,7 +8,7 @@ import { assemble, hasSnippets } from '../snippets/assemble.ts';
 import type { Program } from '../snippets/program.ts';
 import { mayStop } from '../snippets/script.ts';
 import { type PlacedRule, constantsOf } from './rule.ts';
-import { decides, ownServerSnippets } from './server-snippets.ts';
+import { decides, ownServerSnippets, serverNameOf } from './server-snippets.ts';
 
 /** A route's snippets, and its settings with what those add. */
 export function withSnippets(
@@ -25,6 +25,7 @@ export function withSnippets(
     server,
     path: matched ?? { kind: match, text: path },
     writtenPath: written,
+    serverName: serverNameOf(main ?? rule, server),
     searchesItself: placed.searchesItself,
     constants: constantsOf(placed),
   };

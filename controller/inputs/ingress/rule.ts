@@ -55,6 +55,8 @@ export interface Rule {
   ingress: Ingress;
   origin: (typeof ORIGINS)[number];
   host: string;
+  /** The host that `host` is an alias of. */
+  aliasOf?: string;
   /** Normalised, unless it is a pattern. */
   path: string;
   /** As the Ingress has it. */

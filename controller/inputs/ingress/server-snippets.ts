@@ -93,15 +93,24 @@ export function takesAllAndSearches({ settings, match, path }: Rule, server: rea
   return match === 'prefix' && path === '/' && snippets.some(searches);
 }
 
+/** On an alias, `$server_name` is the host that the alias stands for. This gives that, if a snippet may read it. */
+export function serverNameOf({ aliasOf, settings }: Rule, server: readonly Snippet[]): string | undefined {
+  if (aliasOf === undefined) return undefined;
+  const snippets = [...server, ...(settings.locationDirectives ?? []), ...(settings.authDirectives ?? [])];
+  return snippets.some(({ text }) => /\$\{?server_name/i.test(text)) ? aliasOf : undefined;
+}
+
 /** What the snippets add to a backend's name. It is nothing where all the Ingress's routes are alike. */
 export function snippetVariant({ rule, main, serverSnippets, matched, searchesItself }: PlacedRule): string[] {
   const { ingress, written } = main ?? rule;
+  const serverName = serverNameOf(main ?? rule, serverSnippets);
   const own = ownServerSnippets(ingress.settings);
   const tenants = serverSnippets.filter(({ origin }) => origin?.object.kind !== 'ConfigMap');
   const usual = tenants.length === own.length && tenants.every((snippet, index) => snippet === own[index]);
   const holders = tenants.map(({ origin }) => origin && refKey(origin.object));
   return [
     ...(matched ? [`${matched.kind} ${matched.text} ${written}`] : []),
+    ...(serverName ? [`for ${serverName}`] : []),
     ...(searchesItself ? ['alone'] : []),
     ...(usual ? [] : [`snippets ${holders.join(' ')}`]),
   ];

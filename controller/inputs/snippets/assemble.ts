@@ -34,6 +34,7 @@ export interface Sources {
   server: readonly Snippet[];
   path: PathMatch;
   writtenPath: string;
+  serverName?: string;
   searchesItself?: boolean;
   constants: Constants;
 }

@@ -83,7 +83,7 @@ class Phases {
       ...this.ownersDemands(places),
       ...lowering.inEach(places, (context) => [
         ...(nearest(context, 'trustedProxies') === server.block.lists.trustedProxies ? [] : addressActions(context)),
-        ...requestEditActions(lowering, context),
+        ...(program.likeNginx ? requestEditActions(lowering, context) : []),
         ...this.tuning(context),
       ]),
       ...forSettings('request'),
@@ -315,6 +315,8 @@ class Phases {
     const { lowering } = this;
     return [
       ...lowering.inEach(contexts, (context) => passActions(lowering, context)),
+      // Without nginx's habits these wait for the checks too, as the setting for request headers does.
+      ...(this.program.likeNginx ? [] : lowering.inEach(contexts, (context) => requestEditActions(lowering, context))),
       ...lowering.inEach(contexts, (context) => proxyHeaderActions(lowering, context)),
     ];
   }

@@ -29,6 +29,8 @@ export interface Program {
   /** The same as nginx's pattern, where it is one. */
   routePattern: Regex | undefined;
   writtenPath: string;
+  /** Set where the request's host is an alias of this one. */
+  serverName?: string;
   constants: Constants;
   /** What the host's owner wrote, where the route is another namespace's. Nothing of that namespace can lift it. */
   ownersDemands: Block | undefined;

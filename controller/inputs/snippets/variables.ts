@@ -18,7 +18,9 @@ export const LASTING = 'lasting_';
 export const PROXY_HOST = 'proxy_host';
 
 const OWN_TO_SNIPPETS =
-  /^(status|location_path|auth_cookie|authheader\d+|proxy_alternative_upstream_name|upstream_(status|addr|cache_status)|(sent_http|upstream_http|upstream_cookie)_\w+)$/;
+  /^(status|hostname|http2|request_time|upstream_(response|header)_time|location_path|auth_cookie|authheader\d+|proxy_alternative_upstream_name|upstream_(status|addr|cache_status)|(sent_http|upstream_http|upstream_cookie)_\w+)$/;
+
+const SECONDS = through({ read: 'elapsed' }, replace('^', '000'), replace('^0*(\\d+)(\\d{3})$', '\\1.\\2'));
 
 export function isBuiltIn(name: string): boolean {
   try {
@@ -212,6 +214,17 @@ export class Variables {
         return [through(header('x-forwarded-for', 'sent'), replace('.+', '\\0, ')), connection('address')];
       case 'proxy_host':
         return [variable(this.started(PROXY_HOST, textOf([variableSegment(name)], constants)))];
+      case 'server_name':
+        return [this.program.serverName ?? request('host')];
+      case 'hostname':
+        return [{ read: 'proxy-name' }];
+      case 'http2':
+        return [through(request('version', 'routed'), replace('^1.*', ''), replace('^2.*', 'h2'))];
+      case 'request_time':
+        return [SECONDS];
+      case 'upstream_response_time':
+      case 'upstream_header_time':
+        return this.note('upstream_time', SECONDS, use);
       case 'location_path':
         return [writtenPath];
       case 'auth_cookie':

@@ -103,6 +103,10 @@ function fetchOf(source: Source, section: Section): string {
       return claimOf(source.name, section);
     case 'date':
       return `date(${source.offset}),http_date`;
+    case 'elapsed':
+      return `date(0,ms),${section.saved('date(0,ms)', 'routed').replace('var', 'sub')}`;
+    case 'proxy-name':
+      return 'hostname';
     case 'time':
       return source.format === 'milliseconds' ? 'date(0,ms)' : `date,utime(${argument(source.format)})`;
     case 'variable':

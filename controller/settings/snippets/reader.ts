@@ -131,8 +131,10 @@ export class SnippetReader {
       snippet.body = this.block(parseDirectives(snippet.text), level);
     } catch (error) {
       if (!(error instanceof BadSyntax)) throw error;
-      this.remarks.push({ text: `line ${error.line}: ${error.message}`, kind: 'closes' });
-      snippet.body.closedBy = { origin: snippet.origin, line: error.line };
+      // An `http-snippet` holds for every route, so it closes them only if it looks as though it keeps someone out.
+      const closes = level !== 'http' || /\b(deny|auth_\w+|ssl_verify_client|access_by_lua\w*)\s/.test(snippet.text);
+      this.remarks.push({ text: `line ${error.line}: ${error.message}`, kind: closes ? 'closes' : 'fault' });
+      if (closes) snippet.body.closedBy = { origin: snippet.origin, line: error.line };
     }
     return snippet;
   }

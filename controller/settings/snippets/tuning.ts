@@ -68,7 +68,7 @@ const NOT_NEEDED: [RegExp, string][] = [
     "there is no log of nginx's",
   ],
   [
-    /^(tcp_no(delay|push)|sendfile\w*|aio|directio|etag|open_file_cache\w*|reset_timedout_connection|lingering_\w+|\w+_hash_(max|bucket)_size|\w+_socket_keepalive|keepalive_requests|http2_\w+|ssl_(session_\w+|buffer_size)|proxy_ssl_session_reuse|lua_shared_dict) /,
+    /^(tcp_no(delay|push)|sendfile\w*|aio|directio|etag|open_file_cache\w*|reset_timedout_connection|lingering_\w+|\w+_hash_(max|bucket)_size|\w+_socket_keepalive|keepalive_requests|http2_\w+|ssl_(session_\w+|buffer_size)|(proxy|grpc)_ssl_(session_reuse|verify_depth)|lua_shared_dict) /,
     'it tunes nginx itself',
   ],
 ];
@@ -89,12 +89,15 @@ const HARMLESS: [RegExp, string][] = [
   [/^(mirror|mirror_request_body)$/, 'use the annotation mirror-target'],
   [/^server_name$/, 'use the annotation server-alias'],
   [
-    /^(add_trailer|charset_types|source_charset|override_charset|if_modified_since|max_ranges|msie_\w+|subs_filter\w*|recursive_error_pages|\w+_in_redirect|keepalive_disable|client_body_\w+|proxy_(ignore_client_abort|force_ranges|next_upstream_timeout|limit_rate)|grpc_next_upstream\w*|fastcgi_(\w+_timeout|buffer\w*|hide_header)|uwsgi_\w+_timeout)$/,
+    /^(add_trailer|listen|http2|grpc_(ignore_headers|intercept_errors|pass_header)|charset_types|source_charset|override_charset|if_modified_since|max_ranges|msie_\w+|subs_filter\w*|recursive_error_pages|\w+_in_redirect|keepalive_disable|client_body_\w+|proxy_(ignore_client_abort|force_ranges|next_upstream_timeout|limit_rate)|grpc_next_upstream\w*|fastcgi_(\w+_timeout|buffer\w*|hide_header)|uwsgi_\w+_timeout)$/,
     'it is not translated',
   ],
 ];
 
 const FILES = /^(root|alias|index|try_files|include|autoindex\w*|\w+_file|\w+_certificate(_key)?|ssl_(crl|dhparam))$/;
+
+/** Most of what stands in `http-snippet` only defines something for others to use. These act on every request. */
+const GUARDS = /^(auth_\w+|ssl_verify_client|(access|rewrite|server_rewrite)_by_lua\w*|js_access|modsecurity)$/;
 
 function reasonToLeaveOut(name: string, whole: string): Unsupported {
   const needless = NOT_NEEDED.find(([pattern]) => pattern.test(whole));
@@ -109,8 +112,9 @@ function reasonToLeaveOut(name: string, whole: string): Unsupported {
 export const LEFT_OUT: DirectiveRule = {
   levels: EVERYWHERE,
   args: [0, Infinity],
-  read(args, { directive: { name } }) {
-    const reason = reasonToLeaveOut(name, [name, ...args].join(' '));
+  read(args, { directive: { name }, level }) {
+    const found = reasonToLeaveOut(name, [name, ...args].join(' '));
+    const reason = level === 'http' && found.restricts && !GUARDS.test(name) ? new Unsupported(found.message) : found;
     const swallowed = args.find((word) => /^(deny|allow|return|if|location|auth_\w+|limit_except)$/.test(word));
     throw swallowed && !reason.restricts ? new Unsupported(`a semicolon is missing before ${swallowed}`, true) : reason;
   },
