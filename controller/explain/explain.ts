@@ -85,13 +85,13 @@ function explainAtIngresses(
 
   const steps: string[] = [];
   const checks: string[] = [];
-  let forced = 0;
   for (let passes = 0; passes <= MAX_REROUTES; passes++) {
     const pass = explainRoute(model, request, host, state);
     const { reroute, ...outcome }: Outcome & Pick<Answer, 'reroute'> = pass.outcome;
     checks.push(...pass.checks);
     if (!reroute) {
-      if (forced && !outcome.status) outcome.why += `, whose answer gets the status ${forced}`;
+      if (state.reroutedStatus && !outcome.status)
+        outcome.why += `, whose answer gets the status ${state.reroutedStatus}`;
       return {
         ...pass,
         path,
@@ -99,7 +99,7 @@ function explainAtIngresses(
         checks: [...new Set(checks)],
       };
     }
-    forced = outcome.status ?? 0;
+    state.reroutedStatus = outcome.status ?? 0;
     steps.push(`${outcome.why} ${reroute.target === undefined ? 'to a named location' : `as ${reroute.target}`}`);
     state.reroute(reroute.target, reroute.get);
     if (DOT_SEGMENT.test(state.matchedPath))

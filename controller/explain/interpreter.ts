@@ -78,7 +78,8 @@ function run(action: Interpreted, state: RequestState, sure: boolean): Answer | 
       if (sure) state.method = action.method;
       return undefined;
     case 'set-status':
-      if (sure && response) response.status = action.status;
+      if (sure && response)
+        response.status = action.status === 'rerouted' ? state.reroutedStatus || response.status : action.status;
       return undefined;
     case 'use-servers':
       if (sure) state.servers = action;

@@ -112,6 +112,8 @@ export class RequestState {
   readonly headers: Map<string, Known>;
   readonly variables = new Map<string, Known>();
   method: string;
+  /** The status that the last reroute named, or 0. */
+  reroutedStatus = 0;
   answerStatus: Known = UNKNOWN.answer;
   /** The proxy's own answer, while the actions for responses run on it. */
   response: { status: number; headers: Map<string, Known> } | undefined;

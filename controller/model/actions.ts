@@ -148,8 +148,9 @@ export type RequestAction = Step &
     | { do: 'trace'; names: readonly string[]; route: string; spanName?: Text; trustIncoming: boolean }
   );
 
-/** For every response, the proxy's own included. */
-export type ResponseAction = Step & (Edit | Block<ResponseAction> | Reroute | { do: 'set-status'; status: number });
+/** For every response, the proxy's own included. The status `rerouted` is the one that the last `reroute` named, if any. */
+export type ResponseAction = Step &
+  (Edit | Block<ResponseAction> | Reroute | { do: 'set-status'; status: number | 'rerouted' });
 
 /** Replaces a text in a body of one of these media types, whatever the case of its letters. */
 type Substitution = {

@@ -109,6 +109,12 @@ const SYNONYMS = new Map<string, Segment>([
 ]);
 
 export function variableSegment(name: string): Segment {
+  const segment = findVariable(name);
+  if (segment === undefined) throw new BadValue(`the variable ${quoted(`$${name}`)} is not known`);
+  return segment;
+}
+
+export function findVariable(name: string): Segment | undefined {
   const variable = VARIABLES.find((known) => known === name);
   const known = variable ? { variable } : SYNONYMS.get(name);
   if (known) return known;
@@ -118,7 +124,7 @@ export function variableSegment(name: string): Segment {
   if (family === 'snippet') return { defined: rest.toLowerCase() };
   if (family === 'http') return { from: 'header', name: rest.replaceAll('_', '-') };
   if (family) return { from: family === 'arg' ? 'query' : 'cookie', name: rest };
-  throw new BadValue(`the variable ${quoted(`$${name}`)} is not known`);
+  return undefined;
 }
 
 export function parseText(text: string, groups = false): Text {

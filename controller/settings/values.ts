@@ -184,7 +184,7 @@ export const reference = stringType('[namespace/]name', (text, context): Referen
   return { namespace, name };
 });
 
-const MAX_PATTERN_LENGTH = 1024;
+export const MAX_PATTERN_LENGTH = 1024;
 export const MAX_PATTERN_PROGRAM = 4000;
 
 /** Checks that a tenant's regular expression runs in linear time and stays whole inside a group. Returns its compiled size. */

@@ -36,6 +36,11 @@ beforeAll(async () => {
     backend buffered
       http-request x-buffer-request
       server echo {{echo}}
+    backend gone
+      http-request x-reroute target /page status 410
+    backend page
+      http-request return status 200 content-type text/plain string page
+      http-after-response x-rerouted-status
     backend lent
       cookie id insert
       http-request x-use-servers echo
@@ -82,4 +87,9 @@ test("x-use-servers keeps the first backend's rules, but not its ties to a serve
   expect(response.headers).toMatchObject({ 'x-first': 'echo', 'x-last': '1' });
   expect(response.headers).not.toHaveProperty('set-cookie');
   expect(JSON.parse(response.body).headers['x-later']).toBe('1');
+});
+
+test('x-rerouted-status gives that status to a reply of our own', async () => {
+  expect(await proxy.request('/gone')).toMatchObject({ status: 410, body: 'page' });
+  expect((await proxy.request('/page')).status).toBe(200);
 });

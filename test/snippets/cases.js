@@ -283,6 +283,11 @@ export const CASES = {
     more: [{ paths: [['/errors', 'Prefix', 'other']], location: 'add_header X-Page p;' }],
     requests: [failing(404), failing(500, '/a?b'), failing(502, '/c'), failing(503), failing(200)],
   },
+  "error_page gives its status to another rule's text": {
+    location: 'error_page 403 /pages/no; deny all;',
+    more: [{ paths: ['/pages'], location: 'return 200 sorry;' }],
+    requests: [get('/', 403), get('/pages', 200)],
+  },
   'error_page stands in for a server that is down': {
     server:
       'location /down { proxy_pass http://127.0.0.1:1; proxy_connect_timeout 1s; error_page 502 503 =200 /up; } location = /up { return 200 up; }',

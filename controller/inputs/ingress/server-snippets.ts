@@ -9,6 +9,9 @@ import type { Ingress, PlacedRule, Rule } from './rule.ts';
 
 const NONE: readonly Snippet[] = [];
 
+type Traits = Record<'readsGroups' | 'readsPath' | 'readsServerName' | 'searches', boolean>;
+const traits = new WeakMap<Snippet, Traits>();
+
 /** The Ingress's own server snippets, without the ConfigMap's. */
 export function ownServerSnippets({ serverDirectives }: Settings): readonly Snippet[] {
   return serverDirectives?.filter(({ origin }) => origin?.object.kind !== 'ConfigMap') ?? NONE;
@@ -71,33 +74,41 @@ export class ServerSnippets {
   }
 }
 
+/** What placing a rule asks of a snippet. It is worked out once, however many rules a host has. */
+function traitsOf(snippet: Snippet): Traits {
+  const known = traits.get(snippet);
+  if (known) return known;
+  const { body, groups } = snippet;
+  const blocks = blocksIn(body);
+  const names = new Set(blocks.flatMap(({ reads }) => reads.map(({ name }) => name)));
+  const found = {
+    readsGroups: groups.size > 0 || [...names].some((name) => !isBuiltIn(name)),
+    readsPath: names.has('location_path'),
+    readsServerName: names.has('server_name'),
+    searches: blocks.some((block) => block.script.some((each) => searchesAgain(each, block === body).length > 0)),
+  };
+  traits.set(snippet, found);
+  return found;
+}
+
+function has(trait: keyof Traits, { settings }: Rule, server: readonly Snippet[]): boolean {
+  const lists = [server, settings.locationDirectives, settings.authDirectives];
+  return lists.some((list) => list?.some((snippet) => traitsOf(snippet)[trait]));
+}
+
 /** Whether the paths of one Ingress need a backend each: locations compete with the path, and its groups can be read. */
-export function dependsOnPath({ settings, match }: Rule, server: readonly Snippet[]): boolean {
-  const hasGroups = match === 'regex';
-  return (
-    server.some(({ body }) => body.locations.length > 0) ||
-    [...(settings.locationDirectives ?? []), ...server].some(
-      ({ body, groups }) =>
-        (hasGroups && groups.size > 0) ||
-        blocksIn(body).some(({ reads }) =>
-          reads.some(({ name }) => name === 'location_path' || (hasGroups && !isBuiltIn(name))),
-        ),
-    )
-  );
+export function dependsOnPath(rule: Rule, server: readonly Snippet[]): boolean {
+  const competes = server.some(({ body }) => body.locations.length > 0);
+  return competes || has('readsPath', rule, server) || (rule.match === 'regex' && has('readsGroups', rule, server));
 }
 
-export function takesAllAndSearches({ settings, match, path }: Rule, server: readonly Snippet[]): boolean {
-  const snippets = [...server, ...(settings.locationDirectives ?? [])];
-  const searches = ({ body }: Snippet) =>
-    blocksIn(body).some((block) => block.script.some((each) => searchesAgain(each, block === body).length > 0));
-  return match === 'prefix' && path === '/' && snippets.some(searches);
+export function takesAllAndSearches(rule: Rule, server: readonly Snippet[]): boolean {
+  return rule.match === 'prefix' && rule.path === '/' && has('searches', rule, server);
 }
 
-/** On an alias, `$server_name` is the host that the alias stands for. This gives that, if a snippet may read it. */
-export function serverNameOf({ aliasOf, settings }: Rule, server: readonly Snippet[]): string | undefined {
-  if (aliasOf === undefined) return undefined;
-  const snippets = [...server, ...(settings.locationDirectives ?? []), ...(settings.authDirectives ?? [])];
-  return snippets.some(({ text }) => /\$\{?server_name/i.test(text)) ? aliasOf : undefined;
+/** On an alias, `$server_name` is the host that the alias stands for. This gives that, if a snippet reads it. */
+export function serverNameOf(rule: Rule, server: readonly Snippet[]): string | undefined {
+  return has('readsServerName', rule, server) ? rule.aliasOf : undefined;
 }
 
 /** What the snippets add to a backend's name. It is nothing where all the Ingress's routes are alike. */

@@ -1,7 +1,6 @@
 /** `error_page`, which looks at a response before anything else does. */
 import type { ResponseAction } from '../../model/actions.ts';
-import { type Condition, all, equals, matches, not } from '../../model/conditions.ts';
-import { variable } from '../../model/values.ts';
+import { type Condition, all, matches, not } from '../../model/conditions.ts';
 import { type ErrorPage, literalOf } from '../../settings/snippets/snippet.ts';
 import { absolute, isRedirect } from './answers.ts';
 import { type Context, nearest, optionOf } from './contexts.ts';
@@ -66,17 +65,8 @@ export function errorPageActions(lowering: Lowering, contexts: Context[]): Respo
     );
     return under(eligible, pages);
   });
-  const statuses = contexts
-    .flatMap((context) => pagesOf(lowering, context))
-    .flatMap((page) => {
-      if (kindOfPage(page) === 'url' || page.status === 'page') return [];
-      return page.status === 'error' ? page.statuses : page.status;
-    });
   // The reroute gives the error's status to a server's page, and this gives it to the text of a `return`.
-  const kept = [...new Set(statuses)].map((status): ResponseAction => ({
-    do: 'set-status',
-    status,
-    when: equals(variable(variables.lasting(PASSED_ON.status)), `${status}`),
-  }));
-  return [...actions, ...under(isSet(STATE.text), lowering.does.answerWithText ? kept : [])];
+  const { program, does } = lowering;
+  const mayBePage = does.answerWithText && !program.stock && (program.likeNginx || does.reroute);
+  return mayBePage ? [...actions, { do: 'set-status', status: 'rerouted', when: isSet(STATE.text) }] : actions;
 }

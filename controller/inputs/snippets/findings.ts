@@ -1,9 +1,14 @@
 import type { Problem } from '../../plan.ts';
 import type { Block, Place } from '../../settings/snippets/snippet.ts';
 
+/** More would only bury the first ones. */
+const MAX_FINDINGS = 20;
+
 /** What turns out about a route's snippets once they are put together. Each finding goes to the object that has the line. */
 export class Findings {
   readonly closed = new Map<Block, Place>();
+  private count = 0;
+  private closings = 0;
 
   constructor(private readonly problems: Problem[]) {}
 
@@ -22,6 +27,7 @@ export class Findings {
   }
 
   private report({ origin, line }: Place, text: string, effect: Problem['effect'], reason: string): void {
+    if (++this.count > MAX_FINDINGS && (effect === 'degraded' || ++this.closings > MAX_FINDINGS)) return;
     const message = `Line ${line} of ${origin?.key}: ${text}`;
     const known = this.problems.some((problem) => problem.message === message && problem.object === origin?.object);
     if (origin && !known) this.problems.push({ object: origin.object, reason, message, effect });

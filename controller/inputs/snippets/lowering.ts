@@ -1,5 +1,5 @@
 import type { RequestAction } from '../../model/actions.ts';
-import { type Condition, equals } from '../../model/conditions.ts';
+import { type Condition, all, equals } from '../../model/conditions.ts';
 import { variable } from '../../model/values.ts';
 import type { Place } from '../../settings/snippets/snippet.ts';
 import { CLOSED } from '../actions/closed.ts';
@@ -27,11 +27,16 @@ export const STATE = {
   decided: 'decided',
 };
 
+type Step = { do: string; when?: Condition; needs?: string };
 type Block<Action> = { do: 'block'; actions: readonly Action[]; when?: Condition };
 
 /** The actions under a condition, or as they are without one. */
-export function under<Action>(when: Condition | undefined, actions: Action[]): (Action | Block<Action>)[] {
-  return when && actions.length > 0 ? [{ do: 'block', actions, when }] : actions;
+export function under<Action extends Step>(when: Condition | undefined, actions: Action[]): (Action | Block<Action>)[] {
+  const [first] = actions;
+  if (!when || !first) return actions;
+  // A block takes a rule of its own. `explain` leaves out what a block needs if the request does not enter it.
+  if (actions.length === 1 && !first.needs) return [{ ...first, when: all(when, first.when) }];
+  return [{ do: 'block', actions, when }];
 }
 
 export function closedBy(place: Place): RequestAction {
@@ -58,7 +63,7 @@ export class Lowering {
   }
 
   /** Makes the actions of each context, where the request is known to be in one of them. Those that come out alike are shared. */
-  inEach<Action>(contexts: Context[], make: (context: Context) => Action[]): (Action | Block<Action>)[] {
+  inEach<Action extends Step>(contexts: Context[], make: (context: Context) => Action[]): (Action | Block<Action>)[] {
     const groups = new Map<string, { actions: Action[]; members: Context[] }>();
     for (const context of contexts) {
       const actions = make(context);

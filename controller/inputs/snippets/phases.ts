@@ -25,7 +25,7 @@ import { Lowering, STATE, under } from './lowering.ts';
 import type { Program } from './program.ts';
 import { applyRewrites, passActions, proxyHeaderActions, requestEditActions, rewrittenTarget } from './proxying.ts';
 import { responseActions, serverResponseActions } from './responses.ts';
-import { Script, searchesAgain } from './script.ts';
+import { Script, alwaysReturns, searchesAgain } from './script.ts';
 import { IS_FROM_CLIENT, Search } from './search.ts';
 import { settingValueActions } from './setting-values.ts';
 import { LASTING, hasText, isSet, set } from './variables.ts';
@@ -116,7 +116,7 @@ class Phases {
       scripts,
       inRoute,
       serverResponse: [
-        ...(errorPages.length > 0 ? [set(STATE.proxied, ['1'])] : []),
+        ...(program.contexts.some(({ block }) => block.lists.errorPages) ? [set(STATE.proxied, ['1'])] : []),
         ...variables.serverHeaders,
         ...fromServers,
       ],
@@ -265,8 +265,10 @@ class Phases {
   }
 
   /** A location of a server-snippet has none of the Ingress's annotations. */
-  private elsewhere(contexts: Context[]): RequestAction[] {
+  private elsewhere(places: Context[]): RequestAction[] {
     const { lowering } = this;
+    const contexts = places.filter((context) => !alwaysReturns(holderOf(context).block));
+    if (contexts.length === 0) return [];
     return [
       ...lowering.inEach(contexts, (context) => this.limits(context)),
       ...lowering.inEach(contexts, (context) =>

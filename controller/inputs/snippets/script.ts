@@ -15,7 +15,7 @@ const MAX_VARIABLE_LENGTH = 65_536;
 
 type Of<Kind> = Statement & { do: Kind };
 
-export function mayStop(statement: Statement): boolean {
+function mayStop(statement: Statement): boolean {
   if (statement.do === 'if') return statement.body.script.some(mayStop);
   return (
     statement.do === 'break' ||
@@ -30,6 +30,12 @@ export function searchesAgain(statement: Statement, inServer: boolean): Statemen
   return statement.flag === undefined || statement.flag === 'last' || (statement.flag === 'break' && inServer)
     ? [statement]
     : [];
+}
+
+/** Whether no request gets past the block's script. */
+export function alwaysReturns({ script, limitExcept }: Block): boolean {
+  const end = script.findIndex((statement) => statement.do === 'return');
+  return end >= 0 && !limitExcept && !script.slice(0, end).some(mayStop);
 }
 
 function mayAnswer(statement: Statement): boolean {

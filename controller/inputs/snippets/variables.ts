@@ -4,8 +4,7 @@ import { type Condition, all, any, equals, not, present } from '../../model/cond
 import { digest } from '../../model/names.ts';
 import { type Text, type Value, connection, header, request, through, variable } from '../../model/values.ts';
 import type { Phrase, Regex, Table } from '../../settings/snippets/snippet.ts';
-import { variableSegment } from '../../settings/text.ts';
-import { BadValue } from '../../settings/values.ts';
+import { findVariable, variableSegment } from '../../settings/text.ts';
 import { textOf } from '../actions/text.ts';
 import { decodedPath, replace } from './escaping.ts';
 import { groupOf, regexTest } from './patterns.ts';
@@ -23,12 +22,7 @@ const OWN_TO_SNIPPETS =
 const SECONDS = through({ read: 'elapsed' }, replace('^', '000'), replace('^0*(\\d+)(\\d{3})$', '\\1.\\2'));
 
 export function isBuiltIn(name: string): boolean {
-  try {
-    return OWN_TO_SNIPPETS.test(name) || variableSegment(name) !== undefined;
-  } catch (error) {
-    if (error instanceof BadValue) return false;
-    throw error;
-  }
+  return OWN_TO_SNIPPETS.test(name) || findVariable(name) !== undefined;
 }
 
 export const set = (name: string, value: Text, when?: Condition): EditAction => ({

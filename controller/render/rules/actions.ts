@@ -125,7 +125,7 @@ function writeAction(action: Action, section: Section): void {
     case 'assume-answer':
       return section.rule(`set-var(txn.subrequest_status) int(${action.status})`);
     case 'set-status':
-      return section.rule(`set-status ${action.status}`);
+      return section.rule(action.status === 'rerouted' ? 'x-rerouted-status' : `set-status ${action.status}`);
     case 'substitute': {
       const { text, by, types, once, keepsValidators } = action;
       const options = words(once && 'once', `types ${word(types.join(','))}`, keepsValidators && 'keep-validators');

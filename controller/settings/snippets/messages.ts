@@ -49,7 +49,7 @@ function editsRule(list: 'requestEdits' | 'responseEdits', clears: boolean): Dir
         shared.mode = word === '-r' ? 'replace-only' : 'append';
       else lines.push(onOneLine(word).trim());
     }
-    const parts = lines.map((line) => /^([^:]*?) *(?:: *(.*))?$/.exec(line)?.slice(1) ?? []);
+    const parts = lines.map((line) => line.split(/:(.*)/s).map((part) => part.trim()));
     for (const [name = '', text = ''] of parts.filter(([each = '']) => !FRAMING.test(each))) {
       const value = clears ? [] : at.phrase(text);
       if (at.level === 'auth') {

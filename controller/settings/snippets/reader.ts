@@ -1,4 +1,4 @@
-import { BadValue, NotNeeded, type Origin, Unsupported, checkPattern, quoted } from '../values.ts';
+import { BadValue, MAX_PATTERN_LENGTH, NotNeeded, type Origin, Unsupported, checkPattern, quoted } from '../values.ts';
 import { type Block, type Lists, type Phrase, type Place, type Regex, type Snippet, emptyBlock } from './snippet.ts';
 import { BadSyntax, type Directive, parseDirectives } from './syntax.ts';
 
@@ -25,6 +25,7 @@ export interface Remark {
 
 const MAX_DIRECTIVES = 1000;
 const MAX_VARIABLES = 64;
+const MAX_READS = 5000;
 /** Compiling patterns holds up every other change, in the controller and in the proxy. */
 const MAX_PATTERN_COST = 50_000;
 
@@ -41,7 +42,8 @@ export function withoutGroupNames(pattern: string): Pick<Regex, 'source' | 'name
   return { source, names };
 }
 
-export const onOneLine = (text: string): string => text.replace(/\s*[\t\r\n]\s*/g, ' ');
+export const onOneLine = (text: string): string =>
+  text.replace(/\s+/g, (space) => (/[\t\r\n]/.test(space) ? ' ' : space));
 
 /** What a directive's rule works with: the block that the directive is in, and the ways to read its arguments. */
 export class Reading {
@@ -73,6 +75,8 @@ export class Reading {
         if (!ownGroups) this.reader.snippet.groups.add(+name);
         return [+name];
       }
+      if (++this.reader.reads > MAX_READS)
+        throw new BadSyntax(this.directive.line, `a snippet can read at most ${MAX_READS} variables`);
       this.block.reads.push({ name, restricts: this.restricts, place: this.place });
       return [{ variable: name }];
     });
@@ -90,6 +94,8 @@ export class Reading {
   }
 
   regex(text: string, anyCase: boolean): Regex {
+    if (text.length > MAX_PATTERN_LENGTH)
+      throw new BadValue(`a pattern can have at most ${MAX_PATTERN_LENGTH} characters`);
     const written = text.replace(/[\t\r\n]/g, (mark) => JSON.stringify(mark).slice(1, -1));
     const { source, names } = withoutGroupNames(written);
     for (const name of names) if (name) this.assigned(`$${name}`);
@@ -114,6 +120,7 @@ export class SnippetReader {
   readonly snippet: Snippet;
   readonly remarks: Remark[] = [];
   patternCost = 0;
+  reads = 0;
   private count = 0;
 
   constructor(

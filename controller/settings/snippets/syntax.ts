@@ -25,7 +25,7 @@ const SPACE = /(?:[ \t\r\n]+|#[^\n]*)*/y;
 const QUOTED = /"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'/sy;
 /** As in nginx, a quote, a `#` or a closing brace inside a word is part of it. */
 const BARE = /(?:\$\{|\\.|[^ \t\r\n;{\\])+/sy;
-const LUA_TOKEN = /--[^\n]*|"(?:[^"\\\n]|\\.)*"|'(?:[^'\\\n]|\\.)*'|[^]/y;
+const LUA_TOKEN = /--[^\n]*|"(?:[^"\\\n]|\\.)*"?|'(?:[^'\\\n]|\\.)*'?|[^]/y;
 
 class Parser {
   private at = 0;

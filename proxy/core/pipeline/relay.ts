@@ -1,7 +1,8 @@
 import { clock } from '../../io/clock.ts';
 import { Backlog } from '../../protocols/http/backlog.ts';
 import type { Headers } from '../../protocols/http/headers.ts';
-import { type BodySink, hasNoBody, reasonFor } from '../../protocols/http/message.ts';
+import type { BodySink } from '../../protocols/http/message.ts';
+import { applyReroutedStatus } from '../rerouted-status.ts';
 import type { ServerSide } from '../sides.ts';
 import { BACKLOG_FULL, Stage } from '../stage.ts';
 import { closeStream, leaveServer, runAfterResponse } from './ending.ts';
@@ -57,11 +58,7 @@ function keepFiltered(stream: PipelineStream, body: Backlog, buffer: Buffer, sta
 /** Sends the head and what has come of the body; in TCP mode, opens the way for the server's bytes. */
 export function sendResponse(stream: PipelineStream): void {
   const { response } = stream;
-  const status = stream.overrides?.status;
-  if (status !== undefined && response && !hasNoBody('GET', response.status) && !hasNoBody('GET', status)) {
-    response.status = status;
-    response.reason = reasonFor(status);
-  }
+  if (stream.overrides !== null) applyReroutedStatus(stream);
   if (response && (stream.backend.interceptor?.(stream, response) || !runAfterResponse(stream))) return;
   if (stream.filters) runHeadHooks(stream, stream.filters, 'responseHead', beginForwarding);
   else beginForwarding(stream);

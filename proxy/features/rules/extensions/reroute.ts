@@ -1,6 +1,7 @@
 import { ConfigError } from '../../../config/diagnostics.ts';
 import type { ActionKeyword } from '../../../core/action.ts';
 import { Overrides } from '../../../core/overrides.ts';
+import { applyReroutedStatus } from '../../../core/rerouted-status.ts';
 import { type Action, type RuleContext, Verdict } from '../../../core/rule.ts';
 import { compileFormat } from '../../../expressions/compile.ts';
 import type { VariableList } from '../../../expressions/settings.ts';
@@ -91,6 +92,16 @@ export const REROUTE_ACTIONS: readonly ActionKeyword[] = [
         stream.fail(500, 'P');
         return Verdict.Done;
       };
+    },
+  },
+  {
+    name: 'x-rerouted-status',
+    args: '',
+    sets: ['httpAfterResponse'],
+    doc: "Gives one of the proxy's own replies the status that `x-reroute` named.",
+    compile: () => (stream) => {
+      applyReroutedStatus(stream);
+      return Verdict.Next;
     },
   },
   {
