@@ -36,7 +36,7 @@ export const cases = {
     /closed UnsupportedSetting/,
   ),
   'a snippet that could deny closes its route': closes(
-    { [`${NGINX}server-snippet`]: 'access_by_lua_block { ngx.exit(403) }' },
+    { [`${NGINX}configuration-snippet`]: 'access_by_lua_block { ngx.exit(403) }' },
     /closed UnsupportedSetting: .*line 1, .*Lua is never run/,
   ),
   'a raw snippet that could deny closes its route': closes(
