@@ -14,7 +14,7 @@ let cluster;
 beforeAll(async () => {
   cluster = await Cluster.start();
   await installCrds(cluster, gatewayCrds('standard'));
-  await installCrds(cluster, fileURLToPath(new URL('../../crds', import.meta.url)));
+  await installCrds(cluster, [fileURLToPath(new URL('../../crds', import.meta.url))]);
   await cluster.apply(['shop', 'blog', 'red', 'blue', 'system'].map((name) => namespace(name)));
 });
 

@@ -99,9 +99,11 @@ test("the API's own fields are used where they say the same", async () => {
     'ResponseHeaderModifier',
     'URLRewrite',
   ]);
+  const left = ofKind('RoutePolicy').find(({ metadata }) => metadata.name === 'main-routes');
+  expect(Object.keys(left.spec)).toEqual(['targetRefs', 'rewritePrefix']);
   expect(filtersOf('moved')[0].requestRedirect).toEqual({ scheme: 'https', hostname: 'blog.example', statusCode: 301 });
   expect(filtersOf('hosts-http')[0].requestRedirect).toEqual({ scheme: 'https', statusCode: 308 });
-  expect(ofKind('RoutePolicy').filter(({ metadata }) => /^(main|moved|hosts)/.test(metadata.name))).toEqual([]);
+  expect(ofKind('RoutePolicy').filter(({ metadata }) => /^(moved|hosts)/.test(metadata.name))).toEqual([]);
 });
 
 test('no existing object is overwritten, and the order of the input does not count', () => {
