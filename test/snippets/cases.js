@@ -288,6 +288,11 @@ export const CASES = {
     more: [{ paths: ['/pages'], location: 'return 200 sorry;' }],
     requests: [get('/', 403), get('/pages', 200)],
   },
+  'a named location goes on with the rewritten path': {
+    server: 'location @second { proxy_pass http://OTHER; }',
+    location: 'rewrite ^/a/(.*) /b/$1?c break; proxy_intercept_errors on; error_page 404 = @second;',
+    requests: [failing(404, '/a/x?y'), failing(404, '/else')],
+  },
   'error_page stands in for a server that is down': {
     server:
       'location /down { proxy_pass http://127.0.0.1:1; proxy_connect_timeout 1s; error_page 502 503 =200 /up; } location = /up { return 200 up; }',

@@ -8,7 +8,7 @@ import { eachEngine, request } from '../support/index.js';
 import { runs } from '../support/property-runs.js';
 
 const PIECES = [
-  ...'\'"\\%#{}()[],;:^?&*.|- \t\n\r/é@=~!',
+  ...'\'"\\%#{}()[],;:^?&*.|- \t\n\r/é@=~!'.split(''),
   'a',
   '%[src]',
   '${',

@@ -1,6 +1,7 @@
 /** `error_page`, which looks at a response before anything else does. */
 import type { ResponseAction } from '../../model/actions.ts';
 import { type Condition, all, matches, not } from '../../model/conditions.ts';
+import { variable } from '../../model/values.ts';
 import { type ErrorPage, literalOf } from '../../settings/snippets/snippet.ts';
 import { absolute, isRedirect } from './answers.ts';
 import { type Context, nearest, optionOf } from './contexts.ts';
@@ -42,6 +43,10 @@ function pageActions(lowering: Lowering, context: Context, page: ErrorPage): Res
   const target = named ? undefined : [escapedTarget(variables.value(page.target, use))];
   // A path starts again with the server's script, which a named location skips.
   actions.push(mark(PASSED_ON.internal), named ? mark(PASSED_ON.named, named.id) : mark(program.serverId, ''));
+  if (named) {
+    const kept = [variables.uri(), variables.args(), STATE.changed];
+    actions.push(...kept.map((name) => set(variables.lasting(`named_${name}`), [variable(name)])));
+  }
   const reroute = (status: number | undefined): ResponseAction[] => [
     mark(PASSED_ON.status, `${status ?? ''}`),
     { do: 'reroute', target, get: !named, status },

@@ -144,10 +144,22 @@ class Phases {
     ]);
   }
 
+  /** A named location goes on with the path as rewrites have left it. */
   private namedLocation(): RequestAction[] {
-    if (!this.program.server.locations.some(({ location }) => location?.match.kind === 'named')) return [];
-    const name = this.lowering.variables.lasting(PASSED_ON.named);
-    return under(hasText(variable(name)), [set(STATE.context, [variable(name)]), set(name, [])]);
+    if (!this.hasNamedLocations()) return [];
+    const { variables, does } = this.lowering;
+    const name = variables.lasting(PASSED_ON.named);
+    const kept = [variables.uri(), variables.args(), STATE.changed];
+    does.change = true;
+    return under(hasText(variable(name)), [
+      set(STATE.context, [variable(name)]),
+      set(name, []),
+      ...kept.map((each) => set(each, [variable(variables.lasting(`named_${each}`))])),
+    ]);
+  }
+
+  private hasNamedLocations(): boolean {
+    return this.program.server.locations.some(({ location }) => location?.match.kind === 'named');
   }
 
   /** The listener looks for the new path's route, so all the protections of that one apply. */
@@ -301,8 +313,12 @@ class Phases {
     const own = rewriteActions(setup);
     const skippable = does.stop || this.program.route.locations.length > 0;
     const reread =
-      own.length > 0 && this.readsPathLater()
-        ? [set(variables.uri(), [decodedPath(request('path'))]), set(variables.args(), [request('query')])]
+      own.length > 0 && (this.readsPathLater() || this.hasNamedLocations())
+        ? [
+            set(variables.uri(), [decodedPath(request('path'))]),
+            set(variables.args(), [request('query')]),
+            set(STATE.changed, ['1']),
+          ]
         : [];
     return [...applyRewrites(lowering), ...under(skippable ? this.runsRouteScript() : undefined, [...own, ...reread])];
   }

@@ -144,7 +144,7 @@ export class Search {
     );
     if (taken || (!context.inRoute && parent?.kind !== 'location' && path.kind === 'begin' && path.text === bare))
       return [];
-    const target = [encodeURI(text), after('?', request('query'))];
+    const target = [encodeURI(text), after('?', variable(this.lowering.variables.args()))];
     const to = absolute(this.lowering, context, target, { stage: 'request', before: [] });
     const why = `the location on ${describe(location.place)} ends in a slash`;
     return under(all(UNDECIDED, equals(this.path, bare)), [

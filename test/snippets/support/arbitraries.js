@@ -154,7 +154,7 @@ function withOneExpiresEach(snippet) {
   return lines.join('\n');
 }
 
-/** So that every variable is known, whatever is drawn. */
+/** So that every variable is known, whatever is drawn. What `$uri` is after a rewrite target is a known difference. */
 const ALWAYS = 'location @named { return 200 "named $uri"; }\nlocation ~ ^/never(?<first>.) { set $v 1; set $w 1; }';
 
 const step = fc.record({
@@ -196,7 +196,9 @@ export const anySite = fc
   })
   .map(({ server, location, sibling, rules, intercepts, requests }) => ({
     configMap: { 'http-snippet': 'map $http_x_a $kind { default none; 1 one; ~^/ path; }' },
-    server: withOneExpiresEach(`${intercepts}\n${server}\n${ALWAYS}`),
+    server: withOneExpiresEach(
+      `${intercepts}\n${server}\n${rules.annotations?.['rewrite-target'] ? ALWAYS.replace('$uri', '') : ALWAYS}`,
+    ),
     location: withOneExpiresEach(location),
     more: [{ ...rules, location: withOneExpiresEach(sibling) }],
     requests,

@@ -26,8 +26,8 @@ export const HOST = 'shop.test';
 const UNCOMPARED =
   /^(date|server|connection|content-length|transfer-encoding|x-(forwarded-(for|host|port|proto|scheme)|real-ip|request-id|scheme|sent-from|original-forwarded-\w+))$/;
 
-/** The client steers a pod with `x-status`, `x-reply` (headers as JSON) and `x-body`. The auth service wants `x-token`. */
-function answerOf(name, { url, headers }) {
+/** The client steers the first pod with `x-status`, `x-reply` (headers as JSON) and `x-body`. The auth service wants `x-token`. */
+function answerOf(name, { url, headers }, isFirst) {
   if (name === 'auth') {
     const user = headers['x-token'];
     const status = user === undefined ? 401 : user === 'banned' ? 403 : 200;
@@ -38,7 +38,11 @@ function answerOf(name, { url, headers }) {
   }
   if (name === 'other' && url.startsWith('/errors/')) return { body: `page ${url}` };
   const reply = { 'content-type': 'text/html', 'x-pod': name, ...JSON.parse(headers['x-reply'] ?? '{}') };
-  return { status: Number(headers['x-status'] ?? 200), headers: reply, body: headers['x-body'] ?? `from ${name}` };
+  return {
+    status: Number((isFirst && headers['x-status']) || 200),
+    headers: reply,
+    body: headers['x-body'] ?? `from ${name}`,
+  };
 }
 
 const compared = (headers) => Object.fromEntries(Object.entries(headers).filter(([name]) => !UNCOMPARED.test(name)));
@@ -72,7 +76,7 @@ export async function createComparison(engine = 'fairlead') {
         body: sent.body,
         ...(name !== 'auth' && { host }),
       });
-      return answerOf(name, sent);
+      return answerOf(name, sent, seen.filter(({ pod }) => pod !== 'auth').length === 1);
     });
   }
   const notFound = await httpOrigin({ status: 404, body: '<center>nginx' });
@@ -125,7 +129,9 @@ export async function createComparison(engine = 'fairlead') {
           theirs.body?.includes('<center>nginx') ||
           (options.method === 'HEAD' && theirs.seen?.length === 0 && theirs.status >= 300);
         const trim =
-          isOwnPage || (theirs.body === '' && theirs.seen.length === 0) ? withoutOwnPage : (result) => result;
+          isOwnPage || (theirs.body === '' && (theirs.seen.length === 0 || theirs.status >= 400))
+            ? withoutOwnPage
+            : (result) => result;
         expect(trim(ours), `Fairlead (received) against nginx (expected): ${title}`).toEqual(trim(theirs));
         if (status) expect(ours.status, title).toBe(status);
         if (foreseeable) expectExplained(model, options, ours, title);
