@@ -53,7 +53,11 @@ export class GatewayStatusWriter {
     if (!object) {
       this.observed.delete(key);
       this.former.delete(key);
-    } else if (this.observed.get(key)?.resourceVersion !== object.metadata.resourceVersion) {
+      return;
+    }
+    const seen = this.observed.get(key);
+    // When a CRD moves to another version the object stays the same, but its status is written at another path.
+    if (seen?.resourceVersion !== object.metadata.resourceVersion || seen?.apiVersion !== object.apiVersion) {
       this.observed.set(key, observedOf(ref, object));
       this.queue.add(key);
     }
