@@ -1,5 +1,5 @@
 import { classOf, isOurs } from '../inputs/objects/environment.ts';
-import { gatewayRouteReports } from '../explain/gateway.ts';
+import { gatewayRouteReports, notOurs } from '../explain/gateway.ts';
 import { type RouteReport, fatesOf, routeReports, titleOf } from '../explain/inspect.ts';
 import { type DifferenceReport, differencesOf } from '../explain/migration.ts';
 import { modelOf } from '../inputs/builder.ts';
@@ -25,6 +25,8 @@ interface Report {
   differences: DifferenceReport[];
   /** Ingresses of other classes. */
   skipped: { ingress: string; class: string | null }[];
+  /** Gateways and their routes that are not ours. */
+  ignored: (ObjectRef & { why: string })[];
   /** Objects that could not be read, with file and line. */
   errors: string[];
 }
@@ -105,6 +107,7 @@ function buildReport(snapshot: Snapshot): Report {
     objects: [...objects.keys()].sort().map((key) => objects.get(key) as ObjectReport),
     differences: options.profile === 'ingress-nginx' ? differencesOf(model, inView) : [],
     skipped: skipped.map((object) => ({ ingress: nameOf(object.metadata), class: classOf(object) ?? null })),
+    ignored: notOurs(model).flatMap(({ object, why }) => (inView(object) ? { ...object, why } : [])),
     errors,
   };
 }
@@ -157,7 +160,7 @@ function tally(values: string[]): string {
   return kinds.length > 0 ? ` (${kinds.join(', ')})` : '';
 }
 
-function asText({ ok, objects, differences, skipped, errors }: Report, flags: ReportFlags): string[] {
+function asText({ ok, objects, differences, skipped, ignored, errors }: Report, flags: ReportFlags): string[] {
   const states = objects.flatMap(({ routes }) => routes.map(({ state }) => state));
   const fates = objects.flatMap(({ settings }) => settings.map(({ fate }) => fate));
   const ingresses = objects.filter(({ kind }) => kind === 'Ingress').length;
@@ -167,6 +170,7 @@ function asText({ ok, objects, differences, skipped, errors }: Report, flags: Re
   return [
     ...objects.flatMap(objectLines),
     ...differenceLines(differences),
+    ...ignored.map(({ why, ...object }) => printable(`Skipped ${titleOf(object)}: ${why}.`)),
     ...errors.map((error) => `error: ${printable(error)}`),
     ...(skipped.length > 0 ? [printable(hint)] : []),
     `${counted(ingresses, 'Ingress', 'Ingresses')}, ${gateways > 0 ? `${counted(gateways, 'Gateway')}, ` : ''}${counted(states.length, 'route')}${tally(states)}, ${counted(fates.length, 'setting')}${tally(fates)}.`,

@@ -6,6 +6,7 @@ import { NO_ROUTE, candidatesOf } from '../inputs/gateway/hosts.ts';
 import { isValid } from '../inputs/gateway/listener.ts';
 import { type GatewayPort, httpListenerOf, listenerFor, portsOf, speaksHttp } from '../inputs/gateway/ports.ts';
 import { type PlacedRoute, backendFor } from '../inputs/gateway/route-result.ts';
+import { ROUTE_KINDS, gatewaySpec, parsed, routeParents } from '../inputs/gateway/specs.ts';
 import type { Target } from '../inputs/gateway/targets.ts';
 import { type Candidate, byPrecedence } from '../inputs/gateway/virtual-host.ts';
 import { nameOf } from '../model/names.ts';
@@ -13,7 +14,7 @@ import { pathMatches } from '../model/path.ts';
 import type { Match } from '../model/routes.ts';
 import type { Fate } from '../settings/resolve.ts';
 import { keyOf } from '../settings/table/index.ts';
-import { refKey } from '../source/store.ts';
+import { type ObjectRef, refKey } from '../source/store.ts';
 import { type Explanation, type RuleReport, outcomeOf } from './explanation.ts';
 import { type RouteReport, titleOf } from './inspect.ts';
 import { interpret, needsOf } from './interpreter.ts';
@@ -167,4 +168,31 @@ export function gatewayRouteReports(
     routes: [...reports.values()],
     fates: [...new Map([...fates].map((fate) => [`${refKey(fate.object)} ${fate.key}`, fate])).values()],
   };
+}
+
+/** The Gateways and routes that we leave alone, each with the reason. They get no status from us that could say it. */
+export function notOurs(model: ModelBuilder): { object: ObjectRef; why: string }[] {
+  const lookup = model.lookup();
+  const { gateways, table } = model.gateways;
+  return (['Gateway', ...ROUTE_KINDS] as const).flatMap((kind) =>
+    lookup.list(kind).flatMap(({ metadata: { namespace, name }, spec }) => {
+      const object = { kind, namespace, name };
+      if (gateways.all.has(refKey(object)) || table.routes.has(refKey(object))) return [];
+      if (kind === 'Gateway') {
+        const wanted = gatewaySpec.pick({ gatewayClassName: true }).safeParse(spec).data?.gatewayClassName ?? '';
+        const exists = lookup.get('GatewayClass', { namespace: '', name: wanted });
+        return {
+          object,
+          why: `its class ${JSON.stringify(wanted)} ${exists ? "is another controller's" : 'does not exist'}`,
+        };
+      }
+      const result = parsed(routeParents, spec, 'spec');
+      if ('fault' in result) return { object, why: result.fault };
+      const parents = result.value.parentRefs.map((each) => `${each.kind} ${each.namespace ?? namespace}/${each.name}`);
+      return {
+        object,
+        why: parents.length > 0 ? `none of its parents is ours (${parents.join(', ')})` : 'it names no parent',
+      };
+    }),
+  );
 }

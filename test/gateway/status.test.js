@@ -3,6 +3,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { parseRequest } from '../../controller/commands/explain.ts';
 import { explainRequest } from '../../controller/explain/explain.ts';
+import { notOurs } from '../../controller/explain/gateway.ts';
 import { modelOf } from '../../controller/inputs/builder.ts';
 import {
   config,
@@ -43,6 +44,10 @@ test("another controller's objects get no status, until the class is ours", () =
   const foreign = { ...CLASS, spec: { controllerName: 'example.com/other' } };
   const state = gatewayPlanning([foreign, ...edge(), ...app, route('web', [rule('app')])]);
   expect([state.statuses.size, state.plan.gateways]).toEqual([0, []]);
+  expect(notOurs(modelOf(state.store, planOptions())).map(({ why }) => why)).toEqual([
+    `its class "fairlead" is another controller's`,
+    'none of its parents is ours (Gateway shop/edge)',
+  ]);
   state.apply([CLASS]);
   expect(new Set(state.statuses.keys())).toEqual(new Set(['Gateway/edge', 'GatewayClass/fairlead', 'HTTPRoute/web']));
   expect(state.statuses.get('GatewayClass/fairlead').supportedFeatures).toContainEqual({ name: 'HTTPRoute' });
