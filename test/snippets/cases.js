@@ -111,6 +111,12 @@ export const CASES = {
     location: 'if ($arg_a) { set $args $args&b=$arg_a; } if ($args ~ ^drop) { set $args ""; }',
     requests: ['/x?a=1', '/x?drop', '/x?c'],
   },
+  'break calls off the search that an earlier rewrite asked for': {
+    stock: true,
+    server: 'location /c { deny all; }',
+    location: 'rewrite ^/[ab]$ /c$uri; rewrite ^/c/a /c/kept break;',
+    requests: [get('/a', 200), get('/b', 403)],
+  },
   'break ends the script': {
     stock: true,
     location: 'if ($uri ~ ^/free) { break; } return 403;',
