@@ -216,4 +216,26 @@ export const DIFFERENCES: Difference[] = [
     text: 'It holds for every route, also for those with a list of their own, and for `/healthz`.',
     touches: key(/^block-cidrs$/),
   },
+  {
+    subject: '`canary-by-header-pattern`',
+    text: "A pattern that cannot be used is left out, and the canary's cookie and weight still decide.",
+    touches: ({ keys, settings }) => keys.has('canary-by-header-pattern') && !settings.canaryByHeaderPattern,
+  },
+  {
+    subject: 'redirects on a default backend',
+    text: 'An Ingress with a default backend and no rules keeps its redirect annotations. ingress-nginx ignores them there.',
+    touches: (subject) =>
+      key(/^(permanent|temporal)-redirect$/)(subject) &&
+      (subject.ingress?.rules.every(({ written }) => written === '') ?? false),
+  },
+  {
+    subject: '`mirror-target`',
+    text: "Without `mirror-host`, the copy's `Host` header has the target's port too.",
+    touches: (subject) => key(/^mirror-target$/, /\/\/[^/]*:\d/)(subject) && !subject.keys.has('mirror-host'),
+  },
+  {
+    subject: '`more_clear_headers`',
+    text: "It cannot remove `Date`, or the `Strict-Transport-Security` header that the ConfigMap's `hsts` adds.",
+    touches: key(/-snippet$/, /more_clear_headers[^;]*\b(date|strict-transport-security)\b/i),
+  },
 ];
