@@ -191,7 +191,7 @@ describe.skipIf(lacks('openssl'))('OCSP stapling', () => {
           ])
         ).stdout;
       expect(await stapled('b.test')).toContain('Cert Status: good');
-      expect(await stapled('a.test')).toContain('no response sent');
+      expect(await stapled('a.test')).toMatch(/no responses? sent/);
       expect(await proxy.command(`set ssl ocsp-response ${foreign.toString('base64')}`)).not.toContain('updated');
       expect(await proxy.command(`set ssl ocsp-response ${revoked.toString('base64')}`)).toContain(
         'OCSP Response updated!',
@@ -224,6 +224,6 @@ describe.skipIf(lacks('openssl'))('OCSP stapling', () => {
           `127.0.0.1:${proxy.port}`,
         ])
       ).stdout,
-    ).toContain('no response sent');
+    ).toMatch(/no responses? sent/);
   });
 });
