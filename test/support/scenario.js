@@ -107,8 +107,8 @@ async function run(engine, spec, shared) {
  * @param {Record<string, object>} [spec.originOptions] options for `httpOrigin`, by name
  * @param {object[]} spec.steps
  * @param {(text: string) => string} [spec.normalise] hides more from the comparison; or set `compareLogs: false`
- * @param {string} [spec.since] the HAProxy version that brought the keyword, if later than 2.6: only our proxy runs it,
- *   and the comparison shows as skipped
+ * @param {string} [spec.since] the HAProxy version that brought the keyword, if later than 2.6: beside an older haproxy
+ *   only our proxy runs it, and the comparison shows as skipped
  * @param {{since?: string}} [options] where `since` goes if `spec` is a function
  * @example
  * scenario('denies by path', {
