@@ -54,11 +54,11 @@ test('every page can be reached from the README', () => {
   expect(PAGES.filter((page) => !reached.has(page))).toEqual([]);
 });
 
-test("the proxy's index leads to every list of differences from HAProxy", () => {
-  const anchor = 'differences-from-haproxy';
-  const listed = linksOf('docs/proxy/README.md').filter((link) => link.anchor === anchor);
-  const pages = PAGES.filter((page) => anchorsOf(page).includes(anchor));
-  expect(new Set(listed.map(({ target }) => target))).toEqual(new Set(pages));
+test('each area links to its section of the one page of differences from HAProxy', () => {
+  const differences = 'docs/proxy/differences.md';
+  const pages = PAGES.filter((page) => page !== differences && anchorsOf(page).includes('differences-from-haproxy'));
+  const linked = pages.filter((page) => linksOf(page).some(({ target, anchor }) => target === differences && anchor));
+  expect(linked).toEqual(pages);
 });
 
 const identity = await selfSigned('example.com');
