@@ -1,6 +1,7 @@
 import type { Config, ConfigChange } from '../config/config.ts';
 import type { Dispatcher } from '../core/dispatcher.ts';
 import { CostlyRequests } from '../core/costly-requests.ts';
+import { PausedMatching } from '../core/paused-matching.ts';
 import type { MasterLink } from '../core/process/channel.ts';
 import type { Subsystem } from '../core/process/subsystem.ts';
 import type { AccessLog, Encryption, Tracking, TrafficCounters, WorkerRuntime } from '../core/runtime.ts';
@@ -28,6 +29,7 @@ export class AssembledWorker implements WorkerRuntime {
   config!: Config;
   stopping = false;
   readonly costlyRequests = new CostlyRequests();
+  readonly pausedMatching = new PausedMatching();
   readonly processVariables = new ProcessVariables();
   readonly mirrorsInFlight = new Map<string, number>();
   readonly sessions: Sessions;

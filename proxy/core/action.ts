@@ -18,6 +18,8 @@ export interface ActionKeyword extends Documented {
   sets: readonly RuleSet[];
   /** How the word goes on after `name`: `set-var(txn.a)` has parentheses, `track-sc0` a number. */
   suffix?: 'parentheses' | 'optional-parentheses' | 'number';
+  /** It changes nothing before its last pattern has been matched, so long matching may pause it and run it again. */
+  repeatable?: true;
   /** Reads its arguments up to the condition. `scope.phase` is the rule set; `suffix` comes without parentheses. */
   compile(args: Args, scope: Scope, suffix: string): Action;
 }

@@ -8,7 +8,7 @@ export const COSTLY_STEPS = 200_000;
 const REMEMBERED_FOR = 2000;
 const LONGEST_HOST = 255;
 
-const hostOf = ({ request }: Stream): string =>
+export const hostOf = ({ request }: Stream): string =>
   (request?.headers.get('host') ?? '')
     .slice(0, LONGEST_HOST)
     .toLowerCase()

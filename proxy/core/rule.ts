@@ -90,6 +90,8 @@ export type Condition = (stream: Stream) => boolean;
 export interface Rule {
   readonly condition: Condition | null;
   readonly action: Action;
+  /** See `ActionKeyword.repeatable`. */
+  readonly repeatable?: boolean | undefined;
   readonly place: Place;
 }
 

@@ -6,6 +6,7 @@ import type { Direction } from '../protocols/http/message.ts';
 import type { ClientProtocol, HttpVersion } from './client-protocol.ts';
 import type { Dispatcher } from './dispatcher.ts';
 import type { CostlyRequests } from './costly-requests.ts';
+import type { PausedMatching } from './paused-matching.ts';
 import type { MasterLink } from './process/channel.ts';
 import type { ServerProtocol } from './server-protocol.ts';
 import { type Listener, Session } from './session.ts';
@@ -35,6 +36,7 @@ export interface WorkerRuntime extends WorkerSlots {
   /** The proxy is near its memory limit. */
   readonly memoryIsShort: boolean;
   readonly costlyRequests: CostlyRequests;
+  readonly pausedMatching: PausedMatching;
   readonly sessions: OpenSessions;
 
   // The roles that the core needs filled. The assembly says which feature plays each.

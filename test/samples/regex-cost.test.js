@@ -1,11 +1,11 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { matching } from '../../proxy/core/match-budget.ts';
+import { matching, NO_PAUSE } from '../../proxy/core/match-budget.ts';
 import { PatternList } from '../../proxy/expressions/patterns/list.ts';
 import { longestSafeInput } from '../../proxy/expressions/regex/backtracking-cost.ts';
 import { parsePattern } from '../../proxy/expressions/regex/parse.ts';
 import { compileRegex } from '../../proxy/expressions/regex/regex.ts';
-import { connect, eventually, formatRequest, httpOrigin, startProxy } from '../support/index.js';
+import { connect, eventually, formatRequest, httpOrigin, onBoth, startProxy } from '../support/index.js';
 
 const LINEAR = '(*LIMIT_MATCH=1000000)';
 const range = (count, make) => Array.from({ length: count }, (_, index) => make(index));
@@ -16,7 +16,7 @@ function matcherOf(patterns, ignoreCase = false) {
 }
 
 function stepsOf(work) {
-  const account = (matching.account = { matchSteps: 1e9, closed: false });
+  const account = (matching.account = { matchSteps: 1e9, matchResults: null, closed: false });
   try {
     work();
   } finally {
@@ -118,6 +118,89 @@ test("a burst of costly requests lets another host's request go first", async ()
   await eventually(() => expect(proxy.stdout).toHaveLength(40));
   expect(proxy.stdout.filter((status) => status === '500')).toHaveLength(39);
   expect(proxy.stdout.indexOf('200')).toBeLessThan(15);
+});
+
+test('a search that pauses at any step finds what one without pauses finds', () => {
+  const piece = fc.constantFrom(
+    ...'a b . (a|ab) (a*) (b+?) (?=(a+)b) (?!ab) (?<=a) (?<!b) (?>a*|b) (?>(a|b)+)? (?:(?=(.))a)* $ \\b'.split(' '),
+  );
+  const text = fc.string({ unit: fc.constantFrom('a', 'b', '-'), maxLength: 12 });
+  let pauses = 0;
+  const property = fc.property(
+    fc.array(piece, { minLength: 1 }),
+    text,
+    fc.integer({ min: 2, max: 9 }),
+    (pieces, subject, slice) => {
+      const regex = compileRegex(LINEAR + pieces.join(''));
+      const [account, work] = [{ matchSteps: 1e9, matchResults: null, closed: false }, regex.searching(subject)];
+      for (;;) {
+        Object.assign(matching, { account, pauseBelow: account.matchSteps - slice, sliced: work });
+        const { done, value } = work.next();
+        Object.assign(matching, { account: null, pauseBelow: NO_PAUSE, sliced: null });
+        // This uses the shared table between the slices, as other requests do.
+        const expected = regex.exec(subject);
+        if (done) {
+          expect(value).toEqual(expected);
+          return;
+        }
+        pauses++;
+      }
+    },
+  );
+  fc.assert(property, { seed: 1, numRuns: 1000 });
+  expect(pauses).toBeGreaterThan(1000);
+});
+
+test.each([
+  ['one pattern', `path_reg '${LINEAR}a.{900}[yz]'`],
+  ['a look-ahead', `path_reg '${LINEAR}^/(?=(.*a){400}b?[yz])'`],
+  ['a pattern with many forks', `path_reg '${LINEAR}(a?){999}[yz]'`],
+  ['a map', 'path,map_reg(many.map) -m found'],
+  ['a replacement', `'path,regsub("${LINEAR}(?=.{900})a",b,g)' -m str none`],
+])('a request that comes after a costly one is answered before it: %s', async (_, test) => {
+  const config = `
+    frontend web
+      bind 127.0.0.1:{{port}}
+      log stdout format raw local0
+      log-format %ST
+      http-request deny if { ${test} }
+      http-request return status 200`;
+  const files = { 'many.map': range(100, (n) => `${LINEAR}a.{20}[^a].{${n}} found\n`).join('') };
+  const proxy = await startProxy({ config, files });
+  const [worker] = await proxy.workers();
+  const clients = await Promise.all(range(2, () => connect(proxy.port)));
+  await eventually(async () => expect(await proxy.command('show info')).toContain('CurrConns: 2'));
+  const costly = formatRequest({ path: `/${'a'.repeat(4000)}`, headers: { host: 'a.test' } });
+  process.kill(worker, 'SIGSTOP');
+  for (const [index, { socket }] of clients.entries())
+    await new Promise((resolve) => socket.write(index === 0 ? costly : formatRequest(), resolve));
+  process.kill(worker, 'SIGCONT');
+  await eventually(() => expect(proxy.stdout).toEqual(['200', '500']));
+});
+
+onBoth('a rule whose matching pauses has its effects once', async (engine) => {
+  const app = await httpOrigin();
+  const config = `
+    listen web
+      bind 127.0.0.1:{{port}}
+      stick-table type ip size 10 store gpc0
+      http-request track-sc0 src
+      http-request set-var(txn.n) int(0)
+      http-request set-var(txn.a) bool(1) if { sc_inc_gpc0(0) gt 0 } { req.fhdr(x) -m reg '${LINEAR}a.{30}z' }
+      http-request set-var(txn.b) bool(1) if { var(txn.n),add(1),set-var(txn.n) -m int gt 0 } { req.fhdr(x) -m reg '${LINEAR}a.{31}z' }
+      http-request replace-header x '${LINEAR}a.{32}z|s' '\\0!'
+      http-request set-path '/%[req.fhdr(y),regsub("${LINEAR}a(?=.{30}z)",b,g),regsub(a+,-,g)]'
+      http-request set-header seen %[sc_get_gpc0(0)],%[var(txn.n)],%[var(txn.a)],%[var(txn.b)]
+      server app {{app}}`;
+  const proxy = await startProxy({ engine, config, origins: { app } });
+  const long = `${'a'.repeat(3000)}z`;
+  const client = await connect(proxy.port);
+  client.socket.write(`GET / HTTP/1.1\r\nhost: a.test\r\nx: s\r\nx: ${long}\r\ny: ${long}\r\n\r\n`);
+  await eventually(() => expect(app.requests).toHaveLength(1));
+  expect(app.requests[0]).toMatchObject({
+    line: 'GET /-b-z HTTP/1.1',
+    headers: { seen: '1,1,1,1', x: `s!, ${'a'.repeat(33)}z!` },
+  });
 });
 
 test('a careless pattern of the config is answered on any input', async () => {

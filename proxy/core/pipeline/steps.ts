@@ -1,8 +1,9 @@
 import type { ProxyConfig } from '../../config/proxy.ts';
 import { COSTLY_STEPS } from '../costly-requests.ts';
-import { matchBudgetFor, MatchBudgetSpent, matching } from '../match-budget.ts';
+import { MatchBudgetSpent, matching, MatchPaused, NO_PAUSE, SLICE_STEPS } from '../match-budget.ts';
 import { type Rule, type RuleSet, Verdict } from '../rule.ts';
 import { Stage } from '../stage.ts';
+import { pauseRule, refuseCostly } from './long-matching.ts';
 import type { PipelineStream } from './stream.ts';
 
 interface Step {
@@ -108,33 +109,31 @@ export function ruleOwner(stream: PipelineStream): ProxyConfig {
 /** Runs the stream's remaining steps. True once all are done; false if a rule has taken over or is waiting. */
 export function runSteps(stream: PipelineStream): boolean {
   if (stream.steps === 0) return true;
-  const outer = matching.account;
+  const { account, pauseBelow } = matching;
   const { matchSteps } = stream;
   matching.account = stream;
   try {
-    return runRemainingSteps(stream);
+    return runRemainingSteps(stream, matchSteps - SLICE_STEPS);
   } catch (error) {
     if (!(error instanceof MatchBudgetSpent)) throw error;
-    stream.runtime.costlyRequests.note(stream);
-    // The error page has rules of its own to pass.
-    stream.matchSteps = matchBudgetFor(stream.config.global.http.bufferSize);
     matching.account = null;
-    stream.fail(500, 'R');
+    refuseCostly(stream);
     return false;
   } finally {
-    matching.account = outer;
+    matching.account = account;
+    matching.pauseBelow = pauseBelow;
     if (matchSteps - stream.matchSteps > COSTLY_STEPS) stream.runtime.costlyRequests.note(stream);
   }
 }
 
-function runRemainingSteps(stream: PipelineStream): boolean {
+function runRemainingSteps(stream: PipelineStream, sliceEnd: number): boolean {
   while (stream.steps !== 0) {
     const { set, ofBackend } = currentStep(stream);
     const proxy = ofBackend ? backendOfStep(stream) : stream.frontend;
     const finished =
       set === 'tcpRequest' || set === 'tcpResponse'
-        ? inspect(stream, proxy, set)
-        : runRules(stream, proxy.rules[set], set !== 'httpAfterResponse');
+        ? inspect(stream, proxy, set, sliceEnd)
+        : runRules(stream, proxy.rules[set], set !== 'httpAfterResponse', sliceEnd);
     if (!finished) return false;
     endStep(stream);
   }
@@ -151,33 +150,48 @@ export function endStep(stream: PipelineStream): void {
   stream.steps &= stream.steps - 1;
   stream.ruleIndex = 0;
   stream.waitUntil = -1;
+  stream.matchResults = null;
 }
 
-function runRules(stream: PipelineStream, rules: readonly Rule[], mayYield: boolean): boolean {
+/** Rules that may yield also pause when the stream has fewer steps of matching left than `sliceEnd`. */
+function runRules(stream: PipelineStream, rules: readonly Rule[], mayYield: boolean, sliceEnd: number): boolean {
   const yieldAt = mayYield ? stream.ruleIndex + stream.config.global.maxRulesAtOnce : -1;
-  for (let index = stream.ruleIndex; index < rules.length; index++) {
-    if (index === yieldAt) {
-      stream.ruleIndex = index - 1;
-      setImmediate(() => stream.resume(Verdict.Next));
-      return false;
-    }
-    const rule = rules[index]!;
-    if (rule.condition !== null) {
-      const holds = rule.condition(stream);
-      if (stream.wantsMore) {
-        stream.wantsMore = false;
-        if (stream.inspecting) return suspend(stream, index, Verdict.More);
+  const pauseBelow = mayYield ? sliceEnd : NO_PAUSE;
+  let previous = stream.lastRule;
+  let index = stream.ruleIndex;
+  try {
+    for (; index < rules.length; index++) {
+      if (index === yieldAt) {
+        stream.ruleIndex = index - 1;
+        setImmediate(() => stream.resume(Verdict.Next));
+        return false;
       }
-      if (!holds) continue;
+      if (stream.matchSteps < pauseBelow) return pauseRule(stream, index, null);
+      const rule = rules[index]!;
+      matching.pauseBelow = pauseBelow;
+      previous = stream.lastRule;
+      if (rule.condition !== null) {
+        const holds = rule.condition(stream);
+        if (stream.wantsMore) {
+          stream.wantsMore = false;
+          if (stream.inspecting) return suspend(stream, index, Verdict.More);
+        }
+        if (!holds) continue;
+      }
+      if (rule.repeatable !== true) matching.pauseBelow = NO_PAUSE;
+      stream.lastRule = rule;
+      const verdict = rule.action(stream);
+      if (verdict !== Verdict.Next) return verdict === Verdict.Stop || suspend(stream, index, verdict);
+      stream.lastRule = previous;
+      stream.waitUntil = -1;
     }
-    const previous = stream.lastRule;
-    stream.lastRule = rule;
-    const verdict = rule.action(stream);
-    if (verdict !== Verdict.Next) return verdict === Verdict.Stop || suspend(stream, index, verdict);
+    return true;
+  } catch (error) {
+    if (!(error instanceof MatchPaused)) throw error;
     stream.lastRule = previous;
-    stream.waitUntil = -1;
+    stream.wantsMore = false;
+    return pauseRule(stream, index, error.work);
   }
-  return true;
 }
 
 function suspend(stream: PipelineStream, index: number, verdict: Verdict): false {
@@ -188,10 +202,15 @@ function suspend(stream: PipelineStream, index: number, verdict: Verdict): false
 }
 
 /** Content rules may ask for more data until the inspect delay is over. */
-function inspect(stream: PipelineStream, proxy: ProxyConfig, set: 'tcpRequest' | 'tcpResponse'): boolean {
+function inspect(
+  stream: PipelineStream,
+  proxy: ProxyConfig,
+  set: 'tcpRequest' | 'tcpResponse',
+  sliceEnd: number,
+): boolean {
   const delay = set === 'tcpRequest' ? proxy.timeouts.inspectRequest : proxy.timeouts.inspectResponse;
   stream.inspecting = delay > 0 && stream.canInspectFor(delay);
-  const finished = runRules(stream, proxy.rules[set], true);
+  const finished = runRules(stream, proxy.rules[set], true, sliceEnd);
   stream.inspecting = false;
   if (finished) stream.inspectUntil = -1;
   return finished;

@@ -10,7 +10,7 @@ import type { BodySink, Direction, Request, Response } from '../../protocols/htt
 import type { ClientExchange, HttpVersion } from '../client-protocol.ts';
 import type { DispatchContext } from '../dispatcher.ts';
 import type { Filter, FilterContext, StreamEvent } from '../filter.ts';
-import { matchBudgetFor } from '../match-budget.ts';
+import { type MatchAccount, matchBudgetFor } from '../match-budget.ts';
 import { Overrides, type TimeoutOverride } from '../overrides.ts';
 import type { Rule, RuleContext, Verdict } from '../rule.ts';
 import type { WorkerRuntime } from '../runtime.ts';
@@ -126,6 +126,7 @@ export class PipelineStream implements RuleContext, FilterContext, DispatchConte
   steps = 0;
   ruleIndex = 0;
   matchSteps: number;
+  matchResults: MatchAccount['matchResults'] = null;
   inspecting = false;
   wantsMore = false;
   awaitsData = false;

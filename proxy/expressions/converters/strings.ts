@@ -1,5 +1,7 @@
 import { ConfigError } from '../../config/diagnostics.ts';
+import type { MatchWork } from '../../core/match-budget.ts';
 import { toText } from '../cast.ts';
+import { runTask } from '../regex/budget.ts';
 import { compileRegex, type Regex, substitute } from '../regex/regex.ts';
 import { converterOf, converterWith } from '../rows.ts';
 import type { ConverterKeyword, Format } from '../sample.ts';
@@ -18,14 +20,20 @@ function trimmedBytes(chars: string | undefined): Uint8Array {
   return byteTable(chars);
 }
 
-function replace(text: string, regex: Regex, template: string, everywhere: boolean): string {
-  let result = '';
-  let copied = 0;
-  for (let match = regex.exec(text); match;) {
+function replaceFirst(text: string, regex: Regex, template: string): string {
+  const match = regex.exec(text);
+  if (!match) return text;
+  return text.slice(0, match.index) + substitute(template, match) + text.slice(match.index + match.groups[0]!.length);
+}
+
+function* replaceAll(text: string, regex: Regex, template: string): MatchWork<string> {
+  let [result, copied, from] = ['', 0, 0];
+  while (from <= text.length) {
+    const match = regex.searching ? yield* regex.searching(text, from) : regex.exec(text, from);
+    if (!match) break;
     result += text.slice(copied, match.index) + substitute(template, match);
     copied = match.index + match.groups[0]!.length;
-    const next = Math.max(copied, match.index + 1);
-    match = everywhere && next <= text.length ? regex.exec(text, next) : undefined;
+    from = Math.max(copied, match.index + 1);
   }
   return result + text.slice(copied);
 }
@@ -93,8 +101,9 @@ export const stringConverters: readonly ConverterKeyword[] = [
     ([pattern, template, flags = '']) => {
       if (/[^gi]/.test(flags)) throw new ConfigError(`'${flags}' has other flags than 'g' and 'i'`);
       const regex = compileRegex(pattern!, flags.includes('i'));
-      const everywhere = flags.includes('g');
-      return (text) => replace(text, regex, template!, everywhere);
+      if (!flags.includes('g')) return (text) => replaceFirst(text, regex, template!);
+      const task = (text: string): MatchWork<string> => replaceAll(text, regex, template!);
+      return (text) => runTask(task, text);
     },
   ),
   converterWith(

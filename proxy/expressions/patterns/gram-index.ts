@@ -1,4 +1,5 @@
-import { spendSteps } from '../regex/budget.ts';
+import type { MatchWork } from '../../core/match-budget.ts';
+import { spendSteps, stepsLeftInSlice } from '../regex/budget.ts';
 import type { Literals } from '../regex/literals.ts';
 
 const LONGEST_GRAM = 4;
@@ -60,10 +61,11 @@ export class GramIndex<Item> {
   }
 
   /** Each item once, in no order. */
-  find(text: string): readonly Item[] {
-    spendSteps(text.length * this.masks.length);
+  *find(text: string): MatchWork<readonly Item[]> {
     const hits = new Set<Item[]>();
     for (const mask of this.masks) {
+      spendSteps(text.length);
+      if (stepsLeftInSlice() < 0) yield;
       for (let at = 0, window = 0; at < text.length; at++) {
         window = (window << 8) | (text.charCodeAt(at) & 255);
         const filed = this.byGram.get(window & mask);
@@ -73,6 +75,10 @@ export class GramIndex<Item> {
     if (hits.size === 0) return this.always;
     const found = new Set(this.always);
     for (const filed of hits) for (const item of filed) found.add(item);
-    return [...found].filter((item) => this.requiredOf(item).every((texts) => texts.some((each) => holds(text, each))));
+    for (const item of found) {
+      if (!this.requiredOf(item).every((texts) => texts.some((each) => holds(text, each)))) found.delete(item);
+      if (stepsLeftInSlice() < 0) yield;
+    }
+    return [...found];
   }
 }

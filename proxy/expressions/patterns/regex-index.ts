@@ -1,3 +1,5 @@
+import type { MatchWork } from '../../core/match-budget.ts';
+import { runTask } from '../regex/budget.ts';
 import { compileRegex, type Regex } from '../regex/regex.ts';
 import { lowerCase } from '../text.ts';
 import type { Entry, Index } from './entry.ts';
@@ -17,11 +19,12 @@ const MOST_ADDED = 32;
 /** The patterns that share a literal prefix. Most groups never see a request, so each is indexed at its first. */
 class PrefixGroup {
   readonly candidates: Candidate[] = [];
-  private grams: GramIndex<Candidate> | null = null;
+  private index: GramIndex<Candidate> | null = null;
 
-  worthTrying(folded: string): readonly Candidate[] {
-    if (this.candidates.length <= FEW) return this.candidates;
-    return (this.grams ??= new GramIndex(this.candidates, ({ regex }) => regex.literals.required)).find(folded);
+  /** Null if all are to be tried. */
+  get grams(): GramIndex<Candidate> | null {
+    if (this.candidates.length <= FEW) return null;
+    return (this.index ??= new GramIndex(this.candidates, ({ regex }) => regex.literals.required));
   }
 }
 
@@ -32,7 +35,14 @@ class PrefixGroup {
 export function regexIndex(entries: readonly Entry[], ignoreCase: boolean): Index<string> {
   const candidateOf = (entry: Entry): Candidate => ({ entry, regex: compileRegex(entry.key, ignoreCase) });
   const all = entries.map(candidateOf);
-  if (all.length <= FEW) return { find: (subject) => firstMatch(all, subject) };
+  if (all.length <= FEW) {
+    return {
+      find(subject) {
+        for (const { entry, regex } of all) if (regex.test(subject)) return entry;
+        return undefined;
+      },
+    };
+  }
 
   const groups = new Map<string, PrefixGroup>();
   for (const candidate of all) {
@@ -44,22 +54,28 @@ export function regexIndex(entries: readonly Entry[], ignoreCase: boolean): Inde
   const table = new SliceTable<PrefixGroup>(groups.size, false);
   for (const [prefix, group] of groups) table.add(prefix, group);
   const added: Candidate[] = [];
+  function* search(subject: string): MatchWork<Entry | undefined> {
+    const folded = lowerCase(subject);
+    const found: Candidate[] = [];
+    // The table holds the hashes of one text at a time, so all is read from it before any pause.
+    const fitting: PrefixGroup[] = [];
+    for (let length = table.scan(folded, 0); length >= 0; length--) {
+      const group = table.get(folded, 0, length);
+      if (group) fitting.push(group);
+    }
+    for (const { candidates, grams } of fitting)
+      for (const candidate of grams ? yield* grams.find(folded) : candidates) found.push(candidate);
+    if (found.length > 1) found.sort((a, b) => a.entry.order - b.entry.order);
+    return yield* firstMatch(added.length > 0 ? [...found, ...added] : found, subject);
+  }
   return {
     add: (entry) => added.push(candidateOf(entry)) <= MOST_ADDED,
-    find(subject) {
-      const folded = lowerCase(subject);
-      const found: Candidate[] = [];
-      for (let length = table.scan(folded, 0); length >= 0; length--) {
-        const group = table.get(folded, 0, length);
-        if (group) for (const candidate of group.worthTrying(folded)) found.push(candidate);
-      }
-      if (found.length > 1) found.sort((a, b) => a.entry.order - b.entry.order);
-      return firstMatch(found, subject) ?? firstMatch(added, subject);
-    },
+    find: (subject) => runTask(search, subject),
   };
 }
 
-function firstMatch(candidates: readonly Candidate[], subject: string): Entry | undefined {
-  for (const { entry, regex } of candidates) if (regex.test(subject)) return entry;
+function* firstMatch(candidates: readonly Candidate[], subject: string): MatchWork<Entry | undefined> {
+  for (const { entry, regex } of candidates)
+    if (regex.testing ? yield* regex.testing(subject) : regex.test(subject)) return entry;
   return undefined;
 }

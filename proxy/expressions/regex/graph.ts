@@ -55,10 +55,10 @@ export interface Graph {
  * The steps of a pattern. No path leads from a step back to itself without taking a byte, so how a search fares from a
  * step and a position depends on nothing else, and can be remembered.
  */
-export function buildGraph(tree: Tree): Graph {
+export function buildGraph(tree: Tree, maxSize = MAX_STEPS): Graph {
   const builder = new Builder();
   const entry = builder.part(tree);
-  return { entry, ...assignRows(entry) };
+  return { entry, ...assignRows(entry, maxSize) };
 }
 
 class Builder {
@@ -152,7 +152,7 @@ function firstOf(branches: readonly Step[]): Step {
   return branches.reduceRight((other, branch) => Object.assign(new Step(Op.Fork, branch), { other }));
 }
 
-function assignRows(entry: Step): { rows: number; size: number } {
+function assignRows(entry: Step, maxSize: number): { rows: number; size: number } {
   let rows = 0;
   const remember = (step: Step): void => {
     if (step.row < 0 && step.op !== Op.Accept) step.row = rows++;
@@ -168,6 +168,6 @@ function assignRows(entry: Step): { rows: number; size: number } {
     }
   }
   const size = steps.size + rows * ROW_WEIGHT;
-  if (size > MAX_STEPS) throw new Error(TOO_LARGE);
+  if (size > maxSize) throw new Error(TOO_LARGE);
   return { rows, size };
 }

@@ -1,9 +1,10 @@
 import { createRequire } from 'node:module';
 import type { RE2JS } from 're2js';
-import { spendSteps } from './budget.ts';
+import type { MatchWork } from '../../core/match-budget.ts';
+import { finish, runTask, spendSteps, stepsLeft } from './budget.ts';
 import { buildGraph } from './graph.ts';
 import { type Literals, literalsOf, literalsOfText } from './literals.ts';
-import type { Regex } from './match.ts';
+import type { Match, Regex } from './match.ts';
 import { parsePattern } from './parse.ts';
 import { Search } from './search.ts';
 import type { Pattern } from './tree.ts';
@@ -14,6 +15,8 @@ export interface LinearRegex extends Regex {
   readonly groupCount: number;
   readonly groupNames: ReadonlyMap<string, number>;
 }
+
+type SearchRegex = Required<LinearRegex>;
 
 /** One step of RE2 takes about as long as this many of our own search. */
 const RE2_STEP = 2;
@@ -40,7 +43,8 @@ export function compileLinear(source: string, ignoreCase = false): LinearRegex {
   } catch (error) {
     const program = compileRe2(source, ignoreCase);
     if (!program) throw error;
-    return withRe2(program, pattern ? literalsOf(pattern.tree) : literalsOfText(source));
+    if (!pattern) return withRe2(program, literalsOfText(source));
+    return withEither(pattern, withRe2(program, literalsOf(pattern.tree)));
   }
 }
 
@@ -78,23 +82,61 @@ function withRe2(program: RE2JS, literals: Literals): LinearRegex {
 }
 
 /** Throws an Error for a pattern that is too large, or has a back-reference. */
-export function withSearch({ tree, groupCount, groupNames }: Pattern, isCounted: boolean): LinearRegex {
-  const graph = buildGraph(tree);
+export function withSearch(
+  { tree, groupCount, groupNames }: Pattern,
+  isCounted: boolean,
+  maxSize?: number,
+): SearchRegex {
+  const graph = buildGraph(tree, maxSize);
+  function* testing(text: string): MatchWork<boolean> {
+    return (yield* Search.begin(graph, text, isCounted).find(0)) >= 0;
+  }
+  function* searching(text: string, from = 0): MatchWork<Match | undefined> {
+    const search = from === 0 ? Search.begin(graph, text, isCounted) : Search.resume(graph, text, isCounted);
+    const index = yield* search.find(from);
+    if (index < 0) return undefined;
+    const slots = yield* search.captures(index);
+    const groups = Array.from({ length: groupCount + 1 }, (_, number) =>
+      slots[number * 2] === undefined ? undefined : text.slice(slots[number * 2], slots[number * 2 + 1]),
+    );
+    return { index, groups };
+  }
+  return { size: graph.size, literals: literalsOf(tree), groupCount, groupNames, ...asTasks(testing, searching) };
+}
+
+function asTasks(
+  testing: SearchRegex['testing'],
+  searching: SearchRegex['searching'],
+): Omit<Required<Regex>, 'literals'> {
   return {
-    size: graph.size,
-    literals: literalsOf(tree),
-    groupCount,
-    groupNames,
-    test: (text) => Search.begin(graph, text, isCounted).find(0) >= 0,
-    exec(text, from = 0) {
-      const search = from === 0 ? Search.begin(graph, text, isCounted) : Search.resume(graph, text, isCounted);
-      const index = search.find(from);
-      if (index < 0) return undefined;
-      const slots = search.captures(index);
-      const groups = Array.from({ length: groupCount + 1 }, (_, number) =>
-        slots[number * 2] === undefined ? undefined : text.slice(slots[number * 2], slots[number * 2 + 1]),
-      );
-      return { index, groups };
-    },
+    testing,
+    searching,
+    test: (text) => runTask(testing, text),
+    exec: (text, from = 0) => (from === 0 ? runTask(searching, text) : finish(searching(text, from))),
   };
+}
+
+/**
+ * A pattern with many forks needs too large a table for a long text, so RE2 takes it. Within a request's budget the
+ * table is bounded anyway, and there our own search does, since it can pause.
+ */
+function withEither(pattern: Pattern, re2: LinearRegex): LinearRegex {
+  let own: SearchRegex | null | undefined;
+  const ownIfBounded = (): SearchRegex | null => {
+    if (stepsLeft() === Infinity) return null;
+    try {
+      return own === undefined ? (own = withSearch(pattern, true, Infinity)) : own;
+    } catch {
+      return (own = null);
+    }
+  };
+  function* searching(text: string, from = 0): MatchWork<Match | undefined> {
+    const regex = ownIfBounded();
+    return regex ? yield* regex.searching(text, from) : re2.exec(text, from);
+  }
+  function* testing(text: string): MatchWork<boolean> {
+    const regex = ownIfBounded();
+    return regex ? yield* regex.testing(text) : re2.test(text);
+  }
+  return { ...re2, ...asTasks(testing, searching) };
 }

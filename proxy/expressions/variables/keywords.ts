@@ -5,6 +5,7 @@ import { hint, type Keyword } from '../../config/keywords.ts';
 import type { Scope } from '../../config/scope.ts';
 import { didYouMean } from '../../config/suggest.ts';
 import { type ActionKeyword, ALL_SETS } from '../../core/action.ts';
+import { noteEffect } from '../../core/match-budget.ts';
 import { type Action, Verdict } from '../../core/rule.ts';
 import type { Stream } from '../../core/stream.ts';
 import { compileExpression, compileFormat } from '../compile.ts';
@@ -68,6 +69,7 @@ export const variableActions: readonly ActionKeyword[] = [
     doc: 'Sets a variable to the value of an expression, if it has one.',
     sets: ALL_SETS,
     suffix: 'parentheses',
+    repeatable: true,
     compile: (args, scope, target) => assignment(target, compileExpression(args.next('an expression'), scope).evaluate),
   },
   {
@@ -76,6 +78,7 @@ export const variableActions: readonly ActionKeyword[] = [
     doc: 'Sets a variable to the text of a format.',
     sets: ALL_SETS,
     suffix: 'parentheses',
+    repeatable: true,
     compile: (args, scope, target) => assignment(target, compileFormat(args.next('a format'), scope, 'text')),
   },
   {
@@ -113,12 +116,18 @@ export const variableConverters: readonly ConverterKeyword[] = [
     'Stores the input in a variable, and hands it on.',
     (args) => {
       const set = compileSetter(args);
-      return (value, stream) => (set(stream, value) ? value : undefined);
+      return (value, stream) => {
+        noteEffect();
+        return set(stream, value) ? value : undefined;
+      };
     },
   ),
   converterWith('unset-var(<name>)', 'any', 'same', 'Unsets a variable, and hands the input on.', ([name]) => {
     const { set } = compileVariable(name!);
-    return (value, stream) => (set(stream, undefined) ? value : undefined);
+    return (value, stream) => {
+      noteEffect();
+      return set(stream, undefined) ? value : undefined;
+    };
   }),
 ];
 

@@ -86,7 +86,7 @@ function ruleKeyword(set: RuleSet, where: ProxySides, doc: string): ProxyKeyword
       warnOfOrder(proxy, set, scope);
       if (proxy.ruleSettings.hashedUserlists.length > 0 && (set === 'httpRequest' || set === 'tcpRequest'))
         appendRule(proxy, set, { condition: null, action: awaitPasswordChecks, place: scope.place });
-      appendRule(proxy, set, { condition, action, place: scope.place });
+      appendRule(proxy, set, { condition, action, repeatable: row.repeatable, place: scope.place });
     },
   };
 }

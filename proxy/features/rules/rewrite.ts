@@ -1,6 +1,7 @@
 import type { Args } from '../../config/args.ts';
 import { ConfigError } from '../../config/diagnostics.ts';
 import type { Scope } from '../../config/scope.ts';
+import { noteEffect } from '../../core/match-budget.ts';
 import { type RuleContext, Verdict } from '../../core/rule.ts';
 import type { Stream } from '../../core/stream.ts';
 import { compileFormat } from '../../expressions/compile.ts';
@@ -39,6 +40,7 @@ export function fits(stream: Stream, headers: Headers, growth: number): boolean 
 
 /** A rewrite could not be done: that is a 500, unless `strict-mode off` is in force. */
 export function rewriteFailed(stream: RuleContext): Verdict {
+  noteEffect();
   const state = ruleState(stream);
   state.failedRewrites++;
   if (state.lenientAt === stream.ruleListId) return Verdict.Next;

@@ -1,5 +1,6 @@
 import type { Scope } from '../../config/scope.ts';
 import { parseInteger } from '../../config/values.ts';
+import { noteEffect } from '../../core/match-budget.ts';
 import type { Stream } from '../../core/stream.ts';
 import { converterWith, fetchWith } from '../../expressions/rows.ts';
 import type { ConverterKeyword, Evaluate, FetchKeyword, Sample } from '../../expressions/sample.ts';
@@ -22,6 +23,7 @@ function compileLookUp(measure: Measure, index: number, tableName: string | unde
     const key = table && keyOf(table.config, sample);
     if (!table || key === undefined) return undefined;
     stream.tableState?.settle();
+    if (measure.writes) noteEffect();
     const entry = measure.writes ? stream.runtime.tables.obtain(table, key) : table.get(key);
     return entry ? read({ table, entry }, stream) : 0;
   };
@@ -48,6 +50,7 @@ function compileTracked(
   return (stream) => {
     const tracker = trackerOf(stream, counter);
     stream.tableState?.settle();
+    if (measure.writes) noteEffect();
     return tracker && read(tracker, stream);
   };
 }

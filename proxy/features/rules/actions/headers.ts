@@ -65,15 +65,17 @@ function compileReplace(args: Args, scope: Scope, byItem: boolean): Action {
   const isHost = ofRequest && name === 'host';
   return (stream) => {
     const headers = headersOf(stream, ofRequest);
-    let value: string | undefined;
-    for (let at = headers.indexOf(name); at >= 0; at = headers.indexOf(name, at + 2)) {
-      const old = headers.list[at + 1]!;
-      value = replace(stream, old);
+    // All are matched before any is changed, since matching may pause the rule.
+    const edits: { at: number; value: string | undefined }[] = [];
+    for (let at = headers.indexOf(name); at >= 0; at = headers.indexOf(name, at + 2))
+      edits.push({ at, value: replace(stream, headers.list[at + 1]!) });
+    for (const { at, value } of edits) {
       if (value === undefined) continue;
-      if (!fits(stream, headers, value.length - old.length)) return rewriteFailed(stream);
+      if (!fits(stream, headers, value.length - headers.list[at + 1]!.length)) return rewriteFailed(stream);
       headers.replaceAt(at, value);
     }
-    return isHost && value ? followHost(stream, value) : Verdict.Next;
+    const host = isHost && edits.at(-1)?.value;
+    return host ? followHost(stream, host) : Verdict.Next;
   };
 }
 
@@ -110,6 +112,7 @@ export const HEADER_ACTIONS: readonly ActionKeyword[] = [
     args: '<name> <format>',
     sets: HTTP_SETS,
     doc: 'Adds a header at the end, beside any of the same name.',
+    repeatable: true,
     compile: (args, scope) => compileWrite(args, scope, false),
   },
   {
@@ -117,6 +120,7 @@ export const HEADER_ACTIONS: readonly ActionKeyword[] = [
     args: '<name> <format>',
     sets: HTTP_SETS,
     doc: 'Replaces every header of that name with one.',
+    repeatable: true,
     compile: (args, scope) => compileWrite(args, scope, true),
   },
   {
@@ -124,6 +128,7 @@ export const HEADER_ACTIONS: readonly ActionKeyword[] = [
     args: '<name> [-m str|beg|end|sub|reg]',
     sets: HTTP_SETS,
     doc: 'Removes the headers whose names match.',
+    repeatable: true,
     compile: compileDelete,
   },
   {
@@ -131,6 +136,7 @@ export const HEADER_ACTIONS: readonly ActionKeyword[] = [
     args: '<name> <regex> <format>',
     sets: HTTP_SETS,
     doc: 'Replaces the whole value of each header of that name that matches.',
+    repeatable: true,
     compile: (args, scope) => compileReplace(args, scope, false),
   },
   {
@@ -138,6 +144,7 @@ export const HEADER_ACTIONS: readonly ActionKeyword[] = [
     args: '<name> <regex> <format>',
     sets: HTTP_SETS,
     doc: 'Replaces each matching item in the comma lists of the headers of that name.',
+    repeatable: true,
     compile: (args, scope) => compileReplace(args, scope, true),
   },
   {

@@ -14,6 +14,7 @@ function setter(name: string, write: Write, doc: string): ActionKeyword {
     args: '<format>',
     sets: ['httpRequest'],
     doc,
+    repeatable: true,
     compile(args, scope) {
       const format = compileFormat(args.next('a value'), scope);
       return (stream) => write(stream, format(stream));
@@ -27,6 +28,7 @@ function replacer(name: string, read: (request: Request) => string, write: Write
     args: '<regex> <format>',
     sets: ['httpRequest'],
     doc,
+    repeatable: true,
     compile(args, scope) {
       const replace = compileReplacer(args, scope);
       return (stream) => {
