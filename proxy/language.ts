@@ -5,6 +5,7 @@ import { coreModule } from './core/module.ts';
 import { expressionsModule } from './expressions/module.ts';
 import { acmeModule } from './features/acme/module.ts';
 import { backendModule } from './features/backends/module.ts';
+import { fastcgiModule } from './features/fastcgi/module.ts';
 import { filtersModule } from './features/filters/module.ts';
 import { httpModule } from './features/http/module.ts';
 import { logModule } from './features/logs/module.ts';
@@ -32,6 +33,7 @@ export const language = createLanguage(
     rulesModule,
     tablesModule,
     filtersModule,
+    fastcgiModule,
     otelModule,
     logModule,
     statsModule,

@@ -97,6 +97,7 @@ export const CONFIG_SLOTS: SlotFactory = {
     backSteps: 0,
     filters: NO_FILTERS,
     interceptor: null,
+    fastcgi: null,
     acls: null,
     listUses: null,
     frontendCertificates: null,

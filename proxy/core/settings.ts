@@ -24,6 +24,8 @@ declare module '../config/slots.ts' {
     flows: Readonly<FlowSettings>;
     /** An expression looks at the response's body, so response rules wait for the bytes that came with the head. */
     readsResponseBody: boolean;
+    /** Speaks to the application that `use-fcgi-app` names. */
+    fastcgi: ServerProtocol | null;
   }
   interface ServerSlots {
     connection: Readonly<ConnectionSettings>;
@@ -144,7 +146,7 @@ export const DEFAULT_FORWARD_SETTINGS: Readonly<ForwardSettings> = {
 
 /** The options of a `server` line that concern its connections. Replaced, never changed in place. */
 export interface ConnectionSettings {
-  protocol: 'h1' | 'h2' | null;
+  protocol: 'h1' | 'h2' | 'fcgi' | null;
   /** Speaks to the server instead of HTTP/1 or HTTP/2. */
   otherProtocol: ServerProtocol | null;
   /** `ws`: the protocol for WebSocket upgrades. */

@@ -34,7 +34,7 @@ export interface ClientSide extends Side {
 export interface ServerSide extends Side {
   /** Null for a service of the proxy's own, and for UDP. */
   readonly transport: Transport | null;
-  readonly protocol: 'tcp' | 'h1' | 'h2';
+  readonly protocol: 'tcp' | 'h1' | 'h2' | 'fcgi';
   /** An earlier request used this connection. */
   readonly reused: boolean;
   sendHead(request: Request): void;

@@ -12,6 +12,7 @@ const FEATURES = [
   'backends',
   'tables',
   'filters',
+  'fastcgi',
   'otel',
   'cli',
   'stats',

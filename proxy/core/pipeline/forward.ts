@@ -73,6 +73,7 @@ function takeIdle(stream: PipelineStream, pool: Pool, key: string): ServerConnec
 /** The protocol that the config fixes for this request, if it does. */
 function fixedProtocol(stream: PipelineStream, server: Server): 'h1' | 'h2' | null {
   const { protocol, webSocket } = server.config.connection;
+  if (protocol === 'fcgi') return null;
   if (!stream.request?.upgrade) return protocol;
   return webSocket === 'auto' ? (protocol ?? 'h1') : webSocket;
 }

@@ -177,7 +177,9 @@ function connection(
 }
 
 const SERVER: readonly Keyword<ServerConfig>[] = [
-  connection('proto', 'h1|h2', 'Forces the HTTP version.', (args) => ({ protocol: args.oneOf(['h1', 'h2']) })),
+  connection('proto', 'h1|h2|fcgi', 'Forces the HTTP version, or FastCGI.', (args) => ({
+    protocol: args.oneOf(['h1', 'h2', 'fcgi']),
+  })),
   connection('ws', 'auto|h1|h2', 'Chooses the HTTP version for WebSockets.', (args) => ({
     webSocket: args.oneOf(['auto', 'h1', 'h2']),
   })),

@@ -46,7 +46,8 @@ export interface RuleSettings {
   uniqueIdFormat: Format | null;
   uniqueIdHeader: string | null;
   buffersRequest: boolean;
-  oddHeaderNames: 'preserve' | 'delete' | 'reject';
+  /** Null where the config does not say, which keeps them except before a FastCGI application. */
+  oddHeaderNames: 'preserve' | 'delete' | 'reject' | null;
   checksCache: boolean;
   /** The lists with hashed passwords that this section's expressions have named so far. */
   hashedUserlists: readonly Userlist[];
@@ -65,7 +66,7 @@ export const DEFAULT_RULE_SETTINGS: Readonly<RuleSettings> = {
   uniqueIdFormat: null,
   uniqueIdHeader: null,
   buffersRequest: false,
-  oddHeaderNames: 'preserve',
+  oddHeaderNames: null,
   checksCache: false,
   hashedUserlists: [],
   actsAsProxy: false,

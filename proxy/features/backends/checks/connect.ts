@@ -20,7 +20,7 @@ interface ConnectSpec {
   /** The Host header of the request that follows. */
   hostHeader?: Format;
   alpn?: readonly string[];
-  protocol?: 'h1' | 'h2' | 'none';
+  protocol?: 'h1' | 'h2' | 'fcgi' | 'none';
   linger?: boolean;
 }
 
@@ -102,7 +102,7 @@ export function parseConnect(args: Args, scope: Scope): Omit<CheckRule, 'number'
       spec.sni = () => name;
     } else if (word === 'sni-lf') spec.sni = compileFormat(args.next('a format'), scope);
     else if (word === 'alpn') spec.alpn = args.next('a list of protocols').split(',');
-    else if (word === 'proto') spec.protocol = args.oneOf(['h1', 'h2', 'none']);
+    else if (word === 'proto') spec.protocol = args.oneOf(['h1', 'h2', 'fcgi', 'none']);
     else if (word === 'comment') comment = args.next('a text');
     else spec[word === 'send-proxy' ? 'sendProxy' : word] = true;
   }

@@ -2,13 +2,13 @@ import type { Args } from '../../../config/args.ts';
 import { ConfigError } from '../../../config/diagnostics.ts';
 import type { Scope } from '../../../config/scope.ts';
 import { Lease, Pool } from '../../../core/pool.ts';
-import type { ServerExchange } from '../../../core/server-protocol.ts';
+import type { ServerExchange, ServerProtocol } from '../../../core/server-protocol.ts';
 import { compileFormat, fixedFormat } from '../../../expressions/compile.ts';
 import type { Format } from '../../../expressions/sample.ts';
 import { ResponseParser } from '../../../protocols/http/h1/parser.ts';
 import { Headers, isToken } from '../../../protocols/http/headers.ts';
 import { Request, type Response } from '../../../protocols/http/message.ts';
-import { Http2BackendConnection } from '../../http/h2-backend.ts';
+import { HTTP_SERVER_PROTOCOLS } from '../../http/protocols.ts';
 import type { Probe } from './probe.ts';
 import type { CheckRule, RequestSpec } from './step.ts';
 
@@ -85,7 +85,9 @@ async function send(probe: Probe, spec: RequestSpec): Promise<undefined> {
   if (state) headers.add('x-haproxy-server-state', state);
   if (body !== '' || METHODS_WITH_BODY.includes(method)) headers.add('content-length', `${body.length}`);
   stream.response = null;
-  if ((probe.dialing?.protocol ?? stream.serverTls?.alpn) === 'h2') sendHttp2(probe, request, body);
+  const protocol = probe.dialing?.protocol ?? stream.serverTls?.alpn;
+  if (protocol === 'h2') sendBy(HTTP_SERVER_PROTOCOLS.h2, probe, request, body);
+  else if (protocol === 'fcgi') sendBy(stream.backend.fastcgi, probe, request, body);
   else sendHttp1(probe, request, body);
   return undefined;
 }
@@ -116,9 +118,10 @@ function sendHttp1(probe: Probe, { method, target, version, headers }: Request, 
 }
 
 /** Borrows the connection class of real traffic, with a pool that keeps nothing and a stream that only listens. */
-function sendHttp2(probe: Probe, request: Request, body: string): void {
+function sendBy(protocol: ServerProtocol | null, probe: Probe, request: Request, body: string): void {
   const { transport, dialing, stream, server, config } = probe;
   if (!transport || !dialing) return;
+  if (!protocol) return probe.onError(new Error("a check over FastCGI needs 'use-fcgi-app'"));
   const pool = new Pool(server, dialing.destination);
   pool.close();
   const listener: ServerExchange = {
@@ -140,12 +143,7 @@ function sendHttp2(probe: Probe, request: Request, body: string): void {
     onServerFailure: () => probe.onEnd(),
     onServerCongestion() {},
   };
-  const connection = new Http2BackendConnection(
-    transport,
-    stream.serverTls,
-    new Lease(pool, '', null),
-    config.global.http,
-  );
+  const connection = protocol.start(transport, stream.serverTls, new Lease(pool, '', null), config);
   const side = connection.open(listener);
   side.sendHead(request);
   if (body !== '') side.data(Buffer.from(body, 'latin1'), 0, body.length);

@@ -22,7 +22,7 @@ function refuseTooLarge(stream: RuleContext): Verdict {
   return Verdict.Done;
 }
 
-function bufferRequest(stream: RuleContext, memorySize: number): Verdict {
+export function bufferRequest(stream: RuleContext, memorySize: number): Verdict {
   const { request, parent, runtime, config } = stream;
   if (!request || request.length === 0 || parent !== null || isConversation(request)) return Verdict.Next;
   const { bufferSize } = config.global.http;

@@ -5,7 +5,7 @@ import { type Action, appendRule, type RuleContext, Verdict } from '../../../cor
 import { compileAmount } from '../amount.ts';
 import { changeSettings } from '../settings.ts';
 
-function waitForRequestBody(stream: RuleContext, timeout: number, enough: number): Verdict {
+export function waitForRequestBody(stream: RuleContext, timeout: number, enough: number): Verdict {
   if (stream.request!.length === 0) return Verdict.Next;
   stream.sendContinue();
   if (stream.backlogIsFinal || (stream.requestBody?.size ?? 0) >= enough) return Verdict.Next;

@@ -16,7 +16,7 @@ const KEEPS_COOKIE_PRIVATE = /^(private|no-store|no-cache|max-age=0|s-maxage=0|n
 const isOdd = (name: string): boolean => ODD_CHARACTER.test(name);
 const hasOddName: Condition = ({ request }) => request!.headers.list.some((text, at) => at % 2 === 0 && isOdd(text));
 
-const deleteOddNames: Action = ({ request }) => {
+export const deleteOddNames: Action = ({ request }) => {
   deleteMatching(request!.headers, isOdd);
   return Verdict.Next;
 };
