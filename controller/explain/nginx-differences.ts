@@ -226,7 +226,7 @@ export const DIFFERENCES: Difference[] = [
     text: 'An Ingress with a default backend and no rules keeps its redirect annotations. ingress-nginx ignores them there.',
     touches: (subject) =>
       key(/^(permanent|temporal)-redirect$/)(subject) &&
-      (subject.ingress?.rules.every(({ written }) => written === '') ?? false),
+      (subject.ingress?.rules.every(({ written, service }) => written === '' || !service) ?? false),
   },
   {
     subject: '`mirror-target`',

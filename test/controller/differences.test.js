@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { differencesOf } from '../../controller/explain/migration.ts';
 import { DIFFERENCES } from '../../controller/explain/nginx-differences.ts';
 import { modelOf } from '../../controller/inputs/builder.ts';
-import { config, ingress, planOptions, storeOf } from '../routes/support/planning.js';
+import { backend, config, ingress, planOptions, storeOf } from '../routes/support/planning.js';
 import { fairlead } from '../support/controller.js';
 
 const nginx = (keys) =>
@@ -43,6 +43,19 @@ const EXAMPLES = {
   '`custom-http-errors`': [shop({ 'custom-http-errors': '404' })],
   'proxies in front': [config({ 'proxy-real-ip-cidr': '10.0.0.0/8' })],
   '`block-cidrs`': [config({ 'block-cidrs': '10.0.0.0/8' })],
+  '`canary-by-header-pattern`': [shop({ canary: 'true', 'canary-by-header': 'x', 'canary-by-header-pattern': '(' })],
+  'redirects on a default backend': [
+    shop({ 'permanent-redirect': 'https://b.test' }, { hosts: [], spec: { defaultBackend: backend('app') } }),
+  ],
+  '`mirror-target`': [shop({ 'mirror-target': 'http://copy.test:8080$request_uri' })],
+  '`more_clear_headers`': [shop({ 'configuration-snippet': 'more_clear_headers Date;' })],
+};
+
+/** The wider differences of which an example is a case too. */
+const ALSO = {
+  'objects in other namespaces': ['values that cannot be read'],
+  '`canary-by-header-pattern`': ['values that cannot be read'],
+  '`more_clear_headers`': ['snippets'],
 };
 
 function touching(objects) {
@@ -53,9 +66,7 @@ function touching(objects) {
 test.for(DIFFERENCES.flatMap(({ subject, touches }) => (touches ? subject : [])))(
   'check finds the difference in %s',
   (subject) => {
-    // A reference that is refused is also a value that cannot be read.
-    const also = subject === 'objects in other namespaces' ? ['values that cannot be read'] : [];
-    expect(touching(EXAMPLES[subject])).toEqual([subject, ...also]);
+    expect(new Set(touching(EXAMPLES[subject]))).toEqual(new Set([subject, ...(ALSO[subject] ?? [])]));
   },
 );
 
