@@ -74,10 +74,10 @@ export async function startFairlead(
 }
 
 /** The proxy as the sidecar of `fairlead controller`. */
-export function startSidecar(engine, configDir, masterSocket) {
+export function startSidecar(engine, configDir, masterSocket, options) {
   const args = ['-W', '-db', '-S', masterSocket, '-f', `${configDir}/haproxy.cfg`];
-  if (engine === 'haproxy') return startProcess(findProgram('haproxy'), args);
-  return startProcess(process.execPath, [FAIRLEAD, 'proxy', ...args]);
+  if (engine === 'haproxy') return startProcess(findProgram('haproxy'), args, options);
+  return startProcess(process.execPath, [FAIRLEAD, 'proxy', ...args], options);
 }
 
 export function writeManifests(path, objects) {
