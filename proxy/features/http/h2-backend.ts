@@ -1,4 +1,3 @@
-import { createHash } from 'node:crypto';
 import type { Lease, ServerConnection } from '../../core/pool.ts';
 import type { ServerExchange } from '../../core/server-protocol.ts';
 import type { ServerSide } from '../../core/sides.ts';
@@ -8,16 +7,16 @@ import { CLOSING_PATIENCE, type TlsDetails, type Transport } from '../../io/tran
 import { Channel } from '../../protocols/http/h2/channel.ts';
 import { Http2Connection } from '../../protocols/http/h2/connection.ts';
 import { ErrorCode, isRelayable, MAX_WINDOW, PREFACE, Setting } from '../../protocols/http/h2/frames.ts';
+import { asksForTunnel, encodeRequest, settleResponse } from '../../protocols/http/h2/heads.ts';
 import type { DecodedBlock } from '../../protocols/http/h2/hpack.ts';
-import { encodeFields, encoder, readResponse } from '../../protocols/http/h2/messages.ts';
+import { encoder, readResponse } from '../../protocols/http/h2/messages.ts';
 import type { Headers } from '../../protocols/http/headers.ts';
-import { CHUNKED, hasNoBody, type Request, type Response, UNTIL_CLOSE } from '../../protocols/http/message.ts';
+import type { Request } from '../../protocols/http/message.ts';
 import type { HttpGlobals } from '../../protocols/http/settings.ts';
 import { responseHeadSize } from './head-size.ts';
 
 /** More on one connection would let one slow TCP window hold up too many requests. */
 const MAX_CHANNELS = 100;
-const WEBSOCKET_GUID = '258EAFA5-E914-47DA-95CA-C5AB0DC85B11';
 
 /** An HTTP/2 connection to a server. It stays in its pool for as long as it has room for another request. */
 export class Http2BackendConnection extends Http2Connection implements ServerConnection {
@@ -144,7 +143,7 @@ class BackendChannel extends Channel implements ServerSide {
   }
 
   sendHead(request: Request): void {
-    this.awaitsTunnel = request.upgrade || request.method === 'CONNECT';
+    this.awaitsTunnel = asksForTunnel(request);
     if (!request.upgrade) return this.writeHead(request);
     this.server.askForTunnel((allowed) => {
       if (this.gone) return;
@@ -159,19 +158,9 @@ class BackendChannel extends Channel implements ServerSide {
   }
 
   private writeHead(request: Request): void {
-    const { method, target, headers, upgrade } = request;
-    const authority = request.authority?.replace(/^.*@/, '') ?? headers.get('host');
     this.id = this.server.register(this);
     this.connection.beginBlock();
-    encoder.field(':method', upgrade ? 'CONNECT' : method);
-    if (method !== 'CONNECT') {
-      const rest = target === '*' ? target : request.pathAndQuery;
-      encoder.field(':scheme', /^([^/:]+):\/\//.exec(target)?.[1] ?? (this.server.tls ? 'https' : 'http'));
-      encoder.field(':path', rest === '' || rest.startsWith('?') ? `/${rest}` : rest);
-    }
-    if (authority) encoder.field(':authority', authority);
-    if (upgrade) encoder.field(':protocol', headers.tokens('upgrade')[0] ?? '');
-    encodeFields(headers, request.length, request.length > 0, upgrade ? isHostOrKey : isHost);
+    encodeRequest(encoder, request, this.server.tls !== null);
     this.connection.sendBlock(this.id, 0, encoder);
   }
 
@@ -197,33 +186,12 @@ class BackendChannel extends Channel implements ServerSide {
     if (!request || !response || (response.status < 200 && ends)) return this.refuse(ErrorCode.Protocol);
     if (response.status >= 200) {
       this.answered = true;
-      if (this.awaitsTunnel && response.status < 300) this.openTunnel(request, response);
-      else if (hasNoBody(request.method, response.status)) this.expected = 0;
-      else if (ends && response.length > 0) return this.refuse(ErrorCode.Protocol);
-      else this.expected = response.length = ends && response.length === CHUNKED ? 0 : response.length;
+      this.expected = settleResponse(request, response, ends);
+      if (Number.isNaN(this.expected)) return this.refuse(ErrorCode.Protocol);
+      if (response.tunnel) this.awaitsTunnel = false;
     }
     this.stream?.onResponseHead(response);
     if (ends && !this.gone) this.receiveEnd(null);
-  }
-
-  /** Turns the 2xx of an extended CONNECT into the 101 that an upgrade request expects. */
-  private openTunnel({ upgrade, headers }: Request, response: Response): void {
-    this.awaitsTunnel = false;
-    response.tunnel = true;
-    response.length = UNTIL_CLOSE;
-    if (!upgrade) return;
-    response.status = 101;
-    response.reason = 'Switching Protocols';
-    response.headers.add('connection', 'upgrade');
-    response.headers.add('upgrade', headers.tokens('upgrade')[0] ?? '');
-    const key = headers.get('sec-websocket-key');
-    if (key)
-      response.headers.set(
-        'sec-websocket-accept',
-        createHash('sha1')
-          .update(key + WEBSOCKET_GUID)
-          .digest('base64'),
-      );
   }
 
   onLost(why: 'reset' | 'refused' | 'invalid' | 'internal'): void {
@@ -245,6 +213,3 @@ class BackendChannel extends Channel implements ServerSide {
     this.stream?.onServerCongestion(congested);
   }
 }
-
-const isHost = (name: string): boolean => name === 'host';
-const isHostOrKey = (name: string): boolean => name === 'host' || name === 'sec-websocket-key';

@@ -7,13 +7,12 @@ import { Timer } from '../../io/timer.ts';
 import { Backlog } from '../../protocols/http/backlog.ts';
 import { Channel } from '../../protocols/http/h2/channel.ts';
 import { ErrorCode, isRelayable } from '../../protocols/http/h2/frames.ts';
+import { asksForTunnel, encodeResponse } from '../../protocols/http/h2/heads.ts';
 import type { DecodedBlock } from '../../protocols/http/h2/hpack.ts';
-import { encodeFields, encoder, readRequest } from '../../protocols/http/h2/messages.ts';
+import { encoder, readRequest } from '../../protocols/http/h2/messages.ts';
 import type { Headers } from '../../protocols/http/headers.ts';
-import { hasNoBody, type Response } from '../../protocols/http/message.ts';
+import type { Response } from '../../protocols/http/message.ts';
 import type { Http2FrontendConnection } from './h2-frontend.ts';
-
-const isHandshakeField = (name: string): boolean => name === 'sec-websocket-accept';
 
 /** One request of an HTTP/2 client. It outlives its stream while the end of the response waits for window. */
 export class FrontendChannel extends Channel implements ClientSide {
@@ -45,7 +44,7 @@ export class FrontendChannel extends Channel implements ClientSide {
       this.enter();
       return stream.fail(431, 'P');
     }
-    if (request.upgrade || request.method === 'CONNECT') {
+    if (asksForTunnel(request)) {
       this.early = new Backlog();
       this.pause();
       stream.onRequestEnd(null);
@@ -104,20 +103,8 @@ export class FrontendChannel extends Channel implements ClientSide {
 
   sendHead(response: Response): number {
     if (this.gone) return 0;
-    const { request } = this.stream!;
-    const final = response.status >= 200 && !response.tunnel;
-    // To an extended CONNECT, any 2xx would say that the tunnel is open.
-    const status = response.tunnel ? 200 : request?.upgrade && final && response.status < 300 ? 502 : response.status;
-    this.omitsBody = final && hasNoBody(request?.method ?? '', status);
     this.connection.beginBlock();
-    encoder.status(status);
-    const length = final && status !== 204 ? response.length : -1;
-    encodeFields(
-      response.headers,
-      length,
-      length > 0 && !this.omitsBody,
-      response.tunnel ? isHandshakeField : undefined,
-    );
+    this.omitsBody = encodeResponse(encoder, this.stream!.request, response);
     this.connection.sendBlock(this.id, 0, encoder);
     if (response.tunnel) process.nextTick(() => this.stream?.guard(() => this.openTunnel()));
     return encoder.length;

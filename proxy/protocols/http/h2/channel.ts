@@ -161,7 +161,7 @@ export abstract class Channel implements BodySink {
     const { connection } = this;
     if (trailers && trailers.count > 0) {
       connection.beginBlock();
-      encodeFields(trailers, -1, false);
+      encodeFields(encoder, trailers, -1, false);
       connection.sendBlock(this.id, END_STREAM, encoder);
     } else {
       connection.writer.endStream(this.id);

@@ -1,6 +1,6 @@
-import { clock } from '../../../io/clock.ts';
 import { InternalError } from '../../../io/faults.ts';
 import type { Receiver, Transport } from '../../../io/transport.ts';
+import { GlitchBudget } from '../glitch-budget.ts';
 import type { HttpGlobals } from '../settings.ts';
 import type { Channel } from './channel.ts';
 import {
@@ -23,12 +23,6 @@ import { encoder } from './messages.ts';
 
 /** Each channel's own window limits its sender, so the connection's window is made very large. */
 const CONNECTION_WINDOW = 2 ** 30;
-/**
- * How many resets and protocol faults a peer may cause in a burst, since each costs us work and the peer none. Each
- * finished request allows one more.
- */
-const GLITCH_BURST = 1000;
-const GLITCHES_A_SECOND = 100;
 const MAX_CONTINUATIONS = 64;
 /** A connection with more unsent bytes is closed. Only a peer that sends without reading our answers gets there. */
 const MAX_UNSENT = 4 * 1024 * 1024;
@@ -61,8 +55,7 @@ export abstract class Http2Connection implements Receiver {
   private partialLength = 0;
   /** A header block that waits for CONTINUATION frames. */
   private headerBlock: { id: number; ends: boolean; pieces: Buffer[]; size: number } | null = null;
-  private glitchBudget = GLITCH_BURST;
-  private glitchedAt = clock.now;
+  private readonly glitchBudget = new GlitchBudget();
 
   constructor(transport: Transport, limits: HttpGlobals) {
     this.transport = transport;
@@ -323,16 +316,13 @@ export abstract class Http2Connection implements Receiver {
     if (channel.gone) return;
     channel.gone = true;
     this.channels.delete(channel.id);
-    if (channel.sentEnd && channel.receivedEnd) this.glitchBudget++;
+    if (channel.sentEnd && channel.receivedEnd) this.glitchBudget.earn();
     else if (this.blocked.length > 0) this.blocked = this.blocked.filter((other) => other !== channel);
     this.onChannelRemoved(channel);
   }
 
   noteGlitch(): void {
-    const earned = ((clock.now - this.glitchedAt) * GLITCHES_A_SECOND) / 1000;
-    this.glitchBudget = Math.floor(Math.min(GLITCH_BURST, this.glitchBudget + earned)) - 1;
-    if (earned >= 1) this.glitchedAt = clock.now;
-    if (this.glitchBudget < 0) this.fail(ErrorCode.EnhanceYourCalm);
+    if (!this.glitchBudget.spend()) this.fail(ErrorCode.EnhanceYourCalm);
   }
 
   /** Ends the connection, telling the peer why. */

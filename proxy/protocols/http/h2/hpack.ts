@@ -1,52 +1,37 @@
-import { putLatin1, readLatin1 } from '../../../io/latin1.ts';
-import { intern } from '../h1/names.ts';
-import { decodeHuffman } from './huffman.ts';
+import {
+  addField,
+  checkedField,
+  type DecodedBlock,
+  type Field,
+  FieldDecoder,
+  FieldEncoder,
+  staticTable,
+} from './fields.ts';
+
+export type { DecodedBlock };
 
 /** RFC 7541, appendix A. */
-const STATIC = `:authority|:method=GET|:method=POST|:path=/|:path=/index.html|:scheme=http|:scheme=https|:status=200|
+const STATIC =
+  staticTable(`:authority|:method=GET|:method=POST|:path=/|:path=/index.html|:scheme=http|:scheme=https|:status=200|
 :status=204|:status=206|:status=304|:status=400|:status=404|:status=500|accept-charset|accept-encoding=gzip, deflate|
 accept-language|accept-ranges|accept|access-control-allow-origin|age|allow|authorization|cache-control|
 content-disposition|content-encoding|content-language|content-length|content-location|content-range|content-type|
 cookie|date|etag|expect|expires|from|host|if-match|if-modified-since|if-none-match|if-range|if-unmodified-since|
 last-modified|link|location|max-forwards|proxy-authenticate|proxy-authorization|range|referer|refresh|retry-after|
-server|set-cookie|strict-transport-security|transfer-encoding|user-agent|vary|via|www-authenticate`
-  .split(/\|\n?/)
-  .map((entry): Field => ({
-    name: intern(entry.split('=')[0]!),
-    value: intern(entry.split('=')[1] ?? ''),
-    validName: true,
-    valid: true,
-  }));
+server|set-cookie|strict-transport-security|transfer-encoding|user-agent|vary|via|www-authenticate`);
 
 const STATIC_NAMES = new Map(STATIC.map(({ name }, index) => [name, index + 1]));
 const ENTRY_OVERHEAD = 32;
-const VALID_NAME = /^:?[!#$%&'*+.^_`|~\da-z-]+$/;
-const INVALID_VALUE = /[\0-\x08\x0a-\x1f\x7f]/;
 
-interface Field {
-  name: string;
-  value: string;
-  /** Checked once, however often the table gives it out. */
-  validName: boolean;
-  valid: boolean;
-}
-
-export interface DecodedBlock {
-  /** Name, value, name, value. */
-  list: string[];
-  /** The connection can go on, but this message cannot. */
-  fault: 'invalid' | 'too-large' | null;
-}
-
-export class HpackDecoder {
+export class HpackDecoder extends FieldDecoder {
   private readonly allowedSize: number;
   private maxSize: number;
   private size = 0;
   /** The newest is last. */
   private readonly table: Field[] = [];
-  private at = 0;
 
   constructor(allowedSize: number) {
+    super();
     this.allowedSize = this.maxSize = allowedSize;
   }
 
@@ -68,10 +53,7 @@ export class HpackDecoder {
           ? this.fieldAt(this.readInteger(buffer, end, 0x7f))
           : this.readLiteral(buffer, end, (first & 0x40) !== 0);
       if (!field) return null;
-      bytes += field.name.length + field.value.length + 4;
-      if (!field.valid) block.fault = 'invalid';
-      else if (bytes > maxBytes || block.list.length >= maxFields * 2) block.fault ??= 'too-large';
-      else block.list.push(field.name, field.value);
+      bytes = addField(block, field, bytes, maxBytes, maxFields);
     }
     return block;
   }
@@ -86,8 +68,7 @@ export class HpackDecoder {
     const name = index === 0 ? this.readString(buffer, end) : (known?.name ?? null);
     const value = name === null ? null : this.readString(buffer, end);
     if (name === null || value === null) return undefined;
-    const validName = known ? known.validName : VALID_NAME.test(name);
-    const field = { name, value, validName, valid: validName && !INVALID_VALUE.test(value) };
+    const field = checkedField(name, value, known);
     if (indexed) {
       this.table.push(field);
       this.size += name.length + value.length + ENTRY_OVERHEAD;
@@ -102,38 +83,9 @@ export class HpackDecoder {
       this.size -= name.length + value.length + ENTRY_OVERHEAD;
     }
   }
-
-  /** -1 if it is cut short or absurdly large. */
-  private readInteger(buffer: Buffer, end: number, prefix: number): number {
-    let value = buffer[this.at++]! & prefix;
-    if (value < prefix) return value;
-    for (let shift = 0; shift <= 21 && this.at < end; shift += 7) {
-      const byte = buffer[this.at++]!;
-      value += (byte & 0x7f) << shift;
-      if (byte < 0x80) return value;
-    }
-    return -1;
-  }
-
-  private readString(buffer: Buffer, end: number): string | null {
-    if (this.at >= end) return null;
-    const huffman = buffer[this.at]! & 0x80;
-    const length = this.readInteger(buffer, end, 0x7f);
-    const start = this.at;
-    if (length < 0 || start + length > end) return null;
-    this.at += length;
-    return huffman ? decodeHuffman(buffer, start, this.at) : readLatin1(buffer, start, this.at);
-  }
 }
 
-/**
- * Builds one header block at a time. It never adds to the peer's table: that costs a few bytes on the wire, and rules
- * out guessing one client's secrets from the size of another's headers on a shared connection.
- */
-export class HpackEncoder {
-  buffer: Buffer = Buffer.allocUnsafeSlow(16384);
-  length = 0;
-
+export class HpackEncoder extends FieldEncoder {
   /** `resize` tells a peer that has lowered its table size that we have noticed. */
   begin(resize: boolean): void {
     this.length = 0;
@@ -146,24 +98,10 @@ export class HpackEncoder {
   }
 
   field(name: string, value: string): void {
-    const needed = this.length + name.length + value.length + 16;
-    if (needed > this.buffer.length) this.buffer = Buffer.concat([this.buffer], needed * 2);
+    this.makeRoom(name, value);
     const index = STATIC_NAMES.get(name) ?? 0;
     this.integer(index, 0x0f);
     if (index === 0) this.string(name);
     this.string(value);
-  }
-
-  private integer(value: number, prefix: number): void {
-    const { buffer } = this;
-    buffer[this.length++] = Math.min(value, prefix);
-    if (value < prefix) return;
-    for (value -= prefix; value >= 0x80; value >>= 7) buffer[this.length++] = (value & 0x7f) | 0x80;
-    buffer[this.length++] = value;
-  }
-
-  private string(text: string): void {
-    this.integer(text.length, 0x7f);
-    this.length = putLatin1(this.buffer, this.length, text);
   }
 }

@@ -3,7 +3,8 @@ import { parseContentLength, settleAuthority } from '../framing.ts';
 import { Headers, isToken } from '../headers.ts';
 import { CHUNKED, Request, Response } from '../message.ts';
 import type { HttpSettings } from '../settings.ts';
-import { type DecodedBlock, HpackEncoder } from './hpack.ts';
+import type { DecodedBlock, FieldEncoder } from './fields.ts';
+import { HpackEncoder } from './hpack.ts';
 
 /** A block is built and sent in one go, so all connections share one encoder. */
 export const encoder = new HpackEncoder();
@@ -139,8 +140,9 @@ export function readTrailers({ list, fault }: DecodedBlock): Headers | null {
   return trailers.has('host') || trailers.has('te') ? null : trailers;
 }
 
-/** Adds the fields that HTTP/2 allows to the current block. With `announce` a missing Content-Length is added. */
+/** Adds the fields that HTTP/2 and HTTP/3 allow to the current block. With `announce` a missing Content-Length is added. */
 export function encodeFields(
+  into: FieldEncoder,
   headers: Headers,
   length: number,
   announce: boolean,
@@ -152,16 +154,16 @@ export function encodeFields(
     const name = list[index]!;
     const value = list[index + 1]!;
     if (name === 'content-length') {
-      if (!stated) encoder.field(name, `${length}`);
+      if (!stated) into.field(name, `${length}`);
       stated = true;
     } else if (name === 'te') {
-      if (/\btrailers\b/i.test(value)) encoder.field(name, 'trailers');
+      if (/\btrailers\b/i.test(value)) into.field(name, 'trailers');
     } else if (!isHopByHop(name) && !omit?.(name)) {
-      encoder.field(
+      into.field(
         name,
         value.charCodeAt(0) <= 32 || value.charCodeAt(value.length - 1) <= 32 ? trimBlanks(value) : value,
       );
     }
   }
-  if (!stated && announce) encoder.field('content-length', `${length}`);
+  if (!stated && announce) into.field('content-length', `${length}`);
 }
