@@ -19,7 +19,7 @@ const MATCHED = `/${'a'.repeat(20)}b0`;
 
 /** Each kind multiplies something else, and at `size` 1 is near the budget of one Ingress. All of them serve MATCHED. */
 const KINDS = {
-  backends: (size) => ({ paths: many(400 * size, (each) => `/p${each}`), settings: { 'rewrite-target': '/x' } }),
+  backends: (size) => ({ paths: many(250 * size, (each) => `/p${each}`), settings: { 'rewrite-target': '/x' } }),
   patterns: (size) => ({
     hosts: 2,
     paths: many(350 * size, (each) => `/(.*a){20}.*b${each}`),
@@ -106,9 +106,11 @@ test('no mix of Ingresses at and past the budgets, or of requests to them, costs
       outcomes.add(`quiet ${quiet.status}`);
     }
   });
-  await fc.assert(property, { ...runs(4), endOnFailure: true });
+  // The example fills the namespace's budget with Ingresses that each fit their own.
+  const full = many(6, () => ({ kind: 'backends', size: 0.8 }));
+  await fc.assert(property, { ...runs(4), examples: [[full]], endOnFailure: true });
 
-  expect([...outcomes].sort()).toEqual(['loud 200', 'loud closed', 'quiet 200']);
+  expect(outcomes).toEqual(new Set(['loud 200', 'loud closed', 'quiet 200']));
   expect(pod.output).toMatch(/ingress-budget/);
   expect(pod.output).toMatch(/namespace-budget/);
   expect(await pod.workers()).toEqual(workers);
