@@ -9,8 +9,10 @@ import { writeSetting } from './setting-values.ts';
 
 export type PolicySpec = Partial<Record<SettingName, unknown>>;
 
-/** The settings that a RoutePolicy may hold for a route. */
-export const POLICY_SETTINGS = (Object.keys(ROUTE_SETTINGS) as SettingName[]).filter((name) => !hasOwnField(name));
+/** The settings that a RoutePolicy may hold for a route, but for snippets, which have a writer of their own. */
+export const POLICY_SETTINGS = (Object.keys(ROUTE_SETTINGS) as SettingName[]).filter(
+  (name) => !hasOwnField(name) && !name.endsWith('Directives'),
+);
 
 /** Without one of these, a pod could get a request or a header that the Ingress keeps from it. */
 export function keepsOut(name: SettingName): boolean {

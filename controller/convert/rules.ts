@@ -13,7 +13,7 @@ import { type Filter, filtersComeFirst, takeFilters, wholeRedirect } from './fil
 import type { HttpPath, PlacedPath } from './paths.ts';
 import { type PolicySpec, keepsOut, policySpecOf } from './policy-spec.ts';
 import { answer, routeSettings } from './route-settings.ts';
-import { mayRestrict, snippetsOf } from './snippets.ts';
+import { mayRestrict, snippetFields } from './snippets.ts';
 
 export interface HeaderMatch {
   type?: 'RegularExpression';
@@ -68,11 +68,13 @@ function outcomeOf(placed: PlacedRule, path: HttpPath, source: Source): Outcome 
   const { settings, names } = routeSettings(placed, path, environment);
   if (settings.authUrl?.host === '$host' && !skipsAuth(placed.main ?? rule))
     return close('An auth URL at $host is for Ingresses only; name the auth Service in the URL. It cannot be left out');
-  for (const snippet of snippetsOf(placed, settings)) {
-    const title = `A route takes no snippet, such as ${snippet.origin?.key} on ${snippet.origin?.object.name}`;
-    if (mayRestrict(snippet)) return close(`${title}. This one could restrict access`);
-    differences.add(ref, 'SettingLost', `${title}; use filters or a RoutePolicy for what it does.`);
+  const snippets = snippetFields(placed, settings, path);
+  for (const { snippet, why } of snippets.lost) {
+    const title = `The ${snippet.origin?.key} on ${snippet.origin?.object.name} is not carried over: ${why}`;
+    if (mayRestrict(snippet)) return close(`${title}. It could restrict access`);
+    differences.add(ref, 'SettingLost', `${title}.`);
   }
+  const hasSnippets = Object.keys(snippets.fields).length > 0;
   if (settings.affinity && settings.affinityCookieValue === 'address')
     differences.add(ref, 'AffinityCookie', "The affinity cookie has a mark of its Service before the pod's address.");
   const answers = answersAll(settings);
@@ -95,6 +97,9 @@ function outcomeOf(placed: PlacedRule, path: HttpPath, source: Source): Outcome 
     );
   if (rule.origin === 'www' && settings.nginxHabits)
     differences.add(ref, 'FinalSlash', 'The redirect to or from www keeps a final slash, which the Ingress drops.');
+  // A snippet's headers and redirects depend on the settings, and know nothing of filters.
+  if (hasSnippets)
+    return { filters: [], backendRefs: backend ? [backend] : [], policy: { ...spec, ...snippets.fields } };
   const redirect = filtersComeFirst(environment.base) && wholeRedirect(spec, wanted);
   if (redirect) return { filters: [redirect], backendRefs: [], policy: {} };
   const filters = takeFilters(spec, wanted, environment.base.settings);

@@ -3,6 +3,7 @@ import { covers } from '../inputs/gateway/hostnames.ts';
 import type { Host } from '../inputs/ingress/host.ts';
 import { resolveRule } from '../inputs/ingress/references.ts';
 import type { Ingress, PlacedRule } from '../inputs/ingress/rule.ts';
+import { hasSnippets } from '../inputs/snippets/assemble.ts';
 import { escapePattern } from '../model/path.ts';
 import { ANY_HOST } from '../model/routes.ts';
 import type { Reference } from '../settings/values.ts';
@@ -99,7 +100,9 @@ function passthroughOf({ entries, tls, name }: Host, source: Source): Site['pass
 /** One route with the API's own filter can redirect a host, if all of its paths are redirected alike. */
 function commonRedirect({ entries }: Host, { environment }: Source): RuleGroup | undefined {
   const redirects = entries.map(({ placed }) => {
-    const port = placed.closed || placed.passthrough ? undefined : httpsPortOf(placed, environment);
+    // A snippet may answer ahead of the redirect.
+    const scripted = hasSnippets({ settings: placed.rule.settings, server: placed.serverSnippets });
+    const port = placed.closed || placed.passthrough || scripted ? undefined : httpsPortOf(placed, environment);
     const { sslRedirectCode: statusCode, preserveTrailingSlash } = placed.rule.settings;
     return port && preserveTrailingSlash ? { scheme: 'https', port, statusCode } : undefined;
   });

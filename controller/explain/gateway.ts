@@ -96,8 +96,15 @@ export function explainAtGateway(
   state.enterRoute();
   const others: Explanation['others'] = [];
   const hostOf = ({ distance }: Candidate) => widening(host)[distance] ?? host;
+  const byName = model.gateways.table.onPort(port.name);
+  // The proxy serves a host that no route names under the nearest wildcard, whose own routes are no copies.
+  const served = widening(host).find((name) => byName.has(name));
+  const uncopied = [...model.gateways.uncopied].filter((id) =>
+    [...(byName.get(served ?? host) ?? [])].every(({ route }) => refKey(route.ref) !== id),
+  );
+  const candidates = candidatesOf(port, host, byName, new Set(uncopied));
   let winner: Candidate | undefined;
-  for (const candidate of candidatesOf(port, host, model.gateways.table.onPort(port.name)).sort(byPrecedence)) {
+  for (const candidate of candidates.sort(byPrecedence)) {
     const { kind, text } = candidate.match.path;
     const unmet = candidate.match.matches.find((match) => !state.meets(match));
     let why = unmet && `${subjectOf(unmet)} does not match`;

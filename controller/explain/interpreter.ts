@@ -114,6 +114,10 @@ function run(action: Interpreted, state: RequestState, sure: boolean): Answer | 
       state.answerStatus = UNKNOWN.answer;
       for (const name of action.take) headers.set(name.toLowerCase(), UNKNOWN.answer);
       return undefined;
+    case 'authorize':
+      if (action.over.protocol === 'http')
+        for (const name of action.over.take) headers.set(name.toLowerCase(), UNKNOWN.answer);
+      return undefined;
     case 'redirect':
       return { status: action.status, location: shown(state.expand(action.location)), why: action.why };
     case 'respond':

@@ -139,6 +139,17 @@ export type RequestAction = Step &
         cookies: 'always' | 'success' | 'never';
         cache?: { key: Text; lifetimes: { status: number; milliseconds: number }[] };
       } & Subrequest)
+    /** Asks a service in Envoy's protocol for external authorization. Unless that allows the request, it is answered. */
+    | {
+        do: 'authorize';
+        to: Upstream;
+        /** The headers that the service gets. Over gRPC, none means all. */
+        send: readonly string[];
+        /** The service gets a body of up to this size, and a larger one is refused. Zero sends none. */
+        bodyLimit: number;
+        /** An empty `take` takes all of the answer's headers. */
+        over: { protocol: 'http'; prefix: string; take: readonly string[] } | { protocol: 'grpc'; authority: string };
+      }
     | ({ do: 'mirror'; body: boolean } & Subrequest)
     /** The request is not sent again once a server may have seen it. */
     | { do: 'no-retry' }

@@ -75,8 +75,11 @@ export interface Backend {
   /** An algorithm by its usual name, such as `leastconn`, or a consistent hash of a variable. The hash may choose a subset of the servers. */
   balance?: { algorithm: string } | { hashOf: string; subsetSize?: number };
   affinity?: Affinity;
-  /** The same by a header, which responses carry and the client sends back. Its value begins with `prefix`. */
-  affinityHeader?: { name: string; prefix: string };
+  /**
+   * The same by a header, which responses carry and the client sends back. Its value begins with `prefix`. Where the
+   * backend `hasRivals`, a client whose session has ended is given one of them anew.
+   */
+  affinityHeader?: { name: string; prefix: string; maxLife?: number; hasRivals: boolean };
   /**
    * Those that differ from the proxy's own. `request` and `attempt` are deadlines for the end of the response, from the
    * start of the request and of each try at a server. Zero is the same as none.

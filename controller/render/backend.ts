@@ -2,6 +2,7 @@ import { digest } from '../model/names.ts';
 import type { ProxySettings } from '../model/proxy.ts';
 import type { Backend } from '../model/routes.ts';
 import type { PlanOptions } from '../plan.ts';
+import { writeAffinityHeader, writeSessionEnd } from './affinity-header.ts';
 import type { Contribution } from './output.ts';
 import { time, word } from './quote.ts';
 import { descriptionOf } from './route-metrics.ts';
@@ -27,6 +28,7 @@ export function commonRules({ commonAction }: ProxySettings, options: PlanOption
 export function renderBackend(backend: Backend, common: string[], options: PlanOptions, output: Contribution): void {
   const { name, owner, errorPages, servers = { endpoints: [] } } = backend;
   const section = new Section('back', owner, options, output);
+  writeSessionEnd(backend, section);
   writeActions(backend.request, 'http-request', section);
   writeTuning(backend, section);
   writeAffinityHeader(backend, section);
@@ -134,18 +136,6 @@ function writeMessageLimits(
   if (buffers) section.line(words('http-request x-buffer-request', buffers.memory && `memory ${buffers.memory}`));
   if (servers?.http2 && quietStreamTimeout) section.line(`http-request set-timeout client ${time(quietStreamTimeout)}`);
   if (responseHeaderSize) section.line(`x-response-head-size ${responseHeaderSize + HEADROOM}`);
-}
-
-/** The value ends with a hash of the server's name, which is its address. */
-function writeAffinityHeader({ affinityHeader, servers }: Backend, section: Section): void {
-  if (!affinityHeader) return;
-  const { name, prefix } = affinityHeader;
-  for (const { address, port } of servers?.endpoints ?? []) {
-    const server = `${address}:${port}`;
-    const value = prefix + digest(server, 16).toUpperCase();
-    section.line(`use-server ${server} if { req.fhdr(${name.toLowerCase()}) -m str ${value} }`);
-  }
-  section.line(`http-response set-header ${name} ${prefix}%[srv_name,sha2(256),bytes(0,8),hex]`);
 }
 
 function eachServer(backend: Backend): ((name: string) => string) | undefined {

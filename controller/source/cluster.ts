@@ -65,6 +65,7 @@ export class ClusterSource implements Source {
   async start(): Promise<void> {
     const { following } = this.options;
     const gatewayApi = new GatewayApiSource(this.context, this.scopes, (kind, scope) => this.collection(kind, scope));
+    gatewayApi.onBundle = (bundle) => this.store.set('GatewayApiBundle', bundle);
     await Promise.all([...this.collections().map((each) => this.read(each)), gatewayApi.start(following)]);
   }
 

@@ -1,8 +1,10 @@
 import { setMaxListeners } from 'node:events';
 import { ApiError, hasStatus } from './api.ts';
 import { Backoff, pause } from './backoff.ts';
+import { readBundle } from './gateway-api-bundle.ts';
 import { follow, list, type Collection, type Listed, type WatchContext } from './list-watch.ts';
-import { GATEWAY_GROUP, resourcePath, RESOURCES, type ApiKind } from './resources.ts';
+import { GATEWAY_GROUP, isGatewayKind, resourcePath, RESOURCES, type ApiKind } from './resources.ts';
+import type { GatewayApiBundle } from './store.ts';
 
 /** To serve routes while these are hidden from us would admit the wrong ones, or send requests in the clear. */
 const ESSENTIAL: readonly ApiKind[] = ['GatewayClass', 'Gateway', 'ReferenceGrant', 'BackendTLSPolicy', 'Namespace'];
@@ -25,6 +27,8 @@ export class GatewayApiSource {
   private followed: Versions = new Map();
   private stopper = new AbortController();
   private lastNote = '';
+  private bundleReadAt = -Infinity;
+  onBundle: (bundle: GatewayApiBundle) => void = () => {};
 
   constructor(
     context: WatchContext,
@@ -76,7 +80,21 @@ export class GatewayApiSource {
     this.lastNote = note;
     if (blocked) return;
     for (const kind of forbidden) served.delete(kind);
-    if (KINDS.some((kind) => served.get(kind) !== this.followed.get(kind))) await this.switchTo(served, following);
+    const changed = KINDS.some((kind) => served.get(kind) !== this.followed.get(kind));
+    const due = performance.now() - this.bundleReadAt > Math.min(60, this.context.watchSeconds) * 1000;
+    if (served.size > 0 && (changed || due)) await this.refreshBundle(served);
+    if (changed) await this.switchTo(served, following);
+  }
+
+  /** It only informs a status, so a failure holds up nothing. */
+  private async refreshBundle(served: Versions): Promise<void> {
+    const { api, signal, log } = this.context;
+    try {
+      this.onBundle(await readBundle(api, [...served.keys()].filter(isGatewayKind), signal));
+      this.bundleReadAt = performance.now();
+    } catch (error) {
+      if (!signal.aborted) log.warn(`cannot read the versions of Gateway API's CRDs: ${(error as Error).message}`);
+    }
   }
 
   private async discover(): Promise<Versions> {

@@ -54,6 +54,13 @@ export interface GatewayPlacement {
   fault?: { reason: 'UnsupportedAddress' | 'AddressNotAssigned' | 'AddressNotUsable' | 'NoResources'; message: string };
 }
 
+/** Which release each of Gateway API's CRDs is from. There is one, named after the API's group, and only in a cluster. */
+export interface GatewayApiBundle {
+  metadata: Metadata;
+  /** By kind, and empty for a CRD that does not say. Undefined without the right to read CRDs. */
+  releases: Record<string, string> | undefined;
+}
+
 export interface ObjectsByKind {
   Ingress: Wire<V1Ingress>;
   IngressClass: Wire<V1IngressClass>;
@@ -79,6 +86,7 @@ export interface ObjectsByKind {
   /** Only its labels are kept, by which a Gateway admits routes. */
   Namespace: { metadata: Metadata };
   GatewayPlacement: GatewayPlacement;
+  GatewayApiBundle: GatewayApiBundle;
 }
 
 export type Kind = keyof ObjectsByKind;
@@ -124,6 +132,7 @@ export class Store implements ObjectReader {
     BackendTLSPolicy: new Map(),
     Namespace: new Map(),
     GatewayPlacement: new Map(),
+    GatewayApiBundle: new Map(),
   };
   private changes = new Map<string, ObjectRef>();
   private readonly annotationsPrefix: string | undefined;

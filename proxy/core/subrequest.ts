@@ -1,5 +1,6 @@
 import type { ProxyConfig } from '../config/proxy.ts';
 import { Backlog } from '../protocols/http/backlog.ts';
+import type { Headers } from '../protocols/http/headers.ts';
 import type { Request, Response } from '../protocols/http/message.ts';
 import type { ClientExchange } from './client-protocol.ts';
 import { NoClient } from './detached.ts';
@@ -12,6 +13,7 @@ export interface SubrequestResult {
   /** A backend that cannot answer gives its error page (502, 503, 504), and then `stream.serverStatus` is 0. */
   response: Response;
   body: Buffer;
+  trailers: Headers | null;
   stream: Stream;
 }
 
@@ -38,15 +40,18 @@ class Collector extends NoClient {
     else this.body.data(buffer, start, end);
   }
 
-  override end(): void {
-    this.body.end(null);
+  override end(trailers?: Headers | null): void {
+    this.body.end(trailers ?? null);
   }
 
   override close(): void {
     super.close();
     const { stream, body } = this;
     const whole = body.ended && stream.response !== null;
-    process.nextTick(this.done, whole ? { response: stream.response, body: body.bytes, stream } : null);
+    process.nextTick(
+      this.done,
+      whole ? { response: stream.response, body: body.bytes, trailers: body.trailers, stream } : null,
+    );
   }
 }
 

@@ -81,6 +81,7 @@ beforeAll(async () => {
 test('the chart has nothing for Gateways until the CRDs are there, and then its class is accepted', async () => {
   expect(withoutCrds).not.toMatch(/gateway/i);
   await until(async () => (await condition(gatewayClass(), 'Accepted')).status === 'True');
+  expect(await condition(gatewayClass(), 'SupportedVersion')).toMatchObject({ status: 'True' });
 });
 
 test("each Gateway's Service leads to its own listeners on both replicas", async () => {

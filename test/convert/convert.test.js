@@ -59,11 +59,6 @@ eachEngine((engine) => {
 });
 
 test.for([
-  ['a snippet that denies', { annotations: nginx('configuration-snippet', 'deny all;') }],
-  [
-    'a snippet that sets a request header',
-    { annotations: nginx('configuration-snippet', 'proxy_set_header X-User "";') },
-  ],
   ['an auth URL at $host', { annotations: nginx('auth-url', 'https://$host/oauth2/auth') }],
   ["a check of the client's subject", { annotations: own({ 'client-ca-secret': 'ca', 'client-subject': 'CN=a' }) }],
   ['optional client certificates', { annotations: own({ 'client-ca-secret': 'ca', 'client-verify': 'optional' }) }],
@@ -84,11 +79,31 @@ test.for([
   expect(route.spec.rules.map(({ backendRefs }) => backendRefs)).toEqual([undefined]);
 });
 
-test("the ConfigMap's snippet closes every route that it holds for", () => {
-  const objects = [config({ 'server-snippet': 'deny all;' }), ingress('shop', 'web', { hosts: ['a.test'] })];
-  const { reasons, ofKind } = converted([...objects, ...service('shop', 'app', [])]);
-  expect(reasons).toEqual(['Closed']);
-  expect(ofKind('HTTPRoute')[0].spec.rules[0].backendRefs).toBeUndefined();
+test.for(['true', 'false'])("the ConfigMap's snippet holds with allow-snippet-annotations %s", async (allowed) => {
+  const stage = await convertingStage('fairlead');
+  const { app } = await sharedPods();
+  await stage.serve([
+    config({ 'server-snippet': 'location /private { deny all; }', 'allow-snippet-annotations': allowed }),
+    ingress('shop', 'web', { hosts: ['a.test'] }),
+    ...service('shop', 'app', [app]),
+  ]);
+  expect(stage.conversion.reasons).toEqual([]);
+  expect([await ask(stage, 'a.test', '/private'), await ask(stage, 'a.test', '/')]).toEqual([403, 'app']);
+});
+
+test("a server snippet of the host's owner closes another namespace's route, and is named", () => {
+  const { differences, ofKind } = converted([
+    ingress('shop', 'web', { hosts: ['a.test'], age: 2, annotations: nginx('server-snippet', 'deny 192.0.2.1;') }),
+    ingress('blog', 'guest', { hosts: ['a.test'], paths: ['/blog'] }),
+    ...['shop', 'blog'].flatMap((namespace) => service(namespace, 'app', [])),
+  ]);
+  expect(differences.map(({ object: { name }, reason }) => `${name} ${reason}`)).toEqual(['guest Closed']);
+  expect(ofKind('HTTPRoute').map(({ metadata, spec }) => [metadata.name, spec.rules[0].backendRefs?.length])).toEqual(
+    expect.arrayContaining([
+      ['web', 1],
+      ['guest', undefined],
+    ]),
+  );
 });
 
 test("the API's own fields are used where they say the same", async () => {

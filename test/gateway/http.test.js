@@ -114,7 +114,7 @@ eachEngine((engine) => {
         { matches: [prefix('/half')], backendRefs: [to('a'), to('missing'), to('b', { weight: 0 })] },
         { matches: [prefix('/none')] },
         rule('empty', prefix('/empty')),
-        rule('a', prefix('/unknown'), { filters: [{ type: 'ExternalAuth' }] }),
+        rule('a', prefix('/unknown'), { filters: [{ type: 'Unheard' }] }),
         rule('a', prefix('/extension'), { filters: [filter('ExtensionRef', { kind: 'Thing', name: 'x' })] }),
         rule('c'),
       ]),
@@ -253,6 +253,32 @@ eachEngine((engine) => {
     });
     for (const [name, headers] of sessions)
       expect(await tally(12, () => site.ask('/', { headers }))).toEqual({ [name]: 12 });
+  });
+
+  test('a session by header ends at its absoluteTimeout, which using it does not put off', async () => {
+    const site = await createSite(engine);
+    const sessionPersistence = { type: 'Header', sessionName: 'session', absoluteTimeout: '1h' };
+    const pair = service('shop', 'pair', [site.pods.b, site.pods.c]);
+    await site.serve([gateway(), pair, route('web', [{ backendRefs: [to('a'), to('pair')], sessionPersistence }])]);
+    const started = Date.now();
+    const { session } = await eventually(async () => {
+      const { headers } = await site.send('/');
+      return headers['x-pod'] === 'b' && headers;
+    });
+    const [server, end] = session.split('.');
+    expect(end - 3_600_000).toSatisfy((time) => time >= started - 1000 && time <= Date.now() + 1000);
+    const answer = async (value) => {
+      const { headers } = await site.send('/', { headers: { session: value } });
+      return `${headers['x-pod']} ${headers.session === value ? 'same' : 'new'}`;
+    };
+    expect(await tally(8, () => answer(session))).toEqual({ 'b same': 8 });
+    // Stock HAProxy cannot choose the Service again.
+    const others = engine === 'haproxy' ? ['b new', 'c new'] : ['a new', 'b new', 'c new'];
+    for (const ended of [`${server}.${started - 5000}`, `${server}.${+end * 2}`, server]) {
+      const seen = new Set();
+      await eventually(async () => seen.add(await answer(ended)).size === others.length);
+      expect(seen).toEqual(new Set(others));
+    }
   });
 
   test("a RoutePolicy on the Gateway holds for its routes, and a rule's own wins", async () => {

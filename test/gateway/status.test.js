@@ -359,3 +359,16 @@ test('any series of events gives the config and the statuses of a fresh start', 
   });
   fc.assert(property, { ...runs(60), endOnFailure: true });
 });
+
+test.for([
+  [{ Gateway: 'v1.6.1', HTTPRoute: 'v1.6.0' }, 'SupportedVersion', /v1\.6/],
+  [{ Gateway: 'v1.6.1', HTTPRoute: 'v1.2.0' }, 'SupportedVersion=False:UnsupportedVersion', /v1\.2\.0 \(HTTPRoute\)/],
+  [{ Gateway: '' }, 'SupportedVersion=False:UnsupportedVersion', /no named release \(Gateway\)/],
+  [undefined, 'SupportedVersion=Unknown:Pending', /no right/],
+])('with the CRDs of %j a class is accepted, and says %s', ([releases, condition, message]) => {
+  const state = gatewayPlanning([]);
+  state.apply([object('GatewayApiBundle', '', 'gateway.networking.k8s.io', { releases })]);
+  const status = state.statuses.get('GatewayClass/fairlead');
+  expect(shown(status).split(' ')).toEqual(['Accepted', condition]);
+  expect(status.conditions[1].message).toMatch(message);
+});

@@ -54,6 +54,8 @@ test('a mistake in a rule is named with its line', () =>
       http-request set-bandwidth-limit none # ALERT no 'bwlim-in' or 'bwlim-out' filter
       http-request set-tos 4 # ALERT unknown or unsupported action
       http-request x-subrequest wep / # ALERT did you mean 'web'?
+      http-request x-ext-authz web http send 'a b' # ALERT 'a b' is not a header name
+      http-request x-ext-authz web grpc body 2m # ALERT at most 1m
       http-response redirect prefix /a # ALERT only be redirected with 'location'
       filter bwlim-out shared limit 1k key src # ALERT no stick table named 'web'
       filter bwlim-in half default-limit 1k # ALERT needs either

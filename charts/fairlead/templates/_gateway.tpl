@@ -42,6 +42,13 @@
 - { apiGroups: [gateway.networking.k8s.io], resources: [gatewayclasses], verbs: [list, watch] }
 - { apiGroups: [gateway.networking.k8s.io], resources: [gatewayclasses/status], verbs: [patch] }
 - { apiGroups: [''], resources: [namespaces], verbs: [list, watch] }
+- apiGroups: [apiextensions.k8s.io]
+  resources: [customresourcedefinitions]
+  verbs: [get]
+  resourceNames:
+  {{- range list "gatewayclasses" "gateways" "listenersets" "httproutes" "grpcroutes" "tlsroutes" "tcproutes" "udproutes" "referencegrants" "backendtlspolicies" }}
+    - {{ . }}.gateway.networking.k8s.io
+  {{- end }}
 {{- end -}}
 
 {{- define "fairlead.gatewayOwnRules" -}}

@@ -36,6 +36,6 @@ export interface RouteSetup {
   mirror: Upstream | undefined;
   errorPages: Upstream | undefined;
   snippets?: Program;
-  /** What answers a request that has passed everything, on a route without servers. */
+  /** For a request that has passed everything: further edits, or the answer of a route without servers. */
   ending?: RequestAction[];
 }

@@ -56,7 +56,7 @@ function scopeOf(gateway: Gateway, { owner, spec }: Listener, lookup: Lookup, en
   ];
   return {
     id: names.length > 0 ? digest(names.join(' '), 10) : '',
-    settings: withPolicies(environment.base, policies, environment),
+    settings: withPolicies(environment.base, policies, 'Gateway', environment),
     clientCertificate,
     passesThrough,
   };

@@ -17,6 +17,7 @@ import { FALLBACK_HEADERS, serverTlsOf } from '../objects/setting-targets.ts';
 import { type Destinations, serviceOf } from './destinations.ts';
 import { failure, filterActions } from './filters.ts';
 import type { GatewayRoute } from './route.ts';
+import { hasOwnSnippets, snippetsOf } from './snippets.ts';
 import type { RuleBody } from './specs.ts';
 import { type Target, skipsAuth } from './targets.ts';
 
@@ -24,7 +25,7 @@ import { type Target, skipsAuth } from './targets.ts';
 const FOREVER = 24 * 86_400_000;
 const MAX_RETRIES = 20;
 
-const CLOSED: RequestAction = {
+export const CLOSED: RequestAction = {
   ...CLOSED_INGRESS,
   body: ['503 Service Unavailable: this route is closed. Its Events say why.\n'],
 };
@@ -60,15 +61,19 @@ function withRuleFields(s: Settings, { sessionPersistence, timeouts }: RuleBody,
 
 function ruleTuning(
   tuning: Partial<Backend>,
-  { timeouts, retry, sessionPersistence }: RuleBody,
+  { timeouts, retry, sessionPersistence, backendRefs }: RuleBody,
   { session }: Target,
 ): Partial<Backend> {
   const bounded = (limit: number | undefined) => (limit ? Math.min(limit, FOREVER) : undefined);
+  const maxLife = bounded(sessionPersistence?.absoluteTimeout);
   return {
     ...tuning,
     timeouts: { ...tuning.timeouts, request: bounded(timeouts.request), attempt: bounded(timeouts.backendRequest) },
-    affinity: tuning.affinity && { ...tuning.affinity, maxLife: bounded(sessionPersistence?.absoluteTimeout) },
-    affinityHeader: session?.read === 'header' ? { name: session.name, prefix: session.text } : undefined,
+    affinity: tuning.affinity && { ...tuning.affinity, maxLife },
+    affinityHeader:
+      session?.read === 'header'
+        ? { name: session.name, prefix: session.text, maxLife, hasRivals: backendRefs.length > 1 }
+        : undefined,
     ...(retry && {
       retries: retry.attempts === undefined ? tuning.retries : Math.min(retry.attempts, MAX_RETRIES),
       retryOn: ['error', 'timeout', ...retry.codes],
@@ -82,8 +87,21 @@ export function httpBackend(target: Target, destinations: Destinations): Backend
   const { route, lookup, environment, problems } = destinations;
   const { name, rule, match, reference, scope, session } = target;
   const owner = route.ref;
+  if (target.closed) return closedBackend(route, target);
   if (!rule.body) return { name, owner, request: [failure(destinations, 'the rule is not valid')] };
-  const s = withRuleFields(target.settings.settings, rule.body, target);
+  const finder = { ...environment, lookup };
+  const constants = {
+    namespace: safeName(owner.namespace),
+    ingress_name: safeName(owner.name),
+    service_name: safeName(reference?.name ?? 'none'),
+    service_port: safeName(reference?.port ?? 'none'),
+  };
+  const written = withRuleFields(target.settings.settings, rule.body, target);
+  const read = attempt(problems, owner, 'closed', () => ({
+    snippets: snippetsOf(written, match, constants, finder, problems),
+  }));
+  const snippets = read?.snippets;
+  const s = snippets?.route.settings ?? written;
   const found = reference && destinations.servers(reference, scope, s.serviceUpstream);
   const filters = filterActions(
     [...rule.body.filters, ...(reference?.filters ?? [])],
@@ -93,36 +111,31 @@ export function httpBackend(target: Target, destinations: Destinations): Backend
   );
   const open = skipsAuth(match, s);
   const tls = s.backendTls ?? (found?.tls !== undefined && !found.tls.trust);
-  const finder = { ...environment, lookup };
-  const constants = {
-    namespace: safeName(owner.namespace),
-    ingress_name: safeName(owner.name),
-    service_name: safeName(reference?.name ?? 'none'),
-    service_port: safeName(reference?.port ?? 'none'),
-  };
-  const named = target.settings.closed
-    ? undefined
-    : attempt(problems, owner, 'closed', () => resolveSettings(s, finder, problems, { owner, constants, open, tls }));
+  const named =
+    target.settings.closed || !read
+      ? undefined
+      : attempt(problems, owner, 'closed', () => resolveSettings(s, finder, problems, { owner, constants, open, tls }));
   if (!named) return closedBackend(route, target);
   const standIn = found?.endpoints.length === 0 ? named.standIn : undefined;
   const pattern = match.type === 'RegularExpression' ? match.written.replace(/^\^/, '') : escapePattern(match.written);
+  const why = reference ? 'its backend is not valid' : 'the rule has no backend';
   const actions = routeActions({
     ...named,
     requestHeaders: [...(standIn ? FALLBACK_HEADERS : []), ...named.requestHeaders],
     settings: s,
+    snippets,
     constants,
     path: s.rewriteTarget || match.type === 'RegularExpression' ? { kind: 'regex', text: pattern } : match.path,
     writtenPath: match.written,
     limitsName: limitsNameOf(route, target),
+    ending: [...filters.request, ...(found ? [] : [failure(destinations, why)])],
     httpsPort: s.forceSslRedirect ? (s.sslRedirectPort ?? 443) : undefined,
   });
-  const why = reference ? 'its backend is not valid' : 'the rule has no backend';
   const backend = {
     name,
     owner,
     service: reference && { name: reference.name, port: reference.port ?? 'none' },
     ...actions,
-    request: [...actions.request, ...filters.request, ...(found ? [] : [failure(destinations, why)])],
     response: [...(actions.response ?? []), ...filters.response],
   };
   if (!reference || !found) return backend;
@@ -156,6 +169,7 @@ export function streamBackend(target: Target, destinations: Destinations): Backe
       s.serviceUpstream,
     );
   const unmet =
+    (hasOwnSnippets(s) ? 'a snippet' : undefined) ??
     NEEDS_HTTP.find((setting) => s[setting] && s[setting] !== environment.base.settings[setting]) ??
     (route.kind === 'UDPRoute' ? ADDRESS_LISTS.find((setting) => s[setting]) : undefined);
   if (unmet) {

@@ -9,7 +9,7 @@ export interface Fault {
 
 export interface StatusCondition extends Fault {
   type: string;
-  status: 'True' | 'False';
+  status: 'True' | 'False' | 'Unknown';
   observedGeneration: number | undefined;
 }
 

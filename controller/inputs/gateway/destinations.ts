@@ -31,7 +31,7 @@ export class Destinations {
     this.problems.push(problemOf(this.route.ref, fault, 'lost'));
   }
 
-  private close(fault: Fault): undefined {
+  close(fault: Fault): undefined {
     this.problems.push(problemOf(this.route.ref, fault, 'closed'));
   }
 

@@ -7,7 +7,8 @@ import { makeRewritable } from '../actions/rewrites.ts';
 import type { Scope } from './attachment.ts';
 import { problemOf } from './conditions.ts';
 import { type Destinations, serviceOf } from './destinations.ts';
-import type { Cors, Filter, HeaderEdits, PathEdit } from './specs.ts';
+import type { GatewayRoute } from './route.ts';
+import type { BackendReference, Cors, ExternalAuth, Filter, HeaderEdits, PathEdit } from './specs.ts';
 
 export interface FilterActions {
   request: RequestAction[];
@@ -130,6 +131,38 @@ function corsActions(cors: Cors): FilterActions {
   };
 }
 
+function upstreamId(route: GatewayRoute, to: BackendReference, scope: Scope): string {
+  return `${route.kind} ${nameOf(serviceOf(route, to))} ${to.port} ${scope.id}`;
+}
+
+function authAction(auth: ExternalAuth, scope: Scope, destinations: Destinations): RequestAction {
+  const { protocol, backendRef, http, grpc, forwardBody } = auth;
+  const { route, environment } = destinations;
+  const servers = destinations.servers(backendRef, scope);
+  if (!servers) return failure(destinations, 'its auth service is not valid');
+  if (environment.options.engine === 'haproxy') {
+    destinations.close({
+      reason: 'UnsupportedValue',
+      message: "An ExternalAuth filter needs Fairlead's own proxy, not stock HAProxy, so its rule is closed.",
+    });
+    return failure(destinations, 'its auth service cannot be asked');
+  }
+  const service = serviceOf(route, backendRef);
+  const id = upstreamId(route, backendRef, scope);
+  const common = {
+    do: 'authorize',
+    bodyLimit: forwardBody.maxSize,
+    needs: `the consent of ${nameOf(service)}`,
+  } as const;
+  if (protocol === 'HTTP') {
+    const over = { protocol: 'http', prefix: http.path, take: http.allowedResponseHeaders } as const;
+    return { ...common, to: { ...servers, id }, send: http.allowedHeaders, over };
+  }
+  const authority = servers.tls?.sni ?? `${service.name}.${service.namespace}`;
+  const to = { ...servers, http2: true, id: `${id} grpc` };
+  return { ...common, to, send: grpc.allowedHeaders, over: { protocol: 'grpc', authority } };
+}
+
 function mirrorActions(
   filter: Filter & { type: 'RequestMirror' },
   scope: Scope,
@@ -145,7 +178,7 @@ function mirrorActions(
     destinations.problems.push(problemOf(route.ref, { reason: 'UnsupportedValue', message }, 'degraded'));
     return [];
   }
-  const to = { ...servers, id: `${route.kind} ${nameOf(serviceOf(route, backendRef))} ${backendRef.port} ${scope.id}` };
+  const to = { ...servers, id: upstreamId(route, backendRef, scope) };
   const when: Condition | undefined = share < 1 ? { test: 'chance', share } : undefined;
   return [{ do: 'mirror', to, target: [request('target')], headers: [], body: true, when }];
 }
@@ -167,6 +200,8 @@ function actionsOf(filter: Filter, prefix: string, scope: Scope, destinations: D
     }
     case 'CORS':
       return corsActions(filter.cors);
+    case 'ExternalAuth':
+      return { request: [authAction(filter.externalAuth, scope, destinations)] };
     case 'ExtensionRef': {
       const message = `There is no filter of the kind ${filter.extensionRef.kind}; attach a RoutePolicy by its targetRefs.`;
       destinations.refuse({ reason: 'InvalidKind', message });

@@ -1,4 +1,5 @@
 import type { Problem, StatusChange } from '../../plan.ts';
+import type { GatewayApiBundle } from '../../source/store.ts';
 import { type Fault, type Observed, type StatusCondition, condition, problemOf, unless } from './conditions.ts';
 import { type Gateway, type Parent, clientCertificateFault } from './gateway.ts';
 import { covers } from './hostnames.ts';
@@ -57,9 +58,34 @@ const FEATURES = [
 ];
 const NEEDS_OUR_PROXY = /^UDPRoute$|Mirror|SANValidation|RetryBackendTimeout/;
 
-export function classStatus(own: Observed & { fault?: Fault }, stock: boolean): StatusChange {
+const SUPPORTED_RELEASE = /^v1\.6\.\d+$/;
+
+/** CRDs of another release are served as far as their fields are known. */
+export function versionFault({ releases = {} }: GatewayApiBundle): Fault | undefined {
+  const others = new Map<string, string[]>();
+  for (const [kind, release] of Object.entries(releases))
+    if (!SUPPORTED_RELEASE.test(release)) others.set(release, [...(others.get(release) ?? []), kind]);
+  if (others.size === 0) return undefined;
+  const found = [...others].map(([release, kinds]) => `${release || 'no named release'} (${kinds.join(', ')})`);
+  const message = `Fairlead supports Gateway API v1.6, and the cluster has CRDs of ${found.join(' and of ')}. The fields that v1.6 has too are served.`;
+  return { reason: 'UnsupportedVersion', message };
+}
+
+function versionCondition(own: Observed, bundle: GatewayApiBundle): StatusCondition {
+  const known = unless(own, 'SupportedVersion', versionFault(bundle), "The cluster's CRDs are those of v1.6.");
+  if (bundle.releases) return known;
+  const message = "The controller has no right to get Gateway API's CustomResourceDefinitions.";
+  return { ...known, status: 'Unknown', reason: 'Pending', message };
+}
+
+export function classStatus(
+  own: Observed & { fault?: Fault },
+  stock: boolean,
+  bundle: GatewayApiBundle | undefined,
+): StatusChange {
   const features = FEATURES.filter((name) => !stock || !NEEDS_OUR_PROXY.test(name));
   const conditions = [unless(own, 'Accepted', own.fault, 'Fairlead serves the Gateways of this class.')];
+  if (bundle) conditions.push(versionCondition(own, bundle));
   return { object: own.ref, status: { conditions, supportedFeatures: features.map((name) => ({ name })) } };
 }
 

@@ -4,7 +4,7 @@ import { Dependencies, refOfKey } from '../objects/dependencies.ts';
 import type { Lookup } from '../objects/lookup.ts';
 import { problemOf } from './conditions.ts';
 import { type Gateway, type Parent, readClass, readGateway } from './gateway.ts';
-import { classStatus, gatewayProblems } from './gateway-status.ts';
+import { classStatus, gatewayProblems, versionFault } from './gateway-status.ts';
 import { NO_ROUTE, acmeBackend, ordersOf, ownNames } from './hosts.ts';
 import { type GatewayPort, httpListenerOf, portsOf } from './ports.ts';
 import type { Outdated } from './route-table.ts';
@@ -68,8 +68,11 @@ export class Gateways {
     const lookup = update.lookup();
     const { options } = update.environment;
     const own = readClass(ref.name, lookup, options);
+    const bundle = own && lookup.get('GatewayApiBundle', { namespace: '', name: GROUP });
+    const outdated = bundle && versionFault(bundle);
     const result = own && {
-      statuses: [classStatus(own, options.engine === 'haproxy')],
+      statuses: [classStatus(own, options.engine === 'haproxy', bundle)],
+      notices: outdated && [problemOf(ref, outdated, 'degraded')],
       problems: own.fault && [problemOf(ref, own.fault, 'lost')],
     };
     update.publish(this.reads, id, lookup, result);

@@ -1,8 +1,10 @@
 import { ACME_PATH } from '../../model/path.ts';
 import { ANY_HOST, type Backend, type VirtualHost } from '../../model/routes.ts';
 import type { CertificateOrder } from '../../plan.ts';
+import { refKey } from '../../source/store.ts';
 import { controllerServers } from '../objects/controller.ts';
 import type { Environment } from '../objects/environment.ts';
+import { standIn } from './copies.ts';
 import type { Gateway } from './gateway.ts';
 import { widening } from './hostnames.ts';
 import { endsTls } from './listener.ts';
@@ -45,21 +47,27 @@ export function ownNames({ gateway, listeners }: GatewayPort): string[] {
   return [ANY_HOST, ...listeners.map(({ hostname }) => hostname), ...ordered];
 }
 
-/** The matches of all routes that can take this name's requests. `byName` has the port's routes by host name. */
+/**
+ * The matches of all routes that can take this name's requests. `byName` has the port's routes by host name, and
+ * `uncopied` the `refKey` of each route whose copies are over their budget.
+ */
 export function candidatesOf(
   port: GatewayPort,
   name: string,
   byName: ReadonlyMap<string, ReadonlySet<AttachedRoute>>,
+  uncopied: ReadonlySet<string>,
 ): Candidate[] {
   const listener = listenerFor(port, name);
   const seen = new Set<AttachedRoute['route']>();
   const wider = widening(name);
   return wider.flatMap((hostname) =>
-    [...(byName.get(hostname) ?? [])].flatMap(({ route, listenerId, entries }) => {
+    [...(byName.get(hostname) ?? [])].flatMap((attached) => {
+      const { route, listenerId } = attached;
       if (listenerId !== listener?.id || seen.has(route) || !/^(HTTP|GRPC)/.test(route.kind)) return [];
       seen.add(route);
       // A listener's host name does not make a route more specific than its own names do.
       const distance = wider.findIndex((each) => each === ANY_HOST || route.hostnames.includes(each));
+      const entries = hostname !== name && uncopied.has(refKey(route.ref)) ? standIn(attached) : attached.entries;
       return entries.map((entry) => ({ ...entry, route, distance }));
     }),
   );

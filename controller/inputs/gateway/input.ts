@@ -9,15 +9,19 @@ import type { Environment } from '../objects/environment.ts';
 import type { Lookup } from '../objects/lookup.ts';
 import { attach } from './attachment.ts';
 import { servicesOf, tlsPolicyStatus } from './backend-tls.ts';
+import { CopyCounts, leavesNothing, uncopiedResult } from './copies.ts';
 import { gatewayStatuses } from './gateway-status.ts';
 import { Gateways } from './gateways.ts';
 import { candidatesOf, ownNames, virtualHostOf } from './hosts.ts';
-import { speaksHttp, streamPortOf } from './ports.ts';
+import { listenerFor, portName, speaksHttp, streamPortOf } from './ports.ts';
 import { readRoute } from './route.ts';
 import { type PlacedRoute, routeResult } from './route-result.ts';
 import { Outdated, RouteTable } from './route-table.ts';
 import { GROUP, type ParentReference, ROUTE_KINDS, type RouteKind, routeParents } from './specs.ts';
 import { type RouteEntry, entriesOf } from './targets.ts';
+
+/** Begins the ledger's entry for a route's copies. With an entry of their own, they never close the route itself. */
+const COPIES = 'copies of ';
 
 const serviceKey = (name: string) => `users of ${name}`;
 
@@ -28,6 +32,9 @@ const serviceKey = (name: string) => `users of ${name}`;
 export class GatewayInput implements Input {
   readonly gateways = new Gateways();
   readonly table = new RouteTable();
+  /** By `refKey`, the routes whose copies in other host names are over their budget. */
+  readonly uncopied = new Set<string>();
+  private readonly copies = new CopyCounts();
   private readonly attachmentReads = new Dependencies();
   private readonly backendReads = new Dependencies();
   private readonly portReads = new Dependencies();
@@ -62,7 +69,12 @@ export class GatewayInput implements Input {
         update.publish(this.backendReads, id, update.lookup(), undefined);
       }
     }
-    this.ledger.settle(budgetsOf(update.environment), (id, allowance) => this.buildBackends(id, allowance, update));
+    this.recountCopies(attaching, outdated, update);
+    this.ledger.settle(budgetsOf(update.environment), (id, allowance) =>
+      id.startsWith(COPIES)
+        ? this.chargeCopies(id.slice(COPIES.length), allowance, outdated, update)
+        : this.buildBackends(id, allowance, update),
+    );
     for (const [port, names] of outdated.hosts) this.buildHosts(port, names, update);
     for (const port of new Set([...outdated.hosts.keys(), ...update.stale(this.portReads)]))
       this.buildPort(port, update);
@@ -141,14 +153,58 @@ export class GatewayInput implements Input {
     }
   }
 
-  private buildHosts(portName: string, changed: Set<string>, update: Update): void {
-    const port = this.gateways.ports.get(portName);
+  private recountCopies(attaching: Set<string>, outdated: Outdated, update: Update): void {
+    const ids = new Set(attaching);
+    for (const [name, hosts] of outdated.hosts) {
+      for (const { route } of this.copies.recount(name, this.gateways.ports.get(name), hosts, this.table.onPort(name)))
+        ids.add(refKey(route.ref));
+    }
+    for (const id of ids) {
+      const placed = this.table.routes.get(id);
+      if (placed && /^(HTTP|GRPC)/.test(placed.route.kind) && this.copies.costOf(placed.attached) > 0) {
+        const { ref, age, kind } = placed.route;
+        // Copies get what the namespace's routes have left over.
+        this.ledger.touch(COPIES + id, ref.namespace, `~${age} ${kind}`);
+      } else {
+        this.ledger.remove(COPIES + id);
+        if (this.uncopied.delete(id)) update.publish(this.noReads, COPIES + id, update.lookup(), undefined);
+      }
+    }
+  }
+
+  private chargeCopies(id: string, allowance: Allowance, outdated: Outdated, update: Update): number {
+    const placed = this.table.routes.get(id);
+    if (!placed) return 0;
+    const cost = this.copies.costOf(placed.attached);
+    const over = cost > allowance.bytes;
+    if (over !== this.uncopied.has(id)) {
+      for (const { gateway, port, hostnames } of placed.attached)
+        for (const name of hostnames) outdated.addHost(portName(gateway, port), name);
+    }
+    if (over) this.uncopied.add(id);
+    else if (!this.uncopied.delete(id)) return cost;
+    update.publish(
+      this.noReads,
+      COPIES + id,
+      update.lookup(),
+      over ? uncopiedResult(placed.route, allowance) : undefined,
+    );
+    return cost;
+  }
+
+  private buildHosts(table: string, changed: Set<string>, update: Update): void {
+    const port = this.gateways.ports.get(table);
     const own = port ? ownNames(port) : [];
-    const byName = this.table.onPort(portName);
-    for (const name of this.table.withNamesUnder(portName, changed, own)) {
+    const byName = this.table.onPort(table);
+    for (const name of this.table.withNamesUnder(table, changed, own)) {
       const served = port?.listeners.some(speaksHttp) && (byName.has(name) || own.includes(name));
-      const host = port && served && virtualHostOf(port, name, candidatesOf(port, name, byName), update.environment);
-      update.publish(this.noReads, `${portName} ${name}`, update.lookup(), host ? { hosts: [host] } : undefined);
+      const alone = port && leavesNothing(name, listenerFor(port, name)?.id, byName);
+      const routes = alone ? new Map([[name, byName.get(name) ?? new Set<never>()]]) : byName;
+      const host =
+        port &&
+        served &&
+        virtualHostOf(port, name, candidatesOf(port, name, routes, this.uncopied), update.environment);
+      update.publish(this.noReads, `${table} ${name}`, update.lookup(), host ? { hosts: [host] } : undefined);
     }
   }
 

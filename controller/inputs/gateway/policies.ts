@@ -1,20 +1,19 @@
 import type { Problem } from '../../plan.ts';
-import { policyEntries } from '../../settings/entries.ts';
+import { type Entry, policyEntries } from '../../settings/entries.ts';
 import { type Resolved, problemsOf, resolve } from '../../settings/resolve.ts';
 import { policyTargetsOf } from '../../settings/resources.ts';
-import { ROUTE_GROUPS, SETTINGS, type SettingName } from '../../settings/table/index.ts';
+import { ROUTE_GROUPS, SETTINGS, type SettingName, type Settings } from '../../settings/table/index.ts';
+import { quoted } from '../../settings/values.ts';
 import type { CustomObject, ObjectRef } from '../../source/store.ts';
 import { ageOf, byAge } from '../objects/age.ts';
 import type { Environment } from '../objects/environment.ts';
 import type { Lookup } from '../objects/lookup.ts';
+import { SNIPPET_SETTINGS } from './snippets.ts';
 
 /** The settings that decide about hosts and paths. Gateway API has fields of its own for them. */
 const INSTEAD = new Map<string, string>([
   ...Object.keys(ROUTE_GROUPS.Canaries).map((name) => [name, 'matches and the weights of backendRefs'] as const),
   ...Object.keys(ROUTE_GROUPS['Client certificates']).map((name) => [name, "the Gateway's tls.frontend"] as const),
-  ...['locationDirectives', 'serverDirectives', 'authDirectives'].map(
-    (name) => [name, 'filters, or other settings'] as const,
-  ),
   ['useRegex', 'a path of the type RegularExpression'],
   ['serverAlias', 'hostnames'],
   ['sslPassthrough', 'a TLSRoute'],
@@ -46,8 +45,23 @@ export function policiesOn(target: ObjectRef, section: string | undefined, looku
   return [...new Set([...naming(undefined), ...(section === undefined ? [] : naming(section))])];
 }
 
+function whyNoSnippet({ text }: Entry, target: 'Gateway' | 'route', s: Settings): string | undefined {
+  // The routes of a Gateway are other namespaces', whose variables and settings must stay their own.
+  if (target === 'Gateway') return 'a snippet is for a route, not for a whole Gateway';
+  // A comment says nothing of its own, and only brings in the administrator's snippets.
+  if (/^#.*$/.test(text)) return undefined;
+  if (!s.allowSnippetAnnotations) return 'the administrator has set allow-snippet-annotations to false';
+  const word = s.forbiddenWords?.find((each) => text.includes(each));
+  return word && `it holds ${quoted(word)}, which the ConfigMap forbids`;
+}
+
 /** The fates of the result are those of all the policies so far. */
-export function withPolicies(below: Resolved, policies: CustomObject[], { options, base }: Environment): Resolved {
+export function withPolicies(
+  below: Resolved,
+  policies: CustomObject[],
+  target: 'Gateway' | 'route',
+  { options, base }: Environment,
+): Resolved {
   if (policies.length === 0) return below;
   const entries = policies
     .flatMap(({ metadata: { namespace, name }, spec }) =>
@@ -55,6 +69,8 @@ export function withPolicies(below: Resolved, policies: CustomObject[], { option
     )
     .map((entry) => {
       const name = entry.key.slice('spec.'.length) as SettingName;
+      const barred = SNIPPET_SETTINGS.some((each) => each === name) && whyNoSnippet(entry, target, base.settings);
+      if (barred) return { ...entry, rows: [{ unsupported: barred, restricts: () => true }] };
       const instead = INSTEAD.get(name);
       if (!instead) return entry;
       const restricts = () => SETTINGS[name].protects === true;

@@ -11,7 +11,7 @@ import { Destinations } from './destinations.ts';
 import { controllerName } from './gateway.ts';
 import { policyProblems } from './policies.ts';
 import type { AttachedRoute } from './ports.ts';
-import type { GatewayRoute } from './route.ts';
+import { type GatewayRoute, referencesOf } from './route.ts';
 import type { Target } from './targets.ts';
 
 /** A route that names at least one parent of ours. */
@@ -69,8 +69,7 @@ export function routeResult(
       if (route.kind !== 'UDPRoute') yield backend;
     }
     // The status speaks of every reference, also where the route is not attached or the weight is zero.
-    for (const { body } of route.rules)
-      for (const each of body?.backendRefs ?? []) destinations.servers(each, undefined);
+    for (const each of route.rules.flatMap(referencesOf)) destinations.servers(each, undefined);
     statuses.push(statusOf(placed, destinations, closedBy));
   }
   for (const { fault } of parents) if (fault) problems.push(problemOf(route.ref, fault, 'lost'));

@@ -3,6 +3,7 @@ import { type ObjectRef, refKey } from '../../source/store.ts';
 import { serviceOf } from './destinations.ts';
 import { covers } from './hostnames.ts';
 import { type AttachedRoute, portName } from './ports.ts';
+import { referencesOf } from './route.ts';
 import type { PlacedRoute } from './route-result.ts';
 
 /** What the changes of one update have made out of date. */
@@ -83,7 +84,7 @@ export class RouteTable {
       this.listeners.put(each.listenerId, id, present && !route.invalid);
       outdated.gateways.add(refKey(each.gateway));
     }
-    for (const reference of route.rules.flatMap(({ body }) => body?.backendRefs ?? [])) {
+    for (const reference of route.rules.flatMap(referencesOf)) {
       const service = nameOf(serviceOf(route, reference));
       this.services.put(service, placed, present);
       outdated.services.add(service);

@@ -6,6 +6,7 @@ import { ageOf } from '../objects/age.ts';
 import type { Fault, Observed } from './conditions.ts';
 import { observed } from './gateway.ts';
 import {
+  type BackendReference,
   type Filter,
   type RouteKind,
   type RuleBody,
@@ -156,6 +157,18 @@ export function pathEditOf(filter: Filter) {
   return filter.type === 'URLRewrite' ? filter.urlRewrite.path : undefined;
 }
 
+/** All the Services that a rule names, in its filters too. */
+export function referencesOf({ body }: RouteRule): BackendReference[] {
+  if (!body) return [];
+  const inFilters = [body, ...body.backendRefs]
+    .flatMap(({ filters }) => filters)
+    .flatMap((filter) => {
+      if (filter.type === 'ExternalAuth') return filter.externalAuth.backendRef;
+      return filter.type === 'RequestMirror' ? filter.requestMirror.backendRef : [];
+    });
+  return [...body.backendRefs, ...inFilters];
+}
+
 function readRule(kind: RouteKind, input: unknown, index: number, faults: string[]): RouteRule {
   const at = `spec.rules[${index}]`;
   const rule: RouteRule = { index, name: undefined, matches: [], body: undefined };
@@ -169,9 +182,6 @@ function readRule(kind: RouteKind, input: unknown, index: number, faults: string
     const body = need(parsed(ruleBody, input, at));
     for (const { filters } of [{ filters: [] }, ...body.backendRefs])
       checkFilters([...body.filters, ...filters], rule.matches, at);
-    if (body.sessionPersistence?.type === 'Header' && body.sessionPersistence.absoluteTimeout) {
-      throw new BadValue(`${at}.sessionPersistence: only a cookie can have an absoluteTimeout`);
-    }
     rule.body = body;
   } catch (error) {
     if (!(error instanceof BadValue)) throw error;

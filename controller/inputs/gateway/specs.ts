@@ -153,6 +153,24 @@ const cors = z.object({
 });
 export type Cors = z.infer<typeof cors>;
 
+const externalAuth = z.object({
+  protocol: z.enum(['HTTP', 'GRPC']),
+  backendRef: backendReference,
+  http: z
+    .object({
+      path: text
+        .max(1024)
+        .regex(/^([\w/.~!$&'()*+,;=:@-]|%[\da-f]{2})*$/i, 'expected a path')
+        .default(''),
+      allowedHeaders: list(token, 64),
+      allowedResponseHeaders: list(token, 64),
+    })
+    .prefault({}),
+  grpc: z.object({ allowedHeaders: list(token, 64) }).prefault({}),
+  forwardBody: z.object({ maxSize: z.int().min(0).max(65_535).default(0) }).prefault({}),
+});
+export type ExternalAuth = z.infer<typeof externalAuth>;
+
 const filter = z.discriminatedUnion(
   'type',
   [
@@ -181,9 +199,10 @@ const filter = z.discriminatedUnion(
       urlRewrite: z.object({ hostname: hostname.optional(), path: pathEdit.optional() }),
     }),
     z.object({ type: z.literal('CORS'), cors }),
+    z.object({ type: z.literal('ExternalAuth'), externalAuth }),
     z.object({ type: z.literal('ExtensionRef'), extensionRef: reference('') }),
   ],
-  "this type of filter is not supported; for external auth, use a RoutePolicy's authUrl",
+  'this type of filter is not supported',
 );
 export type Filter = z.infer<typeof filter>;
 

@@ -9,6 +9,7 @@ import type { Lookup } from '../objects/lookup.ts';
 import type { Scope } from './attachment.ts';
 import { policiesOn, withPolicies } from './policies.ts';
 import { type GatewayRoute, type RouteRule, type RuleMatch, pathEditOf } from './route.ts';
+import { hasOwnSnippets } from './snippets.ts';
 import type { RuleBody } from './specs.ts';
 
 /** One backend of the model: a rule's filters and settings, and one of its `backendRefs`, if it has any. */
@@ -20,6 +21,8 @@ export interface Target {
   reference: RuleBody['backendRefs'][number] | undefined;
   scope: Scope;
   settings: Resolved;
+  /** It stands in for a route whose copies are over their budget. */
+  closed?: boolean;
   /** The cookie or header that keeps a client here, and how its value begins. */
   session: (Match & { read: 'cookie' | 'header'; test: 'begins' }) | undefined;
 }
@@ -48,7 +51,7 @@ export function entriesOf(route: GatewayRoute, scope: Scope, lookup: Lookup, env
   const { namespace, name } = route.ref;
   return route.rules.flatMap((rule) => {
     const { body, index } = rule;
-    const settings = withPolicies(scope.settings, policiesOn(route.ref, rule.name, lookup), environment);
+    const settings = withPolicies(scope.settings, policiesOn(route.ref, rule.name, lookup), 'route', environment);
     const references = body?.backendRefs.filter(({ weight }) => weight > 0) ?? [];
     const filters = [...(body?.filters ?? []), ...references.flatMap((each) => each.filters)];
     const s = settings.settings;
@@ -56,6 +59,7 @@ export function entriesOf(route: GatewayRoute, scope: Scope, lookup: Lookup, env
       s.rewriteTarget ||
       s.rewritePrefix ||
       s.affinity ||
+      hasOwnSnippets(s) ||
       isTraced(s) ||
       filters.some((each) => pathEditOf(each)?.type === 'ReplacePrefixMatch');
     const session = sessionOf(route, rule, settings);

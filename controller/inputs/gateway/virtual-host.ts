@@ -2,7 +2,7 @@ import type { Owner } from '../../model/names.ts';
 import type { PathMatch } from '../../model/path.ts';
 import type { Route } from '../../model/routes.ts';
 import { byAge } from '../objects/age.ts';
-import type { GatewayRoute } from './route.ts';
+import type { GatewayRoute, RuleMatch } from './route.ts';
 import type { RouteEntry } from './targets.ts';
 
 /** One match of one route that can take a host's requests. */
@@ -12,12 +12,16 @@ export interface Candidate extends RouteEntry {
   distance: number;
 }
 
+export function byRank(a: RuleMatch, b: RuleMatch): number {
+  const differing = a.rank.findIndex((number, index) => number !== b.rank[index]);
+  return differing < 0 ? 0 : (b.rank[differing] ?? 0) - (a.rank[differing] ?? 0);
+}
+
 /** The specification's precedence. It is the order in which candidates are tried. */
 export function byPrecedence(a: Candidate, b: Candidate): number {
-  const differing = a.match.rank.findIndex((number, index) => number !== b.match.rank[index]);
   return (
     a.distance - b.distance ||
-    (differing < 0 ? 0 : (b.match.rank[differing] ?? 0) - (a.match.rank[differing] ?? 0)) ||
+    byRank(a.match, b.match) ||
     byAge(a.route, b.route) ||
     (a.route.kind === b.route.kind ? a.rule.index - b.rule.index : a.route.kind < b.route.kind ? -1 : 1)
   );

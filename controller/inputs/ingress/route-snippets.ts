@@ -1,29 +1,15 @@
 import { nameOf } from '../../model/names.ts';
 import type { Problem } from '../../plan.ts';
 import { mayReadTables } from '../../settings/snippet-variables.ts';
-import type { Snippet } from '../../settings/snippets/snippet.ts';
 import type { Settings } from '../../settings/table/index.ts';
 import type { Finder } from '../objects/endpoints.ts';
 import { Unusable, attempt } from '../objects/unusable.ts';
 import { assemble, hasSnippets } from '../snippets/assemble.ts';
 import type { Program } from '../snippets/program.ts';
+import { chargeReading } from '../snippets/reading-budget.ts';
 import { alwaysReturns } from '../snippets/script.ts';
 import { type PlacedRule, constantsOf } from './rule.ts';
 import { decides, ownServerSnippets, serverNameOf } from './server-snippets.ts';
-
-/**
- * Snippets are put together anew for each backend, which takes time even where few rules come of it. So the characters that
- * one Ingress may have read are bounded. They are counted by the list that takes the Ingress's problems.
- */
-const MAX_CHARACTERS = 2_000_000;
-const charactersRead = new WeakMap<Problem[], number>();
-
-function charge(snippets: readonly Snippet[], problems: Problem[]): void {
-  const total = snippets.reduce((sum, { text }) => sum + text.length, charactersRead.get(problems) ?? 0);
-  charactersRead.set(problems, total);
-  if (total <= MAX_CHARACTERS) return;
-  throw new Unusable('TooLarge', 'Its snippets are too long for so many paths; shorten them or split the Ingress');
-}
 
 /** A route's snippets, and its settings with what those add. */
 export function withSnippets(
@@ -55,7 +41,7 @@ export function withSnippets(
         'A snippet cannot decide about requests inside TLS that is passed through; remove one of the two',
       );
     }
-    charge([...server, ...(settings.locationDirectives ?? []), ...(settings.authDirectives ?? [])], problems);
+    chargeReading([...server, ...(settings.locationDirectives ?? []), ...(settings.authDirectives ?? [])], problems);
     const program = assemble(sources, finder, problems);
     if ('contexts' in program) return program;
     const { line, origin } = program;

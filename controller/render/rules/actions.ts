@@ -155,6 +155,17 @@ function writeAction(action: Action, section: Section): void {
       const kept = () => section.keptAnswerHeaders().map(([header, variable]) => `keep ${word(header)} ${variable}`);
       return section.line(() => words(rule, ...kept(), condition && `if ${condition}`));
     }
+    case 'authorize': {
+      const { to, send, bodyLimit, over } = action;
+      const own =
+        over.protocol === 'http'
+          ? [over.prefix && `prefix ${word(over.prefix)}`, over.take.length > 0 && `take ${word(over.take.join(','))}`]
+          : [`authority ${word(over.authority)}`];
+      const start = `x-ext-authz ${renderUpstream(to, section.options, section.output)} ${over.protocol}`;
+      return section.rule(
+        words(start, ...own, send.length > 0 && `send ${word(send.join(','))}`, bodyLimit && `body ${bodyLimit}`),
+      );
+    }
     case 'mirror':
       return section.rule(words(`x-mirror ${subrequestWords(action, section)}`, !action.body && 'no-body'));
     case 'limit-rate':

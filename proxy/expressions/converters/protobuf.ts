@@ -1,40 +1,15 @@
 import { ConfigError } from '../../config/diagnostics.ts';
+import { DELIMITED, type Field, fieldsOf, FIXED32, FIXED64, VARINT, varint } from '../../protocols/protobuf.ts';
 import { wrap } from '../integer.ts';
 import { converterWith } from '../rows.ts';
 import type { ConverterKeyword, Sample } from '../sample.ts';
 
-const [VARINT, FIXED64, DELIMITED, FIXED32] = [0, 1, 2, 5];
-
-interface Field {
-  wireType: number;
-  bytes: Buffer;
-}
-
-/** Where the varint at `start` ends; Infinity if it does not. */
-function varintEnd(bytes: Buffer, start: number): number {
-  for (let at = start; at < bytes.length && at < start + 10; at++) if (bytes[at]! < 0x80) return at + 1;
-  return Infinity;
-}
-
-const varint = (bytes: Buffer): bigint => bytes.reduceRight((value, byte) => (value << 7n) | BigInt(byte & 0x7f), 0n);
-
 function findField(message: Buffer, path: readonly number[], depth = 0): Field | undefined {
-  for (let at = 0; at < message.length;) {
-    let start = varintEnd(message, at);
-    if (start === Infinity) return undefined;
-    const key = Number(varint(message.subarray(at, start)));
-    const wireType = key % 8;
-    let end = wireType === FIXED64 ? start + 8 : wireType === FIXED32 ? start + 4 : varintEnd(message, start);
-    if (end > message.length || ![VARINT, FIXED64, DELIMITED, FIXED32].includes(wireType)) return undefined;
-    if (wireType === DELIMITED) [start, end] = [end, end + Number(varint(message.subarray(start, end)))];
-    if (end > message.length) return undefined;
-    if (Math.floor(key / 8) === path[depth]) {
-      const bytes = message.subarray(start, end);
-      const found =
-        depth === path.length - 1 ? { wireType, bytes } : wireType === DELIMITED && findField(bytes, path, depth + 1);
-      if (found) return found;
-    }
-    at = end;
+  for (const field of fieldsOf(message)) {
+    if (field?.number !== path[depth] || !field) continue;
+    const found =
+      depth === path.length - 1 ? field : field.wireType === DELIMITED && findField(field.bytes, path, depth + 1);
+    if (found) return found;
   }
   return undefined;
 }

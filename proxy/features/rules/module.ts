@@ -12,6 +12,7 @@ import { RULE_ALIASES } from './aliases.ts';
 import { addPasswordChecks, AUTH_ACTION, AUTH_FETCHES, PROXY_AUTH } from './auth/keywords.ts';
 import { USERLIST } from './auth/userlist.ts';
 import { ERROR_BACKEND } from './extensions/error-backend.ts';
+import { EXT_AUTHZ_ACTION } from './extensions/ext-authz/action.ts';
 import { MIRROR_ACTION } from './extensions/mirror.ts';
 import { REROUTE_ACTIONS } from './extensions/reroute.ts';
 import { SUBREQUEST_ACTION } from './extensions/subrequest.ts';
@@ -52,6 +53,7 @@ export const rulesModule: Module = {
     MIRROR_ACTION,
     ...REROUTE_ACTIONS,
     SUBREQUEST_ACTION,
+    EXT_AUTHZ_ACTION,
   ],
   fetches: [...AUTH_FETCHES, ...CAPTURE.fetches, UNIQUE_ID_FETCH],
   aliases: RULE_ALIASES,

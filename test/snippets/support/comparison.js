@@ -62,8 +62,8 @@ function withoutOwnPage({ status, headers: all, seen }) {
   return { status, headers, seen };
 }
 
-export async function createComparison(engine = 'fairlead') {
-  const stage = await createStage(engine);
+export async function createComparison(engine = 'fairlead', stageOf = createStage) {
+  const stage = await stageOf(engine);
   const seen = [];
   const pods = {};
   for (const name of ['app', 'other', 'auth']) {

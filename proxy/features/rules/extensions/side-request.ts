@@ -8,7 +8,7 @@ import { subrequest, type SubrequestResult } from '../../../core/subrequest.ts';
 import { compileFormat } from '../../../expressions/compile.ts';
 import type { Format } from '../../../expressions/sample.ts';
 import { Headers } from '../../../protocols/http/headers.ts';
-import { Request, type Response } from '../../../protocols/http/message.ts';
+import { Request } from '../../../protocols/http/message.ts';
 import { parseWrittenName } from '../rewrite.ts';
 
 /** The names that Connection lists are left alone: a client could otherwise have trusted headers taken out. */
@@ -18,6 +18,7 @@ const NOT_COPIED = new Set(
   ),
 );
 
+export type Answer = Omit<SubrequestResult, 'stream'>;
 export type Field = readonly [name: string, value: Format];
 
 export function parseBackendName(args: Args, scope: Scope): string {
@@ -58,12 +59,13 @@ export function askBackend(
   stream: RuleContext,
   name: string,
   request: Request,
-  done: (answer: { response: Response; body: Buffer } | null) => void,
+  done: (answer: Answer | null) => void,
+  body: Buffer | null = null,
 ): void {
   const finish = (result: SubrequestResult | null): void =>
     stream.guard(() => done(result && '-L'.includes(result.stream.cause) ? result : null));
   const backend = stream.config.backends.get(name);
   if (!backend || backend.disabled) return process.nextTick(finish, null);
-  const child = subrequest(stream, backend, request, null, finish);
+  const child = subrequest(stream, backend, request, body, finish);
   stream.addFilter({ onEvent: (_stream, event) => event === 'close' && child.drop('C') });
 }
