@@ -10,6 +10,7 @@ import { routeLine } from '../features/backends/log-mode.ts';
 import { BackendMaster } from '../features/backends/master.ts';
 import { relayInvalidations } from '../features/filters/master.ts';
 import { LogMaster } from '../features/logs/master.ts';
+import { TraceMaster } from '../features/logs/traces/master.ts';
 import { OtelMaster } from '../features/otel/master.ts';
 import { StatsMaster } from '../features/stats/master.ts';
 import { TableMaster } from '../features/tables/master.ts';
@@ -22,6 +23,7 @@ export class AssembledMaster implements MasterRuntime {
   config!: Config;
   readonly processVariables = new ProcessVariables();
   readonly logs: LogMaster;
+  readonly traces: TraceMaster;
   readonly samples: SampleMaster;
   readonly tls: TlsMaster;
   readonly acme: AcmeMaster;
@@ -38,6 +40,7 @@ export class AssembledMaster implements MasterRuntime {
       (this.logs = new LogMaster(this, (backend, text) =>
         routeLine(this.processVariables, this.backends.registry, backend, text),
       )),
+      (this.traces = new TraceMaster(this)),
       (this.samples = new SampleMaster(this)),
       (this.tls = new TlsMaster(this)),
       (this.acme = new AcmeMaster(this)),

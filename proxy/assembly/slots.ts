@@ -113,6 +113,7 @@ export const CONFIG_SLOTS: SlotFactory = {
     dns: defaults?.dns ?? DEFAULT_DNS_OPTIONS,
     connection: defaults?.connection ?? DEFAULT_CONNECTION_SETTINGS,
     tls: defaults?.tls ?? DEFAULT_SERVER_TLS,
+    countsOctets: defaults?.countsOctets ?? false,
     guid: null,
   }),
 

@@ -13,6 +13,7 @@ import { routeLine } from '../features/backends/log-mode.ts';
 import { FilterWorker } from '../features/filters/worker.ts';
 import { HTTP_CLIENT_PROTOCOLS, HTTP_SERVER_PROTOCOLS } from '../features/http/protocols.ts';
 import { Logs } from '../features/logs/logs.ts';
+import { traceTraffic } from '../features/logs/traces/traffic.ts';
 import { OtelWorker } from '../features/otel/worker.ts';
 import { preambleFor } from '../features/proxy-protocol/preamble.ts';
 import { Statistics } from '../features/stats/statistics.ts';
@@ -42,7 +43,7 @@ export class AssembledWorker implements WorkerRuntime {
   readonly statistics: Statistics;
   readonly logs: Logs;
   readonly dispatcher: Dispatcher;
-  readonly counters: TrafficCounters;
+  counters: TrafficCounters;
   readonly accessLog: AccessLog;
   readonly tracking: Tracking;
   readonly encryption: Encryption;
@@ -74,6 +75,7 @@ export class AssembledWorker implements WorkerRuntime {
     this.memory = new MemoryReturn(master, () => this.sessions.all.length);
     this.dispatcher = this.backends;
     this.counters = this.statistics;
+    traceTraffic(this, this.statistics, (counters) => (this.counters = counters));
     this.accessLog = this.logs;
     this.tracking = this.tables;
     this.encryption = this.tls;

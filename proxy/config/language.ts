@@ -28,7 +28,7 @@ export interface Module extends ModuleSlots {
 export const PROXY_KINDS = ['defaults', 'frontend', 'backend', 'listen'] as const;
 
 /** Sections of HAProxy's that are recognised only to be refused as a whole. */
-const FOREIGN_SECTIONS = ['program', 'traces'];
+const FOREIGN_SECTIONS = ['program'];
 
 /** The keyword tables of all modules. Its slots hold the tables that higher floors define. */
 export type Language = KeywordTables & LanguageSlots;

@@ -130,7 +130,7 @@ const PAGES = {
       '## What is missing',
       'A keyword that is not in these tables is an error, with its file and line. There is no Lua, QUIC, SPOE, ' +
         'transparent proxying or device detection, and no ' +
-        '`program` or `traces` section. Of the keywords that came after HAProxy 2.6, only those in the tables ' +
+        '`program` section. Of the keywords that came after HAProxy 2.6, only those in the tables ' +
         'are here. These names of 2.6 are missing:',
       table(
         ['table', 'missing'],

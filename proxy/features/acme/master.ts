@@ -21,7 +21,10 @@ function renewalHostFor(runtime: MasterRuntime): RenewalHost {
         throw new Error(`no rule reads the map '${map}', so nothing would answer the challenge`);
       }
     },
-    report: (level, message) => runtime.logs.notify(level, message),
+    report: (level, message) => {
+      runtime.traces.report('acme', level === 'notice' ? 'response' : 'error', {}, () => [message]);
+      runtime.logs.notify(level, message);
+    },
   };
 }
 

@@ -19,8 +19,9 @@ export function checkLogMode({ mode, backend: { balance }, servers }: ProxyConfi
   for (const { name, address, tls, place } of servers) {
     if (!isLog && mode !== 'x-udp' && address.kind !== 'fd' && address.socketType === 'datagram')
       scope.alert(`server '${name}' has a datagram address, which needs 'mode log'`, place);
-    if (isLog && (tls.enabled || tls.proxyVersion !== 0))
-      scope.alert(`log server '${name}' can use neither TLS nor the PROXY protocol`, place);
+    if (isLog && tls.proxyVersion !== 0) scope.alert(`log server '${name}' cannot use the PROXY protocol`, place);
+    if (isLog && tls.enabled && address.kind !== 'fd' && address.socketType === 'datagram')
+      scope.alert(`log server '${name}' has a datagram address, so it cannot use TLS`, place);
   }
   if (isLog ? !suitsLines(balance) : balance.name === 'log-hash')
     throw new ConfigError(`'balance ${balance.name}' does not go with 'mode ${mode}'`);
@@ -45,7 +46,12 @@ export function routeLine(
   const server = backend.balancer.pick(key, null);
   const address = server?.destination;
   if (!server || !address) return null;
-  const { address: written, options } = server.config;
+  const { address: written, countsOctets, tls } = server.config;
   const kind = written.kind !== 'fd' && written.socketType === 'datagram' ? 'datagram' : 'stream';
-  return { kind, address, octetCount: options.octetCount };
+  return {
+    kind,
+    address,
+    octetCount: countsOctets,
+    server: tls.enabled ? { backend: name, name: server.name } : undefined,
+  };
 }

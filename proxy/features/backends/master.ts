@@ -4,6 +4,7 @@ import type { WorkerLink, Workers } from '../../core/process/channel.ts';
 import type { Subsystem } from '../../core/process/subsystem.ts';
 import type { ProcessVariables } from '../../expressions/variables/process.ts';
 import { clock, tick } from '../../io/clock.ts';
+import type { TraceMaster } from '../logs/traces/master.ts';
 import type { CertificateStore } from '../tls/store.ts';
 import type { Backend } from './backend.ts';
 import type { Check } from './checks/check.ts';
@@ -49,6 +50,7 @@ export class BackendMaster implements Subsystem {
   readonly admission: AdmissionMaster;
   readonly certificates: CertificateStore;
   readonly processVariables: ProcessVariables;
+  readonly traces: TraceMaster;
   readonly discovery = new Discovery();
   /** True while servers get their first state from the config or a state file. Those changes are not logged. */
   isQuiet = false;
@@ -70,6 +72,7 @@ export class BackendMaster implements Subsystem {
     const workers = (this.workers = runtime.workers);
     this.certificates = runtime.tls.store;
     this.processVariables = runtime.processVariables;
+    this.traces = runtime.traces;
     this.publisher = new StatusPublisher(runtime);
     this.admission = new AdmissionMaster(workers);
     new SlotMaster(this.registry).listen(workers);

@@ -18,8 +18,6 @@ export interface ServerOptions {
   stick: boolean;
   /** The prefix of `redir`. */
   redirect: string | null;
-  /** `log-proto octet-count` */
-  octetCount: boolean;
   hashKey: 'id' | 'id32' | 'addr' | 'addr-port';
 }
 
@@ -36,7 +34,6 @@ export const DEFAULT_SERVER_OPTIONS: Readonly<ServerOptions> = {
   cookie: null,
   stick: true,
   redirect: null,
-  octetCount: false,
   hashKey: 'id',
 };
 
@@ -80,14 +77,6 @@ export const SERVER_OPTIONS: readonly Keyword<ServerConfig>[] = [
   row('redir', '<prefix>', 'Answers GET and HEAD with a redirect to the prefix and the path.', (args) => ({
     redirect: args.next('a prefix'),
   })),
-  row(
-    'log-proto',
-    'legacy|octet-count',
-    'Ends each line to a TCP log server with a newline, or leads it with its length.',
-    (args) => ({
-      octetCount: args.oneOf(['legacy', 'octet-count']) === 'octet-count',
-    }),
-  ),
   hint('log-bufsize', 1),
   row('hash-key', 'id|id32|addr|addr-port', "Chooses what fixes the server's place in a consistent hash.", (args) => ({
     hashKey: args.oneOf(['id', 'id32', 'addr', 'addr-port']),

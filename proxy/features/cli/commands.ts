@@ -3,7 +3,20 @@ import { parseTime } from '../../config/values.ts';
 import { type AccessLevel, permits, type RuntimeCommand } from '../../core/commands/command.ts';
 import { type Address, formatAddress } from '../../io/address.ts';
 import { help } from './help.ts';
+import type { CliState } from './settings.ts';
 import { SEVERITY_OUTPUTS } from './sockets.ts';
+
+const DIALOGUES = new Map<string, CliState['dialogue']>([
+  ['n', 'single'],
+  ['i', 'interactive'],
+  ['p', 'prompt'],
+]);
+
+const PROMPT_USAGE = `Usage: prompt [help | n | i | p | timed]*
+  n       answer one line, and then close
+  i       answer any number of lines
+  p       the same, with a prompt
+  timed   show or hide the uptime in the prompt`;
 
 /** A command that changes the connection it is given on, and prints nothing. */
 function setting(
@@ -19,6 +32,7 @@ function lowerLevel(level: AccessLevel): RuntimeCommand {
   return setting(level, '', `Lowers this connection to the ${level} level.`, (_args, { cli }) => {
     if (!permits(cli.level, level)) throw new ConfigError('Permission denied');
     cli.level = level;
+    cli.modes.clear();
   });
 }
 
@@ -51,9 +65,22 @@ export const CLI_COMMANDS: readonly RuntimeCommand[] = [
     level: 'user',
     run: (args, { cli }) => help(args.rest(), cli, cli.socket.isMaster && cli.target === null),
   },
-  setting('prompt', '', 'Keeps the connection open for more commands, or ends that mode.', (_args, { cli }) => {
-    cli.interactive = !cli.interactive;
-  }),
+  {
+    name: 'prompt',
+    args: '[n|i|p|timed]…',
+    doc: 'Keeps the connection open for more commands, with a prompt (`p`) or without (`i`), or ends that mode (`n`).',
+    level: 'user',
+    run(args, { cli }) {
+      if (args.done) cli.dialogue = cli.dialogue === 'prompt' ? 'single' : 'prompt';
+      for (const word of args.rest()) {
+        const dialogue = DIALOGUES.get(word);
+        if (dialogue) cli.dialogue = dialogue;
+        else if (word !== 'timed') throw new ConfigError(PROMPT_USAGE);
+        else [cli.dialogue, cli.showsUptime] = ['prompt', !cli.showsUptime];
+      }
+      return '';
+    },
+  },
   setting('quit', '', 'Closes the connection.', (_args, { cli }) => (cli.quitting = true)),
   lowerLevel('operator'),
   lowerLevel('user'),
@@ -62,8 +89,9 @@ export const CLI_COMMANDS: readonly RuntimeCommand[] = [
   { ...mode('mcli-debug-mode', 'd'), masterOnly: true },
   setting('set timeout cli', '<seconds>', 'Sets how long this connection may be idle.', (args, { cli }) => {
     if (args.done) throw new ConfigError('Expects an integer value.');
-    cli.timeout = parseTime(args.next('a time'), 's');
-    if (cli.timeout === 0) throw new ConfigError('Invalid timeout value.');
+    const text = args.next('a time');
+    if (!/^0*[1-9]\d*(us|ms|s|m|h|d)?$/.test(text)) throw new ConfigError('Invalid timeout value.');
+    cli.timeout = parseTime(text, 's');
   }),
   setting('set severity-output', 'none|number|string', 'Marks error messages with their severity.', (args, { cli }) => {
     const choice = SEVERITY_OUTPUTS.find((each) => each === args.peek());
@@ -75,6 +103,7 @@ export const CLI_COMMANDS: readonly RuntimeCommand[] = [
     args: '<text>',
     doc: 'Prints its arguments.',
     level: 'user',
+    severity: 'info',
     run: (args) => `${args.rest().join(' ')}\n`,
   },
   {

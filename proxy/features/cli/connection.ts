@@ -4,6 +4,7 @@ import { ConfigError } from '../../config/diagnostics.ts';
 import type { KeywordTable } from '../../config/keywords.ts';
 import { type Output, permits, type RuntimeCommand } from '../../core/commands/command.ts';
 import { inPieces } from '../../core/commands/pieces.ts';
+import { splitUptime } from '../../core/commands/text.ts';
 import type { MasterRuntime } from '../../core/master-runtime.ts';
 import { tick } from '../../io/clock.ts';
 import { reportFault } from '../../io/faults.ts';
@@ -12,7 +13,7 @@ import { type Request, RequestReader } from './requests.ts';
 import type { CliState } from './settings.ts';
 import type { CliSocket } from './sockets.ts';
 
-const ERROR_PREFIXES = { none: '', number: '[3]: ', string: '[err]: ' };
+const SEVERITIES = { err: 3, warning: 4, info: 6 };
 
 /** One client of the runtime API. Without `prompt`, it is answered and then disconnected. */
 export class CliConnection {
@@ -31,7 +32,8 @@ export class CliConnection {
       severityOutput: socket.severityOutput,
       timeout: socket.isMaster ? 0 : master.config.global.cli.timeout,
       target: null,
-      interactive: false,
+      dialogue: 'single',
+      showsUptime: false,
       modes: new Set(),
       quitting: false,
     };
@@ -48,7 +50,7 @@ export class CliConnection {
         reader.push(text as string);
         open = await this.answerAll(false);
         if (!open) break;
-        if (reader.continuing && this.state.interactive) client.write('+ ');
+        if (reader.continuing && this.state.dialogue === 'prompt') client.write('+ ');
       }
       if (open) await this.answerAll(true);
     } catch (error) {
@@ -68,7 +70,7 @@ export class CliConnection {
       this.client.setTimeout(0);
       await this.answer(request);
       this.client.setTimeout(state.timeout);
-      if (state.quitting || (!state.interactive && reader.empty)) return false;
+      if (state.quitting || (state.dialogue === 'single' && reader.empty)) return false;
     }
     return true;
   }
@@ -76,11 +78,15 @@ export class CliConnection {
   private async answer({ commands, payload }: Request): Promise<void> {
     const { client, state } = this;
     for (const [index, words] of commands.entries()) {
-      const output = await this.execute(words, index === commands.length - 1 ? payload : null);
+      const isLast = index === commands.length - 1;
+      const output = await this.execute(words, isLast ? payload : null);
       if (state.quitting) return;
-      client.setTimeout(state.timeout);
-      if (typeof output !== 'string') for (const piece of inPieces(output)) if (!(await this.write(piece))) return;
-      await this.write(`${typeof output === 'string' ? output : ''}\n${this.prompt()}`);
+      const isLive = typeof output !== 'string' && Symbol.asyncIterator in output;
+      if (!isLive) client.setTimeout(state.timeout);
+      if (typeof output !== 'string') {
+        for await (const piece of isLive ? output : inPieces(output)) if (!(await this.write(piece))) return;
+      }
+      await this.write(`${typeof output === 'string' ? output : ''}\n${isLast ? this.prompt() : ''}`);
       client.setTimeout(0);
     }
   }
@@ -105,11 +111,36 @@ export class CliConnection {
       const command = state.commands.find(args);
       if (!command || !isOffered(command, onMaster)) return unknownCommand(words, state, onMaster);
       if (!permits(state.level, command.level)) throw new ConfigError('Permission denied');
-      return await command.run(args, { master, level: state.level, payload, cli: state });
+      const interruption = (): AbortSignal => this.interruption();
+      const output = await command.run(args, { master, level: state.level, payload, interruption, cli: state });
+      return command.severity && typeof output === 'string' && output !== ''
+        ? this.mark(command.severity, output)
+        : output;
     } catch (error) {
       const { message } = error instanceof ConfigError ? error : reportFault(error);
-      return ERROR_PREFIXES[state.severityOutput] + (message.endsWith('\n') ? message : `${message}\n`);
+      return this.mark('err', message.endsWith('\n') ? message : `${message}\n`);
     }
+  }
+
+  private mark(severity: keyof typeof SEVERITIES, message: string): string {
+    const { severityOutput } = this.state;
+    if (severityOutput === 'none') return message;
+    return `[${severityOutput === 'number' ? SEVERITIES[severity] : severity}]: ${message}`;
+  }
+
+  private interruption(): AbortSignal {
+    const { client, reader } = this;
+    if (!reader.empty || client.readableLength > 0 || client.readableEnded) return AbortSignal.abort();
+    const controller = new AbortController();
+    const events = ['readable', 'end', 'close'];
+    const abort = (): void => {
+      for (const event of events) client.off(event, abort);
+      controller.abort();
+    };
+    for (const event of events) client.on(event, abort);
+    // Nobody reads while a command runs, and an end that has come already shows only to a reader.
+    client.read(0);
+    return controller.signal;
   }
 
   /** `@`, `@master`, `@1` or `@!1234`. Every worker stands for the whole proxy, as HAProxy's one worker does. */
@@ -122,11 +153,14 @@ export class CliConnection {
   }
 
   private prompt(): string {
-    const { interactive, socket, target, modes } = this.state;
-    if (!interactive) return '';
-    if (!socket.isMaster) return '> ';
+    const { dialogue, showsUptime, socket, target, modes } = this.state;
+    if (dialogue !== 'prompt') return '';
+    const { process: control } = this.master;
+    const since = control.workers().find(({ pid }) => pid === target)?.startedAt ?? control.startedAt;
+    const uptime = showsUptime ? `[${splitUptime(since).join(':')}]` : '';
+    if (!socket.isMaster) return `${uptime}> `;
     const flags = ['x', 'e', 'd'].filter((flag) => modes.has(flag)).join('');
     const failed = target === null && this.master.process.failedReloads > 0 ? '[ReloadFailed]' : '';
-    return `${target ?? 'master'}${flags && `(${flags})`}${failed}> `;
+    return `${uptime && `${uptime} `}${target ?? 'master'}${flags && `(${flags})`}${failed}> `;
   }
 }

@@ -31,7 +31,9 @@ export function unknownCommand(words: readonly string[], state: CliState, onMast
     const typed = words.slice(0, name.split(' ').length).join(' ');
     return name.startsWith(typed) || didYouMean(typed, [name]) !== '';
   });
+  const related = all.filter(({ name }) => name.startsWith(`${words[0]} `));
   const intro = `Unknown command: '${words[0]}'`;
+  if (similar.length === 0) similar.push(...related);
   if (similar.length === 0) return `${intro}. Please enter one of the following commands only:\n${describe(all)}`;
   return `${intro}, but maybe one of the following ones is a better match:\n${describe(similar)}`;
 }

@@ -2,7 +2,7 @@ import { ConfigError } from '../../config/diagnostics.ts';
 
 const MAX_REQUEST = 16 * 1024 * 1024;
 /** `<<` ends at an empty line, and `<<EOF` at a line that says EOF. */
-const PAYLOAD_MARK = /(?:^|[ \t])<<(\S{0,7})$/;
+const PAYLOAD_MARK = /(?:^|[ \t])<<(\S{0,64})$/;
 
 /** One line from a client. The payload belongs to its last command. */
 export interface Request {

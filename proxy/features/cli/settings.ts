@@ -34,7 +34,9 @@ export interface CliState {
   timeout: number;
   /** On the master socket, the worker that `@` chose. */
   target: number | null;
-  interactive: boolean;
+  /** One line and then the end; any number of lines; or the same with a prompt. */
+  dialogue: 'single' | 'interactive' | 'prompt';
+  showsUptime: boolean;
   /** The letters that the master's prompt shows for `expert-mode` and its kin. */
   readonly modes: Set<string>;
   quitting: boolean;

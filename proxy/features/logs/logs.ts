@@ -150,6 +150,14 @@ export class Logs implements AccessLog, Subsystem {
     this.emit(stream, targets, level, '', bytes, writeText(bytes, 0, bytes.length, text));
   }
 
+  /** A line that belongs to no stream, such as one of a trace. */
+  note(target: Target, text: string): void {
+    const { config } = this.runtime;
+    const bytes = Buffer.allocUnsafe(text.length * 3);
+    const origin = { ...this.origin, tag: config.global.log.tag, hostName: config.global.log.hostName };
+    this.outbox.add(config, [target], INFO, origin, '', bytes, writeText(bytes, 0, bytes.length, text));
+  }
+
   private write(
     stream: Stream,
     level: number,

@@ -1,9 +1,11 @@
+import { connect, Socket } from 'node:net';
 import type { Config, ConfigChange } from '../../config/config.ts';
 import type { ProxyConfig } from '../../config/proxy.ts';
 import type { MasterRuntime } from '../../core/master-runtime.ts';
 import type { Subsystem } from '../../core/process/subsystem.ts';
 import { tick } from '../../io/clock.ts';
 import { say } from '../../io/console.ts';
+import { dial } from '../tls/master-sockets.ts';
 import { Forwarder, type Relay } from './forward/forwarder.ts';
 import { forwardSection } from './forward/section.ts';
 import type { Origin } from './header.ts';
@@ -12,10 +14,10 @@ import { type Batch, LOG_BATCH, LOG_DROPS, Outbox } from './outbox.ts';
 import { descriptorOutput } from './outputs/descriptor.ts';
 import type { Dropped, Output } from './outputs/output.ts';
 import { RingOutput } from './outputs/ring.ts';
-import { StreamOutput } from './outputs/stream.ts';
+import { type Open, StreamOutput } from './outputs/stream.ts';
 import { UdpOutput } from './outputs/udp.ts';
 import { UnixDatagramOutput } from './outputs/unix-datagram.ts';
-import { findRing } from './ring.ts';
+import { findRing, ringSection } from './ring.ts';
 import { type Destination, type Level, LEVELS, type LineRouter, type Target } from './settings.ts';
 
 declare module '../../core/slots.ts' {
@@ -27,11 +29,20 @@ declare module '../../core/slots.ts' {
 /** How long an output stays open after its last `log` line went, for requests that began before. */
 const LINGER = 30_000;
 
-function openOutput(destination: Destination, dropped: Dropped): Output {
+function openOutput(destination: Destination, runtime: MasterRuntime, dropped: Dropped): Output {
   if (destination.kind === 'fd') return descriptorOutput(destination.fd, dropped);
-  if (destination.kind === 'ring') return new RingOutput(dropped);
-  const { address } = destination;
-  if (destination.kind === 'stream') return new StreamOutput(address, destination.octetCount ?? false, dropped);
+  if (destination.kind === 'ring') return new RingOutput(runtime, dropped);
+  const { address, octetCount = false, server } = destination;
+  if (destination.kind === 'stream') {
+    const open: Open = (connected) => {
+      const line =
+        server && runtime.config.backends.get(server.backend)?.servers.find(({ name }) => name === server.name);
+      if (line) return dial(line, runtime, connected, address);
+      // Lines that are meant for TLS must not go in the clear because their server has left the config.
+      return server ? new Socket().destroy() : connect(address, connected);
+    };
+    return new StreamOutput(open, { octetCount }, dropped);
+  }
   return 'path' in address
     ? new UnixDatagramOutput(address.path, dropped)
     : new UdpOutput(address.host, address.port, dropped);
@@ -68,6 +79,7 @@ export class LogMaster implements Subsystem {
       targets.forEach(({ key, destination }) => destination.kind === 'backend' || this.outputFor(key, destination));
     open(config.global.log.targets);
     for (const proxy of added) if (proxy.log.targets !== config.global.log.targets) open(proxy.log.targets);
+    for (const name of config.sections(ringSection).keys()) this.ring(name);
     this.applyForwarders(config);
     if (!previous || this.outputs.size === 0 || this.sweepIsDue) return;
     this.sweepIsDue = true;
@@ -93,10 +105,16 @@ export class LogMaster implements Subsystem {
     this.event(null, level, text);
   }
 
-  /** What a ring holds. */
-  ringText(name: string): string {
-    const output = this.outputs.get(JSON.stringify({ kind: 'ring', name }));
-    return output instanceof RingOutput ? output.text : '';
+  /** A line for one target, such as one of a trace. */
+  note(target: Target, text: string): void {
+    const { tag, hostName } = this.runtime.config.global.log;
+    this.add([target], LEVELS.indexOf('info'), { tag, hostName, pid: process.pid }, text);
+  }
+
+  ring(name: string): RingOutput | undefined {
+    const destination = { kind: 'ring', name } as const;
+    const output = this.outputFor(JSON.stringify(destination), destination);
+    return output instanceof RingOutput ? output : undefined;
   }
 
   private add(targets: readonly Target[], level: number, origin: Origin, text: string): void {
@@ -129,7 +147,8 @@ export class LogMaster implements Subsystem {
     const ring = destination.kind === 'ring' ? findRing(this.runtime.config, destination.name) : null;
     if (ring === undefined) return undefined;
     let output = this.outputs.get(key);
-    if (!output) this.outputs.set(key, (output = openOutput(destination, (lines) => (this.dropped += lines))));
+    if (!output)
+      this.outputs.set(key, (output = openOutput(destination, this.runtime, (lines) => (this.dropped += lines))));
     if (ring && output instanceof RingOutput) output.configure(ring);
     return output;
   }

@@ -1,22 +1,23 @@
 import { ConfigError } from '../../config/diagnostics.ts';
 import type { Module } from '../../config/language.ts';
 import { type ActionKeyword, STREAM_SETS } from '../../core/action.ts';
-import type { RuntimeCommand } from '../../core/commands/command.ts';
 import { type Condition, Verdict } from '../../core/rule.ts';
 import { describeSample } from '../../expressions/cast.ts';
 import { compileNamedCondition } from '../../expressions/condition.ts';
 import { converterWith } from '../../expressions/rows.ts';
 import type { ConverterKeyword } from '../../expressions/sample.ts';
 import { LOG_ALIASES } from './aliases.ts';
+import { SHOW_EVENTS } from './events.ts';
 import { LOG_CONVERTERS, LOG_FETCHES } from './fetches.ts';
 import { forwardSection } from './forward/section.ts';
 import { finishProxy, globalKeywords, LOG_FORMATS, proxyKeywords } from './keywords.ts';
 import { isAbnormal } from './logs.ts';
 import { profileSection } from './profile.ts';
-import { DEBUG_RING, findRing, ringSection } from './ring.ts';
-import { LEVELS, type Target } from './settings.ts';
+import { DEBUG_RING, LOG_PROTO, ringSection } from './ring.ts';
+import { LEVELS } from './settings.ts';
 import { DO_LOG } from './steps.ts';
-import { parseDestination } from './target.ts';
+import { parseDestination, rawTarget } from './target.ts';
+import { TRACE_COMMANDS, tracesSection } from './traces/keywords.ts';
 
 const INFO = LEVELS.indexOf('info');
 
@@ -61,17 +62,7 @@ const converters: readonly ConverterKeyword[] = [
         sink === 'stdout' || sink === 'stderr' ? sink : `ring@${sink || DEBUG_RING.name}`,
         scope,
       );
-      const target: Target = {
-        destination,
-        key: JSON.stringify(destination),
-        length: 1024,
-        format: 'raw',
-        profile: null,
-        facility: 0,
-        maxLevel: INFO,
-        minLevel: 0,
-        sample: null,
-      };
+      const target = rawTarget(destination);
       return (value, stream) => {
         const { type, text } = describeSample(value);
         stream.runtime.logs?.say(stream, [target], INFO, `[debug] ${prefix || 'debug'}: type=${type} <${text}>`);
@@ -94,31 +85,16 @@ const converters: readonly ConverterKeyword[] = [
   ),
 ];
 
-const showEvents: RuntimeCommand = {
-  name: 'show events',
-  args: '[<ring>]',
-  doc: 'Lists the rings, or prints the lines that one holds.',
-  level: 'operator',
-  run(args, { master }) {
-    const name = args.optional();
-    if (name === undefined) {
-      const rings = [DEBUG_RING, ...master.config.sections(ringSection).values()];
-      return `Supported events sinks are listed below.\n${rings.map((ring) => `    ${ring.name.padEnd(10)} : type=buffer, ${ring.description}\n`).join('')}`;
-    }
-    if (!findRing(master.config, name)) throw new ConfigError('No such event sink');
-    return master.logs.ringText(name);
-  },
-};
-
 export const logModule: Module = {
   variables: Object.fromEntries(Object.entries(LOG_FORMATS).map(([name, format]) => [`HAPROXY_${name}_FMT`, format])),
   global: globalKeywords,
   proxy: proxyKeywords,
-  sections: [ringSection, profileSection, forwardSection],
+  server: [LOG_PROTO],
+  sections: [ringSection, profileSection, forwardSection, tracesSection],
   aliases: LOG_ALIASES,
   fetches: LOG_FETCHES,
   converters: [...converters, ...LOG_CONVERTERS],
   actions,
-  commands: [showEvents],
+  commands: [SHOW_EVENTS, ...TRACE_COMMANDS],
   finishProxy,
 };

@@ -1,9 +1,10 @@
 import { parseAddress } from '../../config/address.ts';
 import type { Config } from '../../config/config.ts';
 import { ConfigError } from '../../config/diagnostics.ts';
-import { hint, type SectionType } from '../../config/keywords.ts';
+import type { Keyword, SectionType } from '../../config/keywords.ts';
+import { parseServer, type ServerConfig } from '../../config/server.ts';
 import { parseName } from '../../config/values.ts';
-import { HEADER_FORMATS, type HeaderFormat, type SocketAddress } from './settings.ts';
+import { HEADER_FORMATS, type HeaderFormat } from './settings.ts';
 
 export interface Ring {
   name: string;
@@ -12,7 +13,11 @@ export interface Ring {
   maxLength: number;
   /** The bytes of recent lines that are kept. */
   size: number;
-  servers: { address: SocketAddress; octetCount: boolean }[];
+  servers: ServerConfig[];
+  /** 0 for the default, and in `sendTimeout` for none. */
+  connectTimeout: number;
+  sendTimeout: number;
+  file: string | null;
 }
 
 const newRing = (name: string): Ring => ({
@@ -22,6 +27,9 @@ const newRing = (name: string): Ring => ({
   maxLength: 16384,
   size: 16384,
   servers: [],
+  connectTimeout: 0,
+  sendTimeout: 0,
+  file: null,
 });
 
 export const DEBUG_RING: Ring = {
@@ -65,24 +73,50 @@ export const ringSection: SectionType<Ring> = {
     },
     {
       name: 'server',
-      args: '<name> <address> [log-proto legacy|octet-count]',
+      args: '<name> <address> [<option>…]',
       doc: 'A syslog server that is sent every line, ended by a newline or led by its length.',
-      parse(ring, args) {
-        parseName(args.next('a name'));
+      parse(ring, args, scope) {
+        const name = parseName(args.next('a name'));
         const address = parseAddress(args.next('an address'));
         if (address.kind === 'fd' || (address.kind === 'inet' && address.port <= 0))
           throw new ConfigError('a log server needs a port or a socket path');
-        const octetCount = args.accept('log-proto') && args.oneOf(['legacy', 'octet-count']) === 'octet-count';
-        ring.servers.push({
-          address: address.kind === 'unix' ? { path: address.path } : { host: address.host, port: address.port },
-          octetCount,
-        });
+        const server = parseServer(name, address, null, args, scope);
+        if (server.tls.proxyVersion !== 0) throw new ConfigError("a ring's server cannot use the PROXY protocol");
+        ring.servers.push(server);
       },
     },
-    hint('timeout connect'),
-    hint('timeout server'),
+    {
+      name: 'timeout connect',
+      args: '<time>',
+      doc: 'Gives up an attempt to connect to a server after this long (default 5s).',
+      parse: (ring, args) => void (ring.connectTimeout = args.time()),
+    },
+    {
+      name: 'timeout server',
+      args: '<time>',
+      doc: 'Connects again when a server has taken none of the waiting lines for this long.',
+      parse: (ring, args) => void (ring.sendTimeout = args.time()),
+    },
+    {
+      name: 'backing-file',
+      args: '<path>',
+      doc: 'Keeps a copy of the lines in a file, which outlasts the process.',
+      parse: (ring, args, scope) => void (ring.file = scope.resolvePath(args.next('a path'))),
+    },
   ],
 };
+
+export const LOG_PROTO: Keyword<ServerConfig> = {
+  name: 'log-proto',
+  args: 'legacy|octet-count',
+  doc: 'Ends each line to a TCP log server with a newline, or leads it with its length.',
+  parse: (server, args) => void (server.countsOctets = args.oneOf(['legacy', 'octet-count']) === 'octet-count'),
+};
+
+export function ringsOf(config: Config): Ring[] {
+  const declared = config.sections(ringSection);
+  return [...(declared.has(DEBUG_RING.name) ? [] : [DEBUG_RING]), ...declared.values()];
+}
 
 export function findRing(config: Config, name: string): Ring | undefined {
   return config.sections(ringSection).get(name) ?? (name === DEBUG_RING.name ? DEBUG_RING : undefined);

@@ -5,6 +5,10 @@ declare module '../../config/slots.ts' {
   interface GlobalSlots {
     log: LogGlobals;
   }
+  interface ServerSlots {
+    /** `log-proto octet-count` */
+    countsOctets: boolean;
+  }
   interface ProxySlots {
     log: Readonly<LogSettings>;
   }
@@ -46,7 +50,13 @@ export type SocketAddress = { readonly path: string } | { readonly host: string;
 export type Destination =
   | { readonly kind: 'fd'; readonly fd: number }
   | { readonly kind: 'ring'; readonly name: string }
-  | { readonly kind: 'datagram' | 'stream'; readonly address: SocketAddress; readonly octetCount?: boolean };
+  | {
+      readonly kind: 'datagram' | 'stream';
+      readonly address: SocketAddress;
+      readonly octetCount?: boolean;
+      /** The server of a log backend, if the connection needs its TLS settings. */
+      readonly server?: { readonly backend: string; readonly name: string };
+    };
 
 /** Finds the server of a backend in `mode log` that is to get a line. Null if there is none. */
 export type LineRouter = (backend: string, text: Buffer) => Destination | null;

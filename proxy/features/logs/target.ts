@@ -41,6 +41,13 @@ export function parseDestination(text: string, scope: Scope): Target['destinatio
   return { kind, address: { host: address.host, port: address.port || SYSLOG_PORT } };
 }
 
+/** For debugging output, which has no header of its own and no level. */
+export function rawTarget(destination: Target['destination']): Target {
+  const options = { length: 1024, format: 'raw', profile: null, sample: null } as const;
+  const maxLevel = LEVELS.indexOf('debug');
+  return { destination, key: JSON.stringify(destination), ...options, facility: 0, maxLevel, minLevel: 0 };
+}
+
 function parseSample(text: string): Target['sample'] {
   const [, list, size] = /^(\d+(?:-\d+)?(?:,\d+(?:-\d+)?)*):(\d+)$/.exec(text) ?? [];
   const ranges = (list?.split(',') ?? []).map((range) => {

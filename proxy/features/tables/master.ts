@@ -51,7 +51,7 @@ export class TableMaster implements Subsystem {
   readonly registry = new TableRegistry();
   readonly peers: PeerGroups;
   readonly turns: TurnMaster;
-  private readonly runtime: MasterRuntime;
+  readonly runtime: MasterRuntime;
   private readonly holdings = new Map<WorkerLink, TrackedEntries>();
 
   constructor(runtime: MasterRuntime) {

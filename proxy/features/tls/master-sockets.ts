@@ -1,12 +1,16 @@
 import { connect, createServer, type Server, type Socket } from 'node:net';
 import { connect as connectTls } from 'node:tls';
 import type { BindConfig } from '../../config/bind.ts';
+import { createProxy } from '../../config/proxy.ts';
 import type { ServerConfig } from '../../config/server.ts';
+import { detachedStream } from '../../core/detached.ts';
+import type { MasterRuntime } from '../../core/master-runtime.ts';
 import { type Address, formatAddress } from '../../io/address.ts';
+import { reportFault } from '../../io/faults.ts';
 import { type Accept, tlsAcceptor, tlsClientOptions } from './master-tls.ts';
 import type { TlsGlobals } from './settings.ts';
 
-// The connections that the master carries itself, on Node's sockets: those of peers and of `log-forward`.
+// The connections that the master carries itself, on Node's sockets: those of peers and of logs.
 
 const MAX_CONNECTIONS = 2048;
 export const BIND_RETRY = 1000;
@@ -25,13 +29,29 @@ function prepare(socket: Socket): Socket {
     .unref();
 }
 
-export function dial({ address, tls }: ServerConfig, globals: TlsGlobals, connected: () => void): Socket {
-  const endpoint = endpointOf(address) as { path: string };
-  return prepare(
-    tls.enabled
-      ? connectTls({ ...endpoint, ...tlsClientOptions(tls, globals) }, connected)
-      : connect(endpoint, connected),
-  );
+type DialOwner = Pick<MasterRuntime, 'config' | 'processVariables'>;
+
+/** There is no client here, so `sni` can give only a constant or a `proc` variable. */
+function serverNameOf({ tls, place }: ServerConfig, { config, processVariables }: DialOwner): string | undefined {
+  try {
+    const proxy = createProxy(config.language, 'backend', '', place, null);
+    return tls.sni?.(detachedStream({ processVariables }, config, proxy)) || undefined;
+  } catch (error) {
+    return void reportFault(error);
+  }
+}
+
+export function dial(
+  server: ServerConfig,
+  owner: DialOwner,
+  connected: () => void,
+  endpoint = endpointOf(server.address),
+): Socket {
+  const place = endpoint as { path: string };
+  if (!server.tls.enabled) return prepare(connect(place, connected));
+  const servername = serverNameOf(server, owner);
+  const tls = { ...server.tls, verifyHost: servername ?? server.tls.verifyHost };
+  return prepare(connectTls({ ...place, servername, ...tlsClientOptions(tls, owner.config.global.tls) }, connected));
 }
 
 /** A `bind` line that the master serves. An address that is taken, as by the process that this one replaces, is tried until it is free. */

@@ -1,6 +1,7 @@
 import { clock, tick } from '../../../io/clock.ts';
 import { reportFault } from '../../../io/faults.ts';
 import { Timer } from '../../../io/timer.ts';
+import type { Moment } from '../../logs/traces/sources.ts';
 import type { Monitor } from '../monitor.ts';
 import { Admin } from '../status.ts';
 import { type CheckTarget, Probe } from './probe.ts';
@@ -91,6 +92,7 @@ export abstract class Check {
     const { server, supervisor } = this.monitor;
     const probe = (this.probe = new Probe(server, supervisor, this.target, this.timeout));
     const startedAt = clock.now;
+    this.trace('opened', () => 'began');
     void this.run(probe)
       .catch((error: unknown): CheckResult => ({ status: 'SOCKERR', info: reportFault(error).message }))
       .then((result) => {
@@ -110,6 +112,7 @@ export abstract class Check {
     const before = { health: this.health, status: this.last.status };
     this.last = result;
     this.duration = duration;
+    this.trace(grade === Grade.Failed ? 'error' : 'response', () => `ended${formatResult(result, duration)}`);
     if (grade === Grade.Neutral) return;
     if (grade === Grade.Failed && this.health >= this.rise) this.failures++;
     if (grade === Grade.Failed) this.health = this.health > this.rise ? this.health - 1 : 0;
@@ -125,6 +128,12 @@ export abstract class Check {
       if (grade === Grade.Passed) monitor.markUp(why);
       else if (monitor.server.isUp) monitor.markStopping(why);
     }
+  }
+
+  private trace(moment: Moment, what: () => string): void {
+    const { server, supervisor } = this.monitor;
+    const describe = (): string[] => [`${this.kind} check for ${this.monitor.path} ${what()}`];
+    supervisor.traces.report('check', moment, { server, backend: server.backend.name }, describe);
   }
 
   private log(grade: Grade, reason: string): void {

@@ -1,30 +1,40 @@
-import { connect, type Socket } from 'node:net';
-import type { SocketAddress } from '../settings.ts';
+import type { Socket } from 'node:net';
 import { drained, type Dropped, linesIn, MOST_UNWRITTEN, type Output, writeOrDrop } from './output.ts';
 
 const RECONNECT_DELAY = 1000;
 const CONNECT_TIMEOUT = 5000;
 
-/** A TCP or Unix stream connection. While it is down, lines are held up to a limit. */
+export type Open = (connected: () => void) => Socket;
+
+interface StreamOptions {
+  /** A line is led by its length, as in RFC 6587, and has no newline. */
+  octetCount: boolean;
+  connectTimeout?: number;
+  /** How long lines may wait for a server that takes none. */
+  sendTimeout?: number;
+}
+
+/** A TCP, TLS or Unix stream connection. While it is down, lines are held up to a limit. */
 export class StreamOutput implements Output {
-  private readonly address: SocketAddress;
-  private readonly octetCount: boolean;
+  private readonly open: Open;
+  private readonly options: StreamOptions;
   private readonly dropped: Dropped;
   private socket: Socket | null = null;
   private connected = false;
+  /** Resolves when the last attempt to connect has succeeded or failed. */
+  private attempt: Promise<void> | null = null;
   private retry: NodeJS.Timeout | null = null;
   private held: { bytes: Buffer; lines: number }[] = [];
   private heldSize = 0;
 
-  /** With `octetCount` a line is led by its length, as in RFC 6587, and has no newline. */
-  constructor(address: SocketAddress, octetCount: boolean, dropped: Dropped) {
-    this.address = address;
-    this.octetCount = octetCount;
+  constructor(open: Open, options: StreamOptions, dropped: Dropped) {
+    this.open = open;
+    this.options = options;
     this.dropped = dropped;
   }
 
   write(lineBytes: Buffer, lines: number): void {
-    const bytes = this.octetCount
+    const bytes = this.options.octetCount
       ? Buffer.concat(
           [...linesIn(lineBytes)].flatMap((line) => [Buffer.from(`${line.length - 1} `), line.subarray(0, -1)]),
         )
@@ -38,7 +48,7 @@ export class StreamOutput implements Output {
 
   async close(): Promise<void> {
     const { socket } = this;
-    if (socket?.connecting) await new Promise((resolve) => socket.once('connect', resolve).once('close', resolve));
+    await this.attempt;
     for (const { lines } of this.held.splice(0)) this.dropped(lines);
     if (this.retry) clearTimeout(this.retry);
     socket?.setTimeout(CONNECT_TIMEOUT);
@@ -47,17 +57,27 @@ export class StreamOutput implements Output {
   }
 
   private connect(): void {
-    const socket = (this.socket = connect({ ...this.address, timeout: CONNECT_TIMEOUT })
-      .resume()
-      .unref());
-    socket.on('error', () => {}).on('timeout', () => socket.destroy());
-    socket.on('connect', () => {
-      socket.setTimeout(0).setKeepAlive(true, 60_000);
+    const { connectTimeout, sendTimeout = 0 } = this.options;
+    let settle = (): void => {};
+    this.attempt = new Promise((resolve) => (settle = resolve));
+    const socket = (this.socket = this.open(() => {
+      socket.setTimeout(sendTimeout).setKeepAlive(true, 60_000);
       this.connected = true;
       this.heldSize = 0;
       for (const { bytes, lines } of this.held.splice(0)) writeOrDrop(socket, bytes, lines, this.dropped);
-    });
+      settle();
+    }));
+    socket
+      .setTimeout(connectTimeout || CONNECT_TIMEOUT)
+      .resume()
+      .unref();
+    socket
+      .on('error', () => {})
+      .on('timeout', () => {
+        if (!this.connected || socket.writableLength > 0) socket.destroy();
+      });
     socket.on('close', () => {
+      settle();
       this.socket = null;
       this.connected = false;
       this.retry = setTimeout(() => {

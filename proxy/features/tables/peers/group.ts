@@ -1,5 +1,7 @@
 import type { Socket } from 'node:net';
+import type { MasterRuntime } from '../../../core/master-runtime.ts';
 import { clock, tick } from '../../../io/clock.ts';
+import type { Moment } from '../../logs/traces/sources.ts';
 import { MasterListener } from '../../tls/master-sockets.ts';
 import type { EntryState } from '../changes.ts';
 import { CONN_CUR } from '../layout.ts';
@@ -13,6 +15,7 @@ import type { PeersSection } from './section.ts';
 
 /** What the peers need of the master's tables. */
 export interface TableHost {
+  readonly runtime: MasterRuntime;
   readonly registry: TableRegistry;
   learn(table: Table, states: EntryState[]): void;
   renewHeld(): void;
@@ -68,7 +71,8 @@ export class PeerGroup {
     }
   }
 
-  log(level: 'warning' | 'info', message: string): void {
+  log(level: 'warning' | 'info', message: string, moment: Moment = 'error'): void {
+    this.host.runtime.traces.report('peers', moment, {}, () => [`${this.name}: ${message}`]);
     this.host.log(this.section!, level, `peers '${this.name}': ${message}`);
   }
 
@@ -113,7 +117,7 @@ export class PeerGroup {
 
   onDisconnect(peer: Peer): void {
     tick();
-    this.log('info', `disconnected from '${peer.name}'`);
+    this.log('info', `disconnected from '${peer.name}'`, 'closed');
     this.endLesson(peer, false);
     this.asked.delete(peer);
     for (const table of this.host.registry.live.values()) {

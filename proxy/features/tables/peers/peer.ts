@@ -80,7 +80,7 @@ export class Peer {
 
   private call(): void {
     this.status = 'CONN';
-    const socket = dial(this.config!, this.group.section!.tlsGlobals, () => {
+    const socket = dial(this.config!, this.group.host.runtime, () => {
       this.greeted = true;
       socket.write(hello(this.name, this.group.localName), 'latin1');
     });
@@ -113,7 +113,7 @@ export class Peer {
     this.status = 'ESTA';
     this.handshakeAt = tick();
     const link = (this.link = new PeerLink(this.group, this, socket, heartbeats));
-    this.group.log('info', `connected to '${this.name}'`);
+    this.group.log('info', `connected to '${this.name}'`, 'opened');
     this.group.requestResync();
     if (rest.length > 0) link.receive(rest);
   }

@@ -51,8 +51,7 @@ function parsePeer(section: PeersSection, args: Args, scope: Scope): void {
     throw new ConfigError(`'${text}' is not an address with a port`);
   }
   const peer = parseServer(name, address, section.serverDefaults, args, scope);
-  if (peer.tls.proxyVersion !== 0 || peer.tls.sni)
-    throw new ConfigError("'send-proxy' and 'sni' are not supported between peers");
+  if (peer.tls.proxyVersion !== 0) throw new ConfigError("'send-proxy' is not supported between peers");
   section.peers.set(name, peer);
 }
 
