@@ -3,6 +3,7 @@ import { createInterface } from 'node:readline';
 import { onCleanup } from './cleanup.js';
 import { command, request } from './client.js';
 import { ConfigFolder } from './config-folder.js';
+import { haproxyIsAtLeast } from './engines.js';
 import { eventually } from './eventually.js';
 import { FAIRLEAD_PROXY, findProgram } from './programs.js';
 
@@ -130,7 +131,10 @@ export async function startProxy({ engine = 'fairlead', config, files, args = []
   await folder.writeFiles(files);
   await folder.writeConfig(config);
   const proxy = new RunningProxy(engine, folder, args, env);
-  const ready = async () => proxy.exit !== undefined || (await proxy.workers()).length > 0;
+  // A later HAProxy lists its worker before that has bound anything.
+  const loads = engine === 'haproxy' && haproxyIsAtLeast('3.1');
+  const ready = async () =>
+    proxy.exit !== undefined || (loads ? proxy.stderr.includes('Loading success') : (await proxy.workers()).length > 0);
   const failure = await eventually(ready, { timeout: 45_000 }).then(
     () => proxy.exit && `exit code ${proxy.exit.code}`,
     (error) => error.message,
