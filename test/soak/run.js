@@ -1,19 +1,19 @@
-// `npm run soak [MINUTES]`: `fairlead run` under checked traffic and ten changes a second, while workers are killed and
-// DNS breaks. It fails on a lost request that was not in a killed worker, or if memory, descriptors or the config folder grow.
-import { spawn } from 'node:child_process';
-import { once } from 'node:events';
+// `npm run soak [MINUTES]`: `fairlead run` under checked traffic and ten changes a second, while workers are killed, pods
+// and a replica roll, and DNS breaks. It fails on a lost request that was not in a killed worker, or if memory, descriptors or
+// the config folder grow.
 import { mkdirSync, readdirSync, renameSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { dnsServer } from '../backend/dns-server.js';
 import { megabytes, processTree, spread } from '../bench/rig.js';
 import build from '../support/build.js';
 import { selfSigned } from '../support/certificates.js';
-import { cleanUp, onCleanup } from '../support/cleanup.js';
-import { eventually, freePort, request, tempDir } from '../support/index.js';
-import { ingress } from '../support/objects.js';
-import { FAIRLEAD } from '../support/programs.js';
+import { cleanUp } from '../support/cleanup.js';
+import { freePort, request, tempDir } from '../support/index.js';
+import { ingress, service, slice } from '../support/objects.js';
 import { unreliableDns, workerKiller } from './faults.js';
-import { startCheckedOrigin, startTraffic } from './traffic.js';
+import { rollingPod, rollingReplica, startReplica } from './rolling.js';
+import { startCheckedOrigin, startTraffic, unlessStuck } from './traffic.js';
 
 const minutes = Number(process.argv[2] ?? 20);
 const SAMPLES = 40;
@@ -26,6 +26,7 @@ const originPort = await freePort();
 for (const pod of PODS) await startCheckedOrigin(originPort, pod);
 const certificates = await Promise.all([1, 2, 3].map(() => selfSigned('a.test')));
 const dns = await unreliableDns(PODS);
+const app = await rollingPod(originPort);
 
 /** Each step changes one thing in turn: the endpoints, a setting, the set of Ingresses, or the certificate. */
 function objectsAt(step) {
@@ -38,6 +39,9 @@ function objectsAt(step) {
   return [
     ingress('main', { host: 'a.test', service: 'app', secret: 'site', annotations }),
     ...Array.from({ length: 50 }, (_, index) => ingress(`other-${other + index}`, { service: 'app' })),
+    ingress('rolled', { host: 'c.test' }),
+    service('rolled'),
+    slice('rolled', originPort, app.endpoints),
     ingress('external', { host: 'b.test', service: 'external' }),
     {
       apiVersion: 'v1',
@@ -74,35 +78,19 @@ function change() {
 }
 change();
 
-const ports = { http: await freePort(), https: await freePort(), stats: await freePort(), health: await freePort() };
-const flags = Object.entries(ports).flatMap(([name, port]) => [`--${name}-port`, String(port)]);
-const pod = spawn(
-  process.execPath,
-  [
-    FAIRLEAD,
-    'run',
-    '--manifests',
-    manifests,
-    '--config-dir',
-    configDir,
-    '--workers',
-    '2',
-    '--name-server',
-    dns.address,
-    ...flags,
-  ],
-  {
-    stdio: ['ignore', 'ignore', 'pipe'],
-  },
-);
 const alerts = [];
-pod.stderr.on('data', (text) => alerts.push(...(String(text).match(/^\[ALERT\].*/gm) ?? [])));
-onCleanup(() => pod.kill('SIGINT') && once(pod, 'exit'));
-await eventually(async () => (await request(ports.health, '/readyz')).status === 200);
-const killer = workerKiller(() => processTree(pod.pid));
+const source = ['--manifests', manifests, '--workers=2', `--name-server=${dns.address}`];
+const replica = await startReplica([...source, '--config-dir', configDir], alerts);
+const { ports } = replica;
+const killer = workerKiller(() => processTree(replica.pid));
+// The name server's outages wait for queries, so those of a second replica must not count.
+const rolled = await rollingReplica(
+  ['--manifests', manifests, '--workers=1', `--name-server=${(await dnsServer({})).address}`],
+  alerts,
+);
 
 function sample() {
-  const pids = processTree(pod.pid);
+  const pids = processTree(replica.pid);
   const files = readdirSync(configDir, { recursive: true }).map((name) =>
     statSync(join(configDir, name), { throwIfNoEntry: false }),
   );
@@ -114,12 +102,22 @@ function sample() {
 }
 
 const route = { httpPort: ports.http, httpsPort: ports.https, wasLost: killer.wasLost };
-const traffics = [startTraffic({ ...route, pause: 40 }), startTraffic({ ...route, host: 'b.test', pause: 400 })];
+const traffics = [
+  startTraffic({ ...route, pause: 40 }),
+  startTraffic({ ...route, host: 'b.test', pause: 400 }),
+  startTraffic({ ...route, host: 'c.test', pause: 400, chatLength: 20 }),
+  startTraffic({ httpPort: () => rolled.ports.http, httpsPort: () => rolled.ports.https, pause: 200, chatLength: 20 }),
+];
 const total = (name) => traffics.reduce((sum, traffic) => sum + traffic[name], 0);
 let breaking = true;
-const outages = (async () => {
-  for (let going = true; going; going = breaking) await dns.breakOnce();
-})();
+async function repeat([name, fault]) {
+  for (let going = true; going; going = breaking) await unlessStuck(fault(), name);
+}
+const faults = Promise.all(
+  Object.entries({ 'a DNS outage': dns.breakOnce, "a pod's end": app.roll, "a replica's end": rolled.roll }).map(
+    repeat,
+  ),
+);
 // By the clock, because a busy process's intervals run late.
 const began = Date.now();
 const changing = setInterval(() => step * 100 <= Date.now() - began && change(), 25);
@@ -132,7 +130,7 @@ while (samples.length < SAMPLES && traffics.every(({ failures }) => failures.len
   console.log(`${total('requests')} requests, ${step} changes, ${figures.join(', ')}`);
 }
 breaking = false;
-await outages;
+await faults;
 clearInterval(changing);
 await Promise.all(traffics.map((traffic) => traffic.stop()));
 
@@ -158,6 +156,7 @@ console.log(
 console.log(
   `${dns.outages} DNS outages; ${killer.kills} workers killed, with ${total('lost')} requests and WebSockets in them`,
 );
+console.log(`${app.rolls} pods and ${rolled.rolls} replicas replaced`);
 console.log(failures.length === 0 ? 'The soak passed.' : `The soak failed:\n${failures.join('\n')}`);
 await cleanUp();
 process.exitCode = failures.length === 0 ? 0 : 1;

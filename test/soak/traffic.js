@@ -12,6 +12,7 @@ import { onCleanup } from '../support/cleanup.js';
 
 const SIZES = [0, 10, 1000, 1000, 1000, 20_000, 70_000, 300_000];
 const LARGE = 6_000_000;
+const PATIENCE = 100_000;
 
 const bodyOf = (id, size) => Buffer.alloc(size, `<${id}>`);
 const checksum = (bytes) => createHash('md5').update(bytes).digest('hex');
@@ -40,11 +41,18 @@ export async function startCheckedOrigin(port, host = '127.0.0.1') {
     socket.on('message', (message) => socket.send(message)),
   );
   await once(server.listen(port, host), 'listening');
-  onCleanup(() => {
+  const stop = () => {
     for (const socket of sockets.clients) socket.terminate();
     server.close().closeAllConnections();
-  });
-  return { address: `${host}:${port}` };
+  };
+  onCleanup(stop);
+  /** Ends as a pod does at SIGTERM: it takes no new connection, closes the idle ones, and lets the others finish. */
+  const drain = async () => {
+    const closed = once(server.close(), 'close');
+    const closing = setInterval(() => server.closeIdleConnections(), 50);
+    await closed.finally(() => clearInterval(closing));
+  };
+  return { address: `${host}:${port}`, drain };
 }
 
 /** A closed socket no longer knows its port. */
@@ -54,12 +62,12 @@ function whenConnected(socket, client) {
   else note();
 }
 
-function http1Client(port, secure, host) {
+function http1Client(portOf, secure, host) {
   const library = secure ? https : http;
   const agent = new library.Agent({ keepAlive: true, maxSockets: 1, rejectUnauthorized: false });
   const client = { port: 0, close: () => agent.destroy() };
   client.send = async (method, path, body) => {
-    const request = library.request({ agent, host: '127.0.0.1', port, method, path, headers: { host } });
+    const request = library.request({ agent, host: '127.0.0.1', port: portOf(), method, path, headers: { host } });
     request.on('socket', (socket) => whenConnected(socket, client));
     request.end(body);
     const [response] = await once(
@@ -72,12 +80,12 @@ function http1Client(port, secure, host) {
 }
 
 /** Clients that share one connection, which is opened again if it ends. */
-function http2Clients(port, host, count) {
+function http2Clients(portOf, host, count) {
   let current;
   const open = () => {
     const socket = tls.connect({
       host: '127.0.0.1',
-      port,
+      port: portOf(),
       rejectUnauthorized: false,
       servername: host,
       ALPNProtocols: ['h2'],
@@ -111,6 +119,13 @@ function http2Clients(port, host, count) {
   });
 }
 
+/** Whatever never ends is lost too. */
+export function unlessStuck(promise, what) {
+  let timer;
+  const stuck = new Promise((_, reject) => (timer = setTimeout(() => reject(new Error(`${what} is stuck`)), PATIENCE)));
+  return Promise.race([promise, stuck]).finally(() => clearTimeout(timer));
+}
+
 async function exchange(client, id, choose, styles) {
   const style = choose(styles);
   const slow = style === 'slow-reader' || style === 'abort';
@@ -126,7 +141,7 @@ async function exchange(client, id, choose, styles) {
   if (!Buffer.concat(await stream.toArray()).equals(bodyOf(id, size))) throw new Error(`the body of ${id} was changed`);
 }
 
-async function chat(port, host, state, client) {
+async function chat(port, host, length, state, client) {
   const connection = net.connect(port, '127.0.0.1');
   whenConnected(connection, client);
   const socket = new WebSocket(`ws://127.0.0.1:${port}/`, { headers: { host }, createConnection: () => connection });
@@ -134,7 +149,7 @@ async function chat(port, host, state, client) {
   const closed = new Promise((resolve) => socket.on('error', () => {}).on('close', resolve));
   let onMessage = (_text) => {};
   socket.on('message', (message) => onMessage(String(message))).on('close', () => onMessage('closed'));
-  for (let count = 0; state.running; count++) {
+  for (let count = 0; state.running && count < length; count++) {
     const text = `${Math.random()} ${count}`;
     const echo = await new Promise((resolve) => {
       onMessage = resolve;
@@ -151,7 +166,8 @@ async function chat(port, host, state, client) {
 /**
  * Starts HTTP/1, TLS and HTTP/2 clients with slow readers, slow origins and aborts, and WebSockets that stay open.
  * Gives live `requests`, `messages` and `failures`, and `stop()`. A failure on a connection for whose port
- * `wasLost` is true is only counted, in `lost`.
+ * `wasLost` is true is only counted, in `lost`. A port may be a function, which each new connection asks. A WebSocket
+ * is opened again after `chatLength` messages.
  */
 export function startTraffic({
   httpPort,
@@ -159,31 +175,38 @@ export function startTraffic({
   host = 'a.test',
   flaky = false,
   pause = 0,
+  chatLength = Infinity,
   wasLost = (_port) => false,
 }) {
   const state = { running: true, requests: 0, messages: 0, lost: 0, failures: [] };
   const common = ['plain', 'plain', 'plain', 'chunked', 'chunked', ...(flaky ? ['flaky'] : [])];
   const styles = [...common, ...common, ...common, 'slow-reader', 'slow-origin', 'abort'];
+  const [plain, secure] = [httpPort, httpsPort].map((port) => (typeof port === 'function' ? port : () => port));
   const clients = [
-    ...Array.from({ length: 6 }, () => http1Client(httpPort, false, host)),
-    ...Array.from({ length: 3 }, () => http1Client(httpsPort, true, host)),
-    ...http2Clients(httpsPort, host, 4),
+    ...Array.from({ length: 6 }, () => http1Client(plain, false, host)),
+    ...Array.from({ length: 3 }, () => http1Client(secure, true, host)),
+    ...http2Clients(secure, host, 4),
   ];
-  const note = (client) => (error) => (wasLost(client.port) ? state.lost++ : state.failures.push(error.message));
+  const note = (client) => (error) =>
+    wasLost(client.port) ? state.lost++ : state.failures.push(`${host}: ${error.message}`);
   const loops = clients.map(async (client, index) => {
     const choose = chooser(index + 1);
     for (let count = 0; state.running && state.failures.length < 20; count++) {
-      await exchange(client, `${index}-${count}`, choose, styles).then(() => state.requests++, note(client));
+      await unlessStuck(exchange(client, `${index}-${count}`, choose, styles), `request ${index}-${count}`).then(
+        () => state.requests++,
+        note(client),
+      );
       if (pause) await sleep(pause);
     }
   });
   const keepChatting = async (client) => {
-    while (state.running && state.failures.length < 20) await chat(httpPort, host, state, client).catch(note(client));
+    while (state.running && state.failures.length < 20)
+      await chat(plain(), host, chatLength, state, client).catch(note(client));
   };
   loops.push(...Array.from({ length: 4 }, () => keepChatting({ port: 0 })));
   state.stop = async () => {
     state.running = false;
-    await Promise.all(loops);
+    await unlessStuck(Promise.all(loops), `a client of ${host}`);
     for (const client of clients) client.close();
   };
   return state;
