@@ -12,6 +12,7 @@ import { logModule } from './features/logs/module.ts';
 import { otelModule } from './features/otel/module.ts';
 import { forwardingModule } from './features/proxies/forwarding.ts';
 import { generalModule } from './features/proxies/general.ts';
+import { socketsModule } from './features/proxies/sockets.ts';
 import { proxyProtocolModule } from './features/proxy-protocol/module.ts';
 import { rulesModule } from './features/rules/module.ts';
 import { statsModule } from './features/stats/module.ts';
@@ -39,6 +40,7 @@ export const language = createLanguage(
     statsModule,
     udpModule,
     forwardingModule,
+    socketsModule,
     coreModule,
   ],
   CONFIG_SLOTS,

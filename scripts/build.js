@@ -33,14 +33,16 @@ await build(
     cwd: root,
     input: { [name]: join(root, entry) },
     platform: 'node',
-    external: /^[^./]/,
+    // The hasher's thread is started from its text, also under `chroot`, so it can import no file.
+    external: name === 'hasher' ? [] : /^[^./]/,
     plugins: [rawText, constantClasses],
     transform: { target: 'node20.19' },
     optimization: { inlineConst: { mode: 'all' } },
     output: {
       dir: join(root, 'dist'),
+      ...(name === 'hasher' && { format: 'cjs', entryFileNames: 'hasher.cjs' }),
       chunkFileNames: `${name}-[name]-[hash].js`,
-      comments: false,
+      comments: name === 'hasher' && { legal: true },
       sourcemap: true,
       sourcemapExcludeSources: true,
     },

@@ -1,10 +1,11 @@
 import { machine, release, type } from 'node:os';
-import { FAIRLEAD_VERSION, FEATURES, VERSION } from '../config/version.ts';
+import { FAIRLEAD_VERSION, hasFeature, POSSIBLE_FEATURES, VERSION } from '../config/version.ts';
 import { canReturnMemory } from '../io/allocator.ts';
+import { describeSystemCalls } from '../io/kernel/libc.ts';
 import { findMemoryLimit, MEGABYTE } from './memory-limit.ts';
 
 /** Options that scripts commonly look for, to be listed as absent. */
-const KNOWN_FEATURES = '51DEGREES DEVICEATLAS LINUX_SPLICE LINUX_TPROXY LUA NS OT PCRE PCRE2 QUIC SLZ TFO WURFL';
+const KNOWN_FEATURES = '51DEGREES DEVICEATLAS LUA OT PCRE PCRE2 QUIC SLZ WURFL';
 
 export function versionText(): string {
   return `HAProxy version ${VERSION} - Fairlead ${FAIRLEAD_VERSION}, an independent implementation of its config language
@@ -14,15 +15,19 @@ Running on: ${type()} ${release()} ${machine()}, Node.js ${process.version}
 
 export function buildText(): string {
   const limit = findMemoryLimit();
-  const names = [...new Set([...FEATURES, ...KNOWN_FEATURES.split(' ')])].sort();
+  const names = [...new Set([...POSSIBLE_FEATURES, ...KNOWN_FEATURES.split(' ')])].sort();
   return `${versionText()}Build options :
-  OPTIONS = ${FEATURES.map((name) => `USE_${name}=1`).join(' ')}
+  OPTIONS = ${names
+    .filter(hasFeature)
+    .map((name) => `USE_${name}=1`)
+    .join(' ')}
 
-Feature list : ${names.map((name) => (FEATURES.includes(name) ? '+' : '-') + name).join(' ')}
+Feature list : ${names.map((name) => (hasFeature(name) ? '+' : '-') + name).join(' ')}
 
 Built with OpenSSL version : OpenSSL ${process.versions.openssl}
 Running on OpenSSL version : OpenSSL ${process.versions.openssl}
 Built with zlib version : ${process.versions.zlib}
+System calls : ${describeSystemCalls()}
 Memory limit : ${limit ? `${Math.round(limit.bytes / MEGABYTE)} MB` : 'none'}
 Freed memory is returned by malloc_trim : ${canReturnMemory() ? 'yes' : 'no (it needs glibc and the package koffi)'}
 

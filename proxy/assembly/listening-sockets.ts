@@ -1,8 +1,14 @@
+import { closeSync } from 'node:fs';
 import type { Config } from '../config/config.ts';
-import { listenersOf, type ListenerSpec } from '../core/listeners.ts';
+import type { GlobalConfig } from '../config/global.ts';
+import { canShare, listenersOf, type ListenerSpec } from '../core/listeners.ts';
 import { bindAll, BindError, type BoundSocket, refreshPermissions, type SocketSpec } from '../core/process/sockets.ts';
-import { formatAddress, isUdp } from '../io/address.ts';
+import { formatAddress, isAbstract, isUdp } from '../io/address.ts';
 import type { ListenHandle } from '../io/handles.ts';
+import type { SocketOptions } from '../io/kernel/socket-options.ts';
+import type { PassedSocket } from '../io/kernel/socket-passing.ts';
+import { identify } from './handed-sockets.ts';
+import { tuneListener } from './listener-options.ts';
 import { LISTEN, QUEUE_CONNECTIONS, UNLISTEN } from './topics.ts';
 import { unlessGone, type WorkerPool } from './worker-pool.ts';
 import type { WorkerProcess } from './worker-process.ts';
@@ -22,8 +28,10 @@ export class ListeningSockets {
   readonly suspended = new Map<string, 'paused' | 'stopped'>();
   /** True after SIGTTOU, which closes all sockets. */
   paused = false;
+  /** From `-x`, by `identify`. Those that the first config does not use are closed. */
+  handed = new Map<string, number>();
   private readonly pool: WorkerPool;
-  private readonly open = new Map<string, { spec: ListenerSpec; handle: ListenHandle }>();
+  private readonly open = new Map<string, { spec: ListenerSpec; handle: ListenHandle; options: SocketOptions }>();
   /** An inherited socket cannot be opened again, so it stays when it is out of use. */
   private readonly inherited = new Map<string, ListenHandle>();
   private config: Config | null = null;
@@ -67,9 +75,13 @@ export class ListeningSockets {
       const old = this.open.get(key);
       if (old && old.spec.bind !== spec.bind) refreshPermissions(spec, config.global.process.unixBind);
       const handle = (socket ?? old!).handle;
-      this.open.set(key, { spec, handle });
+      const unchanged = !socket && old?.spec.bind === spec.bind;
+      const options = unchanged ? old.options : tuneListener(handle.fd, spec, config.global, old?.options);
+      this.open.set(key, { spec, handle, options });
       if (socket) handed.push(...this.pool.current.map((worker) => this.hand(worker, key)));
     }
+    for (const fd of this.handed.values()) closeSync(fd);
+    this.handed.clear();
     await Promise.all([...handed, this.release([...this.open.keys()].filter((key) => !wanted.has(key)))]);
   }
 
@@ -80,6 +92,25 @@ export class ListeningSockets {
 
   async handAll(worker: WorkerProcess): Promise<void> {
     await Promise.all([...this.open.keys()].map((key) => this.hand(worker, key)));
+  }
+
+  /** The open sockets that a successor can take over. A Unix socket is replaced by renaming instead. */
+  shareable(): PassedSocket[] {
+    return [...this.open.values()]
+      .filter(({ spec: { address } }) => address.kind !== 'unix' || isAbstract(address.path))
+      .map(({ spec: { bind }, handle: { fd } }) => ({
+        fd,
+        namespace: bind.socket.namespace ?? '',
+        interface: bind.socket.options.interface ?? '',
+      }));
+  }
+
+  private takeHanded({ address }: ListenerSpec): number | undefined {
+    if (this.handed.size === 0) return undefined;
+    const identity = identify(address);
+    const fd = this.handed.get(identity);
+    this.handed.delete(identity);
+    return fd;
   }
 
   async close(): Promise<void> {
@@ -115,8 +146,11 @@ export class ListeningSockets {
     const missing = [...wanted].filter(([key]) => !this.open.has(key));
     const specs = missing
       .filter(([key]) => !this.inherited.has(key))
-      .map(([key, spec]): [string, SocketSpec] => [key, besideWildcards(spec, wanted)]);
-    const fresh = await bindAll(specs, config.global.process.unixBind);
+      .map(([key, spec]): [string, SocketSpec] => [
+        key,
+        { ...besideWildcards(spec, wanted, config.global), handed: this.takeHanded(spec) },
+      ]);
+    const fresh = await bindAll(specs, config.global);
     for (const [key, { address }] of missing) {
       if (address.kind !== 'fd') continue;
       const handle = this.inherited.get(key) ?? fresh.get(key)!.handle;
@@ -143,13 +177,13 @@ export class ListeningSockets {
 }
 
 /** Without SO_REUSEPORT, two sockets cannot cover one address. `:80` beside `:::80` is common, and can be met. */
-function besideWildcards(spec: ListenerSpec, all: ReadonlyMap<string, ListenerSpec>): SocketSpec {
+function besideWildcards(spec: ListenerSpec, all: ReadonlyMap<string, ListenerSpec>, global: GlobalConfig): SocketSpec {
   const { address, bind } = spec;
   if (address.kind !== 'inet' || address.host === '0.0.0.0') return spec;
   const isBound = (host: string): boolean => all.has(formatAddress({ ...address, host }));
   const hasIpv4Wildcard = isBound('0.0.0.0');
   if (address.host === '::') return hasIpv4Wildcard ? { address, bind: { ...bind, v6only: true } } : spec;
-  if (address.family === 6 ? isBound('::') : hasIpv4Wildcard) {
+  if (!canShare(address, global) && (address.family === 6 ? isBound('::') : hasIpv4Wildcard)) {
     throw new BindError(spec, new Error("another 'bind' line takes this port on every address"));
   }
   return spec;

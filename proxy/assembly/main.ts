@@ -1,11 +1,11 @@
 import { hostname } from 'node:os';
 import { ConfigError } from '../config/diagnostics.ts';
 import { describeFileError } from '../config/files.ts';
+import { FORCED_LINES, forcedSwitches } from '../config/forced-lines.ts';
 import { evaluatePredicate } from '../config/predicates.ts';
 import { VERSION } from '../config/version.ts';
 import { splitWords } from '../config/words.ts';
 import { listenersOf } from '../core/listeners.ts';
-import { FORCED_LINES } from '../core/process/settings.ts';
 import { say } from '../io/console.ts';
 import { buildText, versionText } from './banner.ts';
 import { ConfigChecker } from './check.ts';
@@ -29,7 +29,7 @@ function exportVariables(options: Options): void {
 function evaluate(condition: string): number {
   const lookup = (name: string): string | undefined => process.env[name];
   try {
-    return evaluatePredicate(splitWords(condition, lookup).join(' '), lookup) ? 0 : 1;
+    return evaluatePredicate(splitWords(condition, lookup).join(' '), lookup, forcedSwitches()) ? 0 : 1;
   } catch (error) {
     if (!(error instanceof ConfigError)) throw error;
     say('alert', `config : Failed to evaluate condition: ${error.message}`);

@@ -1,21 +1,26 @@
+import { statSync } from 'node:fs';
 import { setTimeout as delay } from 'node:timers/promises';
 import type { Config, ConfigChange } from '../config/config.ts';
 import { ConfigError, type Diagnostic, formatDiagnostic } from '../config/diagnostics.ts';
 import type { Loaded, Snapshot } from '../config/loader.ts';
-import { updateBetween } from '../config/replica.ts';
+import { type ConfigUpdate, updateBetween } from '../config/replica.ts';
 import type { FrontendState, ProcessControl, ProcessInfo, ReloadResult } from '../core/process/control.ts';
+import { preloadsOf } from '../core/process/preloads.ts';
 import { sameWorkers } from '../core/process/settings.ts';
 import { BindError } from '../core/process/sockets.ts';
 import { CliServer } from '../features/cli/server.ts';
 import type { CliSocket } from '../features/cli/sockets.ts';
-import { formatMessage, printLines, say } from '../io/console.ts';
+import { exitWith, formatMessage, printLines, say } from '../io/console.ts';
 import { reportFault } from '../io/faults.ts';
+import type { PassedSocket } from '../io/kernel/socket-passing.ts';
+import { setWorkersRoot } from '../io/root.ts';
 import { language } from '../language.ts';
 import { type ConfigChecker, type Identity, identityOf } from './check.ts';
+import { confine, givesUpRights } from './confinement.ts';
 import { ProcessGone } from './ipc-channel.ts';
 import { ListeningSockets } from './listening-sockets.ts';
 import { AssembledMaster } from './master-runtime.ts';
-import { CONFIGURE, PING, START, STOP, SWITCH_USER } from './topics.ts';
+import { CONFIGURE, CONFINE, PING, START, STOP } from './topics.ts';
 import type { WorkerPool } from './worker-pool.ts';
 import type { WorkerProcess } from './worker-process.ts';
 
@@ -44,6 +49,8 @@ export class Master implements ProcessControl {
   private queue: Promise<unknown> = Promise.resolve();
   private nextReload: Promise<ReloadResult> | null = null;
   private restartDelay = 0;
+  /** It has entered the `chroot` itself, and sees neither the config nor its own program. */
+  private jailed = false;
 
   constructor(checker: ConfigChecker, pool: WorkerPool, masterSockets: readonly CliSocket[]) {
     this.checker = checker;
@@ -63,6 +70,16 @@ export class Master implements ProcessControl {
     });
   }
 
+  /** Without master-worker mode, HAProxy leaves no process with more rights than those that carry the traffic. */
+  async giveUpRights(): Promise<void> {
+    const { config, identity } = this.current!;
+    if (!givesUpRights(identity, config.global.process)) return;
+    await this.serialized(() => confine('master', config, identity));
+    this.jailed = config.global.process.root !== null;
+    setWorkersRoot(null);
+    this.pool.renewGuard();
+  }
+
   /** Requests that arrive while one reload runs share the next. */
   reload(): Promise<ReloadResult> {
     return (this.nextReload ??= this.serialized(() => {
@@ -76,6 +93,15 @@ export class Master implements ProcessControl {
       .filter(({ state }) => state !== 'starting')
       .map(({ pid, startedAt, number, state }) => ({ pid, startedAt, number: state === 'leaving' ? 0 : number }))
       .sort((a, b) => a.number - b.number);
+  }
+
+  shareableSockets(): PassedSocket[] {
+    return this.listening.shareable();
+  }
+
+  /** Before `start`: the sockets of `-x`. */
+  adoptSockets(sockets: Map<string, number>): void {
+    this.listening.handed = sockets;
   }
 
   frontendState(name: string): FrontendState {
@@ -134,10 +160,12 @@ export class Master implements ProcessControl {
     let ok = false;
     const before = this.current;
     try {
+      if (this.jailed) throw new ConfigError("a reload under 'chroot' needs master-worker mode (-W)");
       const loaded = await this.checker.reload(before.config);
       diagnostics = loaded.diagnostics;
       if (loaded.change) await this.switchTo(loaded.change, loaded.snapshot);
       ok = loaded.change !== null;
+      if (ok) this.pool.countReload(this.current.config.global.process.maxReloads);
     } catch (error) {
       diagnostics.push(diagnose(error));
     }
@@ -159,6 +187,7 @@ export class Master implements ProcessControl {
     const settings = config.global.process;
     const keepWorkers = before !== null && sameWorkers(before.config.global.process, settings);
     const identity = keepWorkers ? before.identity : requirePermitted(identityOf(settings));
+    if (!keepWorkers) requireFolder(settings.root);
     const commands = await this.cli.prepare(config);
     let plan;
     try {
@@ -173,14 +202,25 @@ export class Master implements ProcessControl {
     }
 
     this.current = { config, snapshot, identity };
-    if (before) this.pool.broadcast(CONFIGURE, updateBetween(before.snapshot, snapshot));
+    if (before) this.configureWorkers(config, updateBetween(before.snapshot, snapshot));
+    // No path leads to the folder of `chroot auto`, and none leads on from /dev/null.
+    setWorkersRoot(settings.root === 'auto' ? '/dev/null' : settings.root);
     this.runtime.apply(change);
     this.pool.size = settings.workers;
     this.pool.watch(settings.watchdogTimeout);
     commands.commit();
     await Promise.all([this.listening.commit(plan), this.pool.gather(PING, null)]);
-    if (!keepWorkers) for (const worker of this.pool.current) worker.number = 0;
+    for (const worker of this.pool.current) if (!keepWorkers || worker.frozen) worker.number = 0;
     await this.startMissingWorkers(before ? START_ATTEMPTS : 1);
+  }
+
+  private configureWorkers(config: Config, update: ConfigUpdate): void {
+    let needed: string[] | undefined;
+    for (const worker of this.pool.all) {
+      const { preloaded } = worker;
+      if (preloaded) worker.frozen ||= (needed ??= preloadNames(config)).some((name) => !preloaded.has(name));
+      if (!worker.frozen) worker.send(CONFIGURE, update);
+    }
   }
 
   /** Starts the workers that are missing. Those without a number are outdated, and serve until the new ones do. */
@@ -199,11 +239,12 @@ export class Master implements ProcessControl {
     const { config, snapshot, identity } = this.current!;
     const worker = this.pool.spare();
     worker.number = number;
+    if (config.global.process.root !== null) worker.preloaded = new Set(preloadNames(config));
     worker.send(START, { number, count: config.global.process.workers });
     worker.send(CONFIGURE, updateBetween(null, snapshot));
     this.pool.join(worker);
     try {
-      if (identity.uid !== null || identity.gid !== null) await worker.call(SWITCH_USER, identity);
+      await worker.call(CONFINE, identity);
       await this.listening.handAll(worker);
       await worker.call(PING, null);
     } catch (error) {
@@ -215,6 +256,11 @@ export class Master implements ProcessControl {
   }
 
   private async replace(lost: WorkerProcess, how: string): Promise<void> {
+    if (this.jailed && !this.stopping) {
+      say('alert', `worker ${lost.pid} ${how}, and under 'chroot' only master-worker mode (-W) can start another`);
+      await this.stopNow();
+      return exitWith(1);
+    }
     say('alert', `worker ${lost.pid} ${how}${this.stopping ? '' : ': starting another'}`);
     // A worker that died while starting will probably do so again, so each new try waits longer.
     this.restartDelay = lost.state === 'serving' ? 0 : Math.min(this.restartDelay * 2 + 50, MAX_RESTART_DELAY);
@@ -222,6 +268,13 @@ export class Master implements ProcessControl {
     // A start that fails comes back here as another loss.
     await this.serialized(() => this.startMissingWorkers(1)).catch(() => {});
   }
+}
+
+const preloadNames = (config: Config): string[] => Object.keys(preloadsOf(config, 'worker'));
+
+function requireFolder(root: string | null): void {
+  if (root === null || root === 'auto' || statSync(root, { throwIfNoEntry: false })?.isDirectory()) return;
+  throw new ConfigError(`cannot chroot to '${root}': there is no such folder`);
 }
 
 function requirePermitted(identity: Identity): Identity {

@@ -1,6 +1,6 @@
-import { readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { ConfigError } from '../config/diagnostics.ts';
+import { readSystemFile } from '../io/system-files.ts';
 
 export const MEGABYTE = 2 ** 20;
 
@@ -24,24 +24,16 @@ const VERSIONS = [
   },
 ];
 
-function read(path: string): string {
-  try {
-    return readFileSync(path, 'latin1');
-  } catch {
-    return '';
-  }
-}
-
 const field = (text: string, name: string): number =>
   Number(new RegExp(`^${name}:?\\s+(\\d+)`, 'm').exec(text)?.[1] ?? 0);
 
 function usedByProcesses(pids: readonly number[]): number {
-  return pids.reduce((sum, pid) => sum + field(read(`/proc/${pid}/status`), 'RssAnon') * 1024, 0);
+  return pids.reduce((sum, pid) => sum + field(readSystemFile(`/proc/${pid}/status`), 'RssAnon') * 1024, 0);
 }
 
 /** The lowest limit of this process's control group and those above it. `root` is for tests. */
 export function cgroupLimit(root = '/'): MemoryLimit | null {
-  const membership = read(join(root, 'proc/self/cgroup'));
+  const membership = readSystemFile(join(root, 'proc/self/cgroup'));
   let lowest: MemoryLimit | null = null;
   for (const { line, mount, limit, usage, prefix } of VERSIONS) {
     // In a container the group's own folder is often mounted at the top, so every folder on the way up is tried.
@@ -51,12 +43,12 @@ export function cgroupLimit(root = '/'): MemoryLimit | null {
       path = dirname((last = path))
     ) {
       const folder = join(root, 'sys/fs/cgroup', mount, path);
-      const bytes = Number(read(join(folder, limit)));
+      const bytes = Number(readSystemFile(join(folder, limit)));
       if (!(bytes > 0 && bytes < (lowest?.bytes ?? NO_LIMIT))) continue;
       const used = (pids: readonly number[]): number => {
-        const stat = read(join(folder, 'memory.stat'));
+        const stat = readSystemFile(join(folder, 'memory.stat'));
         const cached = field(stat, `${prefix}active_file`) + field(stat, `${prefix}inactive_file`);
-        return Math.max(Number(read(join(folder, usage))) - cached, usedByProcesses(pids));
+        return Math.max(Number(readSystemFile(join(folder, usage))) - cached, usedByProcesses(pids));
       };
       lowest = { bytes, used };
     }

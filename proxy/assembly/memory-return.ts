@@ -1,5 +1,6 @@
 import type { MasterLink } from '../core/process/channel.ts';
 import { collectGarbage, returnFreeMemory } from '../io/allocator.ts';
+import { residentBytes } from '../io/system-files.ts';
 import { MEGABYTE } from './memory-limit.ts';
 import { MEMORY_IS_SHORT } from './topics.ts';
 
@@ -17,7 +18,7 @@ export class MemoryReturn {
   isShort = false;
   private readonly connections: () => number;
   private activity = performance.eventLoopUtilization();
-  private lowest = process.memoryUsage.rss();
+  private lowest = residentBytes();
   /** The size after the last collection. */
   private settled = this.lowest;
   private mostConnections = 0;
@@ -37,7 +38,7 @@ export class MemoryReturn {
 
   private round(): void {
     const { utilization } = performance.eventLoopUtilization(this.activity);
-    const [connections, size] = [this.connections(), process.memoryUsage.rss()];
+    const [connections, size] = [this.connections(), residentBytes()];
     this.activity = performance.eventLoopUtilization();
     this.lowest = Math.min(this.lowest, size);
     this.settled = Math.min(this.settled, size);
@@ -53,10 +54,10 @@ export class MemoryReturn {
   }
 
   private attempt(collects: boolean): void {
-    const before = process.memoryUsage.rss();
+    const before = residentBytes();
     if (collects) collectGarbage();
     returnFreeMemory();
-    const after = process.memoryUsage.rss();
+    const after = residentBytes();
     if (collects) [this.collectedAt, this.settled] = [performance.now(), after];
     const inVain = before - after < WORTH_RETURNING;
     this.roundsToSkip = this.backoff = inVain ? Math.min(this.backoff * 2 + 1, MOST_ROUNDS_SKIPPED) : 0;

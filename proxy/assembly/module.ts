@@ -1,11 +1,16 @@
+import { resolve } from 'node:path';
 import { Args } from '../config/args.ts';
 import { parseMode } from '../config/bind.ts';
 import { ConfigError, fromConfigText } from '../config/diagnostics.ts';
+import { forcedLines } from '../config/forced-lines.ts';
 import type { GlobalConfig } from '../config/global.ts';
 import { hint, type Keyword } from '../config/keywords.ts';
 import type { Module } from '../config/language.ts';
 import type { Scope } from '../config/scope.ts';
-import { FORCED_LINES, type ProcessGlobals } from '../core/process/settings.ts';
+import { requireSystemCalls, tunesWithSystemCalls } from '../config/system-calls.ts';
+import type { ProcessGlobals } from '../core/process/settings.ts';
+import { whyNoSystemCalls } from '../io/kernel/libc.ts';
+import { CAPABILITY_NAMES, mayChangeRoot } from '../io/kernel/privileges.ts';
 import { PROCESS_COMMANDS } from './commands.ts';
 
 const MAX_WORKERS = 64;
@@ -35,6 +40,15 @@ function parseNode(settings: ProcessGlobals, args: Args): void {
   settings.node = name;
 }
 
+function parseRoot(settings: ProcessGlobals, args: Args, scope: Scope): void {
+  const folder = fromConfigText(args.next("a folder or 'auto'"));
+  settings.root = null;
+  if (folder === '/') return;
+  const obstacle = whyNoSystemCalls() ?? (mayChangeRoot() ? null : 'only root can do that');
+  if (obstacle === null) settings.root = folder === 'auto' ? folder : resolve(folder);
+  else scope.warn(`the workers are NOT confined to '${folder}', since ${obstacle}`);
+}
+
 const GLOBAL: readonly Keyword<GlobalConfig>[] = [
   row('nbthread', '<number>', 'Sets the number of worker processes (default 1).', (settings, args) => {
     settings.workers = args.integer(1, MAX_WORKERS);
@@ -57,12 +71,52 @@ const GLOBAL: readonly Keyword<GlobalConfig>[] = [
   row('gid', '<number>', 'Runs the workers with this group id.', (settings, args) => {
     settings.group = String(args.integer(0));
   }),
-  row('chroot', '<folder>', 'Not applied, since Node.js cannot change its root: it warns.', (_, args, scope) => {
-    scope.warn(
-      `the workers are NOT confined to '${args.next('a folder')}', since Node.js has no chroot: ` +
-        "use a container or systemd's RootDirectory= for that",
-    );
+  row('chroot', '<folder>|auto', 'Confines the workers to this folder, or to an empty one without a name.', parseRoot),
+  row('setcap', '<name>[,…]', 'Keeps these capabilities under `user`.', (settings, args) => {
+    requireSystemCalls('setcap');
+    const names = new Args(args.next('a list of capabilities').split(','));
+    while (!names.done) settings.capabilities.push(names.oneOf(CAPABILITY_NAMES));
   }),
+  {
+    ...row('insecure-setuid-wanted', '', 'Lets setuid programs work after `user` or `chroot`.', (settings, args) => {
+      settings.allowsSetuid = !args.negated;
+    }),
+    negatable: true,
+  },
+  {
+    ...row('set-dumpable', '[on|off|libs]', 'Allows core dumps, even after `user`.', (settings, args, scope) => {
+      const wanted = (args.done || args.oneOf(['on', 'off', 'libs']) !== 'off') && !args.negated;
+      settings.dumpable = wanted && tunesWithSystemCalls('set-dumpable', scope);
+    }),
+    negatable: true,
+  },
+  row('ulimit-n', '<number>', "Sets each worker's limit on descriptors.", (settings, args, scope) => {
+    const count = args.integer();
+    if (tunesWithSystemCalls('ulimit-n', scope)) settings.descriptors = count;
+  }),
+  row('fd-hard-limit', '<number>', "Caps each worker's limit on descriptors.", (settings, args, scope) => {
+    const count = args.integer();
+    if (tunesWithSystemCalls('fd-hard-limit', scope)) settings.mostDescriptors = count;
+  }),
+  row('tune.renice.runtime', '<-20 to 19>', "Sets the workers' scheduling priority.", (settings, args) => {
+    settings.priority = args.integer(-20, 19);
+  }),
+  row(
+    'mworker-max-reloads',
+    '<number>',
+    'Ends a replaced worker that outlives this many reloads.',
+    (settings, args) => {
+      settings.maxReloads = args.integer();
+    },
+  ),
+  row(
+    'close-spread-time',
+    '<time>|infinite',
+    'Spreads the closing of connections in a graceful stop over this time.',
+    (settings, args) => {
+      settings.closeSpread = args.accept('infinite') ? Infinity : args.time();
+    },
+  ),
   row('grace', '<time>', 'Goes on accepting for this long after SIGUSR1.', (settings, args) => {
     settings.grace = args.time();
   }),
@@ -95,21 +149,14 @@ const GLOBAL: readonly Keyword<GlobalConfig>[] = [
     'Sets a path prefix and default permissions for Unix listening sockets.',
     parseUnixBind,
   ),
-  ...[
-    'mworker-max-reloads',
-    'close-spread-time',
-    'insecure-fork-wanted',
-    'insecure-setuid-wanted',
-    'expose-deprecated-directives',
-    'cluster-secret',
-  ].map((name) => hint<GlobalConfig>(name)),
+  ...['insecure-fork-wanted', 'expose-deprecated-directives', 'cluster-secret'].map((name) => hint<GlobalConfig>(name)),
 ];
 
 export const processModule: Module = {
   global: GLOBAL,
   commands: PROCESS_COMMANDS,
   finishGlobal(global, scope) {
-    for (const words of JSON.parse(process.env[FORCED_LINES] ?? '[]') as string[][]) {
+    for (const words of forcedLines()) {
       const args = new Args(words);
       scope.language.global.take(args, 'on the command line').parse(global, args, scope);
     }

@@ -20,6 +20,8 @@ export interface Options {
   /** The processes to take over from, and what ends them. */
   oldPids: number[];
   oldSignal: 'SIGUSR1' | 'SIGTERM';
+  /** `-x`: the stats socket of one of them. */
+  oldSocket: string | null;
 }
 
 export class UsageError extends Error {}
@@ -39,13 +41,26 @@ export const USAGE = `Usage: fairlead-proxy -f <file|folder>... [options] [-- <f
   -m <megabytes>  limit the heap of the workers together
   -n <number>     set the global maxconn
   -dV             do not verify servers' certificates
+  -dR, -dS        do not use SO_REUSEPORT; do not use splice
+  -4              take only IPv4 addresses from name servers
   -q, -V          print fewer or more messages
   -dW             refuse a config that has warnings
   -sf, -st <pid>...  take over from these processes: stop them gracefully, or at once
+  -x <socket>     get their listening sockets through this stats socket
 `;
 
 /** Switches of HAProxy's for pollers, memory debugging and the like, which have nothing to act on here. */
-const WITHOUT_EFFECT = /^-d([DGRSekpvFZI]|M.*)$/;
+const WITHOUT_EFFECT = /^-d([DGTcekpvI]|M.*)$/;
+
+/** The flags that stand for a line of the `global` section. */
+const GLOBAL_LINES: Readonly<Record<string, string>> = {
+  '-4': 'dns-accept-family ipv4',
+  '-dF': 'tune.disable-fast-forward',
+  '-dR': 'noreuseport',
+  '-dS': 'nosplice',
+  '-dV': 'ssl-server-verify none',
+  '-dZ': 'tune.disable-zero-copy-forwarding',
+};
 
 export function parseOptions(argv: readonly string[]): Options {
   const options: Options = {
@@ -65,6 +80,7 @@ export function parseOptions(argv: readonly string[]): Options {
     memoryLimit: 0,
     oldPids: [],
     oldSignal: 'SIGUSR1',
+    oldSocket: null,
   };
   // `-dr` asks to ignore names that do not resolve. `-c` resolves none, so there the flag is accepted.
   const words = argv.filter((word) => word !== '-dr' || !argv.includes('-c'));
@@ -108,15 +124,17 @@ function applyFlag(options: Options, flag: string, rest: string[]): void {
     '-L': () => (options.localPeer = value()),
     '-m': () => (options.memoryLimit = number()),
     '-n': () => options.globalLines.push(['maxconn', String(number())]),
-    '-dV': () => options.globalLines.push(['ssl-server-verify', 'none']),
     '-q': () => (options.quiet = true),
     '-V': () => (options.quiet = false),
     '-dW': () => (options.zeroWarning = true),
     '-sf': () => takeOver('SIGUSR1'),
     '-st': () => takeOver('SIGTERM'),
-    // Init scripts pass it beside -sf, which alone does the takeover here.
-    '-x': value,
+    '-x': () => {
+      const path = value();
+      options.oldSocket = path === '/dev/null' ? null : path;
+    },
   };
   if (Object.hasOwn(flags, flag)) flags[flag]!();
+  else if (Object.hasOwn(GLOBAL_LINES, flag)) options.globalLines.push(GLOBAL_LINES[flag]!.split(' '));
   else if (!WITHOUT_EFFECT.test(flag)) throw new UsageError(`unknown or unsupported option '${flag}'`);
 }

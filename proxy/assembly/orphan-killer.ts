@@ -17,6 +17,11 @@ export class OrphanKiller {
     this.input = shell.stdin?.on('error', () => {});
   }
 
+  /** Ends the shell, and kills nobody. */
+  dismiss(): void {
+    this.input?.end('\n');
+  }
+
   watch(pids: readonly number[]): void {
     this.input?.write(`${pids.filter((pid) => pid > 0).join(' ')}\n`);
   }

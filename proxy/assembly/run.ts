@@ -4,17 +4,19 @@ import { ConfigError, formatDiagnostic } from '../config/diagnostics.ts';
 import { describeFileError } from '../config/files.ts';
 import type { Loaded } from '../config/loader.ts';
 import { type CliSocket, parseMasterSocket } from '../features/cli/sockets.ts';
-import { UnixDatagramOutput } from '../features/logs/outputs/unix-datagram.ts';
-import { formatMessage, ignoreOutputErrors, printLines, say } from '../io/console.ts';
+import { unixDatagramOutput } from '../features/logs/outputs/unix-datagram.ts';
+import { exitWith, formatMessage, ignoreOutputErrors, printLines, say } from '../io/console.ts';
 import { reportFault } from '../io/faults.ts';
+import { keepSystemFiles } from '../io/system-files.ts';
 import { language } from '../language.ts';
 import { ConfigChecker } from './check.ts';
 import { inheritedDescriptors, isDaemon, reportToStarter, startDaemon } from './daemon.ts';
+import { askForSockets } from './handed-sockets.ts';
 import { diagnose, Master } from './master.ts';
 import { findMemoryLimit, heapSizes } from './memory-limit.ts';
 import { watchMemory } from './memory-watch.ts';
 import type { Options } from './options.ts';
-import { exitWith, handleSignals } from './signals.ts';
+import { handleSignals } from './signals.ts';
 import { takeOver } from './takeover.ts';
 import { WorkerPool } from './worker-pool.ts';
 
@@ -33,11 +35,11 @@ function writePidFile(path: string): void {
   }
 }
 
-/** systemd looks up who sent the message, so the helper that sends it stays for a while. */
+/** systemd looks up who sent the message, so a helper that sends it must stay for a while. */
 function notifyReady(): void {
   const path = process.env.NOTIFY_SOCKET?.replace(/^@/, '\0');
   if (!path) return;
-  const output = new UnixDatagramOutput(path, () => say('warning', `cannot report readiness to '${path}'`));
+  const output = unixDatagramOutput(path, () => say('warning', `cannot report readiness to '${path}'`));
   output.write(Buffer.from('READY=1\n'), 1);
   setTimeout(() => void output.close(), 10_000);
 }
@@ -74,7 +76,17 @@ export async function run(options: Options, startFolder: string): Promise<void> 
   process.on('uncaughtException', reportFault);
   try {
     const pidFile = options.pidFile ?? settings.pidFile;
-    await takeOver(options, () => master.start(change, loaded, () => pidFile !== null && writePidFile(pidFile)));
+    if (options.oldSocket !== null) master.adoptSockets(await askForSockets(options.oldSocket));
+    await takeOver(
+      options,
+      () => master.shareableSockets(),
+      () => master.start(change, loaded, () => pidFile !== null && writePidFile(pidFile)),
+    );
+    notifyReady();
+    if (!masterWorker && masterSockets.length === 0) {
+      if (settings.root !== null) keepSystemFiles(() => memory?.used([process.pid, ...pool.all.map(({ pid }) => pid)]));
+      await master.giveUpRights();
+    }
   } catch (error) {
     if (master.stopping) return;
     const lines = [formatDiagnostic(diagnose(error))];
@@ -83,6 +95,5 @@ export async function run(options: Options, startFolder: string): Promise<void> 
     if (isDaemon) await reportToStarter({ ok: false, lines });
     return exitWith(1);
   }
-  notifyReady();
   if (isDaemon) await reportToStarter({ ok: true, lines: [] });
 }

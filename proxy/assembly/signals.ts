@@ -1,12 +1,7 @@
 import { formatDiagnostic } from '../config/diagnostics.ts';
-import { flushOutput, printLines } from '../io/console.ts';
+import { exitWith, flushOutput, printLines } from '../io/console.ts';
 import { reportFault } from '../io/faults.ts';
 import { diagnose, type Master } from './master.ts';
-
-export async function exitWith(code: number): Promise<never> {
-  await flushOutput();
-  process.exit(code);
-}
 
 /** As in HAProxy, a master exits with 0 for SIGTERM and 130 for SIGINT, and a plain process dies of the signal. */
 async function exitBy(signal: 'SIGINT' | 'SIGTERM', masterWorker: boolean): Promise<void> {

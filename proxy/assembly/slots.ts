@@ -13,6 +13,7 @@ import {
   DEFAULT_FLOW_SETTINGS,
   DEFAULT_FORWARD_SETTINGS,
   DEFAULT_MAX_FLOWS,
+  defaultSocketGlobals,
   NO_TIMEOUTS,
 } from '../core/settings.ts';
 import type { SlotInitializer } from '../core/slots.ts';
@@ -62,6 +63,7 @@ export const CONFIG_SLOTS: SlotFactory = {
     dnsFamily: 'both',
     process: defaultProcessGlobals(),
     http: defaultHttpGlobals(),
+    sockets: defaultSocketGlobals(),
     tls: defaultTlsGlobals(),
     samples: defaultSampleGlobals(),
     backends: defaultBackendGlobals(),
@@ -121,6 +123,7 @@ export const CONFIG_SLOTS: SlotFactory = {
     listenerType: STREAM_LISTENER,
     protocol: null,
     acceptProxy: false,
+    mssReduction: 0,
     tls: null,
     maxconn: 0,
     reserved: false,

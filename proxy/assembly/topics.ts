@@ -1,10 +1,12 @@
 import type { ConfigUpdate } from '../config/replica.ts';
 import { topic } from '../core/process/channel.ts';
+import type { Identity } from './check.ts';
 
 /** The first message to a worker. */
 export const START = topic<{ number: number; count: number }>('process.start');
 export const CONFIGURE = topic<ConfigUpdate>('process.configure');
-export const SWITCH_USER = topic<{ uid: number | null; gid: number | null }>('process.switch-user');
+/** The worker takes on the limits, the root folder and the user of its config. */
+export const CONFINE = topic<Identity>('process.confine');
 /**
  * Comes with a socket. The worker calls `listen` on it and closes its copy, so that the kernel queues connections. The
  * master cannot do that itself, because Node would start accepting.

@@ -1,15 +1,15 @@
-import { accessSync } from 'node:fs';
 import { ConfigReplica, type ConfigUpdate } from '../config/replica.ts';
 import type { MasterLink, Topic } from '../core/process/channel.ts';
 import { driver } from '../io/chosen-driver.ts';
 import { tick } from '../io/clock.ts';
-import { flushOutput, ignoreOutputErrors, say } from '../io/console.ts';
+import { flushOutput, ignoreOutputErrors } from '../io/console.ts';
 import { reportFault } from '../io/faults.ts';
 import type { ListenHandle } from '../io/handles.ts';
 import { runInSlices, type Steps } from '../io/slices.ts';
 import { language } from '../language.ts';
+import { confine } from './confinement.ts';
 import { IpcChannel } from './ipc-channel.ts';
-import { CONFIGURE, LISTEN, PING, QUEUE_CONNECTIONS, START, STOP, SWITCH_USER, UNLISTEN } from './topics.ts';
+import { CONFIGURE, CONFINE, LISTEN, PING, QUEUE_CONNECTIONS, START, STOP, UNLISTEN } from './topics.ts';
 import { AssembledWorker } from './worker-runtime.ts';
 
 type Handler = (message: never, handle: ListenHandle | undefined) => unknown;
@@ -34,17 +34,6 @@ const master: MasterLink = {
   call: (topic, message, handle) => channel.call(topic, message, handle),
   on,
 };
-
-function switchUser({ uid, gid }: { uid: number | null; gid: number | null }): void {
-  if (process.getuid?.() === 0) process.setgroups?.([]);
-  if (gid !== null) process.setgid?.(gid);
-  if (uid !== null) process.setuid?.(uid);
-  try {
-    accessSync(process.argv[1]!);
-  } catch {
-    say('warning', `user ${uid} cannot read '${process.argv[1]}', so parts that load on demand will fail`);
-  }
-}
 
 async function exit(runtime: AssembledWorker): Promise<void> {
   await runtime.stop().catch(reportFault);
@@ -72,6 +61,7 @@ function serve(runtime: AssembledWorker): void {
     channel.resume();
   }
   on(CONFIGURE, (update) => runInSlices(configure(update)));
+  on(CONFINE, (identity) => confine('worker', runtime.config, identity));
   on(LISTEN, (key, handle) => runtime.sessions.listen(key, handle!));
   on(UNLISTEN, (keys) => runtime.sessions.stopListening(keys));
   on(STOP, async (how) => {
@@ -83,7 +73,6 @@ function serve(runtime: AssembledWorker): void {
 }
 
 on(START, ({ number, count }) => serve(new AssembledWorker(master, number, count)));
-on(SWITCH_USER, switchUser);
 on(QUEUE_CONNECTIONS, (_, handle) => {
   driver.accept(handle!, 0, () => {}).close();
 });

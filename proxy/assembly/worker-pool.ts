@@ -40,7 +40,7 @@ export class WorkerPool implements Workers {
   private readonly handlers = new Map<string, Handler>([[PING.name, () => {}]]);
   private readonly joinCallbacks: ((worker: WorkerLink) => void)[] = [];
   private readonly leaveCallbacks: ((worker: WorkerLink) => void)[] = [];
-  private readonly orphanKiller = new OrphanKiller();
+  private orphanKiller = new OrphanKiller();
   private readonly silentRounds = new WeakMap<WorkerProcess, number>();
   private watchdog: { timeout: number; timer: NodeJS.Timeout | undefined } = { timeout: 0, timer: undefined };
   private nextId = 1;
@@ -149,6 +149,22 @@ export class WorkerPool implements Workers {
     if (rounds < WATCHDOG_ROUNDS * (worker.state === 'starting' ? START_ALLOWANCE : 1)) return;
     say('alert', `worker ${worker.pid} is stuck: it has not answered for ${this.watchdog.timeout} ms, killing it`);
     worker.kill();
+  }
+
+  /** For a master that has given up its rights, which the shell must not keep. */
+  renewGuard(): void {
+    this.orphanKiller.dismiss();
+    this.orphanKiller = new OrphanKiller();
+    this.guard();
+  }
+
+  /** Ends the workers that are still finishing after more reloads than this. */
+  countReload(most: number): void {
+    for (const worker of this.all) {
+      if (worker.state !== 'leaving' || ++worker.reloadsOutlived <= most) continue;
+      say('warning', `worker ${worker.pid} has outlived 'mworker-max-reloads': closing its connections`);
+      void this.terminate(worker);
+    }
   }
 
   private guard(): void {

@@ -25,6 +25,12 @@ export class WorkerProcess implements WorkerLink {
   number = 0;
   /** `spare`: it has no config yet. `leaving`: it has been told to stop. */
   state: 'spare' | 'starting' | 'serving' | 'leaving' = 'spare';
+  /** Under `chroot`, the names of its preloads. */
+  preloaded: ReadonlySet<string> | null = null;
+  /** It could not load what a later config needs, so it keeps the one that it has until it ends. */
+  frozen = false;
+  /** The reloads since it began to leave. */
+  reloadsOutlived = 0;
   private readonly child: ChildProcess;
   private readonly channel: IpcChannel;
 

@@ -1,34 +1,45 @@
 import { isIP } from 'node:net';
-import type { Address, InetAddress } from '../io/address.ts';
+import { type Address, type InetAddress, UNIX_NAME_SIZE } from '../io/address.ts';
 import { ConfigError, fromConfigText } from './diagnostics.ts';
+import { requireSystemCalls } from './system-calls.ts';
 import { parseInteger } from './values.ts';
 
 const PREFIX = /^(?:(stream|dgram)\+)?(?:([a-z]+?)(v?[46])?@)?/;
-const MAX_UNIX_PATH = 107;
+const MAX_UNIX_PATH = UNIX_NAME_SIZE - 1;
 
 /** Reads any address of the config language: `:80`, `[::1]:80`, `host:80-89`, `/path`, `unix@`, `abns@`, `fd@3`. */
 export function parseAddress(text: string): Address {
   const [prefix, type, scheme = '', version = ''] = PREFIX.exec(text)!;
   const rest = text.slice(prefix.length);
   const datagram = type === 'dgram' || scheme === 'udp' || scheme === 'uxdg';
-  const socketType = datagram ? 'datagram' : type || scheme === 'tcp' || scheme === 'uxst' ? 'stream' : null;
+  const socketType = datagram ? 'datagram' : type || ['tcp', 'mptcp', 'uxst'].includes(scheme) ? 'stream' : null;
   if (scheme === 'fd') return { kind: 'fd', fd: parseInteger(rest) };
   const abstract = scheme === 'abns' || scheme === 'abnsz';
   if (abstract || ['unix', 'uxst', 'uxdg'].includes(scheme) || (scheme === '' && rest.startsWith('/'))) {
     if (rest === '' || rest.length > MAX_UNIX_PATH) {
       throw new ConfigError(`the socket path '${rest}' must have 1 to ${MAX_UNIX_PATH} bytes`);
     }
-    return { kind: 'unix', path: (abstract ? '\0' : '') + fromConfigText(rest), socketType };
+    const name = abstract ? `\0${rest}`.padEnd(scheme === 'abns' ? UNIX_NAME_SIZE : 0, '\0') : rest;
+    return { kind: 'unix', path: fromConfigText(name), socketType };
   }
-  if (!['', 'ip', 'tcp', 'udp'].includes(scheme)) throw new ConfigError(`'${prefix}' addresses are not supported`);
-  return { ...parseHostAndPort(rest, version.endsWith('4') ? 4 : version.endsWith('6') ? 6 : 0), socketType };
+  if (!['', 'ip', 'tcp', 'mptcp', 'udp'].includes(scheme))
+    throw new ConfigError(`'${prefix}' addresses are not supported`);
+  const address = parseHostAndPort(rest, version.endsWith('4') ? 4 : version.endsWith('6') ? 6 : 0);
+  if (scheme !== 'mptcp') return { ...address, socketType };
+  requireSystemCalls(prefix);
+  return { ...address, socketType, multipath: true };
+}
+
+/** The forms that the C library reads too, such as `0` and `127.1`. URLs have the same. */
+function expandShortIpv4(host: string): string {
+  return URL.canParse(`http://${host}`) ? new URL(`http://${host}`).hostname : host;
 }
 
 function parseHostAndPort(text: string, wanted: 0 | 4 | 6): Omit<InetAddress, 'socketType'> {
   const colon = text.endsWith(']') ? -1 : text.lastIndexOf(':');
   let host = (colon < 0 ? text : text.slice(0, colon)).replace(/^\[(.*)\]$/, '$1');
   if (host === '' || host === '*') host = wanted === 6 ? '::' : '0.0.0.0';
-  if (host === '0') host = '0.0.0.0';
+  if (/^(0x[\da-f]+|\d+)(\.(0x[\da-f]+|\d+)){0,3}$/i.test(host) && !isIP(host)) host = expandShortIpv4(host);
   const family = isIP(host) as 0 | 4 | 6;
   if (family === 0 && (!/^[\w.-]+$/.test(host) || /^[\d.]+$/.test(host))) {
     throw new ConfigError(`'${host}' in '${text}' is neither an IP address nor a host name`);

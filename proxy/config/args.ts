@@ -8,6 +8,8 @@ export class Args {
   position: number;
   /** The line began with `no`. */
   negated: boolean;
+  /** For `address`. */
+  environment: ReadonlyMap<string, string> | null = null;
 
   constructor(words: readonly string[], position = 0) {
     this.words = words;
@@ -35,6 +37,14 @@ export class Args {
     if (word === undefined) throw new ConfigError(`'${this.words.join(' ')}' is incomplete: it expects ${what}`);
     this.position++;
     return word;
+  }
+
+  /** Like `next`. In an address, `$NAME` and `${NAME}` are replaced even without quotes. */
+  address(what = 'an address'): string {
+    const { environment } = this;
+    const word = this.next(what);
+    if (environment === null || !word.includes('$')) return word;
+    return word.replace(/\$(?:\{(\w*)\}|(\w*))/g, (_, a?: string, b?: string) => environment.get(a ?? b!) ?? '');
   }
 
   optional(): string | undefined {

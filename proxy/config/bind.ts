@@ -1,4 +1,5 @@
 import type { Address } from '../io/address.ts';
+import { NO_SETUP, type SocketSetup } from '../io/kernel/sockets.ts';
 import { parseListenAddresses } from './address.ts';
 import type { Args } from './args.ts';
 import { ConfigError, type Place } from './diagnostics.ts';
@@ -16,6 +17,8 @@ export interface BindConfig extends BindSlots {
   disabled: boolean;
   backlog: number;
   v6only: boolean;
+  /** What only system calls can set. */
+  socket: SocketSetup;
   /** Of a Unix socket. An owner is a name or a number. */
   permissions: { mode?: number; user?: string; group?: string };
 }
@@ -29,13 +32,14 @@ export function createBind({ slots }: Language, addresses: readonly Address[], p
     disabled: false,
     backlog: 0,
     v6only: false,
+    socket: NO_SETUP,
     permissions: {},
   });
 }
 
 /** Reads the addresses and options of a `bind` line, in whichever section. */
 export function parseBind(args: Args, scope: Scope): BindConfig {
-  const bind = createBind(scope.language, parseListenAddresses(args.next('an address, such as :80')), scope.place);
+  const bind = createBind(scope.language, parseListenAddresses(args.address('an address, such as :80')), scope.place);
   parseOptions(scope.language.bind, bind, args, scope, "on a 'bind' line");
   for (const module of scope.language.modules) module.finishBind?.(bind, scope);
   return bind;

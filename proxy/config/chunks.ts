@@ -22,7 +22,8 @@ export interface ChunkGroup {
 
 const NEWLINE = 10;
 const NO_KINDS: readonly string[] = [];
-const DYNAMIC = /^[ \t]*(?:\.|(?:pre|re|un)?setenv\b|localpeer\b|[^\n"]*"[^\n]*\$)/m;
+const DYNAMIC =
+  /^[ \t]*(?:\.|(?:pre|re|un)?setenv\b|localpeer\b|no[a-z]|tune\.disable-|ssl-server-verify|[^\n"]*"[^\n]*\$)/m;
 /** One section in 2 to this power starts a group. Its first line decides, so an edit moves no other group's ends. */
 const GROUP_BITS = 5;
 

@@ -1,5 +1,6 @@
 import { hostname } from 'node:os';
 import { ConfigError, type Diagnostic, type Place, toConfigText } from './diagnostics.ts';
+import { forcedSwitches } from './forced-lines.ts';
 import { evaluatePredicate } from './predicates.ts';
 import { joinWords, type Lookup, splitWords } from './words.ts';
 
@@ -17,6 +18,7 @@ export class Preprocessor {
   private readonly inherited: ReadonlyMap<string, string>;
   private changed: Map<string, string> | null = null;
   private readonly diagnostics: Diagnostic[];
+  private readonly switches = forcedSwitches();
   private blocks: Block[] = [];
 
   constructor(environment: ReadonlyMap<string, string>, diagnostics: Diagnostic[]) {
@@ -48,7 +50,10 @@ export class Preprocessor {
         this.apply(words[0]!, words.slice(1).join(' '), place, lookup);
         return '';
       }
-      if (section.kind === 'global') this.changeEnvironment(words);
+      if (section.kind === 'global') {
+        this.changeEnvironment(words);
+        this.switches.add(words.join(' '));
+      }
       // A variable that expands to nothing ends the line for HAProxy.
       while (words.at(-1) === '' && line.includes('$')) words.pop();
       return joinWords(words);
@@ -71,14 +76,14 @@ export class Preprocessor {
       const block: Block = { opened: place, state: 'passed', hadElse: false };
       const reached = this.active;
       this.blocks.push(block);
-      if (reached) block.state = evaluatePredicate(text, lookup) ? 'taking' : 'seeking';
+      if (reached) block.state = evaluatePredicate(text, lookup, this.switches) ? 'taking' : 'seeking';
     } else if (name === '.elif' || name === '.else' || name === '.endif') {
       const block = this.blocks.at(-1);
       if (!block) throw new ConfigError(`'${name}' without '.if'`);
       if (name === '.endif') this.blocks.pop();
       else if (block.hadElse) throw new ConfigError(`'${name}' after '.else'`);
       else if (block.state !== 'seeking') block.state = 'passed';
-      else if (name === '.else' || evaluatePredicate(text, lookup)) block.state = 'taking';
+      else if (name === '.else' || evaluatePredicate(text, lookup, this.switches)) block.state = 'taking';
       block.hadElse ||= name === '.else';
       if (name !== '.elif' && text !== '') throw new ConfigError(`unexpected '${text}' after '${name}'`);
     } else if (this.active && name !== '.diag') {

@@ -1,11 +1,12 @@
+import { hasSystemCalls } from '../io/kernel/libc.ts';
 import { ConfigError } from './diagnostics.ts';
 import { didYouMean } from './suggest.ts';
-import { FEATURES, HAPROXY_VERSION } from './version.ts';
+import { HAPROXY_VERSION, hasFeature } from './version.ts';
 import type { Lookup } from './words.ts';
 
 interface Predicate {
   arity: number;
-  test(args: string[], lookup: Lookup): boolean;
+  test(args: string[], lookup: Lookup, switches: Switches): boolean;
 }
 
 function atLeast(have: string, want: string): boolean {
@@ -18,12 +19,31 @@ function atLeast(have: string, want: string): boolean {
   return true;
 }
 
+/** The `global` lines read so far, and those that flags stand for, that `enabled()` asks about. */
+export type Switches = ReadonlySet<string>;
+
+function isEnabled(option: string, switches: Switches): boolean {
+  switch (option) {
+    case 'POLL':
+    case 'EPOLL':
+    case 'GETADDRINFO':
+      return !switches.has(`no${option.toLowerCase()}`);
+    case 'SPLICE':
+    case 'REUSEPORT':
+      return !switches.has(`no${option.toLowerCase()}`) && hasSystemCalls();
+    case 'FAST-FORWARD':
+      return !switches.has('tune.disable-fast-forward');
+    default:
+      return option === 'SERVER-SSL-VERIFY-NONE' && switches.has('ssl-server-verify none');
+  }
+}
+
 const openssl = process.versions.openssl;
 
 const PREDICATES: Record<string, Predicate> = {
   defined: { arity: 1, test: ([name], lookup) => lookup(name!) !== undefined },
-  feature: { arity: 1, test: ([name]) => FEATURES.includes(name!) },
-  enabled: { arity: 1, test: ([name]) => name === 'EPOLL' || name === 'GETADDRINFO' },
+  feature: { arity: 1, test: ([name]) => hasFeature(name!) },
+  enabled: { arity: 1, test: ([name], _, switches) => isEnabled(name!, switches) },
   streq: { arity: 2, test: ([a, b]) => a === b },
   strneq: { arity: 2, test: ([a, b]) => a !== b },
   strstr: { arity: 2, test: ([a, b]) => a!.includes(b!) },
@@ -39,7 +59,7 @@ const PREDICATES: Record<string, Predicate> = {
 const MAX_DEPTH = 100;
 
 /** Evaluates the condition of `.if`, `.elif` or `-cc`. */
-export function evaluatePredicate(text: string, lookup: Lookup): boolean {
+export function evaluatePredicate(text: string, lookup: Lookup, switches: Switches): boolean {
   let at = 0;
   const take = (pattern: RegExp): RegExpExecArray | null => {
     while (text[at] === ' ' || text[at] === '\t') at++;
@@ -81,7 +101,7 @@ export function evaluatePredicate(text: string, lookup: Lookup): boolean {
     const predicate = PREDICATES[name]!;
     const args = call[2]?.split(',').map((arg) => arg.replace(/^(["'])(.*)\1$/, '$2')) ?? [];
     if (args.length !== predicate.arity) throw new ConfigError(`'${name}' takes ${predicate.arity} argument(s)`);
-    return predicate.test(args, lookup);
+    return predicate.test(args, lookup, switches);
   }
 
   if (text.trim() === '') return false;

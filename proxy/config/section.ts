@@ -34,6 +34,7 @@ export function compileLines<Target, Row extends Keyword<Target>>(
       const args = new Args(splitWords(lines[offset]!));
       if (args.done || args.peek() === '') return;
       refuseFalseSpace(args.peek()!);
+      args.environment = scope.environment;
       args.negated = args.accept('no') || args.accept('default');
       const keyword = findKeyword(table, args, source.kind, scope);
       if (args.negated && !keyword.negatable) throw new ConfigError(`'${keyword.name}' cannot be negated`);

@@ -1,4 +1,5 @@
 import manifest from '../../package.json' with { type: 'json' };
+import { hasSystemCalls } from '../io/kernel/libc.ts';
 
 export const FAIRLEAD_VERSION: string = manifest.version;
 
@@ -6,8 +7,9 @@ export const FAIRLEAD_VERSION: string = manifest.version;
 export const HAPROXY_VERSION = '3.4.0';
 
 /** For `feature()` and `-vv`: the build options of HAProxy whose effect we have, and our name, to guard `x-` keywords. */
-export const FEATURES: readonly string[] = [
+const FEATURES: readonly string[] = [
   'ACCEPT4',
+  'ACME',
   'CRYPT_H',
   'EPOLL',
   'FAIRLEAD',
@@ -16,9 +18,29 @@ export const FEATURES: readonly string[] = [
   'OPENSSL',
   'OTEL',
   'PROMEX',
+  'SSL',
   'THREAD',
+  'TPROXY',
   'ZLIB',
 ];
+
+const KERNEL_FEATURES = [
+  'HAVE_TCP_MD5SIG',
+  'HAVE_WORKING_TCP_MD5SIG',
+  'LINUX_CAP',
+  'LINUX_SPLICE',
+  'LINUX_TPROXY',
+  'NETFILTER',
+  'NS',
+  'PRCTL',
+  'TFO',
+];
+
+export const POSSIBLE_FEATURES: readonly string[] = [...FEATURES, ...KERNEL_FEATURES];
+
+export function hasFeature(name: string): boolean {
+  return KERNEL_FEATURES.includes(name) ? hasSystemCalls() : FEATURES.includes(name);
+}
 
 /** The version as scripts written for HAProxy read it. */
 export const VERSION = `${HAPROXY_VERSION}-fairlead-${FAIRLEAD_VERSION}`;

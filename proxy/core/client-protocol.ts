@@ -13,7 +13,7 @@ export interface ClientProtocol {
 
 /** What a client protocol may do with a stream that it has opened. */
 export interface ClientExchange
-  extends Stream, StreamEndings, Pick<ServerExchange, 'resetCode' | 'noteReset' | 'noteInvalid'> {
+  extends Stream, StreamEndings, Pick<ServerExchange, 'resetCode' | 'noteReset' | 'noteInvalid' | 'maySplice'> {
   countHeadBytes(count: number): void;
   /** Runs the rules. Call it once the body bytes that came with the head have been handed over. */
   start(): void;

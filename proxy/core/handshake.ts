@@ -9,6 +9,7 @@ import { PipelineStream } from './pipeline/stream.ts';
 import { startProtocol } from './protocols.ts';
 import type { Cancel } from './runtime.ts';
 import type { Session, SessionHandler } from './session.ts';
+import { reduceSegments, startProbes } from './socket-tuning.ts';
 import { Stage } from './stage.ts';
 
 /** The codes and texts of `fc_err` and `fc_err_str`. */
@@ -30,7 +31,8 @@ const ERRORS: Record<
 export function establish(session: Session): void {
   const { frontend, bind } = session.listener;
   if (session.closed) return;
-  if (frontend.forward.clientKeepAlive > 0) session.transport!.setKeepAlive(frontend.forward.clientKeepAlive);
+  if (frontend.forward.clientProbes.enabled) startProbes(session.transport!, frontend.forward.clientProbes);
+  if (bind.mssReduction > 0) reduceSegments(session.transport!, bind.mssReduction);
   const hasRules = frontend.frontSteps & (CONNECTION_STEPS | SESSION_STEPS);
   if (hasRules || bind.acceptProxy || bind.tls) new Handshake(session).start();
   else startProtocol(session, null);

@@ -1,7 +1,9 @@
 import type { BindConfig } from '../config/bind.ts';
 import type { Config } from '../config/config.ts';
+import type { GlobalConfig } from '../config/global.ts';
 import type { ProxyConfig } from '../config/proxy.ts';
 import { type Address, formatAddress } from '../io/address.ts';
+import { hasSystemCalls } from '../io/kernel/libc.ts';
 
 export interface ListenerSpec {
   address: Address;
@@ -9,7 +11,15 @@ export interface ListenerSpec {
   frontend: ProxyConfig;
 }
 
-/** Every address that a config listens on, by the key under which its socket carries across reloads. */
+/** Whether other sockets, of this process or of another, can be bound to the same address. */
+export function canShare(address: Address, { sockets }: GlobalConfig): boolean {
+  return address.kind === 'inet' && sockets.reusePort && hasSystemCalls();
+}
+
+/**
+ * Every address that a config listens on, by the key under which its socket carries across reloads. Frontends that
+ * share an address have a socket each.
+ */
 export function listenersOf(config: Config): Map<string, ListenerSpec> {
   const listeners = new Map<string, ListenerSpec>();
   for (const frontend of config.frontends.values()) {
@@ -17,7 +27,8 @@ export function listenersOf(config: Config): Map<string, ListenerSpec> {
     for (const bind of frontend.binds) {
       if (bind.disabled) continue;
       for (const address of bind.addresses) {
-        const key = formatAddress(address);
+        let key = formatAddress(address);
+        if (listeners.has(key)) key += `#${frontend.name}`;
         if (!listeners.has(key)) listeners.set(key, { address, bind, frontend });
       }
     }

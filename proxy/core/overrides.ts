@@ -1,4 +1,5 @@
 import type { Endpoint } from '../io/ip.ts';
+import type { SocketOptions } from '../io/kernel/socket-options.ts';
 
 /** What rules have changed for one stream alone. Every field is set here, so that all have one shape. */
 export class Overrides {
@@ -11,6 +12,8 @@ export class Overrides {
   queueTimeout: number | undefined = undefined;
   tarpitTimeout: number | undefined = undefined;
   retries: number | undefined = undefined;
+  /** `set-bc-mark` and `set-bc-tos` */
+  serverSocket: SocketOptions | undefined = undefined;
   /** `disable-l7-retry` */
   noReplay = false;
   /** The stream leaves no log line when it ends, as for `monitor-uri`. */

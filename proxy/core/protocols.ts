@@ -48,6 +48,10 @@ class TcpFrontendConnection extends RawSide implements Receiver, ClientSide, Ses
     this.stream.onRequestData(buffer, start, end);
   }
 
+  spliceable(): number {
+    return this.stream.maySplice('request') ? Infinity : 0;
+  }
+
   onEnd(): void {
     this.inputEnded = true;
     this.stream.onRequestEnd(null);

@@ -87,6 +87,7 @@ export interface TrafficCounters {
   serverTried(stream: Stream, reused: boolean): void;
   /** Called while `stream.server` is still the one that failed. */
   retried(stream: Stream, redispatch: boolean): void;
+  spliced(stream: Stream, direction: Direction, bytes: number): void;
   udpEvent(frontend: ProxyConfig, event: UdpEvent): void;
   /** For `show errors`: a message that could not be read, and the offset of the fault. */
   invalidMessage(stream: Stream, side: Direction, bytes: Buffer, offset: number, reason: string): void;

@@ -21,6 +21,8 @@ export interface ServerExchange extends Pick<
   noteReset(code: number | null): void;
   /** For `show errors`: a message that could not be read, and the offset of the fault. */
   noteInvalid(side: Direction, bytes: Buffer, offset: number, reason: string): void;
+  /** Whether the next bytes of a body may be handed over as `pipedBytes`. */
+  maySplice(direction: Direction): boolean;
   /** A 1xx response or the final one. */
   onResponseHead(response: Response): void;
   /** The buffer may be used again as soon as this returns. */

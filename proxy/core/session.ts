@@ -3,6 +3,8 @@ import type { Config } from '../config/config.ts';
 import type { ProxyConfig } from '../config/proxy.ts';
 import { clock } from '../io/clock.ts';
 import { type Endpoint, UNIX_ENDPOINT } from '../io/ip.ts';
+import { hasSystemCalls } from '../io/kernel/libc.ts';
+import { originalDestination } from '../io/kernel/sockets.ts';
 import type { TlsDetails, Transport } from '../io/transport.ts';
 import type { ProxyHeader } from '../protocols/proxy-protocol/header.ts';
 import type { PrivateConnections } from './pool.ts';
@@ -95,7 +97,16 @@ export class Session {
   }
 
   get destination(): Endpoint {
-    return (this.knownDestination ??= this.transport?.local() ?? UNIX_ENDPOINT);
+    return (this.knownDestination ??= this.connectedTo() ?? UNIX_ENDPOINT);
+  }
+
+  /** Where the connection itself was going, whatever a PROXY header or a rule says. */
+  connectedTo(): Endpoint | undefined {
+    const { transport } = this;
+    if (!transport) return undefined;
+    const local = transport.local();
+    const asksKernel = this.listener.config.global.sockets.undoesNat && hasSystemCalls();
+    return (asksKernel && originalDestination(transport.fd, local)) || local;
   }
 
   set destination(endpoint: Endpoint) {

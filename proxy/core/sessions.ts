@@ -78,7 +78,11 @@ export class Sessions implements OpenSessions, Subsystem {
   drain(): Promise<void> {
     this.stopListening();
     this.sharing?.keepAll();
-    for (const session of this.all.slice()) session.handler?.drain();
+    const { closeSpread } = this.runtime.config.global.process;
+    for (const session of closeSpread === Infinity ? [] : this.all.slice()) {
+      if (closeSpread === 0) session.handler?.drain();
+      else setTimeout(() => session.handler?.drain(), Math.random() * closeSpread);
+    }
     return new Promise((resolve) => (this.all.length === 0 ? resolve() : this.whenEmpty.push(resolve)));
   }
 
@@ -98,6 +102,8 @@ export class Sessions implements OpenSessions, Subsystem {
   private adopt(key: string, transport: Transport): void {
     const listener = this.listeners.get(key)?.listener;
     if (!listener) return transport.destroy();
+    if (listener.config.global.sockets.rejectsPrivilegedPorts && isPrivileged(transport.remote()))
+      return transport.destroy();
     this.admit(new Session(this.runtime, listener, transport), establish);
   }
 
@@ -135,6 +141,8 @@ export class Sessions implements OpenSessions, Subsystem {
     if (this.all.length === 0) for (const resolve of this.whenEmpty.splice(0)) resolve();
   }
 }
+
+const isPrivileged = ({ ip, port }: Endpoint): boolean => ip !== null && port < 1024;
 
 /** Whether a connection that was set up for one can go on under the other. */
 function suitsOpenConnections(old: Listener, { frontend, bind }: ListenerSpec): boolean {

@@ -1,4 +1,7 @@
 import type { ProxyConfig } from '../config/proxy.ts';
+import type { IpAddress } from '../io/ip.ts';
+import type { SocketOptions } from '../io/kernel/socket-options.ts';
+import type { SocketSetup } from '../io/kernel/sockets.ts';
 import type { HttpGlobals, HttpSettings } from '../protocols/http/settings.ts';
 import type { ServerProtocol } from './server-protocol.ts';
 import type { Stream } from './stream.ts';
@@ -6,6 +9,7 @@ import type { Stream } from './stream.ts';
 declare module '../config/slots.ts' {
   interface GlobalSlots {
     http: HttpGlobals;
+    sockets: SocketGlobals;
     /** After so many rules in a row, a stream lets others have a turn. */
     maxRulesAtOnce: number;
     /** Of all UDP listeners together. */
@@ -34,6 +38,8 @@ declare module '../config/slots.ts' {
     /** Forced by `proto`; otherwise ALPN or the first bytes decide. */
     protocol: 'h1' | 'h2' | null;
     acceptProxy: boolean;
+    /** From a negative `mss`. */
+    mssReduction: number;
   }
 }
 
@@ -103,7 +109,57 @@ export interface SourceAddress {
   host: string;
   port: number;
   lastPort: number;
+  interface: string | null;
+  /** `usesrc`: an address that is not ours, for the server to see. Health checks do not use it. */
+  foreign: ((stream: Stream) => { ip: IpAddress | null; port: number } | undefined) | null;
 }
+
+export interface SocketGlobals {
+  reusePort: boolean;
+  splice: boolean;
+  pipeSize: number;
+  /** `dst` is where the client was going before this machine's NAT. */
+  undoesNat: boolean;
+  rejectsPrivilegedPorts: boolean;
+  /** For connections from clients and to servers, and for the datagram sockets on those two sides. */
+  client: SocketOptions | null;
+  server: SocketOptions | null;
+  frontend: SocketOptions | null;
+  backend: SocketOptions | null;
+}
+
+export function defaultSocketGlobals(): SocketGlobals {
+  return {
+    reusePort: true,
+    splice: true,
+    pipeSize: 256 * 1024,
+    undoesNat: true,
+    rejectsPrivilegedPorts: false,
+    client: null,
+    server: null,
+    frontend: null,
+    backend: null,
+  };
+}
+
+/** The bits of `ForwardSettings.splice`. */
+export const enum Splice {
+  Request = 1,
+  Response = 2,
+  Auto = 4,
+}
+
+/** TCP keep-alive. */
+export interface Probes {
+  enabled: boolean;
+  /** Seconds of silence before the first. */
+  idle: number;
+  /** Their number and interval, where these are not the system's. */
+  options: SocketOptions | null;
+}
+
+/** Two hours is the kernel's own default. */
+const NO_PROBES: Probes = { enabled: false, idle: 7200, options: null };
 
 /** How a proxy connects to its servers, and tries again. */
 export interface ForwardSettings {
@@ -121,9 +177,14 @@ export interface ForwardSettings {
   source: SourceAddress | null;
   /** `http-send-name-header` */
   serverNameHeader: string | null;
-  /** Seconds of silence before TCP keep-alive probes; 0 for no probes. */
-  clientKeepAlive: number;
-  serverKeepAlive: number;
+  clientProbes: Readonly<Probes>;
+  serverProbes: Readonly<Probes>;
+  /** The handshake's or the request's acknowledgement waits for data that it can travel with. */
+  smartAccept: boolean;
+  smartConnect: boolean;
+  splice: number;
+  /** For the `bind` lines that give none; 0 for the default. */
+  backlog: number;
   noLinger: boolean;
   independentStreams: boolean;
 }
@@ -138,8 +199,12 @@ export const DEFAULT_FORWARD_SETTINGS: Readonly<ForwardSettings> = {
   abortOnClose: false,
   source: null,
   serverNameHeader: null,
-  clientKeepAlive: 0,
-  serverKeepAlive: 0,
+  clientProbes: NO_PROBES,
+  serverProbes: NO_PROBES,
+  smartAccept: false,
+  smartConnect: false,
+  splice: 0,
+  backlog: 0,
   noLinger: false,
   independentStreams: false,
 };
@@ -152,6 +217,8 @@ export interface ConnectionSettings {
   /** `ws`: the protocol for WebSocket upgrades. */
   webSocket: 'auto' | 'h1' | 'h2';
   source: SourceAddress | null;
+  socket: SocketSetup | null;
+  fastOpen: boolean;
   /** Idle connections kept; -1 for no limit. */
   poolMax: number;
   poolPurgeDelay: number;
@@ -165,6 +232,8 @@ export const DEFAULT_CONNECTION_SETTINGS: Readonly<ConnectionSettings> = {
   otherProtocol: null,
   webSocket: 'auto',
   source: null,
+  socket: null,
+  fastOpen: false,
   poolMax: -1,
   poolPurgeDelay: 5000,
   maxReuse: -1,

@@ -10,6 +10,8 @@ import type { BodySink, Request, Response } from '../protocols/http/message.ts';
 interface Side extends BodySink {
   /** Bytes that wait for the peer to take them. While this moves, the peer is not idle. */
   readonly unsent: number;
+  /** Set by a side whose `data` only writes to this transport, and never looks at the bytes. */
+  readonly wire?: Transport;
   pause(): void;
   resume(): void;
   /** The stream has finished with this side. If the outgoing message is incomplete, the peer must be able to tell. */

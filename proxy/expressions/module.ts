@@ -21,6 +21,7 @@ import { cookieFetches } from './fetches/cookies.ts';
 import { generalFetches } from './fetches/general.ts';
 import { headerFetches } from './fetches/headers.ts';
 import { httpFetches } from './fetches/http.ts';
+import { kernelFetches } from './fetches/kernel.ts';
 import { payloadFetchRows } from './fetches/payload.ts';
 import { streamFetches } from './fetches/stream.ts';
 import { urlFetches } from './fetches/url.ts';
@@ -28,6 +29,7 @@ import { STREAM_ALIASES } from './format/aliases.ts';
 import { geoipConverter, geoipKeyword } from './geoip/keywords.ts';
 import { listActions } from './patterns/actions.ts';
 import { listCommands } from './patterns/commands.ts';
+import { loadRe2 } from './regex/linear.ts';
 import { variableCommands } from './variables/commands.ts';
 import { dumpFetch } from './variables/dump.ts';
 import { variableActions, variableConverters, variableFetch, variableGlobals } from './variables/keywords.ts';
@@ -46,12 +48,15 @@ function afterRules(command: RuntimeCommand): RuntimeCommand {
 export const expressionsModule: Module = {
   global: [...variableGlobals, geoipKeyword],
   proxy: [aclKeyword],
+  // A runtime command can add a regex at any time.
+  preloads: { worker: () => ({ re2: loadRe2 }), master: () => ({ re2: loadRe2 }) },
   fetches: [
     aclFetch,
     variableFetch,
     dumpFetch,
     ...generalFetches,
     ...connectionFetches,
+    ...kernelFetches,
     ...streamFetches,
     ...payloadFetchRows,
     ...httpFetches,

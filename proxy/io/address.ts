@@ -12,11 +12,18 @@ export interface InetAddress {
   readonly family: 0 | 4 | 6;
   /** From a prefix such as `udp@` or `stream+`. */
   readonly socketType: 'stream' | 'datagram' | null;
+  /** From `mptcp@`. */
+  readonly multipath?: true;
+  /** The namespace and interface of a `bind` line, which set it apart from others with the same address. */
+  readonly network?: string;
 }
+
+/** The longest name of a Unix socket, with the zero byte before an abstract one or after a path. */
+export const UNIX_NAME_SIZE = 108;
 
 export interface UnixAddress {
   readonly kind: 'unix';
-  /** An abstract name starts with a zero byte. */
+  /** An abstract name starts with a zero byte. Those of `abns@`, unlike `abnsz@`, are filled up with more. */
   readonly path: string;
   readonly socketType: 'stream' | 'datagram' | null;
 }
@@ -30,7 +37,14 @@ export function isUdp(address: Address): address is InetAddress & { socketType: 
 /** For messages, and as the identity of a listening socket across reloads. */
 export function formatAddress(address: Address): string {
   if (address.kind === 'fd') return `fd@${address.fd}`;
-  if (address.kind === 'unix') return address.path.startsWith('\0') ? `abns@${address.path.slice(1)}` : address.path;
-  const { host, port } = address;
-  return `${isUdp(address) ? 'udp@' : ''}${host.includes(':') ? `[${host}]` : host}:${port}`;
+  if (address.kind === 'unix') return formatPath(address.path);
+  const { host, port, network } = address;
+  return `${isUdp(address) ? 'udp@' : ''}${host.includes(':') ? `[${host}]` : host}:${port}${network ?? ''}`;
+}
+
+export const isAbstract = (path: string): boolean => path.startsWith('\0');
+
+function formatPath(path: string): string {
+  if (!isAbstract(path)) return path;
+  return `${path.endsWith('\0') ? 'abns' : 'abnsz'}@${path.replaceAll('\0', '')}`;
 }

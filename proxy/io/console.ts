@@ -45,3 +45,8 @@ export function flushOutput(): Promise<unknown> {
   const written = Promise.all(pending.map((stream) => new Promise((resolve) => stream.write('', resolve))));
   return Promise.race([written, new Promise((resolve) => setTimeout(resolve, FLUSH_PATIENCE))]);
 }
+
+export async function exitWith(code: number): Promise<never> {
+  await flushOutput();
+  process.exit(code);
+}

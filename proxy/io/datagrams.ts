@@ -1,17 +1,19 @@
 // UDP goes through Node's own sockets with either driver.
 import { createSocket, type Socket } from 'node:dgram';
 import type { InetAddress } from './address.ts';
-import { nextSourcePort } from './connecting.ts';
-import type { ConnectOptions } from './driver.ts';
+import { nextSourcePort, prepareSocket } from './connecting.ts';
+import type { BindOptions, ConnectOptions } from './driver.ts';
 import { systemError } from './faults.ts';
 import type { ListenHandle, SocketName } from './handles.ts';
-import { IPV6_ONLY, literalHost } from './listening.ts';
+import { SOCK_DGRAM } from './kernel/sockets.ts';
+import { bindDescriptor, IPV6_ONLY, literalHost } from './listening.ts';
 
 /** Room for a burst while the worker is busy. The kernel gives no more than `net.core.rmem_max`. */
 const RECEIVE_BUFFER = 4 * 1024 * 1024;
 const MAX_UNSENT = 256 * 1024;
 
 interface DatagramHandle extends ListenHandle {
+  open(fd: number): number;
   bind(host: string, port: number, flags: number): number;
   bind6(host: string, port: number, flags: number): number;
 }
@@ -27,8 +29,9 @@ function handleOf(socket: Socket): DatagramHandle {
 }
 
 /** For the master: a bound socket that it never reads. */
-export function bindDatagrams(address: InetAddress, { v6only }: { v6only: boolean }): ListenHandle {
+export function bindDatagrams(address: InetAddress, { v6only, setup }: BindOptions): ListenHandle {
   const host = literalHost(address);
+  if (setup) return adoptDatagrams(host, bindDescriptor(address, v6only, setup));
   const handle = handleOf(socketFor(host));
   const status = host.includes(':')
     ? handle.bind6(host, address.port, v6only ? IPV6_ONLY : 0)
@@ -36,6 +39,14 @@ export function bindDatagrams(address: InetAddress, { v6only }: { v6only: boolea
   if (status === 0) return handle;
   handle.close();
   throw systemError(status);
+}
+
+/** Like `bindDatagrams`, for a socket that is already bound to this host. */
+export function adoptDatagrams(host: string, fd: number): ListenHandle {
+  const handle = handleOf(socketFor(host));
+  const status = handle.open(fd);
+  if (status !== 0) throw systemError(status);
+  return handle;
 }
 
 /** For a worker: reads a socket that the master bound. */
@@ -56,11 +67,17 @@ export function receiveDatagrams(handle: ListenHandle): Socket {
  */
 export function connectDatagrams(
   { host, port }: { host: string; port: number },
-  { source }: ConnectOptions,
+  { source, setup }: ConnectOptions,
   done: (error: NodeJS.ErrnoException | null) => void,
 ): Socket {
   const socket = socketFor(host).once('error', done);
-  if (source) socket.bind(nextSourcePort(source), source.host);
+  try {
+    if (setup) socket.bind({ fd: prepareSocket({ host, port }, SOCK_DGRAM, source, setup) });
+    else if (source) socket.bind(nextSourcePort(source), source.host);
+  } catch (error) {
+    process.nextTick(() => socket.emit('error', error));
+    return socket;
+  }
   socket.connect(port, host);
   return socket.once('connect', () => {
     socket.off('error', done);

@@ -1,6 +1,7 @@
 import type { SecureContext } from 'node:tls';
 import type { Address } from './address.ts';
 import type { ListenHandle } from './handles.ts';
+import type { SocketSetup } from './kernel/sockets.ts';
 import type { TlsWrap } from './tls-wrap.ts';
 import type { Transport } from './transport.ts';
 
@@ -10,6 +11,14 @@ export type Destination = { readonly host: string; readonly port: number } | { r
 export interface ConnectOptions {
   /** A range of ports is used in turn. */
   source?: { host: string; port: number; lastPort: number } | null;
+  /** Null for a socket as Node makes it. */
+  setup?: SocketSetup | null;
+}
+
+export interface BindOptions {
+  v6only: boolean;
+  /** Null for a socket as Node makes it. */
+  setup?: SocketSetup | null;
 }
 
 /** Gets a paused transport, or an error with a `code`. */
@@ -34,7 +43,7 @@ export interface HandshakeListener {
 /** One way to drive sockets. It makes transports, which send and receive by the same means. */
 export interface IoDriver {
   /** For the master: a bound socket that it never accepts on. A host name must have been resolved, but for `localhost`. */
-  bind(address: Address, options: { v6only: boolean }): ListenHandle;
+  bind(address: Address, options: BindOptions): ListenHandle;
   /** For a worker: accepts on a socket that the master bound. Throws if it cannot listen. */
   accept(handle: ListenHandle, backlog: number, accept: (transport: Transport) => void): Acceptor;
   /** Connects, and calls `done` later, never at once. It has no timeout: the result gives up the attempt. */

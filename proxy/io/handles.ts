@@ -13,6 +13,7 @@ export interface NativeRequest {
 }
 
 export interface ListenHandle {
+  readonly fd: number;
   onconnection: ((status: number, client?: StreamHandle) => void) | null;
   listen(backlog: number): number;
   getsockname?(name: SocketName): number;
@@ -36,4 +37,9 @@ export interface StreamHandle {
   setKeepAlive?(on: boolean, seconds: number): number;
   getpeername?(name: SocketName): number;
   getsockname?(name: SocketName): number;
+}
+
+/** Of one of Node's sockets or servers; negative once it is closed. */
+export function descriptorOf(socket: object): number {
+  return (socket as { _handle?: { fd?: number } | null })._handle?.fd ?? -1;
 }

@@ -1,10 +1,12 @@
 import net from 'node:net';
 import { getSystemErrorMap } from 'node:util';
-import type { Address, InetAddress } from './address.ts';
+import type { Address, InetAddress, UnixAddress } from './address.ts';
 import { tick } from './clock.ts';
 import { say } from './console.ts';
+import type { BindOptions } from './driver.ts';
 import { reportFault, systemError } from './faults.ts';
 import type { ListenHandle } from './handles.ts';
+import { openSocket, SOCK_DGRAM, SOCK_STREAM, type SocketSetup, withOptions } from './kernel/sockets.ts';
 import type { Transport } from './transport.ts';
 
 export const IPV6_ONLY = 1;
@@ -27,9 +29,20 @@ export function literalHost({ host, family }: InetAddress): string {
   return host === 'localhost' ? (family === 6 ? '::1' : '127.0.0.1') : host;
 }
 
-export function bindSocket(address: Address, options: { v6only: boolean }): ListenHandle {
+/** Makes and binds a socket with system calls, for options that must be set before it is bound. */
+export function bindDescriptor(address: InetAddress | UnixAddress, v6only: boolean, setup: SocketSetup): number {
+  const place = address.kind === 'unix' ? { path: address.path } : { host: literalHost(address), port: address.port };
+  const datagrams = address.socketType === 'datagram';
+  const options = { reuseAddress: datagrams ? 0 : 1, v6only: Number(v6only) };
+  const multipath = address.kind === 'inet' && address.multipath === true;
+  return openSocket(place, datagrams ? SOCK_DGRAM : SOCK_STREAM, { ...withOptions(setup, options), multipath }, place);
+}
+
+export function bindSocket(address: Address, options: BindOptions): ListenHandle {
   let handle: ListenHandle | number;
   if (address.kind === 'fd') handle = createServerHandle(null, null, 0, address.fd);
+  else if (options.setup)
+    handle = createServerHandle(null, null, 0, bindDescriptor(address, options.v6only, options.setup));
   else if (address.kind === 'unix') handle = createServerHandle(address.path, -1, -1);
   else {
     const host = literalHost(address);

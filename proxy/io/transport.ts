@@ -2,6 +2,7 @@ import type { Socket } from 'node:net';
 import { clock, tick } from './clock.ts';
 import { reportFault } from './faults.ts';
 import type { Endpoint } from './ip.ts';
+import { pipedBytes, readFromPipe } from './kernel/splice.ts';
 import { putLatin1 } from './latin1.ts';
 import { Timer } from './timer.ts';
 import { BATCH_SIZE, batchBytes, batchFrom, type Fill, flush, type Sender } from './write-batch.ts';
@@ -16,6 +17,8 @@ export interface Receiver {
   onError(error: Error): void;
   /** The peer is not keeping up with our writes, or has caught up. */
   onCongestion(congested: boolean): void;
+  /** How many of the next bytes will only be counted and written to a transport. `onData` may get them as `pipedBytes`. */
+  spliceable?(): number;
 }
 
 export const NO_RECEIVER: Receiver = { onData() {}, onEnd() {}, onError() {}, onCongestion() {} };
@@ -72,12 +75,28 @@ export abstract class Transport implements Sender {
   }
 
   write(buffer: Buffer, start: number, end: number): void {
-    if (end - start > LARGEST_BATCHED) {
+    if (buffer === pipedBytes) {
+      if (this.batched) flush();
+      if (!this.closed && end > start) this.sendPiped(end - start);
+    } else if (end - start > LARGEST_BATCHED) {
       if (this.batched) flush();
       if (!this.closed) this.send(buffer, start, end);
     } else if (end > start) {
       batchBytes(this, buffer, start, end);
     }
+  }
+
+  /** Whether `sendPiped` and `allowSplicing` spare any copying. */
+  get canSplice(): boolean {
+    return false;
+  }
+
+  /** From now on, asks the receiver before each read whether it may be spliced. */
+  allowSplicing(): void {}
+
+  protected sendPiped(count: number): void {
+    const bytes = readFromPipe(count);
+    this.send(bytes, 0, bytes.length);
   }
 
   /** Tells the peer that we have finished writing, and goes on reading. */

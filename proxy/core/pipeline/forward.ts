@@ -8,6 +8,7 @@ import { Lease, Pool, type ServerConnection } from '../pool.ts';
 import type { Preamble } from '../runtime.ts';
 import type { Server } from '../server.ts';
 import type { ServerFailure, ServerSide } from '../sides.ts';
+import { socketKey, startProbes, streamSocket } from '../socket-tuning.ts';
 import { type Cause, Stage } from '../stage.ts';
 import { closeStream, leaveServer } from './ending.ts';
 import { keepsRequest, sendRequest } from './relay.ts';
@@ -49,6 +50,7 @@ export function connect(stream: PipelineStream): void {
 function poolKey(stream: PipelineStream, pool: Pool, destination: Destination, preamble: Preamble | null): string {
   const { poolName } = pool.server.config.connection;
   let key = preamble === null ? '' : preamble.key;
+  key += socketKey(stream, pool.server.config);
   if (poolName) key += `\n${poolName(stream)}`;
   if (destination !== pool.destination && describe(destination) !== describe(pool.destination))
     key += `\n${describe(destination)}`;
@@ -111,13 +113,13 @@ function dial(stream: PipelineStream, destination: Destination, preamble: Preamb
         }),
     );
   };
-  const source = server.config.connection.source ?? forward.source;
+  const options = streamSocket(stream, server.config, destination);
   stream.serverTls = null;
-  stream.cancelAttempt = driver.connect(destination, { source }, (transport, error) =>
+  stream.cancelAttempt = driver.connect(destination, options, (transport, error) =>
     stream.guard(() => {
       if (!transport) return onConnectFailure(stream, OUT_OF_RESOURCES.has(error?.code ?? '') ? 'R' : 'S');
       stream.cancelAttempt = () => transport.destroy();
-      if (forward.serverKeepAlive > 0) transport.setKeepAlive(forward.serverKeepAlive);
+      if (forward.serverProbes.enabled) startProbes(transport, forward.serverProbes);
       if (preamble?.proxyHeader) transport.write(preamble.proxyHeader, 0, preamble.proxyHeader.length);
       if (stream.runtime.encryption.isUsedFor(server.config)) secure(transport);
       else established(transport);
@@ -126,10 +128,10 @@ function dial(stream: PipelineStream, destination: Destination, preamble: Preamb
 }
 
 function dialUdp(stream: PipelineStream, destination: Destination): void {
-  if ('path' in destination) return giveUp(stream, 'S');
+  if ('path' in destination || !stream.server) return giveUp(stream, 'S');
   stream.runtime.counters.serverTried(stream, false);
-  const source = stream.server?.config.connection.source ?? stream.backend.forward.source;
-  const socket = connectDatagrams(destination, { source }, (error) =>
+  const options = streamSocket(stream, stream.server.config, destination);
+  const socket = connectDatagrams(destination, options, (error) =>
     stream.guard(() => {
       const upstream = error ? undefined : stream.client.attach?.(socket, destination);
       if (!upstream) return onConnectFailure(stream, OUT_OF_RESOURCES.has(error?.code ?? '') ? 'R' : 'S');

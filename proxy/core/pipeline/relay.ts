@@ -7,6 +7,7 @@ import type { ServerSide } from '../sides.ts';
 import { BACKLOG_FULL, Stage } from '../stage.ts';
 import { closeStream, leaveServer, runAfterResponse } from './ending.ts';
 import { runHeadHooks } from './filters.ts';
+import { LEAST_SPLICED, noteBodyRead } from './splicing.ts';
 import type { PipelineStream } from './stream.ts';
 import { armTimer } from './timeouts.ts';
 
@@ -133,6 +134,7 @@ function isFull(stream: PipelineStream, backlog: Backlog): boolean {
 export function onRequestData(stream: PipelineStream, buffer: Buffer, start: number, end: number): void {
   if (stream.closed) return;
   stream.bytesIn += end - start;
+  if (end - start >= LEAST_SPLICED || stream.splicing !== 0) noteBodyRead(stream, 'request', buffer, end - start);
   stream.clientActiveAt = clock.now;
   if (stream.upstream === null) {
     (stream.requestBody ??= new Backlog()).data(buffer, start, end);
@@ -207,6 +209,7 @@ function endToServer(stream: PipelineStream, trailers: Headers | null): void {
 export function onResponseData(stream: PipelineStream, buffer: Buffer, start: number, end: number): void {
   stream.serverActiveAt = clock.now;
   stream.serverBodyBytes += end - start;
+  if (end - start >= LEAST_SPLICED || stream.splicing !== 0) noteBodyRead(stream, 'response', buffer, end - start);
   if (stream.stage === Stage.Forwarding) return passResponseData(stream, buffer, start, end);
   (stream.responseBody ??= new Backlog()).data(buffer, start, end);
   if (isFull(stream, stream.responseBody)) stream.setResponseHolds(stream.responseHolds | BACKLOG_FULL);

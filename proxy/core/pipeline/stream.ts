@@ -36,6 +36,7 @@ import {
 } from './relay.ts';
 import { reroute, type RerouteTarget, useServersOf } from './reroute.ts';
 import { serve } from './service.ts';
+import { maySplice } from './splicing.ts';
 import { ruleOwner } from './steps.ts';
 import { armTimer, onTimer } from './timeouts.ts';
 
@@ -102,6 +103,8 @@ export class PipelineStream implements RuleContext, FilterContext, DispatchConte
   /** Bits for the stream's own reasons to stop reading, and above them a count of `hold` calls. */
   requestHolds = 0;
   responseHolds = 0;
+  /** The `Splice` bits of the directions whose next bytes are worth splicing. */
+  splicing = 0;
   bytesIn = 0;
   bytesOut = 0;
   serverBodyBytes = 0;
@@ -382,6 +385,10 @@ export class PipelineStream implements RuleContext, FilterContext, DispatchConte
   }
 
   // For both sides.
+
+  maySplice(direction: Direction): boolean {
+    return maySplice(this, direction);
+  }
 
   noteReset(code: number | null): void {
     this.resetCode = code;

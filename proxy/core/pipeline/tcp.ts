@@ -13,6 +13,10 @@ export abstract class RawSide {
     this.transport = transport;
   }
 
+  get wire(): Transport {
+    return this.transport;
+  }
+
   get unsent(): number {
     return this.transport.unsent;
   }
@@ -57,6 +61,10 @@ export class TcpBackendConnection extends RawSide implements Receiver, ServerSid
 
   onData(buffer: Buffer, start: number, end: number): void {
     this.stream.onResponseData(buffer, start, end);
+  }
+
+  spliceable(): number {
+    return this.stream.maySplice('response') ? Infinity : 0;
   }
 
   onEnd(): void {

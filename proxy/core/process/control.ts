@@ -1,3 +1,5 @@
+import type { PassedSocket } from '../../io/kernel/socket-passing.ts';
+
 export interface ProcessInfo {
   pid: number;
   startedAt: number;
@@ -22,6 +24,7 @@ export interface ProcessControl {
   readonly lastLoad: ReloadResult;
   readonly stopping: boolean;
   workers(): ProcessInfo[];
+  shareableSockets(): PassedSocket[];
   reload(): Promise<ReloadResult>;
   frontendState(name: string): FrontendState;
   setFrontendState(name: string, state: FrontendState): Promise<void>;

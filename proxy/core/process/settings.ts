@@ -1,5 +1,6 @@
 import { hostname } from 'node:os';
 import type { BindConfig } from '../../config/bind.ts';
+import type { Capability } from '../../io/kernel/privileges.ts';
 
 declare module '../../config/slots.ts' {
   interface GlobalSlots {
@@ -16,6 +17,21 @@ export interface ProcessGlobals {
   /** Whom the workers run as: a name or a number. */
   user: string | null;
   group: string | null;
+  /** From `setcap`. */
+  capabilities: Capability[];
+  /** `chroot`: an absolute path, or `auto` for an empty folder without a name. */
+  root: string | null;
+  allowsSetuid: boolean;
+  dumpable: boolean;
+  /** `ulimit-n` and `fd-hard-limit`; 0 for none. */
+  descriptors: number;
+  mostDescriptors: number;
+  /** `tune.renice.runtime` */
+  priority: number | null;
+  /** How many reloads a worker that is finishing may outlive. */
+  maxReloads: number;
+  /** The time over which a graceful stop closes idle connections. */
+  closeSpread: number;
   /** Milliseconds, or 0 for none. */
   grace: number;
   hardStopAfter: number;
@@ -38,6 +54,15 @@ export function defaultProcessGlobals(): ProcessGlobals {
     pidFile: null,
     user: null,
     group: null,
+    capabilities: [],
+    root: null,
+    allowsSetuid: false,
+    dumpable: false,
+    descriptors: 0,
+    mostDescriptors: 0,
+    priority: null,
+    maxReloads: Infinity,
+    closeSpread: 0,
     grace: 0,
     hardStopAfter: 0,
     watchdogTimeout: 20_000,
@@ -51,15 +76,25 @@ export function defaultProcessGlobals(): ProcessGlobals {
   };
 }
 
-/** The variable that carries the flags which stand for `global` lines to every process that compiles the config. */
-export const FORCED_LINES = 'FAIRLEAD_FORCED_LINES';
-
 /** This proxy's name in `peers` sections: from `-L`, else `localpeer`, else the host name. */
 export function localPeerOf(settings: ProcessGlobals): string {
   return settings.localPeer ?? hostname();
 }
 
+const SET_AT_START = [
+  'workers',
+  'user',
+  'group',
+  'capabilities',
+  'root',
+  'allowsSetuid',
+  'dumpable',
+  'descriptors',
+  'mostDescriptors',
+  'priority',
+] as const;
+
 /** True if the running workers can take the new settings, and false if they must be replaced. */
 export function sameWorkers(a: ProcessGlobals, b: ProcessGlobals): boolean {
-  return a.workers === b.workers && a.user === b.user && a.group === b.group;
+  return a === b || SET_AT_START.every((name) => String(a[name]) === String(b[name]));
 }

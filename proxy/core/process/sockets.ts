@@ -6,16 +6,22 @@ import { dirname } from 'node:path';
 import type { BindConfig } from '../../config/bind.ts';
 import { ConfigError, type Place } from '../../config/diagnostics.ts';
 import { describeFileError } from '../../config/files.ts';
-import { type Address, formatAddress, isUdp } from '../../io/address.ts';
+import type { GlobalConfig } from '../../config/global.ts';
+import { type Address, formatAddress, isAbstract, isUdp } from '../../io/address.ts';
 import { driver } from '../../io/chosen-driver.ts';
-import { bindDatagrams } from '../../io/datagrams.ts';
+import { adoptDatagrams, bindDatagrams } from '../../io/datagrams.ts';
 import type { ListenHandle } from '../../io/handles.ts';
+import { hasSystemCalls } from '../../io/kernel/libc.ts';
+import { withOptions } from '../../io/kernel/sockets.ts';
+import { canShare } from '../listeners.ts';
 import { accountId } from './accounts.ts';
 import type { ProcessGlobals } from './settings.ts';
 
 export interface SocketSpec {
   address: Address;
-  bind: Pick<BindConfig, 'v6only' | 'permissions'> & { place: Place | null };
+  bind: Pick<BindConfig, 'v6only' | 'permissions' | 'socket'> & { place: Place | null };
+  /** The same socket, as the process that this one replaces has handed it over. */
+  handed?: number | undefined;
 }
 
 export class BindError extends ConfigError {
@@ -40,12 +46,12 @@ const MAX_PATH = 107;
 /** Binds each address, or none of them. */
 export async function bindAll(
   specs: Iterable<[string, SocketSpec]>,
-  unixBind: ProcessGlobals['unixBind'],
+  global: GlobalConfig,
 ): Promise<Map<string, BoundSocket>> {
   const bound = new Map<string, BoundSocket>();
   for (const [key, spec] of specs) {
     try {
-      bound.set(key, await bindOne(spec, unixBind));
+      bound.set(key, await bindOne(spec, global));
     } catch (error) {
       for (const { handle } of bound.values()) handle.close();
       throw new BindError(spec, error);
@@ -54,12 +60,21 @@ export async function bindAll(
   return bound;
 }
 
-async function bindOne({ address, bind }: SocketSpec, unixBind: ProcessGlobals['unixBind']): Promise<BoundSocket> {
-  const path = socketFile(address, unixBind);
-  if (path === null) {
-    const resolved = await resolveHost(address);
-    return { handle: isUdp(resolved) ? bindDatagrams(resolved, bind) : driver.bind(resolved, bind), publish() {} };
+/** For a socket that has no file. */
+function bindHandle(address: Address, { bind, handed }: SocketSpec, global: GlobalConfig): ListenHandle {
+  if (handed !== undefined) {
+    return isUdp(address) ? adoptDatagrams(address.host, handed) : driver.bind({ kind: 'fd', fd: handed }, bind);
   }
+  const sharing = { reusePort: Number(canShare(address, global)) };
+  const options = { v6only: bind.v6only, setup: hasSystemCalls() ? withOptions(bind.socket, sharing) : null };
+  return isUdp(address) ? bindDatagrams(address, options) : driver.bind(address, options);
+}
+
+async function bindOne(spec: SocketSpec, global: GlobalConfig): Promise<BoundSocket> {
+  const { address, bind } = spec;
+  const { unixBind } = global.process;
+  const path = socketFile(address, unixBind);
+  if (path === null) return { handle: bindHandle(await resolveHost(address), spec, global), publish() {} };
   if (lstatSync(path, { throwIfNoEntry: false })?.isSocket() === false) throw new Error('another file is in its place');
   // libuv reports a missing folder as "permission denied".
   lstatSync(dirname(path));
@@ -77,7 +92,7 @@ async function bindOne({ address, bind }: SocketSpec, unixBind: ProcessGlobals['
 }
 
 function socketFile(address: Address, { prefix = '' }: ProcessGlobals['unixBind']): string | null {
-  return address.kind === 'unix' && !address.path.startsWith('\0') ? prefix + address.path : null;
+  return address.kind === 'unix' && !isAbstract(address.path) ? prefix + address.path : null;
 }
 
 /** For a socket that stays through a reload, whose line may have changed. */

@@ -99,7 +99,7 @@ export const connectionFetches: readonly FetchKeyword[] = [
     'fc_dst',
     'connection',
     "the client connection's near end",
-    ({ session }) => session.connectionEnds?.destination ?? session.transport?.local(),
+    ({ session }) => session.connectionEnds?.destination ?? session.connectedTo(),
   ),
   ...endpointFetches('bc_src', 'server', "the server connection's near end", outgoingEndpoint),
   ...endpointFetches('bc_dst', 'server', 'the server', serverEndpoint),

@@ -48,11 +48,15 @@ export function compileLinear(source: string, ignoreCase = false): LinearRegex {
   }
 }
 
+/** Compiling a config is synchronous, and most configs never need this package. */
+export function loadRe2(): typeof RE2JS {
+  return (engine ??= (createRequire(import.meta.url)('re2js') as { RE2JS: typeof RE2JS }).RE2JS);
+}
+
 function compileRe2(source: string, ignoreCase: boolean): RE2JS | null {
-  // Compiling a config is synchronous, and most configs never need this package.
-  engine ??= (createRequire(import.meta.url)('re2js') as { RE2JS: typeof RE2JS }).RE2JS;
+  const re2 = loadRe2();
   try {
-    return engine.compile(source, ignoreCase ? engine.CASE_INSENSITIVE : 0);
+    return re2.compile(source, ignoreCase ? re2.CASE_INSENSITIVE : 0);
   } catch {
     return null;
   }

@@ -3,6 +3,7 @@ import { hint, type Keyword } from '../../config/keywords.ts';
 import type { Module } from '../../config/language.ts';
 import type { RuntimeCommand } from '../../core/commands/command.ts';
 import { lines } from '../../core/commands/text.ts';
+import type { Preloads } from '../../core/process/preloads.ts';
 import { ACME_SECTION } from '../tls/config/acme-section.ts';
 import { diskSource } from '../tls/config/files.ts';
 import type { CertificateStore } from '../tls/store.ts';
@@ -85,4 +86,11 @@ const GLOBAL: readonly Keyword<GlobalConfig>[] = [
   hint('httpclient.resolvers.prefer'),
 ];
 
-export const acmeModule: Module = { global: GLOBAL, sections: [ACME_SECTION], commands: COMMANDS };
+export const acmeModule: Module = {
+  global: GLOBAL,
+  sections: [ACME_SECTION],
+  commands: COMMANDS,
+  preloads: {
+    master: (config): Preloads => (config.sections(ACME_SECTION).size > 0 ? { acme: () => import('acme-client') } : {}),
+  },
+};

@@ -24,7 +24,7 @@ const MAX_TEMPLATE = 65_536;
 const NO_SERVER = '<NOSRV>';
 
 function readAddress(args: Args, scope: Scope): Address {
-  const written = args.next('an address');
+  const written = args.address();
   // People write a URL's path here, and HAProxy stops reading the port at its last digit.
   const text = /^[^/]+:\d+(?=\/)/.exec(written)?.[0] ?? written;
   if (text !== written) scope.warn(`the path in '${written}' is ignored; to change a request's path, use 'set-path'`);

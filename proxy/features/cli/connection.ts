@@ -8,9 +8,11 @@ import { splitUptime } from '../../core/commands/text.ts';
 import type { MasterRuntime } from '../../core/master-runtime.ts';
 import { tick } from '../../io/clock.ts';
 import { reportFault } from '../../io/faults.ts';
+import { hasSystemCalls } from '../../io/kernel/libc.ts';
 import { isOffered, unknownCommand } from './help.ts';
 import { type Request, RequestReader } from './requests.ts';
 import type { CliState } from './settings.ts';
+import { EXPORT_REQUEST, exportSockets } from './socket-export.ts';
 import type { CliSocket } from './sockets.ts';
 
 const SEVERITIES = { err: 3, warning: 4, info: 6 };
@@ -46,7 +48,9 @@ export class CliConnection {
     client.setTimeout(this.state.timeout);
     try {
       let open = true;
-      for await (const text of client.iterator({ destroyOnReturn: false })) {
+      const input = client.iterator({ destroyOnReturn: false });
+      for await (const text of input) {
+        if (text === EXPORT_REQUEST) return await this.exportSockets(input);
         reader.push(text as string);
         open = await this.answerAll(false);
         if (!open) break;
@@ -61,6 +65,13 @@ export class CliConnection {
       client.resume().end();
       client.setTimeout(this.state.timeout || 10_000);
     }
+  }
+
+  /** A client that may not have them gets no answer. */
+  private async exportSockets(input: AsyncIterator<unknown>): Promise<void> {
+    const { client, master, state } = this;
+    if (!state.socket.exposesSockets || !hasSystemCalls() || client.remoteAddress) return;
+    await exportSockets(client, input, master.process.shareableSockets());
   }
 
   /** Says whether the connection stays open. */

@@ -45,7 +45,7 @@ export class CliServer {
     }
     const { unixBind } = config.global.process;
     const missing = [...specs].filter(([key]) => !this.servers.has(key));
-    const fresh = await bindAll(missing, unixBind);
+    const fresh = await bindAll(missing, config.global);
     const commit = (): void => {
       for (const [key, server] of this.servers) {
         const spec = specs.get(key);

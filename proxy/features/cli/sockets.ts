@@ -14,6 +14,8 @@ export const SEVERITY_OUTPUTS = ['none', 'number', 'string'] as const;
 export interface CliSocket {
   bind: BindConfig;
   isMaster: boolean;
+  /** `expose-fd listeners` */
+  exposesSockets: boolean;
   level: AccessLevel;
   severityOutput: (typeof SEVERITY_OUTPUTS)[number];
 }
@@ -22,17 +24,22 @@ const NOT_FOR_CLI = ['proto', 'accept-proxy'];
 
 /** The words after `stats socket`. Of `scope`, the options only use `language`, `place` and `warn`. */
 export function parseCliSocket(args: Args, scope: Scope, isMaster: boolean): CliSocket {
-  const text = args.next('an address or a path');
+  const text = args.address('an address or a path');
   // A word without a port is a path, even a relative one.
   const addresses = /[:@]/.test(text) ? parseListenAddresses(text) : [parseAddress(`unix@${text}`)];
   const bind = createBind(scope.language, addresses, scope.place);
-  const socket: CliSocket = { bind, isMaster, level: isMaster ? 'admin' : 'operator', severityOutput: 'none' };
+  const socket: CliSocket = {
+    bind,
+    isMaster,
+    exposesSockets: false,
+    level: isMaster ? 'admin' : 'operator',
+    severityOutput: 'none',
+  };
   const options = new KeywordTable(BIND_KEYWORDS.filter(({ name }) => !NOT_FOR_CLI.includes(name)));
   while (!args.done) {
     if (args.accept('level')) socket.level = args.oneOf(['user', 'operator', 'admin']);
     else if (args.accept('severity-output')) socket.severityOutput = args.oneOf(SEVERITY_OUTPUTS);
-    // Sockets stay open through a reload here, which is all that this option is for.
-    else if (args.accept('expose-fd')) args.oneOf(['listeners']);
+    else if (args.accept('expose-fd')) socket.exposesSockets = args.oneOf(['listeners']) === 'listeners';
     else options.take(args, 'for a runtime API socket').parse(bind, args, scope);
   }
   return socket;

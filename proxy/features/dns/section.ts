@@ -62,7 +62,7 @@ const KEYWORDS: readonly Keyword<ResolversConfig>[] = [
     doc: 'Adds a name server, reached over UDP unless the address says otherwise.',
     parse({ nameservers }, args) {
       const name = parseName(args.next('a name'));
-      const text = args.next('an address');
+      const text = args.address();
       const address = parseAddress(text);
       if (address.kind !== 'inet' || address.relative)
         throw new ConfigError(`'${text}' is not the address of a name server`);

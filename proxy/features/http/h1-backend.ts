@@ -63,6 +63,10 @@ export class Http1BackendConnection implements Receiver, MessageHandler<Response
     return this.lease.uses > 1;
   }
 
+  get wire(): Transport {
+    return this.transport;
+  }
+
   get unsent(): number {
     return this.transport.unsent;
   }
@@ -143,6 +147,10 @@ export class Http1BackendConnection implements Receiver, MessageHandler<Response
     const { fault, bytes, offset } = this.parser.failure!;
     stream.noteInvalid('response', bytes, offset, fault.reason);
     stream.onServerFailure('invalid');
+  }
+
+  spliceable(): number {
+    return this.stream?.maySplice('response') ? this.parser.bodyAhead : 0;
   }
 
   onEnd(): void {

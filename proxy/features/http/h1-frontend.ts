@@ -75,6 +75,11 @@ export class Http1FrontendConnection implements Receiver, MessageHandler<Request
     else this.consume(buffer, start, end);
   }
 
+  spliceable(): number {
+    if (this.waiting || !this.stream?.maySplice('request')) return 0;
+    return this.tunnel ? Infinity : this.parser.bodyAhead;
+  }
+
   onEnd(): void {
     this.inputEnded = true;
     if (!this.waiting) this.onInputEnd();
@@ -190,6 +195,10 @@ export class Http1FrontendConnection implements Receiver, MessageHandler<Request
   }
 
   // From the stream.
+
+  get wire(): Transport {
+    return this.transport;
+  }
 
   get unsent(): number {
     return this.transport.unsent;

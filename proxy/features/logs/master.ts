@@ -16,7 +16,7 @@ import type { Dropped, Output } from './outputs/output.ts';
 import { RingOutput } from './outputs/ring.ts';
 import { type Open, StreamOutput } from './outputs/stream.ts';
 import { UdpOutput } from './outputs/udp.ts';
-import { UnixDatagramOutput } from './outputs/unix-datagram.ts';
+import { unixDatagramOutput } from './outputs/unix-datagram.ts';
 import { findRing, ringSection } from './ring.ts';
 import { type Destination, type Level, LEVELS, type LineRouter, type Target } from './settings.ts';
 
@@ -44,7 +44,7 @@ function openOutput(destination: Destination, runtime: MasterRuntime, dropped: D
     return new StreamOutput(open, { octetCount }, dropped);
   }
   return 'path' in address
-    ? new UnixDatagramOutput(address.path, dropped)
+    ? unixDatagramOutput(address.path, dropped)
     : new UdpOutput(address.host, address.port, dropped);
 }
 

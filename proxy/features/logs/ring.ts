@@ -77,7 +77,7 @@ export const ringSection: SectionType<Ring> = {
       doc: 'A syslog server that is sent every line, ended by a newline or led by its length.',
       parse(ring, args, scope) {
         const name = parseName(args.next('a name'));
-        const address = parseAddress(args.next('an address'));
+        const address = parseAddress(args.address());
         if (address.kind === 'fd' || (address.kind === 'inet' && address.port <= 0))
           throw new ConfigError('a log server needs a port or a socket path');
         const server = parseServer(name, address, null, args, scope);

@@ -62,7 +62,7 @@ function parseSample(text: string): Target['sample'] {
 
 /** Reads what follows `log`. */
 export function parseTarget(args: Args, scope: Scope): Target {
-  const destination = parseDestination(args.next('an address and a facility'), scope);
+  const destination = parseDestination(args.address('an address and a facility'), scope);
   const options: { -readonly [Key in 'length' | 'format' | 'sample' | 'profile']: Target[Key] } = {
     length: 1024,
     format: null,

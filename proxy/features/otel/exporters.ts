@@ -38,6 +38,11 @@ const OTLP: { [S in Signal]: Record<CollectorConfig['protocol'], Loader<Payloads
   },
 };
 
+export async function loadAllExporters(): Promise<void> {
+  for (const loaders of Object.values(OTLP)) for (const load of Object.values(loaders)) await load();
+  await Promise.all([import('@grpc/grpc-js'), import('@opentelemetry/otlp-transformer')]);
+}
+
 export async function createExporter<S extends Signal>(
   signal: S,
   config: ExporterConfig,

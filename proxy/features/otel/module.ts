@@ -3,6 +3,7 @@ import type { ProxyKeyword } from '../../config/keywords.ts';
 import type { Module } from '../../config/language.ts';
 import type { ProxyConfig } from '../../config/proxy.ts';
 import { type ActionKeyword, STREAM_SETS } from '../../core/action.ts';
+import type { Preloads } from '../../core/process/preloads.ts';
 import { appendRule, prependRule, type RuleSet, Verdict } from '../../core/rule.ts';
 import type { Stream } from '../../core/stream.ts';
 import { OTEL_COMMANDS } from './commands.ts';
@@ -81,6 +82,12 @@ export const otelModule: Module = {
   proxy: [FILTER],
   actions: [GROUP_ACTION],
   commands: OTEL_COMMANDS,
+  preloads: {
+    worker: ({ proxies }): Preloads =>
+      proxies.some(({ otel }) => otel.filters.length > 0)
+        ? { otel: async () => (await import('./sdk.ts')).loadEverything() }
+        : {},
+  },
   finishProxy(proxy) {
     for (const model of proxy.otel.filters) addEventRules(proxy, model);
   },

@@ -30,9 +30,11 @@ const PARTS = ['exporters', 'samplers', 'processors', 'readers', 'providers'] as
 type Part = (typeof PARTS)[number];
 type Signal = keyof PipelineConfig;
 
+let parser: typeof Yaml | undefined;
+
 function parseYaml(content: Buffer): unknown {
   // Compiling cannot wait for an import, and a proxy without this filter should not load the parser.
-  const yaml = createRequire(import.meta.url)('yaml') as typeof Yaml;
+  const yaml = (parser ??= createRequire(import.meta.url)('yaml') as typeof Yaml);
   try {
     return yaml.parse(content.toString('utf8'), { merge: true, logLevel: 'error' });
   } catch (error) {

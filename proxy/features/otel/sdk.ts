@@ -12,7 +12,7 @@ import { type ExportResult, ExportResultCode, millisToHrTime, TraceState } from 
 import { defaultResource, type Resource, resourceFromAttributes } from '@opentelemetry/resources';
 import { fromConfigText } from '../../config/diagnostics.ts';
 import type { SpanContext } from './context.ts';
-import { createExporter, type Exporter, type Payloads } from './exporters.ts';
+import { createExporter, type Exporter, type Payloads, loadAllExporters } from './exporters.ts';
 import { AGGREGATIONS, type InstrumentConfig, type PipelineConfig, type SignalConfig } from './pipeline-config.ts';
 import type { Measurement, Signal } from './pipeline.ts';
 import type { Attributes, LogRecord, Span } from './span.ts';
@@ -189,4 +189,14 @@ function toSdk({ traceId, spanId, sampled, remote, traceState }: SpanContext): S
 
 function contextOf(context: SpanContext | null): Context {
   return context?.traceId ? trace.setSpanContext(ROOT_CONTEXT, toSdk(context)) : ROOT_CONTEXT;
+}
+
+/** All that any pipeline could need, since a reload may change it. */
+export async function loadEverything(): Promise<void> {
+  await Promise.all([
+    import('@opentelemetry/sdk-trace-base'),
+    import('@opentelemetry/sdk-logs'),
+    import('@opentelemetry/sdk-metrics'),
+    loadAllExporters(),
+  ]);
 }

@@ -1,6 +1,11 @@
 import type { Args } from '../../config/args.ts';
 import { type BindConfig, parseMode } from '../../config/bind.ts';
+import { ConfigError } from '../../config/diagnostics.ts';
 import { hint, type Keyword } from '../../config/keywords.ts';
+import type { Scope } from '../../config/scope.ts';
+import { requireSystemCalls, tunesWithSystemCalls } from '../../config/system-calls.ts';
+import { withOptions } from '../../io/kernel/sockets.ts';
+import { type OptionRow, OPTIONS_OF_BOTH_SIDES, readInterface, readNamespace, tuning } from './socket-values.ts';
 
 declare module '../../config/slots.ts' {
   interface BindSlots {
@@ -15,13 +20,56 @@ const row = (
   name: string,
   args: string,
   doc: string,
-  parse: (bind: BindConfig, args: Args) => unknown,
+  parse: (bind: BindConfig, args: Args, scope: Scope) => unknown,
 ): Keyword<BindConfig> => ({
   name,
   args,
   doc,
-  parse: (bind, words) => void parse(bind, words),
+  parse: (bind, words, scope) => void parse(bind, words, scope),
 });
+
+/** How many connections may wait with data that came before the end of their handshake. */
+const FAST_OPEN_QUEUE = 4096;
+
+const SOCKET_OPTIONS: readonly OptionRow[] = [
+  ...OPTIONS_OF_BOTH_SIDES,
+  {
+    name: 'interface',
+    args: '<name>',
+    doc: 'Takes only the connections that come in through this network interface.',
+    read: (args) => ({ interface: readInterface(args) }),
+  },
+  {
+    name: 'transparent',
+    args: '',
+    doc: 'Binds an address that this machine does not have, and takes the connections that TPROXY diverts to it.',
+    read() {
+      requireSystemCalls('transparent');
+      return { transparent: 1, freeBind: 1 };
+    },
+  },
+  {
+    name: 'defer-accept',
+    args: '',
+    doc: 'Accepts a connection only once its client has sent something, or after a second.',
+    read: (_, scope) => tuning('defer-accept', scope, { deferAccept: 1 }),
+  },
+  {
+    name: 'tfo',
+    args: '',
+    doc: 'Allows TCP Fast Open.',
+    read: (_, scope) => tuning('tfo', scope, { fastOpen: FAST_OPEN_QUEUE }),
+  },
+  {
+    name: 'tcp-ss',
+    args: '0|1|2',
+    doc: "Keeps each connection's SYN for `fc_saved_syn`: from its IP header, or with 2 from its Ethernet header.",
+    read(args) {
+      requireSystemCalls('tcp-ss');
+      return { saveSyn: args.integer(0, 2) };
+    },
+  },
+];
 
 export const BIND_KEYWORDS: readonly Keyword<BindConfig>[] = [
   row(
@@ -77,6 +125,25 @@ export const BIND_KEYWORDS: readonly Keyword<BindConfig>[] = [
       (bind, args) => (bind.permissions.group = args.next('a group')),
     ),
   ),
-  ...['defer-accept', 'tfo'].map((name) => hint<BindConfig>(name, 0)),
-  ...['mss', 'nice', 'process', 'shards', 'tcp-ut', 'thread'].map((name) => hint<BindConfig>(name, 1)),
+  ...SOCKET_OPTIONS.map((option) =>
+    row(option.name, option.args, option.doc, (bind, args, scope) => {
+      bind.socket = withOptions(bind.socket, option.read(args, scope));
+    }),
+  ),
+  row(
+    'mss',
+    '<bytes>',
+    'Limits the size of TCP segments; a negative number lowers it by that much.',
+    (bind, args, scope) => {
+      const mss = args.integer(-65_535, 65_535);
+      if (mss === 0) throw new ConfigError("'mss' cannot be 0");
+      if (!tunesWithSystemCalls('mss', scope)) return;
+      if (mss < 0) bind.mssReduction = -mss;
+      else bind.socket = withOptions(bind.socket, { mss });
+    },
+  ),
+  row('namespace', '<name>', 'Listens in this network namespace.', (bind, args) => {
+    bind.socket = { ...bind.socket, namespace: readNamespace(args) };
+  }),
+  ...['nice', 'process', 'shards', 'thread'].map((name) => hint<BindConfig>(name, 1)),
 ];

@@ -1,17 +1,18 @@
-import { parseAddress } from '../../config/address.ts';
 import type { Args } from '../../config/args.ts';
 import { ConfigError } from '../../config/diagnostics.ts';
-import { hint, type Keyword, type ProxyKeyword, type ProxySides, toggle } from '../../config/keywords.ts';
+import { hint, type Keyword, type ProxyKeyword, type ProxySides } from '../../config/keywords.ts';
 import type { Module } from '../../config/language.ts';
 import type { ProxyConfig } from '../../config/proxy.ts';
 import type { Scope } from '../../config/scope.ts';
 import type { ServerConfig } from '../../config/server.ts';
 import { parseInteger } from '../../config/values.ts';
-import type { ConnectionSettings, ForwardSettings, SourceAddress, Timeouts } from '../../core/settings.ts';
+import { canShare } from '../../core/listeners.ts';
+import type { ForwardSettings, Timeouts } from '../../core/settings.ts';
 import { compileText } from '../../expressions/compile.ts';
 import { formatAddress } from '../../io/address.ts';
 import { isToken } from '../../protocols/http/headers.ts';
 import { checkBackend, ROUTING_KEYWORDS, SWITCH_MODE } from './routing.ts';
+import { connection, forward, option } from './rows.ts';
 
 function timeout(name: string, field: keyof Timeouts, where: ProxySides, doc: string): ProxyKeyword {
   return {
@@ -50,29 +51,6 @@ const TIMEOUTS = [
   ),
 ];
 
-function setForward(proxy: ProxyConfig, change: Partial<ForwardSettings>): void {
-  proxy.forward = { ...proxy.forward, ...change };
-}
-
-function forward(
-  name: string,
-  args: string,
-  where: ProxySides,
-  doc: string,
-  read: (args: Args, proxy: ProxyConfig) => Partial<ForwardSettings>,
-): ProxyKeyword {
-  return { name, args, where, doc, parse: (proxy, words) => setForward(proxy, read(words, proxy)) };
-}
-
-function option(
-  name: string,
-  where: ProxySides,
-  doc: string,
-  change: (on: boolean) => Partial<ForwardSettings>,
-): ProxyKeyword {
-  return toggle(`option ${name}`, where, doc, (proxy, on) => setForward(proxy, change(on)));
-}
-
 const RETRY_FAILURES = ['conn-failure', 'empty-response', 'junk-response', 'response-timeout', '0rtt-rejected'];
 const RETRY_STATUSES = ['401', '403', '404', '408', '421', '425', '429', '500', '501', '502', '503', '504'];
 
@@ -88,21 +66,6 @@ function parseRetryOn(args: Args): Partial<ForwardSettings> {
   if (retryOn.has('none') && retryOn.size > 1) throw new ConfigError("'retry-on none' cannot be combined with others");
   return { retryOn, replaysRequests: [...retryOn].some((word) => word !== 'conn-failure' && word !== 'none') };
 }
-
-function parseSource(args: Args): SourceAddress {
-  const text = args.next('an address');
-  const address = parseAddress(text);
-  if (address.kind !== 'inet' || address.family === 0 || address.relative) {
-    throw new ConfigError(`the source '${text}' must be an IP address, with a port or a range if you like`);
-  }
-  const more = args.peek();
-  if (more === 'usesrc' || more === 'interface') throw new ConfigError(`'source … ${more}' is not supported`);
-  return { host: address.host, port: address.port, lastPort: address.lastPort };
-}
-
-/** The kernel's own default. */
-const KEEP_ALIVE_IDLE = 7200;
-const keepAlive = (on: boolean): number => (on ? KEEP_ALIVE_IDLE : 0);
 
 const FORWARDING: readonly ProxyKeyword[] = [
   forward('retries', '<number>', 'db', 'Sets how often a failed attempt is repeated (default 3).', (args) => ({
@@ -133,9 +96,6 @@ const FORWARDING: readonly ProxyKeyword[] = [
       reuse: args.oneOf(['never', 'safe', 'aggressive', 'always']),
     }),
   ),
-  forward('source', '<address>[:<ports>]', 'db', 'Connects to servers from this address.', (args) => ({
-    source: parseSource(args),
-  })),
   forward('http-send-name-header', '<name>', 'db', "Sends the chosen server's name in this header.", (args) => {
     const name = args.next('a header name');
     if (!isToken(name)) throw new ConfigError(`'${name}' is not a header name`);
@@ -148,33 +108,9 @@ const FORWARDING: readonly ProxyKeyword[] = [
   option('independent-streams', 'dfb', "Keeps one side's traffic from putting off the other's timeout.", (on) => ({
     independentStreams: on,
   })),
-  option('clitcpka', 'df', 'Sends TCP keep-alive probes to clients.', (on) => ({ clientKeepAlive: keepAlive(on) })),
-  option('srvtcpka', 'db', 'Sends TCP keep-alive probes to servers.', (on) => ({ serverKeepAlive: keepAlive(on) })),
-  option('tcpka', 'dfb', 'Sends TCP keep-alive probes both ways.', (on) => ({
-    clientKeepAlive: keepAlive(on),
-    serverKeepAlive: keepAlive(on),
-  })),
-  ...['clitcpka', 'srvtcpka'].flatMap((side) =>
-    ['cnt', 'idle', 'intvl'].map((part): ProxyKeyword => ({ ...hint<ProxyConfig>(`${side}-${part}`), where: 'dfb' })),
-  ),
   { ...hint<ProxyConfig>('max-keep-alive-queue'), where: 'db' },
   { ...hint<ProxyConfig>('max-session-srv-conns'), where: 'df' },
-  { ...hint<ProxyConfig>('backlog'), where: 'df' },
 ];
-
-function connection(
-  name: string,
-  args: string,
-  doc: string,
-  read: (args: Args, scope: Scope) => Partial<ConnectionSettings>,
-): Keyword<ServerConfig> {
-  return {
-    name,
-    args,
-    doc,
-    parse: (server, words, scope) => void (server.connection = { ...server.connection, ...read(words, scope) }),
-  };
-}
 
 const SERVER: readonly Keyword<ServerConfig>[] = [
   connection('proto', 'h1|h2|fcgi', 'Forces the HTTP version, or FastCGI.', (args) => ({
@@ -183,7 +119,6 @@ const SERVER: readonly Keyword<ServerConfig>[] = [
   connection('ws', 'auto|h1|h2', 'Chooses the HTTP version for WebSockets.', (args) => ({
     webSocket: args.oneOf(['auto', 'h1', 'h2']),
   })),
-  connection('source', '<address>[:<ports>]', 'Connects from this address.', (args) => ({ source: parseSource(args) })),
   connection('pool-max-conn', '<number>', 'Limits the idle connections that each worker keeps.', (args) => ({
     poolMax: args.integer(-1),
   })),
@@ -204,13 +139,11 @@ const SERVER: readonly Keyword<ServerConfig>[] = [
     },
   ),
   hint('pool-low-conn', 1),
-  hint('tcp-ut', 1),
-  hint('tfo', 0),
-  hint('no-tfo', 0),
 ];
 
-/** HAProxy shares such an address between the two at random, which is never what was meant. */
+/** With SO_REUSEPORT the kernel shares a TCP port between its sockets. Any other address can be bound only once. */
 function checkAddresses(proxy: ProxyConfig, scope: Scope): void {
+  const { global } = scope;
   for (const bind of proxy.binds.filter(({ disabled }) => !disabled)) {
     const keys = bind.addresses.map(formatAddress);
     scope.link((config) => {
@@ -219,8 +152,11 @@ function checkAddresses(proxy: ProxyConfig, scope: Scope): void {
           if (earlier === bind) return;
           const taken = earlier.disabled
             ? undefined
-            : earlier.addresses.map(formatAddress).find((key) => keys.includes(key));
-          if (taken) throw new ConfigError(`${taken} is already bound at ${earlier.place.file}:${earlier.place.line}`);
+            : earlier.addresses.find((each) => keys.includes(formatAddress(each)) && !canShare(each, global));
+          if (taken)
+            throw new ConfigError(
+              `${formatAddress(taken)} is already bound at ${earlier.place.file}:${earlier.place.line}`,
+            );
         }
       }
     }, bind.place);

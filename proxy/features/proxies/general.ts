@@ -19,27 +19,18 @@ function environmentKeyword(name: string, usage: string, doc: string, required: 
   };
 }
 
-const GLOBAL_HINTS = `busy-polling cpu-map cpu-policy cpu-set fd-hard-limit maxpipes maxzlibmem noepoll noevports
-  nogetaddrinfo nokqueue nopoll noreuseport nosplice numa-cpu-mapping profiling.memory profiling.tasks set-dumpable
-  strict-limits thread-group thread-groups tune.buffers.limit tune.buffers.reserve tune.disable-fast-forward
-  tune.disable-zero-copy-forwarding tune.fd.edge-triggered tune.idle-pool.shared tune.idletimer
+const GLOBAL_HINTS = `busy-polling cpu-map cpu-policy cpu-set maxpipes maxzlibmem noepoll noevports nogetaddrinfo
+  nokqueue nopoll numa-cpu-mapping profiling.memory profiling.tasks strict-limits thread-group thread-groups
+  tune.buffers.limit tune.buffers.reserve tune.fd.edge-triggered tune.idle-pool.shared tune.idletimer
   tune.listener.default-shards tune.listener.multi-queue tune.maxaccept tune.maxpollevents tune.memory.hot-size
-  tune.pipesize tune.pool-high-fd-ratio tune.pool-low-fd-ratio tune.rcvbuf.backend
-  tune.rcvbuf.client tune.rcvbuf.frontend tune.rcvbuf.server tune.recv_enough tune.runqueue-depth
-  tune.sched.low-latency tune.sndbuf.backend tune.sndbuf.client tune.sndbuf.frontend tune.sndbuf.server ulimit-n
-  cpu-affinity max-threads-per-group no-memory-trimming noktls prealloc-fd thread-hard-limit tune.applet.zero-copy-forwarding
-  tune.bufsize.large tune.defaults.purge tune.epoll.mask-events tune.events.max-events-at-once tune.h2.be.max-frames-at-once
-  tune.h2.be.rxbuf tune.h2.fe.max-frames-at-once tune.h2.fe.rxbuf tune.notsent-lowat.client tune.notsent-lowat.server
-  tune.pt.zero-copy-forwarding tune.renice.runtime tune.renice.startup tune.ring.queues tune.streams-elasticity
+  tune.pool-high-fd-ratio tune.pool-low-fd-ratio tune.recv_enough tune.runqueue-depth tune.sched.low-latency
+  cpu-affinity max-threads-per-group no-memory-trimming noktls prealloc-fd thread-hard-limit
+  tune.applet.zero-copy-forwarding tune.bufsize.large tune.defaults.purge tune.epoll.mask-events
+  tune.events.max-events-at-once tune.h2.be.max-frames-at-once tune.h2.be.rxbuf tune.h2.fe.max-frames-at-once
+  tune.h2.fe.rxbuf tune.pt.zero-copy-forwarding tune.renice.startup tune.ring.queues tune.streams-elasticity
   tune.takeover-other-tg-connections warn-blocked-traffic-after`;
 
-const PROXY_HINTS = [
-  ...['splice-auto', 'splice-request', 'splice-response', 'tcp-smart-accept', 'tcp-smart-connect', 'http-no-delay'].map(
-    (name) => `option ${name}`,
-  ),
-  'bind-process',
-  'option use-small-buffers',
-];
+const PROXY_HINTS = ['option http-no-delay', 'bind-process', 'option use-small-buffers'];
 
 const GLOBAL: readonly Keyword<GlobalConfig>[] = [
   environmentKeyword('setenv', '<name> <value>', 'Sets an environment variable for the lines below.', [

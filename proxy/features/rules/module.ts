@@ -3,12 +3,14 @@ import { ADDRESS_ACTIONS } from './actions/addresses.ts';
 import { ENCODED_HEADER_ACTIONS } from './actions/encoded-headers.ts';
 import { HEADER_ACTIONS } from './actions/headers.ts';
 import { NORMALIZE_ACTION } from './actions/normalize.ts';
+import { PACKET_ACTIONS } from './actions/packets.ts';
 import { REDIRECT_ACTION } from './actions/redirect.ts';
 import { REQUEST_LINE_ACTIONS } from './actions/request-line.ts';
 import { TUNING_ACTIONS } from './actions/tuning.ts';
 import { VERDICT_ACTIONS } from './actions/verdicts.ts';
 import { addBufferRule, BUFFER_REQUEST, WAIT_ACTIONS } from './actions/waits.ts';
 import { RULE_ALIASES } from './aliases.ts';
+import { hasherProgram } from './auth/hasher.ts';
 import { addPasswordChecks, AUTH_ACTION, AUTH_FETCHES, PROXY_AUTH } from './auth/keywords.ts';
 import { USERLIST } from './auth/userlist.ts';
 import { ERROR_BACKEND } from './extensions/error-backend.ts';
@@ -27,6 +29,7 @@ import { ERROR_PAGE_KEYWORDS } from './replies/keywords.ts';
 export const rulesModule: Module = {
   global: CAPTURE.global,
   sections: [USERLIST, HTTP_ERRORS],
+  preloads: { worker: () => ({ hasher: hasherProgram }) },
   proxy: [
     ...RULE_KEYWORDS,
     ...ERROR_PAGE_KEYWORDS,
@@ -50,6 +53,7 @@ export const rulesModule: Module = {
     ...ADDRESS_ACTIONS,
     ...WAIT_ACTIONS,
     ...TUNING_ACTIONS,
+    ...PACKET_ACTIONS,
     MIRROR_ACTION,
     ...REROUTE_ACTIONS,
     SUBREQUEST_ACTION,

@@ -156,6 +156,8 @@ const ROWS: [string, string, Read][] = [
   ['ssl_sess LF MCP u64 ssl_sessions_total', 'TLS handshakes that began a new session', slot(Slot.TlsSessions)],
   ['ssl_reused_sess LF MCP u64 ssl_reused_sessions_total', 'TLS handshakes that resumed a session', slot(Slot.TlsResumed)],
   ['ssl_failed_handshake LF MCP u64 ssl_failed_handshakes_total', 'TLS handshakes that failed', slot(Slot.TlsFailed)],
+  ['h1_spliced_bytes_in FB MCP u64', 'Bytes of HTTP/1 bodies received by splice', slot(Slot.SplicedIn)],
+  ['h1_spliced_bytes_out FB MCP u64', 'Bytes of HTTP/1 bodies sent by splice', slot(Slot.SplicedOut)],
 ];
 
 /** In the CSV, a column `-` comes before this position. */

@@ -1,8 +1,8 @@
-import { readFileSync } from 'node:fs';
 import { VERSION } from '../../config/version.ts';
 import { splitUptime } from '../../core/commands/text.ts';
 import { listenersOf } from '../../core/listeners.ts';
 import type { MasterRuntime } from '../../core/master-runtime.ts';
+import { readSystemFile } from '../../io/system-files.ts';
 import type { Field } from './field.ts';
 import { keyOf, Slot } from './slots.ts';
 
@@ -12,12 +12,8 @@ export interface InfoLine extends Field {
   value: string | number;
 }
 
-function descriptorLimit(): number | null {
-  try {
-    return Number(/^Max open files +(\d+)/m.exec(readFileSync('/proc/self/limits', 'latin1'))?.[1]) || null;
-  } catch {
-    return null;
-  }
+export function descriptorLimit(): number | null {
+  return Number(/^Max open files +(\d+)/m.exec(readSystemFile('/proc/self/limits'))?.[1]) || null;
 }
 
 /** The lines of `show info`, at HAProxy's positions. Those about its internals are left out. */

@@ -4,6 +4,7 @@ import type { MasterRuntime } from '../../core/master-runtime.ts';
 import type { Topic, WorkerLink } from '../../core/process/channel.ts';
 import type { Subsystem } from '../../core/process/subsystem.ts';
 import { formatAddress } from '../../io/address.ts';
+import { residentBytes } from '../../io/system-files.ts';
 import { actOnServer, SERVER_ACTIONS } from '../backends/operations.ts';
 import { InvalidMessages } from './inspect/errors.ts';
 import { OpenDocuments } from './open-documents.ts';
@@ -72,7 +73,7 @@ export class StatsMaster implements Subsystem {
 
   /** The average share of time that the workers are busy, and the resident bytes of all processes. */
   usage(): { load: number; memory: number } {
-    const total = { load: 0, memory: process.memoryUsage.rss() };
+    const total = { load: 0, memory: residentBytes() };
     for (const { load, memory } of this.workerUsage.values()) {
       total.load += load / this.workerUsage.size;
       total.memory += memory;

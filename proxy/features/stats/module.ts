@@ -3,10 +3,12 @@ import { toggle } from '../../config/keywords.ts';
 import type { Module } from '../../config/language.ts';
 import { fetchWith } from '../../expressions/rows.ts';
 import { requireWorker } from '../../expressions/worker-only.ts';
+import { keepSystemFiles } from '../../io/system-files.ts';
 import { CLI_COMMANDS } from '../cli/commands.ts';
 import { CLI_KEYWORDS } from '../cli/keywords.ts';
 import { WAIT } from '../cli/wait.ts';
 import { STATS_COMMANDS } from './commands.ts';
+import { descriptorLimit } from './info.ts';
 import { SHOW_ERRORS } from './inspect/errors.ts';
 import { STREAM_COMMANDS } from './inspect/streams.ts';
 import { addPageRule, PAGE_KEYWORDS } from './page/keywords.ts';
@@ -45,6 +47,9 @@ export const statsModule: Module = {
   global: [...CLI_KEYWORDS, ...STATS_FILE_KEYWORDS.global],
   proxy: [...PAGE_KEYWORDS, ...OPTIONS, ...STATS_FILE_KEYWORDS.proxy],
   sections: [routesSection],
+  preloads: {
+    master: () => ({ page: () => import('./page/render.ts'), limits: () => keepSystemFiles(descriptorLimit) }),
+  },
   fetches: [REQUEST_RATE, ...ROUTE_FETCHES],
   actions: [USE_SERVICE],
   commands: [...CLI_COMMANDS, ...STATS_COMMANDS, ...STREAM_COMMANDS, SHOW_ERRORS, SHOW_ROUTES, SHOW_USAGE, WAIT],

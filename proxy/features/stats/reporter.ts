@@ -1,6 +1,7 @@
 import { performance } from 'node:perf_hooks';
 import type { MasterLink } from '../../core/process/channel.ts';
 import { clock } from '../../io/clock.ts';
+import { residentBytes } from '../../io/system-files.ts';
 import { Timer } from '../../io/timer.ts';
 import type { Counters } from './counters.ts';
 import { REPORT } from './topics.ts';
@@ -49,7 +50,7 @@ export class Reporter {
         keys: reported.map(({ key }) => key),
         values: Float64Array.from(values),
         load: performance.eventLoopUtilization(this.usage, before).utilization || 0,
-        memory: process.memoryUsage.rss(),
+        memory: residentBytes(),
       })
       .then(
         (rates) => (this.requestRates = rates),

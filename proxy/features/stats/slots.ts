@@ -41,6 +41,8 @@ export const enum Slot {
   DatagramsSent,
   DatagramsDropped,
   FlowsEvicted,
+  SplicedIn,
+  SplicedOut,
   /** The streams whose times are summed in the next four. The master turns those sums into averages. */
   Timed,
   QueueTime,

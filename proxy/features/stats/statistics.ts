@@ -4,6 +4,7 @@ import type { Subsystem } from '../../core/process/subsystem.ts';
 import type { TrafficCounters, UdpEvent, WorkerRuntime } from '../../core/runtime.ts';
 import type { Listener, Session } from '../../core/session.ts';
 import type { Stream } from '../../core/stream.ts';
+import type { Direction } from '../../protocols/http/message.ts';
 import { Counters } from './counters.ts';
 import { reportInvalid } from './inspect/errors.ts';
 import { answerStreamQueries } from './inspect/streams.ts';
@@ -143,6 +144,14 @@ export class Statistics implements TrafficCounters, Subsystem {
     const slot = redispatch ? Slot.Redispatches : Slot.Retries;
     this.ofServer(stream)?.add(slot);
     this.ofBackend(stream.backend).add(slot);
+  }
+
+  spliced(stream: Stream, direction: Direction, bytes: number): void {
+    if (!stream.isHttp) return;
+    const [front, back] =
+      direction === 'request' ? [Slot.SplicedIn, Slot.SplicedOut] : [Slot.SplicedOut, Slot.SplicedIn];
+    this.ofFrontend(stream.frontend).add(front, bytes);
+    this.ofBackend(stream.backend).add(back, bytes);
   }
 
   udpEvent(frontend: ProxyConfig, event: UdpEvent): void {

@@ -1,6 +1,7 @@
 import type { RuntimeCommand } from '../../core/commands/command.ts';
 import { topic } from '../../core/process/channel.ts';
 import type { WorkerRuntime } from '../../core/runtime.ts';
+import { residentBytes } from '../../io/system-files.ts';
 import { keyOf, Slot } from './slots.ts';
 
 /** What one process uses at this moment. */
@@ -17,7 +18,7 @@ export const USAGE = topic<null, WorkerUsage>('stats.usage');
 
 function ownUsage(): Omit<WorkerUsage, 'connections' | 'busy'> {
   const { user, system } = process.cpuUsage();
-  return { pid: process.pid, cpuSeconds: (user + system) / 1e6, residentBytes: process.memoryUsage.rss() };
+  return { pid: process.pid, cpuSeconds: (user + system) / 1e6, residentBytes: residentBytes() };
 }
 
 export function workerUsage({ sessions }: WorkerRuntime): WorkerUsage {

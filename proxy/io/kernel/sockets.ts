@@ -3,8 +3,17 @@ import type { Destination } from '../driver.ts';
 import type { Endpoint } from '../ip.ts';
 import { call } from './libc.ts';
 import { inNamespace } from './namespaces.ts';
-import { AF_INET, AF_INET6, decodeAddress, encodeAddress, familyOf } from './socket-address.ts';
-import { type OptionName, readAt, setOptions, type SocketOptions, SOL_IP, SOL_IPV6 } from './socket-options.ts';
+import { AF_INET, AF_INET6, AF_UNIX, decodeAddress, encodeAddress, familyOf } from './socket-address.ts';
+import {
+  type OptionName,
+  readAt,
+  readNumber,
+  readText,
+  setOptions,
+  type SocketOptions,
+  SOL_IP,
+  SOL_IPV6,
+} from './socket-options.ts';
 
 export const SOCK_STREAM = 1;
 export const SOCK_DGRAM = 2;
@@ -18,6 +27,17 @@ export interface SocketSetup {
   readonly options: SocketOptions;
   readonly namespace?: string | null;
   readonly multipath?: boolean;
+}
+
+export const NO_SETUP: SocketSetup = { options: {} };
+
+export function withOptions(setup: SocketSetup, options: SocketOptions): SocketSetup {
+  return { ...setup, options: { ...setup.options, ...options } };
+}
+
+/** See `InetAddress.network`. */
+export function networkName(device: string | undefined, namespace: string | null | undefined): string {
+  return (device ? `%${device}` : '') + (namespace ? `@${namespace}` : '');
 }
 
 /** Without one of these, traffic would go unsigned or by another way than the config says. The rest are tuning. */
@@ -36,7 +56,7 @@ export function applyOptions(fd: number, options: SocketOptions, family?: number
 /** A non-blocking socket of the family of `like`, bound to `local` if that is given. */
 export function openSocket(like: Destination, type: number, setup: SocketSetup, local: Destination | null): number {
   const family = familyOf(encodeAddress(like));
-  const protocol = setup.multipath ? IPPROTO_MPTCP : 0;
+  const protocol = setup.multipath && family !== AF_UNIX ? IPPROTO_MPTCP : 0;
   const fd = inNamespace(setup.namespace, () => call('socket', family, type | O_NONBLOCK | O_CLOEXEC, protocol));
   try {
     applyOptions(fd, setup.options, family);
@@ -47,6 +67,20 @@ export function openSocket(like: Destination, type: number, setup: SocketSetup, 
     closeSync(fd);
     throw error;
   }
+}
+
+/** The values that these options have until they are set. */
+export function defaultOptions(names: readonly OptionName[]): SocketOptions {
+  const fresh = call('socket', AF_INET, SOCK_STREAM | O_CLOEXEC, 0);
+  const read = (name: OptionName): number | string | undefined => {
+    if (name === 'congestion') return readText(fresh, name);
+    if (name === 'md5Key' || name === 'interface') return '';
+    // Read back, an unset segment size is the least that TCP allows.
+    return name === 'mss' ? 0 : readNumber(fresh, name);
+  };
+  const options = Object.fromEntries(names.map((name) => [name, read(name)]));
+  closeSync(fresh);
+  return options;
 }
 
 /** Where a client was going before this machine's NAT redirected it. Undefined if the kernel tracks no connections. */

@@ -6,6 +6,7 @@ import type { NativeRequest, StreamHandle } from '../handles.ts';
 import type { TlsWrap } from '../tls-wrap.ts';
 
 export interface TcpHandle extends StreamHandle {
+  open(fd: number): number;
   bind(host: string, port: number): number;
   bind6(host: string, port: number): number;
   connect(request: NativeRequest, host: string, port: number): number;

@@ -1,7 +1,8 @@
-import { finishConnecting, nextSourcePort } from '../connecting.ts';
+import { failToConnect, finishConnecting, nextSourcePort, prepareSocket } from '../connecting.ts';
 import type { IoDriver } from '../driver.ts';
 import { systemError } from '../faults.ts';
 import type { ListenHandle, StreamHandle } from '../handles.ts';
+import { SOCK_STREAM } from '../kernel/sockets.ts';
 import { bindSocket, DEFAULT_BACKLOG, reportAcceptFailure, startAccepted } from '../listening.ts';
 import type { Bindings, TcpHandle } from './bindings.ts';
 import { HandleTransport } from './handle-transport.ts';
@@ -24,6 +25,13 @@ export function libuvDriver(bindings: Bindings, fallback: IoDriver): IoDriver {
 
     connect(destination, options, done) {
       if ('path' in destination) return fallback.connect(destination, options, done);
+      const { source, setup } = options;
+      let fd = -1;
+      try {
+        if (setup) fd = prepareSocket(destination, SOCK_STREAM, source, setup);
+      } catch (error) {
+        return failToConnect(done, error);
+      }
       const handle = new bindings.TCP(bindings.constants.SOCKET);
       const request = new bindings.TCPConnectWrap();
       let pending = true;
@@ -36,7 +44,7 @@ export function libuvDriver(bindings: Bindings, fallback: IoDriver): IoDriver {
       };
       request.oncomplete = onComplete;
       const { host, port } = destination;
-      let status = options.source ? bindSource(handle, options.source.host, nextSourcePort(options.source)) : 0;
+      let status = setup ? handle.open(fd) : source ? bindSource(handle, source.host, nextSourcePort(source)) : 0;
       status ||= host.includes(':') ? handle.connect6(request, host, port) : handle.connect(request, host, port);
       if (status !== 0) setImmediate(onComplete, status);
       return () => {

@@ -1,15 +1,20 @@
 import { readSync, writeSync } from 'node:fs';
 import type { Socket } from 'node:net';
+import { constants } from 'node:os';
 import { clock } from '../clock.ts';
 import { reportFault, systemError } from '../faults.ts';
 import type { SocketName, StreamHandle } from '../handles.ts';
 import { type Endpoint, systemEndpoint } from '../ip.ts';
+import { emptyPipe, fillPipe, pipedBytes, sendFromPipe, WOULD_BLOCK } from '../kernel/splice.ts';
 import { Timer } from '../timer.ts';
 import { Transport } from '../transport.ts';
 import { readBuffer } from '../write-batch.ts';
 import { bindings, socketFromHandle } from './bindings.ts';
 
 export const END_OF_FILE = -4095;
+/** What libuv reports, without reading, when a socket is readable and its buffer is empty. */
+const READABLE = -constants.errno.ENOBUFS;
+const NO_ROOM = Buffer.alloc(0);
 
 const readState = bindings?.streamBaseState;
 const READ_COUNT = bindings?.kReadBytesOrError ?? 0;
@@ -38,6 +43,7 @@ export class HandleTransport extends Transport {
   private readonly handle: StreamHandle;
   private readonly descriptor: number;
   private prepared: boolean;
+  private splicing: boolean;
   private reading: boolean;
   private readEnded: boolean;
   /** Shut down, or a write has failed. */
@@ -51,6 +57,7 @@ export class HandleTransport extends Transport {
     this.handle = handle;
     this.descriptor = handle.fd;
     this.prepared = false;
+    this.splicing = false;
     this.reading = false;
     this.readEnded = false;
     this.writeEnded = false;
@@ -124,9 +131,46 @@ export class HandleTransport extends Transport {
     if (count === END_OF_FILE) {
       this.readEnded = true;
       this.deliver(readBuffer, 0);
+    } else if (count === READABLE && this.splicing) {
+      this.readOrSplice();
     } else if (count < 0) {
       this.fail(systemError(count));
     }
+  }
+
+  override get canSplice(): boolean {
+    return true;
+  }
+
+  override allowSplicing(): void {
+    if (this.splicing || !this.prepared || this.closed) return;
+    this.splicing = true;
+    this.handle.useUserBuffer(NO_ROOM);
+  }
+
+  private readOrSplice(): void {
+    const most = this.receiver.spliceable?.() ?? 0;
+    const count = most > 0 ? fillPipe(this.descriptor, most) : this.readByHand();
+    if (count > 0) {
+      this.deliver(most > 0 ? pipedBytes : readBuffer, count);
+      emptyPipe();
+    } else if (count !== WOULD_BLOCK) {
+      this.pause();
+      this.onRead(count === 0 ? END_OF_FILE : count);
+    }
+  }
+
+  private readByHand(): number {
+    try {
+      return readSync(this.descriptor, readBuffer, 0, readBuffer.length, null);
+    } catch (error) {
+      return (error as NodeJS.ErrnoException).errno ?? WOULD_BLOCK;
+    }
+  }
+
+  protected override sendPiped(count: number): void {
+    const sent = this.writeEnded || this.queuedWrites > 0 ? 0 : sendFromPipe(this.descriptor, count);
+    if (sent < count) super.sendPiped(count - sent);
   }
 
   /** When a reset arrives together with data, libuv reports a clean end without reading again. */

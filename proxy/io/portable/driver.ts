@@ -1,9 +1,10 @@
-import { connect, createServer } from 'node:net';
+import { createServer } from 'node:net';
 import { TLSSocket } from 'node:tls';
-import { finishConnecting, nextSourcePort } from '../connecting.ts';
+import { finishConnecting } from '../connecting.ts';
 import type { Connected, IoDriver } from '../driver.ts';
 import { bindSocket, DEFAULT_BACKLOG, reportAcceptFailure, startAccepted } from '../listening.ts';
 import type { TlsWrap } from '../tls-wrap.ts';
+import { connectSocket } from './connect.ts';
 import { SocketTransport } from './socket-transport.ts';
 
 /** Takes over the duties of `tls.connect` or `tls.Server` for a socket, so that its errors are emitted. */
@@ -25,10 +26,8 @@ export const portableDriver: IoDriver = {
     return server.listen(handle, backlog || DEFAULT_BACKLOG);
   },
 
-  connect(destination, { source }, done) {
-    const from =
-      source && 'host' in destination ? { localAddress: source.host, localPort: nextSourcePort(source) } : {};
-    const socket = connect({ ...destination, ...from, allowHalfOpen: true, noDelay: true }).pause();
+  connect(destination, options, done) {
+    const socket = connectSocket(destination, options, true).pause();
     let pending = true;
     const finish: Connected = (transport, error) => {
       if (!pending) return;

@@ -1,5 +1,6 @@
 import type { Socket } from 'node:net';
 import { reportFault } from '../faults.ts';
+import { descriptorOf } from '../handles.ts';
 import { type Endpoint, systemEndpoint } from '../ip.ts';
 import { Transport } from '../transport.ts';
 
@@ -39,7 +40,7 @@ export class SocketTransport extends Transport {
   }
 
   get fd(): number {
-    return -1;
+    return descriptorOf(this.socket);
   }
 
   remote(): Endpoint {

@@ -133,6 +133,7 @@ function sendBy(protocol: ServerProtocol | null, probe: Probe, request: Request,
     parent: null,
     resetCode: null,
     noteReset() {},
+    maySplice: () => false,
     noteInvalid() {},
     onResponseHead(response) {
       onHead(probe, response);

@@ -81,7 +81,7 @@ function interval(args: Args): number {
 
 /** An IP address or a host name, perhaps with a port. */
 export function readHost(args: Args): { host: string; port: number } {
-  const text = args.next('an address');
+  const text = args.address();
   if (isIP(text)) return { host: text, port: 0 };
   const address = parseAddress(text);
   if (address.kind !== 'inet') throw new ConfigError(`'${text}' is neither an IP address nor a host name`);

@@ -3,6 +3,7 @@ import { isIP } from 'node:net';
 import { getSystemErrorMap } from 'node:util';
 import type { Config } from '../../../config/config.ts';
 import { detachedStream, type DetachedStream } from '../../../core/detached.ts';
+import { serverSocket } from '../../../core/socket-tuning.ts';
 import type { ProcessVariables } from '../../../expressions/variables/process.ts';
 import { driver } from '../../../io/chosen-driver.ts';
 import { clock } from '../../../io/clock.ts';
@@ -183,10 +184,10 @@ export class Probe implements Receiver {
 
   private async open({ destination, proxyVersion, tls }: CheckConnection): Promise<CheckResult> {
     const { config, backend } = this.server;
-    const source = config.connection.source ?? backend.config.forward.source;
+    const options = serverSocket(config, backend.config, this.config.global);
     const place = 'host' in destination && !isIP(destination.host) ? await resolve(destination) : destination;
     if (!place) return { status: 'SOCKERR', info: 'Could not resolve the address' };
-    const plain = await this.attempt((done) => driver.connect(place, { source }, done));
+    const plain = await this.attempt((done) => driver.connect(place, options, done));
     if (!plain) return this.expired ? { status: 'L4TOUT' } : { status: 'L4CON', info: this.error ?? '' };
     if (proxyVersion !== 0) {
       const header = proxyVersion === 1 ? buildV1(addressesOf(plain.local(), plain.remote())) : buildV2(undefined);

@@ -38,7 +38,7 @@ export const MAILERS: SectionType<Mailers> = {
       doc: 'Adds an SMTP server.',
       parse({ servers }, args) {
         parseName(args.next('a name'));
-        const address = parseAddress(args.next('an address'));
+        const address = parseAddress(args.address());
         if (address.kind !== 'inet' || address.port <= 0) throw new ConfigError('a mailer needs an address and a port');
         servers.push({ host: address.host, port: address.port });
       },

@@ -53,7 +53,7 @@ export const forwardSection: SectionType<ForwardConfig> = {
       args: '<address>:<port>',
       doc: 'Listens on UDP.',
       parse({ datagramAddresses }, args) {
-        const address = parseAddress(args.next('an address'));
+        const address = parseAddress(args.address());
         if (address.kind !== 'inet' || address.port <= 0 || address.lastPort !== address.port)
           throw new ConfigError("'dgram-bind' needs an IP address and one port");
         datagramAddresses.push({ host: address.host, port: address.port });

@@ -1,80 +1,74 @@
-import { type ChildProcessByStdio, spawn } from 'node:child_process';
-import { existsSync } from 'node:fs';
-import { delimiter, join } from 'node:path';
-import type { Readable, Writable } from 'node:stream';
-import { clock } from '../../../io/clock.ts';
-import { say } from '../../../io/console.ts';
-import { type Dropped, type Output, writeOrDrop } from './output.ts';
+import { closeSync } from 'node:fs';
+import { constants } from 'node:os';
+import { setTimeout as delay } from 'node:timers/promises';
+import { hasSystemCalls, tryCall } from '../../../io/kernel/libc.ts';
+import { encodeAddress } from '../../../io/kernel/socket-address.ts';
+import { NO_SETUP, openSocket, SOCK_DGRAM } from '../../../io/kernel/sockets.ts';
+import { logSocketPath } from '../../../io/root.ts';
+import { DatagramRelay } from './datagram-relay.ts';
+import { type Dropped, linesIn, MOST_UNWRITTEN, type Output } from './output.ts';
 
-// Node has no Unix datagram sockets. Each of these sends every line of its input, unchanged, to the path that it is
-// given in hex, and prints one byte for each that it could not send. An alarm keeps a stuck reader from holding it.
-const RELAYS: readonly (readonly [program: string, flag: string, script: string])[] = [
-  [
-    'perl',
-    '-e',
-    `use Socket; $| = 1; $SIG{INT} = $SIG{TERM} = 'IGNORE'; $SIG{ALRM} = sub {};
-     socket(my $socket, PF_UNIX, SOCK_DGRAM, 0) or die; my $to = pack_sockaddr_un(pack('H*', shift));
-     while (my $line = <STDIN>) { alarm 1; send($socket, $line, 0, $to) or print '.'; alarm 0 }`,
-  ],
-  [
-    'python3',
-    '-c',
-    [
-      'import os, signal, socket, sys',
-      'for each in signal.SIGINT, signal.SIGTERM: signal.signal(each, signal.SIG_IGN)',
-      'out = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM); out.settimeout(1)',
-      'for line in sys.stdin.buffer:',
-      '  try: out.sendto(line, bytes.fromhex(sys.argv[1]))',
-      "  except OSError: os.write(1, b'.')",
-    ].join('\n'),
-  ],
-];
-const RESTART_DELAY = 1000;
+/** The kernel queues as few as ten datagrams for a reader, so a burst is sent a little at a time. */
+const RETRY_DELAY = 1;
+const SLOWEST_RETRY = 128;
+const CLOSING_PATIENCE = 1000;
 
-function findRelay(): string[] | undefined {
-  const folders = [...(process.env.PATH?.split(delimiter) ?? ['/usr/bin'])];
-  for (const [program, flag, script] of RELAYS) {
-    const path = folders.map((folder) => join(folder, program)).find((each) => existsSync(each));
-    if (path) return [path, flag, script];
-  }
-  return undefined;
+/** `/dev/log` and its like. */
+export function unixDatagramOutput(path: string, dropped: Dropped): Output {
+  return hasSystemCalls() ? new UnixDatagramOutput(path, dropped) : new DatagramRelay(path, dropped);
 }
 
-/** `/dev/log` and its like, through a small helper process. */
-export class UnixDatagramOutput implements Output {
-  private readonly command: string[] | undefined;
+/** Each line is sent to the path anew, so a log daemon that restarts is found again. */
+class UnixDatagramOutput implements Output {
+  private readonly path: string;
   private readonly dropped: Dropped;
-  private child: ChildProcessByStdio<Writable, Readable, null> | null = null;
-  private startedAt = -Infinity;
+  private readonly fd: number;
+  private waiting: Buffer[] = [];
+  private waitingSize = 0;
+  private sending: Promise<void> | null = null;
 
   constructor(path: string, dropped: Dropped) {
+    this.path = path;
     this.dropped = dropped;
-    this.command = findRelay()?.concat(Buffer.from(path).toString('hex'));
-    if (this.command) return;
-    say(
-      'warning',
-      `logs for '${path}' are dropped: a Unix datagram socket needs perl or python3 on the PATH; or log to stdout, UDP or a stream socket`,
-    );
+    this.fd = openSocket({ path }, SOCK_DGRAM, NO_SETUP, null);
   }
 
   write(bytes: Buffer, lines: number): void {
-    if (!this.child && this.command && clock.now - this.startedAt >= RESTART_DELAY) this.start(this.command);
-    if (this.child) writeOrDrop(this.child.stdin, bytes, lines, this.dropped);
-    else this.dropped(lines);
+    if (this.waitingSize > MOST_UNWRITTEN) return this.dropped(lines);
+    for (const line of linesIn(bytes)) this.waiting.push(line);
+    this.waitingSize += bytes.length;
+    if (this.sending) return;
+    this.sendSome();
+    if (this.waiting.length > 0) this.sending = this.sendRest();
   }
 
-  close(): Promise<void> {
-    const { child } = this;
-    child?.stdin.end();
-    return new Promise((resolve) => (child ? child.once('close', () => resolve()) : resolve()));
+  async close(): Promise<void> {
+    if (this.sending) await Promise.race([this.sending, delay(CLOSING_PATIENCE)]);
+    this.dropped(this.waiting.length);
+    this.waiting = [];
+    closeSync(this.fd);
   }
 
-  private start([program, ...args]: string[]): void {
-    this.startedAt = clock.now;
-    const child = (this.child = spawn(program!, args, { stdio: ['pipe', 'pipe', 'ignore'] }));
-    const forget = (): void => void (this.child = null);
-    child.on('error', forget).on('close', forget);
-    child.stdin.on('error', () => {});
-    child.stdout.on('data', (marks: Buffer) => this.dropped(marks.length));
+  private async sendRest(): Promise<void> {
+    for (let pause = RETRY_DELAY; this.waiting.length > 0;) {
+      await delay(pause);
+      pause = this.sendSome() > 0 ? RETRY_DELAY : Math.min(pause * 2, SLOWEST_RETRY);
+    }
+    this.sending = null;
+  }
+
+  /** Sends until the reader's queue is full, and returns how many lines have left or were lost. */
+  private sendSome(): number {
+    const address = encodeAddress({ path: logSocketPath(this.path) });
+    let count = 0;
+    for (const line of this.waiting) {
+      const status = tryCall('sendto', this.fd, line, line.length, 0, address, address.length);
+      if (status === -constants.errno.EAGAIN) break;
+      if (status < 0) this.dropped(1);
+      this.waitingSize -= line.length;
+      count++;
+    }
+    this.waiting.splice(0, count);
+    return count;
   }
 }

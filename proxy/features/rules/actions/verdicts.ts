@@ -13,12 +13,10 @@ function answerWith(reply: Reply, cause: Cause): Action {
   };
 }
 
-function dropWith(reset: boolean): Action {
-  return (stream) => {
-    stream.drop('P', reset);
-    return Verdict.Done;
-  };
-}
+const reject: Action = (stream) => {
+  stream.drop('P');
+  return Verdict.Done;
+};
 
 /** The actions that end a rule list. */
 export const VERDICT_ACTIONS: readonly ActionKeyword[] = [
@@ -64,7 +62,7 @@ export const VERDICT_ACTIONS: readonly ActionKeyword[] = [
     args: '',
     sets: [...TCP_REQUEST_SETS, 'httpRequest', 'tcpResponse'],
     doc: 'Closes the connection without an answer.',
-    compile: () => dropWith(false),
+    compile: () => reject,
   },
   {
     name: 'close',
@@ -74,19 +72,6 @@ export const VERDICT_ACTIONS: readonly ActionKeyword[] = [
     compile: () => (stream) => {
       stream.endResponseEarly();
       return stream.closed ? Verdict.Done : Verdict.Stop;
-    },
-  },
-  {
-    name: 'silent-drop',
-    args: '[rst-ttl <hops>]',
-    sets: [...TCP_REQUEST_SETS, 'httpRequest', 'tcpResponse', 'httpResponse'],
-    doc: 'Frees the connection at once with a reset, which the client sees; `rst-ttl` is not applied, and warns.',
-    compile(args, scope) {
-      if (args.accept('rst-ttl'))
-        scope.warn(
-          `'rst-ttl ${args.integer(1, 255)}' is not applied: the reset has the usual TTL, so the client gets it`,
-        );
-      return dropWith(true);
     },
   },
 ];

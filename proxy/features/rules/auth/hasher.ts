@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { readFileSync } from 'node:fs';
 import { Worker } from 'node:worker_threads';
 import { reportFault } from '../../../io/faults.ts';
 
@@ -22,6 +23,13 @@ export function digestOf(password: string): Buffer {
 }
 
 const keyOf = (password: string, hash: string): string => hash + digestOf(password).toString('latin1');
+
+let program: string | undefined;
+
+/** One script with its packages, so that the thread can be started again where no file can be read. */
+export function hasherProgram(): string {
+  return (program ??= readFileSync(new URL('hasher.cjs', import.meta.url), 'utf8'));
+}
 
 /** Checks passwords on another thread. The lists take turns, so that guesses at one do not hold up the others. */
 export class Hasher {
@@ -73,7 +81,7 @@ export class Hasher {
   }
 
   private startThread(): Worker {
-    const thread = new Worker(new URL('hasher.js', import.meta.url), { execArgv: [] });
+    const thread = new Worker(hasherProgram(), { eval: true, execArgv: [] });
     thread.on('message', (matches: boolean) => thread === this.thread && this.finish(matches));
     thread.on('error', (error) => {
       reportFault(error);

@@ -39,13 +39,13 @@ function parsePeer(section: PeersSection, args: Args, scope: Scope): void {
   const name = parseName(args.next('the name of a peer'));
   if (name === localPeerOf(scope.global.process)) {
     if (args.done) return;
-    setBind(section, args.next('an address'), [], scope);
+    setBind(section, args.address(), [], scope);
     parseDefaultServer(section.serverDefaults, args, scope);
     return;
   }
   if (args.done) return scope.warn(`the peer '${name}' is ignored: it has no address, and it is not the local peer`);
   if (section.peers.has(name)) throw new ConfigError(`another peer is already named '${name}'`);
-  const text = args.next('an address');
+  const text = args.address();
   const address = parseAddress(text);
   if (address.kind === 'fd' || (address.kind === 'inet' && (address.port <= 0 || address.relative))) {
     throw new ConfigError(`'${text}' is not an address with a port`);
@@ -96,7 +96,7 @@ export const PEERS_SECTION: SectionType<PeersSection> = {
     row('peer', '<name> <address> [<option>…]', 'Names a member; the local one listens at its address.', parsePeer),
     row('server', '<name> [<address> [<option>…]]', 'Names a member; the local one needs no address.', parsePeer),
     row('bind', '<address> [<option>…]', 'Sets where the local member listens.', (section, args, scope) =>
-      setBind(section, args.next('an address'), args.rest(), scope),
+      setBind(section, args.address(), args.rest(), scope),
     ),
     row('default-bind', '<option>…', "Sets options for the local member's address.", (section, args) => {
       section.bindDefaults.push(...args.rest());

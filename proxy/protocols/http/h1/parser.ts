@@ -72,6 +72,12 @@ abstract class Parser<Message> {
     return this.state === State.Head ? this.partial : null;
   }
 
+  /** How many of the next bytes are sure to be body, which `feed` does not look at. */
+  get bodyAhead(): number {
+    if (this.state === State.UntilClose) return Infinity;
+    return this.state === State.Counted || this.state === State.ChunkData ? this.remaining : 0;
+  }
+
   reset(): void {
     this.state = State.Head;
     this.partial = null;

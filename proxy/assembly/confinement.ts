@@ -1,0 +1,89 @@
+// What a process gives up before it serves: its root folder, its user and its capabilities.
+import { accessSync, mkdtempSync, rmdirSync } from 'node:fs';
+import { setPriority, tmpdir } from 'node:os';
+import type { Config } from '../config/config.ts';
+import { ConfigError } from '../config/diagnostics.ts';
+import { describeFileError } from '../config/files.ts';
+import { preloadsOf } from '../core/process/preloads.ts';
+import type { ProcessGlobals } from '../core/process/settings.ts';
+import { say } from '../io/console.ts';
+import { call, hasSystemCalls } from '../io/kernel/libc.ts';
+import {
+  allowCoreDumps,
+  descriptorLimit,
+  dieWithParent,
+  forbidNewPrivileges,
+  keepCapabilities,
+  keepOnly,
+  limitDescriptors,
+} from '../io/kernel/privileges.ts';
+import { keepSystemFiles, residentBytes } from '../io/system-files.ts';
+import type { Identity } from './check.ts';
+
+export function givesUpRights({ uid, gid }: Identity, { root }: ProcessGlobals): boolean {
+  return uid !== null || gid !== null || root !== null;
+}
+
+/** The proxy can serve without these, so a refusal only warns. */
+function applyLimits({ descriptors, mostDescriptors, priority }: ProcessGlobals): void {
+  const attempt = (what: string, work: () => void): void => {
+    try {
+      work();
+    } catch (error) {
+      say('warning', `cannot set ${what}: ${describeFileError(error)}`);
+    }
+  };
+  if (priority !== null) attempt(`the priority ${priority}`, () => setPriority(priority));
+  if (descriptors + mostDescriptors === 0) return;
+  const count = Math.min(descriptors || descriptorLimit(), mostDescriptors || Infinity);
+  attempt(`the limit of ${count} descriptors`, () => limitDescriptors(count));
+}
+
+function changeRoot(root: string): void {
+  // The time zone is read when it is first needed.
+  new Date().toString();
+  try {
+    const folder = root === 'auto' ? mkdtempSync(`${tmpdir()}/fairlead-`) : root;
+    process.chdir(folder);
+    // Nothing can be created in a folder that has been removed.
+    if (root === 'auto') rmdirSync(folder);
+    call('chroot', '.');
+    process.chdir('/');
+  } catch (error) {
+    throw new ConfigError(`cannot chroot to '${root}': ${describeFileError(error)}`);
+  }
+  // The kernel cannot name a folder that has been removed, and Node asks for the name whenever it resolves a path.
+  process.cwd = () => '/';
+}
+
+function switchUser({ uid, gid }: Identity, { capabilities, root }: ProcessGlobals): void {
+  if (uid === null && gid === null) return;
+  const keeps = capabilities.length > 0 && !!uid;
+  if (keeps) keepCapabilities();
+  if (process.getuid?.() === 0) process.setgroups?.([]);
+  if (gid !== null) process.setgid?.(gid);
+  if (uid !== null) process.setuid?.(uid);
+  if (keeps) keepOnly(capabilities);
+  try {
+    if (root === null) accessSync(process.argv[1]!);
+  } catch {
+    say('warning', `user ${uid} cannot read '${process.argv[1]}', so parts that load on demand will fail`);
+  }
+}
+
+export async function confine(role: 'worker' | 'master', config: Config, identity: Identity): Promise<void> {
+  const settings = config.global.process;
+  const isConfined = givesUpRights(identity, settings);
+  if (role === 'worker') applyLimits(settings);
+  // Asked first, because the answer takes a package that is out of reach afterwards.
+  const canCall = isConfined && hasSystemCalls();
+  if (settings.root !== null) {
+    for (const load of Object.values(preloadsOf(config, role))) await load();
+    keepSystemFiles(residentBytes);
+    changeRoot(settings.root);
+  }
+  switchUser(identity, settings);
+  if (canCall && !settings.allowsSetuid) forbidNewPrivileges();
+  if (canCall && role === 'worker') dieWithParent();
+  if (settings.dumpable) allowCoreDumps();
+}
