@@ -23,6 +23,7 @@ export interface Module extends ModuleSlots {
   finishServer?(server: ServerConfig, scope: Scope): void;
   /** After the last line of a frontend, backend or listen section: the place to turn options into rules. */
   finishProxy?(proxy: ProxyConfig, scope: Scope): void;
+  finishDefaults?(defaults: ProxyConfig, scope: Scope): void;
 }
 
 export const PROXY_KINDS = ['defaults', 'frontend', 'backend', 'listen'] as const;

@@ -106,11 +106,8 @@ export function compileProxy(
   const proxy = createProxy(scope.language, source.kind as ProxyKind, name, scope.place, defaults);
   scope.proxy = proxy;
   compileLines(source, scope.language.proxy, proxy, scope, (keyword) => fitsSection(keyword, proxy, scope));
-  if (proxy.kind !== 'defaults') {
-    for (const module of scope.language.modules) {
-      if (module.finishProxy) scope.attempt(() => module.finishProxy!(proxy, scope));
-    }
-  }
+  const finish = proxy.kind === 'defaults' ? 'finishDefaults' : 'finishProxy';
+  for (const module of scope.language.modules) if (module[finish]) scope.attempt(() => module[finish]!(proxy, scope));
   return proxy;
 }
 

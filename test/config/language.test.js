@@ -132,7 +132,11 @@ test.each(
       4,
       'TCP mode',
     ],
-    'an address bound twice': ['listen a\n  bind :1-3\nlisten b\n  bind *:2', 4, 'already bound'],
+    'an address bound twice': [
+      'global\n  noreuseport\nlisten a\n  bind :1-3\nlisten b\n  bind *:2',
+      6,
+      'already bound',
+    ],
     'an unsupported section': ['program a\n  command b', 1, 'not supported'],
     'a missing file': ['global\n  h1-case-adjust-file /no/such', 2, 'no such file'],
   }),

@@ -100,33 +100,41 @@ eachEngine((engine) => {
   });
 });
 
-for (const relay of ['perl', 'python3']) {
-  test.skipIf(lacks('socat') || lacks(relay))(`a Unix datagram socket is reached through ${relay}`, async () => {
-    const dir = tempDir();
-    mkdirSync(join(dir, 'bin'));
-    // A version manager's shim would not run with so short a PATH.
-    const program = execFileSync(
-      relay,
-      relay === 'perl' ? ['-e', 'print $^X'] : ['-c', 'import sys; print(sys.executable)'],
-    );
-    symlinkSync(String(program).trim(), join(dir, 'bin', relay));
-    const collected = await unixCollector(join(dir, 'log'));
-    const config = frontend(`log ${dir}/log format priority local0\n log ${dir}/nobody local0`);
-    const proxy = await startProxy({ config, env: { PATH: join(dir, 'bin') } });
-    await proxy.request('/one');
-    await eventually(async () => expect(await droppedLogs(proxy)).toBe(1));
-    await proxy.request('/last');
-    await proxy.stop('SIGTERM');
-    await eventually(() => expect(collected.text).toBe('<134>got /one\n<134>got /last\n'));
-  });
+for (const relay of [null, 'perl', 'python3']) {
+  test.skipIf(lacks('socat', relay ?? 'socat'))(
+    `a Unix datagram socket is reached through ${relay ?? 'system calls'}`,
+    async () => {
+      const dir = tempDir();
+      mkdirSync(join(dir, 'bin'));
+      // A version manager's shim would not run with so short a PATH.
+      const program =
+        relay &&
+        execFileSync(relay, relay === 'perl' ? ['-e', 'print $^X'] : ['-c', 'import sys; print(sys.executable)']);
+      if (relay) symlinkSync(String(program).trim(), join(dir, 'bin', relay));
+      const collected = await unixCollector(join(dir, 'log'));
+      const config = frontend(`log ${dir}/log format priority local0\n log ${dir}/nobody local0`);
+      const proxy = await startProxy({
+        config,
+        env: { PATH: join(dir, 'bin'), FAIRLEAD_NO_SYSTEM_CALLS: relay ?? '' },
+      });
+      await proxy.request('/one');
+      await eventually(async () => expect(await droppedLogs(proxy)).toBe(1));
+      await proxy.request('/last');
+      await proxy.stop('SIGTERM');
+      await eventually(() => expect(collected.text).toBe('<134>got /one\n<134>got /last\n'));
+    },
+  );
 }
 
-test('without a helper program, Unix datagram logs are warned of and counted as dropped', async () => {
+test('without system calls or a helper program, Unix datagram logs are warned of and counted as dropped', async () => {
   const dir = tempDir();
-  const proxy = await startProxy({ config: frontend(`log ${dir}/log local0`), env: { PATH: dir } });
+  const proxy = await startProxy({
+    config: frontend(`log ${dir}/log local0`),
+    env: { PATH: dir, FAIRLEAD_NO_SYSTEM_CALLS: '1' },
+  });
   await proxy.request();
   await eventually(async () => expect(await droppedLogs(proxy)).toBe(1));
-  expect(proxy.stderr).toContain('needs perl or python3');
+  expect(proxy.stderr).toContain('needs the package koffi, or perl or python3');
 });
 
 test('a TCP server that comes late gets the lines from before', async () => {

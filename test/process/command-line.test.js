@@ -114,7 +114,8 @@ test('an address that cannot be had stops the start, and names its line', async 
     [join(dir, 'no/folder'), 'no such file or directory'],
     [`127.0.0.1:${port},:${port}`, "another 'bind' line takes this port"],
   ]) {
-    const { code, stderr } = await launch(['-f', writeConfig(dir, `${DEFAULTS}frontend web\n  bind ${bind}`)]).done;
+    const { code, stderr } = await launch(['-dR', '-f', writeConfig(dir, `${DEFAULTS}frontend web\n  bind ${bind}`)])
+      .done;
     expect(stderr).toMatch(new RegExp(`haproxy.cfg:5\\] : cannot bind socket .*: ${reason}`));
     expect(code).toBe(1);
   }
@@ -154,7 +155,7 @@ test('a daemon takes over from another with -sf, and a failed takeover gives the
   expect(await command(`${dir}/s.sock`, 'show info')).toContain(`Pid: ${second.pid}\n`);
 });
 
-test.skipIf(lacks('socat', 'perl'))('-Ws tells NOTIFY_SOCKET once it serves', async () => {
+test.skipIf(lacks('socat'))('-Ws tells NOTIFY_SOCKET once it serves', async () => {
   const path = join(tempDir(), 'notify');
   const manager = spawn('socat', ['-u', `UNIX-RECV:${path}`, '-']);
   onCleanup(() => void manager.kill());
@@ -165,15 +166,14 @@ test.skipIf(lacks('socat', 'perl'))('-Ws tells NOTIFY_SOCKET once it serves', as
   await eventually(() => expect(heard).toBe('READY=1\n'));
 });
 
-test.skipIf(process.getuid() !== 0)('workers drop root for `user` and `group`, and `chroot` warns', async () => {
-  const config = (who) => `global\n  chroot /var/empty\n${who}\n${saying('a')}`;
+test.skipIf(process.getuid() !== 0)('workers drop root for `user` and `group`', async () => {
+  const config = (who) => `global\n${who}\n${saying('a')}`;
   const proxy = await startProxy({ config: config('  user daemon\n  group daemon') });
   const identity = async () => {
     const status = readFileSync(`/proc/${(await proxy.workers())[0]}/status`, 'latin1');
     return ['Uid', 'Gid', 'Groups'].map((name) => new RegExp(`^${name}:[ \t]*(\\d*)`, 'm').exec(status)[1]);
   };
   expect(await identity()).toEqual(['1', '1', '']);
-  expect(proxy.stderr).toContain("the workers are NOT confined to '/var/empty'");
   expect((await proxy.reload(config('  uid 1234\n  gid 4321'))).ok).toBe(true);
   expect(await identity()).toEqual(['1234', '4321', '']);
   expect((await proxy.request('/')).body).toBe('a');

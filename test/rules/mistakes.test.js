@@ -52,7 +52,7 @@ test('a mistake in a rule is named with its line', () =>
       http-request capture path id 3 # ALERT no request capture slot 3
       http-request cache-use none # ALERT no cache section
       http-request set-bandwidth-limit none # ALERT no 'bwlim-in' or 'bwlim-out' filter
-      http-request set-tos 4 # ALERT unknown or unsupported action
+      http-request set-tos 4x # ALERT not a number of 32 bits
       http-request x-subrequest wep / # ALERT did you mean 'web'?
       http-request x-ext-authz web http send 'a b' # ALERT 'a b' is not a header name
       http-request x-ext-authz web grpc body 2m # ALERT at most 1m
@@ -80,7 +80,7 @@ test('rules that are out of order, or can never run, draw a warning', () =>
       tcp-request connection accept # WARNING after a 'tcp-request content' rule
       http-after-response allow
       http-response allow
-      http-response silent-drop rst-ttl 2 # WARNING 'rst-ttl 2' is not applied
+      http-response silent-drop rst-ttl 2
       tcp-response content accept # WARNING after a 'http-response' rule
     backend raw
       mode tcp

@@ -23,6 +23,8 @@ const REQUEST_ORDER: readonly RuleSet[] = [
 ];
 /** `http-after-response` says by its name when it runs, so it may stand anywhere. */
 const RESPONSE_ORDER: readonly RuleSet[] = ['tcpResponse', 'httpResponse'];
+const FRONTEND_ONLY: readonly RuleSet[] = ['tcpConnection', 'tcpSession'];
+const BACKEND_ONLY: readonly RuleSet[] = ['tcpResponse'];
 const NEEDS_HTTP: readonly RuleSet[] = ['httpRequest', 'redirect', 'httpResponse', 'httpAfterResponse'];
 
 function findAction(word: string, set: RuleSet, scope: Scope): { row: ActionKeyword; suffix: string } {
@@ -48,6 +50,15 @@ function findAction(word: string, set: RuleSet, scope: Scope): { row: ActionKeyw
     throw new ConfigError(`'${word}' expects arguments in parentheses`);
   if (!row.suffix && inside !== undefined) throw new ConfigError(`'${head}' takes nothing in parentheses`);
   return { row, suffix: inside ?? digits };
+}
+
+function hasRules({ rules }: ProxyConfig): boolean {
+  return [...REQUEST_ORDER, ...RESPONSE_ORDER, 'httpAfterResponse' as const].some((set) => rules[set].length > 0);
+}
+
+export function checkInheritedDefaults({ defaults }: ProxyConfig): void {
+  if (defaults && hasRules(defaults))
+    throw new ConfigError(`defaults '${defaults.name}' has rules, so another defaults section cannot start from it`);
 }
 
 function hasOwnRules(proxy: ProxyConfig, set: RuleSet): boolean {
@@ -146,11 +157,12 @@ export function checkRules(proxy: ProxyConfig, scope: Scope): void {
     }
   }
   const { defaults } = proxy;
-  if (!proxy.isFrontend || !defaults) return;
-  if (
-    ![...REQUEST_ORDER, ...RESPONSE_ORDER, 'httpAfterResponse' as const].some((set) => defaults.rules[set].length > 0)
-  )
-    return;
+  if (!defaults || !hasRules(defaults)) return;
+  const misplaced = proxy.kind === 'backend' ? FRONTEND_ONLY : proxy.kind === 'frontend' ? BACKEND_ONLY : [];
+  for (const set of misplaced.filter((each) => defaults.rules[each].length > 0)) {
+    scope.alert(`a ${proxy.kind} cannot use defaults '${defaults.name}', which has '${SET_KEYWORDS[set]}' rules`);
+  }
+  if (!proxy.isFrontend) return;
   // The same rules would run twice for one request.
   scope.link((config) => {
     const backend = config.proxies.find((other) => other.isBackend && other.defaults === defaults);

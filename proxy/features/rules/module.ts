@@ -18,7 +18,7 @@ import { EXT_AUTHZ_ACTION } from './extensions/ext-authz/action.ts';
 import { MIRROR_ACTION } from './extensions/mirror.ts';
 import { REROUTE_ACTIONS } from './extensions/reroute.ts';
 import { SUBREQUEST_ACTION } from './extensions/subrequest.ts';
-import { checkRules, RULE_KEYWORDS } from './keywords.ts';
+import { checkInheritedDefaults, checkRules, RULE_KEYWORDS } from './keywords.ts';
 import { ADDED_HEADER_KEYWORDS, addHeaderRule, UNIQUE_ID_FETCH } from './options/added-headers.ts';
 import { addCaptureRules, CAPTURE } from './options/capture.ts';
 import { addMonitorRule, MONITOR_KEYWORDS } from './options/monitor.ts';
@@ -29,6 +29,7 @@ import { ERROR_PAGE_KEYWORDS } from './replies/keywords.ts';
 export const rulesModule: Module = {
   global: CAPTURE.global,
   sections: [USERLIST, HTTP_ERRORS],
+  finishDefaults: checkInheritedDefaults,
   preloads: { worker: () => ({ hasher: hasherProgram }) },
   proxy: [
     ...RULE_KEYWORDS,
