@@ -225,7 +225,7 @@ test.each([
   ['strstr(abc,b) && strneq(a,b)', true],
   ['', false],
 ])('the condition "%s" is %s', (text, value) => {
-  expect(evaluatePredicate(text, () => undefined)).toBe(value);
+  expect(evaluatePredicate(text, () => undefined, new Set())).toBe(value);
 });
 
 scenario('a long rule list gives the same result when it has to yield', {
