@@ -14,6 +14,7 @@ import { forwardingModule } from './features/proxies/forwarding.ts';
 import { generalModule } from './features/proxies/general.ts';
 import { socketsModule } from './features/proxies/sockets.ts';
 import { proxyProtocolModule } from './features/proxy-protocol/module.ts';
+import { reverseHttpModule } from './features/reverse-http/module.ts';
 import { rulesModule } from './features/rules/module.ts';
 import { statsModule } from './features/stats/module.ts';
 import { tablesModule } from './features/tables/module.ts';
@@ -39,6 +40,7 @@ export const language = createLanguage(
     logModule,
     statsModule,
     udpModule,
+    reverseHttpModule,
     forwardingModule,
     socketsModule,
     coreModule,

@@ -122,8 +122,11 @@ export const CONFIG_SLOTS: SlotFactory = {
   bind: () => ({
     listenerType: STREAM_LISTENER,
     protocol: null,
+    rawOnly: false,
     acceptProxy: false,
     mssReduction: 0,
+    idlePing: 0,
+    reverse: null,
     tls: null,
     maxconn: 0,
     reserved: false,

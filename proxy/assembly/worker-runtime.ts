@@ -16,6 +16,7 @@ import { Logs } from '../features/logs/logs.ts';
 import { traceTraffic } from '../features/logs/traces/traffic.ts';
 import { OtelWorker } from '../features/otel/worker.ts';
 import { preambleFor } from '../features/proxy-protocol/preamble.ts';
+import { ReverseListeners } from '../features/reverse-http/worker.ts';
 import { Statistics } from '../features/stats/statistics.ts';
 import { TableWorker } from '../features/tables/worker.ts';
 import { TlsWorker } from '../features/tls/worker.ts';
@@ -71,6 +72,7 @@ export class AssembledWorker implements WorkerRuntime {
       )),
       (this.sessions = new Sessions(this)),
       (this.statistics = new Statistics(this)),
+      new ReverseListeners(this),
     ];
     this.memory = new MemoryReturn(master, () => this.sessions.all.length);
     this.dispatcher = this.backends;

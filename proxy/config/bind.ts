@@ -39,7 +39,11 @@ export function createBind({ slots }: Language, addresses: readonly Address[], p
 
 /** Reads the addresses and options of a `bind` line, in whichever section. */
 export function parseBind(args: Args, scope: Scope): BindConfig {
-  const bind = createBind(scope.language, parseListenAddresses(args.address('an address, such as :80')), scope.place);
+  const addresses = parseListenAddresses(args.address('an address, such as :80'));
+  return parseBindOptions(createBind(scope.language, addresses, scope.place), args, scope);
+}
+
+export function parseBindOptions(bind: BindConfig, args: Args, scope: Scope): BindConfig {
   parseOptions(scope.language.bind, bind, args, scope, "on a 'bind' line");
   for (const module of scope.language.modules) module.finishBind?.(bind, scope);
   return bind;

@@ -22,8 +22,10 @@ export interface ClientExchange
   /** The buffer may be used again as soon as this returns. */
   onRequestData(buffer: Buffer, start: number, end: number): void;
   onRequestEnd(trailers: Headers | null): void;
-  /** The client has shut its sending half after a complete request. It may still be reading. */
+  /** The client has shut its sending half. It may still be reading. */
   onClientEnd(): void;
+  /** The client has reset its connection, or this stream of it. */
+  onClientLost(): void;
   /** The client is not keeping up with the response, or has caught up. */
   onClientCongestion(congested: boolean): void;
   /** The timer of the client side has fired. */

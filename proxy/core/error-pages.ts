@@ -28,29 +28,38 @@ const PAGES: Record<number, string> = {
   401: NEEDS_LOGIN,
   403: 'Request forbidden by administrative rules.',
   404: 'The resource could not be found.',
-  405: 'A request was made of a resource using a request method not supported by that resource',
+  405: 'A request was made of a resource using a request method not supported by that resource.',
   407: NEEDS_LOGIN,
   408: "Your browser didn't send a complete request in time.",
   410: 'The resource is no longer available and will not be available again.',
   413: 'The request entity exceeds the maximum allowed.',
-  414: 'The request target is longer than allowed.',
+  414: 'The URI provided was too long for the server to process.',
   421: 'Request sent to a non-authoritative server.',
   422: 'The server cannot process the contained instructions.',
   425: 'Your browser sent early data.',
   429: 'You have sent too many requests in a given amount of time.',
-  431: 'The request headers are larger than allowed.',
+  431: 'Request Header Fields Too Large.',
   500: 'An internal server error occurred.',
-  501: '.The server does not support the functionality required to fulfill the request.',
+  501: 'The server does not support the functionality required to fulfill the request.',
   502: 'The server returned an invalid or incomplete response.',
   503: 'No server is available to handle this request.',
   504: "The server didn't respond in time.",
+};
+
+/** Where a page's reason is not the usual one for its status. */
+const PAGE_REASONS: Record<number, string> = {
+  400: 'Bad request',
+  407: 'Unauthorized',
+  413: 'Payload Too Large',
+  414: 'URI Too Long',
+  502: 'Bad Gateway',
 };
 
 /** The statuses that can have an error page. */
 export const ERROR_STATUSES: readonly number[] = Object.keys(PAGES).map(Number);
 
 export function builtInPage(status: number): Answer {
-  const reason = reasonFor(status === 407 ? 401 : status);
+  const reason = PAGE_REASONS[status] ?? reasonFor(status);
   const body = `<html><body><h1>${status} ${reason}</h1>\n${PAGES[status] ?? ''}\n</body></html>\n`;
   const list = ['content-length', String(body.length), 'cache-control', 'no-cache', 'content-type', 'text/html'];
   if (status === 400 || status === 408) list.push('connection', 'close');

@@ -38,7 +38,7 @@ export class Lease {
     this.pool = pool;
     this.key = key;
     this.owner = owner;
-    this.surplus = pool.idleCount >= ENOUGH_IDLE;
+    this.surplus = pool.idleCount >= ENOUGH_IDLE && pool.destination !== null;
   }
 
   /** Offers the connection for another request. If this returns false, the caller must close it. */
@@ -62,15 +62,15 @@ export class Lease {
 /** A server's idle connections. The most recently used goes first, so the rest can age and be closed. */
 export class Pool {
   readonly server: Server;
-  /** Connections to any other place have that in their key. */
-  readonly destination: Destination;
+  /** Connections to any other place have that in their key. Null if the server opens the connections itself. */
+  readonly destination: Destination | null;
   closed = false;
   private readonly idle: ServerConnection[] = [];
   /** The fewest connections that were idle at any time since the last purge. That many were never needed. */
   private unneeded = 0;
   private readonly timer = new Timer(this);
 
-  constructor(server: Server, destination: Destination) {
+  constructor(server: Server, destination: Destination | null) {
     this.server = server;
     this.destination = destination;
   }
@@ -110,7 +110,8 @@ export class Pool {
     const { poolMax, poolPurgeDelay } = this.server.config.connection;
     if (poolPurgeDelay === 0 || (poolMax >= 0 && this.idle.length >= poolMax)) return false;
     this.idle.push(connection);
-    this.timer.ensure(clock.now + poolPurgeDelay);
+    // We could not open another in the place of one that the server has opened, so those are never purged.
+    if (this.destination !== null) this.timer.ensure(clock.now + poolPurgeDelay);
     return true;
   }
 

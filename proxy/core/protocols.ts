@@ -12,12 +12,14 @@ export function startProtocol(session: Session, received: Buffer | null): void {
   session.runtime.counters.sessionStarted(session);
   session.runtime.tracking.sessionStarted(session);
   const { frontend, bind } = session.listener;
-  if (frontend.mode === 'http') startHttp(session, received, bind.protocol);
+  if (session.otherProtocol) session.otherProtocol.start(session, session.transport!, received);
+  else if (frontend.mode === 'http') startHttp(session, received, bind.protocol);
   else new TcpFrontendConnection(session, session.transport!).start(received);
   if (!session.runtime.sessions.serves(session.listener)) session.handler?.drain();
 }
 
 function startHttp(session: Session, received: Buffer | null, forced: 'h1' | 'h2' | null): void {
+  if (forced) session.protocol = forced;
   const protocol = forced ?? (session.tls?.alpn === 'h2' ? 'h2' : 'h1');
   session.runtime.clientProtocols[protocol].start(session, session.transport!, received);
 }

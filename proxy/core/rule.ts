@@ -78,6 +78,8 @@ export interface RuleContext extends Stream, StreamControl {
   switchToHttp(protocol: HttpVersion | null): void;
   /** Closes the connection to the server. What it has sent so far is the whole response. */
   endResponseEarly(): void;
+  /** Ends without an answer, and takes no more requests from this client's connection. */
+  closeConnection(): void;
   /** Gives up the server, its response and the remaining rules. The caller must later `reply`, `fail` or `drop`. */
   abandonResponse(): void;
 }

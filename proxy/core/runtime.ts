@@ -60,6 +60,8 @@ export interface OpenSessions {
   streams(): Iterable<Stream & StreamEndings>;
   /** False once a stop or a reload has told the listener's connections to finish. */
   serves(listener: Listener): boolean;
+  /** Takes in a session whose connection we have opened ourselves, as if its listener had accepted it. */
+  adoptOutgoing(session: Session): void;
   /** For `Session.close`. */
   remove(session: Session): void;
 }

@@ -7,6 +7,7 @@ import { hasSystemCalls } from '../io/kernel/libc.ts';
 import { originalDestination } from '../io/kernel/sockets.ts';
 import type { TlsDetails, Transport } from '../io/transport.ts';
 import type { ProxyHeader } from '../protocols/proxy-protocol/header.ts';
+import type { ClientProtocol } from './client-protocol.ts';
 import type { PrivateConnections } from './pool.ts';
 import type { WorkerRuntime } from './runtime.ts';
 import type { Timeouts } from './settings.ts';
@@ -41,6 +42,8 @@ export class Session {
   transport: Transport | null;
   handler: SessionHandler | null;
   protocol: 'tcp' | 'h1' | 'h2';
+  /** Takes the established connection in place of the protocol that the frontend speaks. */
+  otherProtocol: ClientProtocol | null;
   /** If a TCP frontend has handed the connection to an HTTP backend, that backend's timeouts apply between requests. */
   httpTimeouts: Readonly<Timeouts> | null;
   readonly acceptedAt: number;
@@ -69,6 +72,7 @@ export class Session {
     this.transport = transport;
     this.handler = null;
     this.protocol = 'tcp';
+    this.otherProtocol = null;
     this.httpTimeouts = null;
     this.acceptedAt = clock.now;
     this.handshakeTime = 0;

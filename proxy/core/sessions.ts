@@ -87,7 +87,8 @@ export class Sessions implements OpenSessions, Subsystem {
   }
 
   serves(listener: Listener): boolean {
-    return !this.runtime.stopping && this.listeners.get(listener.key)?.listener === listener;
+    if (this.runtime.stopping) return false;
+    return listener.bind.reverse !== null || this.listeners.get(listener.key)?.listener === listener;
   }
 
   *streams(): Iterable<Stream & StreamEndings> {
@@ -105,6 +106,10 @@ export class Sessions implements OpenSessions, Subsystem {
     if (listener.config.global.sockets.rejectsPrivilegedPorts && isPrivileged(transport.remote()))
       return transport.destroy();
     this.admit(new Session(this.runtime, listener, transport), establish);
+  }
+
+  adoptOutgoing(session: Session): void {
+    this.admit(session, establish);
   }
 
   private open(

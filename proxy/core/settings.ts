@@ -37,9 +37,15 @@ declare module '../config/slots.ts' {
   interface BindSlots {
     /** Forced by `proto`; otherwise ALPN or the first bytes decide. */
     protocol: 'h1' | 'h2' | null;
+    /** `proto none`: its connections are never read as HTTP. */
+    rawOnly: boolean;
     acceptProxy: boolean;
     /** From a negative `mss`. */
     mssReduction: number;
+    /** How often an idle HTTP/2 connection is pinged; 0 for never. */
+    idlePing: number;
+    /** For `rhttp@`, which listens nowhere: the server that it connects to, and how many connections it keeps. */
+    reverse: { backend: string; server: string; connections: number } | null;
   }
 }
 
@@ -173,7 +179,8 @@ export interface ForwardSettings {
   /** The least pause before a retry, in milliseconds. */
   retryBackoff: number;
   reuse: 'never' | 'safe' | 'aggressive' | 'always';
-  abortOnClose: boolean;
+  /** Null unless the config says; see `abortsOnClose`. */
+  abortOnClose: boolean | null;
   source: SourceAddress | null;
   /** `http-send-name-header` */
   serverNameHeader: string | null;
@@ -196,7 +203,7 @@ export const DEFAULT_FORWARD_SETTINGS: Readonly<ForwardSettings> = {
   replaysRequests: false,
   retryBackoff: 0,
   reuse: 'safe',
-  abortOnClose: false,
+  abortOnClose: null,
   source: null,
   serverNameHeader: null,
   clientProbes: NO_PROBES,
@@ -225,6 +232,10 @@ export interface ConnectionSettings {
   /** How often one connection is used again; -1 for no limit. */
   maxReuse: number;
   poolName: ((stream: Stream) => string) | null;
+  /** Its address is `rhttp@`: it connects to us. */
+  reversed: boolean;
+  /** How often an idle HTTP/2 connection is pinged; 0 for never. */
+  idlePing: number;
 }
 
 export const DEFAULT_CONNECTION_SETTINGS: Readonly<ConnectionSettings> = {
@@ -238,4 +249,6 @@ export const DEFAULT_CONNECTION_SETTINGS: Readonly<ConnectionSettings> = {
   poolPurgeDelay: 5000,
   maxReuse: -1,
   poolName: null,
+  reversed: false,
+  idlePing: 0,
 };

@@ -27,8 +27,12 @@ export interface ClientSide extends Side {
   abort(reset: boolean): void;
   /** Called before `abort` to tell the client that it should send the request again, if the protocol can say so. */
   decline?(): void;
+  /** Called before `abort` to end the connection too, where it carries other streams. Those may finish. */
+  dismiss?(): void;
   /** In TCP mode: reads the connection as HTTP from its first byte, with new streams. */
   switchToHttp?(received: Buffer | null, protocol: 'h1' | 'h2' | null): void;
+  /** In TCP mode: takes the established connection to the server for itself, and ends the stream. */
+  adopt?(transport: Transport): void;
   /** For a UDP flow: takes the socket that is connected to its server, and gives the server side made of it. */
   attach?(socket: Socket, destination: { host: string; port: number }): ServerSide;
 }

@@ -59,6 +59,8 @@ export interface Stream extends StreamSlots, StreamTimes {
   readonly responseBody: Backlog | null;
   /** The whole request has been received. */
   readonly requestEnded: boolean;
+  /** The client has closed its sending half, after the whole request or not. */
+  readonly clientEnded: boolean;
   /** The client has a response head, so it is too late for an error page. */
   readonly headSent: boolean;
   /** From the client and to the client, heads included. */

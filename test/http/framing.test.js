@@ -8,6 +8,7 @@ const config = `
     tune.http.maxhdr 50
   listen web
     bind 127.0.0.1:{{port}}
+    option x-strict-framing
     http-reuse always
     http-request set-header content-length 1 if { path /lie }
     http-request set-header x-copy %[query,url_dec] if { path /copy }
@@ -66,14 +67,14 @@ test.each([
     `the target ${JSON.stringify(target)}`,
     get(target),
   ]),
-  ['another version', 'GET / HTTP/3.0\r\nhost: a\r\n\r\n'],
+  ['another protocol', 'GET / RTSP/1.0\r\nhost: a\r\n\r\n'],
   ['no version', 'GET /\r\n\r\n'],
   ['a bad method', 'G(T / HTTP/1.1\r\nhost: a\r\n\r\n'],
   ['a WebSocket without a key', get('/', 'connection: upgrade\r\nupgrade: websocket\r\n')],
   ['a TLS hello', '\x16\x03\x01\x02\x00\x01'],
   ['too long a target', get(`/${'a'.repeat(9000)}`), 414],
   ['too large a head', get('/', `x: ${'a'.repeat(9000)}\r\n`), 431],
-  ['too many headers', get('/', 'x: a\r\n'.repeat(50)), 431],
+  ['too many headers', get('/', 'x: a\r\n'.repeat(50))],
 ])('a request with %s is refused and never forwarded', async (_name, bytes, status = 400) => {
   const before = app.connections.map(({ received }) => received).join('');
   const client = await connect(proxy.port);
@@ -95,7 +96,7 @@ test.each([
   [
     'an upgrade to h2c',
     get('/', 'connection: Upgrade, HTTP2-Settings\r\nupgrade: h2c\r\nhttp2-settings: AA\r\n'),
-    get('/'),
+    get('/', 'http2-settings: AA\r\nconnection: http2-settings\r\n'),
   ],
   [
     'a length that a rule changed',
@@ -183,6 +184,6 @@ scenario('the lenient options admit odd bytes, but no odd framing', {
   origins: { app: { headers: { x: 'a\x01' } } },
   steps: ['default', 'new'].flatMap((port) => [
     { port, send: get('/\xe9#a', 'x: \x01\r\n'), response: { headers: { x: 'a\x01' } } },
-    { port, send: post(`content-length: 5\r\n${TE}`, END), response: { status: 400 } },
+    { port, send: post(`${TE}\r\n${TE}`, END), response: { status: 400 }, differs: 'the case of header names' },
   ]),
 });

@@ -34,7 +34,7 @@ const ANSWERS = {
 };
 
 scenario('HTTP/1 messages of every shape pass', {
-  config: listen(),
+  config: listen('no option abortonclose'),
   origins: { app: (request) => ANSWERS[request.url] ?? { body: request.url } },
   steps: [
     {

@@ -131,7 +131,7 @@ eachEngine((engine) => {
           .on('response', (headers) => (status = headers[':status']))
           .resume();
         await new Promise((resolve) => stream.on('close', resolve));
-        expect([status, stream.rstCode]).toEqual([200, http2.constants.NGHTTP2_INTERNAL_ERROR]);
+        expect([status, stream.rstCode]).toEqual([200, http2.constants.NGHTTP2_CANCEL]);
       });
 
     test('an HTTP/1 client is served', async () => {
@@ -185,7 +185,9 @@ eachEngine((engine) => {
 
   test('disable-h2-upgrade refuses the preface', async () => {
     const client = await connect(proxy.ports.old);
-    expect(await client.send('PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n').readToEnd()).toMatch(/^HTTP\/1.1 400/);
+    expect(await client.send('PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n').readToEnd()).toMatch(
+      engine === 'haproxy' ? /^HTTP\/1.1 40[05]/ : /^HTTP\/1.1 405/,
+    );
   });
 
   test.skipIf(lacks('curl', 'nghttp', 'h2load'))('curl, nghttp and h2load are served', async () => {

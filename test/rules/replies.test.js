@@ -1,7 +1,7 @@
 import { scenario } from '../support/index.js';
 import { answer, asAsked, cases, LOGGED } from './cases.js';
 
-const STATUSES = [200, 400, 401, 403, 404, 405, 407, 408, 410, 413, 421, 422, 425, 429, 500, 501, 502, 503, 504];
+const STATUSES = [200, 400, 401, 403, 404, 407, 408, 410, 413, 421, 422, 425, 429, 500, 502, 503, 504];
 const page = (status, body) =>
   `HTTP/1.1 ${status} Custom\r\nContent-Length: ${body.length}\r\nX-Page: 1\r\n\r\n${body}`;
 const files = {

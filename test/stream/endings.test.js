@@ -13,7 +13,7 @@ test('a reset that arrives together with the data does not pass for the end of t
     await once(wire.socket.resetAndDestroy(), 'close');
     process.kill(worker, 'SIGCONT');
   });
-  const config = 'listen web\n bind 127.0.0.1:{{port}}\n server app {{app}}';
+  const config = 'listen web\n bind 127.0.0.1:{{port}}\n option x-strict-framing\n server app {{app}}';
   const proxy = await startProxy({ origins: { app }, config });
   const [worker] = await proxy.workers();
   const session = http2.connect(`http://127.0.0.1:${proxy.port}`);

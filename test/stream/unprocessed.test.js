@@ -101,7 +101,7 @@ test("a server's reset code reaches the client", async () => {
   }
   expect(await call({ ':path': '/early', code: CALM })).toMatchObject({ status: 502, reset: 0 });
   for (const code of [0, REFUSED])
-    expect((await call({ ':path': '/late', code })).reset).toBe(http2.constants.NGHTTP2_INTERNAL_ERROR);
+    expect((await call({ ...GRPC, ':path': '/late', code })).reset).toBe(http2.constants.NGHTTP2_INTERNAL_ERROR);
 });
 
 test("a client's reset code reaches the server", async () => {

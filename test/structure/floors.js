@@ -10,6 +10,7 @@ const FEATURES = [
   'acme',
   'rules',
   'backends',
+  'reverse-http',
   'tables',
   'filters',
   'fastcgi',

@@ -33,7 +33,8 @@ export function markEnd(stream: PipelineStream, cause: Cause, stage?: string): v
  */
 export function runAfterResponse(stream: PipelineStream): boolean {
   const steps = stepsFor(stream, AFTER_RESPONSE_STEPS);
-  if (steps === 0 || (stream.steps & AFTER_RESPONSE_STEPS) !== 0) return true;
+  // No rule runs for a request that could not be read.
+  if (steps === 0 || stream.request === null || (stream.steps & AFTER_RESPONSE_STEPS) !== 0) return true;
   stream.steps = steps;
   stream.ruleIndex = 0;
   return runSteps(stream);

@@ -4,6 +4,7 @@ import { connectDatagrams } from '../../io/datagrams.ts';
 import type { Destination } from '../../io/driver.ts';
 import type { Transport } from '../../io/transport.ts';
 import { Backlog } from '../../protocols/http/backlog.ts';
+import { isGrpc } from '../../protocols/http/message.ts';
 import { Lease, Pool, type ServerConnection } from '../pool.ts';
 import type { Preamble } from '../runtime.ts';
 import type { Server } from '../server.ts';
@@ -30,6 +31,7 @@ export function connect(stream: PipelineStream): void {
   stream.stage = Stage.Connecting;
   stream.alarm = null;
   if (stream.assignedAt < 0) stream.assignedAt = clock.now;
+  if (server.config.connection.reversed) return useAttached(stream, server);
   const destination = stream.runtime.dispatcher.destination(stream);
   if (!destination) return giveUp(stream, 'S');
   const preamble = stream.runtime.preambleFor(server.config, stream);
@@ -47,6 +49,16 @@ export function connect(stream: PipelineStream): void {
   use(stream, connection);
 }
 
+/** A server of reverse HTTP cannot be called. It has only the connections that it has opened to us, by their names. */
+function useAttached(stream: PipelineStream, server: Server): void {
+  const { poolName } = server.config.connection;
+  const name = poolName ? poolName(stream) : stream.runtime.preambleFor(server.config, stream)?.sni;
+  const connection = stream.isHttp ? server.pool?.take(name ?? '', false) : null;
+  stream.runtime.counters.serverTried(stream, Boolean(connection));
+  if (connection) use(stream, connection);
+  else giveUp(stream, 'S');
+}
+
 function poolKey(stream: PipelineStream, pool: Pool, destination: Destination, preamble: Preamble | null): string {
   const { poolName } = pool.server.config.connection;
   let key = preamble === null ? '' : preamble.key;
@@ -57,7 +69,8 @@ function poolKey(stream: PipelineStream, pool: Pool, destination: Destination, p
   return stream.request!.upgrade ? `${key}\nupgrade` : key;
 }
 
-function describe(destination: Destination): string {
+function describe(destination: Destination | null): string {
+  if (destination === null) return '';
   return 'path' in destination ? destination.path : `${destination.host} ${destination.port}`;
 }
 
@@ -91,6 +104,7 @@ function dial(stream: PipelineStream, destination: Destination, preamble: Preamb
   const established = (transport: Transport): void => {
     stream.cancelAttempt = stream.alarm = null;
     stream.runtime.dispatcher.observe(stream, 'connected');
+    if (stream.client.adopt) return stream.client.adopt(transport);
     if (!lease) return useTunnel(stream, new TcpBackendConnection(transport, stream));
     const { serverTls: tls, config } = stream;
     const speaker =
@@ -256,8 +270,7 @@ const isIdempotent = ({ request }: PipelineStream): boolean => IDEMPOTENT.has(re
 
 /** A gRPC client turns a reset's code into the call's status, where any other client is better served by a page. */
 function wantsResetCode({ parent, session, request }: PipelineStream): boolean {
-  const isGrpc = /^application\/grpc($|[+;])/.test(request!.headers.get('content-type') ?? '');
-  return isGrpc && parent === null && session.protocol === 'h2';
+  return isGrpc(request) && parent === null && session.protocol === 'h2';
 }
 
 /** The server has not acted on the request, which is sent again or else handed back for the client to send again. */

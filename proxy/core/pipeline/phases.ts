@@ -5,6 +5,7 @@ import { Response } from '../../protocols/http/message.ts';
 import { Verdict } from '../rule.ts';
 import { Stage } from '../stage.ts';
 import { closeStream } from './ending.ts';
+import { abortsOnClose } from './client-end.ts';
 import { attachFilters, runHeadHooks } from './filters.ts';
 import { retryOnStatus } from './forward.ts';
 import { sendResponse } from './relay.ts';
@@ -56,8 +57,13 @@ export function advance(stream: PipelineStream): void {
 }
 
 function findServer(stream: PipelineStream): void {
+  if (stream.clientEnded && !stream.requestEnded) return stream.fail(400, 'C');
   stream.stage = Stage.Assigning;
   stream.routedAt = clock.now;
+  if (stream.clientEnded && abortsOnClose(stream)) {
+    stream.markEnd('C', 'C');
+    return stream.drop('C');
+  }
   stream.runtime.dispatcher.assign(stream, null);
 }
 
@@ -106,6 +112,7 @@ export function enterBackend(stream: PipelineStream, backend: ProxyConfig): bool
 }
 
 export function switchToHttp(stream: PipelineStream, protocol: 'h1' | 'h2' | null): void {
+  if (stream.session.listener.bind.rawOnly) return stream.drop('I');
   stream.client.switchToHttp?.(stream.requestBody?.bytes ?? null, protocol);
   closeStream(stream, false);
 }

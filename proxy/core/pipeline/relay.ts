@@ -170,14 +170,6 @@ export function onRequestEnd(stream: PipelineStream, trailers: Headers | null): 
   else if (stream.awaitsData) stream.advance();
 }
 
-export function onClientEnd(stream: PipelineStream): void {
-  const { backend, frontend, isHttp } = stream;
-  // In TCP a half-close is part of the talk, so there a frontend does not overrule its backend.
-  if (stream.closed || !(backend.forward.abortOnClose || (isHttp && frontend.forward.abortOnClose))) return;
-  if (stream.stage === Stage.Requesting && stream.isHttp) stream.fail(400, 'C');
-  else stream.drop('C');
-}
-
 function passRequestData(stream: PipelineStream, buffer: Buffer, start: number, end: number): void {
   if (start === end) return;
   if (stream.requestSink) stream.requestSink.data(buffer, start, end);

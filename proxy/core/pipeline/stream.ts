@@ -21,6 +21,7 @@ import type { ClientSide, ServerFailure, ServerSide } from '../sides.ts';
 import type { StreamSlots } from '../slots.ts';
 import { type Cause, ONE_HOLD, PEER_CONGESTED, Stage } from '../stage.ts';
 import type { Stream } from '../stream.ts';
+import { onClientEnd, onClientLost } from './client-end.ts';
 import { abandonResponse, drop, fail, markEnd, reply } from './ending.ts';
 import { addFilter } from './filters.ts';
 import { connect, onServerFailure } from './forward.ts';
@@ -28,7 +29,6 @@ import { advance, enterFrontend, onResponseHead, resumeRules, sendContinue, star
 import {
   divertRequestBacklog,
   endResponseEarly,
-  onClientEnd,
   onRequestData,
   onRequestEnd,
   onResponseData,
@@ -94,6 +94,7 @@ export class PipelineStream implements RuleContext, FilterContext, DispatchConte
   /** Received whole. */
   requestEnded = false;
   responseEnded = false;
+  clientEnded = false;
   /** Passed on whole. */
   requestSent = false;
   responseSent = false;
@@ -250,6 +251,11 @@ export class PipelineStream implements RuleContext, FilterContext, DispatchConte
 
   endResponseEarly(): void {
     endResponseEarly(this);
+  }
+
+  closeConnection(): void {
+    this.client.dismiss?.();
+    this.drop('P');
   }
 
   abandonResponse(): void {
@@ -422,6 +428,10 @@ export class PipelineStream implements RuleContext, FilterContext, DispatchConte
 
   onClientEnd(): void {
     onClientEnd(this);
+  }
+
+  onClientLost(): void {
+    onClientLost(this);
   }
 
   onClientCongestion(congested: boolean): void {

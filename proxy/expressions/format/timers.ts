@@ -18,7 +18,8 @@ export const handshakeTime = (stream: Stream): number => (stream.isFirst ? strea
 export const idleTime = (stream: Stream): number => (stream.isHttp ? between(stream.idleSince, stream.startedAt) : 0);
 export const headTime = (stream: Stream): number => between(stream.startedAt, acceptedRequestAt(stream));
 export const requestTime = (stream: Stream): number => between(acceptedAt(stream), acceptedRequestAt(stream));
-export const queueTime = (stream: Stream): number => between(stream.requestAt, stream.assignedAt);
+export const queueTime = (stream: Stream): number =>
+  between(stream.requestAt, stream.causeStage === 'Q' && stream.assignedAt < 0 ? end(stream) : stream.assignedAt);
 export const connectTime = (stream: Stream): number => between(stream.assignedAt, stream.connectedAt);
 export const responseTime = (stream: Stream): number => between(stream.connectedAt, acceptedResponseAt(stream));
 export const dataTime = (stream: Stream): number =>

@@ -15,6 +15,7 @@ import { checkLogMode } from './log-mode.ts';
 import { checkMail } from './mail/keywords.ts';
 import { addCookieRules } from './persistence/cookies.ts';
 import { addRdpRule } from './persistence/sticking.ts';
+import { atReverseAddress, parseReverseServer } from '../proxies/reverse-address.ts';
 import { flagRow, settingRow } from './rows.ts';
 import { DEFAULT_BACKEND_SETTINGS } from './settings.ts';
 import { dnsNameOf, serviceNameOf } from './status.ts';
@@ -36,6 +37,7 @@ function readAddress(args: Args, scope: Scope): Address {
 }
 
 function readServer(proxy: ProxyConfig, name: string, args: Args, scope: Scope): ServerConfig {
+  if (atReverseAddress(args)) return parseReverseServer(name, proxy.backend.defaultServer, args, scope);
   const server = parseServer(name, readAddress(args, scope), proxy.backend.defaultServer, args, scope);
   const { resolvers } = server.dns;
   if (resolvers !== null) requireResolvers(resolvers, scope);

@@ -9,6 +9,7 @@ import { asksToClose, writeChunk, writeLastChunk, writeRequest } from '../../pro
 import type { Headers } from '../../protocols/http/headers.ts';
 import { CHUNKED, type Request, type Response } from '../../protocols/http/message.ts';
 import type { HttpGlobals } from '../../protocols/http/settings.ts';
+import { isWebSocket, webSocketAccept } from '../../protocols/http/upgrade.ts';
 import { responseHeadSize } from './head-size.ts';
 import { spellingOf } from './header-case.ts';
 
@@ -47,8 +48,9 @@ export class Http1BackendConnection implements Receiver, MessageHandler<Response
     this.parser.reset();
     const limits = stream.config.global.http;
     const bufferSize = responseHeadSize(stream);
-    this.parser.limits = bufferSize === limits.bufferSize ? limits : { bufferSize, maxHeaders: limits.maxHeaders };
+    this.parser.limits = bufferSize === limits.bufferSize ? limits : { ...limits, bufferSize };
     this.parser.lenient = stream.backend.http.lenientResponses;
+    this.parser.strict = stream.backend.http.strictFraming;
     this.resume();
     return this;
   }
@@ -182,7 +184,8 @@ export class Http1BackendConnection implements Receiver, MessageHandler<Response
     if (!stream) return;
     if (response.tunnel) {
       this.reusable = false;
-      if (!this.mayUpgrade || !this.requestSent) return stream.onServerFailure('invalid');
+      if (!this.mayUpgrade || !this.requestSent || !this.completesHandshake(response, stream))
+        return stream.onServerFailure('invalid');
       this.tunnel = true;
       this.chunked = this.requestSent = false;
     } else if (response.status >= 200) {
@@ -190,6 +193,16 @@ export class Http1BackendConnection implements Receiver, MessageHandler<Response
       if (response.status === 401 || response.status === 407) this.noteAuthentication(response.headers, stream);
     }
     stream.onResponseHead(response);
+  }
+
+  /** A client of HTTP/1 checks the answer to its WebSocket key itself. For any other, the key was ours. */
+  private completesHandshake({ status, headers }: Response, { request }: ServerExchange): boolean {
+    if (status !== 101 || !request || !isWebSocket(headers)) return true;
+    const answer = headers.get('sec-websocket-accept');
+    if (answer !== undefined) return request.version !== '2.0' || answer === webSocketAccept(request);
+    const expected = this.parser.lenient && webSocketAccept(request);
+    if (expected) headers.add('sec-websocket-accept', expected);
+    return this.parser.lenient;
   }
 
   /** NTLM and Negotiate authenticate the connection, so no other client may have it. */

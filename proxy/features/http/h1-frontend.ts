@@ -36,6 +36,8 @@ export class Http1FrontendConnection implements Receiver, MessageHandler<Request
   private readonly session: Session;
   private readonly transport: Transport;
   private readonly parser: RequestParser;
+  /** The config has chosen HTTP/1, so HTTP/2's preface is an error. */
+  private readonly forced: boolean;
   private stream: ClientExchange | null = null;
   /** The stream starts once the body bytes that came with its head are in its backlog. */
   private unstarted = false;
@@ -57,6 +59,7 @@ export class Http1FrontendConnection implements Receiver, MessageHandler<Request
     this.session = session;
     this.transport = transport;
     this.parser = new RequestParser(this, session.listener.config.global.http);
+    this.forced = session.protocol === 'h1';
     session.protocol = 'h1';
     session.handler = this;
     transport.receiver = this;
@@ -87,7 +90,8 @@ export class Http1FrontendConnection implements Receiver, MessageHandler<Request
 
   onError(error: Error): void {
     const cause = error instanceof InternalError ? 'I' : 'C';
-    if (this.stream) this.stream.drop(cause);
+    if (this.stream && cause === 'C') this.stream.onClientLost();
+    else if (this.stream) this.stream.drop(cause);
     else if (!this.parser.idle || this.reportsSilence()) this.refuse(400, cause);
     this.abort(false);
   }
@@ -128,14 +132,15 @@ export class Http1FrontendConnection implements Receiver, MessageHandler<Request
     this.firstByteAt = clock.now;
     this.parser.limits = config.global.http;
     this.parser.lenient = frontend.http.lenientRequests;
+    this.parser.strict = frontend.http.strictFraming;
     this.parser.nonAscii = frontend.http.nonAsciiTargets;
   }
 
   private onMalformed(received: Buffer): void {
     const { session } = this;
-    const { frontend, bind } = session.listener;
-    const mayUpgrade = session.streamCount === 0 && frontend.http.h2Upgrade && bind.protocol === null;
-    if (!this.stream && mayUpgrade && startsLikeHttp2(received)) {
+    const mayUpgrade = session.streamCount === 0 && session.listener.frontend.http.h2Upgrade && !this.forced;
+    const isPreface = !this.stream && startsLikeHttp2(received);
+    if (isPreface && mayUpgrade) {
       this.finished = true;
       this.timer.cancel();
       return new Http2FrontendConnection(session, this.transport).start(received);
@@ -143,16 +148,21 @@ export class Http1FrontendConnection implements Receiver, MessageHandler<Request
     const { fault, bytes, offset } = this.parser.failure!;
     const stream = this.stream ?? this.open(null);
     stream.noteInvalid('request', bytes, offset, fault.reason);
-    this.refuse(fault.status, 'P');
+    this.refuse(isPreface ? 405 : fault.status, 'P');
   }
 
   private onInputEnd(): void {
     const { stream } = this;
     if (this.finished) return;
     if (stream && this.tunnel) stream.onRequestEnd(null);
-    else if (stream && this.parser.done) stream.onClientEnd();
-    else if (stream || !this.parser.idle || this.reportsSilence()) this.refuse(400, 'C');
+    else if (stream) this.reportEnd(stream);
+    else if (!this.parser.idle || this.reportsSilence()) this.refuse(400, 'C');
     else this.finish();
+  }
+
+  private reportEnd(stream: ClientExchange): void {
+    if (!this.parser.done) this.keepAlive = false;
+    stream.onClientEnd();
   }
 
   /** A connection that never sends a request is answered and logged, unless it is taken for a probe. */
@@ -220,7 +230,13 @@ export class Http1FrontendConnection implements Receiver, MessageHandler<Request
     else this.output = length === CHUNKED ? Output.Chunked : length === UNTIL_CLOSE ? Output.UntilClose : Output.Plain;
     if (this.mustClose(stream, response)) this.keepAlive = false;
     const old = oldClient || response.version === '1.0';
-    const connection = this.keepAlive ? (old ? 'keep-alive' : '') : response.version === '1.0' ? '' : 'close';
+    const connection = this.keepAlive
+      ? old
+        ? 'keep-alive'
+        : ''
+      : response.version === '1.0' && length !== CHUNKED
+        ? ''
+        : 'close';
     return writeResponse(this.transport, response, { length, announce: !omitted, connection, spelling });
   }
 
@@ -229,6 +245,7 @@ export class Http1FrontendConnection implements Receiver, MessageHandler<Request
       this.draining ||
       this.output === Output.UntilClose ||
       stream.frontend.http.connectionMode === 'close' ||
+      (response.version === '1.0' && response.length === CHUNKED) ||
       // Our own reply, to a request whose body nobody will read.
       (stream.upstream === null && !stream.requestEnded) ||
       // The client may have sent what it meant for the tunnel, and that must not be read as a request.

@@ -6,14 +6,15 @@ import { Timer } from '../../io/timer.ts';
 import { CLOSING_PATIENCE, type TlsDetails, type Transport } from '../../io/transport.ts';
 import { Channel } from '../../protocols/http/h2/channel.ts';
 import { Http2Connection } from '../../protocols/http/h2/connection.ts';
-import { ErrorCode, isRelayable, MAX_WINDOW, PREFACE, Setting } from '../../protocols/http/h2/frames.ts';
+import { ErrorCode, EXTRA_WINDOW, isRelayable, MAX_WINDOW, PREFACE, Setting } from '../../protocols/http/h2/frames.ts';
 import { asksForTunnel, encodeRequest, settleResponse } from '../../protocols/http/h2/heads.ts';
 import type { DecodedBlock } from '../../protocols/http/h2/hpack.ts';
 import { encoder, readResponse } from '../../protocols/http/h2/messages.ts';
 import type { Headers } from '../../protocols/http/headers.ts';
-import type { Request } from '../../protocols/http/message.ts';
+import { hasNoBody, type Request } from '../../protocols/http/message.ts';
 import type { HttpGlobals } from '../../protocols/http/settings.ts';
 import { responseHeadSize } from './head-size.ts';
+import { IdlePing } from './idle-ping.ts';
 
 /** More on one connection would let one slow TCP window hold up too many requests. */
 const MAX_CHANNELS = 100;
@@ -22,6 +23,7 @@ const MAX_CHANNELS = 100;
 export class Http2BackendConnection extends Http2Connection implements ServerConnection {
   readonly tls: TlsDetails | null;
   readonly lease: Lease;
+  private readonly idlePing: IdlePing | null;
   private active = 0;
   private pooled = false;
   private retiring = false;
@@ -29,10 +31,14 @@ export class Http2BackendConnection extends Http2Connection implements ServerCon
   private undecided: ((allowed: boolean) => void) | null = null;
 
   constructor(transport: Transport, tls: TlsDetails | null, lease: Lease, limits: HttpGlobals) {
-    super(transport, limits);
+    // A server has the whole window from the start, which saves a frame for each long response.
+    super(transport, limits, limits.h2InitialWindow + EXTRA_WINDOW);
     this.tls = tls;
     this.lease = lease;
-    transport.write(PREFACE, 0, PREFACE.length);
+    const { reversed, idlePing } = lease.pool.server.config.connection;
+    this.idlePing = idlePing > 0 ? new IdlePing(idlePing, this) : null;
+    // The preface comes from whoever has opened the connection.
+    if (!reversed) transport.write(PREFACE, 0, PREFACE.length);
     this.sendSettings([[Setting.EnablePush, 0]]);
     transport.resume();
   }
@@ -103,7 +109,13 @@ export class Http2BackendConnection extends Http2Connection implements ServerCon
     }
   }
 
-  protected onPingAck(): void {}
+  isIdle(): boolean {
+    return this.active === 0;
+  }
+
+  protected onPingAck(): void {
+    this.idlePing?.onAnswer();
+  }
 
   protected onPeerSettings(): void {
     if (this.pooled && this.isFull) {
@@ -118,6 +130,7 @@ export class Http2BackendConnection extends Http2Connection implements ServerCon
   override noteGlitch(): void {}
 
   protected onDead(): void {
+    this.idlePing?.stop();
     this.lease.forget(this);
     this.decideTunnel(false);
     this.transport.close();
@@ -131,6 +144,8 @@ class BackendChannel extends Channel implements ServerSide {
   private readonly server: Http2BackendConnection;
   private stream: ServerExchange | null;
   private answered = false;
+  /** The response can have no body, and any that the server sends is dropped. */
+  private bodiless = false;
   /** The request asks for a tunnel, so its end is not the end of what we send. */
   private awaitsTunnel = false;
 
@@ -160,7 +175,7 @@ class BackendChannel extends Channel implements ServerSide {
   private writeHead(request: Request): void {
     this.id = this.server.register(this);
     this.connection.beginBlock();
-    encodeRequest(encoder, request, this.server.tls !== null);
+    encodeRequest(encoder, request, this.server.tls !== null, this.stream?.backend.http.h2AbsoluteTargets);
     this.connection.sendBlock(this.id, 0, encoder);
   }
 
@@ -188,6 +203,8 @@ class BackendChannel extends Channel implements ServerSide {
       this.answered = true;
       this.expected = settleResponse(request, response, ends);
       if (Number.isNaN(this.expected)) return this.refuse(ErrorCode.Protocol);
+      this.bodiless = !response.tunnel && hasNoBody(request.method, response.status);
+      if (this.bodiless) this.expected = -1;
       if (response.tunnel) this.awaitsTunnel = false;
     }
     this.stream?.onResponseHead(response);
@@ -200,8 +217,8 @@ class BackendChannel extends Channel implements ServerSide {
   }
 
   protected onBody(buffer: Buffer, start: number, end: number): void {
-    if (this.answered) this.stream?.onResponseData(buffer, start, end);
-    else this.refuse(ErrorCode.Protocol);
+    if (!this.answered) this.refuse(ErrorCode.Protocol);
+    else if (!this.bodiless) this.stream?.onResponseData(buffer, start, end);
   }
 
   protected onBodyEnd(trailers: Headers | null): void {

@@ -11,7 +11,7 @@ import { asksForTunnel, encodeResponse } from '../../protocols/http/h2/heads.ts'
 import type { DecodedBlock } from '../../protocols/http/h2/hpack.ts';
 import { encoder, readRequest } from '../../protocols/http/h2/messages.ts';
 import type { Headers } from '../../protocols/http/headers.ts';
-import type { Response } from '../../protocols/http/message.ts';
+import { isGrpc, type Response } from '../../protocols/http/message.ts';
 import type { Http2FrontendConnection } from './h2-frontend.ts';
 
 /** One request of an HTTP/2 client. It outlives its stream while the end of the response waits for window. */
@@ -20,7 +20,11 @@ export class FrontendChannel extends Channel implements ClientSide {
   stream: ClientExchange | null = null;
   private readonly client: Http2FrontendConnection;
   private started = false;
+  /** As it came, whatever rules make of it. */
+  private method = '';
   private omitsBody = false;
+  /** The request's body may be longer than the first window, which has not been widened yet. */
+  private wantsWindow = false;
   /** What the client sends for a tunnel that is not open yet. */
   private early: Backlog | null = null;
   private patience = 0;
@@ -44,6 +48,10 @@ export class FrontendChannel extends Channel implements ClientSide {
       this.enter();
       return stream.fail(431, 'P');
     }
+    this.method = request.method;
+    this.wantsWindow =
+      !ends &&
+      (request.length <= 0 ? !request.headers.has('content-length') : request.length > this.client.initialWindow);
     if (asksForTunnel(request)) {
       this.early = new Backlog();
       this.pause();
@@ -57,7 +65,14 @@ export class FrontendChannel extends Channel implements ClientSide {
   start(): void {
     if (this.started || !this.stream) return;
     this.started = true;
+    if (!this.receivedEnd) this.offerWindow();
     this.stream.start();
+  }
+
+  /** If the whole body came with the head, the frame that HAProxy always sends waits for the response, to save a write. */
+  private offerWindow(): void {
+    if (this.wantsWindow && !this.gone) this.widenWindow();
+    this.wantsWindow = false;
   }
 
   private enter(): void {
@@ -75,7 +90,8 @@ export class FrontendChannel extends Channel implements ClientSide {
     if (!this.stream) return this.release();
     this.enter();
     this.stream.noteReset(this.resetCode);
-    this.stream.drop(why === 'invalid' ? 'P' : why === 'internal' ? 'I' : 'C');
+    if (why === 'invalid' || why === 'internal') this.stream.drop(why === 'invalid' ? 'P' : 'I');
+    else this.stream.onClientLost();
   }
 
   protected onBody(buffer: Buffer, start: number, end: number): void {
@@ -103,8 +119,10 @@ export class FrontendChannel extends Channel implements ClientSide {
 
   sendHead(response: Response): number {
     if (this.gone) return 0;
+    const { request, upstream } = this.stream!;
+    this.offerWindow();
     this.connection.beginBlock();
-    this.omitsBody = encodeResponse(encoder, this.stream!.request, response);
+    this.omitsBody = encodeResponse(encoder, request, response, this.method, upstream !== null);
     this.connection.sendBlock(this.id, 0, encoder);
     if (response.tunnel) process.nextTick(() => this.stream?.guard(() => this.openTunnel()));
     return encoder.length;
@@ -126,9 +144,19 @@ export class FrontendChannel extends Channel implements ClientSide {
   }
 
   abort(): void {
-    const code = this.stream?.resetCode ?? null;
+    const { stream } = this;
+    const code = stream?.resetCode ?? null;
     if (isRelayable(code)) return this.reset(code);
-    this.reset(this.stream?.cause === 'I' || this.stream?.cause === 'S' ? ErrorCode.Internal : ErrorCode.Cancel);
+    // Some clients take CANCEL for a clean end, and those of gRPC for their own doing.
+    const failed =
+      stream?.cause === 'I' ||
+      (stream?.cause === 'S' && (stream.frontend.http.strictFraming || isGrpc(stream.request)));
+    this.reset(failed ? ErrorCode.Internal : ErrorCode.Cancel);
+  }
+
+  dismiss(): void {
+    this.reset(ErrorCode.EnhanceYourCalm);
+    this.client.stopAccepting(ErrorCode.EnhanceYourCalm);
   }
 
   close(): void {

@@ -8,6 +8,7 @@ import { Http2Connection } from '../../protocols/http/h2/connection.ts';
 import { ErrorCode, Frame, MAX_WINDOW, PREFACE, Setting } from '../../protocols/http/h2/frames.ts';
 import type { DecodedBlock } from '../../protocols/http/h2/hpack.ts';
 import { FrontendChannel } from './h2-frontend-channel.ts';
+import { IdlePing } from './idle-ping.ts';
 
 /** So many bytes of HTTP/2's preface are enough to tell it from any HTTP/1 request. */
 const DISTINCT_PREFACE_LENGTH = 'PRI * HTTP/2'.length;
@@ -37,12 +38,23 @@ export class Http2FrontendConnection extends Http2Connection implements SessionH
   /** `warned`: the client has been told to open no more. `closing`: it has been told which was the last. */
   private state: 'open' | 'warned' | 'closing' = 'open';
   private lastAccepted = 0;
+  private readonly idlePing: IdlePing | null;
+  private answeredPingAt = 0;
 
   constructor(session: Session, transport: Transport) {
     super(transport, session.listener.config.global.http);
     this.session = session;
     session.protocol = 'h2';
     session.handler = this;
+    const { idlePing } = session.listener.bind;
+    this.idlePing = idlePing > 0 ? new IdlePing(idlePing, this) : null;
+  }
+
+  /** For reverse HTTP: we have opened the connection, so the preface is ours to send. */
+  startReversed(): void {
+    this.transport.write(PREFACE, 0, PREFACE.length);
+    this.prefaceRead = PREFACE.length;
+    this.start(null);
   }
 
   start(received: Buffer | null): void {
@@ -79,7 +91,7 @@ export class Http2FrontendConnection extends Http2Connection implements SessionH
     }
     this.lastId = id;
     if (this.state === 'closing' || this.channels.size >= this.limits.h2MaxStreams) {
-      this.writer.numbers(Frame.Reset, 0, id, ErrorCode.RefusedStream);
+      this.sendReset(id, ErrorCode.RefusedStream);
       return this.noteGlitch();
     }
     this.lastAccepted = id;
@@ -107,12 +119,19 @@ export class Http2FrontendConnection extends Http2Connection implements SessionH
     this.stopAccepting();
   }
 
+  isIdle(): boolean {
+    return this.active.size === 0;
+  }
+
   protected onPingAck(): void {
+    this.idlePing?.onAnswer();
+    if (this.idlePing) this.answeredPingAt = clock.now;
     if (this.state === 'warned') this.stopAccepting();
   }
 
   protected onDead(code: ErrorCode | null): void {
     this.timer.cancel();
+    this.idlePing?.stop();
     for (const channel of this.active) channel.onLost('reset');
     closeSession(this.session, code !== null && code !== ErrorCode.EnhanceYourCalm);
   }
@@ -121,7 +140,9 @@ export class Http2FrontendConnection extends Http2Connection implements SessionH
     const { timeouts } = this.session.listener.frontend;
     const { client } = timeouts;
     const { httpRequest, httpKeepAlive } = this.session.httpTimeouts ?? timeouts;
-    return this.idleSince + ((this.lastId === 0 ? httpRequest : httpKeepAlive) || client || Infinity);
+    const patience = this.lastId === 0 ? httpRequest : httpKeepAlive;
+    if (patience > 0) return this.idleSince + patience;
+    return Math.max(this.idleSince, this.answeredPingAt) + (client || Infinity);
   }
 
   onTimer(): void {
@@ -131,11 +152,11 @@ export class Http2FrontendConnection extends Http2Connection implements SessionH
     else this.timer.ensure(this.idleDeadline());
   }
 
-  private stopAccepting(): void {
+  stopAccepting(code = ErrorCode.None): void {
     if (this.state === 'closing') return;
     this.state = 'closing';
     if (this.active.size === 0) this.fail(ErrorCode.None);
-    else this.writer.numbers(Frame.GoAway, 0, 0, this.lastAccepted, ErrorCode.None);
+    else this.writer.numbers(Frame.GoAway, 0, 0, this.lastAccepted, code);
   }
 
   *streams(): Iterable<ClientExchange> {
@@ -147,7 +168,7 @@ export class Http2FrontendConnection extends Http2Connection implements SessionH
     if (this.state !== 'open' || this.dead) return;
     this.state = 'warned';
     this.writer.numbers(Frame.GoAway, 0, 0, MAX_WINDOW, ErrorCode.None);
-    this.writer.numbers(Frame.Ping, 0, 0, 0, 0);
+    this.ping();
     this.timer.cancel();
     this.timer.ensure(clock.now + GOAWAY_GRACE);
   }

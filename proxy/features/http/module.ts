@@ -40,10 +40,20 @@ const PROXY: readonly ProxyKeyword[] = [
   ),
   option('http-pretend-keepalive', 'db', 'pretendKeepAlive', 'Hides from the server that its connection will close.'),
   ...['accept-invalid-http-request', 'accept-unsafe-violations-in-http-request'].map((name) =>
-    option(name, 'df', 'lenientRequests', 'Accepts odd bytes in targets and header values; framing stays strict.'),
+    option(
+      name,
+      'df',
+      'lenientRequests',
+      'Accepts odd targets, versions and header values, and drops headers with bad names.',
+    ),
   ),
   ...['accept-invalid-http-response', 'accept-unsafe-violations-in-http-response'].map((name) =>
-    option(name, 'db', 'lenientResponses', 'Accepts control characters in header values; framing stays strict.'),
+    option(
+      name,
+      'db',
+      'lenientResponses',
+      'Accepts odd statuses, versions and header values, and drops headers with bad names.',
+    ),
   ),
   option(
     'x-accept-non-ascii-target',
@@ -62,6 +72,18 @@ const PROXY: readonly ProxyKeyword[] = [
       proxy.http = { ...proxy.http, responseHeadSize };
     },
   },
+  option(
+    'x-strict-framing',
+    'dfb',
+    'strictFraming',
+    'Refuses a chunked message that also has Content-Length, or is of HTTP/1.0, and resets an HTTP/2 response that breaks off with INTERNAL_ERROR.',
+  ),
+  option(
+    'x-h2-absolute-target',
+    'db',
+    'h2AbsoluteTargets',
+    "Sends an HTTP/1 request to an HTTP/2 server with `:authority`, and with the `:scheme` of the server's connection.",
+  ),
   option('x-keep-header-case', 'dfb', 'keepsCase', 'Writes header names over HTTP/1 as their sender or rule did.'),
   option(
     'x-gateway-statuses',
@@ -122,7 +144,7 @@ const GLOBAL: readonly Keyword<GlobalConfig>[] = [
     'h2InitialWindow',
     1,
     2 ** 31 - 1,
-    "Sets each HTTP/2 stream's receive window (default 128k).",
+    "Sets each HTTP/2 stream's first receive window (default 64k); a longer body gets 64k more.",
   ),
   limit(
     'tune.h2.header-table-size',
@@ -144,6 +166,18 @@ const GLOBAL: readonly Keyword<GlobalConfig>[] = [
     doc: 'Does not offer WebSockets over HTTP/2.',
     negatable: true,
     parse: (global, args) => void (global.http.h2WebSockets = args.negated),
+  },
+  {
+    name: 'h1-accept-payload-with-any-method',
+    args: '',
+    doc: 'Accepts a body with GET, HEAD and DELETE in HTTP/1.0, which otherwise gets 413.',
+    parse: (global) => void (global.http.anyMethodHasPayload = true),
+  },
+  {
+    name: 'h1-do-not-close-on-insecure-transfer-encoding',
+    args: '',
+    doc: 'Keeps a connection open after a message with both Transfer-Encoding and Content-Length.',
+    parse: (global) => void (global.http.trustsChunksOverLength = true),
   },
   {
     name: 'h1-case-adjust',

@@ -81,7 +81,22 @@ export const BIND_KEYWORDS: readonly Keyword<BindConfig>[] = [
   row('id', '<number>', "Sets the listener's id.", (bind, args) => (bind.id = args.integer(1))),
   row('disabled', '', 'Leaves the address unbound.', (bind) => (bind.disabled = true)),
   row('enabled', '', 'Undoes `disabled`.', (bind) => (bind.disabled = false)),
-  row('proto', 'h1|h2', 'Forces the HTTP version.', (bind, args) => (bind.protocol = args.oneOf(['h1', 'h2']))),
+  row(
+    'proto',
+    'h1|h2|none',
+    'Forces the HTTP version, or with `none` keeps a TCP connection from becoming HTTP.',
+    (bind, args) => {
+      const name = args.oneOf(['h1', 'h2', 'none']);
+      bind.rawOnly = name === 'none';
+      bind.protocol = name === 'none' ? null : name;
+    },
+  ),
+  row(
+    'idle-ping',
+    '<time>',
+    'Pings an idle HTTP/2 client this often, and closes if no answer comes before the next.',
+    (bind, args) => (bind.idlePing = args.time()),
+  ),
   row('accept-proxy', '', 'Requires a PROXY protocol header, version 1 or 2.', (bind) => (bind.acceptProxy = true)),
   row(
     'maxconn',

@@ -101,9 +101,14 @@ const FORWARDING: readonly ProxyKeyword[] = [
     if (!isToken(name)) throw new ConfigError(`'${name}' is not a header name`);
     return { serverNameHeader: name.toLowerCase() };
   }),
-  option('abortonclose', 'dfb', 'Gives up a request when its client closes its sending half.', (on) => ({
-    abortOnClose: on,
-  })),
+  option(
+    'abortonclose',
+    'dfb',
+    'Gives up a request when its client closes its sending half (the default in HTTP backends).',
+    (on) => ({
+      abortOnClose: on,
+    }),
+  ),
   option('nolinger', 'dfb', 'Closes connections with a reset.', (on) => ({ noLinger: on })),
   option('independent-streams', 'dfb', "Keeps one side's traffic from putting off the other's timeout.", (on) => ({
     independentStreams: on,
@@ -125,6 +130,12 @@ const SERVER: readonly Keyword<ServerConfig>[] = [
   connection('pool-purge-delay', '<time>', 'Closes half of the unneeded idle connections this often.', (args) => ({
     poolPurgeDelay: args.time(),
   })),
+  connection(
+    'idle-ping',
+    '<time>',
+    'Pings an idle HTTP/2 connection this often, and closes it if no answer comes before the next.',
+    (args) => ({ idlePing: args.time() }),
+  ),
   connection('max-reuse', '<number>', 'Limits how often a connection is used again.', (args) => ({
     maxReuse: args.integer(-1),
   })),
@@ -170,6 +181,8 @@ export const forwardingModule: Module = {
   finishProxy(proxy, scope) {
     if (!proxy.isFrontend || proxy.disabled) return;
     checkAddresses(proxy, scope);
+    for (const { rawOnly, place } of proxy.binds)
+      if (rawOnly && proxy.mode === 'http') scope.alert("'proto none' cannot be used in 'mode http'", place);
     const inherited = proxy.defaultBackend;
     if (inherited !== null && inherited === proxy.defaults?.defaultBackend) {
       scope.link((config) => checkBackend(config, proxy, inherited));

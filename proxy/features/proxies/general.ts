@@ -5,6 +5,7 @@ import { hint, type Keyword, type ProxyKeyword } from '../../config/keywords.ts'
 import type { Module } from '../../config/language.ts';
 import type { ProxyConfig } from '../../config/proxy.ts';
 import { BIND_KEYWORDS } from './bind.ts';
+import { atReverseAddress, parseReverseBind } from './reverse-address.ts';
 
 /** These act while the file is read (see directives.ts), so here only their arguments are checked. */
 function environmentKeyword(name: string, usage: string, doc: string, required: string[]): Keyword<GlobalConfig> {
@@ -68,7 +69,9 @@ const PROXY: readonly ProxyKeyword[] = [
     args: '<address>[,…] [<option>…]',
     where: 'f',
     doc: 'Listens on addresses or port ranges.',
-    parse: (proxy, args, scope) => void (proxy.binds = [...proxy.binds, parseBind(args, scope)]),
+    parse(proxy, args, scope) {
+      proxy.binds = [...proxy.binds, atReverseAddress(args) ? parseReverseBind(args, scope) : parseBind(args, scope)];
+    },
   },
   {
     name: 'mode',

@@ -8,8 +8,8 @@ export function preambleFor({ tls }: ServerConfig, stream: Stream): Preamble | n
   if (!tls.enabled && tls.proxyVersion === 0) return null;
   const sni = !tls.enabled ? undefined : tls.sni ? tls.sni(stream) : tls.sniFromHost ? hostOf(stream) : undefined;
   if (tls.proxyVersion === 0) return { key: sni ?? '', proxyHeader: null, sni };
-  const { bytes, identity } = proxyHeaderFor(tls, stream);
-  return { key: identity + (sni ?? ''), proxyHeader: bytes, sni };
+  const bytes = proxyHeaderFor(tls, stream);
+  return { key: bytes.toString('latin1') + (sni ?? ''), proxyHeader: bytes, sni };
 }
 
 function hostOf({ request }: Stream): string | undefined {

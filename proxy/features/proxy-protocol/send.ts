@@ -35,13 +35,9 @@ function customTlvs({ proxyTlvs }: ServerTls, stream: Stream): Tlv[] {
   return proxyTlvs.map(({ type, value }) => ({ type, value: Buffer.from(value(stream).slice(0, share), 'latin1') }));
 }
 
-/** `identity` is the same for requests that may share a connection: all but the unique id counts. */
-export function proxyHeaderFor(server: ServerTls, stream: Stream): { bytes: Buffer; identity: string } {
+export function proxyHeaderFor(server: ServerTls, stream: Stream): Buffer {
   const addresses = addressesOf(stream.source, stream.destination);
-  if (server.proxyVersion === 1) {
-    const bytes = buildV1(addresses);
-    return { bytes, identity: bytes.toString('latin1') };
-  }
+  if (server.proxyVersion === 1) return buildV1(addresses);
   const { proxyOptions: options } = server;
   const { tls, proxyHeader } = stream.session;
   const received = proxyHeader?.tlvs.find(({ type }) => type === TLV.AUTHORITY)?.value.toString('latin1');
@@ -51,8 +47,6 @@ export function proxyHeaderFor(server: ServerTls, stream: Stream): { bytes: Buff
     ...(options.includes('authority') ? tlv(TLV.AUTHORITY, received ?? tls?.serverName?.slice(0, 255)) : []),
   ];
   const last = options.includes('ssl') ? [sslTlv(tls, options)] : [];
-  const build = (id: Tlv[]): Buffer => buildV2(addresses, [...first, ...id, ...last], options.includes('crc32c'));
-  const shared = build([]);
   const id = tlv(TLV.UNIQUE_ID, server.uniqueId?.(stream)?.slice(0, MAX_UNIQUE_ID));
-  return { bytes: id.length > 0 ? build(id) : shared, identity: shared.toString('latin1') };
+  return buildV2(addresses, [...first, ...id, ...last], options.includes('crc32c'));
 }

@@ -27,5 +27,9 @@ export const tlsModule: Module = {
   finishProxy: finishFrontend,
   finishServer(server, scope) {
     if (server.tls.enabled) checkServerTls(server, scope);
+    const alpn = server.tls.enabled ? server.tls.options.alpn : undefined;
+    // An upgrade falls back to HTTP/1 only where the server's list has it.
+    if (server.connection.webSocket === 'auto' && alpn?.includes('h2') && !alpn.includes('http/1.1'))
+      server.connection = { ...server.connection, webSocket: server.connection.protocol === 'h1' ? 'h1' : 'h2' };
   },
 };

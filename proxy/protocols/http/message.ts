@@ -26,6 +26,8 @@ export class Request {
   /** Must be a token. */
   method: string;
   version: Version;
+  /** What stood in the place of HTTP's version, such as `RTSP/1.0`, to be passed on. */
+  foreignVersion: string | null;
   headers: Headers;
   /** Of the body: a count of bytes, or CHUNKED. */
   length: number;
@@ -38,6 +40,7 @@ export class Request {
   constructor(method: string, target: string, version: Version, headers: Headers, length: number) {
     this.method = method;
     this.version = version;
+    this.foreignVersion = null;
     this.headers = headers;
     this.length = length;
     this.impliedAuthority = false;
@@ -71,6 +74,13 @@ export class Request {
     return this.currentTarget.slice(this.pathStart);
   }
 
+  /** The target without its scheme and authority. */
+  get originForm(): string {
+    const rest = this.pathAndQuery;
+    if (rest.startsWith('/')) return rest;
+    return rest === '' && this.method === 'OPTIONS' ? '*' : `/${rest}`;
+  }
+
   get path(): string {
     const start = this.pathStart;
     const mark = this.currentTarget.indexOf('?', start);
@@ -98,6 +108,7 @@ export class Response {
   /** Must hold no line break; see `cleanValue`. */
   reason: string;
   version: Version;
+  foreignVersion: string | null;
   headers: Headers;
   /** Of the body: a count of bytes, CHUNKED or UNTIL_CLOSE. For HEAD and 304, of the body that is left out. */
   length: number;
@@ -114,6 +125,7 @@ export class Response {
     this.status = status;
     this.reason = reason;
     this.version = version;
+    this.foreignVersion = null;
     this.headers = headers;
     this.length = length;
     this.tunnel = false;
@@ -121,15 +133,23 @@ export class Response {
 }
 
 const HAPROXY_REASONS: Record<number, string> = {
-  400: 'Bad request',
+  208: 'Success',
   408: 'Request Time-out',
-  413: 'Payload Too Large',
-  414: 'Request-URI Too Large',
-  416: 'Requested range not satisfiable',
+  413: 'Request Entity Too Large',
+  414: 'Request-URI Too Long',
+  416: 'Requested range unsatisfiable',
+  417: 'Expectation failed',
   418: "I'm a teapot",
   422: 'Unprocessable Content',
+  424: 'Method failure',
+  502: 'Bad Gateway or Proxy Error',
   504: 'Gateway Time-out',
   505: 'HTTP Version not supported',
+  506: 'Variant also negotiate',
+  507: 'Insufficient storage',
+  508: 'Loop detected',
+  510: 'Not extended',
+  511: 'Network authentication required',
 };
 const CLASS_REASONS = ['Other', 'Informational', 'Success', 'Redirection', 'Client Error', 'Server Error'];
 
@@ -139,6 +159,10 @@ export function reasonFor(status: number): string {
 
 export function hasNoBody(method: string, status: number): boolean {
   return status === 204 || status === 304 || status < 200 || method === 'HEAD';
+}
+
+export function isGrpc(request: Request | null): boolean {
+  return /^application\/grpc($|[+;])/.test(request?.headers.get('content-type') ?? '');
 }
 
 export type Direction = 'request' | 'response';

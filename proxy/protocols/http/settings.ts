@@ -2,6 +2,8 @@ export interface HttpGlobals {
   /** `tune.bufsize`: the largest head, and the most of a body that rules can see or a retry can send again. */
   bufferSize: number;
   maxHeaders: number;
+  anyMethodHasPayload: boolean;
+  trustsChunksOverLength: boolean;
   /** Lower-case names, and how `h1-case-adjust` spells them. */
   headerCase: Map<string, string>;
   h2MaxStreams: number;
@@ -16,9 +18,11 @@ export function defaultHttpGlobals(): HttpGlobals {
   return {
     bufferSize: 16384,
     maxHeaders: 101,
+    anyMethodHasPayload: false,
+    trustsChunksOverLength: false,
     headerCase: new Map(),
     h2MaxStreams: 100,
-    h2InitialWindow: 128 * 1024,
+    h2InitialWindow: 64 * 1024,
     h2HeaderTableSize: 4096,
     h2MaxFrameSize: 16384,
     h2WebSockets: true,
@@ -31,6 +35,9 @@ export interface HttpSettings {
   lenientRequests: boolean;
   lenientResponses: boolean;
   nonAsciiTargets: boolean;
+  strictFraming: boolean;
+  /** Gives an HTTP/2 server `:authority` for Host, and the `:scheme` of its own connection. */
+  h2AbsoluteTargets: boolean;
   /** Raises `tune.bufsize` for the heads of responses. */
   responseHeadSize: number;
   /** A connection to a server that fails is a 502, or a 504 if it timed out, instead of a 503. */
@@ -54,6 +61,8 @@ export const DEFAULT_HTTP_SETTINGS: Readonly<HttpSettings> = {
   lenientRequests: false,
   lenientResponses: false,
   nonAsciiTargets: false,
+  strictFraming: false,
+  h2AbsoluteTargets: false,
   responseHeadSize: 0,
   gatewayStatuses: false,
   keepsCase: false,

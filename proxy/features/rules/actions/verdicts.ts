@@ -14,7 +14,7 @@ function answerWith(reply: Reply, cause: Cause): Action {
 }
 
 const reject: Action = (stream) => {
-  stream.drop('P');
+  stream.closeConnection();
   return Verdict.Done;
 };
 

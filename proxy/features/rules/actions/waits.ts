@@ -8,7 +8,7 @@ import { changeSettings } from '../settings.ts';
 export function waitForRequestBody(stream: RuleContext, timeout: number, enough: number): Verdict {
   if (stream.request!.length === 0) return Verdict.Next;
   stream.sendContinue();
-  if (stream.backlogIsFinal || (stream.requestBody?.size ?? 0) >= enough) return Verdict.Next;
+  if (stream.backlogIsFinal || stream.clientEnded || (stream.requestBody?.size ?? 0) >= enough) return Verdict.Next;
   if (stream.waitForMore(timeout)) return Verdict.More;
   stream.fail(408, 'c');
   return Verdict.Done;

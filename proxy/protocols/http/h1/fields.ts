@@ -32,6 +32,8 @@ const enum Mark {
   Count,
 }
 
+/** In place of the hash of a name that is no token. */
+const BAD_NAME = -1;
 const MAX_FIELDS = 32_768;
 const MAX_CAPITALS = 1024;
 
@@ -46,7 +48,10 @@ export const lastScan = {
   count: 0,
   /** Every line is just as we would write it, but for capitals in its name. */
   regular: true,
+  /** A value has a line break or a zero byte, which become spaces. */
   folded: false,
+  /** How many faults were let pass because the scan was lenient. */
+  violations: 0,
 };
 
 /** Finds the header or trailer lines from `at` to the empty line, and returns the position after that. */
@@ -62,11 +67,12 @@ export function scanFields(
   let regular = true;
   lastScan.serial++;
   lastScan.folded = false;
+  lastScan.violations = 0;
   for (let mark = 0; ;) {
     if (at >= end) return INCOMPLETE;
     let byte = buffer[at]!;
     if (byte === CR || byte === LF) {
-      lastScan.count = count;
+      lastScan.count = lastScan.violations === 0 ? count : dropBadNames(count);
       lastScan.regular = regular && byte === CR && (capitalCount = capital) < MAX_CAPITALS;
       return endOfLine(buffer, at, end);
     }
@@ -84,8 +90,15 @@ export function scanFields(
         capital += (lower ^ byte) >> 5;
         if (++at >= end) return INCOMPLETE;
       }
-      if (byte !== COLON || at === start) return new Malformed('a bad character in a header name', at);
-      if (count >= limit || count >= MAX_FIELDS) return new Malformed('too many headers', at, 431);
+      if (byte !== COLON || at === start) {
+        if (lenient) at = skipBadName(buffer, at, end);
+        if (at >= end) return INCOMPLETE;
+        if (buffer[at] !== COLON || at === start) return new Malformed('a bad character in a header name', at);
+        hash = BAD_NAME;
+        regular = false;
+        lastScan.violations++;
+      }
+      if (count >= limit || count >= MAX_FIELDS) return new Malformed('too many headers', at);
       mark = count++ * Mark.Count;
       marks[mark + Mark.NameStart] = start;
       marks[mark + Mark.NameEnd] = at;
@@ -105,7 +118,12 @@ export function scanFields(
       byte = buffer[at]!;
       if (byte >= SPACE && byte !== 0x7f) continue;
       if (byte === CR || byte === LF) break;
-      if (byte !== TAB && (byte === 0 || !lenient)) return new Malformed('a control character in a header value', at);
+      if (byte === TAB) continue;
+      if (!lenient) return new Malformed('a control character in a header value', at);
+      if (byte !== 0) continue;
+      lastScan.folded = true;
+      lastScan.violations++;
+      regular = false;
     }
     if (byte === CR && at + 1 < end && buffer[at + 1] === LF && buffer[at - 1]! > SPACE) {
       marks[mark + Mark.ValueEnd] = at;
@@ -120,6 +138,21 @@ export function scanFields(
       at = next;
     }
   }
+}
+
+function skipBadName(buffer: Buffer, at: number, end: number): number {
+  while (at < end && buffer[at] !== COLON && buffer[at] !== CR && buffer[at] !== LF) at++;
+  return at;
+}
+
+/** Returns how many fields are left. */
+function dropBadNames(count: number): number {
+  let kept = 0;
+  for (let index = 0; index < count; index++) {
+    if (nameHashOf(index) !== BAD_NAME)
+      marks.copyWithin(kept++ * Mark.Count, index * Mark.Count, (index + 1) * Mark.Count);
+  }
+  return kept;
 }
 
 export function skipBlanks(buffer: Buffer, at: number, end: number): number {
@@ -200,7 +233,7 @@ function endOfField(index: number): number {
 }
 
 function unfold(value: string): string {
-  const spaced = value.replace(/\r?\n[ \t]?/g, (fold) => ' '.repeat(fold.length));
+  const spaced = value.replace(/\r?\n[ \t]?|\0/g, (fold) => ' '.repeat(fold.length));
   let [start, end] = [0, spaced.length];
   while (start < end && spaced.charCodeAt(start) <= SPACE) start++;
   while (end > start && spaced.charCodeAt(end - 1) <= SPACE) end--;

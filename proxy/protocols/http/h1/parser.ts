@@ -31,8 +31,12 @@ const NOT_IN_TRAILERS = ['content-length', 'transfer-encoding', 'host', 'connect
 /** Reads HTTP/1 messages from bytes split at any point. Body bytes are counted through, not copied or looked at. */
 abstract class Parser<Message> {
   limits: HeadLimits;
-  /** Accepts control characters in values, and odd bytes in targets. Never loosens framing. */
+  /** `accept-unsafe-violations-*`. What it lets pass is mended or dropped wherever it could affect framing. */
   lenient: boolean;
+  /** Refuses a chunked message that also has a length, or is of HTTP/1.0. Otherwise its connection ends with it. */
+  strict = false;
+  /** The faults that were refused or let pass so far. */
+  glitches = 0;
   /** Whether the sender of the current message lets the connection live on. */
   keepAlive: boolean;
   /** Of the current message's head. */
@@ -178,8 +182,10 @@ abstract class Parser<Message> {
     if (message === null) return INCOMPLETE;
     if (message instanceof Malformed) return message;
     const next = lastHead.end;
+    if (lastHead.ambiguous && this.strict) return new Malformed('Transfer-Encoding with Content-Length or in HTTP/1.0');
     this.partial = null;
-    this.keepAlive = lastHead.keepAlive;
+    this.keepAlive = lastHead.keepAlive && (!lastHead.ambiguous || this.limits.trustsChunksOverLength === true);
+    this.glitches += lastHead.violations;
     this.headSize = next - start;
     const length = this.bodyLength(message);
     if (length === CHUNKED) this.state = State.ChunkSize;
@@ -227,6 +233,7 @@ abstract class Parser<Message> {
 
   private refuse(fault: Malformed, buffer: Buffer, start: number, end: number): number {
     const bytes = Buffer.from(buffer.subarray(start, Math.min(end, start + this.limits.bufferSize)));
+    this.glitches++;
     this.failure = { fault, bytes, offset: Math.max(0, fault.position - start) };
     this.state = State.Done;
     return -1;

@@ -1,13 +1,24 @@
-import { parseContentLength } from '../framing.ts';
+import { isHost, parseContentLength } from '../framing.ts';
 import { Headers, type PackedFields } from '../headers.ts';
-import { CHUNKED, type Version } from '../message.ts';
+import { CHUNKED, type Direction, type Version } from '../message.ts';
 import { lastScan, Malformed, nameHashOf, nameOf, putScanned, scanFields, takeFields, valueOf } from './fields.ts';
 import { hashOfName } from './names.ts';
 
 export const NO_LENGTH = -3;
 
 /** What the last head that was read says besides its message. One object serves all, so read it at once. */
-export const lastHead = { end: 0, keepAlive: false, upgrade: false, length: 0 };
+export const lastHead = {
+  end: 0,
+  keepAlive: false,
+  /** Connection has the option `upgrade`. */
+  upgrade: false,
+  hasUpgradeField: false,
+  length: 0,
+  /** Its body is chunked, but a reader of HTTP/1.0 would go by its Content-Length or by the close. */
+  ambiguous: false,
+  /** How many faults were let pass because the reader was lenient. */
+  violations: 0,
+};
 
 /**
  * The fields of a head that needs no mending, left as the text that they came in. Passing that text on whole, and not
@@ -73,25 +84,41 @@ const TRANSFER_ENCODING = hashOfName('transfer-encoding');
 const CONNECTION = hashOfName('connection');
 const TE = hashOfName('te');
 const HOST = hashOfName('host');
+const UPGRADE = hashOfName('upgrade');
 
 function mayMatter(hash: number): boolean {
-  return hash === HOST || hash === CONTENT_LENGTH || hash === CONNECTION || hash === TRANSFER_ENCODING || hash === TE;
+  return (
+    hash === HOST ||
+    hash === CONTENT_LENGTH ||
+    hash === CONNECTION ||
+    hash === TRANSFER_ENCODING ||
+    hash === TE ||
+    hash === UPGRADE
+  );
 }
 
 /**
  * The headers of the last scan. It reads those that decide where the message ends into `lastHead`, and refuses any that
  * two parsers could read differently.
  */
-export function readHeaders(text: string, offset: number, version: Version): Headers | Malformed {
+export function readHeaders(
+  text: string,
+  offset: number,
+  version: Version,
+  direction: Direction,
+  lenient: boolean,
+): Headers | Malformed {
   let length = NO_LENGTH;
   let chunked = false;
+  let otherCoding = false;
   let closes = false;
   let host: string | null = null;
   let { regular } = lastScan;
   let omitted = -1;
   let edits: [index: number, value: string | null][] | null = null;
   lastHead.keepAlive = version !== '1.0';
-  lastHead.upgrade = false;
+  lastHead.upgrade = lastHead.hasUpgradeField = false;
+  lastHead.violations = lastScan.violations;
   for (let index = 0; index < lastScan.count; index++) {
     if (!mayMatter(nameHashOf(index))) continue;
     const name = nameOf(index, text, offset);
@@ -105,14 +132,19 @@ export function readHeaders(text: string, offset: number, version: Version): Hea
       length = stated;
       regular &&= value.length === countDigits(stated);
     } else if (name === 'transfer-encoding') {
-      if (version === '1.0') return new Malformed('Transfer-Encoding in HTTP/1.0');
-      const coding = value.toLowerCase();
-      if (chunked || coding !== 'chunked') {
-        const unknown = !chunked && /^[\w-]+[ \t]*,[ \t]*chunked$/.test(coding) && !coding.startsWith('chunked');
-        return new Malformed('a Transfer-Encoding other than chunked', -1, unknown ? 422 : 400);
+      if (value === 'chunked' && !chunked) {
+        chunked = true;
+        continue;
       }
-      chunked = true;
-      regular &&= value === coding;
+      regular = false;
+      kept = null;
+      for (const coding of value.toLowerCase().split(/[ \t]*,[ \t]*/)) {
+        const isSuperfluous = coding === '' || (chunked && coding === 'chunked');
+        if (isSuperfluous && lenient && direction === 'response') lastHead.violations++;
+        else if (chunked || coding === '') return new Malformed('a bad Transfer-Encoding');
+        else if (coding === 'chunked') [chunked, kept] = [true, coding];
+        else otherCoding = true;
+      }
     } else if (name === 'connection' && value === 'keep-alive') {
       lastHead.keepAlive = true;
       kept = null;
@@ -126,7 +158,10 @@ export function readHeaders(text: string, offset: number, version: Version): Hea
     } else if (name === 'te') {
       // Any other coding that it offers is one that we could not read in the answer.
       kept = /(?:^|,)[ \t]*trailers[ \t]*(?:,|$)/i.test(value) ? 'trailers' : null;
-    } else if (name === 'host') {
+    } else if (name === 'upgrade') {
+      lastHead.hasUpgradeField = true;
+    } else if (name === 'host' && direction === 'request') {
+      if (!isHost(value)) return new Malformed('a bad character in the Host header');
       if (host === null) host = value;
       else if (host.toLowerCase() === value.toLowerCase()) kept = null;
       else return new Malformed('two different Host values');
@@ -134,17 +169,20 @@ export function readHeaders(text: string, offset: number, version: Version): Hea
     if (kept === null && omitted < 0 && edits === null) omitted = index;
     else if (kept !== value) (edits ??= []).unshift([omitted < 0 ? index : index - 1, kept]);
   }
-  if (chunked && length !== NO_LENGTH) return new Malformed('both Content-Length and Transfer-Encoding');
+  if (otherCoding) return new Malformed('a Transfer-Encoding other than chunked', -1, chunked ? 422 : 400);
+  lastHead.ambiguous = chunked && (length !== NO_LENGTH || version === '1.0');
   if (closes) lastHead.keepAlive = false;
   lastHead.length = chunked ? CHUNKED : length;
-  if (regular && edits === null)
+  if (regular && edits === null && !lastHead.ambiguous)
     return new Headers(null, new ReceivedFields(text, offset, omitted, lastHead.length), text);
   const list = takeFields(text, offset, omitted);
   for (const [index, value] of edits ?? []) {
     if (value === null) list.splice(index * 2, 2);
     else list[index * 2 + 1] = value;
   }
-  return new Headers(list, null, text);
+  const headers = new Headers(list, null, text);
+  if (chunked) headers.delete('content-length');
+  return headers;
 }
 
 function countDigits(number: number): number {

@@ -93,8 +93,8 @@ function writeHead(transport: Transport, a: string, b: string, c: string, header
   });
 }
 
-function versionOf({ version }: Request | Response, length: number): string {
-  return version === '1.0' && length !== CHUNKED ? 'HTTP/1.0' : 'HTTP/1.1';
+function versionOf({ version, foreignVersion }: Request | Response, length: number): string {
+  return version === '1.0' && length !== CHUNKED ? (foreignVersion ?? 'HTTP/1.0') : 'HTTP/1.1';
 }
 
 export function writeRequest(
@@ -104,18 +104,13 @@ export function writeRequest(
   spelling: Spelling,
 ): void {
   const { method, length, headers } = request;
-  const target = request.impliedAuthority ? originForm(request) : request.target;
+  const target = request.impliedAuthority ? request.originForm : request.target;
   writeHead(transport, method, target, versionOf(request, length), headers, {
     length,
     announce: length !== 0,
     connection,
     spelling,
   });
-}
-
-function originForm({ pathAndQuery, method }: Request): string {
-  if (pathAndQuery.startsWith('/')) return pathAndQuery;
-  return pathAndQuery === '' && method === 'OPTIONS' ? '*' : `/${pathAndQuery}`;
 }
 
 /** Returns the size of the head. */

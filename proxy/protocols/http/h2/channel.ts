@@ -2,7 +2,7 @@ import { Backlog } from '../backlog.ts';
 import type { Headers } from '../headers.ts';
 import type { BodySink } from '../message.ts';
 import type { Http2Connection } from './connection.ts';
-import { END_STREAM, ErrorCode, Frame, MAX_PAYLOAD } from './frames.ts';
+import { END_STREAM, ErrorCode, EXTRA_WINDOW, Frame, MAX_PAYLOAD } from './frames.ts';
 import type { DecodedBlock } from './hpack.ts';
 import { encodeFields, encoder, readTrailers } from './messages.ts';
 
@@ -93,11 +93,15 @@ export abstract class Channel implements BodySink {
   }
 
   private giveWindow(): void {
-    if (this.paused || this.gone || this.receivedEnd || this.consumed * 2 < this.connection.limits.h2InitialWindow)
-      return;
+    if (this.paused || this.gone || this.receivedEnd || this.consumed * 2 < this.connection.initialWindow) return;
     this.connection.writer.numbers(Frame.WindowUpdate, 0, this.id, this.consumed);
     this.receiveWindow += this.consumed;
     this.consumed = 0;
+  }
+
+  protected widenWindow(): void {
+    this.connection.writer.numbers(Frame.WindowUpdate, 0, this.id, EXTRA_WINDOW);
+    this.receiveWindow += EXTRA_WINDOW;
   }
 
   /** The peer has broken the rules on this channel. */
@@ -109,7 +113,7 @@ export abstract class Channel implements BodySink {
 
   reset(code: ErrorCode): void {
     if (this.gone) return;
-    if (this.id !== 0) this.connection.writer.numbers(Frame.Reset, 0, this.id, code);
+    if (this.id !== 0) this.connection.sendReset(this.id, code);
     this.connection.remove(this);
   }
 

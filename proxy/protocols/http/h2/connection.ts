@@ -9,6 +9,7 @@ import {
   END_HEADERS,
   END_STREAM,
   ErrorCode,
+  EXTRA_WINDOW,
   Frame,
   FRAME_HEAD,
   FrameWriter,
@@ -26,6 +27,7 @@ const CONNECTION_WINDOW = 2 ** 30;
 const MAX_CONTINUATIONS = 64;
 /** A connection with more unsent bytes is closed. Only a peer that sends without reading our answers gets there. */
 const MAX_UNSENT = 4 * 1024 * 1024;
+const REMEMBERED_RESETS = 128;
 const PSEUDO_HEADERS = 5;
 
 /** What both ends of an HTTP/2 connection do alike: frames, settings, flow control and limits. */
@@ -33,6 +35,7 @@ export abstract class Http2Connection implements Receiver {
   readonly transport: Transport;
   readonly writer: FrameWriter;
   readonly limits: HttpGlobals;
+  readonly initialWindow: number;
   /** A peer may use the default until it has read our settings. */
   readonly streamWindow: number;
   peerInitialWindow = DEFAULT_WINDOW;
@@ -57,13 +60,17 @@ export abstract class Http2Connection implements Receiver {
   private headerBlock: { id: number; ends: boolean; pieces: Buffer[]; size: number } | null = null;
   private readonly glitchBudget = new GlitchBudget();
 
-  constructor(transport: Transport, limits: HttpGlobals) {
+  /** The streams that we have reset last. What the peer had already sent on them is no fault. */
+  private recentlyReset: number[] | null = null;
+
+  constructor(transport: Transport, limits: HttpGlobals, initialWindow = limits.h2InitialWindow) {
     this.transport = transport;
     this.limits = limits;
     this.headSize = limits.bufferSize;
     this.writer = new FrameWriter(transport);
     this.decoder = new HpackDecoder(limits.h2HeaderTableSize);
-    this.streamWindow = Math.max(limits.h2InitialWindow, DEFAULT_WINDOW);
+    this.initialWindow = Math.min(initialWindow, MAX_WINDOW - EXTRA_WINDOW);
+    this.streamWindow = Math.max(this.initialWindow, DEFAULT_WINDOW);
     transport.receiver = this;
   }
 
@@ -77,8 +84,8 @@ export abstract class Http2Connection implements Receiver {
   protected abstract onDead(code: ErrorCode | null): void;
 
   protected sendSettings(own: [Setting, number][]): void {
-    const { h2InitialWindow, h2HeaderTableSize, h2MaxFrameSize } = this.limits;
-    const settings = [...own, [Setting.InitialWindow, h2InitialWindow]];
+    const { h2HeaderTableSize, h2MaxFrameSize } = this.limits;
+    const settings = [...own, [Setting.InitialWindow, this.initialWindow]];
     if (h2HeaderTableSize !== 4096) settings.push([Setting.HeaderTableSize, h2HeaderTableSize]);
     if (h2MaxFrameSize !== MAX_PAYLOAD) settings.push([Setting.MaxFrameSize, h2MaxFrameSize]);
     const payload = Buffer.allocUnsafe(settings.length * 6);
@@ -188,12 +195,19 @@ export abstract class Http2Connection implements Receiver {
     const ends = (flags & END_STREAM) !== 0;
     if (type === Frame.Data) {
       this.consume(size);
-      this.channels.get(id)?.onData(buffer, start, end, size, ends);
+      const channel = this.channels.get(id);
+      if (channel) channel.onData(buffer, start, end, size, ends);
+      else if (!this.recentlyReset?.includes(id)) this.refuseClosed(id);
     } else if (flags & END_HEADERS) {
       this.onBlock(id, ends, buffer, start, end);
     } else {
       this.headerBlock = { id, ends, pieces: [Buffer.from(buffer.subarray(start, end))], size: end - start };
     }
+  }
+
+  private refuseClosed(id: number): void {
+    this.sendReset(id, ErrorCode.StreamClosed);
+    this.noteGlitch();
   }
 
   /** The first DATA frame opens the window: a connection that never carries any needs no such frame. */
@@ -274,6 +288,11 @@ export abstract class Http2Connection implements Receiver {
 
   // For channels.
 
+  sendReset(id: number, code: ErrorCode): void {
+    this.writer.numbers(Frame.Reset, 0, id, code);
+    if ((this.recentlyReset ??= []).push(id) > REMEMBERED_RESETS) this.recentlyReset.shift();
+  }
+
   beginBlock(): void {
     encoder.begin(this.mustResizeTable);
     this.mustResizeTable = false;
@@ -323,6 +342,14 @@ export abstract class Http2Connection implements Receiver {
 
   noteGlitch(): void {
     if (!this.glitchBudget.spend()) this.fail(ErrorCode.EnhanceYourCalm);
+  }
+
+  ping(): void {
+    this.writer.numbers(Frame.Ping, 0, 0, 0, 0);
+  }
+
+  close(): void {
+    this.fail(ErrorCode.None);
   }
 
   /** Ends the connection, telling the peer why. */

@@ -3,6 +3,8 @@ import type { Transport } from '../../../io/transport.ts';
 export const PREFACE = Buffer.from('PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n');
 export const FRAME_HEAD = 9;
 export const DEFAULT_WINDOW = 65535;
+/** What a stream's window grows by when its body may need more than the first. */
+export const EXTRA_WINDOW = 64 * 1024;
 export const MAX_WINDOW = 2 ** 31 - 1;
 /** Every peer takes frames of this size, so we send none larger. */
 export const MAX_PAYLOAD = 16384;

@@ -1,8 +1,8 @@
-import { randomBytes } from 'node:crypto';
-import { parseContentLength, settleAuthority } from '../framing.ts';
+import { isHost, parseContentLength, settleAuthority } from '../framing.ts';
 import { Headers, isToken } from '../headers.ts';
 import { CHUNKED, Request, Response } from '../message.ts';
 import type { HttpSettings } from '../settings.ts';
+import { addWebSocketKey, isHttp2Token, isWebSocket } from '../upgrade.ts';
 import type { DecodedBlock, FieldEncoder } from './fields.ts';
 import { HpackEncoder } from './hpack.ts';
 
@@ -12,7 +12,6 @@ export const encoder = new HpackEncoder();
 const PATH = /^\/[\x21\x22\x24-\x7e]*$/;
 const NON_ASCII_PATH = /^\/[\x21\x22\x24-\x7e\x80-\xff]*$/;
 const LENIENT_PATH = /^\/[\x21-\x7e\x80-\xff]*$/;
-const HOST = /^[\w.~%!$&'()*+,;=:[\]-]+$/;
 const SCHEME = /^[a-z][a-z\d+.-]*$/i;
 const COLON = 0x3a;
 const UNSTATED = -5;
@@ -80,11 +79,11 @@ export function readRequest({ list }: DecodedBlock, ends: boolean, settings: Htt
     if (scheme !== undefined || path !== undefined || authority === undefined) return null;
     target = authority;
   } else {
-    if (scheme === undefined || path === undefined || (protocol !== undefined && !connects)) return null;
+    if (scheme === undefined || path === undefined || (protocol !== undefined && !(connects && authority))) return null;
     if (scheme !== 'https' && scheme !== 'http' && !SCHEME.test(scheme)) return null;
     const validPath = settings.lenientRequests ? LENIENT_PATH : settings.nonAsciiTargets ? NON_ASCII_PATH : PATH;
     if (path === '*' ? method !== 'OPTIONS' : !validPath.test(path)) return null;
-    target = authority === undefined || path === '*' ? path : `${scheme}://${authority}${path}`;
+    target = authority === undefined ? path : `${scheme}://${authority}${path === '*' ? '' : path}`;
   }
 
   const request = new Request(
@@ -94,8 +93,9 @@ export function readRequest({ list }: DecodedBlock, ends: boolean, settings: Htt
     headers,
     ends || connects ? 0 : stated >= 0 ? stated : CHUNKED,
   );
-  request.impliedAuthority = target !== path && request.method !== 'CONNECT';
-  const hasPort = authority !== undefined && (authority.endsWith(':443') || authority.endsWith(':80'));
+  request.impliedAuthority =
+    target !== path && (scheme === 'https' || scheme === 'http' || /^https?$/i.test(scheme ?? ''));
+  const hasPort = authority !== undefined && authority.includes(':') && /:(80|443)?$/.test(authority);
   if ((hasPort || request.method === 'CONNECT') && target !== path && settleAuthority(request) !== null) return null;
   if (protocol !== undefined && !askForUpgrade(request, protocol)) return null;
   joinCookies(headers);
@@ -104,19 +104,18 @@ export function readRequest({ list }: DecodedBlock, ends: boolean, settings: Htt
 
 /** If `:authority` is present, it replaces the Host header. */
 function settleHost(headers: Headers, authority: string | undefined): boolean {
-  if (authority === undefined) return headers.getAll('host').length <= 1;
+  if (authority === undefined) return headers.getAll('host').length <= 1 && isHost(headers.get('host') ?? '');
   headers.delete('host');
   headers.prepend('host', authority);
-  return HOST.test(authority);
+  return authority !== '' && isHost(authority);
 }
 
 function askForUpgrade(request: Request, protocol: string): boolean {
-  if (!isToken(protocol) || /^h2c?$/i.test(protocol)) return false;
+  if (!isToken(protocol) || isHttp2Token(protocol)) return false;
   request.upgrade = true;
   request.headers.add('upgrade', protocol);
   request.headers.add('connection', 'upgrade');
-  if (protocol.toLowerCase() === 'websocket')
-    request.headers.set('sec-websocket-key', randomBytes(16).toString('base64'));
+  if (isWebSocket(request.headers)) addWebSocketKey(request);
   return true;
 }
 
@@ -130,7 +129,7 @@ export function readResponse({ list, fault }: DecodedBlock): Response | null {
   const stated = readFields(list, 2, fields);
   return Number.isNaN(stated)
     ? null
-    : new Response(Number(list[1]), new Headers(fields), stated >= 0 ? stated : CHUNKED, '', '2.0');
+    : new Response(Number(list[1]), new Headers(fields), stated >= 0 ? stated : CHUNKED, undefined, '2.0');
 }
 
 export function readTrailers({ list, fault }: DecodedBlock): Headers | null {
