@@ -8,7 +8,9 @@ import { backendModule } from './features/backends/module.ts';
 import { fastcgiModule } from './features/fastcgi/module.ts';
 import { filtersModule } from './features/filters/module.ts';
 import { httpModule } from './features/http/module.ts';
+import { httpClientModule } from './features/httpclient/module.ts';
 import { logModule } from './features/logs/module.ts';
+import { luaModule } from './features/lua/module.ts';
 import { otelModule } from './features/otel/module.ts';
 import { forwardingModule } from './features/proxies/forwarding.ts';
 import { generalModule } from './features/proxies/general.ts';
@@ -39,6 +41,8 @@ export const language = createLanguage(
     otelModule,
     logModule,
     statsModule,
+    httpClientModule,
+    luaModule,
     udpModule,
     reverseHttpModule,
     forwardingModule,

@@ -26,6 +26,7 @@ Feature list : ${names.map((name) => (hasFeature(name) ? '+' : '-') + name).join
 
 Built with OpenSSL version : OpenSSL ${process.versions.openssl}
 Running on OpenSSL version : OpenSSL ${process.versions.openssl}
+Built with Lua version : Lua 5.4
 Built with zlib version : ${process.versions.zlib}
 System calls : ${describeSystemCalls()}
 Memory limit : ${limit ? `${Math.round(limit.bytes / MEGABYTE)} MB` : 'none'}

@@ -11,6 +11,7 @@ import { BackendMaster } from '../features/backends/master.ts';
 import { relayInvalidations } from '../features/filters/master.ts';
 import { LogMaster } from '../features/logs/master.ts';
 import { TraceMaster } from '../features/logs/traces/master.ts';
+import { LuaMaster } from '../features/lua/master.ts';
 import { OtelMaster } from '../features/otel/master.ts';
 import { StatsMaster } from '../features/stats/master.ts';
 import { TableMaster } from '../features/tables/master.ts';
@@ -47,6 +48,7 @@ export class AssembledMaster implements MasterRuntime {
       (this.backends = new BackendMaster(this)),
       (this.tables = new TableMaster(this)),
       (this.stats = new StatsMaster(this)),
+      new LuaMaster(this),
     ];
     this.otel = new OtelMaster(workers);
     relayInvalidations(workers);

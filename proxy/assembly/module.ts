@@ -149,7 +149,7 @@ const GLOBAL: readonly Keyword<GlobalConfig>[] = [
     'Sets a path prefix and default permissions for Unix listening sockets.',
     parseUnixBind,
   ),
-  ...['insecure-fork-wanted', 'expose-deprecated-directives', 'cluster-secret'].map((name) => hint<GlobalConfig>(name)),
+  ...['expose-deprecated-directives', 'cluster-secret'].map((name) => hint<GlobalConfig>(name)),
 ];
 
 export const processModule: Module = {

@@ -25,7 +25,9 @@ import { DEFAULT_SERVER_OPTIONS } from '../features/backends/server-options.ts';
 import { DEFAULT_BACKEND_SETTINGS, defaultBackendGlobals } from '../features/backends/settings.ts';
 import { defaultCliGlobals } from '../features/cli/settings.ts';
 import { DEFAULT_FILTER_SETTINGS, defaultFilterGlobals } from '../features/filters/settings.ts';
+import { defaultHttpClientGlobals } from '../features/httpclient/settings.ts';
 import { DEFAULT_LOG_SETTINGS, defaultLogGlobals } from '../features/logs/settings.ts';
+import { defaultLuaGlobals } from '../features/lua/settings.ts';
 import { DEFAULT_OTEL_SETTINGS } from '../features/otel/settings.ts';
 import { DEFAULT_RULE_SETTINGS } from '../features/rules/settings.ts';
 import { DEFAULT_STATS_SETTINGS, defaultStatsGlobals } from '../features/stats/settings.ts';
@@ -72,6 +74,8 @@ export const CONFIG_SLOTS: SlotFactory = {
     log: defaultLogGlobals(),
     cli: defaultCliGlobals(),
     stats: defaultStatsGlobals(),
+    httpClient: defaultHttpClientGlobals(),
+    lua: defaultLuaGlobals(),
   }),
 
   proxy: (defaults) => ({
@@ -139,6 +143,7 @@ export const CONFIG_SLOTS: SlotFactory = {
       ...expressionTables(modules),
       actions,
       actionsByName: indexActions(actions),
+      services: new KeywordTable(modules.flatMap((module) => module.services ?? [])),
       commands: new KeywordTable(modules.flatMap((module) => module.commands ?? [])),
       initSlots: INITIALIZER,
     };

@@ -14,6 +14,7 @@ import { FilterWorker } from '../features/filters/worker.ts';
 import { HTTP_CLIENT_PROTOCOLS, HTTP_SERVER_PROTOCOLS } from '../features/http/protocols.ts';
 import { Logs } from '../features/logs/logs.ts';
 import { traceTraffic } from '../features/logs/traces/traffic.ts';
+import { LuaWorker } from '../features/lua/worker.ts';
 import { OtelWorker } from '../features/otel/worker.ts';
 import { preambleFor } from '../features/proxy-protocol/preamble.ts';
 import { ReverseListeners } from '../features/reverse-http/worker.ts';
@@ -43,6 +44,7 @@ export class AssembledWorker implements WorkerRuntime {
   readonly otel: OtelWorker;
   readonly statistics: Statistics;
   readonly logs: Logs;
+  readonly lua: LuaWorker;
   readonly dispatcher: Dispatcher;
   counters: TrafficCounters;
   readonly accessLog: AccessLog;
@@ -73,6 +75,7 @@ export class AssembledWorker implements WorkerRuntime {
       (this.sessions = new Sessions(this)),
       (this.statistics = new Statistics(this)),
       new ReverseListeners(this),
+      (this.lua = new LuaWorker(this)),
     ];
     this.memory = new MemoryReturn(master, () => this.sessions.all.length);
     this.dispatcher = this.backends;

@@ -74,6 +74,12 @@ export function hint<Target>(name: string, count = Infinity): Keyword<Target> {
   };
 }
 
+/** A row named `lua.<name>` stands for all the names that a config can define. This gives it for `lua.auth`. */
+export function familyOf(name: string): string {
+  const dot = name.indexOf('.');
+  return dot < 0 ? name : `${name.slice(0, dot)}.<name>`;
+}
+
 export class KeywordTable<Row extends Documented> {
   readonly rows: readonly Row[];
   private readonly byName = new Map<string, Row>();
@@ -92,7 +98,7 @@ export class KeywordTable<Row extends Documented> {
   }
 
   get(name: string): Row | undefined {
-    return this.byName.get(name);
+    return this.byName.get(name) ?? this.byName.get(familyOf(name));
   }
 
   names(): Iterable<string> {
@@ -102,11 +108,11 @@ export class KeywordTable<Row extends Documented> {
   /** Takes the longest keyword at the cursor, if there is one. */
   find(args: Args): Row | undefined {
     let name = args.peek() ?? '';
-    let row = this.byName.get(name);
+    let row = this.get(name);
     let length = 1;
     for (let count = 1; this.prefixes.has(name) && args.peek(count) !== undefined; count++) {
       name += ` ${args.peek(count)}`;
-      const longer = this.byName.get(name);
+      const longer = this.get(name);
       if (longer) [row, length] = [longer, count + 1];
     }
     if (!row && name.includes('(')) {

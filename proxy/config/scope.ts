@@ -142,6 +142,11 @@ export class Scope {
     return this.config.environment;
   }
 
+  /** For a script, which compiles expressions and opens files of its own long after this section is done. */
+  get sources(): { config: Config; files: FileSource } {
+    return { config: this.config, files: this.files };
+  }
+
   /** The absolute path for a file name in the config, after `default-path`. */
   resolvePath(name: string): string {
     const { defaultPath } = this.global;

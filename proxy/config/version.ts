@@ -15,6 +15,7 @@ const FEATURES: readonly string[] = [
   'FAIRLEAD',
   'GETADDRINFO',
   'LIBCRYPT',
+  'LUA',
   'OPENSSL',
   'OTEL',
   'PROMEX',

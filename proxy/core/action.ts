@@ -1,16 +1,19 @@
 import type { Args } from '../config/args.ts';
-import type { Documented } from '../config/keywords.ts';
+import type { Documented, KeywordTable } from '../config/keywords.ts';
 import type { Scope } from '../config/scope.ts';
 import type { Action, RuleSet } from './rule.ts';
 
 declare module '../config/slots.ts' {
   interface ModuleSlots {
     actions?: readonly ActionKeyword[];
+    /** What `use-service` can name. */
+    services?: readonly ActionKeyword[];
   }
   interface LanguageSlots {
     /** Not a table: one name can have a different row for each rule set. */
     readonly actions: readonly ActionKeyword[];
     readonly actionsByName: ReadonlyMap<string, readonly ActionKeyword[]>;
+    readonly services: KeywordTable<ActionKeyword>;
   }
 }
 

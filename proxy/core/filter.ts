@@ -59,6 +59,8 @@ export interface Filter {
   requestBody?(stream: FilterContext, next: BodySink): BodySink | null;
   /** Likewise, after every `responseHead`. It is not called for the proxy's own replies, nor for an upgrade. */
   responseBody?(stream: FilterContext, next: BodySink): BodySink | null;
+  /** More has come of a body that cannot be passed on yet, or its end. */
+  onBacklog?(): void;
   /** One reason to hold a sender has gone. A filter that feeds `next` from a store of its own may be able to go on. */
   onRelease?(): void;
 }

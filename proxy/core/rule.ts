@@ -1,6 +1,6 @@
 import type { Place } from '../config/diagnostics.ts';
 import type { ProxyConfig } from '../config/proxy.ts';
-import type { Response } from '../protocols/http/message.ts';
+import type { Direction, Response } from '../protocols/http/message.ts';
 import type { HttpVersion } from './client-protocol.ts';
 import type { Filter, FilterContext } from './filter.ts';
 import type { Overrides, TimeoutOverride } from './overrides.ts';
@@ -45,6 +45,8 @@ export interface RuleContext extends Stream, StreamControl {
   sendContinue(): void;
   /** For a rule that keeps a body elsewhere: lends it what is beyond the backlog's first `kept` bytes, and reads on. */
   divertRequestBacklog(kept: number, take: (bytes: Buffer) => void): void;
+  /** In TCP mode: puts these bytes in the place of those that have come from one side and were not passed on yet. */
+  replaceBacklog(direction: Direction, bytes: Buffer): void;
   /** Sends a 1xx response. */
   sendInterim(response: Response): void;
   /** Waits as if in a queue, which is how the log shows it, and then calls back. */

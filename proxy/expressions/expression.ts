@@ -47,7 +47,7 @@ export function compileCalls(calls: readonly Call[], scope: Scope): Expression {
 }
 
 export function compileChain(fetch: FetchKeyword, calls: readonly Call[], scope: Scope): Expression {
-  const source = compileCall(fetch, calls[0]!, (args) => fetch.compile(args, scope));
+  const source = compileCall(fetch, calls[0]!, (args) => fetch.compile(args, scope, calls[0]!.name));
   const { evaluate, all } = typeof source === 'function' ? { evaluate: source, all: undefined } : source;
   let { type } = fetch;
   const steps: Convert[] = [];
@@ -63,7 +63,7 @@ export function compileChain(fetch: FetchKeyword, calls: readonly Call[], scope:
       );
     }
     if (input !== 'any' && input !== type) steps.push(CASTS[(type = input)]);
-    steps.push(compileCall(converter, call, (args) => converter.compile(args, scope)));
+    steps.push(compileCall(converter, call, (args) => converter.compile(args, scope, call.name)));
     if (converter.type !== 'same') type = converter.type;
   }
   if (steps.length === 0) return { type, evaluate, all };

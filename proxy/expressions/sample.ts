@@ -83,7 +83,8 @@ export interface FetchKeyword extends Documented {
   match?: MatchMethod;
   /** It reads the request's own bytes, so as in HAProxy an ACL on it never matches in a response rule. */
   requestOnly?: true;
-  compile(args: readonly string[], scope: Scope): Evaluate | Fetcher;
+  /** `name` is as written, for a row that stands for many. */
+  compile(args: readonly string[], scope: Scope, name?: string): Evaluate | Fetcher;
 }
 
 export type Convert<From = Sample, To = Sample> = (value: From, stream: Stream) => To | undefined;
@@ -94,5 +95,5 @@ export interface ConverterKeyword extends Documented {
   /** `same` for one that hands its input on. */
   type: SampleType | 'same';
   arity: readonly [number, number];
-  compile(args: readonly string[], scope: Scope): Convert;
+  compile(args: readonly string[], scope: Scope, name?: string): Convert;
 }

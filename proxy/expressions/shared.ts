@@ -35,9 +35,13 @@ export function variableChange(variables: ProcessVariables, name: string): Chang
   return { kind: 'variable', name, value: value instanceof IpAddress ? { address: value.bytes } : value };
 }
 
+/** `growth` is how many entries more the list has now. */
+export type ListListener = (list: PatternList, change: ListChange, growth: number) => void;
+
 /** One process's copy of what rules and commands have changed since the config was loaded. */
 export class SharedState {
   readonly changedLists = new Map<PatternList, string>();
+  onListChange: ListListener | null = null;
   private readonly variables: ProcessVariables;
   private config!: Config;
   private knownCatalog: Catalog | null = null;
@@ -84,6 +88,14 @@ export class SharedState {
     const list = this.catalog.get(change.list)?.list;
     if (!list) return false;
     this.changedLists.set(list, change.list);
+    const { size } = list;
+    const changed = changeList(list, change);
+    if (changed) this.onListChange?.(list, change, list.size - size);
+    return changed;
+  }
+}
+
+function changeList(list: PatternList, change: ListChange): boolean {
     if (change.kind === 'put') return put(list, change.key, change.value);
     if (change.kind === 'edit') {
       const entry = list.withKey(change.key)[change.nth];
@@ -95,7 +107,6 @@ export class SharedState {
     if (change.kind === 'replace') list.replace([]);
     for (const [key, value] of change.pairs) list.add(key, value);
     return true;
-  }
 }
 
 function put(list: PatternList, key: string, value: string | null): boolean {

@@ -1,8 +1,11 @@
 import type { ConfigChange } from '../config/config.ts';
 import type { Subsystem } from '../core/process/subsystem.ts';
 import type { WorkerRuntime } from '../core/runtime.ts';
+import type { Catalog } from './patterns/catalog.ts';
 import {
   type Change,
+  type ListListener,
+  type Pair,
   SAMPLE_CHANGES,
   SAMPLE_CONFIRMED,
   SAMPLE_EPOCH,
@@ -31,6 +34,7 @@ export class SampleWorker implements Subsystem {
   private readonly runtime: WorkerRuntime;
   private readonly state: SharedState;
   private epoch = 0;
+  private loads = 0;
   private unsent = new Map<string, Change>();
   /** Only one message is on its way at a time, so a busy master is sent the latest values and not all of them. */
   private unconfirmed: Map<string, Change> | null = null;
@@ -66,6 +70,21 @@ export class SampleWorker implements Subsystem {
     if (this.state.tryToApply(change)) this.publish(change);
   }
 
+  /** Adds entries to a list, or replaces all. Throws a ConfigError, and changes nothing, if one cannot be read. */
+  load(list: string, kind: 'append' | 'replace', pairs: readonly Pair[]): void {
+    const change: Change = { kind, list, pairs };
+    if (this.state.apply(change)) this.publish(change);
+  }
+
+  get catalog(): Catalog {
+    return this.state.catalog;
+  }
+
+  /** `listener` hears of each change to a list, whichever process made it. */
+  watchLists(listener: ListListener): void {
+    this.state.onListChange = listener;
+  }
+
   has(list: string, key: string): boolean {
     return (this.state.catalog.get(list)?.list.withKey(key).length ?? 0) > 0;
   }
@@ -76,7 +95,10 @@ export class SampleWorker implements Subsystem {
 
   private publish(change: Change): void {
     if (this.unsent.size === 0 && !this.unconfirmed) setImmediate(() => this.unconfirmed ?? this.send());
-    this.unsent.set(slotOf(change)!, change);
+    const slot = slotOf(change) ?? `${++this.loads}`;
+    // It must come after a change to the whole list that was made since the last to this slot.
+    this.unsent.delete(slot);
+    this.unsent.set(slot, change);
   }
 
   private send(): void {

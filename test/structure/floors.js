@@ -17,6 +17,8 @@ const FEATURES = [
   'otel',
   'cli',
   'stats',
+  'httpclient',
+  'lua',
   'udp',
 ];
 

@@ -1,7 +1,7 @@
 import { clock } from '../../io/clock.ts';
 import { Backlog } from '../../protocols/http/backlog.ts';
 import type { Headers } from '../../protocols/http/headers.ts';
-import type { BodySink } from '../../protocols/http/message.ts';
+import type { BodySink, Direction } from '../../protocols/http/message.ts';
 import { applyReroutedStatus } from '../rerouted-status.ts';
 import type { ServerSide } from '../sides.ts';
 import { BACKLOG_FULL, Stage } from '../stage.ts';
@@ -131,6 +131,20 @@ function isFull(stream: PipelineStream, backlog: Backlog): boolean {
   return backlog.size >= stream.config.global.http.bufferSize;
 }
 
+function onBacklog(stream: PipelineStream): void {
+  if (stream.filters) for (const filter of stream.filters) filter.onBacklog?.();
+  if (stream.awaitsData) stream.advance();
+}
+
+export function replaceBacklog(stream: PipelineStream, direction: Direction, bytes: Buffer): void {
+  const backlog = direction === 'request' ? (stream.requestBody ??= new Backlog()) : (stream.responseBody ??= new Backlog());
+  backlog.size = 0;
+  backlog.data(bytes, 0, bytes.length);
+  if (isFull(stream, backlog)) return;
+  if (direction === 'request') stream.setRequestHolds(stream.requestHolds & ~BACKLOG_FULL);
+  else stream.setResponseHolds(stream.responseHolds & ~BACKLOG_FULL);
+}
+
 export function onRequestData(stream: PipelineStream, buffer: Buffer, start: number, end: number): void {
   if (stream.closed) return;
   stream.bytesIn += end - start;
@@ -139,7 +153,7 @@ export function onRequestData(stream: PipelineStream, buffer: Buffer, start: num
   if (stream.upstream === null) {
     (stream.requestBody ??= new Backlog()).data(buffer, start, end);
     if (isFull(stream, stream.requestBody)) stream.setRequestHolds(stream.requestHolds | BACKLOG_FULL);
-    if (stream.awaitsData) stream.advance();
+    onBacklog(stream);
     return;
   }
   // A body is kept for a retry only while it is small, and only from its first byte.
@@ -167,7 +181,7 @@ export function onRequestEnd(stream: PipelineStream, trailers: Headers | null): 
   stream.requestBody?.end(trailers);
   if (stream.tunnel) armTimer(stream);
   if (stream.upstream !== null) passRequestEnd(stream, trailers);
-  else if (stream.awaitsData) stream.advance();
+  else onBacklog(stream);
 }
 
 function passRequestData(stream: PipelineStream, buffer: Buffer, start: number, end: number): void {
@@ -205,7 +219,7 @@ export function onResponseData(stream: PipelineStream, buffer: Buffer, start: nu
   if (stream.stage === Stage.Forwarding) return passResponseData(stream, buffer, start, end);
   (stream.responseBody ??= new Backlog()).data(buffer, start, end);
   if (isFull(stream, stream.responseBody)) stream.setResponseHolds(stream.responseHolds | BACKLOG_FULL);
-  if (stream.awaitsData) stream.advance();
+  onBacklog(stream);
 }
 
 export function onResponseEnd(stream: PipelineStream, trailers: Headers | null): void {
@@ -216,7 +230,7 @@ export function onResponseEnd(stream: PipelineStream, trailers: Headers | null):
     return passResponseEnd(stream, trailers);
   }
   (stream.responseBody ??= new Backlog()).end(trailers);
-  if (stream.awaitsData) stream.advance();
+  onBacklog(stream);
 }
 
 export function endResponseEarly(stream: PipelineStream): void {

@@ -33,6 +33,7 @@ import {
   onRequestEnd,
   onResponseData,
   onResponseEnd,
+  replaceBacklog,
 } from './relay.ts';
 import { reroute, type RerouteTarget, useServersOf } from './reroute.ts';
 import { serve } from './service.ts';
@@ -234,6 +235,10 @@ export class PipelineStream implements RuleContext, FilterContext, DispatchConte
 
   divertRequestBacklog(kept: number, take: (bytes: Buffer) => void): void {
     divertRequestBacklog(this, kept, take);
+  }
+
+  replaceBacklog(direction: Direction, bytes: Buffer): void {
+    replaceBacklog(this, direction, bytes);
   }
 
   sendInterim(response: Response): void {

@@ -65,6 +65,6 @@ export const dateConverters: readonly ConverterKeyword[] = [
     'str',
     'sint',
     'Reads a date in any of the three forms of HTTP as seconds since 1970.',
-    parseHttpDate,
+    (text) => parseHttpDate(text),
   ),
 ];

@@ -83,7 +83,6 @@ const GLOBAL: readonly Keyword<GlobalConfig>[] = [
     doc: "Checks an ACME server's certificate, which is the default.",
     parse: ({ tls }, args) => void (tls.httpClient.verify = args.oneOf(['none', 'required']) === 'required'),
   },
-  hint('httpclient.resolvers.prefer'),
 ];
 
 export const acmeModule: Module = {

@@ -19,6 +19,7 @@ import type { Limits } from './limits/limits.ts';
 import { SlotMaster } from './limits/slot-master.ts';
 import { clearLoad, measureLoad, mergeLoads } from './load.ts';
 import { Monitor } from './monitor.ts';
+import type { ServerObserver } from './observer.ts';
 import { Registry } from './registry.ts';
 import type { Server } from './server.ts';
 import { readSavedStates, restoreState, type SavedStates } from './state-file.ts';
@@ -52,6 +53,7 @@ export class BackendMaster implements Subsystem {
   readonly processVariables: ProcessVariables;
   readonly traces: TraceMaster;
   readonly discovery = new Discovery();
+  observer: ServerObserver | null = null;
   /** True while servers get their first state from the config or a state file. Those changes are not logged. */
   isQuiet = false;
   private readonly workers: Workers;
@@ -189,6 +191,8 @@ export class BackendMaster implements Subsystem {
     const replies = this.workers.gather(EDIT_SERVERS, edit);
     for (const server of gone) this.dismiss(server);
     this.supervise([backend]);
+    for (const server of gone) this.observer?.removed(server);
+    if (gone.length === 0) this.observer?.added(backend.servers.at(-1)!);
     await replies;
   }
 

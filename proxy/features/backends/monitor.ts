@@ -75,6 +75,7 @@ export class Monitor {
     if (status.state !== old.state && !hasWarmedUp) this.history.noteChange(server.isUp);
     if (status.state === State.Starting) this.warmUpLater();
     if (message) this.announce(message, impact);
+    if (!supervisor.isQuiet) supervisor.observer?.changed(server, old, message?.text ?? '', impact);
     if (hadServers === backend.farm.weight > 0) return;
     history.noteChange(!hadServers);
     if (!hadServers || supervisor.isQuiet) return;

@@ -162,7 +162,7 @@ function reportServer(server: Server, load: Load, master: BackendMaster): Server
   };
 }
 
-function stateOf({ status: { admin, state } }: Server): ServerReport['state'] {
+export function stateOf({ status: { admin, state } }: Server): ServerReport['state'] {
   if (admin & Admin.Maintenance) return 'MAINT';
   if (state === State.Stopped) return 'DOWN';
   if (state === State.Stopping) return 'NOLB';

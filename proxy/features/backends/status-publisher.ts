@@ -12,6 +12,8 @@ export type Level = 'emerg' | 'alert' | 'notice';
 
 /** Takes the master's decisions to the workers, the logs and standard error, in the order in which they were made. */
 export class StatusPublisher {
+  /** False while a script sends the mail of `email-alert`, as one does in HAProxy. */
+  sendsMail = true;
   private readonly runtime: MasterRuntime;
   private readonly mailer = new AlertMailer();
   private last: Promise<unknown> = Promise.resolve();
@@ -55,7 +57,7 @@ export class StatusPublisher {
       const quoted = level === 'emerg' ? line.replace(proxy.name, `'${proxy.name}'`) : line;
       say(level === 'emerg' ? 'alert' : 'warning', quoted);
       this.runtime.logs.event(proxy, level, line);
-      if (mailLevel) this.mailer.send(proxy.backend.mail, mailLevel, line.replace(/\.$/, ''));
+      if (mailLevel && this.sendsMail) this.mailer.send(proxy.backend.mail, mailLevel, line.replace(/\.$/, ''));
     });
   }
 

@@ -28,7 +28,7 @@ export class CliConnection {
     this.client = client;
     this.master = master;
     this.state = {
-      commands,
+      commands: master.config.global.cli.commands ?? commands,
       socket,
       level: socket.level,
       severityOutput: socket.severityOutput,

@@ -19,10 +19,12 @@ export interface CliGlobals {
   /** How long a client of a stats socket may be idle. */
   timeout: number;
   maxConnections: number;
+  /** All commands, where the config's scripts add some. */
+  commands: KeywordTable<RuntimeCommand> | null;
 }
 
 export function defaultCliGlobals(): CliGlobals {
-  return { sockets: [], timeout: 10_000, maxConnections: 10 };
+  return { sockets: [], timeout: 10_000, maxConnections: 10, commands: null };
 }
 
 /** What one client's commands can change about its connection. */

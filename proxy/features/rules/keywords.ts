@@ -1,6 +1,6 @@
 import type { Args } from '../../config/args.ts';
 import { ConfigError } from '../../config/diagnostics.ts';
-import type { ProxyKeyword, ProxySides } from '../../config/keywords.ts';
+import { familyOf, type ProxyKeyword, type ProxySides } from '../../config/keywords.ts';
 import type { ProxyConfig } from '../../config/proxy.ts';
 import type { Scope } from '../../config/scope.ts';
 import { didYouMean } from '../../config/suggest.ts';
@@ -31,7 +31,7 @@ function findAction(word: string, set: RuleSet, scope: Scope): { row: ActionKeyw
   const index = scope.language.actionsByName;
   const [, head = word, inside] = /^([^(]+)\((.*)\)$/s.exec(word) ?? [];
   const [, stem = '', digits = ''] = index.has(head) ? [] : (/^(.*\D)(\d+)$/.exec(word) ?? []);
-  const rows = index.get(head) ?? index.get(stem)?.filter(({ suffix }) => suffix === 'number') ?? [];
+  const rows = index.get(head) ?? index.get(familyOf(head)) ?? index.get(stem)?.filter(({ suffix }) => suffix === 'number') ?? [];
   const row = rows.find(({ sets }) => sets.includes(set));
   if (!row && rows.length > 0) {
     const places = rows.flatMap(({ sets }) => sets.map((each) => `'${SET_KEYWORDS[each]}'`)).join(', ');

@@ -6,6 +6,7 @@ import { NORMALIZE_ACTION } from './actions/normalize.ts';
 import { PACKET_ACTIONS } from './actions/packets.ts';
 import { REDIRECT_ACTION } from './actions/redirect.ts';
 import { REQUEST_LINE_ACTIONS } from './actions/request-line.ts';
+import { USE_SERVICE } from './actions/services.ts';
 import { TUNING_ACTIONS } from './actions/tuning.ts';
 import { VERDICT_ACTIONS } from './actions/verdicts.ts';
 import { addBufferRule, BUFFER_REQUEST, WAIT_ACTIONS } from './actions/waits.ts';
@@ -59,6 +60,7 @@ export const rulesModule: Module = {
     ...REROUTE_ACTIONS,
     SUBREQUEST_ACTION,
     EXT_AUTHZ_ACTION,
+    USE_SERVICE,
   ],
   fetches: [...AUTH_FETCHES, ...CAPTURE.fetches, UNIQUE_ID_FETCH],
   aliases: RULE_ALIASES,

@@ -15,7 +15,7 @@ import { addPageRule, PAGE_KEYWORDS } from './page/keywords.ts';
 import { SHOW_ROUTES } from './routes/exposition.ts';
 import { ROUTE_FETCHES } from './routes/fetches.ts';
 import { routesSection } from './routes/section.ts';
-import { USE_SERVICE } from './service.ts';
+import { EXPORTER } from './service.ts';
 import { STATS_FILE_KEYWORDS } from './stats-file.ts';
 import { SHOW_USAGE } from './usage.ts';
 
@@ -51,7 +51,7 @@ export const statsModule: Module = {
     master: () => ({ page: () => import('./page/render.ts'), limits: () => keepSystemFiles(descriptorLimit) }),
   },
   fetches: [REQUEST_RATE, ...ROUTE_FETCHES],
-  actions: [USE_SERVICE],
+  services: [EXPORTER],
   commands: [...CLI_COMMANDS, ...STATS_COMMANDS, ...STREAM_COMMANDS, SHOW_ERRORS, SHOW_ROUTES, SHOW_USAGE, WAIT],
   finishProxy: addPageRule,
 };

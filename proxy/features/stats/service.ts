@@ -57,13 +57,10 @@ function serveMetrics(stream: RuleContext): Verdict {
   return Verdict.Done;
 }
 
-export const USE_SERVICE: ActionKeyword = {
-  name: 'use-service',
-  args: 'prometheus-exporter',
+export const EXPORTER: ActionKeyword = {
+  name: 'prometheus-exporter',
+  args: '',
   sets: ['httpRequest'],
   doc: 'Answers with the metrics, in the text format of Prometheus.',
-  compile(args) {
-    args.oneOf(['prometheus-exporter']);
-    return serveMetrics;
-  },
+  compile: () => serveMetrics,
 };

@@ -16,7 +16,7 @@ const SHOW_USAGE = 'Optional argument only supports "data.<store_data_type>" <op
 const CLEAR_USAGE = 'Required arguments: <table> "data.<store_data_type>" <operator> <value> or <table> key <key>';
 const SET_USAGE = 'Required arguments: <table> key <key> [data.<store_data_type> <value>]*';
 
-const OPERATORS = new Map<string, (a: number, b: number) => boolean>([
+export const OPERATORS = new Map<string, (a: number, b: number) => boolean>([
   ['eq', (a, b) => a === b],
   ['ne', (a, b) => a !== b],
   ['le', (a, b) => a <= b],

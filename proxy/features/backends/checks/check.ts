@@ -120,7 +120,9 @@ export abstract class Check {
 
     const isLogged = monitor.server.backend.config.backend.logsHealthChecks;
     const reason = formatResult(result, duration);
-    if (isLogged && (before.health !== this.health || before.status !== result.status)) this.log(grade, reason);
+    const isNews = before.health !== this.health || before.status !== result.status;
+    if (isLogged && isNews) this.log(grade, reason);
+    if (isNews) monitor.supervisor.observer?.checked(this);
     const why = isLogged ? '' : reason;
     if (grade === Grade.Failed) {
       if (this.health === 0) monitor.markDown(why);

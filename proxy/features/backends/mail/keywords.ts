@@ -11,7 +11,7 @@ import { settingRow } from '../rows.ts';
 
 export interface Mailers {
   name: string;
-  servers: { host: string; port: number }[];
+  servers: { name: string; host: string; port: number }[];
   timeout: number;
 }
 
@@ -37,10 +37,10 @@ export const MAILERS: SectionType<Mailers> = {
       args: '<name> <address>:<port>',
       doc: 'Adds an SMTP server.',
       parse({ servers }, args) {
-        parseName(args.next('a name'));
+        const name = parseName(args.next('a name'));
         const address = parseAddress(args.address());
         if (address.kind !== 'inet' || address.port <= 0) throw new ConfigError('a mailer needs an address and a port');
-        servers.push({ host: address.host, port: address.port });
+        servers.push({ name, host: address.host, port: address.port });
       },
     },
     {

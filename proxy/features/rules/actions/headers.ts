@@ -53,7 +53,7 @@ function compileDelete(args: Args, scope: Scope): Action {
   };
 }
 
-function eachItem(replace: Replacer): Replacer {
+export function eachItem(replace: Replacer): Replacer {
   return (stream, text) => text.replace(LIST_ITEM, (item) => replace(stream, trimBlanks(item)) ?? item);
 }
 

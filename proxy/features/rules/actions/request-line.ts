@@ -40,14 +40,14 @@ function replacer(name: string, read: (request: Request) => string, write: Write
   };
 }
 
-function setMethod(stream: RuleContext, method: string): Verdict {
+export function setMethod(stream: RuleContext, method: string): Verdict {
   if (!isToken(method)) return rewriteFailed(stream);
   stream.keepRequestLine();
   stream.request!.method = method;
   return Verdict.Next;
 }
 
-function setQuery(stream: RuleContext, query: string): Verdict {
+export function setQuery(stream: RuleContext, query: string): Verdict {
   const { target } = stream.request!;
   const mark = target.indexOf('?');
   if (mark >= 0) return setTarget(stream, target.slice(0, mark + 1) + query);
