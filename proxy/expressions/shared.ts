@@ -96,17 +96,17 @@ export class SharedState {
 }
 
 function changeList(list: PatternList, change: ListChange): boolean {
-    if (change.kind === 'put') return put(list, change.key, change.value);
-    if (change.kind === 'edit') {
-      const entry = list.withKey(change.key)[change.nth];
-      if (entry && change.value === null) list.remove(change.key, [entry]);
-      else if (entry) entry.value = change.value!;
-      return entry !== undefined;
-    }
-    for (const [key, value] of change.pairs) list.check(key, value);
-    if (change.kind === 'replace') list.replace([]);
-    for (const [key, value] of change.pairs) list.add(key, value);
-    return true;
+  if (change.kind === 'put') return put(list, change.key, change.value);
+  if (change.kind === 'edit') {
+    const entry = list.withKey(change.key)[change.nth];
+    if (entry && change.value === null) list.remove(change.key, [entry]);
+    else if (entry) entry.value = change.value!;
+    return entry !== undefined;
+  }
+  for (const [key, value] of change.pairs) list.check(key, value);
+  if (change.kind === 'replace') list.replace([]);
+  for (const [key, value] of change.pairs) list.add(key, value);
+  return true;
 }
 
 function put(list: PatternList, key: string, value: string | null): boolean {

@@ -220,7 +220,7 @@ test('a message cannot break out of its line', () => {
 test.each([
   ['version_atleast(3.4-dev0)', true],
   ['version_atleast(3.5)', false],
-  ['feature(QUIC) || feature(LUA)', false],
+  ['feature(WURFL) || feature(DEVICEATLAS)', false],
   ['openssl_version_atleast(1.1.1) && ssllib_name_startswith(OpenSSL)', true],
   ['strstr(abc,b) && strneq(a,b)', true],
   ['', false],

@@ -128,7 +128,7 @@ const PAGES = {
       ),
       `[Other sections](sections.md): ${sections.map(({ name }) => code(name)).join(', ')}.`,
       '## What is missing',
-      'A keyword that is not in these tables is an error, with its file and line. There is no Lua, QUIC, SPOE, ' +
+      'A keyword that is not in these tables is an error, with its file and line. There is no QUIC, SPOE, ' +
         'transparent proxying or device detection, and no ' +
         '`program` section. Of the keywords that came after HAProxy 2.6, only those in the tables ' +
         'are here. These names of 2.6 are missing:',
@@ -152,7 +152,7 @@ test('every keyword appears in a test', () => {
   const text = files.map((name) => readFileSync(join(root, name), 'utf8')).join('\n');
   const appears = ({ name, suffix }) =>
     new RegExp(
-      `(?<![\\w.-])${name.replace(/[.*+?()[\]]/g, '\\$&')}${suffix === 'number' ? '' : '(?![\\w-]|\\.\\w)'}`,
+      `(?<![\\w.-])${name.replace(/[.*+?()[\]]/g, '\\$&').replace('<name>', '\\w+')}${suffix === 'number' ? '' : '(?![\\w-]|\\.\\w)'}`,
     ).test(text);
   // The counters of stick tables are one list under several prefixes, and are tested from that list.
   const isCounter = ({ name }) => /^(sc\d?|src|table)_/.test(name) && text.includes(name.replace(/^[^_]+_/, ''));

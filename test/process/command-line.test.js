@@ -28,9 +28,9 @@ function writeConfig(dir, text, name = 'haproxy.cfg') {
 describe('flags that exit', () => {
   test.each([
     [['-v'], 0, /^HAProxy version 3\.4\.0-fairlead-/],
-    [['-vv'], 0, /^Feature list : .*-LUA .*\+OPENSSL/m],
+    [['-vv'], 0, /^Feature list : .*\+LUA .*\+OPENSSL.* -WURFL/m],
     [['-cc', 'version_atleast(2.6) && feature(OPENSSL)'], 0, /^$/],
-    [['-cc', 'feature(LUA)'], 1, /^$/],
+    [['-cc', 'feature(WURFL)'], 1, /^$/],
     [['-cc', 'streq("$COLOUR",red)'], 0, /^$/],
     [['-cc', 'nonsense('], 2, /Failed to evaluate condition/],
     [[], 1, /no config file[^]*Usage:/],

@@ -137,7 +137,8 @@ function onBacklog(stream: PipelineStream): void {
 }
 
 export function replaceBacklog(stream: PipelineStream, direction: Direction, bytes: Buffer): void {
-  const backlog = direction === 'request' ? (stream.requestBody ??= new Backlog()) : (stream.responseBody ??= new Backlog());
+  const backlog =
+    direction === 'request' ? (stream.requestBody ??= new Backlog()) : (stream.responseBody ??= new Backlog());
   backlog.size = 0;
   backlog.data(bytes, 0, bytes.length);
   if (isFull(stream, backlog)) return;

@@ -60,11 +60,7 @@ export const dateConverters: readonly ConverterKeyword[] = [
       };
     },
   ),
-  converterOf(
-    'date',
-    'str',
-    'sint',
-    'Reads a date in any of the three forms of HTTP as seconds since 1970.',
-    (text) => parseHttpDate(text),
+  converterOf('date', 'str', 'sint', 'Reads a date in any of the three forms of HTTP as seconds since 1970.', (text) =>
+    parseHttpDate(text),
   ),
 ];

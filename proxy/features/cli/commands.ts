@@ -40,7 +40,7 @@ function mode(name: string, flag: string): RuntimeCommand {
   return {
     name,
     args: '[on|off]',
-    doc: 'Sets or shows a mode that scripts for HAProxy switch on first. No command here needs it.',
+    doc: 'Sets or shows a mode that scripts for HAProxy switch on first.',
     level: 'admin',
     run(args, { cli: { modes } }) {
       if (args.done) return `${name} is ${modes.has(flag) ? 'ON' : 'OFF'}\n`;

@@ -25,7 +25,10 @@ function contextOf(global: GlobalConfig): SecureContext {
   let context = contexts.get(global);
   if (context) return context;
   const { serverDefaults, httpClient } = global.tls;
-  const options = contextOptions({ pair: undefined, options: { ...serverDefaults, verify: 'required', caFile: httpClient.caFile } });
+  const options = contextOptions({
+    pair: undefined,
+    options: { ...serverDefaults, verify: 'required', caFile: httpClient.caFile },
+  });
   contexts.set(global, (context = createSecureContext(httpClient.caFile ? options : { ...options, ca: undefined })));
   return context;
 }
@@ -84,7 +87,9 @@ export function attempt(
       socket.setTimeout(timeout);
     });
     const outgoing = startRequest({ method, path: url.target, setHost: false, signal, createConnection: () => socket });
-    outgoing.on('error', ({ code }: NodeJS.ErrnoException) => fail('refused', code?.startsWith('HPE_') ? 'invalid' : 'closed'));
+    outgoing.on('error', ({ code }: NodeJS.ErrnoException) =>
+      fail('refused', code?.startsWith('HPE_') ? 'invalid' : 'closed'),
+    );
     outgoing.on('close', () => stage === 'receiving' || fail('refused', 'closed'));
     outgoing.on('response', (incoming) => {
       const pieces: Buffer[] = [];

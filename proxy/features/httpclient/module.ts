@@ -15,7 +15,8 @@ const COMMAND: RuntimeCommand = {
   level: 'admin',
   async run(args, { master, cli, payload }) {
     if (!cli.modes.has('e')) throw new ConfigError('This command is restricted to expert mode only.');
-    if (args.accept('--htx')) throw new ConfigError("'--htx' prints HAProxy's internal form, which does not exist here.");
+    if (args.accept('--htx'))
+      throw new ConfigError("'--htx' prints HAProxy's internal form, which does not exist here.");
     const [method, text] = [args.optional(), args.optional()];
     if (!method || !text) throw new ConfigError("Can't start the HTTP client: not enough parameters.");
     const url = parseUrl(text);

@@ -46,7 +46,8 @@ function runInits(states: readonly LuaState[], config: Config): void {
   try {
     for (const state of states) {
       state.config = config;
-      for (const line of filterLinesOf(config)) if (state.registered.filter.has(line.name)) configureFilter(state, line);
+      for (const line of filterLinesOf(config))
+        if (state.registered.filter.has(line.name)) configureFilter(state, line);
       state.runInits();
     }
   } finally {

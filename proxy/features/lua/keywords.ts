@@ -35,7 +35,9 @@ function loader(name: string, perWorker: boolean, doc: string): Keyword<GlobalCo
 function readLibraries(args: Args, { scripts, paths }: LuaGlobals): readonly string[] {
   const text = args.next("'all', 'none' or a list of libraries");
   if (scripts.length + paths.length > 0)
-    throw new ConfigError("'tune.lua.openlibs' must come before 'lua-load', 'lua-load-per-thread' and 'lua-prepend-path'");
+    throw new ConfigError(
+      "'tune.lua.openlibs' must come before 'lua-load', 'lua-load-per-thread' and 'lua-prepend-path'",
+    );
   if (text === 'all' || text === 'none') return text === 'all' ? LIBRARIES : [];
   const names = text.split(',');
   const unknown = names.find((name) => !LIBRARIES.some((known) => known === name));
@@ -67,14 +69,74 @@ export const GLOBAL_KEYWORDS: readonly Keyword<GlobalConfig>[] = [
       else scope.warn("'tune.lua.bool-sample-conversion' is ignored after 'lua-load' and 'lua-load-per-thread'");
     },
   },
-  setting('tune.lua.openlibs', 'all|none|<library>,…', 'libraries', readLibraries, "Chooses which of Lua's standard libraries scripts get."),
-  setting('tune.lua.session-timeout', '<time>', 'sessionTimeout', time, 'Bounds the running time of a Lua action, fetch, converter or filter (default 4s).'),
-  setting('tune.lua.service-timeout', '<time>', 'serviceTimeout', time, 'Bounds the running time of a Lua service or command (default 4s).'),
-  setting('tune.lua.task-timeout', '<time>', 'taskTimeout', time, 'Bounds the running time of a Lua task (default none).'),
-  setting('tune.lua.burst-timeout', '<time>', 'burstTimeout', time, 'Bounds how long Lua code runs without a pause (default 1s).'),
-  setting('tune.lua.forced-yield', '<instructions>', 'forcedYield', (args) => args.integer(1, 2 ** 31 - 1), 'Sets how often running Lua code is checked for its time (default 10000).'),
-  setting('tune.lua.maxmem', '<megabytes>', 'maxMemory', (args) => args.integer(0) * 2 ** 20, 'Limits the memory of each Lua state.'),
-  setting('tune.lua.log.loggers', 'on|off', 'logsToLoggers', (args) => args.onOff(), "Sets whether scripts' messages go to the `log` targets (default `on`)."),
-  setting('tune.lua.log.stderr', 'on|auto|off', 'logsToStderr', (args) => args.oneOf(['on', 'auto', 'off']), "Sets whether scripts' messages go to stderr; by default they do if no `log` target takes them."),
-  setting('insecure-fork-wanted', '', 'runsPrograms', () => true, 'Lets Lua scripts use `os.execute` and `io.popen` after they have loaded.'),
+  setting(
+    'tune.lua.openlibs',
+    'all|none|<library>,…',
+    'libraries',
+    readLibraries,
+    "Chooses which of Lua's standard libraries scripts get.",
+  ),
+  setting(
+    'tune.lua.session-timeout',
+    '<time>',
+    'sessionTimeout',
+    time,
+    'Bounds the running time of a Lua action, fetch, converter or filter (default 4s).',
+  ),
+  setting(
+    'tune.lua.service-timeout',
+    '<time>',
+    'serviceTimeout',
+    time,
+    'Bounds the running time of a Lua service or command (default 4s).',
+  ),
+  setting(
+    'tune.lua.task-timeout',
+    '<time>',
+    'taskTimeout',
+    time,
+    'Bounds the running time of a Lua task (default none).',
+  ),
+  setting(
+    'tune.lua.burst-timeout',
+    '<time>',
+    'burstTimeout',
+    time,
+    'Bounds how long Lua code runs without a pause (default 1s).',
+  ),
+  setting(
+    'tune.lua.forced-yield',
+    '<instructions>',
+    'forcedYield',
+    (args) => args.integer(1, 2 ** 31 - 1),
+    'Sets how often running Lua code is checked for its time (default 10000).',
+  ),
+  setting(
+    'tune.lua.maxmem',
+    '<megabytes>',
+    'maxMemory',
+    (args) => args.integer(0) * 2 ** 20,
+    'Limits the memory of each Lua state.',
+  ),
+  setting(
+    'tune.lua.log.loggers',
+    'on|off',
+    'logsToLoggers',
+    (args) => args.onOff(),
+    "Sets whether scripts' messages go to the `log` targets (default `on`).",
+  ),
+  setting(
+    'tune.lua.log.stderr',
+    'on|auto|off',
+    'logsToStderr',
+    (args) => args.oneOf(['on', 'auto', 'off']),
+    "Sets whether scripts' messages go to stderr; by default they do if no `log` target takes them.",
+  ),
+  setting(
+    'insecure-fork-wanted',
+    '',
+    'runsPrograms',
+    () => true,
+    'Lets Lua scripts use `os.execute` and `io.popen` after they have loaded.',
+  ),
 ];

@@ -2,10 +2,12 @@ import { Args } from '../../config/args.ts';
 import { ConfigError } from '../../config/diagnostics.ts';
 import type { CommandContext } from '../../core/commands/command.ts';
 import type { MasterRuntime } from '../../core/master-runtime.ts';
+import type { WorkerLink } from '../../core/process/channel.ts';
 import type { Subsystem } from '../../core/process/subsystem.ts';
 import { COLUMNS } from '../stats/columns.ts';
 import { processInfo } from '../stats/info.ts';
 import { gatherSubjects } from '../stats/subjects.ts';
+import { readEngine } from './engine/wasm.ts';
 import { ServerEvents } from './server-events.ts';
 import {
   ADMINISTER,
@@ -21,12 +23,13 @@ import {
 /** Scripts run in the workers. This does for them what only the master can. */
 export class LuaMaster implements Subsystem {
   private readonly runtime: MasterRuntime;
+  private readonly equipped = new WeakSet<WorkerLink>();
   private events: ServerEvents | null = null;
 
   constructor(runtime: MasterRuntime) {
     const { workers, backends } = runtime;
     this.runtime = runtime;
-    workers.onJoin((worker) => this.hasScripts && worker.send(START, null));
+    workers.onJoin((worker) => this.start(worker));
     workers.onLeave((worker) => this.events?.forget(worker));
     workers.on(ADMINISTER, (commands) => this.administer(commands));
     workers.on(READ_STATISTICS, (names) => this.statisticsOf(names));
@@ -45,11 +48,13 @@ export class LuaMaster implements Subsystem {
     const { backends, workers } = this.runtime;
     backends.observer = this.events = null;
     backends.publisher.sendsMail = true;
-    if (this.hasScripts) workers.broadcast(START, null);
+    for (const worker of workers.all) this.start(worker);
   }
 
-  private get hasScripts(): boolean {
-    return this.runtime.config.global.lua.scripts.length > 0;
+  private start(worker: WorkerLink): void {
+    if (this.runtime.config.global.lua.scripts.length === 0) return;
+    worker.send(START, this.equipped.has(worker) ? null : readEngine());
+    this.equipped.add(worker);
   }
 
   private async administer(commands: { words: string[]; payload?: string }[]): Promise<{ ok: boolean; text: string }> {

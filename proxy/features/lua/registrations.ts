@@ -21,7 +21,14 @@ export type Entry<K extends Kind> = Entries[K];
 export type Registrations = { readonly [K in Kind]: Map<string, Entries[K]> };
 
 export function createRegistrations(): Registrations {
-  return { action: new Map(), fetch: new Map(), converter: new Map(), service: new Map(), filter: new Map(), command: new Map() };
+  return {
+    action: new Map(),
+    fetch: new Map(),
+    converter: new Map(),
+    service: new Map(),
+    filter: new Map(),
+    command: new Map(),
+  };
 }
 
 export const nameIn = (word: string): string => word.slice('lua.'.length);

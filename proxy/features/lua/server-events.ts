@@ -77,7 +77,8 @@ export class ServerEvents implements ServerObserver {
       this.send('SERVER_ADMIN', server, withImpact('admin', data));
     }
     if (state === old.state) return;
-    if (state === State.Stopped || old.state === State.Stopped) this.send(server.isUp ? 'SERVER_UP' : 'SERVER_DOWN', server);
+    if (state === State.Stopped || old.state === State.Stopped)
+      this.send(server.isUp ? 'SERVER_UP' : 'SERVER_DOWN', server);
     const check = !isAdmin && this.cause?.monitor.server === server ? this.cause : null;
     const data = {
       admin: isAdmin,
@@ -91,7 +92,13 @@ export class ServerEvents implements ServerObserver {
 
   /** Events keep their order, though some wait for the workers' counts. */
   private send(type: string, { name, id, backend }: Server, more: EventData | Promise<EventData> = {}): void {
-    const about = { name, puid: id, rid: 0, proxy_name: backend.name, proxy_uuid: this.runtime.config.idOf(backend.config) };
+    const about = {
+      name,
+      puid: id,
+      rid: 0,
+      proxy_name: backend.name,
+      proxy_uuid: this.runtime.config.idOf(backend.config),
+    };
     this.sent = Promise.all([more, this.sent]).then(([data]) => {
       const event = { type, backend: backend.name, server: name, data: { ...about, ...data } };
       for (const [worker, types] of this.wanted) if (types.has(type)) worker.send(SERVER_EVENT, event);

@@ -69,7 +69,12 @@ export class LuaState implements FileAccess {
     this.number = number;
     this.memoryLimit = lua.maxMemory || defaultMemoryLimit(process.workers);
     this.vm = new Vm(this.memoryLimit, this);
-    const limits = (waits: boolean, total: number): Limits => ({ waits, total, burst: lua.burstTimeout, interval: lua.forcedYield });
+    const limits = (waits: boolean, total: number): Limits => ({
+      waits,
+      total,
+      burst: lua.burstTimeout,
+      interval: lua.forcedYield,
+    });
     this.limits = {
       load: { ...limits(false, LOAD_TIMEOUT), burst: 0 },
       sample: limits(false, lua.sessionTimeout),

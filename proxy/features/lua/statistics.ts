@@ -72,6 +72,8 @@ export class StatisticsCopy {
 
   private async ask(proxy: string): Promise<Lines> {
     const { master } = this.runtime;
-    return proxy === INFO ? new Map([[INFO, await master.call(READ_INFO, null)]]) : master.call(READ_STATISTICS, [proxy]);
+    return proxy === INFO
+      ? new Map([[INFO, await master.call(READ_INFO, null)]])
+      : master.call(READ_STATISTICS, [proxy]);
   }
 }

@@ -21,13 +21,16 @@ export interface ServerEvent {
 }
 
 // From the master.
-export const START = topic<null>('lua.start');
+/** The first one that a worker gets carries the engine. */
+export const START = topic<Uint8Array | null>('lua.start');
 export const RUN_COMMAND = topic<CommandRequest, string>('lua.run-command');
 export const SERVER_EVENT = topic<ServerEvent>('lua.server-event');
 
 // From a worker.
 /** Runs commands of the runtime API in turn, up to the first that is refused. */
-export const ADMINISTER = topic<{ words: string[]; payload?: string }[], { ok: boolean; text: string }>('lua.administer');
+export const ADMINISTER = topic<{ words: string[]; payload?: string }[], { ok: boolean; text: string }>(
+  'lua.administer',
+);
 /** The lines of `show stat` for these proxies, by `statisticsKey`. */
 export const READ_STATISTICS = topic<readonly string[], Map<string, Figures>>('lua.statistics');
 export const READ_INFO = topic<null, Figures>('lua.info');

@@ -6,6 +6,7 @@ import { clock } from '../../io/clock.ts';
 import { say } from '../../io/console.ts';
 import { Timer } from '../../io/timer.ts';
 import { Events } from './api/events.ts';
+import { useEngine } from './engine/wasm.ts';
 import { runCommand } from './hooks/command.ts';
 import { loadStates } from './load.ts';
 import type { Entry, Kind } from './registrations.ts';
@@ -42,8 +43,13 @@ export class LuaWorker implements Subsystem {
     this.events = new Events(runtime);
     this.statistics = new StatisticsCopy(runtime);
     // It follows the `proc` variables and the state of servers, which scripts may read at once.
-    runtime.master.on(START, () => void this.statesOf(runtime.config));
-    runtime.master.on(RUN_COMMAND, (request) => runCommand(this.find(runtime.config, 'command', request.name), request));
+    runtime.master.on(START, (engine) => {
+      if (engine) useEngine(engine);
+      this.statesOf(runtime.config);
+    });
+    runtime.master.on(RUN_COMMAND, (request) =>
+      runCommand(this.find(runtime.config, 'command', request.name), request),
+    );
   }
 
   apply(): void {

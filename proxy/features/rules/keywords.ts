@@ -31,7 +31,8 @@ function findAction(word: string, set: RuleSet, scope: Scope): { row: ActionKeyw
   const index = scope.language.actionsByName;
   const [, head = word, inside] = /^([^(]+)\((.*)\)$/s.exec(word) ?? [];
   const [, stem = '', digits = ''] = index.has(head) ? [] : (/^(.*\D)(\d+)$/.exec(word) ?? []);
-  const rows = index.get(head) ?? index.get(familyOf(head)) ?? index.get(stem)?.filter(({ suffix }) => suffix === 'number') ?? [];
+  const rows =
+    index.get(head) ?? index.get(familyOf(head)) ?? index.get(stem)?.filter(({ suffix }) => suffix === 'number') ?? [];
   const row = rows.find(({ sets }) => sets.includes(set));
   if (!row && rows.length > 0) {
     const places = rows.flatMap(({ sets }) => sets.map((each) => `'${SET_KEYWORDS[each]}'`)).join(', ');

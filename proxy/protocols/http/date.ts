@@ -8,7 +8,9 @@ const HTTP_DATES = [
 
 /** Seconds since 1970, from any of the three forms of RFC 9110; with `form`, only from IMF (0), RFC 850 (1) or asctime (2). */
 export function parseHttpDate(text: string, form?: 0 | 1 | 2): number | undefined {
-  const fields = (form === undefined ? HTTP_DATES : [HTTP_DATES[form]!]).map((shape) => shape.exec(text)?.groups).find(Boolean);
+  const fields = (form === undefined ? HTTP_DATES : [HTTP_DATES[form]!])
+    .map((shape) => shape.exec(text)?.groups)
+    .find(Boolean);
   const month = MONTH_NAMES.indexOf(fields?.month ?? '');
   if (!fields || month < 0) return undefined;
   const year = Number(fields.year);

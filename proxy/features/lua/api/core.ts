@@ -6,14 +6,22 @@ import { wallTime } from '../../../io/clock.ts';
 import { parseHttpDate } from '../../../protocols/http/date.ts';
 import { LEVELS } from '../../logs/settings.ts';
 import type { Call } from '../engine/call.ts';
-import { type Fields, type HostFunction, Instance, type LuaClass, PENDING, type Result, Wait } from '../engine/values.ts';
+import {
+  type Fields,
+  type HostFunction,
+  Instance,
+  type LuaClass,
+  PENDING,
+  type Result,
+  Wait,
+} from '../engine/values.ts';
 import { logMessage } from '../log.ts';
 import { INFO } from '../statistics.ts';
 import { TAKE_OVER_MAIL } from '../topics.ts';
 import { subscribeToServers } from './events.ts';
 import { HTTP_CLIENT } from './http-client.ts';
 import { LIST_FUNCTIONS } from './lists.ts';
-import { PROXY_COLLECTIONS } from './proxy.ts';
+import { PROXY_COLLECTIONS, serverObject } from './proxy.ts';
 import { REGISTER_FUNCTIONS } from './register.ts';
 import { getProcessVariable } from './samples.ts';
 import { createSocket } from './socket.ts';
@@ -88,7 +96,10 @@ function getInfo(call: Call): Result {
   return runtime.lua.statistics.read(call, INFO, INFO, (line) => line ?? { ...known, ...own });
 }
 
-const dateParser = (form?: 0 | 1 | 2): HostFunction => (call) => parseHttpDate(call.string(1), form) ?? null;
+const dateParser =
+  (form?: 0 | 1 | 2): HostFunction =>
+  (call) =>
+    parseHttpDate(call.string(1), form) ?? null;
 
 /** `library.lua` adds `thread`, `concat` and `queue`. */
 export const CORE: Fields = {
@@ -118,6 +129,6 @@ export const CORE: Fields = {
   match_addr: matchAddresses,
   tcp: createSocket,
   httpclient: () => HTTP_CLIENT,
-  event_sub: subscribeToServers,
+  event_sub: (call) => subscribeToServers(call, serverObject),
   use_native_mailers_config: ({ context }) => context.state.runtime?.master.send(TAKE_OVER_MAIL, null),
 };

@@ -6,7 +6,6 @@ import { Instance, type LuaClass, LuaError, type Ref, type Value } from '../engi
 import { logFailure } from '../log.ts';
 import type { LuaState } from '../state.ts';
 import { SERVER_EVENT, type ServerEvent, SUBSCRIBE } from '../topics.ts';
-import { serverObject } from './server.ts';
 
 const FAMILIES = {
   SERVER: ['ADD', 'DEL', 'UP', 'DOWN', 'STATE', 'ADMIN', 'CHECK'],
@@ -18,9 +17,13 @@ const MAX_WAITING = 1000;
 /** A list, a server as `backend/server`, or with null every server. */
 type Subject = PatternList | string | null;
 
+/** Makes the object of a server, if it still exists. */
+type FindServer = (state: LuaState, backend: string, name: string) => Value;
+
 /** Hands events to a function, one at a time and in order. */
 class Subscription {
   readonly subject: Subject;
+  findServer: FindServer | null = null;
   private readonly state: LuaState;
   private readonly types: ReadonlySet<string>;
   private callee: Ref | null;
@@ -35,14 +38,15 @@ class Subscription {
     this.callee = callee;
   }
 
-  offer(type: string, dataOf: (state: LuaState) => Value): void {
+  offer(type: string, event: ServerEvent | null): void {
     if (!this.types.has(type) || !this.callee) return;
     if (this.waiting.length >= MAX_WAITING) {
       if (!this.hasMissed) logFailure(this.state, null, 'Lua event handler', 'it does not keep up, and misses events');
       return void (this.hasMissed = true);
     }
     const when = Math.floor(Date.now() / 1000);
-    if (this.waiting.push(() => [type, dataOf(this.state), new Instance(SUBSCRIPTION, this), when]) === 1) this.deliver();
+    if (this.waiting.push(() => [type, this.dataOf(event), new Instance(SUBSCRIPTION, this), when]) === 1)
+      this.deliver();
   }
 
   /** Events that have already happened are still delivered. */
@@ -55,6 +59,12 @@ class Subscription {
   cancel(): void {
     this.waiting.length = Math.min(this.waiting.length, 1);
     this.end();
+  }
+
+  private dataOf(event: ServerEvent | null): Value {
+    if (!event) return {};
+    const { type, backend, server, data } = event;
+    return { ...data, reference: type === 'SERVER_DEL' ? null : this.findServer?.(this.state, backend, server) };
   }
 
   private deliver(): void {
@@ -87,7 +97,8 @@ export class Events {
   add(subscription: Subscription, types: readonly string[]): void {
     const { subject } = subscription;
     this.bySubject.set(subject, (this.bySubject.get(subject) ?? new Set<Subscription>()).add(subscription));
-    if (typeof subject === 'object' && subject !== null) this.runtime.samples.watchLists((...change) => this.onListChange(...change));
+    if (typeof subject === 'object' && subject !== null)
+      this.runtime.samples.watchLists((...change) => this.onListChange(...change));
     // The end of a server also ends the subscriptions to it.
     else this.runtime.master.send(SUBSCRIBE, [...types, 'SERVER_DEL']);
   }
@@ -105,23 +116,28 @@ export class Events {
     return [...(this.bySubject.get(subject) ?? [])];
   }
 
-  private onServerEvent({ type, backend, server, data }: ServerEvent): void {
-    const own = this.about(`${backend}/${server}`);
-    const isGone = type === 'SERVER_DEL';
-    const dataOf = (state: LuaState): Value => ({ ...data, reference: isGone ? null : serverObject(state, backend, server) });
-    for (const subscription of [...own, ...this.about(null)]) subscription.offer(type, dataOf);
-    if (isGone) for (const subscription of own) subscription.end();
+  private onServerEvent(event: ServerEvent): void {
+    const own = this.about(`${event.backend}/${event.server}`);
+    for (const subscription of [...own, ...this.about(null)]) subscription.offer(event.type, event);
+    if (event.type === 'SERVER_DEL') for (const subscription of own) subscription.end();
   }
 
   private onListChange(list: PatternList, change: ListChange, growth: number): void {
     const whole = change.kind === 'replace' ? (change.pairs.length === 0 ? 'CLEAR' : 'COMMIT') : null;
     const type = `PAT_REF_${whole ?? (growth > 0 ? 'ADD' : growth < 0 ? 'DEL' : 'SET')}`;
     const count = whole ? 1 : Math.abs(growth) || 1;
-    for (const subscription of this.about(list)) for (let left = count; left > 0; left--) subscription.offer(type, () => ({}));
+    for (const subscription of this.about(list))
+      for (let left = count; left > 0; left--) subscription.offer(type, null);
   }
 }
 
-function subscribe(call: Call, first: number, family: keyof typeof FAMILIES, subject: Subject): Instance {
+function subscribe(
+  call: Call,
+  first: number,
+  family: keyof typeof FAMILIES,
+  subject: Subject,
+  findServer: FindServer | null,
+): Instance {
   const { state } = call.context;
   const all = FAMILIES[family].map((name) => `${family}_${name}`);
   const types = textsOf(call.table(first)).flatMap((name) => (name === family ? all : name));
@@ -129,10 +145,12 @@ function subscribe(call: Call, first: number, family: keyof typeof FAMILIES, sub
   if (unknown !== undefined || types.length === 0)
     throw new LuaError(`'${unknown ?? ''}' is not one of the events ${family}, ${all.join(', ')}`);
   const subscription = new Subscription(state, subject, new Set(types), call.keepFunction(first + 1));
+  subscription.findServer = findServer;
   if (state.phase !== 'replaced') state.runtime?.lua.events.add(subscription, types);
   return new Instance(SUBSCRIPTION, subscription);
 }
 
-export const subscribeToServers = (call: Call): Instance => subscribe(call, 1, 'SERVER', null);
-export const subscribeToServer = (call: Call, path: string): Instance => subscribe(call, 2, 'SERVER', path);
-export const subscribeToList = (call: Call, list: PatternList): Instance => subscribe(call, 2, 'PAT_REF', list);
+export const subscribeToServers = (call: Call, find: FindServer): Instance => subscribe(call, 1, 'SERVER', null, find);
+export const subscribeToServer = (call: Call, path: string, find: FindServer): Instance =>
+  subscribe(call, 2, 'SERVER', path, find);
+export const subscribeToList = (call: Call, list: PatternList): Instance => subscribe(call, 2, 'PAT_REF', list, null);

@@ -20,7 +20,9 @@ function hostFor(state: LuaState): ClientHost {
 function sender(method: string): HostFunction {
   return (call) => {
     const options = call.table(2);
-    const [text, body, destination, timeout] = ['url', 'body', 'dst', 'timeout'].map((name) => textOf(options.get(name)));
+    const [text, body, destination, timeout] = ['url', 'body', 'dst', 'timeout'].map((name) =>
+      textOf(options.get(name)),
+    );
     if (text === undefined) throw new LuaError(`'${method.toLowerCase()}' need a 'url' argument`);
     const url = parseUrl(text);
     if (!url) throw new LuaError(`couldn't start the httpclient: '${text}' is not an http or https URL`);
@@ -38,7 +40,12 @@ function sender(method: string): HostFunction {
     };
     return call.after(
       sendRequest(request, host),
-      ({ response: { status, reason, headers }, body: received }) => ({ status, reason, headers: headerTable(headers), body: received }),
+      ({ response: { status, reason, headers }, body: received }) => ({
+        status,
+        reason,
+        headers: headerTable(headers),
+        body: received,
+      }),
       () => controller.abort(),
     );
   };
@@ -46,5 +53,11 @@ function sender(method: string): HostFunction {
 
 export const HTTP_CLIENT = new Instance({
   name: 'HTTPClient',
-  members: { get: sender('GET'), head: sender('HEAD'), put: sender('PUT'), post: sender('POST'), delete: sender('DELETE') },
+  members: {
+    get: sender('GET'),
+    head: sender('HEAD'),
+    put: sender('PUT'),
+    post: sender('POST'),
+    delete: sender('DELETE'),
+  },
 });

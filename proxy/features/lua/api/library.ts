@@ -87,7 +87,8 @@ const WATCHERS: LuaClass = {
 /** Gives the output, and then what `os.execute` does. As in HAProxy, all else waits meanwhile. */
 function runProgram(call: Call): Result {
   const { state } = call.context;
-  if (!state.isLoading && !state.settings.runsPrograms) return new Many(null, "running programs needs 'insecure-fork-wanted'");
+  if (!state.isLoading && !state.settings.runsPrograms)
+    return new Many(null, "running programs needs 'insecure-fork-wanted'");
   const { stdout, status, signal, error } = spawnSync('/bin/sh', ['-c', fromConfigText(call.string(1))], {
     input: call.has(2) ? call.bytes(2) : '',
     stdio: ['pipe', 'pipe', state.prints ? 'inherit' : 'ignore'],
@@ -95,12 +96,21 @@ function runProgram(call: Call): Result {
     maxBuffer: state.memoryLimit,
   });
   if (error && status === null) return new Many(null, error.message);
-  return signal ? new Many(stdout, null, 'signal', constants.signals[signal]) : new Many(stdout, status === 0 || null, 'exit', status);
+  return signal
+    ? new Many(stdout, null, 'signal', constants.signals[signal])
+    : new Many(stdout, status === 0 || null, 'exit', status);
 }
 
 export function installLibrary(state: LuaState): void {
   const host: Fields = {
-    globals: { core: CORE, act: ACT, filter: FILTER, Map: MAP_LIBRARY, Regex: REGEX_LIBRARY, CertCache: { set: setCertificate } },
+    globals: {
+      core: CORE,
+      act: ACT,
+      filter: FILTER,
+      Map: MAP_LIBRARY,
+      Regex: REGEX_LIBRARY,
+      CertCache: { set: setCertificate },
+    },
     thread: state.number,
     omitted: LIBRARIES.filter((name) => !state.settings.libraries.includes(name)),
     error_numbers: systemErrorNumbers(),

@@ -2,13 +2,15 @@ import type { ProxyConfig } from '../../../config/proxy.ts';
 import { idOfListener } from '../../../core/listener-id.ts';
 import { formatAddress } from '../../../io/address.ts';
 import type { Backend } from '../../backends/backend.ts';
+import { trackedBy } from '../../backends/checks/plan.ts';
 import type { Call } from '../engine/call.ts';
 import { type HostFunction, Instance, type LuaClass, type Result, type Value } from '../engine/values.ts';
 import type { LuaState } from '../state.ts';
 import { statisticsKey } from '../topics.ts';
 import { administer } from './administer.ts';
 import { collection } from './collection.ts';
-import { blankFigures, serverObject, serversOf } from './server.ts';
+import { subscribeToServer } from './events.ts';
+import { blankFigures, SERVER_METHODS, ServerHandle, serverMethod, serversOf, viewOf } from './server.ts';
 import { tableObject } from './table.ts';
 
 /** A proxy, or with `member` one of its listeners. */
@@ -31,12 +33,22 @@ function backendOf(call: Call): Backend | undefined {
 
 function statisticsOf(call: Call, kind: 'frontend' | 'backend' | 'listener', svname: string): Result {
   const { name } = proxyOf(call);
-  return call.context.state.worker.lua.statistics.read(call, name, statisticsKey(kind, name, svname), (line, isFresh) => {
-    const backend = kind === 'backend' && !isFresh ? backendOf(call) : undefined;
-    const figures = line ?? { ...blankFigures(kind), pxname: name, svname, status: 'OPEN' };
-    if (!backend) return figures;
-    return { ...figures, status: backend.isUp ? 'UP' : 'DOWN', act: backend.farm.activeCount, bck: backend.farm.backupCount };
-  });
+  return call.context.state.worker.lua.statistics.read(
+    call,
+    name,
+    statisticsKey(kind, name, svname),
+    (line, isFresh) => {
+      const backend = kind === 'backend' && !isFresh ? backendOf(call) : undefined;
+      const figures = line ?? { ...blankFigures(kind), pxname: name, svname, status: 'OPEN' };
+      if (!backend) return figures;
+      return {
+        ...figures,
+        status: backend.isUp ? 'UP' : 'DOWN',
+        act: backend.farm.activeCount,
+        bck: backend.farm.backupCount,
+      };
+    },
+  );
 }
 
 function mailersOf({ backend: { mail, logsHealthChecks } }: ProxyConfig): Value {
@@ -53,7 +65,10 @@ function mailersOf({ backend: { mail, logsHealthChecks } }: ProxyConfig): Value 
   };
 }
 
-const frontendCommand = (verb: string): HostFunction => (call) => administer(call, [{ words: [verb, 'frontend', proxyOf(call).name] }]);
+const frontendCommand =
+  (verb: string): HostFunction =>
+  (call) =>
+    administer(call, [{ words: [verb, 'frontend', proxyOf(call).name] }]);
 
 const PROXY: LuaClass = {
   name: 'Proxy',
@@ -67,7 +82,8 @@ const PROXY: LuaClass = {
     },
     get_srv_act: (call) => backendOf(call)?.farm.activeCount ?? 0,
     get_srv_bck: (call) => backendOf(call)?.farm.backupCount ?? 0,
-    get_stats: (call) => (proxyOf(call).isBackend ? statisticsOf(call, 'backend', 'BACKEND') : statisticsOf(call, 'frontend', 'FRONTEND')),
+    get_stats: (call) =>
+      proxyOf(call).isBackend ? statisticsOf(call, 'backend', 'BACKEND') : statisticsOf(call, 'frontend', 'FRONTEND'),
     get_mailers: (call) => mailersOf(proxyOf(call)),
     pause: frontendCommand('disable'),
     resume: frontendCommand('enable'),
@@ -75,7 +91,10 @@ const PROXY: LuaClass = {
     shut_bcksess(call) {
       const { name } = proxyOf(call);
       const backups = serversOf(call.context.state, name).filter(({ options }) => options.backup);
-      return administer(call, backups.map((server) => ({ words: ['shutdown', 'sessions', 'server', `${name}/${server.name}`] })));
+      return administer(
+        call,
+        backups.map((server) => ({ words: ['shutdown', 'sessions', 'server', `${name}/${server.name}`] })),
+      );
     },
   },
 };
@@ -83,6 +102,35 @@ const PROXY: LuaClass = {
 const LISTENER: LuaClass = {
   name: 'Listener',
   members: { get_stats: (call) => statisticsOf(call, 'listener', call.self(ProxyHandle).member) },
+};
+
+export function serverObject(state: LuaState, backend: string, name: string): Instance | null {
+  const view = viewOf(state, backend, name);
+  return view ? new Instance(SERVER, new ServerHandle(backend, name), { name, puid: `${view.config.id}` }) : null;
+}
+
+function trackersOf({ path }: ServerHandle, state: LuaState): (Instance | null)[] {
+  return [...state.config.backends.values()].flatMap(({ name: backend }) =>
+    serversOf(state, backend)
+      .filter((line) => trackedBy(line, backend)?.join('/') === path)
+      .map(({ name }) => serverObject(state, backend, name)),
+  );
+}
+
+const SERVER: LuaClass = {
+  name: 'Server',
+  members: {
+    ...SERVER_METHODS,
+    get_proxy: serverMethod((_view, { backend }, { context: { state } }) =>
+      proxyObject(state, state.config.backends.get(backend)),
+    ),
+    tracking: serverMethod(({ config }, { backend }, { context }) => {
+      const tracked = trackedBy(config, backend);
+      return tracked ? serverObject(context.state, ...tracked) : null;
+    }),
+    get_trackers: serverMethod((_view, self, { context }) => trackersOf(self, context.state)),
+    event_sub: serverMethod((_view, { path }, call) => subscribeToServer(call, path, serverObject)),
+  },
 };
 
 const serverCollection = collection(

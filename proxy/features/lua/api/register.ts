@@ -42,7 +42,8 @@ function registerAction(call: Call, { action }: Registrations): void {
 
 function registerService(call: Call, { service }: Registrations): void {
   const mode = call.string(2);
-  if (mode !== 'tcp' && mode !== 'http') throw new LuaError(`'${mode}' is not the mode of a service: use 'tcp' or 'http'`);
+  if (mode !== 'tcp' && mode !== 'http')
+    throw new LuaError(`'${mode}' is not the mode of a service: use 'tcp' or 'http'`);
   add(service, call.string(1), { callee: call.keepFunction(3), mode });
 }
 
@@ -59,7 +60,9 @@ export const REGISTER_FUNCTIONS: Record<string, HostFunction> = Object.fromEntri
   atLoad('register_service', registerService),
   atLoad('register_fetches', (call, { fetch }) => add(fetch, call.string(1), call.keepFunction(2))),
   atLoad('register_converters', (call, { converter }) => add(converter, call.string(1), call.keepFunction(2))),
-  atLoad('register_filter', (call, { filter }) => add(filter, call.string(1), { kind: call.keep(2), configure: call.keepFunction(3) })),
+  atLoad('register_filter', (call, { filter }) =>
+    add(filter, call.string(1), { kind: call.keep(2), configure: call.keepFunction(3) }),
+  ),
   atLoad('register_cli', (call, { command }) =>
     add(command, textsOf(call.table(1)).join(' '), { usage: call.string(2), callee: call.keepFunction(3) }),
   ),

@@ -66,7 +66,9 @@ function lateCompiler<T>(
     const known = cache.get(key);
     if (known) return known;
     if (args.length < row.arity[0] || args.length > row.arity[1])
-      throw new LuaError(`'${row.name}' ${row.args ? `takes ${row.args}` : 'takes no arguments'}, but was given ${args.length}`);
+      throw new LuaError(
+        `'${row.name}' ${row.args ? `takes ${row.args}` : 'takes no arguments'}, but was given ${args.length}`,
+      );
     const { state } = call.context;
     const scope = state.scope(ruleOwner);
     const compiled = compile(args, scope);
@@ -110,16 +112,26 @@ function keywordClass<Row extends Documented>(
 ): Instance {
   const lateMember: LuaClass['lateMember'] = (wanted, call) => {
     const table = tableOf(call);
-    const row = table.rows.find((each) => each.name === wanted) ?? table.rows.find((each) => each.name.replace(/[.+-]/g, '_') === wanted);
+    const row =
+      table.rows.find((each) => each.name === wanted) ??
+      table.rows.find((each) => each.name.replace(/[.+-]/g, '_') === wanted);
     return row && method(row);
   };
   return new Instance({ name, members: {}, lateMember });
 }
 
 const fetches = (present: Present): Instance =>
-  keywordClass('Fetches', ({ context }) => context.state.config.language.fetches, (row) => fetchMethod(row, present));
+  keywordClass(
+    'Fetches',
+    ({ context }) => context.state.config.language.fetches,
+    (row) => fetchMethod(row, present),
+  );
 const converters = (present: Present): Instance =>
-  keywordClass('Converters', ({ context }) => context.state.config.language.converters, (row) => converterMethod(row, present));
+  keywordClass(
+    'Converters',
+    ({ context }) => context.state.config.language.converters,
+    (row) => converterMethod(row, present),
+  );
 
 const variables = new Map<string, Variable>();
 

@@ -1,19 +1,16 @@
 import type { ServerConfig } from '../../../config/server.ts';
-import { trackedBy } from '../../backends/checks/plan.ts';
 import { stateOf } from '../../backends/report.ts';
 import { type Server, WEIGHT_SCALE } from '../../backends/server.ts';
 import { Admin, configuredStatus, type ServerStatus } from '../../backends/status.ts';
 import { COLUMNS } from '../../stats/columns.ts';
 import type { Call } from '../engine/call.ts';
-import { type HostFunction, Instance, type LuaClass, type Result } from '../engine/values.ts';
+import type { HostFunction, Result } from '../engine/values.ts';
 import type { LuaState } from '../state.ts';
 import { type Figures, statisticsKey } from '../topics.ts';
 import { administer } from './administer.ts';
-import { subscribeToServer } from './events.ts';
-import { proxyObject } from './proxy.ts';
 
 /** A server is known by its names, so an object that outlives it holds nothing, and its methods return nil. */
-class ServerHandle {
+export class ServerHandle {
   readonly backend: string;
   readonly name: string;
 
@@ -39,19 +36,14 @@ export function serversOf({ runtime, config }: LuaState, backend: string): reado
   return live ?? config.backends.get(backend)?.servers ?? [];
 }
 
-function viewOf(state: LuaState, backend: string, name: string): ServerView | undefined {
+export function viewOf(state: LuaState, backend: string, name: string): ServerView | undefined {
   const live = state.runtime?.backends.registry.findServer(backend, name);
   if (state.runtime) return live && { config: live.config, status: live.status, live };
   const config = serversOf(state, backend).find((each) => each.name === name);
   return config && { config, status: configuredStatus(config), live: null };
 }
 
-export function serverObject(state: LuaState, backend: string, name: string): Instance | null {
-  const view = viewOf(state, backend, name);
-  return view ? new Instance(SERVER, new ServerHandle(backend, name), { name, puid: `${view.config.id}` }) : null;
-}
-
-function method(use: (view: ServerView, self: ServerHandle, call: Call) => Result): HostFunction {
+export function serverMethod(use: (view: ServerView, self: ServerHandle, call: Call) => Result): HostFunction {
   return (call) => {
     const self = call.self(ServerHandle);
     const view = viewOf(call.context.state, self.backend, self.name);
@@ -61,12 +53,17 @@ function method(use: (view: ServerView, self: ServerHandle, call: Call) => Resul
 
 /** `$` in the command stands for the server. */
 function command(text: string): HostFunction {
-  return method((_view, { path }, call) => administer(call, [{ words: text.split(' ').map((word) => (word === '$' ? path : word)) }]));
+  return serverMethod((_view, { path }, call) =>
+    administer(call, [{ words: text.split(' ').map((word) => (word === '$' ? path : word)) }]),
+  );
 }
 
 /** Gives nil, or why it could not be done. */
 function setter(wordsOf: (path: string, call: Call) => string[]): HostFunction {
-  return method((_view, { path }, call) => administer(call, [{ words: wordsOf(path, call) }], ({ ok, text }) => (ok ? null : text)) ?? null);
+  return serverMethod(
+    (_view, { path }, call) =>
+      administer(call, [{ words: wordsOf(path, call) }], ({ ok, text }) => (ok ? null : text)) ?? null,
+  );
 }
 
 function addressOf({ config, status: { host, port } }: ServerView): string {
@@ -107,54 +104,37 @@ function getStatistics(view: ServerView, { backend, name }: ServerHandle, call: 
   );
 }
 
-function trackersOf({ path }: ServerHandle, state: LuaState): (Instance | null)[] {
-  return [...state.config.backends.values()].flatMap(({ name: backend }) =>
-    serversOf(state, backend)
-      .filter((line) => trackedBy(line, backend)?.join('/') === path)
-      .map(({ name }) => serverObject(state, backend, name)),
-  );
-}
-
-const SERVER: LuaClass = {
-  name: 'Server',
-  members: {
-    get_name: method((_view, { name }) => name),
-    get_puid: method(({ config }) => `${config.id}`),
-    get_rid: method(() => '0'),
-    get_addr: method(addressOf),
-    get_weight: method(({ status }) => status.weight),
-    get_maxconn: method(({ status }) => status.maxconn),
-    get_cur_sess: method(({ live }) => live?.active ?? 0),
-    get_pend_conn: method(({ live }) => live?.queued ?? 0),
-    get_stats: method(getStatistics),
-    get_proxy: method((_view, { backend }, { context: { state } }) => proxyObject(state, state.config.backends.get(backend))),
-    is_backup: method(({ config }) => config.options.backup),
-    is_draining: method(({ status }) => status.weight === 0 || (status.admin & Admin.Drain) !== 0),
-    is_dynamic: method(({ live }) => live !== null && !live.backend.config.servers.includes(live.declared)),
-    tracking: method(({ config }, { backend }, { context }) => {
-      const tracked = trackedBy(config, backend);
-      return tracked ? serverObject(context.state, ...tracked) : null;
-    }),
-    get_trackers: method((_view, self, { context }) => trackersOf(self, context.state)),
-    event_sub: method((_view, { path }, call) => subscribeToServer(call, path)),
-    set_weight: setter((path, call) => ['set', 'server', path, 'weight', call.string(2)]),
-    set_maxconn: setter((path, call) => ['set', 'maxconn', 'server', path, call.string(2)]),
-    set_addr: method((_view, { path }, call) => {
-      const words = ['set', 'server', path, 'addr', call.string(2), ...(call.has(3) ? ['port', call.string(3)] : [])];
-      return administer(call, [{ words }], ({ text }) => text.replace("'stats socket command'", "'Lua script'"));
-    }),
-    shut_sess: command('shutdown sessions server $'),
-    set_drain: command('set server $ state drain'),
-    set_maint: command('set server $ state maint'),
-    set_ready: command('set server $ state ready'),
-    check_enable: command('enable health $'),
-    check_disable: command('disable health $'),
-    check_force_up: command('set server $ health up'),
-    check_force_nolb: command('set server $ health stopping'),
-    check_force_down: command('set server $ health down'),
-    agent_enable: command('enable agent $'),
-    agent_disable: command('disable agent $'),
-    agent_force_up: command('set server $ agent up'),
-    agent_force_down: command('set server $ agent down'),
-  },
+/** Those that lead to other objects are in `proxy.ts`. */
+export const SERVER_METHODS: Record<string, HostFunction> = {
+  get_name: serverMethod((_view, { name }) => name),
+  get_puid: serverMethod(({ config }) => `${config.id}`),
+  get_rid: serverMethod(() => '0'),
+  get_addr: serverMethod(addressOf),
+  get_weight: serverMethod(({ status }) => status.weight),
+  get_maxconn: serverMethod(({ status }) => status.maxconn),
+  get_cur_sess: serverMethod(({ live }) => live?.active ?? 0),
+  get_pend_conn: serverMethod(({ live }) => live?.queued ?? 0),
+  get_stats: serverMethod(getStatistics),
+  is_backup: serverMethod(({ config }) => config.options.backup),
+  is_draining: serverMethod(({ status }) => status.weight === 0 || (status.admin & Admin.Drain) !== 0),
+  is_dynamic: serverMethod(({ live }) => live !== null && !live.backend.config.servers.includes(live.declared)),
+  set_weight: setter((path, call) => ['set', 'server', path, 'weight', call.string(2)]),
+  set_maxconn: setter((path, call) => ['set', 'maxconn', 'server', path, call.string(2)]),
+  set_addr: serverMethod((_view, { path }, call) => {
+    const words = ['set', 'server', path, 'addr', call.string(2), ...(call.has(3) ? ['port', call.string(3)] : [])];
+    return administer(call, [{ words }], ({ text }) => text.replace("'stats socket command'", "'Lua script'"));
+  }),
+  shut_sess: command('shutdown sessions server $'),
+  set_drain: command('set server $ state drain'),
+  set_maint: command('set server $ state maint'),
+  set_ready: command('set server $ state ready'),
+  check_enable: command('enable health $'),
+  check_disable: command('disable health $'),
+  check_force_up: command('set server $ health up'),
+  check_force_nolb: command('set server $ health stopping'),
+  check_force_down: command('set server $ health down'),
+  agent_enable: command('enable agent $'),
+  agent_disable: command('disable agent $'),
+  agent_force_up: command('set server $ agent up'),
+  agent_force_down: command('set server $ agent down'),
 };

@@ -25,7 +25,8 @@ function tableOf(call: Call): Table {
 const nameOf = ({ label }: Column): string => label.replace(/\(.*/, '');
 
 function valuesOf(table: Table, entry: Entry): Fields {
-  const valueOf = (column: Column): string | number => (column.kind === Kind.ServerKey ? entry.serverKey || '-' : table.read(entry, column));
+  const valueOf = (column: Column): string | number =>
+    column.kind === Kind.ServerKey ? entry.serverKey || '-' : table.read(entry, column);
   return Object.fromEntries(table.layout.columns.map((column) => [nameOf(column), valueOf(column)]));
 }
 
@@ -42,7 +43,9 @@ function compileTest(table: Table, filter: Data, position: number): ((entry: Ent
 
 function dump(call: Call): Result {
   const table = tableOf(call);
-  const tests = (call.has(2) ? [...call.table(2).values()] : []).map((filter, index) => compileTest(table, filter, index + 1));
+  const tests = (call.has(2) ? [...call.table(2).values()] : []).map((filter, index) =>
+    compileTest(table, filter, index + 1),
+  );
   const complaint = tests.find((test) => typeof test === 'string');
   if (complaint !== undefined) return new Many(null, complaint);
   const entries = [...table.entries.values()].filter(

@@ -28,7 +28,10 @@ export function readLevel(call: Call, index: number): number {
 
 /** `Debug`, `Info`, `Warning` and `Alert`, which `core` has too. */
 export function levelMembers(log: (call: Call, level: number) => void): Record<string, HostFunction> {
-  const at = (name: (typeof LEVELS)[number]): HostFunction => (call) => log(call, LEVELS.indexOf(name));
+  const at =
+    (name: (typeof LEVELS)[number]): HostFunction =>
+    (call) =>
+      log(call, LEVELS.indexOf(name));
   return { Debug: at('debug'), Info: at('info'), Warning: at('warning'), Alert: at('alert') };
 }
 
@@ -46,7 +49,8 @@ export function headersFrom(table: Data): Headers {
 
 function replyFrom(reply: Table, stream: RuleContext): () => void {
   const status = Number(textOf(reply.get('status')) ?? 200);
-  if (!Number.isInteger(status) || status < 200 || status > 999) throw new LuaError(`'${status}' is not the status of a reply`);
+  if (!Number.isInteger(status) || status < 200 || status > 999)
+    throw new LuaError(`'${status}' is not the status of a reply`);
   const body = textOf(reply.get('body')) ?? '';
   const headers = headersFrom(reply.get('headers'));
   headers.delete('transfer-encoding');
@@ -79,7 +83,8 @@ function action(name: string, argument: (value: number) => string): HostFunction
   };
 }
 
-const log = (call: Call, level: number, index = 2): void => logMessage(call.context.state, streamOf(call), level, call.string(index));
+const log = (call: Call, level: number, index = 2): void =>
+  logMessage(call.context.state, streamOf(call), level, call.string(index));
 const setMark = action('set-fc-mark', String);
 const setTos = action('set-fc-tos', String);
 
@@ -105,14 +110,20 @@ const TCP_MEMBERS = {
 };
 
 function transaction(members: LuaClass['members']): Instance {
-  const lateMember: LuaClass['lateMember'] = (name, { context }) => (name === 'reply' ? context.state.library.reply : undefined);
+  const lateMember: LuaClass['lateMember'] = (name, { context }) =>
+    name === 'reply' ? context.state.library.reply : undefined;
   return new Instance({ name: 'TXN', members, lateMember });
 }
 
 // Each call gets a new table, but it is empty: all that it offers is shared, and acts on the request that is running.
 const TCP_TRANSACTION = transaction(TCP_MEMBERS);
 const HTTP_TRANSACTION = transaction({ ...TCP_MEMBERS, http: HTTP });
-const FILTER_TRANSACTION = transaction({ ...TCP_MEMBERS, http: HTTP, http_req: messageOf('request'), http_res: messageOf('response') });
+const FILTER_TRANSACTION = transaction({
+  ...TCP_MEMBERS,
+  http: HTTP,
+  http_req: messageOf('request'),
+  http_res: messageOf('response'),
+});
 
 export const transactionOf = ({ isHttp }: Stream): Instance => (isHttp ? HTTP_TRANSACTION : TCP_TRANSACTION);
 export const filterTransactionOf = ({ isHttp }: Stream): Instance => (isHttp ? FILTER_TRANSACTION : TCP_TRANSACTION);

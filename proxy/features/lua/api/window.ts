@@ -88,7 +88,9 @@ function onceReady(call: Call, window: Window, isReady: () => boolean, result: (
 
 function splice(window: Window, start: number, length: number, text: Buffer): void {
   const { bytes } = window;
-  window.replace(Buffer.concat([bytes.subarray(0, start), text, bytes.subarray(Math.min(start + length, bytes.length))]));
+  window.replace(
+    Buffer.concat([bytes.subarray(0, start), text, bytes.subarray(Math.min(start + length, bytes.length))]),
+  );
 }
 
 function insertAt(call: Call, window: Window, start: number, length = 0): number {
@@ -97,7 +99,12 @@ function insertAt(call: Call, window: Window, start: number, length = 0): number
   return text.length;
 }
 
-export function readData(call: Call, window: Window, byLine: boolean, range = readRange(call, 2, window.bytes.length)): Wait {
+export function readData(
+  call: Call,
+  window: Window,
+  byLine: boolean,
+  range = readRange(call, 2, window.bytes.length),
+): Wait {
   const { start, length } = range;
   const part = (): Buffer => window.bytes.subarray(start, Math.min(start + (length ?? Infinity), window.bytes.length));
   const lineEnd = (): number => (byLine ? part().indexOf(LINE_FEED) + 1 : 0);

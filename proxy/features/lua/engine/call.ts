@@ -1,7 +1,17 @@
 import { wrap } from '../../../expressions/integer.ts';
 import { type Thread, Type } from './c-api.ts';
 import type { Task, TaskContext } from './task.ts';
-import { type Data, LuaError, PENDING, type Ref, type Result, type Scalar, type Table, type Value, Wait } from './values.ts';
+import {
+  type Data,
+  LuaError,
+  PENDING,
+  type Ref,
+  type Result,
+  type Scalar,
+  type Table,
+  type Value,
+  Wait,
+} from './values.ts';
 import type { Vm } from './vm.ts';
 
 const MAX_DEPTH = 4;
@@ -133,10 +143,13 @@ export class Call {
     const fail = (error: Error): never => {
       throw new LuaError(error.message);
     };
-    promise.then(
-      (value) => (settled = () => then(value)),
-      (error: Error) => (settled = () => fail(error)),
-    ).finally(this.task.wake).catch(() => {});
+    promise
+      .then(
+        (value) => (settled = () => then(value)),
+        (error: Error) => (settled = () => fail(error)),
+      )
+      .finally(this.task.wake)
+      .catch(() => {});
     return new Wait(() => (settled ? settled() : PENDING), abandon);
   }
 

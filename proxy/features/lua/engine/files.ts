@@ -104,7 +104,8 @@ export class Files {
 
   private openFile(path: string, flags: number): void {
     const mode = OPEN_FLAGS.reduce((sum, [own, system]) => (flags & own ? sum | system : sum), 0);
-    const content = mode === 0 && this.access.isLoading && !this.written.has(path) ? this.access.contentOf(path) : undefined;
+    const content =
+      mode === 0 && this.access.isLoading && !this.written.has(path) ? this.access.contentOf(path) : undefined;
     if (mode !== 0 && this.access.isLoading) this.written.add(path);
     const source = content ?? fs.openSync(path, mode, 0o666);
     const seeks = typeof source !== 'number' || fs.fstatSync(source).isFile();

@@ -41,7 +41,14 @@ function writeTime({ bytes }: Machine, record: Pointer, seconds: number, isLocal
 
 function readTime({ bytes }: Machine, record: Pointer, isLocal: boolean): number {
   const get = (member: Tm): number => bytes.readInt32LE(record + member);
-  const parts = [get(Tm.Year) + 1900, get(Tm.Month), get(Tm.Day), get(Tm.Hour), get(Tm.Minute), get(Tm.Second)] as const;
+  const parts = [
+    get(Tm.Year) + 1900,
+    get(Tm.Month),
+    get(Tm.Day),
+    get(Tm.Hour),
+    get(Tm.Minute),
+    get(Tm.Second),
+  ] as const;
   return (isLocal ? new Date(...parts).getTime() : Date.UTC(...parts)) / 1000;
 }
 

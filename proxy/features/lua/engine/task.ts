@@ -177,7 +177,8 @@ export class Task {
     }
     const results = new Call(vm, this, thread);
     if (status === Status.Ok) this.owner?.takeResults?.(results);
-    else this.error = this.describe(thread, status === Status.Yielded ? 'yield not allowed' : messageOf(results, status));
+    else
+      this.error = this.describe(thread, status === Status.Yielded ? 'yield not allowed' : messageOf(results, status));
     this.isOver = true;
     return status === Status.Ok;
   }

@@ -58,7 +58,11 @@ export class Vm {
     c.luaL_openlibs(main);
     c.lua_createtable(main, 0, 1);
     this.push(main, '__gc');
-    c.lua_pushcclosure(main, machine.pointerTo((thread) => this.collect(thread), 1, true), 0);
+    c.lua_pushcclosure(
+      main,
+      machine.pointerTo((thread) => this.collect(thread), 1, true),
+      0,
+    );
     c.lua_rawset(main, -3);
     this.payloadMetatable = this.keepTop(main);
   }
@@ -123,7 +127,8 @@ export class Vm {
     for (let level = 0; places.length < most && c.lua_getstack(thread, level, scratch); level++) {
       c.lua_getinfo(thread, this.sourceAndLine, scratch);
       const source = machine.textAt(machine.bytes.readUInt32LE(scratch + DebugField.Source));
-      if (source[0] === '@') places.push(`${source.slice(1)}:${machine.bytes.readInt32LE(scratch + DebugField.CurrentLine)}`);
+      if (source[0] === '@')
+        places.push(`${source.slice(1)}:${machine.bytes.readInt32LE(scratch + DebugField.CurrentLine)}`);
     }
     return places;
   }
@@ -172,7 +177,8 @@ export class Vm {
       }
       return;
     }
-    const entries = table instanceof Map ? [...(table as Map<string | number, Value>)] : Object.entries(table as Fields);
+    const entries =
+      table instanceof Map ? [...(table as Map<string | number, Value>)] : Object.entries(table as Fields);
     c.lua_createtable(thread, 0, entries.length);
     for (const [key, value] of entries) {
       if (value === undefined || value === null) continue;
@@ -205,7 +211,9 @@ export class Vm {
       if (member !== undefined) call.setField(1, key, member);
       return member;
     };
-    const index = lateMember ? new Instance({ name, members: {}, metamethods: { __index: supply } }, null, members) : members;
+    const index = lateMember
+      ? new Instance({ name, members: {}, metamethods: { __index: supply } }, null, members)
+      : members;
     this.push(thread, { __name: name, __index: index, ...metamethods });
     const metatable = this.keepTop(thread);
     this.metatables.set(kind, metatable);

@@ -37,13 +37,23 @@ const I32 = 0x7f;
 let engine: object | null = null;
 const adapters = new Map<string, object>();
 
+export function readEngine(): Uint8Array {
+  return readFileSync(createRequire(import.meta.url).resolve('wasmoon/dist/glue.wasm'));
+}
+
+/** For a worker, which may no longer be able to read the file. */
+export function useEngine(bytes: Uint8Array): void {
+  engine ??= new WebAssembly.Module(bytes);
+}
+
 /** A module that exports the function that it imports, which is how a JavaScript function becomes a C pointer. */
 function adapterFor(parameters: number, returns: boolean): object {
   const key = `${parameters} ${returns}`;
   const type = [1, 0x60, parameters, ...Array<number>(parameters).fill(I32), ...(returns ? [1, I32] : [0])];
   const name = [1, 0x66];
   const sections = [1, type.length, ...type, 2, 7, 1, ...name, ...name, 0, 0, 7, 5, 1, ...name, 0, 0];
-  if (!adapters.has(key)) adapters.set(key, new WebAssembly.Module(Uint8Array.of(0, 97, 115, 109, 1, 0, 0, 0, ...sections)));
+  if (!adapters.has(key))
+    adapters.set(key, new WebAssembly.Module(Uint8Array.of(0, 97, 115, 109, 1, 0, 0, 0, ...sections)));
   return adapters.get(key)!;
 }
 
@@ -56,7 +66,7 @@ export class Machine {
   private limit = LARGEST_HEAP;
 
   constructor(systemCalls: (machine: Machine) => SystemCalls) {
-    engine ??= new WebAssembly.Module(readFileSync(createRequire(import.meta.url).resolve('wasmoon/dist/glue.wasm')));
+    engine ??= new WebAssembly.Module(readEngine());
     const imports = {
       ...systemCalls(this),
       invoke_vii: (index: number, first: number, second: number) => this.callProtected(index, first, second),

@@ -98,7 +98,12 @@ class ActionRun implements TaskOwner {
     const { state, stream, line } = this;
     const context: TaskContext = { state, stream, inspectUntil: inspectDeadline(stream, line.set) };
     this.code = undefined;
-    this.task = new Task(state.vm, context, line.set === 'httpAfterResponse' ? state.limits.sample : state.limits.action, this);
+    this.task = new Task(
+      state.vm,
+      context,
+      line.set === 'httpAfterResponse' ? state.limits.sample : state.limits.action,
+      this,
+    );
     this.task.start(this.callee, [transactionOf(stream), ...line.args]);
   }
 
@@ -153,7 +158,8 @@ export const ACTION: ActionKeyword = {
       throw new ConfigError(`'${word}' is not an action of '${SET_KEYWORDS[set]}'; it is registered for ${places}`);
     }
     const wanted = declared?.get(set)?.argumentCount ?? line.args.length;
-    if (wanted !== line.args.length) throw new ConfigError(`'${word}' expects ${wanted} argument(s), but has ${line.args.length}`);
+    if (wanted !== line.args.length)
+      throw new ConfigError(`'${word}' expects ${wanted} argument(s), but has ${line.args.length}`);
     return (stream) => {
       const found = stream.runtime.lua.find(stream.config, 'action', line.name);
       const callee = found?.entry.get(set)?.callee;

@@ -38,7 +38,10 @@ export function addCommands({ cli }: GlobalConfig, declared: readonly Registrati
 }
 
 /** In a worker. The function reads the command's payload, and what it sends is the answer. */
-export function runCommand(found: Found<'command'> | undefined, { name, words, payload }: CommandRequest): Promise<string> {
+export function runCommand(
+  found: Found<'command'> | undefined,
+  { name, words, payload }: CommandRequest,
+): Promise<string> {
   if (!found) return Promise.resolve(`No script registers '${name}' any more.\n`);
   const { state, entry } = found;
   const inbox = new Inbox(() => {});

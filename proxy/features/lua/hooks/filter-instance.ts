@@ -115,7 +115,8 @@ export class LuaFilter implements Filter {
     );
     if (wakeTime !== undefined) this.timer.ensure(clock.now + wakeTime);
     if (ending) ending();
-    else if (typeof answer !== 'number' || answer >= 0) return typeof answer === 'number' ? Math.floor(answer) : undefined;
+    else if (typeof answer !== 'number' || answer >= 0)
+      return typeof answer === 'number' ? Math.floor(answer) : undefined;
     else stream.fail(direction === 'request' ? 400 : 502, 'P');
     return FilterAnswer.Error;
   }

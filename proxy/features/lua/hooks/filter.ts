@@ -81,5 +81,6 @@ const startFilters: Action = (stream) => {
 
 /** `start_analyze` comes before every rule, and may make the stream wait as only a rule can. */
 export function addStartRule(proxy: ProxyConfig): void {
-  if (linesOf(proxy).length > 0) prependRule(proxy, 'tcpRequest', { condition: null, action: startFilters, place: proxy.place });
+  if (linesOf(proxy).length > 0)
+    prependRule(proxy, 'tcpRequest', { condition: null, action: startFilters, place: proxy.place });
 }

@@ -74,7 +74,8 @@ class LuaService implements Service, Applet {
     const lengths = new Set(response.headers.getAll('content-length'));
     const [length] = lengths;
     if (lengths.size > 1 || !/^\d{1,15}$/.test(length ?? '0')) throw new LuaError('invalid content-length header');
-    if (length !== undefined && !response.headers.has('transfer-encoding')) this.remaining = response.length = Number(length);
+    if (length !== undefined && !response.headers.has('transfer-encoding'))
+      this.remaining = response.length = Number(length);
     this.isOmitted = hasNoBody(exchange.request?.method ?? '', response.status);
     this.hasResponded = response.status >= 200;
     if (this.hasResponded) return exchange.guard(() => exchange.onResponseHead(response));
@@ -117,7 +118,8 @@ export const SERVICE: ActionKeyword = {
       const keyword = declared === 'http' ? 'http-request' : 'tcp-request content';
       throw new ConfigError(`the service '${word}' is registered for '${declared}', so it belongs to '${keyword}'`);
     }
-    if (mode === 'tcp' && scope.proxy?.mode === 'http') throw new ConfigError(`the TCP service '${word}' needs 'mode tcp'`);
+    if (mode === 'tcp' && scope.proxy?.mode === 'http')
+      throw new ConfigError(`the TCP service '${word}' needs 'mode tcp'`);
     return (stream) => {
       const found = stream.runtime.lua.find(stream.config, 'service', nameIn(word));
       if (!found || stream.isHttp !== (mode === 'http')) stream.fail(500, 'I');
