@@ -18,6 +18,7 @@ import { socketsModule } from './features/proxies/sockets.ts';
 import { proxyProtocolModule } from './features/proxy-protocol/module.ts';
 import { reverseHttpModule } from './features/reverse-http/module.ts';
 import { rulesModule } from './features/rules/module.ts';
+import { spoeModule } from './features/spoe/module.ts';
 import { statsModule } from './features/stats/module.ts';
 import { tablesModule } from './features/tables/module.ts';
 import { tlsModule } from './features/tls/module.ts';
@@ -38,6 +39,7 @@ export const language = createLanguage(
     tablesModule,
     filtersModule,
     fastcgiModule,
+    spoeModule,
     otelModule,
     logModule,
     statsModule,

@@ -30,6 +30,7 @@ import { DEFAULT_LOG_SETTINGS, defaultLogGlobals } from '../features/logs/settin
 import { defaultLuaGlobals } from '../features/lua/settings.ts';
 import { DEFAULT_OTEL_SETTINGS } from '../features/otel/settings.ts';
 import { DEFAULT_RULE_SETTINGS } from '../features/rules/settings.ts';
+import { NO_ENGINES } from '../features/spoe/engine.ts';
 import { DEFAULT_STATS_SETTINGS, defaultStatsGlobals } from '../features/stats/settings.ts';
 import { defaultTableGlobals } from '../features/tables/settings.ts';
 import { DEFAULT_SERVER_TLS, defaultTlsGlobals } from '../features/tls/settings.ts';
@@ -104,6 +105,7 @@ export const CONFIG_SLOTS: SlotFactory = {
     filters: NO_FILTERS,
     interceptor: null,
     fastcgi: null,
+    spoeEngines: NO_ENGINES,
     acls: null,
     listUses: null,
     frontendCertificates: null,

@@ -1,5 +1,6 @@
 import type { Endpoint } from '../io/ip.ts';
 import type { SocketOptions } from '../io/kernel/socket-options.ts';
+import type { Speaker } from './server-protocol.ts';
 
 /** What rules have changed for one stream alone. Every field is set here, so that all have one shape. */
 export class Overrides {
@@ -14,6 +15,7 @@ export class Overrides {
   retries: number | undefined = undefined;
   /** `set-bc-mark` and `set-bc-tos` */
   serverSocket: SocketOptions | undefined = undefined;
+  speaker: Speaker | undefined = undefined;
   /** `disable-l7-retry` */
   noReplay = false;
   /** The stream leaves no log line when it ends, as for `monitor-uri`. */

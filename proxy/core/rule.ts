@@ -110,10 +110,13 @@ const RULE_SETS = [
   'requestService', // the stats page
   'redirect',
   'switching', // use_backend
+  'backendEntered', // frontend only: ahead of the backend's rules
+  'backendRequest', // frontend only: ahead of the backend's http-request rules
   'persist', // force-persist, ignore-persist
   'useServer',
   'requestReady', // cookies, forwardfor, unique ids: the last changes to the request
   'stickRequest',
+  'serverReached', // frontend only: ahead of the backend's response rules
   'tcpResponse',
   'responseReceived', // frontend only: captures
   'stickResponse',

@@ -11,6 +11,11 @@ export interface ServerProtocol {
   start(transport: Transport, tls: TlsDetails | null, lease: Lease, config: Config): ServerConnection;
 }
 
+/** The protocol of a subrequest that is not HTTP's. Only those with the same key share connections. */
+export interface Speaker extends ServerProtocol {
+  readonly key: string;
+}
+
 /** All that a server protocol or a service sees of the stream whose request it carries. */
 export interface ServerExchange extends Pick<
   Stream,

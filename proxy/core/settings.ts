@@ -16,7 +16,7 @@ declare module '../config/slots.ts' {
     maxFlows: number;
   }
   interface ProxySlots {
-    mode: 'tcp' | 'http' | 'log' | 'x-udp';
+    mode: 'tcp' | 'http' | 'log' | 'spop' | 'x-udp';
     /** A `switch-mode` rule can bring HTTP rules into play in a TCP frontend. */
     switchesMode: boolean;
     disabled: boolean;
@@ -107,7 +107,7 @@ export const DEFAULT_MAX_FLOWS = 16_384;
 
 /** Whether the proxy forwards bytes or datagrams that it never reads as HTTP. */
 export function isLayer4({ mode, switchesMode }: ProxyConfig): boolean {
-  return mode === 'x-udp' || (mode === 'tcp' && !switchesMode);
+  return mode === 'x-udp' || mode === 'spop' || (mode === 'tcp' && !switchesMode);
 }
 
 /** The address that connections to servers come from. */
@@ -218,7 +218,7 @@ export const DEFAULT_FORWARD_SETTINGS: Readonly<ForwardSettings> = {
 
 /** The options of a `server` line that concern its connections. Replaced, never changed in place. */
 export interface ConnectionSettings {
-  protocol: 'h1' | 'h2' | 'fcgi' | null;
+  protocol: 'h1' | 'h2' | 'fcgi' | 'spop' | null;
   /** Speaks to the server instead of HTTP/1 or HTTP/2. */
   otherProtocol: ServerProtocol | null;
   /** `ws`: the protocol for WebSocket upgrades. */

@@ -7,6 +7,7 @@ import { NoClient } from './detached.ts';
 import { Overrides } from './overrides.ts';
 import { enterBackend } from './pipeline/phases.ts';
 import { PipelineStream } from './pipeline/stream.ts';
+import type { Speaker } from './server-protocol.ts';
 import type { Stream } from './stream.ts';
 
 export interface SubrequestResult {
@@ -66,12 +67,14 @@ export function subrequest(
   request: Request,
   body: Buffer | null,
   done: (result: SubrequestResult | null) => void,
+  speaker?: Speaker,
 ): ClientExchange {
   const collector = new Collector(done);
   const stream = (collector.stream = new PipelineStream(parent.session, collector, true, request));
   stream.parent = parent;
   stream.requestAt = stream.idleSince = stream.startedAt;
   stream.overrides = new Overrides();
+  stream.overrides.speaker = speaker;
   stream.overrides.source = parent.source;
   stream.overrides.destination = parent.destination;
   if (body) request.length = body.length;

@@ -1,4 +1,4 @@
-// HAProxy's own encoding of integers and strings, which the peers protocol and `req.hdrs_bin` use.
+// HAProxy's own encoding of integers and strings, which the peers protocol, SPOP and `req.hdrs_bin` use.
 
 /** The bytes cannot be read. */
 export class ProtocolError extends Error {
@@ -28,8 +28,20 @@ export class Reader {
     return this.position >= this.end;
   }
 
-  /** An integer of variable length: four bits in the first byte, seven in each further one. Its 64 bits are signed. */
+  byte(): number {
+    return this.bytes[this.take(1)]!;
+  }
+
+  /** Rounded beyond 2^53. */
   integer(): number {
+    return Number(this.exactInteger());
+  }
+
+  /**
+   * An integer of variable length: four bits in the first byte, seven in each further one. Its 64 bits are signed. It is
+   * a bigint only beyond the safe range.
+   */
+  exactInteger(): number | bigint {
     const first = this.bytes[this.take(1)]!;
     if (first < 0xf0) return first;
     let value = first;
@@ -42,7 +54,9 @@ export class Reader {
     for (let count = 7; count < MAX_INTEGER_BYTES; count++) {
       const byte = this.bytes[this.take(1)]!;
       large += BigInt(byte) << BigInt(7 * count - 3);
-      if (byte < 0x80) return Number(BigInt.asIntN(64, large));
+      if (byte >= 0x80) continue;
+      large = BigInt.asIntN(64, large);
+      return Number.isSafeInteger(Number(large)) ? Number(large) : large;
     }
     throw new ProtocolError('an integer has more than 64 bits');
   }
@@ -60,6 +74,10 @@ export class Reader {
 
   text(length: number): string {
     return this.bytes.toString('latin1', this.take(length), this.position);
+  }
+
+  copy(length: number): Buffer {
+    return Buffer.from(this.bytes.subarray(this.take(length), this.position));
   }
 
   /** Text after its length. */
@@ -90,7 +108,7 @@ export function integer(value: number): string {
   return text + String.fromCharCode(rest);
 }
 
-function largeInteger(value: bigint): string {
+export function largeInteger(value: bigint): string {
   if (value < 0xf0n) return integer(Number(value));
   const bytes = [0xf0 | Number(value & 15n)];
   let rest = (value - 0xf0n) >> 4n;

@@ -4,6 +4,7 @@ import { expect, test } from 'vitest';
 import { language } from '../../proxy/language.ts';
 import { SET_KEYWORDS } from '../../proxy/core/action.ts';
 import { PREDEFINED_ACLS } from '../../proxy/expressions/condition.ts';
+import { AGENT_KEYWORDS, GROUP_KEYWORDS, MESSAGE_KEYWORDS } from '../../proxy/features/spoe/file-keywords.ts';
 import { HAPROXY_KEYWORDS } from './haproxy-keywords.js';
 
 const code = (text) => `\`${text}\``;
@@ -114,6 +115,13 @@ const PAGES = {
   converters: () =>
     page(TITLES.converters, reference(TABLES.converters, { types: ({ input, type }) => `${input} → ${type}` }, call)),
   commands: () => page(TITLES.commands, reference(TABLES.commands, { level: ({ level }) => level })),
+  spoe: () =>
+    page(
+      'The file of an SPOE filter',
+      ...Object.entries({ agent: AGENT_KEYWORDS, message: MESSAGE_KEYWORDS, group: GROUP_KEYWORDS }).flatMap(
+        ([kind, rows]) => [`## ${code(`spoe-${kind} <name>`)}`, reference(rows)],
+      ),
+    ),
   sections: () =>
     page('Other sections', ...sections.flatMap((type) => [`## ${usage(type)}`, type.doc, reference(type.keywords)])),
   README: () =>
@@ -126,9 +134,10 @@ const PAGES = {
           return [`[${title}](${key}.md)`, `${TABLES[key].length - hints}`, `${hints}`];
         }),
       ),
+      '[The file of an SPOE filter](spoe.md).',
       `[Other sections](sections.md): ${sections.map(({ name }) => code(name)).join(', ')}.`,
       '## What is missing',
-      'A keyword that is not in these tables is an error, with its file and line. There is no QUIC, SPOE, ' +
+      'A keyword that is not in these tables is an error, with its file and line. There is no QUIC, ' +
         'transparent proxying or device detection, and no ' +
         '`program` section. Of the keywords that came after HAProxy 2.6, only those in the tables ' +
         'are here. These names of 2.6 are missing:',

@@ -14,6 +14,7 @@ const FEATURES = [
   'tables',
   'filters',
   'fastcgi',
+  'spoe',
   'otel',
   'cli',
   'stats',

@@ -63,6 +63,7 @@ function poolKey(stream: PipelineStream, pool: Pool, destination: Destination, p
   const { poolName } = pool.server.config.connection;
   let key = preamble === null ? '' : preamble.key;
   key += socketKey(stream, pool.server.config);
+  if (stream.overrides?.speaker) key += `\n${stream.overrides.speaker.key}`;
   if (poolName) key += `\n${poolName(stream)}`;
   if (destination !== pool.destination && describe(destination) !== describe(pool.destination))
     key += `\n${describe(destination)}`;
@@ -88,7 +89,7 @@ function takeIdle(stream: PipelineStream, pool: Pool, key: string): ServerConnec
 /** The protocol that the config fixes for this request, if it does. */
 function fixedProtocol(stream: PipelineStream, server: Server): 'h1' | 'h2' | null {
   const { protocol, webSocket } = server.config.connection;
-  if (protocol === 'fcgi') return null;
+  if (protocol === 'fcgi' || protocol === 'spop') return null;
   if (!stream.request?.upgrade) return protocol;
   return webSocket === 'auto' ? (protocol ?? 'h1') : webSocket;
 }
@@ -108,6 +109,7 @@ function dial(stream: PipelineStream, destination: Destination, preamble: Preamb
     if (!lease) return useTunnel(stream, new TcpBackendConnection(transport, stream));
     const { serverTls: tls, config } = stream;
     const speaker =
+      stream.overrides?.speaker ??
       server.config.connection.otherProtocol ??
       stream.runtime.serverProtocols[protocol ?? (tls?.alpn === 'h2' ? 'h2' : 'h1')];
     use(stream, speaker.start(transport, tls, lease, config));

@@ -22,14 +22,16 @@ const PHASES = {
     ['tcpRequest', 'requestReceived', 'requestBody', 'httpRequest', 'requestService', 'redirect', 'switching'] as const
   ).map(front),
   backend: [
-    ...(
-      ['persist', 'tcpRequest', 'requestBody', 'httpRequest', 'requestService', 'redirect', 'useServer'] as const
-    ).map(back),
+    front('backendEntered'),
+    ...(['persist', 'tcpRequest', 'requestBody'] as const).map(back),
+    front('backendRequest'),
+    ...(['httpRequest', 'requestService', 'redirect', 'useServer'] as const).map(back),
     front('requestReady'),
     back('requestReady'),
     back('stickRequest'),
   ],
   response: [
+    front('serverReached'),
     back('tcpResponse'),
     front('responseReceived'),
     back('stickResponse'),
@@ -44,6 +46,7 @@ const STEPS: readonly Step[] = Object.values(PHASES).flat();
 const HTTP_ONLY: ReadonlySet<RuleSet> = new Set([
   'requestReceived',
   'requestBody',
+  'backendRequest',
   'httpRequest',
   'requestService',
   'redirect',
@@ -85,7 +88,7 @@ export function stepsFor(stream: PipelineStream, phase: number): number {
   const { frontend, backend } = stream;
   const first = stream.firstBackend;
   const own = first === null ? backend.backSteps : backend.backSteps | (first.backSteps & LASTING_STEPS);
-  if (stream.parent !== null) return own & phase;
+  if (stream.parent !== null) return own & (backend.mode === 'http' ? phase : phase & TCP_STEPS);
   const steps = frontend.frontSteps | (backend === frontend ? own & ~REPEATED_STEPS : own);
   return steps & (stream.isHttp ? phase : phase & TCP_STEPS);
 }

@@ -27,6 +27,11 @@ function write(list: VariableList, name: string, value: Sample | undefined): tru
   return true;
 }
 
+/** It only grows, which does no harm: a variable that no config names any more is one that no rule can read. */
+const namedProcessVariables = new Set<string>();
+
+export const isNamedInConfig = (name: string): boolean => namedProcessVariables.has(name);
+
 /** Reads a name such as `txn.host`. */
 export function compileVariable(text: string): Variable {
   const [, ofParent, scope, rest] = /^(p(?=sess|txn|re[qs]))?(proc|sess|txn|req|res|check)\.([^]*)$/.exec(text) ?? [];
@@ -38,11 +43,13 @@ export function compileVariable(text: string): Variable {
   if (!/^[\w.]*$/.test(rest!))
     throw new ConfigError(`invalid variable name '${text}': use letters, digits, '_' and '.'`);
   const variable = variableIn(scope, intern(`${scope}.${rest}`));
+  if (scope === 'proc') namedProcessVariables.add(text);
   if (!ofParent) return variable;
   return { get: ({ parent }) => (parent ? variable.get(parent) : undefined), set: () => false };
 }
 
-function variableIn(scope: string, name: string): Variable {
+/** `name` is the whole name, with its scope. */
+export function variableIn(scope: string, name: string): Variable {
   if (scope === 'proc')
     return {
       get: ({ runtime }) => runtime.processVariables.values.get(name),

@@ -1,8 +1,8 @@
-import { Args } from '../../config/args.ts';
-import { ConfigError, type Place } from '../../config/diagnostics.ts';
+import type { Args } from '../../config/args.ts';
+import { ConfigError } from '../../config/diagnostics.ts';
+import { listKeyword, type Named, readFilterFile, resolveNames, sectionReader } from '../../config/filter-file.ts';
 import { hint, type Keyword, KeywordTable } from '../../config/keywords.ts';
 import type { Scope } from '../../config/scope.ts';
-import { splitWords } from '../../config/words.ts';
 import { defineAcl } from '../../expressions/acl.ts';
 import type { Target } from '../logs/settings.ts';
 import { parseTargets } from '../logs/target.ts';
@@ -11,11 +11,6 @@ import { type Controls, eventMask, EVENTS, type FilterModel, type ScopeModel } f
 import type { PipelineConfig } from './pipeline-config.ts';
 import { readPipeline } from './pipeline-file.ts';
 import { SCOPE_KEYWORDS } from './scope-keywords.ts';
-
-interface Named {
-  name: string;
-  place: Place;
-}
 
 /** The `otel-instrumentation` section. */
 interface Instrumentation {
@@ -32,17 +27,6 @@ interface Instrumentation {
 export function parseRate(text: string): number {
   if (/^\d+(\.\d*)?$/.test(text) && Number(text) <= 100) return Number(text);
   throw new ConfigError(`'${text}' is not a percentage from 0.0 to 100.0`);
-}
-
-function listKeyword<Target>(name: string, doc: string, listOf: (target: Target) => Named[]): Keyword<Target> {
-  return {
-    name,
-    args: '<name>…',
-    doc,
-    parse(target, args, { place }) {
-      for (const each of [args.next('a name'), ...args.rest()]) listOf(target).push({ name: each, place });
-    },
-  };
 }
 
 function option(
@@ -174,12 +158,7 @@ class Sections {
   }
 
   private enter<Target>(kind: string, table: KeywordTable<Keyword<Target>>, target: Target): void {
-    this.readLine = (args) => {
-      args.negated = args.accept('no');
-      const keyword = table.take(args, `in '${kind}' section`);
-      if (args.negated && !keyword.negatable) throw new ConfigError(`'${keyword.name}' cannot be negated`);
-      keyword.parse(target, args, this.scope);
-    };
+    this.readLine = sectionReader(kind, table, target, this.scope);
   }
 }
 
@@ -193,20 +172,9 @@ function finishScope({ model, steps }: ScopeDraft): void {
 /** Lines above the first `[id]` belong to any filter. */
 function readSections(file: string, id: string, scope: Scope): Sections {
   const sections = new Sections(scope);
-  const path = scope.resolvePath(file);
-  const { place, phase } = scope;
-  let current = id;
-  for (const [index, line] of scope.readFile(file).toString('latin1').split(/\r?\n/).entries()) {
-    scope.place = { file: path, line: index + 1 };
-    scope.phase = 'log';
-    scope.attempt(() => {
-      const words = splitWords(line, (name) => scope.environment.get(name));
-      const header = /^\[(.+)\]$/.exec(words[0] ?? '');
-      if (header) current = header[1]!;
-      else if (words.length > 0 && current === id) sections.read(new Args(words));
-    });
-  }
-  Object.assign(scope, { place, phase });
+  readFilterFile(file, scope, (args, owner) => {
+    if ((owner ?? id) === id) sections.read(args);
+  });
   return sections;
 }
 
@@ -225,15 +193,10 @@ export function readModel(file: string, id: string, scope: Scope): FilterModel {
   }
   if (quiet && controls.logging === 'on') controls.logging = 'dontlog-normal';
 
-  const resolve = <T>(list: readonly Named[], known: ReadonlyMap<string, T>, kind: string): [string, T][] =>
-    list.flatMap(({ name, place }) => {
-      if (!known.has(name)) scope.alert(`there is no '${kind}' section named '${name}'`, place);
-      return known.has(name) ? [[name, known.get(name)!]] : [];
-    });
   const scopesOf = (list: readonly Named[]): ScopeModel[] =>
-    resolve(list, sections.scopes, 'otel-scope').map(([, { model }]) => model);
+    resolveNames(list, sections.scopes, 'otel-scope', scope).map(([, { model }]) => model);
   const used = scopesOf(instrumentation.scopes);
-  const groups = resolve(instrumentation.groups, sections.groups, 'otel-group');
+  const groups = resolveNames(instrumentation.groups, sections.groups, 'otel-group', scope);
   const instruments = [...shared.instruments.values()];
   return {
     id,

@@ -118,8 +118,8 @@ const FORWARDING: readonly ProxyKeyword[] = [
 ];
 
 const SERVER: readonly Keyword<ServerConfig>[] = [
-  connection('proto', 'h1|h2|fcgi', 'Forces the HTTP version, or FastCGI.', (args) => ({
-    protocol: args.oneOf(['h1', 'h2', 'fcgi']),
+  connection('proto', 'h1|h2|fcgi|spop', 'Forces the HTTP version, FastCGI or SPOP.', (args) => ({
+    protocol: args.oneOf(['h1', 'h2', 'fcgi', 'spop']),
   })),
   connection('ws', 'auto|h1|h2', 'Chooses the HTTP version for WebSockets.', (args) => ({
     webSocket: args.oneOf(['auto', 'h1', 'h2']),

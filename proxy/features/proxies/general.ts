@@ -75,10 +75,10 @@ const PROXY: readonly ProxyKeyword[] = [
   },
   {
     name: 'mode',
-    args: 'tcp|http|log|x-udp',
+    args: 'tcp|http|log|spop|x-udp',
     where: 'dfb',
-    doc: 'Forwards bytes, HTTP messages or UDP datagrams, or as a backend shares out log lines.',
-    parse: (proxy, args) => void (proxy.mode = args.oneOf(['tcp', 'http', 'log', 'x-udp'])),
+    doc: 'Forwards bytes, HTTP messages or UDP datagrams, or as a backend shares out log lines or SPOE frames.',
+    parse: (proxy, args) => void (proxy.mode = args.oneOf(['tcp', 'http', 'log', 'spop', 'x-udp'])),
   },
   {
     name: 'id',
@@ -123,7 +123,8 @@ export const generalModule: Module = {
   proxy: PROXY,
   bind: BIND_KEYWORDS,
   finishProxy(proxy, scope) {
-    if (proxy.isFrontend && proxy.mode === 'log') throw new ConfigError("only a backend can be in 'mode log'");
+    if (proxy.isFrontend && (proxy.mode === 'log' || proxy.mode === 'spop'))
+      throw new ConfigError(`only a backend can be in 'mode ${proxy.mode}'`);
     if (proxy.kind === 'frontend' && proxy.binds.length === 0)
       scope.warn(`frontend '${proxy.name}' has no 'bind' line`);
   },

@@ -11,7 +11,8 @@ import { compileCondition, compileFormat } from '../../expressions/compile.ts';
 export function checkBackend(config: Config, frontend: ProxyConfig, name: string): void {
   const backend = config.backends.get(name);
   if (!backend) throw new ConfigError(`there is no backend '${name}'${didYouMean(name, config.backends.keys())}`);
-  if (backend.mode === 'log') throw new ConfigError(`backend '${name}' is in log mode, so it takes no connections`);
+  if (backend.mode === 'log' || backend.mode === 'spop')
+    throw new ConfigError(`backend '${name}' is in ${backend.mode} mode, so it takes no connections`);
   if ((frontend.mode === 'x-udp') !== (backend.mode === 'x-udp')) {
     throw new ConfigError(
       `${frontend.kind} '${frontend.name}' and backend '${name}' must both have 'mode x-udp', or neither`,

@@ -9,7 +9,7 @@ import { REQUEST_LINE_ACTIONS } from './actions/request-line.ts';
 import { USE_SERVICE } from './actions/services.ts';
 import { TUNING_ACTIONS } from './actions/tuning.ts';
 import { VERDICT_ACTIONS } from './actions/verdicts.ts';
-import { addBufferRule, BUFFER_REQUEST, WAIT_ACTIONS } from './actions/waits.ts';
+import { addBufferRule, BUFFER_REQUEST, LARGE_BODY, WAIT_ACTIONS } from './actions/waits.ts';
 import { RULE_ALIASES } from './aliases.ts';
 import { hasherProgram } from './auth/hasher.ts';
 import { addPasswordChecks, AUTH_ACTION, AUTH_FETCHES, PROXY_AUTH } from './auth/keywords.ts';
@@ -62,7 +62,7 @@ export const rulesModule: Module = {
     EXT_AUTHZ_ACTION,
     USE_SERVICE,
   ],
-  fetches: [...AUTH_FETCHES, ...CAPTURE.fetches, UNIQUE_ID_FETCH],
+  fetches: [...AUTH_FETCHES, ...CAPTURE.fetches, UNIQUE_ID_FETCH, LARGE_BODY],
   aliases: RULE_ALIASES,
   converters: CAPTURE.converters,
   finishProxy(proxy, scope) {

@@ -11,7 +11,16 @@ import { CONNECT_USAGE, parseConnect } from './connect.ts';
 import { EXPECT_USAGE } from './expect.ts';
 import { parseHttpExpect } from './http-expect.ts';
 import { parseHttpchk, parseHttpSend, SEND_USAGE, sendStep } from './http-send.ts';
-import { LDAP_CHECK, mysqlCheck, postgresCheck, REDIS_CHECK, smtpCheck, SSL_HELLO_CHECK } from './protocols.ts';
+import { LENGTH_BYTES } from '../../../protocols/spop/frames.ts';
+import {
+  LDAP_CHECK,
+  mysqlCheck,
+  postgresCheck,
+  REDIS_CHECK,
+  smtpCheck,
+  spopCheck,
+  SSL_HELLO_CHECK,
+} from './protocols.ts';
 import type { CheckRule } from './step.ts';
 import { parseTcpExpect, parseTcpSend } from './tcp-steps.ts';
 
@@ -75,9 +84,9 @@ function protocolRow(
   name: string,
   usage: string,
   doc: string,
-  read: (args: Args) => readonly CheckRule[],
+  read: (args: Args, scope: Scope) => readonly CheckRule[],
 ): ProxyKeyword {
-  return typeRow(name, usage, doc, (args) => ({ kind: 'protocol', rules: read(args) }));
+  return typeRow(name, usage, doc, (args, scope) => ({ kind: 'protocol', rules: read(args, scope) }));
 }
 
 function readUser(args: Args): string {
@@ -98,6 +107,9 @@ export const CHECK_TYPES: readonly ProxyKeyword[] = [
   typeRow('tcp-check', '', 'Checks servers by the `tcp-check` rules.', () => ({ kind: 'tcp', rules: [] })),
   protocolRow('redis-check', '', 'Checks servers with a Redis PING.', () => REDIS_CHECK),
   protocolRow('ldap-check', '', 'Checks servers with an anonymous LDAPv3 bind.', () => LDAP_CHECK),
+  protocolRow('spop-check', '', 'Checks that servers answer the hello of SPOP.', (_args, { global }) =>
+    spopCheck(global.http.bufferSize - LENGTH_BYTES),
+  ),
   protocolRow('ssl-hello-chk', '', 'Checks that servers answer an SSLv3 hello.', () => SSL_HELLO_CHECK),
   protocolRow('smtpchk', '[HELO|EHLO <domain>]', 'Checks servers with an SMTP greeting.', (args) =>
     smtpCheck(`${args.optional() === 'EHLO' && !args.done ? 'EHLO' : 'HELO'} ${args.optional() ?? 'localhost'}`),

@@ -27,7 +27,7 @@ export interface CheckOptions {
   /** Without `sni`, an HTTP check asks for the name in its Host header. */
   autoSni: boolean;
   alpn: readonly string[] | null;
-  protocol: 'h1' | 'h2' | 'fcgi' | 'none' | null;
+  protocol: 'h1' | 'h2' | 'fcgi' | 'spop' | 'none' | null;
   sendProxy: boolean;
   observe: 'none' | 'layer4' | 'layer7';
   errorLimit: number;
@@ -125,7 +125,7 @@ export const CHECK_OPTIONS: readonly Keyword<ServerConfig>[] = [
     alpn: args.next('a list of protocols').split(','),
   })),
   row('check-proto', 'h1|h2|fcgi|none', 'Forces the HTTP version of checks, or FastCGI.', (args) => ({
-    protocol: args.oneOf(['h1', 'h2', 'fcgi', 'none']),
+    protocol: args.oneOf(['h1', 'h2', 'fcgi', 'spop', 'none']),
   })),
   row('check-send-proxy', '', 'Begins each check with a PROXY header.', () => ({ sendProxy: true })),
   row('no-check-send-proxy', '', 'Undoes `check-send-proxy`.', () => ({ sendProxy: false })),

@@ -24,7 +24,7 @@ export interface CheckConnection {
   destination: Destination;
   proxyVersion: 0 | 1 | 2;
   tls: { sni: string | undefined; alpn: readonly string[] | undefined } | null;
-  protocol: 'h1' | 'h2' | 'fcgi' | null;
+  protocol: 'h1' | 'h2' | 'fcgi' | 'spop' | null;
   /** It ends with an orderly close, not a reset. */
   linger: boolean;
 }

@@ -1,4 +1,6 @@
 import { randomBytes } from 'node:crypto';
+import { FrameParser, FrameType } from '../../../protocols/spop/frames.ts';
+import { proxyHello, readAgentHello, readDisconnect } from '../../../protocols/spop/handshake.ts';
 import { defaultConnect } from './connect.ts';
 import type { CheckResult } from './result.ts';
 import { type CheckRule, implicitStep } from './step.ts';
@@ -131,6 +133,28 @@ export const LDAP_CHECK: readonly CheckRule[] = [
     },
   ),
 ];
+
+export function spopCheck(maxFrameSize: number): CheckRule[] {
+  const offered = { maxFrameSize, pipelining: false };
+  const judge = (text: string): CheckResult | undefined => {
+    let greeted = false;
+    const fault = new FrameParser(maxFrameSize, (frame) => {
+      if (frame.type === FrameType.AgentDisconnect) throw readDisconnect(frame.payload);
+      readAgentHello(frame, offered);
+      greeted = true;
+    }).feed(Buffer.from(text, 'latin1'));
+    if (greeted) return { status: 'L7OK', info: 'SPOA server is ok' };
+    return fault ? { status: 'L7RSP', code: fault.status, info: firstLine(fault.message) } : undefined;
+  };
+  return [
+    defaultConnect(),
+    send(proxyHello(offered, { healthcheck: true })),
+    expect(
+      (text) => judge(text) !== undefined,
+      (text) => judge(text) ?? { status: 'L7RSP' },
+    ),
+  ];
+}
 
 function sslHello(): string {
   const suites = [0x0a, 0x2f, 0x33, 0x35, 0x39].map((suite) => bigEndian(suite, 2)).join('');

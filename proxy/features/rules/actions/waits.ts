@@ -2,6 +2,7 @@ import { toggle } from '../../../config/keywords.ts';
 import type { ProxyConfig } from '../../../config/proxy.ts';
 import type { ActionKeyword } from '../../../core/action.ts';
 import { type Action, appendRule, type RuleContext, Verdict } from '../../../core/rule.ts';
+import { fetchOf } from '../../../expressions/rows.ts';
 import { compileAmount } from '../amount.ts';
 import { changeSettings } from '../settings.ts';
 
@@ -36,6 +37,14 @@ export const BUFFER_REQUEST = toggle(
   (proxy, on) => changeSettings(proxy, { buffersRequest: on }),
 );
 
+export const LARGE_BODY = fetchOf(
+  'x-req.body',
+  'bin',
+  'request',
+  "All that has come of the request's body, even beyond `tune.bufsize`; see `x-wait-for-body`.",
+  ({ request, requestBody }) => (request ? (requestBody?.bytes ?? Buffer.alloc(0)) : undefined),
+);
+
 export const WAIT_ACTIONS: readonly ActionKeyword[] = [
   {
     name: 'wait-for-body',
@@ -48,6 +57,22 @@ export const WAIT_ACTIONS: readonly ActionKeyword[] = [
       const enough = (args.accept('at-least') && args.size()) || Infinity;
       const wait = scope.phase === 'httpRequest' ? waitForRequestBody : waitForResponseBody;
       return (stream) => wait(stream, timeout, enough);
+    },
+  },
+  {
+    name: 'x-wait-for-body',
+    args: '<size>',
+    sets: ['httpRequest'],
+    doc: 'Waits for the body, or for more than that much of it, even beyond `tune.bufsize`; `timeout client` limits each silence.',
+    compile(args) {
+      const size = args.size();
+      return (stream) => {
+        if (stream.request!.length === 0) return Verdict.Next;
+        stream.sendContinue();
+        if (stream.requestEnded || (stream.requestBody?.size ?? 0) > size) return Verdict.Next;
+        stream.divertRequestBacklog(Infinity, () => {});
+        return Verdict.More;
+      };
     },
   },
   {
