@@ -5,6 +5,7 @@ import type { CommandContext, RuntimeCommand } from '../core/commands/command.ts
 import { findFrontend } from '../core/commands/lookup.ts';
 import { splitUptime } from '../core/commands/text.ts';
 import type { FrontendState, ProcessControl, ReloadResult } from '../core/process/control.ts';
+import { CUT_CONNECTIONS } from './topics.ts';
 
 function formatUptime(since: number): string {
   const [days, hours, minutes, seconds] = splitUptime(since);
@@ -24,7 +25,7 @@ function showProcesses(control: ProcessControl): string {
   return (
     line('#<PID>', '<type>', '<reloads>', '<uptime>', '<version>') +
     line(process.pid, 'master', reloads, formatUptime(control.startedAt), VERSION) +
-    `# workers\n${list(true)}${old && `# old workers\n${old}`}# programs\n`
+    `# workers\n${list(true)}${old && `# old workers\n${old}`}`
   );
 }
 
@@ -41,21 +42,29 @@ async function switchFrontend(args: Args, { master }: CommandContext, wanted: Fr
   }
   if (state === wanted) throw new ConfigError(`All sockets are already ${verb}d.`);
   await master.process.setFrontendState(name, wanted);
+  if (wanted !== 'stopped')
+    master.logs.notify('warning', `${wanted === 'open' ? 'Resumed' : 'Paused'} frontend ${name}.`);
   return '';
 }
 
-export const PROCESS_COMMANDS: readonly RuntimeCommand[] = [
-  {
-    name: 'reload',
+function reloadCommand(name: string, doc: string, isHard: boolean): RuntimeCommand {
+  return {
+    name,
     args: '',
-    doc: 'Loads the config files again, and answers once every worker serves the result.',
+    doc,
     level: 'operator',
     masterOnly: true,
     async run(_args, { master }) {
       const result = await master.process.reload();
+      if (isHard && result.ok) await master.workers.gather(CUT_CONNECTIONS, null);
       return `Success=${Number(result.ok)}\n--\n${formatLines(result)}`;
     },
-  },
+  };
+}
+
+export const PROCESS_COMMANDS: readonly RuntimeCommand[] = [
+  reloadCommand('reload', 'Loads the config files again, and answers once every worker serves the result.', false),
+  reloadCommand('hard-reload', 'Does the same, and if that succeeds closes all client connections.', true),
   {
     name: 'show proc',
     args: '',
@@ -71,7 +80,14 @@ export const PROCESS_COMMANDS: readonly RuntimeCommand[] = [
     level: 'user',
     run: (_args, { master }) => formatLines(master.process.lastLoad),
   },
-  { name: 'show version', args: '', doc: 'Prints the version.', level: 'user', run: () => `${VERSION}\n` },
+  {
+    name: 'show version',
+    args: '',
+    doc: 'Prints the version.',
+    level: 'user',
+    severity: 'info',
+    run: () => `${VERSION}\n`,
+  },
   {
     name: 'disable frontend',
     args: '<frontend>',

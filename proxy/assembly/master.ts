@@ -88,6 +88,10 @@ export class Master implements ProcessControl {
     }));
   }
 
+  betweenReloads<T>(work: () => Promise<T>): Promise<T> {
+    return this.serialized(work);
+  }
+
   workers(): ProcessInfo[] {
     return this.pool.all
       .filter(({ state }) => state !== 'starting')

@@ -81,6 +81,7 @@ export const CONFIG_SLOTS: SlotFactory = {
 
   proxy: (defaults) => ({
     mode: defaults?.mode ?? 'tcp',
+    hasMode: defaults?.hasMode ?? false,
     switchesMode: defaults?.switchesMode ?? false,
     disabled: defaults?.disabled ?? false,
     defaultBackend: defaults?.defaultBackend ?? null,
@@ -100,6 +101,7 @@ export const CONFIG_SLOTS: SlotFactory = {
 
     // These are not inherited.
     description: '',
+    guid: null,
     frontSteps: 0,
     backSteps: 0,
     filters: NO_FILTERS,

@@ -19,5 +19,7 @@ export const UNLISTEN = topic<string[]>('process.unlisten');
 export const PING = topic<null>('process.ping');
 /** `announce` starts the grace period, `drain` lets connections finish, and `now` cuts them. */
 export const STOP = topic<'announce' | 'drain' | 'now'>('process.stop');
+/** For `hard-reload`. */
+export const CUT_CONNECTIONS = topic<null>('process.cut');
 /** The proxy as a whole is near its memory limit, or no longer. */
 export const MEMORY_IS_SHORT = topic<boolean>('process.memory-is-short');

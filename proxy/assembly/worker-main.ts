@@ -9,7 +9,7 @@ import { runInSlices, type Steps } from '../io/slices.ts';
 import { language } from '../language.ts';
 import { confine } from './confinement.ts';
 import { IpcChannel } from './ipc-channel.ts';
-import { CONFIGURE, CONFINE, LISTEN, PING, QUEUE_CONNECTIONS, START, STOP, UNLISTEN } from './topics.ts';
+import { CONFIGURE, CONFINE, CUT_CONNECTIONS, LISTEN, PING, QUEUE_CONNECTIONS, START, STOP, UNLISTEN } from './topics.ts';
 import { AssembledWorker } from './worker-runtime.ts';
 
 type Handler = (message: never, handle: ListenHandle | undefined) => unknown;
@@ -64,6 +64,9 @@ function serve(runtime: AssembledWorker): void {
   on(CONFINE, (identity) => confine('worker', runtime.config, identity));
   on(LISTEN, (key, handle) => runtime.sessions.listen(key, handle!));
   on(UNLISTEN, (keys) => runtime.sessions.stopListening(keys));
+  on(CUT_CONNECTIONS, () => {
+    for (const session of runtime.sessions.all.slice()) session.handler?.destroy();
+  });
   on(STOP, async (how) => {
     runtime.stopping = true;
     if (how === 'announce') return;

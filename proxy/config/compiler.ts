@@ -171,6 +171,7 @@ function* compileProxies(group: GroupUnit, defaults: Defaults, load: Load): Step
       load.include(unit.record);
       if (source.kind === 'defaults') {
         defaults.set(unit.name, unit.value).set(null, unit.value);
+        if (unit.name !== '') load.config.defaults.set(unit.name, unit.value);
         continue;
       }
       if (source.kind === 'backend') backends++;

@@ -1,8 +1,10 @@
 import { BackendIndex } from './backend-index.ts';
+import { ConfigError } from './diagnostics.ts';
 import type { GlobalConfig } from './global.ts';
 import type { SectionType } from './keywords.ts';
 import type { Language } from './language.ts';
 import type { ProxyConfig } from './proxy.ts';
+import type { CompileRecord, ReferenceCheck } from './scope.ts';
 
 const NONE: ReadonlyMap<string, never> = new Map<string, never>();
 
@@ -18,6 +20,10 @@ export class Config {
   readonly frontends = new Map<string, ProxyConfig>();
   readonly backends = new BackendIndex(() => this.proxies);
   readonly others = new Map<string, Map<string, unknown>>();
+  /** The named defaults sections, for backends that are added at run time. */
+  readonly defaults = new Map<string, ProxyConfig>();
+  /** The sections that refer to others. */
+  readonly linked: CompileRecord[] = [];
   private inOrder: readonly ProxyConfig[] | null = null;
   private ids: Map<ProxyConfig, number> | null = null;
 
@@ -39,17 +45,62 @@ export class Config {
 
   /** The proxy's `id`, or else the next free number. Counting starts at 2 as in HAProxy, where 1 is taken. */
   idOf(proxy: ProxyConfig): number {
-    if (!this.ids) {
-      const taken = new Set(this.proxies.map(({ id }) => id));
-      let next = 1;
-      const free = (): number => {
-        do next++;
-        while (taken.has(next));
-        return next;
-      };
-      this.ids = new Map(this.proxies.map((each) => [each, each.id || free()]));
+    return this.numbered().get(proxy) ?? proxy.id;
+  }
+
+  /** For `add backend`. The other proxies keep their ids, here and in `removeBackend`. */
+  addBackend(proxy: ProxyConfig): void {
+    const ids = this.numbered();
+    const taken = new Set(ids.values());
+    let id = 2;
+    while (taken.has(id)) id++;
+    ids.set(proxy, id);
+    this.groups.push([proxy]);
+    this.backends.add(proxy);
+    this.inOrder = null;
+  }
+
+  removeBackend(proxy: ProxyConfig): void {
+    this.numbered().delete(proxy);
+    // The group itself belongs to the compiler, which offers it again at the next load.
+    const index = this.groups.findIndex((group) => group.includes(proxy));
+    const rest = this.groups[index]!.filter((each) => each !== proxy);
+    this.groups.splice(index, 1, ...(rest.length > 0 ? [rest] : []));
+    this.backends.remove(proxy.name);
+    this.inOrder = null;
+  }
+
+  /** Whether some line would be an error without this backend. */
+  refersTo(proxy: ProxyConfig): boolean {
+    const sound = this.linked.flatMap(({ links }) => links).filter((link) => this.satisfies(link));
+    this.backends.remove(proxy.name);
+    try {
+      return !sound.every((link) => this.satisfies(link));
+    } finally {
+      this.backends.add(proxy);
     }
-    return this.ids.get(proxy) ?? proxy.id;
+  }
+
+  private satisfies(link: ReferenceCheck): boolean {
+    try {
+      link.check(this);
+      return true;
+    } catch (error) {
+      if (error instanceof ConfigError) return false;
+      throw error;
+    }
+  }
+
+  private numbered(): Map<ProxyConfig, number> {
+    if (this.ids) return this.ids;
+    const taken = new Set(this.proxies.map(({ id }) => id));
+    let next = 1;
+    const free = (): number => {
+      do next++;
+      while (taken.has(next));
+      return next;
+    };
+    return (this.ids = new Map(this.proxies.map((each) => [each, each.id || free()])));
   }
 }
 

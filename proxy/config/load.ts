@@ -18,7 +18,6 @@ export class Load {
   private readonly files: FileSource;
   private readonly environment: ReadonlyMap<string, string>;
   private readonly checks: boolean;
-  private readonly linked: CompileRecord[] = [];
 
   constructor(language: Language, files: FileSource, environment: ReadonlyMap<string, string>, checks: boolean) {
     this.checks = checks;
@@ -55,7 +54,7 @@ export class Load {
   include(record: CompileRecord | null): void {
     if (!record) return;
     for (const diagnostic of record.diagnostics) this.diagnostics.push(diagnostic);
-    if (record.links.length > 0) this.linked.push(record);
+    if (record.links.length > 0) this.config.linked.push(record);
   }
 
   /** False if its name is taken. */
@@ -99,7 +98,7 @@ export class Load {
   }
 
   runLinks(): void {
-    for (const { links } of this.linked) {
+    for (const { links } of this.config.linked) {
       for (const link of links) {
         try {
           link.check(this.config);

@@ -3,6 +3,7 @@ import type { IpAddress } from '../io/ip.ts';
 import type { SocketOptions } from '../io/kernel/socket-options.ts';
 import type { SocketSetup } from '../io/kernel/sockets.ts';
 import type { HttpGlobals, HttpSettings } from '../protocols/http/settings.ts';
+import type { Destination } from '../io/driver.ts';
 import type { ServerProtocol } from './server-protocol.ts';
 import type { Stream } from './stream.ts';
 
@@ -19,6 +20,8 @@ declare module '../config/slots.ts' {
     mode: 'tcp' | 'http' | 'log' | 'spop' | 'x-udp';
     /** A `switch-mode` rule can bring HTTP rules into play in a TCP frontend. */
     switchesMode: boolean;
+    /** A `mode` line has set the mode. */
+    hasMode: boolean;
     disabled: boolean;
     description: string;
     defaultBackend: string | null;
@@ -226,6 +229,8 @@ export interface ConnectionSettings {
   source: SourceAddress | null;
   socket: SocketSetup | null;
   fastOpen: boolean;
+  /** The SOCKS4 server that connections go through. */
+  socks4: Destination | null;
   /** Idle connections kept; -1 for no limit. */
   poolMax: number;
   poolPurgeDelay: number;
@@ -245,6 +250,7 @@ export const DEFAULT_CONNECTION_SETTINGS: Readonly<ConnectionSettings> = {
   source: null,
   socket: null,
   fastOpen: false,
+  socks4: null,
   poolMax: -1,
   poolPurgeDelay: 5000,
   maxReuse: -1,

@@ -6,9 +6,13 @@ import type { AclTest } from './sample.ts';
 
 /** For a keyword that reads what only a worker has, such as counts of connections. */
 export function requireWorker(name: string, scope: Scope): void {
-  const { phase, proxy } = scope;
   scope.workerOnly = name;
-  if (phase === 'check') refuseInCheck(name);
+  if (scope.phase === 'check') refuseInCheck(name);
+  requireProxies(name, scope);
+}
+
+/** For a keyword that reads the state of servers, which a health check can do too. */
+export function requireProxies(name: string, { phase, proxy }: Scope): void {
   if (phase === 'config' && !proxy) throw new ConfigError(`'${name}' needs traffic, which is not available here`);
 }
 

@@ -99,6 +99,16 @@ export abstract class Transport implements Sender {
     this.send(bytes, 0, bytes.length);
   }
 
+  /** For a paused transport: gives bytes that were read too early to whoever resumes it, before any others. */
+  unread(bytes: Buffer): void {
+    // Shadowing the method for this once keeps a test for this rare case out of every `resume`.
+    this.resume = () => {
+      Reflect.deleteProperty(this, 'resume');
+      process.nextTick(() => this.deliver(bytes, bytes.length));
+      this.resume();
+    };
+  }
+
   /** Tells the peer that we have finished writing, and goes on reading. */
   end(): void {
     if (this.batched) flush();

@@ -1,7 +1,7 @@
-import { driver } from '../../io/chosen-driver.ts';
 import { clock } from '../../io/clock.ts';
 import { connectDatagrams } from '../../io/datagrams.ts';
 import type { Destination } from '../../io/driver.ts';
+import { connectVia } from '../../io/socks4.ts';
 import type { Transport } from '../../io/transport.ts';
 import { Backlog } from '../../protocols/http/backlog.ts';
 import { isGrpc } from '../../protocols/http/message.ts';
@@ -131,7 +131,7 @@ function dial(stream: PipelineStream, destination: Destination, preamble: Preamb
   };
   const options = streamSocket(stream, server.config, destination);
   stream.serverTls = null;
-  stream.cancelAttempt = driver.connect(destination, options, (transport, error) =>
+  stream.cancelAttempt = connectVia(server.config.connection.socks4, destination, options, (transport, error) =>
     stream.guard(() => {
       if (!transport) return onConnectFailure(stream, OUT_OF_RESOURCES.has(error?.code ?? '') ? 'R' : 'S');
       stream.cancelAttempt = () => transport.destroy();

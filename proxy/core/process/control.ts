@@ -26,6 +26,8 @@ export interface ProcessControl {
   workers(): ProcessInfo[];
   shareableSockets(): PassedSocket[];
   reload(): Promise<ReloadResult>;
+  /** Runs `work` while no reload does. */
+  betweenReloads<T>(work: () => Promise<T>): Promise<T>;
   frontendState(name: string): FrontendState;
   setFrontendState(name: string, state: FrontendState): Promise<void>;
 }

@@ -13,7 +13,7 @@ import { observe } from './checks/observe.ts';
 import { Phase } from './claim.ts';
 import { NameCache } from './discovery/do-resolve.ts';
 import { dispatch, hold, withdraw } from './dispatch.ts';
-import { EDIT_SERVERS, editServers } from './dynamic-servers.ts';
+import { applyEdit, EDIT } from './dynamic-servers.ts';
 import { Gauges } from './gauges.ts';
 import { Admission } from './limits/admission.ts';
 import { shedsStream } from './limits/shedding.ts';
@@ -76,7 +76,7 @@ export class Backends implements Dispatcher {
       const backend = registry.find(name);
       if (backend) backend.published = published;
     });
-    master.on(EDIT_SERVERS, (edit) => void editServers(registry, runtime.tls.store, edit));
+    master.on(EDIT, (edit) => void applyEdit(registry, runtime.tls.store, edit));
     master.on(LOAD, (names) => measureLoad(registry, names));
     master.on(CLEAR_COUNTERS, ({ all }) => clearLoad(registry, all));
   }

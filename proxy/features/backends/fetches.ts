@@ -1,14 +1,23 @@
 import { ConfigError } from '../../config/diagnostics.ts';
+import type { Scope } from '../../config/scope.ts';
 import type { Stream } from '../../core/stream.ts';
 import { converterWith } from '../../expressions/rows.ts';
 import type { ConverterKeyword, FetchKeyword, Sample } from '../../expressions/sample.ts';
-import { requireWorker } from '../../expressions/worker-only.ts';
+import { requireProxies, requireWorker } from '../../expressions/worker-only.ts';
 import type { Backend } from './backend.ts';
 import type { Gauge } from './gauges.ts';
 import { lingersIn, lingersOn, processConnections } from './log-values.ts';
 import { noteNamedServer } from './rows.ts';
 import { type Server, WEIGHT_SCALE } from './server.ts';
 import { backendOf } from './stream-claim.ts';
+
+/** They read no counts of streams, so the master can evaluate them. */
+const STATE_ONLY = /^(nbsrv|srv_is_up|srv_[iu]?weight)$/;
+
+function requireState(name: string, scope: Scope): void {
+  if (STATE_ONLY.test(name)) requireProxies(name, scope);
+  else requireWorker(name, scope);
+}
 
 const findBackend = (stream: Stream, name: string): Backend | undefined => stream.runtime.backends.registry.find(name);
 
@@ -28,7 +37,7 @@ function backendFetch(name: string, doc: string, read: (backend: Backend, stream
     needs: 'nothing',
     arity: [0, 1],
     compile([given], scope) {
-      requireWorker(name, scope);
+      requireState(name, scope);
       const wanted = given || (scope.proxy?.isBackend ? scope.proxy.name : null);
       if (wanted === null) return (stream) => (stream.hasBackend ? read(backendOf(stream), stream) : undefined);
       scope.link((config) => {
@@ -51,7 +60,7 @@ function serverFetch(name: string, doc: string, read: (server: Server, stream: S
     needs: 'nothing',
     arity: [1, 1],
     compile([given = ''], scope) {
-      requireWorker(name, scope);
+      requireState(name, scope);
       const path = given.includes('/') || !scope.proxy?.name ? given : `${scope.proxy.name}/${given}`;
       const [backend = '', server] = path.split('/');
       noteNamedServer(scope, path);
@@ -189,7 +198,7 @@ function lookUp<Found>(
     type: name === 'srv_is_up' ? 'bool' : 'sint',
     arity: [0, 0],
     compile(_args, scope) {
-      requireWorker(name, scope);
+      requireState(name, scope);
       return (value, stream) => {
         const found = find(stream, value as string);
         return found && read(found, stream);

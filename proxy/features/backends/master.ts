@@ -1,6 +1,7 @@
 import type { Config, ConfigChange } from '../../config/config.ts';
 import type { MasterRuntime } from '../../core/master-runtime.ts';
 import type { WorkerLink, Workers } from '../../core/process/channel.ts';
+import type { ProcessControl } from '../../core/process/control.ts';
 import type { Subsystem } from '../../core/process/subsystem.ts';
 import type { ProcessVariables } from '../../expressions/variables/process.ts';
 import { clock, tick } from '../../io/clock.ts';
@@ -11,7 +12,7 @@ import type { Check } from './checks/check.ts';
 import { trackedBy } from './checks/plan.ts';
 import { Discovery } from './discovery/discovery.ts';
 import { FirstAddresses } from './discovery/first-addresses.ts';
-import { EDIT_SERVERS, editServers, type ServerEdit } from './dynamic-servers.ts';
+import { applyEdit, EDIT, type Edit } from './dynamic-servers.ts';
 import { isQueueGauge, readGauge } from './gauges.ts';
 import { History } from './history.ts';
 import { AdmissionMaster } from './limits/admission-master.ts';
@@ -56,7 +57,10 @@ export class BackendMaster implements Subsystem {
   observer: ServerObserver | null = null;
   /** True while servers get their first state from the config or a state file. Those changes are not logged. */
   isQuiet = false;
+  /** For whoever keeps something by the name of a server, or with null of a backend, that is deleted at run time. */
+  onDeletion: (backend: string, server: string | null) => Promise<void> = async () => {};
   private readonly workers: Workers;
+  private readonly control: ProcessControl;
   /** Made only for servers that are checked, resolved or operated on. */
   private readonly monitors = new Map<Server, Monitor>();
   /** By the `backend/server` that they track. */
@@ -67,13 +71,14 @@ export class BackendMaster implements Subsystem {
   private readonly startedAt = clock.now;
   private readonly firstAddresses = new FirstAddresses();
   private saved: SavedStates = new Map();
-  /** What `add server` and `del server` have done since the last reload. */
-  private edits: ServerEdit[] = [];
+  /** What the commands that add and delete servers and backends have done since the last reload. */
+  private edits: Edit[] = [];
 
   constructor(runtime: MasterRuntime) {
     const workers = (this.workers = runtime.workers);
     this.certificates = runtime.tls.store;
     this.processVariables = runtime.processVariables;
+    this.control = runtime.process;
     this.traces = runtime.traces;
     this.publisher = new StatusPublisher(runtime);
     this.admission = new AdmissionMaster(workers);
@@ -184,16 +189,21 @@ export class BackendMaster implements Subsystem {
     await this.workers.gather(CLEAR_COUNTERS, { all });
   }
 
-  /** Adds or removes a server until the next reload. */
-  async edit(edit: ServerEdit): Promise<void> {
-    const { backend, gone } = editServers(this.registry, this.certificates, edit);
+  /** Adds or removes a server or a backend until the next reload. */
+  async edit(edit: Edit): Promise<void> {
+    const changed = applyEdit(this.registry, this.certificates, edit);
+    const isDeletion = ('section' in edit ? edit.section : edit.words) === null;
     this.edits.push(edit);
-    const replies = this.workers.gather(EDIT_SERVERS, edit);
-    for (const server of gone) this.dismiss(server);
-    this.supervise([backend]);
-    for (const server of gone) this.observer?.removed(server);
-    if (gone.length === 0) this.observer?.added(backend.servers.at(-1)!);
+    const replies = this.workers.gather(EDIT, edit);
+    if (changed) {
+      for (const server of changed.gone) this.dismiss(server);
+      this.supervise([changed.backend]);
+      for (const server of changed.gone) this.observer?.removed(server);
+      if (!isDeletion) this.observer?.added(changed.backend.servers.at(-1)!);
+    } else if (isDeletion) this.addedAt.delete(edit.backend);
+    else this.addedAt.set(edit.backend, clock.now);
     await replies;
+    if (isDeletion) await this.onDeletion(edit.backend, 'server' in edit ? edit.server : null);
   }
 
   /** Brings the monitors of these backends in line with their config. */
@@ -224,7 +234,12 @@ export class BackendMaster implements Subsystem {
     }
     this.isQuiet = false;
     for (const backend of backends) this.historyOf(backend).noteState(backend.isUp);
-    for (const [index, check] of started.entries()) check.schedule(index / started.length);
+    if (started.length === 0) return;
+    // Not before the workers serve, since a server may be one of this proxy's own listeners.
+    void this.control.betweenReloads(async () => {
+      tick();
+      for (const [index, check] of started.entries()) check.schedule(index / started.length);
+    });
   }
 
   private track(monitor: Monitor, path: string | null): void {
@@ -245,7 +260,7 @@ export class BackendMaster implements Subsystem {
 
   /** Sends a new worker the state that is not in the config, such as health and runtime edits. */
   private sendStateTo(worker: WorkerLink): void {
-    for (const edit of this.edits) worker.send(EDIT_SERVERS, edit);
+    for (const edit of this.edits) worker.send(EDIT, edit);
     for (const [{ backend, name, status }, { published }] of this.monitors) {
       if (published) worker.send(STATUS, { backend: backend.name, server: name, status });
     }

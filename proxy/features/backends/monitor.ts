@@ -156,7 +156,12 @@ export class Monitor {
     const { config, backend, status } = this.server;
     const initial = config.options.weight;
     const [, digits, percent] = /^([+-]?\d+)(%?)$/.exec(text) ?? [];
-    if (digits === undefined) throw new ConfigError('Empty weight string empty or preceded by garbage');
+    if (digits === undefined)
+      throw new ConfigError(
+        /^[+-]?\d/.test(text)
+          ? 'Trailing garbage in weight string'
+          : 'Empty weight string empty or preceded by garbage',
+      );
     const weight = percent ? Math.min(MAX_WEIGHT, Math.floor((initial * Number(digits)) / 100)) : Number(digits);
     if (percent && Number(digits) < 0) throw new ConfigError('Relative weight must be positive.');
     if (weight < 0 || weight > MAX_WEIGHT)
@@ -168,6 +173,7 @@ export class Monitor {
   }
 
   setMaxconn(text: string): void {
+    if (/^\d+\D/.test(text)) throw new ConfigError('Trailing garbage in maxconn string');
     if (!/^\d{1,9}$/.test(text)) throw new ConfigError('maxconn string empty or preceded by garbage');
     const maxconn = Number(text);
     const { status, config } = this.server;
@@ -200,7 +206,9 @@ export class Monitor {
   private leaveMaintenance(admin: number, flag: Admin): void {
     this.check?.reset();
     const tracked = this.supervisor.trackedBy(this)?.server.status.state;
-    const staysDown = tracked === State.Stopped || this.check?.keepsServerDown || this.agent?.keepsServerDown;
+    // A check that is not enabled yet counts too, because `init-state` may have said that it must pass first.
+    const awaitsCheck = this.check !== null && this.check.health < this.check.rise;
+    const staysDown = tracked === State.Stopped || awaitsCheck || this.agent?.keepsServerDown;
     const state = staysDown
       ? { state: State.Stopped }
       : tracked === State.Stopping

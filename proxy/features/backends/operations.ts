@@ -22,7 +22,6 @@ export function findMonitor(master: MasterRuntime, path = ''): Monitor {
   const backend = findBackend(master, backendName);
   const server = name.startsWith('#') ? backend.findById(Number(name.slice(1))) : backend.find(name);
   if (!server) throw new ConfigError('No such server.');
-  if (backend.config.disabled) throw new ConfigError('Proxy is disabled.');
   tick();
   return master.backends.monitorOf(server);
 }

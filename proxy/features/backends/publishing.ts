@@ -1,9 +1,9 @@
+import { ConfigError } from '../../config/diagnostics.ts';
 import type { ProxyKeyword } from '../../config/keywords.ts';
 import type { RuntimeCommand } from '../../core/commands/command.ts';
 import { prependRule, Verdict } from '../../core/rule.ts';
 import type { Stream } from '../../core/stream.ts';
 import { requireCondition } from '../../expressions/compile.ts';
-import { required } from './commands/set-server.ts';
 import { findBackend } from './operations.ts';
 import { settingRow } from './rows.ts';
 import { claimOf } from './stream-claim.ts';
@@ -36,8 +36,10 @@ function command(name: string, published: boolean, doc: string): RuntimeCommand 
     args: '<backend>',
     doc,
     level: 'operator',
+    severity: 'info',
     async run(args, { master }) {
-      const backend = findBackend(master, required(args, 'A backend name is expected.'));
+      const backend = findBackend(master, args.optional() ?? '');
+      if (backend.config.disabled) throw new ConfigError('No effect on a disabled backend.');
       backend.published = published;
       await master.workers.gather(PUBLISH, { backend: backend.name, published });
       return `Backend ${name}ed.\n`;

@@ -19,22 +19,9 @@ export class Registry {
   /** Returns the live backends that have changed, and the servers that have gone. */
   apply({ config, added, removed }: ConfigChange): { changed: Backend[]; gone: Server[] } {
     this.config = config;
+    const gone = [this.forget(removed)];
     const changed = new Set(this.edited);
-    const gone: Server[][] = [];
     this.edited.clear();
-    for (const proxy of removed) {
-      const backend = proxy.isBackend && !config.backends.has(proxy.name) && this.byName.get(proxy.name);
-      if (!backend) continue;
-      // Streams that began under the old config may still use this backend, so it keeps its servers.
-      this.byName.delete(proxy.name);
-      changed.delete(backend);
-      for (const server of backend.servers) {
-        server.closePool();
-        if (server.status.resolving) server.setStatus({ ...server.status, resolving: false });
-      }
-      endWaitForAddress(backend);
-      gone.push([...backend.servers]);
-    }
     for (const proxy of added) {
       const backend = proxy.isBackend && this.byName.get(proxy.name);
       if (backend) changed.add((proxy.live = backend));
@@ -44,6 +31,23 @@ export class Registry {
       gone.push(reconfigure(backend, proxy, proxy.servers));
     }
     return { changed: [...changed], gone: gone.flat() };
+  }
+
+  /** Lets go of those of the backends that the config no longer has. Returns their servers. */
+  forget(proxies: readonly ProxyConfig[]): Server[] {
+    return proxies.flatMap(({ name, isBackend }) => {
+      const backend = isBackend && !this.config.backends.has(name) && this.byName.get(name);
+      if (!backend) return [];
+      // Streams that began under the old config may still use this backend, so it keeps its servers.
+      this.byName.delete(name);
+      this.edited.delete(backend);
+      for (const server of backend.servers) {
+        server.closePool();
+        if (server.status.resolving) server.setStatus({ ...server.status, resolving: false });
+      }
+      endWaitForAddress(backend);
+      return backend.servers;
+    });
   }
 
   /** Gives a backend other servers until the next reload. Returns those that have gone. */

@@ -65,6 +65,7 @@ export interface ServerReport extends Standing {
 
 export interface BackendReport extends Standing {
   proxy: ProxyConfig;
+  published: boolean;
   algorithm: string;
   cookie: string | null;
   activeServers: number;
@@ -109,6 +110,7 @@ export async function reportBackends(
       status: backend.isUp ? 'UP' : 'DOWN',
       weight: Math.ceil(farm.weight / WEIGHT_SCALE),
       userWeight: farm.servers.reduce((sum, server) => sum + server.status.weight, 0),
+      published: backend.published ?? proxy.backend.published,
       algorithm: proxy.backend.balance.name,
       cookie: proxy.backend.cookie?.name ?? null,
       activeServers: farm.activeCount,

@@ -10,13 +10,13 @@ export function serverRow<Group extends 'options' | 'check' | 'dns'>(
   name: string,
   usage: string,
   doc: string,
-  read: (args: Args, scope: Scope) => Partial<ServerConfig[Group]>,
+  read: (args: Args, scope: Scope, current: ServerConfig[Group]) => Partial<ServerConfig[Group]>,
 ): Keyword<ServerConfig> {
   return {
     name,
     args: usage,
     doc,
-    parse: (server, args, scope) => void (server[group] = { ...server[group], ...read(args, scope) }),
+    parse: (server, args, scope) => void (server[group] = { ...server[group], ...read(args, scope, server[group]) }),
   };
 }
 

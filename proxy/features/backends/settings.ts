@@ -108,6 +108,8 @@ export interface BackendSettings extends CheckPlan {
   rdpCookie: string | null;
   /** The servers, as `backend/server`, that the section's rules name, and that `del server` must leave. */
   namedServers: readonly string[];
+  /** The section declares a stick table, which `del backend` must leave. */
+  hasTable: boolean;
   fullconn: number;
   /** This and `sessionRate` apply to frontends. */
   maxconn: number;
@@ -137,6 +139,7 @@ export const DEFAULT_BACKEND_SETTINGS: Readonly<BackendSettings> = {
   dynamicCookieKey: null,
   rdpCookie: null,
   namedServers: [],
+  hasTable: false,
   fullconn: 0,
   maxconn: 0,
   sessionRate: 0,

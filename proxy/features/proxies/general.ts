@@ -78,7 +78,10 @@ const PROXY: readonly ProxyKeyword[] = [
     args: 'tcp|http|log|spop|x-udp',
     where: 'dfb',
     doc: 'Forwards bytes, HTTP messages or UDP datagrams, or as a backend shares out log lines or SPOE frames.',
-    parse: (proxy, args) => void (proxy.mode = args.oneOf(['tcp', 'http', 'log', 'spop', 'x-udp'])),
+    parse(proxy, args) {
+      proxy.mode = args.oneOf(['tcp', 'http', 'log', 'spop', 'x-udp']);
+      proxy.hasMode = true;
+    },
   },
   {
     name: 'id',

@@ -44,6 +44,8 @@ export interface RuleSettings {
   /** The value of the Forwarded header. */
   forwarded: Format | null;
   uniqueIdFormat: Format | null;
+  /** An item of that format which only a worker can evaluate. */
+  uniqueIdNeeds: string | undefined;
   uniqueIdHeader: string | null;
   buffersRequest: boolean;
   /** Null where the config does not say, which keeps them except before a FastCGI application. */
@@ -64,6 +66,7 @@ export const DEFAULT_RULE_SETTINGS: Readonly<RuleSettings> = {
   originalTo: null,
   forwarded: null,
   uniqueIdFormat: null,
+  uniqueIdNeeds: undefined,
   uniqueIdHeader: null,
   buffersRequest: false,
   oddHeaderNames: null,

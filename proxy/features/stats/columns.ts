@@ -67,7 +67,7 @@ const ROWS: [string, string, Read][] = [
   ['eresp BS MCP u64 response_errors_total', 'Responses that were invalid, late or cut short', slot(Slot.ResponseErrors)],
   ['wretr BS MCP u64 retry_warnings_total', 'Retries on the same server', slot(Slot.Retries)],
   ['wredis BS MCP u64 redispatch_warnings_total', 'Retries that moved to another server', slot(Slot.Redispatches)],
-  ['status LFBS SGP str', 'Current state', ({ status }) => status],
+  ['status LFBS SGP str', 'Current state', ({ status, backend }) => (backend?.published === false ? `${status} (UNPUB)` : status)],
   ['weight BS MaP u32 weight', 'Weight in effect', either(({ weight }) => weight)],
   ['act BS SGP u32 active_servers', 'Usable servers that are not backups', server(({ backup }) => Number(!backup), (b) => b.activeServers)],
   ['bck BS SGP u32 backup_servers', 'Usable backup servers', server(({ backup }) => Number(backup), (b) => b.backupServers)],

@@ -39,6 +39,10 @@ export class StatsMaster implements Subsystem {
     workers.on(REPORT, (report, from) => this.absorb(report, from));
     workers.on(ROUTE_REPORT, (report) => this.routes.absorb(report, runtime.config));
     workers.on(ADMINISTER, (request) => this.administer(request));
+    runtime.backends.onDeletion = async (backend, server) => {
+      await this.collect();
+      this.totals.drop(keyOf(server === null ? 'backend' : 'server', backend, server ?? ''));
+    };
     new OpenDocuments(runtime).serve();
     workers.onLeave((worker) => {
       this.totals.release(worker);

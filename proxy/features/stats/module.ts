@@ -45,7 +45,7 @@ const REQUEST_RATE = fetchWith(
 export const statsModule: Module = {
   ...STATS_FILE_KEYWORDS,
   global: [...CLI_KEYWORDS, ...STATS_FILE_KEYWORDS.global],
-  proxy: [...PAGE_KEYWORDS, ...OPTIONS, ...STATS_FILE_KEYWORDS.proxy],
+  proxy: [...PAGE_KEYWORDS, ...OPTIONS],
   sections: [routesSection],
   preloads: {
     master: () => ({ page: () => import('./page/render.ts'), limits: () => keepSystemFiles(descriptorLimit) }),

@@ -8,9 +8,6 @@ declare module '../../config/slots.ts' {
   interface ProxySlots {
     stats: Readonly<StatsSettings>;
   }
-  interface ServerSlots {
-    guid: string | null;
-  }
   interface BindSlots {
     guidPrefix: string | null;
   }
@@ -60,12 +57,10 @@ export interface StatsSettings {
   socketStats: boolean;
   /** `option contstats` */
   continuous: boolean;
-  guid: string | null;
 }
 
 export const DEFAULT_STATS_SETTINGS: Readonly<StatsSettings> = {
   page: null,
   socketStats: false,
   continuous: false,
-  guid: null,
 };

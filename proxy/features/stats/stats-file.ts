@@ -1,11 +1,10 @@
 import { readFileSync } from 'node:fs';
-import type { Args } from '../../config/args.ts';
 import type { Config } from '../../config/config.ts';
-import { ConfigError } from '../../config/diagnostics.ts';
 import { describeFileError } from '../../config/files.ts';
 import type { Module } from '../../config/language.ts';
 import { formatAddress } from '../../io/address.ts';
 import { say } from '../../io/console.ts';
+import { parseGuid } from '../backends/guid.ts';
 import { keyOf, Slot } from './slots.ts';
 import type { Totals } from './totals.ts';
 
@@ -29,7 +28,7 @@ function identify(config: Config, side: Side): Map<string, string> {
   const keys = new Map<string, string>();
   for (const proxy of (side === 'fe' ? config.frontends : config.backends).values()) {
     const { name } = proxy;
-    keys.set(proxy.stats.guid ?? name, keyOf(side === 'fe' ? 'frontend' : 'backend', name));
+    keys.set(proxy.guid ?? name, keyOf(side === 'fe' ? 'frontend' : 'backend', name));
     for (const server of side === 'be' ? proxy.servers : []) {
       keys.set(server.guid ?? `${name}/${server.name}`, keyOf('server', name, server.name));
     }
@@ -82,14 +81,6 @@ export function loadStatsFile(config: Config, totals: Totals): void {
   }
 }
 
-function parseGuid(args: Args): string {
-  const guid = args.next('an identifier');
-  if (!/^[\w.:-]{1,127}$/.test(guid)) throw new ConfigError(`'${guid}' is not 1 to 127 letters, digits and _ . : -`);
-  return guid;
-}
-
-const doc = (what: string): string => `Identifies ${what} in a stats file, in place of the name.`;
-
 export const STATS_FILE_KEYWORDS = {
   global: [
     {
@@ -99,28 +90,11 @@ export const STATS_FILE_KEYWORDS = {
       parse: ({ stats }, args, scope) => void (stats.statsFile = scope.resolvePath(args.next('a file'))),
     },
   ],
-  proxy: [
-    {
-      name: 'guid',
-      args: '<text>',
-      where: 'fb',
-      doc: doc('the proxy'),
-      parse: (proxy, args) => void (proxy.stats = { ...proxy.stats, guid: parseGuid(args) }),
-    },
-  ],
-  server: [
-    {
-      name: 'guid',
-      args: '<text>',
-      doc: doc('the server'),
-      parse: (server, args) => void (server.guid = parseGuid(args)),
-    },
-  ],
   bind: [
     {
       name: 'guid-prefix',
       args: '<text>',
-      doc: doc('the listeners'),
+      doc: 'Identifies the listeners in a stats file, in place of their addresses.',
       parse: (bind, args) => void (bind.guidPrefix = parseGuid(args)),
     },
   ],

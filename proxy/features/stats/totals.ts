@@ -62,6 +62,11 @@ export class Totals {
     return slots;
   }
 
+  drop(key: string): void {
+    this.totals.delete(key);
+    this.keysByProxy.get(key.split(' ')[1]!)?.delete(key);
+  }
+
   /** Drops the totals of a proxy, but for those that `keep` names. */
   prune(proxy: string, keep: () => ReadonlySet<string>): void {
     const keys = this.keysByProxy.get(proxy);

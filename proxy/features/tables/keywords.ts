@@ -46,6 +46,7 @@ export const STICK_TABLE: ProxyKeyword = {
   parse(proxy, args, scope) {
     if (proxy.table) throw new ConfigError(`'${proxy.name}' has a stick table already`);
     const table = (proxy.table = parseTable(proxy.name, args, scope));
+    proxy.backend = { ...proxy.backend, hasTable: true };
     if (table.peers === null && (table.sum || table.receiveOnly || table.writeTo !== null)) {
       throw new ConfigError("'x-sum', 'recv-only' and 'write-to' need 'peers'");
     }

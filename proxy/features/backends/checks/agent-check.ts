@@ -40,7 +40,14 @@ export class AgentCheck extends Check {
     const host = target.host ?? server.status.host;
     if (host === null) return null;
     const destination = { host, port: target.port };
-    const opened = await probe.connect({ destination, proxyVersion: 0, tls: null, protocol: null, linger: false });
+    const opened = await probe.connect({
+      destination,
+      socks4: null,
+      proxyVersion: 0,
+      tls: null,
+      protocol: null,
+      linger: false,
+    });
     if (opened.status !== 'L4OK') return this.note(opened);
     const greeting = this.greeting ?? server.config.check.agentSend;
     if (greeting !== '') probe.send(greeting);
@@ -69,19 +76,24 @@ export class AgentCheck extends Check {
       .filter(Boolean);
     const verdict = words.findLast((word) => word === 'up' || DOWN_WORDS.includes(word));
     const notes = hash?.[1] ? [hash[1]] : [];
+    let unknown: string | undefined;
     for (const word of words) {
       try {
         if (word === 'ready' || word === 'drain' || word === 'maint') monitor.setAdminState(word);
         else if (/^\d+%$/.test(word)) monitor.setWeight(word);
+        else if (word.startsWith('weight:')) monitor.setWeight(word.slice('weight:'.length));
         else if (word.startsWith('maxconn:')) monitor.setMaxconn(word.slice('maxconn:'.length));
-        else if (word !== 'up' && !DOWN_WORDS.includes(word)) notes.push(`unknown word '${word}'`);
+        else if (word !== 'up' && !DOWN_WORDS.includes(word)) unknown ??= word;
       } catch (error) {
         if (!(error instanceof ConfigError)) throw error;
         notes.push(error.message);
       }
     }
-    const detail = notes.length > 0 ? ` (${notes.join('; ')})` : '';
-    if (verdict === undefined) return { status: 'CHECKED', info: detail && `agent warns :${detail}` };
-    return { status: verdict === 'up' ? 'L7OK' : 'L7STS', info: `via agent : ${verdict}${detail}` };
+    const detail = notes.join('; ');
+    if (verdict !== undefined) {
+      return { status: verdict === 'up' ? 'L7OK' : 'L7STS', info: `via agent : ${verdict}${detail && ` (${detail})`}` };
+    }
+    if (unknown !== undefined) return { status: 'CHECKED', info: `agent reports an error : ${unknown}` };
+    return { status: 'CHECKED', info: detail && `agent warns : ${detail}` };
   }
 }

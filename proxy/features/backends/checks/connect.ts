@@ -15,6 +15,7 @@ interface ConnectSpec {
   port?: number | Evaluate<number>;
   host?: string;
   sendProxy?: boolean;
+  viaSocks4?: boolean;
   ssl?: boolean;
   sni?: Format;
   /** The Host header of the request that follows. */
@@ -42,13 +43,15 @@ function planDialing(probe: Probe, spec: ConnectSpec): CheckConnection | null {
   const destination = host !== null ? (port > 0 && port < 65536 ? { host, port } : null) : path && { path };
   if (!destination) return null;
   // A check that goes to another address or port does not inherit the TLS and PROXY settings of the server's traffic.
-  const inherits = spec.default && check.host === null && check.port === 0;
+  const isSamePlace = spec.default && check.host === null && check.port === 0;
+  const inherits = isSamePlace && check.inherits;
   const ssl = spec.ssl || (spec.default && (check.ssl ?? (inherits && tls.enabled)));
   const sendsProxy = spec.sendProxy || (spec.default && check.sendProxy) || (inherits && tls.proxyVersion !== 0);
   const fallback = spec.default ? check : null;
-  const protocol = spec.protocol ?? fallback?.protocol ?? (inherits ? connection.protocol : null);
+  const protocol = spec.protocol ?? fallback?.protocol ?? (isSamePlace ? connection.protocol : null);
   return {
     destination,
+    socks4: spec.viaSocks4 || fallback?.viaSocks4 ? connection.socks4 : null,
     proxyVersion: sendsProxy ? tls.proxyVersion || 1 : 0,
     tls: ssl ? { sni: serverName(probe, spec), alpn: spec.alpn ?? fallback?.alpn ?? undefined } : null,
     protocol: protocol === 'none' ? null : protocol,
@@ -71,7 +74,7 @@ export function defaultConnect(linger = false, hostHeader?: Format): CheckRule {
 }
 
 export const CONNECT_USAGE =
-  '[default] [port <expression>] [addr <ip>] [send-proxy] [ssl] [sni <name>|sni-lf <format>] [alpn <list>] [proto <name>] [linger] [comment <text>]';
+  '[default] [port <expression>] [addr <ip>] [send-proxy] [via-socks4] [ssl] [sni <name>|sni-lf <format>] [alpn <list>] [proto <name>] [linger] [comment <text>]';
 
 export function parseConnect(args: Args, scope: Scope): Omit<CheckRule, 'number'> {
   const spec: ConnectSpec = {};
@@ -82,6 +85,7 @@ export function parseConnect(args: Args, scope: Scope): Omit<CheckRule, 'number'
       'port',
       'addr',
       'send-proxy',
+      'via-socks4',
       'ssl',
       'sni',
       'sni-lf',
@@ -104,6 +108,7 @@ export function parseConnect(args: Args, scope: Scope): Omit<CheckRule, 'number'
     else if (word === 'alpn') spec.alpn = args.next('a list of protocols').split(',');
     else if (word === 'proto') spec.protocol = args.oneOf(['h1', 'h2', 'fcgi', 'none']);
     else if (word === 'comment') comment = args.next('a text');
+    else if (word === 'via-socks4') spec.viaSocks4 = true;
     else spec[word === 'send-proxy' ? 'sendProxy' : word] = true;
   }
   return {

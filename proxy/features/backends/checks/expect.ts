@@ -1,4 +1,4 @@
-import type { Args } from '../../../config/args.ts';
+import { Args } from '../../../config/args.ts';
 import type { Scope } from '../../../config/scope.ts';
 import { compileFormat, compileInteger } from '../../../expressions/compile.ts';
 import type { Evaluate, Format } from '../../../expressions/sample.ts';
@@ -50,14 +50,19 @@ function readOption(options: ExpectOptions, args: Args, scope: Scope): boolean {
 
 /** Options may stand before the match and after it. */
 export function parseExpect<Match>(
-  args: Args,
+  given: Args,
   scope: Scope,
   readMatch: (args: Args, scope: Scope) => Match,
 ): { options: ExpectOptions; match: Match } {
   const options = { ...DEFAULT_EXPECT };
-  while (readOption(options, args, scope));
+  while (readOption(options, given, scope));
+  // The mark may also be joined to the word after it.
+  const marks = /^!+/.exec(given.peek() ?? '')?.[0].length ?? 0;
+  if (marks % 2 === 1) options.negated = !options.negated;
+  const args = marks === 0 ? given : new Args([given.next('a match').slice(marks), ...given.rest()]);
   const match = readMatch(args, scope);
   while (readOption(options, args, scope));
+  args.end();
   return { options, match };
 }
 

@@ -43,7 +43,7 @@ export class HealthCheck extends Check {
   /** Sets `health` to its first value, for a server that has not been checked yet. */
   reset(): void {
     const { initialState } = this.monitor.server.config.check;
-    this.health = { 'fully-up': this.best, up: this.rise, down: this.rise - 1, 'fully-down': 0 }[initialState];
+    this.health = { 'fully-up': this.best, up: this.rise, down: this.rise - 1, 'fully-down': 0 }[initialState ?? 'up'];
     this.observedErrors = 0;
   }
 

@@ -105,7 +105,7 @@ async function expect(probe: Probe, rule: CheckRule, options: ExpectOptions, mat
     const result = response && judge(probe, response, rule, options, match);
     if (result) return result;
     if (probe.error !== null) return { status: 'SOCKERR', info: probe.error };
-    if (probe.ended) return { status: 'L7RSP' };
+    if (probe.ended) return { status: 'SOCKERR' };
     if (probe.expired) return { status: options.timeoutStatus };
   }
 }

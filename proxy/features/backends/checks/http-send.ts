@@ -77,7 +77,8 @@ async function send(probe: Probe, spec: RequestSpec): Promise<undefined> {
   const { headers } = request;
   request.target = spec.uri?.(stream) || '/';
   for (const [name, value] of spec.headers) {
-    if (name !== 'content-length' && name !== 'transfer-encoding') headers.add(name, value(stream));
+    const text = name === 'content-length' || name === 'transfer-encoding' ? '' : value(stream);
+    if (text !== '') headers.add(name, text);
   }
   const [host, { authority }] = [headers.get('host'), request];
   if (host && authority && method !== 'CONNECT')
@@ -88,7 +89,7 @@ async function send(probe: Probe, spec: RequestSpec): Promise<undefined> {
   const protocol = probe.dialing?.protocol ?? stream.serverTls?.alpn;
   if (protocol === 'h2') sendBy(HTTP_SERVER_PROTOCOLS.h2, probe, request, body);
   else if (protocol === 'fcgi') sendBy(stream.backend.fastcgi, probe, request, body);
-  else sendHttp1(probe, request, body);
+  else sendHttp1(probe, request, body, /^HTTP\/[2-9]/.test(version) ? 'HTTP/1.1' : version);
   return undefined;
 }
 
@@ -98,7 +99,8 @@ function onHead(probe: Probe, response: Response): void {
   probe.stream.serverStatus = response.status;
 }
 
-function sendHttp1(probe: Probe, { method, target, version, headers }: Request, body: string): void {
+/** `version` goes out as it was written, so that headers which a config hides behind it arrive too. */
+function sendHttp1(probe: Probe, { method, target, headers }: Request, body: string, version: string): void {
   const parser = new ResponseParser(
     {
       onHead: (response) => onHead(probe, response),
@@ -112,9 +114,9 @@ function sendHttp1(probe: Probe, { method, target, version, headers }: Request, 
     if (bytes === null) parser.close();
     else if (parser.feed(bytes, 0, bytes.length) < 0) probe.ended = true;
   };
-  if (version === '1.1' && !headers.has('connection')) headers.add('connection', 'close');
+  if (version === 'HTTP/1.1' && !headers.has('connection')) headers.add('connection', 'close');
   const lines = headers.list.map((text, index) => (index % 2 === 0 ? `${text}: ` : `${text}\r\n`));
-  probe.send(`${method} ${target} HTTP/${version}\r\n${lines.join('')}\r\n${body}`);
+  probe.send(`${method} ${target} ${version}\r\n${lines.join('')}\r\n${body}`);
 }
 
 /** Borrows the connection class of real traffic, with a pool that keeps nothing and a stream that only listens. */

@@ -117,8 +117,15 @@ export const CHECK_TYPES: readonly ProxyKeyword[] = [
   protocolRow('pgsql-check', 'user <name>', 'Checks servers with a PostgreSQL start-up message.', (args) =>
     postgresCheck(readUser(args)),
   ),
-  protocolRow('mysql-check', '[user <name> [post-41|pre-41]]', 'Checks servers with a MySQL handshake.', (args) =>
-    mysqlCheck(args.done ? null : readUser(args), args.done || args.oneOf(['post-41', 'pre-41']) === 'post-41'),
+  protocolRow(
+    'mysql-check',
+    '[user <name> [post-41|pre-41|post-80]]',
+    'Checks servers with a MySQL handshake.',
+    (args) =>
+      mysqlCheck(
+        args.done ? null : readUser(args),
+        args.done ? 'post-41' : args.oneOf(['post-41', 'pre-41', 'post-80']),
+      ),
   ),
 ];
 

@@ -18,9 +18,14 @@ export interface CheckOptions {
   downInter: number;
   rise: number;
   fall: number;
-  initialState: 'fully-up' | 'up' | 'down' | 'fully-down';
+  /** Null acts as `up`. */
+  initialState: 'fully-up' | 'up' | 'down' | 'fully-down' | null;
+  /** Checks take over the TLS and PROXY settings of the traffic. Those of a server from `add server` do not. */
+  inherits: boolean;
   host: string | null;
   port: number;
+  /** A `port` option has set the port, so one in `addr` does not. */
+  hasOwnPort: boolean;
   /** Null follows the server's own setting. */
   ssl: boolean | null;
   sni: string | null;
@@ -29,6 +34,7 @@ export interface CheckOptions {
   alpn: readonly string[] | null;
   protocol: 'h1' | 'h2' | 'fcgi' | 'spop' | 'none' | null;
   sendProxy: boolean;
+  viaSocks4: boolean;
   observe: 'none' | 'layer4' | 'layer7';
   errorLimit: number;
   onError: 'fastinter' | 'fail-check' | 'sudden-death' | 'mark-down';
@@ -51,15 +57,18 @@ export const DEFAULT_CHECK_OPTIONS: Readonly<CheckOptions> = {
   downInter: 0,
   rise: 2,
   fall: 3,
-  initialState: 'up',
+  initialState: null,
+  inherits: true,
   host: null,
   port: 0,
+  hasOwnPort: false,
   ssl: null,
   sni: null,
   autoSni: true,
   alpn: null,
   protocol: null,
   sendProxy: false,
+  viaSocks4: false,
   observe: 'none',
   errorLimit: 10,
   onError: 'fail-check',
@@ -107,13 +116,16 @@ export const CHECK_OPTIONS: readonly Keyword<ServerConfig>[] = [
     fall: args.integer(1),
   })),
   row('init-state', 'fully-up|up|down|fully-down|none', "Sets the server's health before its first check.", (args) => ({
-    initialState: args.accept('none') ? 'up' : args.oneOf(['fully-up', 'up', 'down', 'fully-down']),
+    initialState: args.accept('none') ? null : args.oneOf(['fully-up', 'up', 'down', 'fully-down']),
   })),
-  row('addr', '<address>', 'Sends checks to another address.', (args) => {
+  row('addr', '<address>', 'Sends checks to another address.', (args, _scope, { hasOwnPort }) => {
     const { host, port } = readHost(args);
-    return port ? { host, port } : { host };
+    return port && !hasOwnPort ? { host, port } : { host };
   }),
-  row('port', '<port>', 'Sends checks to another port.', (args) => ({ port: args.integer(1, 65535) })),
+  row('port', '<port>', 'Sends checks to another port.', (args) => ({
+    port: args.integer(1, 65535),
+    hasOwnPort: true,
+  })),
   row('check-ssl', '', 'Makes checks use TLS.', () => ({ ssl: true })),
   row('no-check-ssl', '', 'Keeps checks from using TLS.', () => ({ ssl: false })),
   row('check-sni', '<name>', 'Sets the server name that TLS checks ask for.', (args) => ({ sni: args.next('a name') })),
@@ -129,6 +141,7 @@ export const CHECK_OPTIONS: readonly Keyword<ServerConfig>[] = [
   })),
   row('check-send-proxy', '', 'Begins each check with a PROXY header.', () => ({ sendProxy: true })),
   row('no-check-send-proxy', '', 'Undoes `check-send-proxy`.', () => ({ sendProxy: false })),
+  row('check-via-socks4', '', 'Sends checks through the `socks4` server.', () => ({ viaSocks4: true })),
   row('observe', 'none|layer4|layer7', "Lets failures of real traffic count against the server's health.", (args) => ({
     observe: args.oneOf(['none', 'layer4', 'layer7']),
   })),
@@ -154,7 +167,10 @@ export const CHECK_OPTIONS: readonly Keyword<ServerConfig>[] = [
   })),
   row('agent-check', '', 'Asks an agent for the weight and state of the server.', () => ({ agent: true })),
   row('no-agent-check', '', 'Undoes `agent-check`.', () => ({ agent: false })),
-  row('agent-addr', '<address>', "Sets the agent's address.", (args) => ({ agentHost: readHost(args).host })),
+  row('agent-addr', '<address>', "Sets the agent's address.", (args, _scope, { agentPort }) => {
+    const { host, port } = readHost(args);
+    return { agentHost: host, agentPort: agentPort || port };
+  }),
   row('agent-port', '<port>', "Sets the agent's port.", (args) => ({ agentPort: args.integer(1, 65535) })),
   row('agent-inter', '<time>', 'Sets the time between questions to the agent (default 2s).', (args) => ({
     agentInter: interval(args),

@@ -3,11 +3,12 @@ import { isIP } from 'node:net';
 import { getSystemErrorMap } from 'node:util';
 import type { Config } from '../../../config/config.ts';
 import { detachedStream, type DetachedStream } from '../../../core/detached.ts';
+import type { WorkerRuntime } from '../../../core/runtime.ts';
 import { serverSocket } from '../../../core/socket-tuning.ts';
 import type { ProcessVariables } from '../../../expressions/variables/process.ts';
-import { driver } from '../../../io/chosen-driver.ts';
 import { clock } from '../../../io/clock.ts';
 import type { Destination } from '../../../io/driver.ts';
+import { connectVia, Socks4Error } from '../../../io/socks4.ts';
 import { Timer } from '../../../io/timer.ts';
 import type { Receiver, Transport } from '../../../io/transport.ts';
 import { Backlog } from '../../../protocols/http/backlog.ts';
@@ -15,6 +16,7 @@ import { buildV1, buildV2 } from '../../../protocols/proxy-protocol/build.ts';
 import { addressesOf } from '../../../protocols/proxy-protocol/header.ts';
 import { connectTls } from '../../tls/connect.ts';
 import type { CertificateStore } from '../../tls/store.ts';
+import type { Registry } from '../registry.ts';
 import type { Server } from '../server.ts';
 import type { CheckPlan } from '../settings.ts';
 import type { CheckResult } from './result.ts';
@@ -22,6 +24,7 @@ import type { CheckResult } from './result.ts';
 /** How one connection of a check is made. */
 export interface CheckConnection {
   destination: Destination;
+  socks4: Destination | null;
   proxyVersion: 0 | 1 | 2;
   tls: { sni: string | undefined; alpn: readonly string[] | undefined } | null;
   protocol: 'h1' | 'h2' | 'fcgi' | 'spop' | null;
@@ -40,6 +43,7 @@ interface ProbeOwner {
   readonly config: Config;
   readonly certificates: CertificateStore;
   readonly processVariables: ProcessVariables;
+  readonly registry: Registry;
 }
 
 /** One run of a check: its connection, what has come in, and its deadline. Steps wait on it with `change`. */
@@ -66,6 +70,8 @@ export class Probe implements Receiver {
   private wake: (() => void) | null = null;
   private cancel: (() => void) | null = null;
   private hasUnanswered = false;
+  /** What a failure to connect counts as. */
+  private connectStatus: 'L4CON' | 'SOCKERR' = 'L4CON';
 
   constructor(server: Server, owner: ProbeOwner, target: CheckTarget, interval: number) {
     this.server = server;
@@ -78,8 +84,9 @@ export class Probe implements Receiver {
 
   /** The context for expressions. */
   get stream(): DetachedStream {
-    const { processVariables } = this.owner;
-    const stream = (this.knownStream ??= detachedStream({ processVariables }, this.config, this.server.backend.config));
+    const { processVariables, registry } = this.owner;
+    const runtime = { processVariables, backends: { registry } } as Partial<WorkerRuntime>;
+    const stream = (this.knownStream ??= detachedStream(runtime, this.config, this.server.backend.config));
     stream.server = this.server;
     stream.responseBody = this.input;
     return stream;
@@ -182,12 +189,12 @@ export class Probe implements Receiver {
     this.ended = this.hasUnanswered = false;
   }
 
-  private async open({ destination, proxyVersion, tls }: CheckConnection): Promise<CheckResult> {
+  private async open({ destination, socks4, proxyVersion, tls }: CheckConnection): Promise<CheckResult> {
     const { config, backend } = this.server;
     const options = serverSocket(config, backend.config, this.config.global);
     const place = 'host' in destination && !isIP(destination.host) ? await resolve(destination) : destination;
     if (!place) return { status: 'SOCKERR', info: 'Could not resolve the address' };
-    const plain = await this.attempt((done) => driver.connect(place, options, done));
+    const plain = await this.attempt((done) => connectVia(socks4, place, options, done));
     if (!plain) return this.expired ? { status: 'L4TOUT' } : { status: 'L4CON', info: this.error ?? '' };
     if (proxyVersion !== 0) {
       const header = proxyVersion === 1 ? buildV1(addressesOf(plain.local(), plain.remote())) : buildV2(undefined);
@@ -206,7 +213,7 @@ export class Probe implements Receiver {
   }
 
   private async attempt(
-    start: (done: (transport: Transport | null, error: Error | null) => void) => () => void,
+    start: (done: (transport: Transport | null, error: NodeJS.ErrnoException | null) => void) => () => void,
   ): Promise<Transport | null> {
     if (this.expired) return null;
     this.transport = null;
@@ -214,6 +221,7 @@ export class Probe implements Receiver {
       this.cancel = null;
       this.transport = transport;
       if (error) this.error = describeError(error);
+      if (error instanceof Socks4Error || error?.code === 'ENOENT') this.connectStatus = 'SOCKERR';
       this.notify();
     });
     await this.change();
@@ -228,8 +236,13 @@ async function resolve({ host, port }: { host: string; port: number }): Promise<
 
 let systemErrors: Map<string, string> | null = null;
 
-/** In the words of the C library: "Connection refused". */
+/** The errors that the kernel gives before it has sent anything. */
+const IMMEDIATE_ERRORS = ['ENETUNREACH', 'ENOENT', 'EACCES', 'EPERM', 'EINVAL', 'EAFNOSUPPORT'];
+
+/** In HAProxy's words: "ECONNREFUSED returned by OS (Connection refused)". */
 function describeError({ code = '', message }: NodeJS.ErrnoException): string {
-  const text = (systemErrors ??= new Map(getSystemErrorMap().values())).get(code) ?? message;
-  return text.charAt(0).toUpperCase() + text.slice(1);
+  const text = (systemErrors ??= new Map(getSystemErrorMap().values())).get(code);
+  const sentence = (text ?? message).replace(/^./, (letter) => letter.toUpperCase());
+  if (text === undefined) return sentence;
+  return `${IMMEDIATE_ERRORS.includes(code) ? 'General socket error' : `${code} returned by OS`} (${sentence})`;
 }

@@ -107,12 +107,16 @@ function mysqlAnswers(count: number): CheckRule {
   );
 }
 
-export function mysqlCheck(user: string | null, modern: boolean): CheckRule[] {
+export function mysqlCheck(user: string | null, era: 'pre-41' | 'post-41' | 'post-80'): CheckRule[] {
   if (user === null) return [defaultConnect(true), mysqlAnswers(1)];
   // Capabilities, the largest packet and, since version 4.1, a character set and filler. The password is empty.
-  const options = modern ? bytes(0, 0x82, 0, 0, 0, 0x80, 0, 1, 0x21) + '\0'.repeat(23) : bytes(0, 0x80, 0, 0, 1);
+  const options =
+    era !== 'pre-41'
+      ? bytes(0, 0x82, era === 'post-80' ? 8 : 0, 0, 0, 0x80, 0, 1, 0x21) + '\0'.repeat(23)
+      : bytes(0, 0x80, 0, 0, 1);
+  const plugin = era === 'post-80' ? 'mysql_native_password\0' : '';
   const quit = mysqlPacket(0, bytes(1));
-  return [defaultConnect(true), send(mysqlPacket(1, `${options}${user}\0\0`) + quit), mysqlAnswers(2)];
+  return [defaultConnect(true), send(mysqlPacket(1, `${options}${user}\0\0${plugin}`) + quit), mysqlAnswers(2)];
 }
 
 /** A BER length is one byte, or a count of the bytes that follow. */
@@ -169,7 +173,10 @@ export const SSL_HELLO_CHECK: readonly CheckRule[] = [
   // An alert passes too: it shows that the other end speaks TLS.
   expect(
     (text) => text.length >= 5,
-    (text) => ({ status: /^[\x15\x16][^]{4}/.test(text) ? 'L6OK' : 'L6RSP' }),
+    (text) => ({
+      status: /^[\x15\x16][^]{4}/.test(text) ? 'L6OK' : 'L6RSP',
+      info: text === '' ? 'TCPCHK got an empty response at step 2' : '',
+    }),
     'L6TOUT',
   ),
 ];

@@ -25,8 +25,8 @@ function choice<const Word extends string>(args: Args, words: readonly Word[], c
   return word;
 }
 
-function readPort(text: string): number {
-  if (!/^[+-]?\d+$/.test(text)) throw new ConfigError('provided port is not an integer');
+function readPort(text: string, complaint = 'provided port is not an integer'): number {
+  if (!/^[+-]?\d+$/.test(text)) throw new ConfigError(complaint);
   if (Math.abs(Number(text)) > 65535) throw new ConfigError('provided port is invalid');
   return Number(text);
 }
@@ -35,24 +35,24 @@ function setAddress(monitor: Monitor, args: Args): string {
   const { status, config } = monitor.server;
   const text = required(args, 'set server <b>/<s> addr requires an address and optionally a port.');
   const host = IpAddress.parse(text)?.text;
-  if (host === undefined) throw new ConfigError(`Invalid addr '${text}' ${BY}`);
+  if (host === undefined) throw new ConfigError(`Invalid addr '${text}'`);
   if (config.address.kind !== 'inet')
     throw new ConfigError('Update for the current server address family is only supported through configuration file.');
-  const changes = [
-    host === status.host ? 'no need to change the addr' : `IP changed from '${status.host ?? ''}' to '${host}'`,
-  ];
+  const changes = host === status.host ? [] : [`IP changed from '${status.host ?? ''}' to '${host}'`];
   const portText = args.accept('port') ? args.optional() : undefined;
-  const [port, relative] = portText ? [readPort(portText), /^[+-]/.test(portText)] : [status.port, status.relative];
+  const [port, relative] = portText
+    ? [readPort(portText, `problem converting port '${portText}' to an int`), /^[+-]/.test(portText)]
+    : [status.port, status.relative];
   if (portText && relative && monitor.check?.target.port === 0) {
     throw new ConfigError("can't change <port> to port map because the health check has no 'port' of its own.");
   }
   const isSame = port === status.port && relative === status.relative;
-  if (portText)
-    changes.push(isSame ? 'no need to change the port' : `port changed from '${status.port}' to '${portText}'`);
+  const oldPort = `${status.relative && status.port > 0 ? '+' : ''}${status.port}`;
+  if (!isSame) changes.push(`port changed from '${oldPort}' to '${portText}'`);
   monitor.update({ host, port, relative });
   monitor.check?.interrupt();
   monitor.clearFlag(Admin.Unresolved);
-  return `${changes.join(', ')} ${BY}\n`;
+  return changes.length === 0 ? 'nothing changed\n' : `${changes.join(', ')} ${BY}\n`;
 }
 
 function setName(monitor: Monitor, args: Args): string {
@@ -70,8 +70,8 @@ function setName(monitor: Monitor, args: Args): string {
   return `${monitor.path} changed its FQDN from ${old ?? '(null)'} to ${name} ${BY}\n`;
 }
 
-function enabledCheck<Kind extends Check>(check: Kind | null, kind: string): Kind {
-  if (!check?.enabled) throw new ConfigError(`${kind} checks are not enabled on this server.`);
+function enabledCheck<Kind extends Check>(check: Kind | null, kind: string, stop = ''): Kind {
+  if (!check?.enabled) throw new ConfigError(`${kind} checks are not enabled on this server${stop}`);
   return check;
 }
 
@@ -107,7 +107,7 @@ const SETTERS: Readonly<Record<string, (monitor: Monitor, args: Args, option: st
     forceAgent(monitor, choice(args, ['up', 'down'], "'set server <srv> agent' expects 'up' or 'down'.")),
   'agent-addr': ({ agent }, args, option) => aim(enabledCheck(agent, 'agent'), option, args),
   'agent-port': ({ agent }, args, option) => aim(enabledCheck(agent, 'agent'), option, args),
-  'agent-send': ({ agent }, args) => void (enabledCheck(agent, 'agent').greeting = args.optional() ?? ''),
+  'agent-send': ({ agent }, args) => void (enabledCheck(agent, 'agent', '.').greeting = args.optional() ?? ''),
   'check-addr': ({ check }, args, option) => aim(enabledCheck(check, 'health'), option, args),
   'check-port': ({ check }, args, option) => aim(enabledCheck(check, 'health'), option, args),
   fqdn: setName,
@@ -144,7 +144,7 @@ export function serverCommand(
   };
 }
 
-export const SET_SERVER = serverCommand(
+const setServer = serverCommand(
   'set server',
   `${Object.keys(SETTERS).join('|')} <value>…`,
   "Changes a server's state, weight, address or checks.",
@@ -154,3 +154,5 @@ export const SET_SERVER = serverCommand(
     throw new ConfigError(`usage: set server <backend>/<server> ${Object.keys(SETTERS).join(' | ')}`);
   },
 );
+
+export const SET_SERVER: RuntimeCommand = { ...setServer, severity: 'warning' };

@@ -21,7 +21,7 @@ function chosenBackends(args: Args, { config, backends }: MasterRuntime): Backen
 }
 
 const CONNECTIONS_HEADER =
-  '# bkname/svname bkid/svid addr port - purge_delay used_cur used_max need_est unsafe_nb safe_nb idle_lim idle_cur idle_per_thr[1]\n';
+  '# bkname/svname bkid/svid addr port - purge_delay served used_cur used_max need_est idle_sess unsafe_nb safe_nb idle_lim idle_cur idle_per_thr[1]\n';
 
 async function showConnections(args: Args, master: MasterRuntime): Promise<string> {
   const backends = chosenBackends(args, master);
@@ -31,7 +31,7 @@ async function showConnections(args: Args, master: MasterRuntime): Promise<strin
     return backend.servers.map(({ name, id, status, config: { connection } }) => {
       const { active = 0, peak = 0, idle = 0 } = ofServers.get(name) ?? {};
       const who = `${backend.name}/${name} ${master.config.idOf(backend.config)}/${id} ${status.host ?? '-'} ${status.port}`;
-      return `${who} - ${[connection.poolPurgeDelay, active, peak, peak, idle, 0, connection.poolMax, idle, idle].join(' ')}\n`;
+      return `${who} - ${[connection.poolPurgeDelay, active, active, peak, peak, 0, idle, 0, connection.poolMax, idle, idle].join(' ')}\n`;
     });
   });
   return CONNECTIONS_HEADER + rows.join('');

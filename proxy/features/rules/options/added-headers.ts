@@ -9,6 +9,7 @@ import { fetchOf } from '../../../expressions/rows.ts';
 import type { IpAddress } from '../../../io/ip.ts';
 import { parseHeaderName, parseWrittenName } from '../rewrite.ts';
 import { type AddressHeader, changeSettings, type RuleSettings } from '../settings.ts';
+import { notingWorker } from '../../../expressions/worker-only.ts';
 import { uniqueId } from '../unique-id.ts';
 import { compileForwarded } from './forwarded.ts';
 
@@ -104,7 +105,10 @@ export const ADDED_HEADER_KEYWORDS: readonly ProxyKeyword[] = [
     doc: 'Gives each request an id, for `%ID` and `unique-id-header`; in a backend, each health check.',
     parse(proxy, args, scope) {
       scope.phase = 'httpRequest';
-      changeSettings(proxy, { uniqueIdFormat: compileFormat(args.next('a format'), scope, 'id') });
+      const [uniqueIdFormat, uniqueIdNeeds] = notingWorker(scope, () =>
+        compileFormat(args.next('a format'), scope, 'id'),
+      );
+      changeSettings(proxy, { uniqueIdFormat, uniqueIdNeeds });
     },
   },
   {
