@@ -123,6 +123,7 @@ export const CONFIG_SLOTS: SlotFactory = {
     dns: defaults?.dns ?? DEFAULT_DNS_OPTIONS,
     connection: defaults?.connection ?? DEFAULT_CONNECTION_SETTINGS,
     tls: defaults?.tls ?? DEFAULT_SERVER_TLS,
+    shard: defaults?.shard ?? 0,
     countsOctets: defaults?.countsOctets ?? false,
     guid: null,
   }),

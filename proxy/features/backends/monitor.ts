@@ -10,7 +10,7 @@ import { MAX_WEIGHT } from './server-options.ts';
 import type { Server } from './server.ts';
 import { isDynamic } from './settings.ts';
 import type { Level } from './status-publisher.ts';
-import { Admin, hostNameOf, type ServerStatus, State } from './status.ts';
+import { Admin, hostNameOf, isHeldDown, type ServerStatus, State } from './status.ts';
 import type { AffectedStreams } from './topics.ts';
 
 interface Message {
@@ -207,7 +207,7 @@ export class Monitor {
     this.check?.reset();
     const tracked = this.supervisor.trackedBy(this)?.server.status.state;
     // A check that is not enabled yet counts too, because `init-state` may have said that it must pass first.
-    const awaitsCheck = this.check !== null && this.check.health < this.check.rise;
+    const awaitsCheck = this.check ? this.check.health < this.check.rise : isHeldDown(this.line);
     const staysDown = tracked === State.Stopped || awaitsCheck || this.agent?.keepsServerDown;
     const state = staysDown
       ? { state: State.Stopped }

@@ -62,6 +62,11 @@ export function hostNameOf(config: ServerConfig): string | null {
   return serviceNameOf(config) === null ? dnsNameOf(config) : null;
 }
 
+/** `init-state` starts it down, and it has no check that could bring it up. */
+export function isHeldDown({ check }: ServerConfig): boolean {
+  return !check.enabled && !check.agent && check.track === null && check.initialState?.endsWith('down') === true;
+}
+
 /** The status that a server's line alone gives it. */
 export function configuredStatus(config: ServerConfig): ServerStatus {
   const { address, options } = config;
@@ -70,7 +75,7 @@ export function configuredStatus(config: ServerConfig): ServerStatus {
   const admin =
     (options.disabled ? Admin.ForcedMaintenance | Admin.ConfiguredMaintenance : 0) | (named ? Admin.Unresolved : 0);
   return {
-    state: admin === 0 ? State.Running : State.Stopped,
+    state: admin === 0 && !isHeldDown(config) ? State.Running : State.Stopped,
     admin,
     weight: options.weight,
     slowStartProgress: 1,

@@ -4,7 +4,7 @@ import type { Check } from './checks/check.ts';
 import { HealthCheck } from './checks/health-check.ts';
 import type { Monitor } from './monitor.ts';
 import { sameValues } from './server.ts';
-import { Admin, configuredStatus, dnsNameOf, hostNameOf, type ServerStatus, State } from './status.ts';
+import { Admin, configuredStatus, dnsNameOf, hostNameOf, isHeldDown, type ServerStatus, State } from './status.ts';
 
 // How a monitor follows its server's line through reloads. State lasts until the value that it stands for is edited.
 
@@ -27,6 +27,8 @@ export function followEdits(monitor: Monitor): void {
   if (moved) move(monitor, after);
   if (line.options.disabled && !old.options.disabled) monitor.setFlag(Admin.ForcedMaintenance);
   if (old.options.disabled && !line.options.disabled) monitor.clearFlag(Admin.ForcedMaintenance);
+  if (isHeldDown(line) && !isHeldDown(old)) monitor.markDown('');
+  if (isHeldDown(old) && !isHeldDown(line)) monitor.markUp('');
   if (monitor.check && (moved || old.check.host !== line.check.host || old.check.port !== line.check.port)) {
     monitor.check.stop();
     monitor.check = null;
@@ -65,7 +67,7 @@ export function matchChecks(monitor: Monitor): Check[] {
   if (track === null) for (const flag of [Admin.InheritedDrain, Admin.InheritedMaintenance]) monitor.clearFlag(flag);
   if (monitor.check?.keepsServerDown || monitor.agent?.keepsServerDown) {
     if (started.length > 0) monitor.markDown('');
-  } else if (isUnwatched ? wasWatched : started.length > 0) monitor.markUp('');
+  } else if (isUnwatched ? wasWatched && !isHeldDown(monitor.line) : started.length > 0) monitor.markUp('');
   return started;
 }
 

@@ -52,6 +52,8 @@ function openOutput(destination: Destination, runtime: MasterRuntime, dropped: D
 export class LogMaster implements Subsystem {
   /** The lines that were lost since the start, in all processes: `DroppedLogs`. */
   dropped = 0;
+  /** The lines that `log-forward` sections have taken in. */
+  received = 0;
   private readonly runtime: MasterRuntime;
   private readonly routeLine: LineRouter;
   private readonly outputs = new Map<string, Output>();
@@ -125,8 +127,10 @@ export class LogMaster implements Subsystem {
 
   private applyForwarders(config: Config): void {
     const sections = config.sections(forwardSection);
-    const relay: Relay = (targets, line) =>
+    const relay: Relay = (targets, line) => {
+      this.received++;
       this.add(targets, line.level ?? 0, { tag: '', hostName: null, pid: 0, relayed: line }, line.text);
+    };
     for (const [name, forwarder] of this.forwarders)
       if (!sections.has(name) && this.forwarders.delete(name)) forwarder.close();
     for (const [name, section] of sections) {

@@ -1,6 +1,7 @@
 import type { BackendReport, CheckReport, ServerReport } from '../backends/report.ts';
 import type { Field, Value } from './field.ts';
 import { EPOCH, Slot } from './slots.ts';
+import { SAVED } from './stats-file.ts';
 import type { Subject } from './subjects.ts';
 
 type Read = (subject: Subject) => Value;
@@ -39,6 +40,13 @@ const result = ({ running, status }: CheckReport): string => (running ? `* ${sta
 const ifChecked = (read: (report: ServerReport) => Value) => (report: ServerReport) =>
   report.check ? read(report) : null;
 const inHttp = (which: Slot): Read => http(slot(which));
+const without =
+  (whole: Slot, ...parts: Slot[]): Read =>
+  ({ slots }) =>
+    Math.max(
+      0,
+      parts.reduce((rest, part) => rest - slots[part]!, slots[whole]!),
+    );
 const requests: Read = (subject) => (subject.kind === 'frontend' ? slot : inHttp)(Slot.Requests)(subject);
 const sessions: Read = ({ kind, slots }) => slots[kind === 'listener' ? Slot.Connections : Slot.Sessions];
 const lastSession: Read = ({ slots }) =>
@@ -83,7 +91,7 @@ const ROWS: [string, string, Read][] = [
   ['lbtot BS MCP u64 loadbalanced_total', 'Times that balancing made the choice', either(({ selections }) => selections)],
   ['tracked S CNS str', 'The server whose state it follows', server(({ tracked }) => tracked)],
   ['type LFBS CGS u32', '0 frontend, 1 backend, 2 server, 3 listener', ({ kind }) => TYPE_NUMBERS[kind]],
-  ['rate FBS MRP u32', 'New sessions in the last second', slot(Slot.SessionRate)],
+  ['rate FBS MRP u32 current_session_rate', 'New sessions in the last second', slot(Slot.SessionRate)],
   ['rate_lim F CLP u32 limit_session_rate', 'Limit on new sessions a second', ({ rateLimit }) => rateLimit],
   ['rate_max FBS MMP u32 max_session_rate', 'Most new sessions in a second', slot(Slot.SessionRatePeak)],
   ['check_status S MOP str', 'Result of the last health check', check(result)],
@@ -125,11 +133,11 @@ const ROWS: [string, string, Read][] = [
   ['agent_health S CGS u32', 'Health according to the agent', agent(({ health }) => health)],
   ['addr LS CGS str', 'Address and port', ({ address }) => address],
   ['cookie BS CNS str', 'Name of the cookie, or its value for a server', either(({ cookie }) => cookie)],
-  ['mode LFBS CGS str', 'tcp, http or x-udp', ({ proxy }) => proxy.mode],
+  ['mode LFBS CGS str', 'tcp, http, syslog or x-udp', ({ proxy }) => (proxy.mode === 'log' ? 'syslog' : proxy.mode)],
   ['algo B CGS str', 'Balancing algorithm', ({ backend }) => backend?.algorithm],
   ['conn_rate F MRP u32', 'New connections in the last second', slot(Slot.ConnectionRate)],
   ['conn_rate_max F MMP u32 connections_rate_max', 'Most new connections in a second', slot(Slot.ConnectionRatePeak)],
-  ['conn_tot F MCP u64 connections_total', 'Connections so far', slot(Slot.Connections)],
+  ['conn_tot LF MCP u64 connections_total', 'Connections so far', slot(Slot.Connections)],
   ['intercepted F MCP u64 intercepted_requests_total', 'Requests that the frontend answered itself', inHttp(Slot.Intercepted)],
   ['dcon LF MCP u64 denied_connections_total', 'Connections that a connection rule denied', slot(Slot.DeniedConnections)],
   ['dses LF MCP u64 denied_sessions_total', 'Connections that a session rule denied', slot(Slot.DeniedSessions)],
@@ -153,6 +161,21 @@ const ROWS: [string, string, Read][] = [
   ['agg_server_status B MGP u32', 'Has values only as a metric', () => 0],
   ['agg_server_check_status B MGP u32', 'Has values only as a metric', () => 0],
   ['agg_check_status B MGP u32', 'Has values only as a metric', () => 0],
+  ['srid S MCP u32', 'Not counted', () => null],
+  ['sess_other F MCP u64', 'Sessions that carried no HTTP request', without(Slot.Sessions, Slot.H1Sessions, Slot.H2Sessions, Slot.H3Sessions)],
+  ['h1sess F MCP u64', 'Sessions in HTTP/1', slot(Slot.H1Sessions)],
+  ['h2sess F MCP u64', 'Sessions in HTTP/2', slot(Slot.H2Sessions)],
+  ['h3sess F MCP u64', 'Sessions in HTTP/3', slot(Slot.H3Sessions)],
+  ['req_other F MCP u64', 'Requests in no version of HTTP, which never happens', () => 0],
+  ['h1req F MCP u64', 'Requests in HTTP/1', without(Slot.Requests, Slot.H2Requests, Slot.H3Requests)],
+  ['h2req F MCP u64', 'Requests in HTTP/2', slot(Slot.H2Requests)],
+  ['h3req F MCP u64', 'Requests in HTTP/3', slot(Slot.H3Requests)],
+  ['proto L CGS str', 'Protocol of the socket', ({ protocol }) => protocol],
+  ['priv_idle_cur S MGP u32', 'Not counted; see srv_icur', () => null],
+  ['reqbin LFBS MCP u64 req_bytes_in_total', 'The same as bin', slot(Slot.BytesIn)],
+  ['reqbout LFBS MCP u64', 'Not counted; see bin', () => null],
+  ['resbin LFBS MCP u64', 'Not counted; see bout', () => null],
+  ['resbout LFBS MCP u64 res_bytes_out_total', 'The same as bout', slot(Slot.BytesOut)],
   ['ssl_sess LF MCP u64 ssl_sessions_total', 'TLS handshakes that began a new session', slot(Slot.TlsSessions)],
   ['ssl_reused_sess LF MCP u64 ssl_reused_sessions_total', 'TLS handshakes that resumed a session', slot(Slot.TlsResumed)],
   ['ssl_failed_handshake LF MCP u64 ssl_failed_handshakes_total', 'TLS handshakes that failed', slot(Slot.TlsFailed)],
@@ -161,7 +184,7 @@ const ROWS: [string, string, Read][] = [
 ];
 
 /** In the CSV, a column `-` comes before this position. */
-export const FIRST_EXTRA = 103;
+export const FIRST_EXTRA = 118;
 
 export const COLUMNS: readonly Column[] = ROWS.map(([words, doc, read], position) => {
   const [name = '', letters = '', tags = '', type = '', metric = ''] = words.split(' ');
@@ -170,6 +193,7 @@ export const COLUMNS: readonly Column[] = ROWS.map(([words, doc, read], position
     name,
     position,
     tags,
+    persistent: Object.hasOwn(SAVED, name),
     type,
     doc,
     metric,

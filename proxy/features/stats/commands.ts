@@ -2,9 +2,11 @@ import type { Args } from '../../config/args.ts';
 import { ConfigError } from '../../config/diagnostics.ts';
 import type { RuntimeCommand } from '../../core/commands/command.ts';
 import type { MasterRuntime } from '../../core/master-runtime.ts';
+import { reportNameservers } from '../backends/discovery/counters.ts';
 import { JSON_SCHEMA, jsonValue, typedValue } from './field.ts';
 import { csvLines, jsonLines, typedLines } from './formats.ts';
 import { processInfo } from './info.ts';
+import { nameserverLines } from './nameservers.ts';
 import { statsFileLines } from './stats-file.ts';
 import { gatherSubjects, type Subject, withoutHidden } from './subjects.ts';
 
@@ -42,11 +44,14 @@ function clearCounters(name: string, all: boolean, doc: string): RuntimeCommand 
 export const STATS_COMMANDS: readonly RuntimeCommand[] = [
   {
     name: 'show stat',
-    args: '[<proxy>|<id> <type> <server id>] [typed|json] [desc] [up|no-maint]',
+    args: '[domain proxy|resolvers] [<proxy>|<id> <type> <server id>] [typed|json] [desc] [up|no-maint]',
     doc: 'Prints the statistics of frontends, backends and servers, as CSV unless told otherwise.',
     level: 'user',
     async run(args, { master }) {
-      if (args.accept('domain')) args.oneOf(['proxy']);
+      const domain = args.accept('domain') ? args.optional() : 'proxy';
+      if (domain === 'resolvers' || domain === 'dns')
+        return nameserverLines(await reportNameservers(master), new Set(args.rest()));
+      if (domain !== 'proxy') throw new ConfigError('Invalid statistics domain.');
       const selected = await select(args, master);
       const options = new Set(args.rest());
       const subjects = withoutHidden(selected, options.has('up'), options.has('no-maint'));
@@ -67,7 +72,7 @@ export const STATS_COMMANDS: readonly RuntimeCommand[] = [
       if (options.has('json')) return `${JSON.stringify(lines.map((line) => jsonValue(line, line.value)))}\n`;
       return lines.map((line) =>
         options.has('typed')
-          ? `${line.position}.${line.name}.${typedValue(line, line.value, described)}`
+          ? `${line.position}.${line.name}.1:${typedValue(line, line.value, described)}`
           : `${line.name}: ${line.value}${described ? `:"${line.doc}"` : ''}\n`,
       );
     },

@@ -1,5 +1,6 @@
 import type { ProxyConfig } from '../../config/proxy.ts';
 import type { MasterRuntime } from '../../core/master-runtime.ts';
+import { reportNameservers } from '../backends/discovery/counters.ts';
 import { otelCounts } from '../otel/commands.ts';
 import { JSON_SCHEMA } from './field.ts';
 import { csvLines, jsonLines, typedLines } from './formats.ts';
@@ -16,8 +17,12 @@ async function metrics(master: MasterRuntime, options: DocumentRequest['options'
   const subjects = await gatherSubjects(master, master.config.proxies.filter(needed));
   if (scopes.includes('sticktable')) await master.tables.settle();
   const telemetry = master.config.proxies.some(({ otel }) => otel.filters.length > 0) ? await otelCounts(master) : null;
-  const names = options.get('metrics')?.flatMap((list) => list.split(',')) ?? [];
-  return metricLines(master, withoutHidden(subjects, false, options.has('no-maint')), scopes, names, telemetry);
+  const names = options.get('metrics')?.flatMap((list) => list.split(',').filter(Boolean)) ?? [];
+  const nameservers = scopes.includes('resolver') ? await reportNameservers(master) : [];
+  return metricLines(master, withoutHidden(subjects, false, options.has('no-maint')), scopes, names, {
+    telemetry,
+    nameservers,
+  });
 }
 
 /** What a worker's stats page or metrics service sends, in lines of config text. */

@@ -6,6 +6,8 @@ export interface Field {
   position: number;
   /** The origin, nature and scope, a letter each, as HAProxy's typed output has them. */
   tags: string;
+  /** A stats file carries it. */
+  persistent?: boolean;
   type: string;
   doc: string;
 }
@@ -25,8 +27,8 @@ const NATURES: Record<string, string> = {
   R: 'Rate',
 };
 
-export function typedValue({ tags, type, doc }: Field, value: Value, described: boolean): string {
-  return `1:${tags}:${type}:${value}${described ? `:"${doc}"` : ''}\n`;
+export function typedValue({ tags, persistent, type, doc }: Field, value: Value, described: boolean): string {
+  return `${tags}${persistent ? 'P' : 'V'}:${type}:${value}${described ? `:"${doc}"` : ''}\n`;
 }
 
 export function jsonValue({ name, position, tags, type }: Field, value: Value): object {

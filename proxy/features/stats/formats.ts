@@ -28,7 +28,7 @@ export function* typedLines(subjects: readonly Subject[], described: boolean): I
     for (const column of COLUMNS) {
       const value = column.read(subject) ?? null;
       if (value !== null)
-        yield `${owner}.${column.position}.${column.name}.${typedValue(fieldOf(column, subject), value, described)}`;
+        yield `${owner}.${column.position}.${column.name}.1:${typedValue(fieldOf(column, subject), value, described)}`;
     }
   }
 }

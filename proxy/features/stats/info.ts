@@ -28,6 +28,7 @@ export function processInfo(master: MasterRuntime): InfoLine[] {
   const { load, memory } = stats.usage();
   const handshakes = sum(Slot.TlsSessions) + sum(Slot.TlsResumed);
   const descriptors = descriptorLimit();
+  const peers = [...master.tables.peers.groups.values()].flatMap((group) => [...group.peers.values()]);
   // oxfmt-ignore
   const rows: [number, string, string, string, string | number | null | undefined][] = [
     [0, 'Name', 'POS str', 'The product that scripts expect', 'HAProxy'],
@@ -57,13 +58,18 @@ export function processInfo(master: MasterRuntime): InfoLine[] {
     [31, 'MaxSessRate', 'MRP u32 max_session_rate', 'Most new sessions in a second', own[Slot.SessionRatePeak]],
     [33, 'SslRateLimit', 'CLP u32 limit_ssl_rate', 'Limit on new TLS connections a second, or 0', limits.maxsslrate],
     [37, 'SslFrontendSessionReuse_pct', 'MGP u32 frontend_ssl_reuse', 'Percentage of TLS handshakes that resumed a session', Math.floor((100 * sum(Slot.TlsResumed)) / (handshakes || 1))],
+    [44, 'CompressBpsRateLim', 'CLP u32 limit_http_comp', 'Limit on the bytes compressed in a second, or 0', config.global.filters.maxCompressionRate],
     [49, 'Idle_pct', 'MaP u32 idle_time_percent', 'Percentage of time that the workers were idle', Math.round(100 - 100 * load)],
     [50, 'node', 'COS str', 'Name of this proxy', settings.node],
     [51, 'description', 'COS str', 'Description of this proxy', settings.description || null],
     [52, 'Stopping', 'MGP u32 stopping', '1 during a graceful stop', Number(control.stopping)],
+    [53, 'Jobs', 'MGP u32 jobs', 'Open client connections and listeners', own[Slot.Current]! + listenersOf(config).size],
     [55, 'Listeners', 'MGP u32 listeners', 'Addresses that frontends listen on', listenersOf(config).size],
+    [56, 'ActivePeers', 'MGP u32 active_peers', 'Peers that are connected or being called', peers.filter(({ link, config }) => link ?? config).length],
+    [57, 'ConnectedPeers', 'MGP u32 connected_peers', 'Peers that are connected', peers.filter(({ link }) => link).length],
     [58, 'DroppedLogs', 'MGP u32 dropped_logs_total', 'Log lines that were dropped', master.logs.dropped],
     [61, 'TotalBytesOut', 'MGP u64 bytes_out_total', 'Bytes sent to clients', sum(Slot.BytesOut)],
+    [65, 'CumRecvLogs', 'MCP u32 recv_logs_total', 'Lines that log-forward sections have received', master.logs.received],
     [66, 'Build info', 'POS str', 'The same as Version', VERSION],
     [68, 'PoolAlloc_bytes', 'MGP u64 pool_allocated_bytes', 'Resident bytes of the master and the workers', memory],
     [69, 'PoolUsed_bytes', 'MGP u64 pool_used_bytes', 'The same as PoolAlloc_bytes', memory],

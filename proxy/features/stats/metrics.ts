@@ -1,9 +1,11 @@
 import { VERSION } from '../../config/version.ts';
 import type { MasterRuntime } from '../../core/master-runtime.ts';
+import type { NameserverReport } from '../backends/discovery/counters.ts';
 import type { otelCounts } from '../otel/commands.ts';
 import { type Column, COLUMNS, valueOf } from './columns.ts';
 import { type Family, quote } from './family.ts';
 import { processInfo } from './info.ts';
+import { nameserverFamilies } from './nameservers.ts';
 import { routeFamilies } from './routes/exposition.ts';
 import { BUCKETS, Slot } from './slots.ts';
 import type { Subject } from './subjects.ts';
@@ -27,7 +29,8 @@ const CHECK_STATES =
   'HANA SOCKERR L4OK L4TOUT L4CON L6OK L6TOUT L6RSP L7TOUT L7RSP L7OK L7OKC L7STS PROCERR PROCTOUT PROCOK'.split(' ');
 const STATUS_CLASSES = ['1xx', '2xx', '3xx', '4xx', '5xx', 'other'];
 const IN_MILLISECONDS = /^(.time|check_duration)/;
-const ONLY_FOR_BACKENDS = ['act', 'bck', 'req_tot'];
+/** The metrics that have another name for a server. */
+const OF_SERVERS: Readonly<Record<string, string>> = { act: 'active', bck: 'backup' };
 
 function label(subject: Subject): Labelled {
   const { kind, name, proxy } = subject;
@@ -57,10 +60,15 @@ function stateOf({ kind, status, server }: Subject): string {
 
 function columnFamily(kind: Subject['kind'], { name, metric, doc, read }: Column, all: Labelled[]): Family {
   const divisor = IN_MILLISECONDS.test(name) ? 1000 : 1;
-  return family(`haproxy_${kind}_${metric}`, doc, all, ({ subject, labels }) => {
-    const value = read(subject);
-    return typeof value === 'number' ? [`{${labels}} ${value / divisor}`] : [];
-  });
+  return family(
+    `haproxy_${kind}_${(kind === 'server' && OF_SERVERS[name]) || metric}`,
+    doc,
+    all,
+    ({ subject, labels }) => {
+      const value = read(subject);
+      return typeof value === 'number' ? [`{${labels}} ${value / divisor}`] : [];
+    },
+  );
 }
 
 /** A backend that has had no traffic has no series, which keeps a large config's metrics small. */
@@ -129,9 +137,7 @@ function udpFamilies(frontends: Labelled[]): Family[] {
 
 function proxyFamilies(kind: Subject['kind'], subjects: readonly Subject[]): Family[] {
   const all = subjects.filter((subject) => subject.kind === kind).map(label);
-  const columns = COLUMNS.filter(
-    ({ name, metric, kinds }) => metric && kinds.has(kind) && !(kind === 'server' && ONLY_FOR_BACKENDS.includes(name)),
-  );
+  const columns = COLUMNS.filter(({ metric, kinds }) => metric && kinds.has(kind));
   const responses = family(
     `haproxy_${kind}_http_responses_total`,
     'Responses by class of status',
@@ -174,11 +180,22 @@ function telemetryFamily(counts: Telemetry): Family {
 function processFamilies(master: MasterRuntime): Family[] {
   const single = (name: string, help: string, sample: string): Family => ({ name, help, samples: () => [sample] });
   const { reloads, failedReloads } = master.process;
+  const { node, description } = master.config.global.process;
   return [
     ...processInfo(master)
       .filter(({ metric }) => metric)
       .map(({ metric, doc, value }) => single(`haproxy_process_${metric}`, doc, ` ${value}`)),
     single('haproxy_process_build_info', 'Version, as a label', `{version=${quote(VERSION)}} 1`),
+    single('haproxy_process_node', 'Name of this proxy, as a label', `{node=${quote(node)}} 1`),
+    ...(description
+      ? [
+          single(
+            'haproxy_process_description',
+            'Description of this proxy, as a label',
+            `{desc=${quote(description)}} 1`,
+          ),
+        ]
+      : []),
     single('fairlead_process_reloads_total', 'Reloads so far, refused ones included', ` ${reloads}`),
     single(
       'fairlead_process_last_reload_successful',
@@ -190,9 +207,14 @@ function processFamilies(master: MasterRuntime): Family[] {
 
 function tableFamilies(master: MasterRuntime): Family[] {
   const tables = master.tables.overview();
-  return (['size', 'used'] as const).map((field) => ({
-    name: `haproxy_sticktable_${field}`,
-    help: field === 'size' ? 'Most entries that the table can hold' : 'Entries in the table',
+  const helps = {
+    size: 'Most entries that the table can hold',
+    used: 'Entries in the table',
+    updates: 'Changes to the table that were made here and offered to its peers',
+  };
+  return (['size', 'used', 'updates'] as const).map((field) => ({
+    name: `haproxy_sticktable_${field === 'updates' ? 'local_updates' : field}`,
+    help: helps[field],
     samples: () => tables.map((table) => `{name=${quote(table.name)},type="${table.type}"} ${table[field]}`),
   }));
 }
@@ -203,18 +225,18 @@ export function* metricLines(
   subjects: readonly Subject[],
   scopes: readonly string[],
   names: readonly string[],
-  telemetry: Telemetry,
+  { telemetry, nameservers }: { telemetry: Telemetry; nameservers: readonly NameserverReport[] },
 ): Iterable<string> {
   const listsWanted = names.some((name) => !name.startsWith('-'));
   for (const scope of METRIC_SCOPES.filter((each) => scopes.includes(each))) {
+    const others = {
+      global: () => [...processFamilies(master), telemetryFamily(telemetry)],
+      resolver: () => nameserverFamilies(nameservers),
+      sticktable: () => tableFamilies(master),
+      route: () => routeFamilies(master),
+    };
     const families =
-      scope === 'global'
-        ? [...processFamilies(master), telemetryFamily(telemetry)]
-        : scope === 'sticktable'
-          ? tableFamilies(master)
-          : scope === 'route'
-            ? routeFamilies(master)
-            : proxyFamilies(scope, subjects);
+      scope in others ? others[scope as keyof typeof others]() : proxyFamilies(scope as Subject['kind'], subjects);
     for (const each of families) {
       const { name, help, type = name.endsWith('_total') ? 'counter' : 'gauge' } = each;
       if (names.includes(`-${name}`) || (listsWanted && !names.includes(name))) continue;

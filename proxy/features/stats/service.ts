@@ -47,10 +47,14 @@ function chooseScopes(given: readonly string[]): readonly string[] | null {
 
 function serveMetrics(stream: RuleContext): Verdict {
   const options = new Map<string, readonly string[]>(parseUrlOptions(stream.request!.query ?? ''));
-  const scopes = chooseScopes(options.get('scope') ?? ['*']);
+  const lacksValue = /(^|[&;])(scope|metrics)($|[&;])/.test(stream.request!.query ?? '');
+  const scopes = lacksValue ? null : chooseScopes(options.get('scope') ?? ['*']);
   serveBuffered(stream, '<PROMEX>', (respond) => {
     if (!scopes)
-      return respond(freshResponse(400, 'text/plain'), `A scope is one of: ${METRIC_SCOPES.join(', ')}, *\n`);
+      return respond(
+        freshResponse(400, 'text/plain'),
+        `'scope' and 'metrics' need a value. A scope is one of: ${METRIC_SCOPES.join(', ')}, *\n`,
+      );
     const request: DocumentRequest = { format: 'metrics', scope: null, options: options.set('scope', scopes) };
     respond(freshResponse(200, 'text/plain; version=0.0.4'), readDocument(stream.runtime.master, request));
   });

@@ -37,6 +37,12 @@ export const enum Slot {
   TlsSessions,
   TlsResumed,
   TlsFailed,
+  /** Sessions and requests by the client's version of HTTP. The other requests are HTTP/1. */
+  H1Sessions,
+  H2Sessions,
+  H3Sessions,
+  H2Requests,
+  H3Requests,
   DatagramsReceived,
   DatagramsSent,
   DatagramsDropped,

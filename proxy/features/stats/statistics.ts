@@ -125,7 +125,13 @@ export class Statistics implements TrafficCounters, Subsystem {
   }
 
   streamStarted(stream: Stream): void {
-    if (stream.isHttp) this.ofFrontend(stream.frontend).countRequest();
+    if (!stream.isHttp) return;
+    const frontend = this.ofFrontend(stream.frontend);
+    const { protocol } = stream.session;
+    frontend.countRequest();
+    if (protocol !== 'h1') frontend.add(protocol === 'h2' ? Slot.H2Requests : Slot.H3Requests);
+    if (stream.isFirst)
+      frontend.add(protocol === 'h1' ? Slot.H1Sessions : protocol === 'h2' ? Slot.H2Sessions : Slot.H3Sessions);
   }
 
   backendChosen(stream: Stream): void {

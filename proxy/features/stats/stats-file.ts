@@ -12,7 +12,7 @@ type Side = 'fe' | 'be';
 
 /** The counters that a stats file carries, by their column names. */
 // oxfmt-ignore
-const SAVED: Record<string, Slot> = {
+export const SAVED: Record<string, Slot> = {
   stot: Slot.Sessions, bin: Slot.BytesIn, bout: Slot.BytesOut, dreq: Slot.DeniedRequests, dresp: Slot.DeniedResponses,
   ereq: Slot.RequestErrors, econ: Slot.ConnectErrors, eresp: Slot.ResponseErrors, wretr: Slot.Retries,
   wredis: Slot.Redispatches, hrsp_1xx: Slot.Status1xx, hrsp_2xx: Slot.Status2xx, hrsp_3xx: Slot.Status3xx,
@@ -21,6 +21,7 @@ const SAVED: Record<string, Slot> = {
   comp_rsp: Slot.CompressedResponses, conn_tot: Slot.Connections, intercepted: Slot.Intercepted,
   dcon: Slot.DeniedConnections, dses: Slot.DeniedSessions, wrew: Slot.FailedRewrites, connect: Slot.Connects,
   reuse: Slot.Reuses, cache_lookups: Slot.CacheLookups, cache_hits: Slot.CacheHits, eint: Slot.InternalErrors,
+  h1sess: Slot.H1Sessions, h2sess: Slot.H2Sessions, h3sess: Slot.H3Sessions, h2req: Slot.H2Requests, h3req: Slot.H3Requests,
 };
 
 /** The keys of the totals by guid. Whatever has no guid goes by its name. */

@@ -19,6 +19,8 @@ export interface Subject {
   limit: number | null;
   rateLimit: number;
   address: string | null;
+  /** Of a listener: `tcpv4`. */
+  protocol: string | null;
   backend: BackendReport | null;
   server: ServerReport | null;
 }
@@ -59,6 +61,7 @@ function createSubject(master: MasterRuntime, kind: Subject['kind'], proxy: Prox
     limit: null,
     rateLimit: 0,
     address: null,
+    protocol: null,
     backend: null,
     server: null,
   };
@@ -77,6 +80,10 @@ function frontendSubjects(master: MasterRuntime, proxy: ProxyConfig): Subject[] 
       const listener = createSubject(master, 'listener', proxy, formatAddress(address));
       const full = bind.maxconn > 0 && listener.slots[Slot.Current]! >= bind.maxconn;
       listener.address = address.kind === 'inet' ? listener.name : 'unix';
+      listener.protocol =
+        address.kind === 'inet'
+          ? `${proxy.mode === 'x-udp' ? 'udp' : 'tcp'}v${address.host.includes(':') ? 6 : 4}`
+          : 'unix_stream';
       listener.id = idOfListener(proxy, bind, listener.name);
       listener.name = bind.name || `sock-${listener.id}`;
       listener.status = full ? 'FULL' : 'OPEN';

@@ -16,7 +16,16 @@ export const REPORT = topic<CounterReport, Map<string, number>>('stats.report');
 /** Asks for a report, which is sent ahead of the reply. */
 export const COLLECT = topic<null>('stats.collect');
 
-export const METRIC_SCOPES = ['global', 'frontend', 'listener', 'backend', 'server', 'sticktable', 'route'] as const;
+export const METRIC_SCOPES = [
+  'global',
+  'frontend',
+  'listener',
+  'backend',
+  'server',
+  'resolver',
+  'sticktable',
+  'route',
+] as const;
 
 export interface DocumentRequest {
   format: 'page' | 'csv' | 'typed' | 'json' | 'schema' | 'metrics';

@@ -10,6 +10,8 @@ import { timeLeft } from './fetches.ts';
 import { keyOf, keyToBytes } from './keys.ts';
 import { type Column, DATA_TYPES, fieldOf, isArray, Kind, MAX_ARRAY_LENGTH } from './layout.ts';
 import type { TableSummary } from './master.ts';
+import { PEERS_SECTION } from './peers/section.ts';
+import { shardOf } from './peers/shards.ts';
 import type { Entry, Table } from './table.ts';
 
 const SHOW_USAGE = 'Optional argument only supports "data.<store_data_type>" <operator> <value> and key <key>';
@@ -93,8 +95,9 @@ function formatKey({ config }: Table, key: string): string {
   return key.replace(/[^!-~]|[\\=]/g, (char) => `\\${ESCAPES[char] ?? `x${hexByte(char.charCodeAt(0))}`}`);
 }
 
-function formatEntry(table: Table, entry: Entry): string {
+function formatEntry(table: Table, entry: Entry, shards: number): string {
   let line = `${formatPointer(entry.serial)}: key=${formatKey(table, entry.key)} use=${entry.holds} exp=${timeLeft(entry)}`;
+  line += ` shard=${shardOf(table.config, entry.key, shards)}`;
   for (const column of table.layout.columns) {
     line += ` ${column.label}=${column.kind === Kind.ServerKey ? entry.serverKey || '-' : table.read(entry, column)}`;
   }
@@ -126,7 +129,8 @@ async function show(args: Args, context: CommandContext): Promise<string> {
   if (byKey && entries.length === 0) return '';
   const header = formatHeader(tables.summaryOf(table.config));
   if (context.level === 'user') return `${header}# contents not dumped due to insufficient privileges\n`;
-  return header + entries.map((entry) => formatEntry(table, entry)).join('');
+  const shards = context.master.config.sections(PEERS_SECTION).get(table.config.peers ?? '')?.shards ?? 0;
+  return header + entries.map((entry) => formatEntry(table, entry, shards)).join('');
 }
 
 async function clear(args: Args, context: CommandContext): Promise<string> {

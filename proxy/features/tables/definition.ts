@@ -7,8 +7,8 @@ import { DATA_TYPES, isArray, isRate, MAX_ARRAY_LENGTH, type Stored } from './la
 import type { KeyType, TableConfig } from './settings.ts';
 
 export const TABLE_ARGS =
-  'type ip|ipv6|integer|string|binary [len <length>] size <size> [expire <time>] [nopurge] [srvkey name|addr] ' +
-  '[store <type>,…] [recv-only] [write-to <table>] [x-sum]';
+  'type ip|ipv4|ipv6|integer|string|binary [len <length>] size <size> [expire <time>] [nopurge] [srvkey name|addr] ' +
+  '[store <type>,…] [brates-factor <factor>] [recv-only] [write-to <table>] [x-sum]';
 
 const KEY_LENGTHS: Record<KeyType, number> = { ip: 4, ipv6: 16, integer: 4, string: 32, binary: 32 };
 /** An entry has to fit into one message of the peers protocol. */
@@ -23,6 +23,7 @@ const OPTIONS = [
   'peers',
   'srvkey',
   'store',
+  'brates-factor',
   'recv-only',
   'write-to',
   'x-sum',
@@ -42,6 +43,7 @@ export function parseTable(name: string, args: Args, scope: Scope): TableConfig 
     serverKey: 'name',
     peers: null,
     sharedName: name,
+    byteUnit: 1,
     sum: false,
     receiveOnly: false,
     writeTo: null,
@@ -49,6 +51,7 @@ export function parseTable(name: string, args: Args, scope: Scope): TableConfig 
   while (!args.done) parseOption(table, args, scope);
   if (table.keyLength === 0) throw new ConfigError(`the table '${name}' needs a 'type'`);
   if (table.size === 0) throw new ConfigError(`the table '${name}' needs a 'size'`);
+  for (const stored of table.stored) if (/^bytes_.*_rate$/.test(stored.type)) stored.unit = table.byteUnit;
   const has = (type: string): boolean => table.stored.some((stored) => stored.type === type);
   for (const single of ['gpt0', 'gpc0', 'gpc1', 'gpc0_rate', 'gpc1_rate']) {
     const array = single.replace(/\d/, '');
@@ -74,6 +77,8 @@ function parseOption(table: TableConfig, args: Args, scope: Scope): unknown {
       return (table.serverKey = args.oneOf(['name', 'addr']));
     case 'store':
       return parseStore(table, args.next('data types, such as gpc0,http_req_rate(10s)'), scope);
+    case 'brates-factor':
+      return (table.byteUnit = args.integer(1, 1024));
     case 'recv-only':
       return (table.receiveOnly = true);
     case 'write-to':
@@ -84,7 +89,7 @@ function parseOption(table: TableConfig, args: Args, scope: Scope): unknown {
 }
 
 function parseKeyType(table: TableConfig, args: Args): void {
-  const type = (table.keyType = args.oneOf(['ip', 'ipv6', 'integer', 'string', 'binary']));
+  const type = (table.keyType = args.accept('ipv4') ? 'ip' : args.oneOf(['ip', 'ipv6', 'integer', 'string', 'binary']));
   const sized = (type === 'string' || type === 'binary') && args.accept('len');
   table.keyLength = sized ? args.integer(1, MAX_KEY_LENGTH) + (type === 'string' ? 1 : 0) : KEY_LENGTHS[type];
 }

@@ -53,6 +53,8 @@ export interface Stored {
   length: number;
   /** 0 unless it is a rate. */
   period: number;
+  /** A rate counts in blocks of this size, so that 32 bits hold more. */
+  unit?: number;
 }
 
 export const enum Kind {
@@ -73,6 +75,7 @@ export interface Column {
   /** The position in `Entry.values`. A rate takes three. */
   readonly slot: number;
   readonly period: number;
+  readonly unit: number;
   /** As in `show table`: `gpc3_rate(10000)`. */
   readonly label: string;
 }
@@ -106,12 +109,12 @@ export class Layout {
 
   constructor(stored: readonly Stored[]) {
     this.stored = stored.toSorted((a, b) => fieldOf(a.type) - fieldOf(b.type));
-    for (const { type, length, period } of this.stored) {
+    for (const { type, length, period, unit = 1 } of this.stored) {
       for (let index = 0; index < length; index++) {
         const name = isArray(type) ? `${type.slice(0, 3)}${index}${type.slice(3)}` : type;
         const kind = kindOf(type);
         const label = kind === Kind.Rate ? `${name}(${period})` : name;
-        const column = { field: fieldOf(type, index), kind, slot: this.blank.length, period, label };
+        const column = { field: fieldOf(type, index), kind, slot: this.blank.length, period, unit, label };
         this.columns.push(column);
         this.byField.set(column.field, column);
         this.blank.push(...(kind === Kind.Rate ? [0, 0, 0] : [0]));
@@ -121,7 +124,7 @@ export class Layout {
       const column = this.byField.get(field);
       if (column && !this.byField.has(alias)) this.byField.set(alias, column);
     }
-    this.signature = this.columns.map(({ field, period }) => `${field}/${period}`).join();
+    this.signature = this.columns.map(({ field, period, unit }) => `${field}/${period}/${unit}`).join();
   }
 
   find(field: Field): Column | undefined {

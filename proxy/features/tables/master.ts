@@ -38,6 +38,7 @@ export interface TableSummary {
   type: string;
   size: number;
   used: number;
+  updates: number;
 }
 
 /** The entries that one worker's streams track. */
@@ -83,7 +84,8 @@ export class TableMaster implements Subsystem {
   }
 
   summaryOf({ name, keyType, size }: TableConfig): TableSummary {
-    return { name, type: keyType, size, used: this.registry.live.get(name)?.used ?? 0 };
+    const { used = 0, updates = 0 } = this.registry.live.get(name) ?? {};
+    return { name, type: keyType, size, used, updates };
   }
 
   /** Waits until this copy has all that the workers have counted, and they have all that was changed here. */

@@ -52,6 +52,8 @@ export interface TableConfig {
   sharedName: string;
   /** Peers' counts are added to ours instead of replacing them. */
   sum: boolean;
+  /** `brates-factor` */
+  byteUnit: number;
   receiveOnly: boolean;
   /** The table that also gets what peers send for this one. */
   writeTo: string | null;

@@ -6,7 +6,7 @@ const CURRENT = 1;
 const PREVIOUS = 2;
 
 /** A rate counts the current period whole, and the part of the previous one that is less than a period old. */
-export function readValue(values: readonly number[], { kind, slot, period }: Column): number {
+export function readValue(values: readonly number[], { kind, slot, period, unit }: Column): number {
   if (kind !== Kind.Rate) return values[slot]!;
   let age = Math.max(clock.now - values[slot]!, 0);
   let current = values[slot + CURRENT]!;
@@ -18,11 +18,11 @@ export function readValue(values: readonly number[], { kind, slot, period }: Col
     current = 0;
   }
   // A single event counts as 1 for the whole of the next period, and is not rounded down to 0.
-  if (current === 0 && previous <= 1) return previous;
-  return current + Math.floor((previous * (period - age)) / period);
+  if (current === 0 && previous <= 1) return previous * unit;
+  return (current + Math.floor((previous * (period - age)) / period)) * unit;
 }
 
-export function addValue(values: number[], { kind, slot, period }: Column, amount: number): void {
+export function addValue(values: number[], { kind, slot, period, unit }: Column, amount: number): void {
   if (kind === Kind.Bytes) values[slot]! += amount;
   else if (kind !== Kind.Rate) values[slot] = (values[slot]! + amount) >>> 0;
   else {
@@ -30,7 +30,7 @@ export function addValue(values: number[], { kind, slot, period }: Column, amoun
     if (age >= 2 * period || values[slot + CURRENT]! + values[slot + PREVIOUS]! === 0) {
       startRate(values, slot, clock.now, 0, 0);
     } else if (age >= period) startRate(values, slot, values[slot]! + period, 0, values[slot + CURRENT]!);
-    values[slot + CURRENT] = Math.min(values[slot + CURRENT]! + amount, 2 ** 32 - 1);
+    values[slot + CURRENT] = Math.min(values[slot + CURRENT]! + Math.ceil(amount / unit), 2 ** 32 - 1);
   }
 }
 

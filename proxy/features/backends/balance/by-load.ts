@@ -74,6 +74,11 @@ export class LeastConnections implements Balancer {
   }
 }
 
+/** For its weight: by the requests under way, and among equals by those of the last second. */
+function isLessLoaded(a: Server, b: Server): boolean {
+  return (a.active * b.weight - b.active * a.weight || a.rate.value * b.weight - b.rate.value * a.weight) < 0;
+}
+
 /** The least loaded of a few servers drawn by weight. */
 export class RandomDraws implements Balancer {
   private readonly backend: Backend;
@@ -95,8 +100,7 @@ export class RandomDraws implements Balancer {
     let best: Server | null = null;
     for (let left = this.backend.config.backend.balance.draws; left > 0; left--) {
       const server = this.draw(avoid);
-      if (best === null || (server !== null && server.active * best.weight < best.active * server.weight))
-        best = server;
+      if (best === null || (server !== null && isLessLoaded(server, best))) best = server;
     }
     return best ?? firstWithRoom(this.servers, avoid);
   }

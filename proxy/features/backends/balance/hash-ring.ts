@@ -1,4 +1,6 @@
-import { avalanche, sdbm } from '../../../protocols/hashes.ts';
+import { xxh32 } from '../../../expressions/xxhash.ts';
+import { IpAddress } from '../../../io/ip.ts';
+import { avalanche } from '../../../protocols/hashes.ts';
 import type { Backend } from '../backend.ts';
 import { NO_KEY } from '../claim.ts';
 import { MAX_WEIGHT } from '../server-options.ts';
@@ -10,11 +12,17 @@ import { firstAtLeast, firstWithRoom, isWithinBound } from './by-load.ts';
 const INDEXES = 2 ** 20;
 const POINTS_PER_ID = MAX_WEIGHT * WEIGHT_SCALE;
 
+/** HAProxy adds up numbers in network order as a little-endian machine reads them, and the places must be the same. */
 function seedOf({ config, status }: Server): number {
   const { hashKey } = config.options;
-  if (hashKey === 'id32') return config.id;
-  if (hashKey === 'id' || status.host === null) return config.id * POINTS_PER_ID;
-  return avalanche(sdbm(hashKey === 'addr' ? status.host : `${status.host}:${status.port}`));
+  const bytes = Buffer.alloc(4);
+  bytes.writeUInt32BE(config.id);
+  if (hashKey === 'id32') return avalanche(bytes.readUInt32LE());
+  const address = hashKey === 'id' || status.host === null ? undefined : IpAddress.parse(status.host);
+  if (!address) return config.id * POINTS_PER_ID;
+  const ofPort = hashKey === 'addr-port' ? avalanche(status.port) : 0;
+  const host = Buffer.from(address.bytes);
+  return address.family === 4 ? avalanche(ofPort + host.readUInt32LE()) : Number(xxh32(host, ofPort));
 }
 
 /** Consistent hashing: each server has a point on a ring for each sixteenth of its weight, and the nearest wins. */

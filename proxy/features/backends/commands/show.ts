@@ -7,7 +7,7 @@ import { tick } from '../../../io/clock.ts';
 import { COUNTERS } from '../../dns/nameserver.ts';
 import { RESOLVERS } from '../../dns/section.ts';
 import type { Backend } from '../backend.ts';
-import { DNS_COUNTERS } from '../discovery/do-resolve.ts';
+import { type NameserverReport, reportNameservers } from '../discovery/counters.ts';
 import { formatState, STATE_HEADER } from '../state-file.ts';
 
 /** The one that is named, by name or id, or else all. */
@@ -37,27 +37,21 @@ async function showConnections(args: Args, master: MasterRuntime): Promise<strin
   return CONNECTIONS_HEADER + rows.join('');
 }
 
-async function showResolvers(args: Args, { config, backends, workers }: MasterRuntime): Promise<string> {
-  const name = args.optional();
-  const sections = [...config.sections(RESOLVERS).values()].filter(
-    (section) => name === undefined || name === section.name,
-  );
-  if (name !== undefined && sections.length === 0) throw new ConfigError("Can't find that resolvers section");
-  const processes = [...(await workers.gather(DNS_COUNTERS, null)), backends.discovery.resolvers.counters()];
-  const rows = sections.flatMap((section) => [
-    `Resolvers section ${section.name}`,
-    ...section.nameservers.flatMap((nameserver) => [
-      ` nameserver ${nameserver.name}:`,
-      ...COUNTERS.map((counter) => {
-        const total = processes.reduce(
-          (sum, each) => sum + (each.get(`${section.name}/${nameserver.name}`)?.[counter] ?? 0),
-          0,
-        );
-        return `  ${`${counter}:`.padEnd(13)}${total}`;
-      }),
+async function showResolvers(args: Args, master: MasterRuntime): Promise<string> {
+  const wanted = args.optional();
+  const sections = [...master.config.sections(RESOLVERS).keys()].filter((name) => name === (wanted ?? name));
+  if (wanted !== undefined && sections.length === 0) throw new ConfigError("Can't find that resolvers section");
+  const reports = await reportNameservers(master);
+  const describe = ({ name, counters }: NameserverReport): string[] => [
+    ` nameserver ${name}:`,
+    ...COUNTERS.map((counter) => `  ${`${counter}:`.padEnd(13)}${counters[counter]}`),
+  ];
+  return lines(
+    sections.flatMap((name) => [
+      `Resolvers section ${name}`,
+      ...reports.filter(({ section }) => section === name).flatMap(describe),
     ]),
-  ]);
-  return lines(rows);
+  );
 }
 
 export const SHOW_COMMANDS: readonly RuntimeCommand[] = [

@@ -31,7 +31,7 @@ export class PeerLink implements MessageHandler {
     this.peer = peer;
     this.socket = socket;
     this.heartbeats = heartbeats;
-    this.outbox = new Outbox(socket);
+    this.outbox = new Outbox(socket, (table, entry) => peer.wants(table, entry.key));
     socket.on('data', (chunk: Buffer) => this.receive(chunk));
     for (const table of group.sentTables()) {
       // The peer has dropped our share of `conn_cur`, or may have restarted: a table that sums is sent whole.

@@ -11,6 +11,7 @@ export class Outbox {
   /** In the order of their first use; a table's id is its position plus one. */
   readonly tables: Table[] = [];
   private readonly socket: Socket;
+  private readonly wants: (table: Table, entry: Entry) => boolean;
   private readonly ids = new Map<Table, number>();
   private readonly owed = new Map<Table, Set<Entry>>();
   private lesson: Iterator<string> | null = null;
@@ -18,7 +19,8 @@ export class Outbox {
   private current: { table: Table; layout: unknown } | null = null;
   private scheduled = false;
 
-  constructor(socket: Socket) {
+  constructor(socket: Socket, wants: (table: Table, entry: Entry) => boolean) {
+    this.wants = wants;
     this.socket = socket;
     socket.on('drain', () => this.pump());
   }
@@ -90,6 +92,7 @@ export class Outbox {
   }
 
   private encode(table: Table, entry: Entry, number: number): string {
+    if (!this.wants(table, entry)) return '';
     if (this.current?.table === table && this.current.layout === table.layout) return update(table, entry, number);
     this.current = { table, layout: table.layout };
     if (!this.ids.has(table)) this.ids.set(table, this.tables.push(table));

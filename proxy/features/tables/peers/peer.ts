@@ -7,6 +7,7 @@ import type { Table } from '../table.ts';
 import type { PeerGroup } from './group.ts';
 import { hello, readLines, Status } from './handshake.ts';
 import { PeerLink } from './link.ts';
+import { shardOf } from './shards.ts';
 
 /** How the last attempt to connect went, in the words of `show peers`. */
 const REFUSALS = new Map<number, string>([
@@ -43,6 +44,12 @@ export class Peer {
     const moved = !this.config || identity(this.config) !== identity(config);
     this.config = config;
     if (moved) this.call();
+  }
+
+  /** Whether the key is in the peer's shard. */
+  wants(table: Table, key: string): boolean {
+    const [shard, shards] = [this.config?.shard ?? 0, this.group.section?.shards ?? 0];
+    return shard === 0 || shard > shards || shardOf(table.config, key, shards) === shard;
   }
 
   acknowledged(table: Table): number {

@@ -13,9 +13,25 @@ import { parseTable, TABLE_ARGS } from '../definition.ts';
 import { checkWriteTo, PEERS } from '../lookup.ts';
 import type { TableConfig } from '../settings.ts';
 
+declare module '../../../config/slots.ts' {
+  interface ServerSlots {
+    /** The part of the keys that a peer is sent; 0 for all. */
+    shard: number;
+  }
+}
+
+export const SHARD: Keyword<ServerConfig> = {
+  name: 'shard',
+  args: '<number>',
+  doc: 'In a peers section with `shards`, sends the member only this part of the keys.',
+  parse: (server, args) => void (server.shard = args.integer(0)),
+};
+
 export interface PeersSection {
   readonly name: string;
   disabled: boolean;
+  /** Into how many parts the keys are divided; 0 for none. */
+  shards: number;
   /** Where this proxy listens. Without it, the section shares nothing. */
   bind: BindConfig | null;
   /** The others. */
@@ -83,6 +99,7 @@ export const PEERS_SECTION: SectionType<PeersSection> = {
   open: (args, scope) => ({
     name: parseName(args.next('a name')),
     disabled: false,
+    shards: 0,
     bind: null,
     peers: new Map(),
     tables: new Map(),
@@ -111,10 +128,19 @@ export const PEERS_SECTION: SectionType<PeersSection> = {
       'Logs connections to members, and their faults.',
       ({ logger }, args, scope) => scope.language.proxy.get('log')!.parse(logger, args, scope),
     ),
+    row(
+      'shards',
+      '<number>',
+      'Divides the keys into this many parts, for members with a `shard`.',
+      (section, args) => void (section.shards = args.integer(1)),
+    ),
     row('disabled', '', 'Keeps the tables, but shares nothing.', (section) => void (section.disabled = true)),
     row('enabled', '', 'Undoes `disabled`.', (section) => void (section.disabled = false)),
   ],
-  finish({ name, bind, peers, disabled }, scope) {
+  finish({ name, bind, peers, disabled, shards }, scope) {
+    for (const peer of peers.values())
+      if (peer.shard > shards)
+        scope.warn(`the shard of '${peer.name}' is ignored: the section has ${shards} 'shards'`, peer.place);
     if (bind || disabled || peers.size === 0) return;
     scope.warn(`the peers section '${name}' shares nothing: no peer is named '${localPeerOf(scope.global.process)}'`);
   },
