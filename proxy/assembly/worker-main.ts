@@ -9,7 +9,17 @@ import { runInSlices, type Steps } from '../io/slices.ts';
 import { language } from '../language.ts';
 import { confine } from './confinement.ts';
 import { IpcChannel } from './ipc-channel.ts';
-import { CONFIGURE, CONFINE, CUT_CONNECTIONS, LISTEN, PING, QUEUE_CONNECTIONS, START, STOP, UNLISTEN } from './topics.ts';
+import {
+  CONFIGURE,
+  CONFINE,
+  CUT_CONNECTIONS,
+  LISTEN,
+  PING,
+  QUEUE_CONNECTIONS,
+  START,
+  STOP,
+  UNLISTEN,
+} from './topics.ts';
 import { AssembledWorker } from './worker-runtime.ts';
 
 type Handler = (message: never, handle: ListenHandle | undefined) => unknown;

@@ -195,7 +195,7 @@ export class Probe implements Receiver {
     const place = 'host' in destination && !isIP(destination.host) ? await resolve(destination) : destination;
     if (!place) return { status: 'SOCKERR', info: 'Could not resolve the address' };
     const plain = await this.attempt((done) => connectVia(socks4, place, options, done));
-    if (!plain) return this.expired ? { status: 'L4TOUT' } : { status: 'L4CON', info: this.error ?? '' };
+    if (!plain) return this.expired ? { status: 'L4TOUT' } : { status: this.connectStatus, info: this.error ?? '' };
     if (proxyVersion !== 0) {
       const header = proxyVersion === 1 ? buildV1(addressesOf(plain.local(), plain.remote())) : buildV2(undefined);
       plain.write(header, 0, header.length);
