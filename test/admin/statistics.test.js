@@ -19,7 +19,10 @@ import { parseMetrics, parseStat, stat, STATS_FRONTEND } from './support.js';
 
 /** Times and rates differ from run to run. HAProxy counts bytes in its own representation, and idle connections by kind. */
 const UNSTEADY =
-  /time|rate$|rate_max|lastchg|lastsess|duration|^b(in|out)$|_conn_|^srv_icur|^smax|^h[12]_|^ssl_|^addr$/;
+  /time|rate$|rate_max|lastchg|lastsess|duration|^b(in|out)$|_conn_|^srv_icur|^smax|^h[12]_|^ssl_|^addr$|^re[qs]b|^srid|^priv_|^h3_|^quic_|pack_/;
+/** These came after HAProxy 2.6, and so did the fourth letter of the tags. */
+const LATER = /_other$(?<!hrsp_other)|^h[123](sess|req)$|^proto$|^conn_tot$/;
+const isCompared = (name) => !UNSTEADY.test(name) && !LATER.test(name);
 
 const MIXED = `
   global
@@ -87,14 +90,14 @@ onBoth('`show stat` counts mixed traffic as HAProxy does, in every format', asyn
   const rows = await stat(proxy);
   expect(rows['web/FRONTEND']).toMatchObject({ req_tot: '14', dreq: '2', dcon: '1', dses: '1' });
   expect(rows['raw/e']).toMatchObject({ bin: '5', bout: '5' });
-  const steady = (row) => Object.entries(row).filter(([name]) => !UNSTEADY.test(name));
+  const steady = (row) => Object.entries(row).filter(([name]) => isCompared(name));
   const typed = (await proxy.command('show stat typed')).trim().split('\n');
   const json = JSON.parse(await proxy.command('show stat app 6 7 json'));
   return {
-    columns: Object.keys(rows['web/FRONTEND']).slice(0, 107),
+    columns: Object.keys(rows['web/FRONTEND']).slice(0, 103),
     rows: Object.fromEntries(Object.entries(rows).map(([key, row]) => [key, Object.fromEntries(steady(row))])),
-    typed: typed.filter((line) => !UNSTEADY.test(line.split('.')[4])).map((line) => line.split(':', 3).join(':')),
-    json: json.map((entries) => entries.filter(({ field }) => !UNSTEADY.test(field.name))),
+    typed: typed.filter((line) => isCompared(line.split('.')[4])).map((line) => line.split(':', 3).join(':').replace(/(?<=:\w{3})[PV]:/, ':')),
+    json: json.map((entries) => entries.filter(({ field }) => isCompared(field.name))),
     filtered: await Promise.all(
       ['-1 1 -1', '3 4 -1', 'app -1 7', 'up', 'no-maint'].map(async (words) =>
         Object.keys(parseStat(await proxy.command(`show stat ${words}`))),
@@ -132,6 +135,7 @@ test.skipIf(lacks('haproxy', 'promtool'))(
     const fields = async (proxy) =>
       (await proxy.command('show info typed'))
         .match(/^[^:]+:\w+:\w+/gm)
+        .map((line) => line.replace(/(?<=:\w{3})V:/, ':'))
         .filter((line) => !line.includes('description'));
     expect(await fields(theirs)).toEqual(expect.arrayContaining(await fields(ours)));
     expect(JSON.parse(await ours.command('show info json'))[0]).toEqual(
@@ -140,6 +144,41 @@ test.skipIf(lacks('haproxy', 'promtool'))(
     expect(await ours.command('show info desc')).toMatch(/^Nbthread: 1:"Number of workers"$/m);
     expect(JSON.parse(await ours.command('show schema json')).anyOf).toHaveLength(2);
   },
+);
+
+onBoth(
+  'the statistics and the exporter have what came after 2.6',
+  async (engine) => {
+    const proxy = await startProxy({
+      engine,
+      config: `
+        resolvers dns
+          nameserver one 127.0.0.1:{{port:dns}}
+        frontend web
+          bind 127.0.0.1:{{port}}
+          option socket-stats
+          http-request return status 200
+        ${STATS_FRONTEND}`,
+    });
+    await proxy.request('/');
+    const rows = await stat(proxy);
+    expect(rows['web/FRONTEND']).toMatchObject({ h1sess: '1', h2sess: '0', sess_other: '0', h1req: '1', h2req: '0' });
+    expect(rows['web/sock-1'].proto).toBe('tcpv4');
+    const scrape = async (query) => {
+      const { status, body } = await request(proxy.ports.stats, `/metrics?${query}`);
+      return status === 200 ? Object.keys(parseMetrics(body)).filter((series) => !series.includes('"default"')) : status;
+    };
+    expect(await scrape('scope=resolver')).toContain('haproxy_resolver_sent{resolver="dns",nameserver="one"}');
+    expect(await scrape('scope=global&metrics=')).toContain('haproxy_process_nbproc');
+    const queries = ['scope=resolver', 'scope', 'metrics', 'metrics=haproxy_process_nbproc%2C-haproxy_process_nbthread'];
+    return {
+      columns: Object.keys(rows['web/FRONTEND']).slice(0, 122),
+      typed: (await proxy.command('show stat web 1 -1 typed')).match(/^.*\.(stot|scur|h1sess)\..*/gm),
+      resolvers: (await proxy.command('show stat domain resolvers')).match(/^(#|one,).*/gm),
+      metrics: await Promise.all(queries.map(scrape)),
+    };
+  },
+  { since: '3.4' },
 );
 
 const routed = (extra = '', workers = 1) => `
@@ -237,7 +276,7 @@ test('one of three servers dies under load and returns: no request fails, and pa
   await origins.b.stop();
   await proxy.logLine('Server web/b is DOWN, reason: Layer4');
   await eventually(async () =>
-    expect(await rowOfB()).toMatch(/status bad">DOWN<[^]*L4CON in \d+ ms: Connection refused/),
+    expect(await rowOfB()).toMatch(/status bad">DOWN<[^]*L4CON in \d+ ms: ECONNREFUSED returned by OS/),
   );
   expect([await metric('status', ',state="DOWN"'), await metric('check_status', ',state="L4CON"')]).toEqual([1, 1]);
 

@@ -243,3 +243,20 @@ backend quick\n  server a {{app}} slowstart 300ms${reader({ b: '%[srv_weight(slo
   const client = await connect(proxy.port);
   expect((await client.send(formatRequest({ headers: { to: 'quick' } })).response()).status).toBe(200);
 });
+
+onBoth(
+  'hash-key puts a server at the same places as HAProxy does',
+  async (engine, shared) => {
+    const origins = (shared.origins ??= { app: await httpOrigin(), other: await httpOrigin() });
+    const keys = ['id32', 'addr', 'addr-port'];
+    const ring = (key) =>
+      `\nbackend ${key}\n  balance uri\n  hash-type consistent\n  default-server hash-key ${key}\n  retries 0
+  server a {{app}}\n  server b 127.0.0.2:{{other.port}} weight 2\n  server c [::1]:{{other.port}}`;
+    const proxy = await startProxy({ engine, config: ROUTER + keys.map(ring).join(''), origins });
+    const orders = [];
+    for (const key of keys) orders.push(await sequence(proxy, key, 30, (index) => ({ path: `/${index}`, from: '127.0.0.1' })));
+    for (const order of orders) expect(new Set(order).size).toBeGreaterThan(1);
+    return orders;
+  },
+  { since: '3.3' },
+);

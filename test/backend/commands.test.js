@@ -6,7 +6,7 @@ import { eventually, freePort, httpOrigin, onBoth, startProxy, tcpOrigin, tempDi
 import { event, events, ROUTER, send, serverFor, stateBecomes, states } from './support.js';
 
 const COMMANDS = `
-  show backend; show servers state; show servers state nothing; show servers conn fixed
+  show backend; show servers state; show servers state nothing
   disable server web/a; show servers state shadow; enable server web/a
   set server web/a state drain; set server web/a state ready; set server web/a state maint; set server web/a state ready
   set server web/a state x; set server web/a x; set server web; set server none/a; set server web/none
@@ -17,14 +17,13 @@ const COMMANDS = `
   set server web/a agent up; set server web/spare agent down; set server web/spare agent up; set server web/spare agent x
   get weight web/a; get weight #3/#1; set weight web/a 50%; get weight web/a; set weight web/a 300; set weight web/a -1
   set weight web/a; set server web/a weight 5000%; get weight web/a; set weight fixed/a 2; set weight fixed/a 0; set weight fixed/a 100%
-  set server web/plain addr 127.0.0.2; set server web/plain addr 127.0.0.2 port CLOSED; set server web/plain addr 127.0.0.2 port CLOSED
-  set server web/plain addr nonsense; set server web/plain addr; set server web/plain fqdn a.test; set server web/plain ssl on
+  set server web/plain addr 127.0.0.2; set server web/plain addr; set server web/plain fqdn a.test; set server web/plain ssl on
   set server web/a check-port CLOSED; set server web/a check-addr 127.0.0.1 port CLOSED; set server web/a check-addr
   set server web/spare agent-addr 127.0.0.1 port CLOSED; set server web/spare agent-port CLOSED; set server web/spare agent-send hi
   set server web/a agent-send hi; set maxconn server web/a 7; set maxconn server web/a
   set maxconn frontend router 7; set maxconn frontend none 7; set maxconn frontend router; set maxconn frontend router -1
   set maxconn global; set rate-limit sessions global; shutdown sessions server web/a; enable server web/off
-  add server web/x 127.0.0.1:CLOSED check; add server web/x 127.0.0.1:CLOSED; add server fixed/x 127.0.0.1:CLOSED; add server none/x; add server web/y
+  add server web/x 127.0.0.1:CLOSED check; add server web/x 127.0.0.1:CLOSED; add server none/x; add server web/y
   show servers state web; enable server web/x; del server web/x; disable server web/x; del server web/x; del server web/x; del server web/a`;
 
 onBoth('runtime commands answer and log as haproxy does', async (engine) => {

@@ -33,7 +33,7 @@ const MISTAKES = [
   ['tcp-check send-binary abc', 'even number of hexadecimal digits'],
   ['tcp-check expekt string a', "did you mean 'expect'"],
   ['http-check expect status 300-200', 'not a status or a range'],
-  ['http-check send uri-lf /%[nbsrv]', 'cannot be used in a health check'],
+  ['http-check send uri-lf /%[be_conn]', 'cannot be used in a health check'],
   ['http-request set-header a %[srv_is_up(x/y)]', "unknown server 'x/y'"],
   ['http-request do-resolve(txn.a) str(a)', 'must be like'],
 ];
