@@ -96,7 +96,14 @@ onBoth('`show stat` counts mixed traffic as HAProxy does, in every format', asyn
   return {
     columns: Object.keys(rows['web/FRONTEND']).slice(0, 103),
     rows: Object.fromEntries(Object.entries(rows).map(([key, row]) => [key, Object.fromEntries(steady(row))])),
-    typed: typed.filter((line) => isCompared(line.split('.')[4])).map((line) => line.split(':', 3).join(':').replace(/(?<=:\w{3})[PV]:/, ':')),
+    typed: typed
+      .filter((line) => isCompared(line.split('.')[4]))
+      .map((line) =>
+        line
+          .split(':', 3)
+          .join(':')
+          .replace(/(?<=:\w{3})[PV]:/, ':'),
+      ),
     json: json.map((entries) => entries.filter(({ field }) => isCompared(field.name))),
     filtered: await Promise.all(
       ['-1 1 -1', '3 4 -1', 'app -1 7', 'up', 'no-maint'].map(async (words) =>
@@ -166,11 +173,18 @@ onBoth(
     expect(rows['web/sock-1'].proto).toBe('tcpv4');
     const scrape = async (query) => {
       const { status, body } = await request(proxy.ports.stats, `/metrics?${query}`);
-      return status === 200 ? Object.keys(parseMetrics(body)).filter((series) => !series.includes('"default"')) : status;
+      return status === 200
+        ? Object.keys(parseMetrics(body)).filter((series) => !series.includes('"default"'))
+        : status;
     };
     expect(await scrape('scope=resolver')).toContain('haproxy_resolver_sent{resolver="dns",nameserver="one"}');
     expect(await scrape('scope=global&metrics=')).toContain('haproxy_process_nbproc');
-    const queries = ['scope=resolver', 'scope', 'metrics', 'metrics=haproxy_process_nbproc%2C-haproxy_process_nbthread'];
+    const queries = [
+      'scope=resolver',
+      'scope',
+      'metrics',
+      'metrics=haproxy_process_nbproc%2C-haproxy_process_nbthread',
+    ];
     return {
       columns: Object.keys(rows['web/FRONTEND']).slice(0, 122),
       typed: (await proxy.command('show stat web 1 -1 typed')).match(/^.*\.(stot|scur|h1sess)\..*/gm),

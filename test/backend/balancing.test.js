@@ -254,7 +254,8 @@ onBoth(
   server a {{app}}\n  server b 127.0.0.2:{{other.port}} weight 2\n  server c [::1]:{{other.port}}`;
     const proxy = await startProxy({ engine, config: ROUTER + keys.map(ring).join(''), origins });
     const orders = [];
-    for (const key of keys) orders.push(await sequence(proxy, key, 30, (index) => ({ path: `/${index}`, from: '127.0.0.1' })));
+    for (const key of keys)
+      orders.push(await sequence(proxy, key, 30, (index) => ({ path: `/${index}`, from: '127.0.0.1' })));
     for (const order of orders) expect(new Set(order).size).toBeGreaterThan(1);
     return orders;
   },

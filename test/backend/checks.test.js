@@ -5,7 +5,16 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { stat } from '../admin/support.js';
 import { createCa } from '../support/certificates.js';
-import { eventually, freePort, httpOrigin, onBoth, onCleanup, startProxy, tcpOrigin, tempDir } from '../support/index.js';
+import {
+  eventually,
+  freePort,
+  httpOrigin,
+  onBoth,
+  onCleanup,
+  startProxy,
+  tcpOrigin,
+  tempDir,
+} from '../support/index.js';
 import { event } from './support.js';
 
 const hex = (text) => Buffer.from(text, 'hex').toString('latin1');
@@ -124,8 +133,16 @@ onBoth(
       ['option httpchk', null, 'info: "ECONNREFUSED returned by OS'],
       ['option httpchk', answer('junk\r\n\r\n'), 'reason: Socket error'],
       ['option httpchk\n  http-check send ver HTTP/1.1\\r\\nHost:\\ www', answer(OK), 'succeeded'],
-      ['option httpchk\n  http-check send hdr empty %[var(check.none)]\n  http-check expect !status 200', answer(OK), 'wrong status'],
-      ['option httpchk\n  unique-id-format %[srv_is_up(s)]-%[nbsrv]\n  http-check send hdr id %[unique-id]', answer(OK), 'succeeded'],
+      [
+        'option httpchk\n  http-check send hdr empty %[var(check.none)]\n  http-check expect !status 200',
+        answer(OK),
+        'wrong status',
+      ],
+      [
+        'option httpchk\n  unique-id-format %[srv_is_up(s)]-%[nbsrv]\n  http-check send hdr id %[unique-id]',
+        answer(OK),
+        'succeeded',
+      ],
       ['option tcp-check\n  tcp-check send a\n  tcp-check expect !rstring ^H', answer(OK), 'unwanted content'],
       ['option mysql-check user bob post-80', answer(MYSQL + hex('0700000200000002000000')), '8.0.1'],
     ]);
@@ -143,13 +160,17 @@ onBoth(
   async (engine) => {
     const words = ['weight:50%', 'weight:7', 'weight:300', 'bogus'];
     const agents = await Promise.all(words.map((word) => scripted({ greeting: `${word}\n` })));
-    const servers = agents.map(({ port }, at) => `server s${at} 127.0.0.1:1 weight 10 agent-check agent-port ${port} agent-inter 1h`);
+    const servers = agents.map(
+      ({ port }, at) => `server s${at} 127.0.0.1:1 weight 10 agent-check agent-port ${port} agent-inter 1h`,
+    );
     const config = `global\n  max-spread-checks 10ms\nlisten web\n  bind 127.0.0.1:{{port}}\n  server held 127.0.0.1:1 init-state down\n${servers.join('\n')}`;
     const proxy = await startProxy({ engine, config });
     await eventually(async () => {
       const rows = await stat(proxy);
       expect(rows['web/held'].status).toBe('DOWN');
-      expect(words.map((_, at) => `${rows[`web/s${at}`].weight} ${rows[`web/s${at}`].last_agt.replaceAll('"', '')}`)).toEqual([
+      expect(
+        words.map((_, at) => `${rows[`web/s${at}`].weight} ${rows[`web/s${at}`].last_agt.replaceAll('"', '')}`),
+      ).toEqual([
         '5 ',
         '7 ',
         '10 agent warns : Absolute weight can only be between 0 and 256 inclusive.',

@@ -3,7 +3,10 @@ const NO_SHARD = / shard=0\b/g;
 
 /** Hides the addresses and the remaining times in the output of `show table`. */
 export function hideVolatile(text) {
-  return text.replace(NO_SHARD, '').replace(/^0x[\da-f]+:/gm, 'ADDRESS:').replace(/ exp=[1-9]\d*/g, ' exp=N');
+  return text
+    .replace(NO_SHARD, '')
+    .replace(/^0x[\da-f]+:/gm, 'ADDRESS:')
+    .replace(/ exp=[1-9]\d*/g, ' exp=N');
 }
 
 /** The entries of a table, as `{key: {use, exp, gpc0, …}}`. Rates lose their period, and numbers are numbers. */
