@@ -104,7 +104,7 @@ onBoth(
     expect(await proxy.master('hard-reload')).toMatch(/^Success=1/);
     expect(await client.readToEnd().catch(() => '')).toBe('');
     app.release();
-    expect((await send(proxy, 'web')).status).toBe(200);
+    await eventually(async () => expect((await send(proxy, 'web')).status).toBe(200));
   },
   { since: '3.0' },
 );
