@@ -133,6 +133,7 @@ export const CONFIG_SLOTS: SlotFactory = {
     protocol: null,
     rawOnly: false,
     acceptProxy: false,
+    netScalerMagic: 0,
     mssReduction: 0,
     idlePing: 0,
     reverse: null,

@@ -15,6 +15,7 @@ export interface ClientProtocol {
 export interface ClientExchange
   extends Stream, StreamEndings, Pick<ServerExchange, 'resetCode' | 'noteReset' | 'noteInvalid' | 'maySplice'> {
   countHeadBytes(count: number): void;
+  omitFromLog(): void;
   /** Runs the rules. Call it once the body bytes that came with the head have been handed over. */
   start(): void;
   /** Instead of `start`, for a request that will be refused: it is counted and logged, but runs no rules. */

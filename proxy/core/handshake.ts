@@ -1,7 +1,9 @@
 import { clock } from '../io/clock.ts';
 import { IpAddress } from '../io/ip.ts';
 import { NO_RECEIVER, type Receiver } from '../io/transport.ts';
+import { type NetScalerFault, parseNetScalerHeader } from '../protocols/proxy-protocol/netscaler.ts';
 import { parseProxyHeader, type ProxyHeaderFault } from '../protocols/proxy-protocol/parse.ts';
+import type { ConnectionFault } from './connection-errors.ts';
 import { NoClient } from './detached.ts';
 import { closeStream } from './pipeline/ending.ts';
 import { CONNECTION_STEPS, SESSION_STEPS } from './pipeline/steps.ts';
@@ -14,8 +16,8 @@ import { Stage } from './stage.ts';
 
 /** The codes and texts of `fc_err` and `fc_err_str`. */
 const ERRORS: Record<
-  ProxyHeaderFault | 'empty' | 'broken' | 'timeout' | 'tls-timeout',
-  { code: number; message: string }
+  ProxyHeaderFault | NetScalerFault | 'empty' | 'broken' | 'timeout' | 'tls-timeout',
+  ConnectionFault
 > = {
   empty: { code: 11, message: 'Connection closed while waiting for PROXY protocol header' },
   broken: { code: 12, message: 'Connection error while waiting for PROXY protocol header' },
@@ -24,7 +26,15 @@ const ERRORS: Record<
   'not-a-header': { code: 15, message: 'Received something which does not look like a PROXY protocol header' },
   invalid: { code: 16, message: 'Received an invalid PROXY protocol header' },
   'unhandled-protocol': { code: 17, message: 'Received an unhandled protocol in the PROXY protocol header' },
+  'bad-magic': { code: 22, message: 'Received an invalid NetScaler Client IP magic number' },
   'tls-timeout': { code: 26, message: 'Timeout during SSL handshake' },
+};
+const NETSCALER_ERRORS: Partial<typeof ERRORS> = {
+  empty: { code: 18, message: 'Connection closed while waiting for NetScaler Client IP header' },
+  broken: { code: 19, message: 'Connection error while waiting for NetScaler Client IP header' },
+  timeout: { code: 20, message: 'Timeout while waiting for a NetScaler Client IP header' },
+  incomplete: { code: 21, message: 'Truncated NetScaler Client IP header received' },
+  'unhandled-protocol': { code: 23, message: 'Received an unhandled protocol in the NetScaler Client IP header' },
 };
 
 /** Takes an admitted connection through its connection rules, PROXY header, TLS handshake and session rules. */
@@ -34,7 +44,7 @@ export function establish(session: Session): void {
   if (frontend.forward.clientProbes.enabled) startProbes(session.transport!, frontend.forward.clientProbes);
   if (bind.mssReduction > 0) reduceSegments(session.transport!, bind.mssReduction);
   const hasRules = frontend.frontSteps & (CONNECTION_STEPS | SESSION_STEPS);
-  if (hasRules || bind.acceptProxy || bind.tls) new Handshake(session).start();
+  if (hasRules || bind.acceptProxy || bind.netScalerMagic !== 0 || bind.tls) new Handshake(session).start();
   else startProtocol(session, null);
 }
 
@@ -83,7 +93,7 @@ class Handshake extends NoClient implements Receiver, SessionHandler {
     if (this.rules === 'tcpSession') {
       this.timer.cancel();
       startProtocol(session, this.received);
-    } else if (session.expectsProxyHeader) {
+    } else if (session.expectsProxyHeader || session.expectsNetScaler !== null) {
       session.transport!.receiver = this;
       session.transport!.resume();
     } else {
@@ -102,31 +112,38 @@ class Handshake extends NoClient implements Receiver, SessionHandler {
   onData(buffer: Buffer, start: number, end: number): void {
     const { session } = this;
     const received = Buffer.concat([this.received ?? Buffer.alloc(0), buffer.subarray(start, end)]);
-    const header = parseProxyHeader(received);
+    const magic = session.expectsNetScaler;
+    const header = magic === null ? parseProxyHeader(received) : parseNetScalerHeader(received, magic);
     this.received = received;
     if (header === 'incomplete') return;
-    if (typeof header === 'string') return this.fail(ERRORS[header]);
-    session.proxyHeader = header;
+    if (typeof header === 'string') return this.fail(this.errorFor(header));
+    if (magic === null) session.proxyHeader = header;
     if (header.addresses) {
       const { source, sourcePort, destination, destinationPort } = header.addresses;
       session.source = { ip: IpAddress.parse(source) ?? null, port: sourcePort };
       session.destination = { ip: IpAddress.parse(destination) ?? null, port: destinationPort };
     }
     this.received = header.length < received.length ? received.subarray(header.length) : null;
+    session.expectsNetScaler = null;
+    if (magic !== null && session.expectsProxyHeader) return this.onData(buffer, 0, 0);
     session.transport!.pause();
     session.transport!.receiver = NO_RECEIVER;
     this.secure();
   }
 
   onEnd(): void {
-    this.fail(this.received ? ERRORS.incomplete : ERRORS.empty);
+    this.fail(this.errorFor(this.received?.length ? 'incomplete' : 'empty'));
   }
 
   onError(): void {
-    this.fail(ERRORS.broken);
+    this.fail(this.errorFor('broken'));
   }
 
   onCongestion(): void {}
+
+  private errorFor(fault: keyof typeof ERRORS): ConnectionFault {
+    return (this.session.expectsNetScaler === null ? undefined : NETSCALER_ERRORS[fault]) ?? ERRORS[fault];
+  }
 
   private secure(): void {
     const { session, received } = this;
@@ -143,7 +160,7 @@ class Handshake extends NoClient implements Receiver, SessionHandler {
   }
 
   override onTimer(): void {
-    if (clock.now >= this.deadline) return this.fail(this.cancelTls ? ERRORS['tls-timeout'] : ERRORS.timeout);
+    if (clock.now >= this.deadline) return this.fail(this.cancelTls ? ERRORS['tls-timeout'] : this.errorFor('timeout'));
     this.timer.ensure(this.deadline);
     this.stream?.onTimer();
   }

@@ -16,6 +16,8 @@ export class Overrides {
   /** `set-bc-mark` and `set-bc-tos` */
   serverSocket: SocketOptions | undefined = undefined;
   speaker: Speaker | undefined = undefined;
+  /** In place of `tune.bufsize`, for the part of a body that rules can see. */
+  backlogLimit: number | undefined = undefined;
   /** `disable-l7-retry` */
   noReplay = false;
   /** The stream leaves no log line when it ends, as for `monitor-uri`. */

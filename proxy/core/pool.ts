@@ -47,8 +47,11 @@ export class Lease {
     const { maxReuse } = pool.server.config.connection;
     if (pool.closed || (maxReuse >= 0 && this.uses > maxReuse)) return false;
     if (owner === null) return (!this.surplus || pool.makeRoom(this.key)) && pool.add(connection);
-    if (owner.closed) return false;
-    (owner.privateConnections ??= new PrivateConnections()).add(connection);
+    if (owner.closed || owner.listener.frontend.forward.maxPrivateConnections === 0) return false;
+    (owner.privateConnections ??= new PrivateConnections()).add(
+      connection,
+      owner.listener.frontend.forward.maxPrivateConnections,
+    );
     return true;
   }
 
@@ -134,14 +137,12 @@ export class Pool {
   }
 }
 
-const MAX_PRIVATE = 100;
-
 /** The idle server connections of one session. They close with it. */
 export class PrivateConnections {
   private readonly idle: ServerConnection[] = [];
 
-  add(connection: ServerConnection): void {
-    if (this.idle.push(connection) > MAX_PRIVATE) this.idle.shift()!.retire();
+  add(connection: ServerConnection, most: number): void {
+    if (this.idle.push(connection) > most) this.idle.shift()!.retire();
   }
 
   take(pool: Pool, key: string): ServerConnection | null {

@@ -47,6 +47,8 @@ export interface RuleContext extends Stream, StreamControl {
   divertRequestBacklog(kept: number, take: (bytes: Buffer) => void): void;
   /** In TCP mode: puts these bytes in the place of those that have come from one side and were not passed on yet. */
   replaceBacklog(direction: Direction, bytes: Buffer): void;
+  /** Lets rules see this much of a body, where that is more than `tune.bufsize`. */
+  enlargeBacklog(size: number): void;
   /** Sends a 1xx response. */
   sendInterim(response: Response): void;
   /** Waits as if in a queue, which is how the log shows it, and then calls back. */

@@ -112,6 +112,8 @@ export interface AccessLog {
 /** Holds entries, such as those of stick tables, for as long as a session or stream lasts. */
 export interface Tracking {
   sessionStarted(session: Session): void;
+  /** The client has broken its protocol's rules. */
+  glitched(session: Session): void;
   /** After the log line, which may still read the entries. */
   streamClosed(stream: Stream): void;
 }

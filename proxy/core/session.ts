@@ -53,6 +53,8 @@ export class Session {
   streamCount: number;
   /** A `tcp-request connection` rule asked for a PROXY header. */
   expectsProxyHeader: boolean;
+  /** The magic number of the NetScaler header that comes first, if one does. */
+  expectsNetScaler: number | null;
   proxyHeader: ProxyHeader | null;
   tls: TlsDetails | null;
   /** Why the connection failed before its first stream, as `fc_err` and `fc_err_str` give it. */
@@ -78,6 +80,7 @@ export class Session {
     this.handshakeTime = 0;
     this.streamCount = 0;
     this.expectsProxyHeader = listener.bind.acceptProxy;
+    this.expectsNetScaler = listener.bind.netScalerMagic || null;
     this.proxyHeader = null;
     this.tls = null;
     this.error = null;

@@ -43,6 +43,8 @@ declare module '../config/slots.ts' {
     /** `proto none`: its connections are never read as HTTP. */
     rawOnly: boolean;
     acceptProxy: boolean;
+    /** Of `accept-netscaler-cip`; 0 for none. */
+    netScalerMagic: number;
     /** From a negative `mss`. */
     mssReduction: number;
     /** How often an idle HTTP/2 connection is pinged; 0 for never. */
@@ -195,6 +197,8 @@ export interface ForwardSettings {
   splice: number;
   /** For the `bind` lines that give none; 0 for the default. */
   backlog: number;
+  /** `max-session-srv-conns` */
+  maxPrivateConnections: number;
   noLinger: boolean;
   independentStreams: boolean;
 }
@@ -215,6 +219,7 @@ export const DEFAULT_FORWARD_SETTINGS: Readonly<ForwardSettings> = {
   smartConnect: false,
   splice: 0,
   backlog: 0,
+  maxPrivateConnections: 5,
   noLinger: false,
   independentStreams: false,
 };

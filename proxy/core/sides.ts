@@ -3,11 +3,37 @@ import type { Timer } from '../io/timer.ts';
 import type { Transport } from '../io/transport.ts';
 import type { BodySink, Request, Response } from '../protocols/http/message.ts';
 
+/** How the peer ended a connection: by closing, by a reset or another error, or by breaking the protocol. */
+export type Loss = 'closed' | 'broken' | 'invalid';
+
+/** What fetches may know of the connection that carries one end of a stream. */
+export interface Carrier {
+  readonly streamCount: number;
+  readonly streamLimit: number;
+  /** The faults in the protocol so far, refused or not. */
+  readonly glitches: number;
+  readonly loss: Loss | null;
+  /** We close it, and will not use it for another stream. */
+  readonly closing: boolean;
+}
+
+/** What fetches may know of one end of a stream. Plain TCP and the proxy's own services have none of it. */
+export interface SideState {
+  readonly carrier?: Carrier;
+  /** The stream's number on a multiplexed connection. */
+  readonly id?: number;
+  /** The code with which the peer has reset this stream. */
+  readonly resetCode?: number | null;
+  /** The size of the heads that have crossed to or from a server. */
+  readonly headBytesSent?: number;
+  readonly headBytesReceived?: number;
+}
+
 /**
  * One end of a stream, in whichever protocol. It takes the outgoing body as a BodySink (in a tunnel, `end` is a
  * half-close), and reports what comes in by calling the stream's `on…` methods.
  */
-interface Side extends BodySink {
+interface Side extends BodySink, SideState {
   /** Bytes that wait for the peer to take them. While this moves, the peer is not idle. */
   readonly unsent: number;
   /** Set by a side whose `data` only writes to this transport, and never looks at the bytes. */

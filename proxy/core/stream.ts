@@ -10,7 +10,7 @@ import type { Rule } from './rule.ts';
 import type { WorkerRuntime } from './runtime.ts';
 import type { Server } from './server.ts';
 import type { Session } from './session.ts';
-import type { ServerSide } from './sides.ts';
+import type { ServerSide, SideState } from './sides.ts';
 import type { StreamSlots } from './slots.ts';
 import { type Cause, Stage } from './stage.ts';
 
@@ -69,12 +69,22 @@ export interface Stream extends StreamSlots, StreamTimes {
   /** Of the response's body alone: as it came from the server, and as it went to the client. */
   readonly serverBodyBytes: number;
   readonly bodyBytesOut: number;
+  /** Of the request's body, as it went to the server. */
+  readonly bodyBytesToServer: number;
+  readonly responseEnded: boolean;
 
   readonly server: Server | null;
   /** Stands for the server's name where the proxy answers: `<STATS>`, `<CACHE>`. */
   readonly serviceName: string | null;
   /** The connection that carries the request to the server. */
-  readonly upstream: Pick<ServerSide, 'transport' | 'protocol' | 'reused' | 'unsent'> | null;
+  readonly upstream: Pick<ServerSide, 'transport' | 'protocol' | 'reused' | 'unsent' | keyof SideState> | null;
+  readonly client: SideState;
+  /** The server's end once the stream has left it, for the log. */
+  readonly formerUpstream: (SideState & Pick<ServerSide, 'protocol'>) | null;
+  /** The system's code for the last failure to connect, such as `ECONNREFUSED`. */
+  readonly connectError: string | null;
+  /** The rule that is waiting, or was when the stream ended. */
+  readonly waitingRule: Rule | null;
   /** Of the connection to the server, also after its handshake failed. */
   readonly serverTls: TlsDetails | null;
   readonly retries: number;
@@ -91,6 +101,8 @@ export interface Stream extends StreamSlots, StreamTimes {
 
   /** A content rule is running, and more data may still come. */
   readonly inspecting: boolean;
+  /** How much of a body rules can see. */
+  readonly backlogLimit: number;
   /** Nothing more will be added to the body that rules can see: it is complete, or `tune.bufsize` is reached. */
   readonly backlogIsFinal: boolean;
   /** The expression that was just evaluated could come out differently once more data has come. */

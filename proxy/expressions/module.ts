@@ -23,6 +23,7 @@ import { headerFetches } from './fetches/headers.ts';
 import { httpFetches } from './fetches/http.ts';
 import { kernelFetches } from './fetches/kernel.ts';
 import { payloadFetchRows } from './fetches/payload.ts';
+import { sideStateFetches } from './fetches/sides.ts';
 import { streamFetches } from './fetches/stream.ts';
 import { urlFetches } from './fetches/url.ts';
 import { STREAM_ALIASES } from './format/aliases.ts';
@@ -58,6 +59,7 @@ export const expressionsModule: Module = {
     ...connectionFetches,
     ...kernelFetches,
     ...streamFetches,
+    ...sideStateFetches,
     ...payloadFetchRows,
     ...httpFetches,
     ...urlFetches,

@@ -1,23 +1,31 @@
 // RFC 9113, spoken frame by frame: malformed messages, protocol faults and floods.
 import { beforeAll, expect, test } from 'vitest';
-import { connect, httpOrigin, startProxy } from '../support/index.js';
-
-const [DATA, HEADERS, PRIORITY, RESET, SETTINGS, PUSH, PING, GOAWAY, WINDOW, CONTINUATION] = Array.from(
-  { length: 10 },
-  (_, type) => type,
-);
-const [PROTOCOL, FLOW_CONTROL, FRAME_SIZE, REFUSED, COMPRESSION, CALM] = [1, 3, 6, 7, 9, 11];
-const u32 = (value) => Buffer.from(value.toString(16).padStart(8, '0'), 'hex').toString('latin1');
-const frame = (type, flags, id, payload = '') =>
-  u32(payload.length * 256 + type) + String.fromCharCode(flags) + u32(id) + payload;
-const size = (length) => (length < 127 ? [length] : [127, ((length - 127) & 127) | 128, (length - 127) >> 7]);
-const literal = (text) => String.fromCharCode(...size(text.length)) + text;
-const block = (fields) => fields.map(([name, value]) => `\0${literal(name)}${literal(value)}`).join('');
-const start = (changes = {}) =>
-  Object.entries({ ':method': 'POST', ':scheme': 'http', ':path': '/', ':authority': 'a', ...changes }).filter(
-    ([, value]) => value !== undefined,
-  );
-const headers = (id, fields, ends = true) => frame(HEADERS, 4 | Number(ends), id, block(fields));
+import { httpOrigin, startProxy } from '../support/index.js';
+import {
+  block,
+  CALM,
+  COMPRESSION,
+  CONTINUATION,
+  DATA,
+  FLOW_CONTROL,
+  frame,
+  FRAME_SIZE,
+  GOAWAY,
+  headers,
+  HEADERS,
+  literal,
+  PING,
+  PRIORITY,
+  PROTOCOL,
+  PUSH,
+  REFUSED,
+  RESET,
+  SETTINGS,
+  speakTo,
+  start,
+  u32,
+  WINDOW,
+} from './frames.js';
 
 let proxy, app;
 beforeAll(async () => {
@@ -25,19 +33,7 @@ beforeAll(async () => {
   proxy = await startProxy({ config: 'listen web\n bind 127.0.0.1:{{port}}\n server app {{app}}', origins: { app } });
 });
 
-async function speak(bytes, settings = '') {
-  const wire = await connect(proxy.port);
-  wire.send(`PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n${frame(SETTINGS, 0, 0, settings)}${bytes}`);
-  const next = async (...types) => {
-    for (;;) {
-      const head = Buffer.from(await wire.read(9), 'latin1');
-      const payload = Buffer.from(await wire.read(head.readUIntBE(0, 3)), 'latin1');
-      const code = payload.length >= 4 ? payload.readUInt32BE(payload.length - 4) : undefined;
-      if (types.includes(head[3])) return { type: head[3], flags: head[4], id: head.readUInt32BE(5), payload, code };
-    }
-  };
-  return { wire, next };
-}
+const speak = (bytes, settings) => speakTo(proxy.port, bytes, settings);
 
 test.each([
   ...[':method', ':scheme', ':path'].map((name) => [`no ${name}`, headers(1, start({ [name]: undefined }))]),

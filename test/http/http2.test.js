@@ -131,7 +131,9 @@ eachEngine((engine) => {
           .on('response', (headers) => (status = headers[':status']))
           .resume();
         await new Promise((resolve) => stream.on('close', resolve));
-        expect([status, stream.rstCode]).toEqual([200, http2.constants.NGHTTP2_CANCEL]);
+        // An HTTP/2 server's own code is passed on.
+        const { NGHTTP2_CANCEL, NGHTTP2_INTERNAL_ERROR } = http2.constants;
+        expect([status, stream.rstCode]).toEqual([200, to === 'h1' ? NGHTTP2_CANCEL : NGHTTP2_INTERNAL_ERROR]);
       });
 
     test('an HTTP/1 client is served', async () => {

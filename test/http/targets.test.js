@@ -10,6 +10,8 @@ const config = `
     http-request deny deny_status 431 if { path /431 }
     http-request deny deny_status 501 if { path /501 }
     http-request return status 502 if { path /502 }
+    http-request redirect location / set-cookie-fmt a=%[src] if { path /cookie }
+    option forwarded for-expr str(_a) by-expr str(b)
     http-after-response set-header x-after 1
     server app {{app}}
   listen lenient
@@ -49,6 +51,8 @@ scenario('default ports leave targets and hosts, and a bad one is refused', {
     ]),
     ...['GET', 'DELETE'].map((method) => refused(`${head(`${method} / HTTP/1.0`, 'content-length: 1')}a`, 413)),
     refused(ask('POST /', 'a', 'transfer-encoding: gzip', TE) + END, 422),
+    { path: '/cookie', response: { headers: { 'set-cookie': 'a=127.0.0.1; path=/;' } } },
+    { origin: { headers: { forwarded: 'by=_b;for=_a' } } },
     ...[405, 414, 431, 501, 502].map((status) => ({ path: `/${status}`, response: { status } })),
   ],
 });

@@ -29,7 +29,8 @@ const own = cases('http-request', [
     { send: 'GET / HTTP/1.0\r\n\r\n', ...gets(201), reply: '' },
     {
       send: 'POST / HTTP/1.1\r\nhost: a\r\ncontent-length: 5\r\n\r\n',
-      ...gets(201, { headers: { connection: 'close' } }),
+      ...gets(201),
+      differs: 'HAProxy 2.6 closes the connection instead of dropping the body',
     },
   ],
   ['return content-type a/b lf-string "é %[path]"', gets(200, { body: 'é /' })],
@@ -175,7 +176,7 @@ scenario('error pages come from the backend, else the frontend, else are the bui
 const later = cases('http-request', [
   ['redirect location /a keep-query', goesTo('/?b', '/a?b'), goesTo('/', '/a')],
   ['redirect location /a?b keep-query', goesTo('/?c', '/a?b&c')],
-  ['redirect location / set-cookie-fmt "from=%[path]; Secure"', goesTo('/a', '/', { 'set-cookie': 'from=/a; Secure' })],
+  ['redirect location / set-cookie-fmt "from=%[path]; Secure"', goesTo('/a', '/', { 'set-cookie': 'from=/a; Secure; path=/;' })],
   ...[414, 431].map((status) => [`deny deny_status ${status}`, gets(status)]),
   [['set-timeout tarpit 1ms', 'tarpit'], gets(500)],
   ['silent-drop rst-ttl 60', { response: null, origin: null }],

@@ -82,7 +82,7 @@ export function leaveServer(stream: PipelineStream): void {
   stream.upstream = stream.cancelAttempt = null;
   if (stream.stage !== Stage.ResponseRules) stream.alarm = null;
   cancelAttempt?.();
-  upstream?.close();
+  if (upstream) (stream.formerUpstream = upstream).close();
   stream.responseHolds &= ~BACKLOG_FULL;
   if (stream.requestHolds & PEER_CONGESTED) stream.setRequestHolds(stream.requestHolds & ~PEER_CONGESTED);
 }

@@ -133,6 +133,7 @@ function dial(stream: PipelineStream, destination: Destination, preamble: Preamb
   stream.serverTls = null;
   stream.cancelAttempt = connectVia(server.config.connection.socks4, destination, options, (transport, error) =>
     stream.guard(() => {
+      stream.connectError = transport ? null : (error?.code ?? null);
       if (!transport) return onConnectFailure(stream, OUT_OF_RESOURCES.has(error?.code ?? '') ? 'R' : 'S');
       stream.cancelAttempt = () => transport.destroy();
       if (forward.serverProbes.enabled) startProbes(transport, forward.serverProbes);

@@ -38,6 +38,7 @@ export function enterFrontend(stream: PipelineStream): void {
 /** Runs rules until one waits or takes over, or the stream needs something from a peer. */
 export function advance(stream: PipelineStream): void {
   stream.awaitsData = false;
+  stream.waitingRule = null;
   while (runSteps(stream)) {
     switch (stream.stage) {
       case Stage.ConnectionRules:

@@ -128,7 +128,7 @@ class Link implements BodySink {
 }
 
 function isFull(stream: PipelineStream, backlog: Backlog): boolean {
-  return backlog.size >= stream.config.global.http.bufferSize;
+  return backlog.size >= stream.backlogLimit;
 }
 
 function onBacklog(stream: PipelineStream): void {
@@ -201,6 +201,7 @@ function passRequestEnd(stream: PipelineStream, trailers: Headers | null): void 
 
 function toServer(stream: PipelineStream, buffer: Buffer, start: number, end: number): void {
   if (stream.filteredBody) keepFiltered(stream, stream.filteredBody, buffer, start, end);
+  stream.bodyBytesToServer += end - start;
   stream.upstream?.data(buffer, start, end);
 }
 

@@ -177,14 +177,14 @@ function runRules(stream: PipelineStream, rules: readonly Rule[], mayYield: bool
         const holds = rule.condition(stream);
         if (stream.wantsMore) {
           stream.wantsMore = false;
-          if (stream.inspecting) return suspend(stream, index, Verdict.More);
+          if (stream.inspecting) return suspend(stream, rule, index, Verdict.More);
         }
         if (!holds) continue;
       }
       if (rule.repeatable !== true) matching.pauseBelow = NO_PAUSE;
       stream.lastRule = rule;
       const verdict = rule.action(stream);
-      if (verdict !== Verdict.Next) return verdict === Verdict.Stop || suspend(stream, index, verdict);
+      if (verdict !== Verdict.Next) return verdict === Verdict.Stop || suspend(stream, rule, index, verdict);
       stream.lastRule = previous;
       stream.waitUntil = -1;
     }
@@ -197,9 +197,10 @@ function runRules(stream: PipelineStream, rules: readonly Rule[], mayYield: bool
   }
 }
 
-function suspend(stream: PipelineStream, index: number, verdict: Verdict): false {
+function suspend(stream: PipelineStream, rule: Rule, index: number, verdict: Verdict): false {
   if (verdict === Verdict.Done) return false;
   stream.ruleIndex = index;
+  stream.waitingRule = rule;
   stream.awaitsData = verdict === Verdict.More;
   return false;
 }

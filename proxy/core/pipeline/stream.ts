@@ -19,7 +19,7 @@ import type { ServiceContext, ServiceFactory } from '../service.ts';
 import type { Session } from '../session.ts';
 import type { ClientSide, ServerFailure, ServerSide } from '../sides.ts';
 import type { StreamSlots } from '../slots.ts';
-import { type Cause, ONE_HOLD, PEER_CONGESTED, Stage } from '../stage.ts';
+import { BACKLOG_FULL, type Cause, ONE_HOLD, PEER_CONGESTED, Stage } from '../stage.ts';
 import type { Stream } from '../stream.ts';
 import { onClientEnd, onClientLost } from './client-end.ts';
 import { abandonResponse, drop, fail, markEnd, reply } from './ending.ts';
@@ -74,6 +74,8 @@ export class PipelineStream implements RuleContext, FilterContext, DispatchConte
   server: Server | null = null;
   serviceName: string | null = null;
   upstream: ServerSide | null = null;
+  formerUpstream: ServerSide | null = null;
+  connectError: string | null = null;
   serverTls: TlsDetails | null = null;
   /** Gives up the connection that is being made. */
   cancelAttempt: (() => void) | null = null;
@@ -111,6 +113,7 @@ export class PipelineStream implements RuleContext, FilterContext, DispatchConte
   bytesOut = 0;
   serverBodyBytes = 0;
   bodyBytesOut = 0;
+  bodyBytesToServer = 0;
 
   idleSince: number;
   startedAt: number = clock.now;
@@ -127,6 +130,7 @@ export class PipelineStream implements RuleContext, FilterContext, DispatchConte
   cause: Cause = '-';
   causeStage = '-';
   lastRule: Rule | null = null;
+  waitingRule: Rule | null = null;
 
   steps = 0;
   ruleIndex = 0;
@@ -316,7 +320,18 @@ export class PipelineStream implements RuleContext, FilterContext, DispatchConte
   get backlogIsFinal(): boolean {
     const responding = this.stage === Stage.ResponseRules;
     const size = (responding ? this.responseBody : this.requestBody)?.size ?? 0;
-    return (responding ? this.responseEnded : this.requestEnded) || size >= this.config.global.http.bufferSize;
+    return (responding ? this.responseEnded : this.requestEnded) || size >= this.backlogLimit;
+  }
+
+  get backlogLimit(): number {
+    return this.overrides?.backlogLimit ?? this.config.global.http.bufferSize;
+  }
+
+  enlargeBacklog(size: number): void {
+    if (size <= this.backlogLimit) return;
+    this.override().backlogLimit = size;
+    if (this.stage === Stage.ResponseRules) this.setResponseHolds(this.responseHolds & ~BACKLOG_FULL);
+    else this.setRequestHolds(this.requestHolds & ~BACKLOG_FULL);
   }
 
   canInspectFor(delay: number): boolean {
@@ -413,6 +428,10 @@ export class PipelineStream implements RuleContext, FilterContext, DispatchConte
 
   countHeadBytes(count: number): void {
     this.bytesIn += count;
+  }
+
+  omitFromLog(): void {
+    this.override().unlogged = true;
   }
 
   startRefused(): void {

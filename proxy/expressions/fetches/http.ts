@@ -18,7 +18,7 @@ const speaksHttp2 = (stream: Stream): boolean =>
 
 function bodyOf(stream: Stream, backlog: Backlog | null): Buffer {
   if (!stream.backlogIsFinal) mayChange(stream);
-  return backlog?.bytes.subarray(0, stream.config.global.http.bufferSize) ?? EMPTY;
+  return backlog?.bytes.subarray(0, stream.backlogLimit) ?? EMPTY;
 }
 
 function bodyFetches(side: 'req' | 'res', messageOf: MessageOf): FetchKeyword[] {

@@ -14,7 +14,7 @@ const responseBytes: Bytes = (stream) =>
 const eitherBytes: Bytes = (stream) => (isResponding(stream) ? responseBytes : requestBytes)(stream);
 
 function slice(stream: Stream, bytes: Buffer, start: number, end: number): Buffer | undefined {
-  if (start < 0 || end > stream.config.global.http.bufferSize) return undefined;
+  if (start < 0 || end > stream.backlogLimit) return undefined;
   return end > bytes.length ? mayChange(stream) : bytes.subarray(start, end);
 }
 

@@ -34,13 +34,13 @@ export class Call implements ServerSide, MessageHandler<Response> {
   requestSent = false;
   responseEnded = false;
   paused = false;
-  private readonly carrier: Carrier;
+  private readonly connection: Carrier;
   private readonly invocation: Invocation;
   private readonly parser: OutputParser;
   private hasOutput = false;
 
   constructor(carrier: Carrier, id: number, reused: boolean, exchange: ServerExchange, invocation: Invocation) {
-    this.carrier = carrier;
+    this.connection = carrier;
     this.transport = carrier.transport;
     this.id = id;
     this.reused = reused;
@@ -84,18 +84,18 @@ export class Call implements ServerSide, MessageHandler<Response> {
 
   pause(): void {
     this.paused = true;
-    this.carrier.onPauseChange();
+    this.connection.onPauseChange();
   }
 
   resume(): void {
     this.paused = false;
-    this.carrier.onPauseChange();
+    this.connection.onPauseChange();
   }
 
   close(): void {
     if (this.exchange === null) return;
     this.paused = false;
-    this.carrier.onCallClosed(this);
+    this.connection.onCallClosed(this);
   }
 
   // From the connection.

@@ -1,6 +1,6 @@
 import type { Lease, ServerConnection } from '../../core/pool.ts';
 import type { ServerExchange } from '../../core/server-protocol.ts';
-import type { ServerFailure, ServerSide } from '../../core/sides.ts';
+import type { Carrier, Loss, ServerFailure, ServerSide } from '../../core/sides.ts';
 import { InternalError } from '../../io/faults.ts';
 import type { Receiver, TlsDetails, Transport } from '../../io/transport.ts';
 import { type MessageHandler, ResponseParser } from '../../protocols/http/h1/parser.ts';
@@ -10,15 +10,21 @@ import type { Headers } from '../../protocols/http/headers.ts';
 import { CHUNKED, type Request, type Response } from '../../protocols/http/message.ts';
 import type { HttpGlobals } from '../../protocols/http/settings.ts';
 import { isWebSocket, webSocketAccept } from '../../protocols/http/upgrade.ts';
+import { judgeGlitches } from './glitches.ts';
 import { responseHeadSize } from './head-size.ts';
 import { spellingOf } from './header-case.ts';
 
 /** An HTTP/1 connection to a server. It serves one stream at a time, and waits in a pool between them. */
-export class Http1BackendConnection implements Receiver, MessageHandler<Response>, ServerSide, ServerConnection {
+export class Http1BackendConnection
+  implements Receiver, MessageHandler<Response>, ServerSide, ServerConnection, Carrier
+{
   readonly protocol = 'h1';
   readonly transport: Transport;
   readonly tls: TlsDetails | null;
   readonly lease: Lease;
+  loss: Loss | null = null;
+  headBytesSent = 0;
+  headBytesReceived = 0;
   private readonly parser: ResponseParser;
   private stream: ServerExchange | null = null;
   private chunked = false;
@@ -69,13 +75,33 @@ export class Http1BackendConnection implements Receiver, MessageHandler<Response
     return this.transport;
   }
 
+  get carrier(): Carrier {
+    return this;
+  }
+
+  get streamCount(): number {
+    return 1;
+  }
+
+  get streamLimit(): number {
+    return 1;
+  }
+
+  get glitches(): number {
+    return this.parser.glitches;
+  }
+
+  get closing(): boolean {
+    return !this.parser.done || !this.requestSent;
+  }
+
   get unsent(): number {
     return this.transport.unsent;
   }
 
   sendHead(request: Request): void {
     const { frontend, backend } = this.stream!;
-    const closes = frontend.http.connectionMode !== 'keep-alive' || backend.http.connectionMode !== 'keep-alive';
+    const closes = frontend.http.connectionMode === 'server-close' || backend.http.connectionMode !== 'keep-alive';
     if (closes || asksToClose(request.headers)) this.reusable = false;
     this.resets = backend.forward.noLinger;
     this.parser.method = request.method;
@@ -84,7 +110,8 @@ export class Http1BackendConnection implements Receiver, MessageHandler<Response
     const keepAlive = this.reusable || backend.http.pretendKeepAlive;
     const connection =
       request.version === '1.0' ? (keepAlive ? 'keep-alive' : '') : keepAlive || request.upgrade ? '' : 'close';
-    writeRequest(this.transport, request, connection, this.spelling(request.headers));
+    this.headBytesReceived = 0;
+    this.headBytesSent = writeRequest(this.transport, request, connection, this.spelling(request.headers));
   }
 
   private spelling(headers: Headers): Spelling {
@@ -146,6 +173,7 @@ export class Http1BackendConnection implements Receiver, MessageHandler<Response
     const stream = this.stream as ServerExchange | null;
     if (stream === null) return this.settle();
     if (at >= 0) return;
+    this.loss = 'invalid';
     const { fault, bytes, offset } = this.parser.failure!;
     stream.noteInvalid('response', bytes, offset, fault.reason);
     stream.onServerFailure('invalid');
@@ -157,12 +185,14 @@ export class Http1BackendConnection implements Receiver, MessageHandler<Response
 
   onEnd(): void {
     this.reusable = false;
-    if (this.stream === null || (!this.tunnel && this.transport.wasReset())) this.lose('closed');
+    this.loss = this.stream !== null && !this.tunnel && this.transport.wasReset() ? 'broken' : 'closed';
+    if (this.stream === null || this.loss === 'broken') this.lose('closed');
     else if (!this.parser.close()) this.lose(this.parser.partialHead ? 'invalid' : 'closed');
   }
 
   onError(error: Error): void {
     this.reading = false;
+    this.loss = 'broken';
     this.lose(error instanceof InternalError ? 'internal' : 'closed');
   }
 
@@ -182,6 +212,11 @@ export class Http1BackendConnection implements Receiver, MessageHandler<Response
   onHead(response: Response): void {
     const { stream } = this;
     if (!stream) return;
+    this.headBytesReceived += this.parser.headSize;
+    if (this.glitches > 0) {
+      const limits = stream.config.global.http;
+      if (judgeGlitches(this.glitches, limits.h1ServerGlitches, limits) !== 'keep') this.reusable = false;
+    }
     if (response.tunnel) {
       this.reusable = false;
       if (!this.mayUpgrade || !this.requestSent || !this.completesHandshake(response, stream))

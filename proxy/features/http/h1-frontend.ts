@@ -2,7 +2,7 @@ import type { ClientExchange } from '../../core/client-protocol.ts';
 import { closeSession } from '../../core/closing.ts';
 import { openStream } from '../../core/open-stream.ts';
 import type { Session, SessionHandler } from '../../core/session.ts';
-import type { ClientSide } from '../../core/sides.ts';
+import type { Carrier, ClientSide, Loss } from '../../core/sides.ts';
 import type { Cause } from '../../core/stage.ts';
 import { clock } from '../../io/clock.ts';
 import { InternalError, reportFault } from '../../io/faults.ts';
@@ -13,11 +13,15 @@ import type { Spelling } from '../../protocols/http/h1/spelling.ts';
 import { asksToClose, UNFRAMED, writeChunk, writeLastChunk, writeResponse } from '../../protocols/http/h1/writer.ts';
 import type { Headers } from '../../protocols/http/headers.ts';
 import { CHUNKED, hasNoBody, type Request, type Response, UNTIL_CLOSE } from '../../protocols/http/message.ts';
+import { judgeGlitches } from './glitches.ts';
 import { Http2FrontendConnection, startsLikeHttp2 } from './h2-frontend.ts';
 import { spellingOf } from './header-case.ts';
 
 /** At a stop, how long a client that was promised keep-alive may take to ask once more, and be told of the close. */
 const LAST_REQUEST_GRACE = 1000;
+
+/** The most of a body that is read and dropped after our own reply, so that its connection can be used again. */
+const MAX_DISCARDED = 1024 * 1024;
 
 /** How the response's body goes out. */
 const enum Output {
@@ -30,9 +34,17 @@ const enum Output {
   Complete,
 }
 
+/** For our own reply to a request that is still coming. A client that waits for `100 Continue` may never send the rest. */
+function canDiscardBody({ request, cause, serverStatus }: ClientExchange, { status }: Response): boolean {
+  const wasDecided = (cause === 'L' || cause === 'P') && serverStatus === 0 && status !== 413;
+  return wasDecided && request !== null && request.length <= MAX_DISCARDED && !request.headers.has('expect');
+}
+
 /** An HTTP/1 connection from a client: one stream at a time, the next request waiting its turn. */
-export class Http1FrontendConnection implements Receiver, MessageHandler<Request>, ClientSide, SessionHandler {
+export class Http1FrontendConnection implements Receiver, MessageHandler<Request>, ClientSide, SessionHandler, Carrier {
   readonly timer: Timer = new Timer(this);
+  glitches = 0;
+  loss: Loss | null = null;
   private readonly session: Session;
   private readonly transport: Transport;
   private readonly parser: RequestParser;
@@ -49,6 +61,8 @@ export class Http1FrontendConnection implements Receiver, MessageHandler<Request
   private keepAlive = true;
   private held = false;
   private inputEnded = false;
+  /** While the rest of an answered request's body is being dropped, how much more may come; otherwise -1. */
+  private discardable = -1;
   private draining = false;
   private finished = false;
   private idleSince: number = clock.now;
@@ -85,14 +99,16 @@ export class Http1FrontendConnection implements Receiver, MessageHandler<Request
 
   onEnd(): void {
     this.inputEnded = true;
+    this.loss ??= 'closed';
     if (!this.waiting) this.onInputEnd();
   }
 
   onError(error: Error): void {
+    this.loss ??= 'broken';
     const cause = error instanceof InternalError ? 'I' : 'C';
     if (this.stream && cause === 'C') this.stream.onClientLost();
     else if (this.stream) this.stream.drop(cause);
-    else if (!this.parser.idle || this.reportsSilence()) this.refuse(400, cause);
+    else if (this.owesAnswer()) this.refuse(400, cause);
     this.abort(false);
   }
 
@@ -106,6 +122,10 @@ export class Http1FrontendConnection implements Receiver, MessageHandler<Request
     const { parser } = this;
     while (at < end && !this.finished) {
       if (this.tunnel) return this.stream?.onRequestData(buffer, at, end);
+      if (this.discardable >= 0) {
+        at = this.discard(buffer, at, end);
+        continue;
+      }
       if (parser.done || (this.stream === null && this.transport.congested)) {
         this.waiting = owned ? buffer.subarray(at, end) : Buffer.from(buffer.subarray(at, end));
         return this.transport.pause();
@@ -127,6 +147,18 @@ export class Http1FrontendConnection implements Receiver, MessageHandler<Request
     }
   }
 
+  private discard(buffer: Buffer, at: number, end: number): number {
+    const next = this.parser.feed(buffer, at, end);
+    if (next < 0 || next - at > this.discardable) {
+      this.finish();
+      return end;
+    }
+    this.idleSince = clock.now;
+    this.discardable = this.parser.done ? -1 : this.discardable - (next - at);
+    if (this.parser.done) this.parser.reset();
+    return next;
+  }
+
   private beginRequest(): void {
     const { config, frontend } = this.session.listener;
     this.firstByteAt = clock.now;
@@ -145,6 +177,8 @@ export class Http1FrontendConnection implements Receiver, MessageHandler<Request
       this.timer.cancel();
       return new Http2FrontendConnection(session, this.transport).start(received);
     }
+    this.loss = 'invalid';
+    this.noteGlitch();
     const { fault, bytes, offset } = this.parser.failure!;
     const stream = this.stream ?? this.open(null);
     stream.noteInvalid('request', bytes, offset, fault.reason);
@@ -156,7 +190,7 @@ export class Http1FrontendConnection implements Receiver, MessageHandler<Request
     if (this.finished) return;
     if (stream && this.tunnel) stream.onRequestEnd(null);
     else if (stream) this.reportEnd(stream);
-    else if (!this.parser.idle || this.reportsSilence()) this.refuse(400, 'C');
+    else if (this.owesAnswer()) this.refuse(400, 'C');
     else this.finish();
   }
 
@@ -165,8 +199,9 @@ export class Http1FrontendConnection implements Receiver, MessageHandler<Request
     stream.onClientEnd();
   }
 
-  /** A connection that never sends a request is answered and logged, unless it is taken for a probe. */
-  private reportsSilence(): boolean {
+  /** Part of a request is answered and logged. So is a connection that never sends one, unless it is taken for a probe. */
+  private owesAnswer(): boolean {
+    if (!this.parser.idle) return this.discardable < 0;
     return this.session.streamCount === 0 && !this.session.listener.frontend.http.ignoreProbes;
   }
 
@@ -185,6 +220,16 @@ export class Http1FrontendConnection implements Receiver, MessageHandler<Request
     this.open(request).countHeadBytes(this.parser.headSize);
     this.keepAlive = this.parser.keepAlive;
     this.unstarted = true;
+    if (this.parser.glitches !== this.glitches) this.noteGlitch();
+  }
+
+  private noteGlitch(): void {
+    const { session } = this;
+    const limits = session.listener.config.global.http;
+    this.glitches = this.parser.glitches;
+    session.runtime.tracking.glitched(session);
+    // One request is read at a time, so a connection never gets past the graceful close.
+    if (judgeGlitches(this.glitches, limits.h1ClientGlitches, limits) !== 'keep') this.keepAlive = false;
   }
 
   onBody(buffer: Buffer, start: number, end: number): void {
@@ -208,6 +253,22 @@ export class Http1FrontendConnection implements Receiver, MessageHandler<Request
 
   get wire(): Transport {
     return this.transport;
+  }
+
+  get carrier(): Carrier {
+    return this;
+  }
+
+  get streamCount(): number {
+    return Number(this.stream !== null);
+  }
+
+  get streamLimit(): number {
+    return 1;
+  }
+
+  get closing(): boolean {
+    return !this.keepAlive || this.output !== Output.Complete;
   }
 
   get unsent(): number {
@@ -246,8 +307,7 @@ export class Http1FrontendConnection implements Receiver, MessageHandler<Request
       this.output === Output.UntilClose ||
       stream.frontend.http.connectionMode === 'close' ||
       (response.version === '1.0' && response.length === CHUNKED) ||
-      // Our own reply, to a request whose body nobody will read.
-      (stream.upstream === null && !stream.requestEnded) ||
+      (stream.upstream === null && !stream.requestEnded && !canDiscardBody(stream, response)) ||
       // The client may have sent what it meant for the tunnel, and that must not be read as a request.
       (this.waiting !== null && (stream.request?.upgrade === true || stream.request?.method === 'CONNECT')) ||
       asksToClose(response.headers)
@@ -288,11 +348,13 @@ export class Http1FrontendConnection implements Receiver, MessageHandler<Request
   }
 
   close(): void {
+    const fromServer = this.stream?.cause === '-';
     this.stream = null;
     if (this.finished) return;
     if (this.output !== Output.Complete) return this.abort(false);
-    if (!this.keepAlive || !this.parser.done) return this.finish();
-    this.parser.reset();
+    if (!this.keepAlive || (!this.parser.done && fromServer)) return this.finish();
+    if (this.parser.done) this.parser.reset();
+    else this.discardable = MAX_DISCARDED;
     if (this.held) this.resume();
     this.awaitRequest();
   }
@@ -350,7 +412,7 @@ export class Http1FrontendConnection implements Receiver, MessageHandler<Request
     this.unsentSeen = this.unsent;
     if (clock.now < this.idleDeadline()) this.timer.ensure(this.idleDeadline());
     else if (this.transport.congested) this.abort(true);
-    else if (!this.parser.idle || this.reportsSilence()) this.refuse(408, 'c');
+    else if (this.owesAnswer()) this.refuse(408, 'c');
     else this.finish();
   }
 

@@ -1,6 +1,6 @@
 import type { Lease, ServerConnection } from '../../core/pool.ts';
 import type { ServerExchange } from '../../core/server-protocol.ts';
-import type { ServerSide } from '../../core/sides.ts';
+import type { Carrier, ServerSide } from '../../core/sides.ts';
 import { clock } from '../../io/clock.ts';
 import { Timer } from '../../io/timer.ts';
 import { CLOSING_PATIENCE, type TlsDetails, type Transport } from '../../io/transport.ts';
@@ -13,6 +13,7 @@ import { encoder, readResponse } from '../../protocols/http/h2/messages.ts';
 import type { Headers } from '../../protocols/http/headers.ts';
 import { hasNoBody, type Request } from '../../protocols/http/message.ts';
 import type { HttpGlobals } from '../../protocols/http/settings.ts';
+import { judgeGlitches } from './glitches.ts';
 import { responseHeadSize } from './head-size.ts';
 import { IdlePing } from './idle-ping.ts';
 
@@ -20,7 +21,7 @@ import { IdlePing } from './idle-ping.ts';
 const MAX_CHANNELS = 100;
 
 /** An HTTP/2 connection to a server. It stays in its pool for as long as it has room for another request. */
-export class Http2BackendConnection extends Http2Connection implements ServerConnection {
+export class Http2BackendConnection extends Http2Connection implements ServerConnection, Carrier {
   readonly tls: TlsDetails | null;
   readonly lease: Lease;
   private readonly idlePing: IdlePing | null;
@@ -77,7 +78,7 @@ export class Http2BackendConnection extends Http2Connection implements ServerCon
 
   /** Until the server has said how many it takes, a second request could be refused. */
   private get isFull(): boolean {
-    return this.active >= (this.hasSettings ? Math.max(1, Math.min(this.peerMaxStreams, MAX_CHANNELS)) : 1);
+    return this.active >= (this.hasSettings ? this.streamLimit : 1);
   }
 
   private offer(): void {
@@ -107,6 +108,24 @@ export class Http2BackendConnection extends Http2Connection implements ServerCon
       this.remove(channel);
       channel.onLost('refused');
     }
+  }
+
+  get streamCount(): number {
+    return this.active;
+  }
+
+  get streamLimit(): number {
+    return Math.max(1, Math.min(this.peerMaxStreams, this.limits.h2MaxServerStreams || MAX_CHANNELS));
+  }
+
+  get closing(): boolean {
+    return this.dead;
+  }
+
+  protected onFault(): void {
+    const verdict = judgeGlitches(this.glitches, this.limits.h2ServerGlitches, this.limits);
+    if (verdict === 'close') this.fail(ErrorCode.EnhanceYourCalm);
+    else if (verdict === 'drain') this.onGoAway(MAX_WINDOW);
   }
 
   isIdle(): boolean {
@@ -141,6 +160,8 @@ class BackendChannel extends Channel implements ServerSide {
   readonly protocol = 'h2';
   readonly transport: Transport;
   readonly reused: boolean;
+  headBytesSent = 0;
+  headBytesReceived = 0;
   private readonly server: Http2BackendConnection;
   private stream: ServerExchange | null;
   private answered = false;
@@ -155,6 +176,10 @@ class BackendChannel extends Channel implements ServerSide {
     this.transport = server.transport;
     this.reused = server.lease.uses > 1;
     this.stream = stream;
+  }
+
+  get carrier(): Carrier {
+    return this.server;
   }
 
   sendHead(request: Request): void {
@@ -176,6 +201,7 @@ class BackendChannel extends Channel implements ServerSide {
     this.id = this.server.register(this);
     this.connection.beginBlock();
     encodeRequest(encoder, request, this.server.tls !== null, this.stream?.backend.http.h2AbsoluteTargets);
+    this.headBytesSent = encoder.length;
     this.connection.sendBlock(this.id, 0, encoder);
   }
 
@@ -198,6 +224,7 @@ class BackendChannel extends Channel implements ServerSide {
     if (this.answered) return this.onTrailers(block, ends);
     const request = this.stream?.request;
     const response = readResponse(block);
+    for (const text of block.list) this.headBytesReceived += text.length + 2;
     if (!request || !response || (response.status < 200 && ends)) return this.refuse(ErrorCode.Protocol);
     if (response.status >= 200) {
       this.answered = true;

@@ -1,7 +1,7 @@
 import type { ClientExchange } from '../../core/client-protocol.ts';
 import { openStream } from '../../core/open-stream.ts';
 import type { Session } from '../../core/session.ts';
-import type { ClientSide } from '../../core/sides.ts';
+import type { Carrier, ClientSide } from '../../core/sides.ts';
 import { clock } from '../../io/clock.ts';
 import { Timer } from '../../io/timer.ts';
 import { Backlog } from '../../protocols/http/backlog.ts';
@@ -44,8 +44,10 @@ export class FrontendChannel extends Channel implements ClientSide {
     for (const text of block.list) stream.countHeadBytes(text.length + 2);
     if (!request) {
       this.receivedEnd = ends;
+      if (!tooLarge && config.global.http.h2LoggedErrors !== 'stream') stream.omitFromLog();
       if (!tooLarge) return this.refuse(ErrorCode.Protocol);
       this.enter();
+      this.client.countFault();
       return stream.fail(431, 'P');
     }
     this.method = request.method;
@@ -60,6 +62,10 @@ export class FrontendChannel extends Channel implements ClientSide {
       this.expected = request.length;
     }
     if (ends) this.receiveEnd(null);
+  }
+
+  get carrier(): Carrier {
+    return this.client;
   }
 
   start(): void {
@@ -90,6 +96,8 @@ export class FrontendChannel extends Channel implements ClientSide {
     if (!this.stream) return this.release();
     this.enter();
     this.stream.noteReset(this.resetCode);
+    if (this.resetCode !== null && !this.stream.requestEnded) this.client.countFault();
+    if (!this.stream) return;
     if (why === 'invalid' || why === 'internal') this.stream.drop(why === 'invalid' ? 'P' : 'I');
     else this.stream.onClientLost();
   }

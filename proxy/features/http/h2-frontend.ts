@@ -1,12 +1,16 @@
 import type { ClientExchange } from '../../core/client-protocol.ts';
 import { closeSession } from '../../core/closing.ts';
+import { NoClient } from '../../core/detached.ts';
+import { openStream } from '../../core/open-stream.ts';
 import type { Session, SessionHandler } from '../../core/session.ts';
+import type { Carrier } from '../../core/sides.ts';
 import { clock } from '../../io/clock.ts';
 import { Timer } from '../../io/timer.ts';
 import type { Transport } from '../../io/transport.ts';
 import { Http2Connection } from '../../protocols/http/h2/connection.ts';
 import { ErrorCode, Frame, MAX_WINDOW, PREFACE, Setting } from '../../protocols/http/h2/frames.ts';
 import type { DecodedBlock } from '../../protocols/http/h2/hpack.ts';
+import { judgeGlitches } from './glitches.ts';
 import { FrontendChannel } from './h2-frontend-channel.ts';
 import { IdlePing } from './idle-ping.ts';
 
@@ -23,7 +27,7 @@ export function startsLikeHttp2(received: Buffer): boolean {
 }
 
 /** An HTTP/2 connection from a client. */
-export class Http2FrontendConnection extends Http2Connection implements SessionHandler {
+export class Http2FrontendConnection extends Http2Connection implements SessionHandler, Carrier {
   private readonly session: Session;
   private readonly timer = new Timer(this);
   private prefaceRead = 0;
@@ -69,13 +73,28 @@ export class Http2FrontendConnection extends Http2Connection implements SessionH
 
   override onData(buffer: Buffer, at: number, end: number): void {
     while (this.prefaceRead < PREFACE.length && at < end) {
-      if (buffer[at++] !== PREFACE[this.prefaceRead++]) return this.fail(ErrorCode.Protocol);
+      if (buffer[at++] !== PREFACE[this.prefaceRead++]) return this.refusePreface();
     }
     super.onData(buffer, at, end);
     const { unstarted } = this;
     if (unstarted.length === 0) return;
     this.unstarted = [];
     for (const channel of unstarted) channel.start();
+  }
+
+  /** HAProxy counts this twice, and thresholds are tuned to its counts. */
+  private refusePreface(): void {
+    this.countFault();
+    this.fail(ErrorCode.Protocol);
+  }
+
+  /** A fault outside any request still gets a log line. */
+  private logFault(): void {
+    const client = Object.assign(new NoClient(), { carrier: this });
+    const stream = openStream(this.session, client, null, this.idleSince, clock.now);
+    stream.countHeadBytes(this.prefaceRead);
+    stream.startRefused();
+    stream.drop('P');
   }
 
   protected get lastPeerId(): number {
@@ -100,6 +119,7 @@ export class Http2FrontendConnection extends Http2Connection implements SessionH
     this.active.add(channel);
     this.unstarted.push(channel);
     channel.open(this.session, block, ends, this.active.size === 1 ? this.idleSince : clock.now);
+    if (this.session.streamCount === this.limits.h2MaxTotalStreams) this.drain();
   }
 
   /** For a channel that has nothing left to do. */
@@ -119,6 +139,25 @@ export class Http2FrontendConnection extends Http2Connection implements SessionH
     this.stopAccepting();
   }
 
+  get streamCount(): number {
+    return this.channels.size;
+  }
+
+  get streamLimit(): number {
+    return this.limits.h2MaxStreams;
+  }
+
+  get closing(): boolean {
+    return this.dead;
+  }
+
+  protected onFault(): void {
+    this.session.runtime.tracking.glitched(this.session);
+    const verdict = judgeGlitches(this.glitches, this.limits.h2ClientGlitches, this.limits);
+    if (verdict === 'close') this.fail(ErrorCode.EnhanceYourCalm);
+    else if (verdict === 'drain') this.drain();
+  }
+
   isIdle(): boolean {
     return this.active.size === 0;
   }
@@ -133,6 +172,7 @@ export class Http2FrontendConnection extends Http2Connection implements SessionH
     this.timer.cancel();
     this.idlePing?.stop();
     for (const channel of this.active) channel.onLost('reset');
+    if (this.loss === 'invalid' && this.limits.h2LoggedErrors !== 'none') this.logFault();
     closeSession(this.session, code !== null && code !== ErrorCode.EnhanceYourCalm);
   }
 

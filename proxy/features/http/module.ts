@@ -36,7 +36,7 @@ const PROXY: readonly ProxyKeyword[] = [
   connectionMode(
     'httpclose',
     'close',
-    "Closes the server connection after each response, and in a frontend the client's too.",
+    "Closes the client's connection after each response, or in a backend the server's.",
   ),
   option('http-pretend-keepalive', 'db', 'pretendKeepAlive', 'Hides from the server that its connection will close.'),
   ...['accept-invalid-http-request', 'accept-unsafe-violations-in-http-request'].map((name) =>
@@ -120,6 +120,11 @@ function limit(
   return { name, args: '<number>', doc, parse };
 }
 
+function glitchLimit(prefix: string, field: Fields<HttpGlobals, number>, peer: string): Keyword<GlobalConfig> {
+  const doc = `Closes the connection of ${peer} at this many faults in the protocol, and gracefully at three quarters.`;
+  return limit(`${prefix}.glitches-threshold`, field, 0, 2 ** 31 - 1, doc);
+}
+
 function addSpelling(global: GlobalConfig, from = '', to = ''): void {
   if (!isToken(from) || from.toLowerCase() !== to.toLowerCase()) {
     throw new ConfigError(`'${from}' and '${to}' must be one header name that differs only in case`);
@@ -135,6 +140,38 @@ const GLOBAL: readonly Keyword<GlobalConfig>[] = [
     2 ** 28,
     'Limits a head, and the part of a body that rules see (default 16384).',
   ),
+  limit('tune.bufsize.large', 'largeBufferSize', 1024, 2 ** 28, 'Limits a body that `use-large-buffer` waits for.'),
+  limit(
+    'tune.h2.be.max-concurrent-streams',
+    'h2MaxServerStreams',
+    0,
+    2 ** 31 - 1,
+    'Limits the concurrent HTTP/2 streams on a connection to a server (default 100).',
+  ),
+  limit(
+    'tune.h2.fe.max-total-streams',
+    'h2MaxTotalStreams',
+    0,
+    2 ** 31 - 1,
+    'Asks an HTTP/2 client for a new connection after this many streams.',
+  ),
+  glitchLimit('tune.h1.fe', 'h1ClientGlitches', 'an HTTP/1 client'),
+  glitchLimit('tune.h1.be', 'h1ServerGlitches', 'an HTTP/1 server'),
+  glitchLimit('tune.h2.fe', 'h2ClientGlitches', 'an HTTP/2 client'),
+  glitchLimit('tune.h2.be', 'h2ServerGlitches', 'an HTTP/2 server'),
+  limit(
+    'tune.glitches.kill.cpu-usage',
+    'glitchCpuUsage',
+    0,
+    100,
+    'Applies the glitch thresholds only while the worker is at least this busy, in percent.',
+  ),
+  {
+    name: 'tune.h2.log-errors',
+    args: 'none|connection|stream',
+    doc: 'Logs the faults of HTTP/2 clients that end a connection, or by default also those that end a stream.',
+    parse: (global, args) => void (global.http.h2LoggedErrors = args.oneOf(['none', 'connection', 'stream'])),
+  },
   limit('tune.http.maxhdr', 'maxHeaders', 1, 32767, 'Limits the number of headers in a message (default 101).'),
   ...['tune.h2.max-concurrent-streams', 'tune.h2.fe.max-concurrent-streams'].map((name) =>
     limit(name, 'h2MaxStreams', 1, 2 ** 31 - 1, "Limits a client's concurrent HTTP/2 streams (default 100)."),
@@ -201,7 +238,7 @@ const GLOBAL: readonly Keyword<GlobalConfig>[] = [
     'tune.bufsize.small',
     'tune.h2.be.initial-window-size',
     'tune.h2.fe.initial-window-size',
-    'tune.h2.be.max-concurrent-streams',
+    'tune.h2.fe.max-rst-at-once',
     'tune.h1.zero-copy-fwd-recv',
     'tune.h1.zero-copy-fwd-send',
     'tune.h2.zero-copy-fwd-send',

@@ -97,6 +97,12 @@ export const BIND_KEYWORDS: readonly Keyword<BindConfig>[] = [
     'Pings an idle HTTP/2 client this often, and closes if no answer comes before the next.',
     (bind, args) => (bind.idlePing = args.time()),
   ),
+  row(
+    'accept-netscaler-cip',
+    '<magic number>',
+    "Requires NetScaler's Client IP header.",
+    (bind, args) => (bind.netScalerMagic = args.integer(1, 2 ** 32 - 1)),
+  ),
   row('accept-proxy', '', 'Requires a PROXY protocol header, version 1 or 2.', (bind) => (bind.acceptProxy = true)),
   row(
     'maxconn',

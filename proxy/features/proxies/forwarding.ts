@@ -114,7 +114,13 @@ const FORWARDING: readonly ProxyKeyword[] = [
     independentStreams: on,
   })),
   { ...hint<ProxyConfig>('max-keep-alive-queue'), where: 'db' },
-  { ...hint<ProxyConfig>('max-session-srv-conns'), where: 'df' },
+  forward(
+    'max-session-srv-conns',
+    '<number>',
+    'df',
+    'Limits the idle server connections that are kept for one client alone (default 5).',
+    (args) => ({ maxPrivateConnections: args.integer() }),
+  ),
 ];
 
 const SERVER: readonly Keyword<ServerConfig>[] = [

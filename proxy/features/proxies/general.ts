@@ -26,7 +26,7 @@ const GLOBAL_HINTS = `busy-polling cpu-map cpu-policy cpu-set maxpipes maxzlibme
   tune.listener.default-shards tune.listener.multi-queue tune.maxaccept tune.maxpollevents tune.memory.hot-size
   tune.pool-high-fd-ratio tune.pool-low-fd-ratio tune.recv_enough tune.runqueue-depth tune.sched.low-latency
   cpu-affinity max-threads-per-group no-memory-trimming noktls prealloc-fd thread-hard-limit
-  tune.applet.zero-copy-forwarding tune.bufsize.large tune.defaults.purge tune.epoll.mask-events
+  tune.applet.zero-copy-forwarding tune.defaults.purge tune.epoll.mask-events
   tune.events.max-events-at-once tune.h2.be.max-frames-at-once tune.h2.be.rxbuf tune.h2.fe.max-frames-at-once
   tune.h2.fe.rxbuf tune.pt.zero-copy-forwarding tune.renice.startup tune.ring.queues tune.streams-elasticity
   tune.takeover-other-tg-connections warn-blocked-traffic-after`;

@@ -30,7 +30,8 @@ function sendRows(name: string, doc: string, proxyVersion: 1 | 2, implied: strin
 
 function parseType(text: string): number {
   const type =
-    new Map<string, number>(Object.entries(TLV)).get(text) ?? (/^(0x[\da-f]+|\d+)$/i.test(text) ? Number(text) : NaN);
+    new Map<string, number>(Object.entries({ ...TLV, CRC32: TLV.CRC32C })).get(text) ??
+    (/^(0x[\da-f]+|\d+)$/i.test(text) ? Number(text) : NaN);
   if (!(type <= 255))
     throw new ConfigError(`'${text}' is not a TLV type: a number up to 255, or a name such as AUTHORITY`);
   return type;
@@ -72,11 +73,13 @@ export const PROXY_SERVER_KEYWORDS: readonly Keyword<ServerConfig>[] = [
   },
 ];
 
-function findTlv(stream: Stream, wanted: number): string | undefined {
+const findTlv = (stream: Stream, wanted: number): string | undefined => findTlvs(stream, wanted)[0];
+
+function findTlvs(stream: Stream, wanted: number): string[] {
   const tlvs = stream.session.proxyHeader?.tlvs ?? [];
   const ssl = tlvs.find(({ type }) => type === TLV.SSL)?.value;
   const all = [...tlvs, ...((ssl && parseTlvs(ssl.subarray(SSL_HEAD))) ?? [])];
-  return all.find(({ type }) => type === wanted)?.value.toString('latin1');
+  return all.filter(({ type }) => type === wanted).map(({ value }) => value.toString('latin1'));
 }
 
 export const PROXY_FETCHES: readonly FetchKeyword[] = [
@@ -90,10 +93,10 @@ export const PROXY_FETCHES: readonly FetchKeyword[] = [
     'fc_pp_tlv(<type>)',
     'str',
     'session',
-    "The first TLV of a type, by number or name, in the client's PROXY header.",
+    "The first TLV of a type, by number or name, in the client's PROXY header. An ACL tries all of that type.",
     ([given]) => {
       const type = parseType(given!);
-      return (stream) => findTlv(stream, type);
+      return { evaluate: (stream) => findTlv(stream, type), all: (stream) => findTlvs(stream, type) };
     },
   ),
   fetchOf(

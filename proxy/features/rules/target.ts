@@ -31,7 +31,7 @@ export function setUri(stream: RuleContext, uri: string): Verdict {
   const verdict = setTarget(stream, uri);
   if (verdict !== Verdict.Next) return verdict;
   request.impliedAuthority = false;
-  if (/^[a-z][a-z\d+.-]*:\/\//i.test(request.target)) {
+  if (/^[a-z][a-z\d+.-]*:\/\//i.test(request.target) || (request.method === 'CONNECT' && request.authority)) {
     const { headers, authority = '' } = request;
     const host = authority.slice(authority.lastIndexOf('@') + 1);
     for (let at = headers.indexOf('host'); at >= 0; at = headers.indexOf('host', at + 2)) headers.replaceAt(at, host);

@@ -13,8 +13,6 @@ export const TABLE_ARGS =
 const KEY_LENGTHS: Record<KeyType, number> = { ip: 4, ipv6: 16, integer: 4, string: 32, binary: 32 };
 /** An entry has to fit into one message of the peers protocol. */
 const MAX_KEY_LENGTH = 8192;
-/** Glitches are not counted here; the types are known only in order to read past them in a peer's messages. */
-const STORABLE = DATA_TYPES.filter((type) => !type.startsWith('glitch'));
 const OPTIONS = [
   'type',
   'size',
@@ -105,8 +103,9 @@ function parseStore(table: TableConfig, list: string, scope: Scope): void {
 
 function parseStored(text: string): Stored {
   const [, name = text, inside] = /^(\w+)\((.*)\)$/.exec(text) ?? [];
-  const type = STORABLE.find((candidate) => candidate === name);
-  if (!type) throw new ConfigError(`'${name}' is not a type of data that a table stores${didYouMean(name, STORABLE)}`);
+  const type = DATA_TYPES.find((candidate) => candidate === name);
+  if (!type)
+    throw new ConfigError(`'${name}' is not a type of data that a table stores${didYouMean(name, DATA_TYPES)}`);
   const wanted = [...(isArray(type) ? ['<count>'] : []), ...(isRate(type) ? ['<period>'] : [])];
   const given = inside ? inside.split(',') : [];
   if (given.length !== wanted.length) {

@@ -78,6 +78,8 @@ const PLAIN: readonly DataType[] = [
   'conn_cnt',
   'conn_cur',
   'conn_rate',
+  'glitch_cnt',
+  'glitch_rate',
   'gpc0_rate',
   'gpc1_rate',
   'http_err_cnt',

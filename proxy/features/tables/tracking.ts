@@ -28,6 +28,7 @@ const SESSION = event('sess_cnt', 'sess_rate');
 const REQUEST = event('http_req_cnt', 'http_req_rate');
 const ERROR = event('http_err_cnt', 'http_err_rate');
 const FAILURE = event('http_fail_cnt', 'http_fail_rate');
+const GLITCH = event('glitch_cnt', 'glitch_rate');
 const BYTES_IN = event('bytes_in_cnt', 'bytes_in_rate');
 const BYTES_OUT = event('bytes_out_cnt', 'bytes_out_rate');
 
@@ -74,6 +75,10 @@ export class SessionTableState extends Trackers {
   /** The session rules have let the connection through. */
   established(): void {
     this.count(SESSION, 1);
+  }
+
+  glitched(): void {
+    this.count(GLITCH, 1);
   }
 }
 

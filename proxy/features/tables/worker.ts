@@ -55,6 +55,10 @@ export class TableWorker implements Tracking, Subsystem {
     );
   }
 
+  glitched(session: Session): void {
+    session.tableState?.glitched();
+  }
+
   sessionStarted(session: Session): void {
     session.tableState?.established();
   }

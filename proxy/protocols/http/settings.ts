@@ -1,12 +1,26 @@
 export interface HttpGlobals {
   /** `tune.bufsize`: the largest head, and the most of a body that rules can see or a retry can send again. */
   bufferSize: number;
+  /** For `wait-for-body … use-large-buffer`; 0 if there is none. */
+  largeBufferSize: number;
   maxHeaders: number;
   anyMethodHasPayload: boolean;
   trustsChunksOverLength: boolean;
   /** Lower-case names, and how `h1-case-adjust` spells them. */
   headerCase: Map<string, string>;
   h2MaxStreams: number;
+  /** On a connection to a server; 0 for the default. */
+  h2MaxServerStreams: number;
+  /** After so many, a client is asked to open a new connection; 0 for no limit. */
+  h2MaxTotalStreams: number;
+  h2LoggedErrors: 'none' | 'connection' | 'stream';
+  /** So many faults close a connection; 0 for no limit. */
+  h1ClientGlitches: number;
+  h1ServerGlitches: number;
+  h2ClientGlitches: number;
+  h2ServerGlitches: number;
+  /** Those limits hold only while the worker is this busy, in percent. */
+  glitchCpuUsage: number;
   h2InitialWindow: number;
   h2HeaderTableSize: number;
   h2MaxFrameSize: number;
@@ -17,11 +31,20 @@ export interface HttpGlobals {
 export function defaultHttpGlobals(): HttpGlobals {
   return {
     bufferSize: 16384,
+    largeBufferSize: 0,
     maxHeaders: 101,
     anyMethodHasPayload: false,
     trustsChunksOverLength: false,
     headerCase: new Map(),
     h2MaxStreams: 100,
+    h2MaxServerStreams: 0,
+    h2MaxTotalStreams: 0,
+    h2LoggedErrors: 'stream',
+    h1ClientGlitches: 0,
+    h1ServerGlitches: 0,
+    h2ClientGlitches: 0,
+    h2ServerGlitches: 0,
+    glitchCpuUsage: 0,
     h2InitialWindow: 64 * 1024,
     h2HeaderTableSize: 4096,
     h2MaxFrameSize: 16384,

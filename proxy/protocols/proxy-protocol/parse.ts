@@ -24,6 +24,7 @@ const V1_LINE = /^PROXY TCP([46]) ([\da-fA-F:.]+) ([\da-fA-F:.]+) (0|[1-9]\d{0,4
 /** By address family: unspecified, IPv4, IPv6, Unix. */
 const ADDRESS_BLOCK = [0, 12, 36, 216];
 const MAX_AUTHORITY = 255;
+const MAX_VALUE = 1024;
 
 function agreesWith(signature: Buffer, data: Buffer): boolean {
   const length = Math.min(signature.length, data.length);
@@ -70,7 +71,7 @@ export function parseTlvs(data: Buffer): Tlv[] | undefined {
 function isSound({ type, value }: Tlv, header: Buffer): boolean {
   if (type === TLV.AUTHORITY) return value.length <= MAX_AUTHORITY;
   if (type === TLV.UNIQUE_ID) return value.length <= MAX_UNIQUE_ID;
-  if (type !== TLV.CRC32C) return true;
+  if (type !== TLV.CRC32C) return value.length <= MAX_VALUE;
   if (value.length !== 4) return false;
   const claimed = value.readUInt32BE();
   value.fill(0);

@@ -44,6 +44,19 @@ export const ADDRESS_ACTIONS: readonly ActionKeyword[] = [
   setter('set-dst', 'address', compileAddress, withAddress),
   setter('set-dst-port', 'port', compileInteger, withPort),
   {
+    name: 'expect-netscaler-cip',
+    args: 'layer4',
+    sets: ['tcpConnection'],
+    doc: "Requires NetScaler's Client IP header on this connection, with the `bind` line's magic number or else 0.",
+    compile(args) {
+      args.oneOf(['layer4']);
+      return ({ session }) => {
+        session.expectsNetScaler = session.listener.bind.netScalerMagic;
+        return Verdict.Next;
+      };
+    },
+  },
+  {
     name: 'expect-proxy',
     args: 'layer4',
     sets: ['tcpConnection'],

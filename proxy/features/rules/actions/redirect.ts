@@ -32,7 +32,7 @@ function parseRedirect(args: Args, scope: Scope): Redirect {
     } else if (option === 'code') rest.status = Number(args.oneOf(['301', '302', '303', '307', '308']));
     else if (option === 'set-cookie') rest.cookie = fixedFormat(`${args.next('a cookie')}; path=/;`);
     else if (option === 'clear-cookie') rest.cookie = fixedFormat(`${args.next('a cookie')}; path=/; Max-Age=0;`);
-    else if (option === 'set-cookie-fmt') rest.cookie = compileFormat(args.next('a cookie'), scope);
+    else if (option === 'set-cookie-fmt') rest.cookie = compileFormat(`${args.next('a cookie')}; path=/;`, scope);
     else rest.flags.add(option);
   }
   if (!target) throw new ConfigError("a redirect needs 'location', 'prefix' or 'scheme'");

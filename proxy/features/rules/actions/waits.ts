@@ -1,3 +1,4 @@
+import { ConfigError } from '../../../config/diagnostics.ts';
 import { toggle } from '../../../config/keywords.ts';
 import type { ProxyConfig } from '../../../config/proxy.ts';
 import type { ActionKeyword } from '../../../core/action.ts';
@@ -48,7 +49,7 @@ export const LARGE_BODY = fetchOf(
 export const WAIT_ACTIONS: readonly ActionKeyword[] = [
   {
     name: 'wait-for-body',
-    args: 'time <time> [at-least <size>]',
+    args: 'time <time> [at-least <size>] [use-large-buffer]',
     sets: ['httpRequest', 'httpResponse'],
     doc: 'Waits for the body, or for that much of it; if the time runs out the answer is 408, or 504 for a response.',
     compile(args, scope) {
@@ -56,7 +57,13 @@ export const WAIT_ACTIONS: readonly ActionKeyword[] = [
       const timeout = args.time();
       const enough = (args.accept('at-least') && args.size()) || Infinity;
       const wait = scope.phase === 'httpRequest' ? waitForRequestBody : waitForResponseBody;
-      return (stream) => wait(stream, timeout, enough);
+      if (!args.accept('use-large-buffer')) return (stream) => wait(stream, timeout, enough);
+      const { largeBufferSize } = scope.global.http;
+      if (largeBufferSize === 0) throw new ConfigError("'use-large-buffer' needs 'tune.bufsize.large' in 'global'");
+      return (stream) => {
+        stream.enlargeBacklog(largeBufferSize);
+        return wait(stream, timeout, enough);
+      };
     },
   },
   {

@@ -10,7 +10,7 @@ const OPTIONS = ['proto', ...PARTS, ...PARTS.map((part) => `${part}-expr` as con
 
 const quote = (text: string): string => `"${text.replace(/["\\]/g, '\\$&')}"`;
 /** RFC 7239 lets a name stand for an address or a port, if it begins with an underscore. */
-const obfuscated = (text: string): string => `_${text.replace(/[^\w.-]/g, '_')}`;
+const obfuscated = (text: string): string => text.replace(/[^\w.-]/g, '_').replace(/^_?/, '_');
 
 function node(name: string, address: string | undefined, port: string | undefined): string {
   const ip = address === undefined ? undefined : IpAddress.parse(address);

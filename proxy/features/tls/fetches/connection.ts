@@ -1,3 +1,4 @@
+import { clientFault, faultName, serverSocketFault } from '../../../core/connection-errors.ts';
 import type { Stream } from '../../../core/stream.ts';
 import { converterOf, fetchOf } from '../../../expressions/rows.ts';
 import type { ConverterKeyword, FetchKeyword, Needs, SampleOf, SampleType } from '../../../expressions/sample.ts';
@@ -27,14 +28,14 @@ const FRONT: Side = {
   peer: 'client',
   needs: 'session',
   tls: ({ session }) => session.tls,
-  error: ({ session }) => session.error,
+  error: clientFault,
 };
 const BACK: Side = {
   short: 'bc',
   peer: 'server',
   needs: 'server',
   tls: ({ serverTls }) => serverTls,
-  error: ({ serverTls }) => serverTls?.failure,
+  error: (stream) => stream.serverTls?.failure ?? serverSocketFault(stream),
 };
 
 function keyBits({ cipher }: TlsSession): number | undefined {
@@ -74,6 +75,10 @@ function sideFetches(side: Side): FetchKeyword[] {
       `The number of what went wrong in setting up the ${peer}'s connection, or 0.`,
       (stream) => (known(stream) ? (side.error(stream)?.code ?? 0) : undefined),
     ),
+    fetchOf(`${short}_err_name`, 'str', needs, 'Its short name, such as `SSL_HANDSHAKE`.', (stream) => {
+      const error = side.error(stream);
+      return error ? faultName(error) : undefined;
+    }),
     fetchOf(`${short}_err_str`, 'str', needs, 'The same in words.', (stream) =>
       known(stream) ? (side.error(stream)?.message ?? 'Success') : undefined,
     ),

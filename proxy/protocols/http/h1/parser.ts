@@ -35,7 +35,7 @@ abstract class Parser<Message> {
   lenient: boolean;
   /** Refuses a chunked message that also has a length, or is of HTTP/1.0. Otherwise its connection ends with it. */
   strict = false;
-  /** The faults that were refused or let pass so far. */
+  /** The messages so far that were refused, or had faults that were let pass. */
   glitches = 0;
   /** Whether the sender of the current message lets the connection live on. */
   keepAlive: boolean;
@@ -185,7 +185,7 @@ abstract class Parser<Message> {
     if (lastHead.ambiguous && this.strict) return new Malformed('Transfer-Encoding with Content-Length or in HTTP/1.0');
     this.partial = null;
     this.keepAlive = lastHead.keepAlive && (!lastHead.ambiguous || this.limits.trustsChunksOverLength === true);
-    this.glitches += lastHead.violations;
+    if (lastHead.violations > 0) this.glitches++;
     this.headSize = next - start;
     const length = this.bodyLength(message);
     if (length === CHUNKED) this.state = State.ChunkSize;

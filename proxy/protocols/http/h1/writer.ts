@@ -97,15 +97,16 @@ function versionOf({ version, foreignVersion }: Request | Response, length: numb
   return version === '1.0' && length !== CHUNKED ? (foreignVersion ?? 'HTTP/1.0') : 'HTTP/1.1';
 }
 
+/** Returns the size of the head. */
 export function writeRequest(
   transport: Transport,
   request: Request,
   connection: Framing['connection'],
   spelling: Spelling,
-): void {
+): number {
   const { method, length, headers } = request;
   const target = request.impliedAuthority ? request.originForm : request.target;
-  writeHead(transport, method, target, versionOf(request, length), headers, {
+  return writeHead(transport, method, target, versionOf(request, length), headers, {
     length,
     announce: length !== 0,
     connection,

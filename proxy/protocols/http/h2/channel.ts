@@ -107,6 +107,7 @@ export abstract class Channel implements BodySink {
   /** The peer has broken the rules on this channel. */
   refuse(code: ErrorCode): void {
     this.reset(code);
+    this.connection.countFault();
     this.onLost('invalid');
     this.connection.noteGlitch();
   }

@@ -40,6 +40,9 @@ export abstract class Http2Connection implements Receiver {
   readonly streamWindow: number;
   peerInitialWindow = DEFAULT_WINDOW;
   sendWindow = DEFAULT_WINDOW;
+  /** The peer's faults in the protocol. */
+  glitches = 0;
+  loss: 'closed' | 'broken' | 'invalid' | null = null;
   /** The largest head or trailers that the peer may send. */
   protected headSize: number;
   protected peerMaxStreams = 100;
@@ -78,6 +81,7 @@ export abstract class Http2Connection implements Receiver {
   protected abstract onNewChannel(id: number, block: DecodedBlock, ends: boolean): void;
   protected abstract onGoAway(lastId: number): void;
   protected abstract onPingAck(): void;
+  protected abstract onFault(): void;
   protected abstract onPeerSettings(): void;
   protected abstract onChannelRemoved(channel: Channel): void;
   /** Closes the transport. `code` is what we told the peer, if anything. */
@@ -128,10 +132,12 @@ export abstract class Http2Connection implements Receiver {
   }
 
   onEnd(): void {
+    this.loss ??= 'closed';
     this.die(null, 'reset');
   }
 
   onError(error: Error): void {
+    this.loss ??= 'broken';
     this.die(null, error instanceof InternalError ? 'internal' : 'reset');
   }
 
@@ -207,6 +213,7 @@ export abstract class Http2Connection implements Receiver {
 
   private refuseClosed(id: number): void {
     this.sendReset(id, ErrorCode.StreamClosed);
+    this.countFault();
     this.noteGlitch();
   }
 
@@ -340,6 +347,11 @@ export abstract class Http2Connection implements Receiver {
     this.onChannelRemoved(channel);
   }
 
+  countFault(): void {
+    this.glitches++;
+    this.onFault();
+  }
+
   noteGlitch(): void {
     if (!this.glitchBudget.spend()) this.fail(ErrorCode.EnhanceYourCalm);
   }
@@ -354,6 +366,10 @@ export abstract class Http2Connection implements Receiver {
 
   /** Ends the connection, telling the peer why. */
   protected fail(code: ErrorCode): void {
+    if (code !== ErrorCode.None && this.loss === null) {
+      this.loss = 'invalid';
+      if (code !== ErrorCode.EnhanceYourCalm) this.countFault();
+    }
     this.die(code, code === ErrorCode.None ? 'reset' : 'invalid');
   }
 
