@@ -119,7 +119,12 @@ scenario('the connection modes close the side that they name', {
     { path: '/keep', origin: { headers: { connection: undefined } } },
     { path: '/close', origin: { headers: { connection: 'close' } }, response: { headers: { connection: undefined } } },
     { path: '/pretend', origin: { headers: { connection: undefined, 'x-server': 'app' } } },
-    { port: 'closing', response: { headers: { connection: 'close' } }, reply: '', differs: "HAProxy 2.6 closes the server's side too" },
+    {
+      port: 'closing',
+      response: { headers: { connection: 'close' } },
+      reply: '',
+      differs: "HAProxy 2.6 closes the server's side too",
+    },
   ],
 });
 

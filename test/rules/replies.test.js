@@ -176,7 +176,10 @@ scenario('error pages come from the backend, else the frontend, else are the bui
 const later = cases('http-request', [
   ['redirect location /a keep-query', goesTo('/?b', '/a?b'), goesTo('/', '/a')],
   ['redirect location /a?b keep-query', goesTo('/?c', '/a?b&c')],
-  ['redirect location / set-cookie-fmt "from=%[path]; Secure"', goesTo('/a', '/', { 'set-cookie': 'from=/a; Secure; path=/;' })],
+  [
+    'redirect location / set-cookie-fmt "from=%[path]; Secure"',
+    goesTo('/a', '/', { 'set-cookie': 'from=/a; Secure; path=/;' }),
+  ],
   ...[414, 431].map((status) => [`deny deny_status ${status}`, gets(status)]),
   [['set-timeout tarpit 1ms', 'tarpit'], gets(500)],
   ['silent-drop rst-ttl 60', { response: null, origin: null }],

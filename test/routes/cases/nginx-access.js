@@ -140,7 +140,7 @@ export const cases = {
       services: { auth: [auth] },
       steps: [
         { host: `a.${host}`, path: '/x', status: 302, location: `https://a.${host}/oauth2/start?rd=%2Fx` },
-        { host: `a.${host}:1@evil.test`, headers: ADMITTED, to: 'app' },
+        { host: `a.${host}:1.evil.test`, headers: ADMITTED, to: 'app' },
       ],
       check: () => expect(auth.requests.map(({ headers }) => headers.host)).toEqual([`a.${host}`, `a.${host}`]),
     };
