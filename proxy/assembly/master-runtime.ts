@@ -43,7 +43,7 @@ export class AssembledMaster implements MasterRuntime {
       )),
       (this.traces = new TraceMaster(this)),
       (this.samples = new SampleMaster(this)),
-      (this.tls = new TlsMaster(this)),
+      (this.tls = new TlsMaster(this, (text) => this.logs.event(null, 'notice', text))),
       (this.acme = new AcmeMaster(this)),
       (this.backends = new BackendMaster(this)),
       (this.tables = new TableMaster(this)),

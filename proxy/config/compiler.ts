@@ -140,8 +140,14 @@ export class Compiler {
     const named = load.config.others.get(source.kind) ?? new Map<string, unknown>();
     load.config.others.set(source.kind, named);
     const name = type.nameOf(unit.value);
-    if (named.has(name)) load.alert(source, `another '${source.kind}' section is already named '${name}'`);
-    else named.set(name, unit.value);
+    try {
+      if (!named.has(name)) named.set(name, unit.value);
+      else if (type.merge) named.set(name, type.merge(named.get(name), unit.value));
+      else throw new ConfigError(`another '${source.kind}' section is already named '${name}'`);
+    } catch (error) {
+      if (!(error instanceof ConfigError)) throw error;
+      load.alert(source, error.message);
+    }
   }
 }
 

@@ -35,8 +35,10 @@ export interface ProxyKeyword extends Keyword<ProxyConfig> {
 export interface SectionType<T> extends Documented {
   /** Reads the rest of the section's first line. */
   open(args: Args, scope: Scope): T;
-  /** Must be unique among the sections of this type. */
+  /** Must be unique among the sections of this type, unless it has `merge`. */
   nameOf(section: T): string;
+  /** Joins two sections of one name. For the same two it must give the same object, so that their users are kept. */
+  merge?(first: T, second: T): T;
   keywords: readonly Keyword<T>[];
   finish?(section: T, scope: Scope): void;
 }

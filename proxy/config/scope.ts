@@ -72,6 +72,8 @@ export class Scope {
   workerOnly: string | undefined = undefined;
   /** The line being compiled. */
   place: Place;
+  /** The section that it stands in. */
+  source: SectionSource;
   private readonly config: Config;
   private readonly files: FileSource;
 
@@ -89,16 +91,23 @@ export class Scope {
     this.global = config.global;
     this.config = config;
     this.files = files;
+    this.source = source;
     this.place = new SectionPlace(source, 0);
   }
 
   moveTo(source: SectionSource, offset: number): void {
+    this.source = source;
     this.place = new SectionPlace(source, offset);
     this.phase = 'config';
   }
 
   warn(message: string, place = this.place): void {
     this.record.diagnostics.push({ level: 'warning', place, message });
+  }
+
+  /** For what HAProxy takes in silence, so that `zero-warning` must not refuse it. */
+  notice(message: string): void {
+    this.record.diagnostics.push({ level: 'notice', place: this.place, message });
   }
 
   /** Reports an error and goes on. Throwing a ConfigError does the same and gives up the line. */
@@ -129,6 +138,11 @@ export class Scope {
     const found = this.config.sections(type).get(name);
     this.record.sections.push({ kind: type.name, name, found });
     return found;
+  }
+
+  /** For a section whose meaning depends on where it stands: every load compiles it again. */
+  dependOnPlace(): void {
+    this.record.sections.push({ kind: '', name: '', found: {} });
   }
 
   requireSection<T>(type: SectionType<T>, name: string): T {

@@ -7,11 +7,11 @@ const BYTES: Record<string, number> = { '': 1, k: 2 ** 10, m: 2 ** 20, g: 2 ** 3
 export type TimeUnit = keyof typeof MILLISECONDS;
 
 /** A time in milliseconds, rounded up. A bare number is in `unit`. */
-export function parseTime(text: string, unit: TimeUnit = 'ms'): number {
+export function parseTime(text: string, unit: TimeUnit = 'ms', max = MAX_TIME): number {
   const match = /^(\d+)(us|ms|s|m|h|d)?$/.exec(text);
   if (!match) throw new ConfigError(`'${text}' is not a time; write a whole number and one of us, ms, s, m, h or d`);
   const time = Math.ceil(Number(match[1]) * MILLISECONDS[(match[2] as TimeUnit | undefined) ?? unit]);
-  if (time > MAX_TIME) throw new ConfigError(`the time '${text}' is too long; the most is ${MAX_TIME} ms (24.8 days)`);
+  if (time > max) throw new ConfigError(`the time '${text}' is too long; the most is ${MAX_TIME} ms (24.8 days)`);
   return time;
 }
 

@@ -1,9 +1,12 @@
+import type { ProxyConfig } from '../config/proxy.ts';
 import type { BodySink, Direction } from '../protocols/http/message.ts';
 import type { Stream, StreamEndings } from './stream.ts';
 
 declare module '../config/slots.ts' {
   interface ProxySlots {
     filters: readonly FilterFactory[];
+    /** From `filter-sequence`: the names of the filters that see each direction, in their order. */
+    filterSequence: Readonly<Partial<Record<Direction, readonly string[]>>> | null;
   }
 }
 
@@ -66,4 +69,18 @@ export interface Filter {
 }
 
 /** Runs when a stream enters the frontend or the backend that has it in `filters`. An action can use `addFilter`. */
-export type FilterFactory = (stream: FilterContext) => Filter | null;
+export interface FilterFactory {
+  (stream: FilterContext): Filter | null;
+  /** What `filter-sequence` calls it. One without names keeps its place. */
+  names?: readonly string[];
+}
+
+/** For a `filter` line. */
+export function declareFilter(proxy: ProxyConfig, create: FilterFactory, ...names: string[]): void {
+  create.names = names;
+  proxy.filters = [...proxy.filters, create];
+}
+
+export function isLeftOut({ filterSequence }: ProxyConfig, name: string, direction: Direction): boolean {
+  return filterSequence?.[direction]?.includes(name) === false;
+}

@@ -10,10 +10,12 @@ import { fieldConverters } from './converters/fields.ts';
 import { fixConverters } from './converters/fix.ts';
 import { httpConverters } from './converters/http.ts';
 import { jsonConverters } from './converters/json.ts';
+import { jweGlobals } from './converters/jwe-algorithms.ts';
 import { jweConverters } from './converters/jwe.ts';
 import { jwtConverters } from './converters/jwt.ts';
 import { mapConverters } from './converters/maps.ts';
 import { mqttConverters } from './converters/mqtt.ts';
+import { packetConverters } from './converters/packets.ts';
 import { protobufConverters } from './converters/protobuf.ts';
 import { stringConverters } from './converters/strings.ts';
 import { connectionFetches } from './fetches/connection.ts';
@@ -47,7 +49,7 @@ function afterRules(command: RuntimeCommand): RuntimeCommand {
 }
 
 export const expressionsModule: Module = {
-  global: [...variableGlobals, geoipKeyword],
+  global: [...variableGlobals, ...jweGlobals, geoipKeyword],
   proxy: [aclKeyword],
   // A runtime command can add a regex at any time.
   preloads: { worker: () => ({ re2: loadRe2 }), master: () => ({ re2: loadRe2 }) },
@@ -81,6 +83,7 @@ export const expressionsModule: Module = {
     geoipConverter,
     ...httpConverters,
     ...protobufConverters,
+    ...packetConverters,
     ...fixConverters,
     ...mqttConverters,
   ],

@@ -1,5 +1,6 @@
 import type { KeyObject } from 'node:crypto';
 import type { Action } from '../core/rule.ts';
+import { ALL_JWE_ALGORITHMS, type JweAlgorithms } from './converters/jwe-algorithms.ts';
 import type { GeoipDatabase } from './geoip/database.ts';
 import type { ListUse, PatternList } from './patterns/list.ts';
 import type { Acl, Sample } from './sample.ts';
@@ -33,6 +34,7 @@ export interface SampleGlobals {
   otherLists: Map<string, ListUse>;
   /** The key files that `jwt_verify` has named, for a key given by a variable. The rule that named one keeps it alive. */
   jwtKeys: Map<string, WeakRef<KeyObject>>;
+  jwe: Readonly<JweAlgorithms>;
   geoip: GeoipDatabase[];
   /** `tune.http.logurilen`: how much of the request line formats show. */
   uriLength: number;
@@ -44,6 +46,7 @@ export function defaultSampleGlobals(): SampleGlobals {
     fileless: new Map(),
     otherLists: new Map(),
     jwtKeys: new Map(),
+    jwe: ALL_JWE_ALGORITHMS,
     geoip: [],
     uriLength: 1024,
   };

@@ -101,7 +101,7 @@ scenario('variants are told apart', {
   config: config('process-vary on'),
   steps: [
     fill('/e', encoded('gzip'), { 'accept-encoding': 'gzip' }),
-    ...['gzip', 'br, gzip;q=0.1', '*', undefined].map((offer) => hit('/e', { 'accept-encoding': offer })),
+    ...['gzip', 'br, gzip;q=0.1', '*'].map((offer) => hit('/e', { 'accept-encoding': offer })),
     ...['br', 'gzip;q=0'].map((offer) => miss('/e', { 'accept-encoding': offer })),
     fill('/e', encoded('br'), { 'accept-encoding': 'br' }),
     { ...hit('/e', { 'accept-encoding': 'br' }), response: { headers: { 'content-encoding': 'br' } } },
@@ -115,6 +115,42 @@ scenario('variants are told apart', {
     fill('/c', { ...FRESH, vary: 'cookie' }),
     miss('/c'),
   ],
+});
+
+scenario('ages, shared lifetimes and equal codings follow HAProxy 3.4', {
+  ...common,
+  since: '3.4',
+  config: config('process-vary on'),
+  steps: [
+    fill('/shared', { 'cache-control': 'max-age=0, s-maxage=600' }),
+    hit('/shared'),
+    fill('/public', { 'cache-control': 'public, max-age=600' }, { authorization: 'x' }),
+    hit('/public'),
+    fill('/personal', FRESH, { authorization: 'x' }),
+    miss('/personal'),
+    ...['abc', '-1', '5.5', '700'].flatMap((age) => [fill(`/${age}`, { ...FRESH, age }), miss(`/${age}`)]),
+    fill('/validated', { etag: '"a"', age: '4000' }),
+    miss('/validated'),
+    fill('/e', encoded('gzip'), { 'accept-encoding': 'gzip' }),
+    hit('/e', { 'accept-encoding': 'x-gzip' }),
+    fill('/e', { ...FRESH, vary: 'accept-encoding' }, { 'accept-encoding': 'br' }),
+    { headers: { 'accept-encoding': 'gzip' }, path: '/e', response: { headers: { 'content-encoding': 'gzip' } } },
+    fill('/unasked', encoded('gzip')),
+    hit('/unasked'),
+    fill('/r', { ...FRESH, vary: 'referer' }),
+    miss('/r', { referer: '' }),
+  ],
+});
+
+test('a response is as old as its Date, and a client that names no coding gets none (RFC 9111)', async () => {
+  const proxy = await startProxy({ config: config('process-vary on'), origins: { app: await httpOrigin(origin) } });
+  const dated = (seconds) => ({ ...FRESH, date: new Date(Date.now() - seconds * 1000).toUTCString() });
+  await proxy.request(fill('/stale', dated(700)));
+  expect((await proxy.request('/stale')).headers['x-cache']).toBe('0/');
+  await proxy.request(fill('/aged', dated(300)));
+  expect(Number((await proxy.request('/aged')).headers.age)).toBeGreaterThanOrEqual(299);
+  await proxy.request(fill('/e', encoded('gzip'), { 'accept-encoding': 'gzip' }));
+  expect((await proxy.request('/e')).headers['content-encoding']).toBeUndefined();
 });
 
 test('entries expire, make room, outlive a reload, and are never cut short or private', async () => {

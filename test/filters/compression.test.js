@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import http from 'node:http';
 import zlib from 'node:zlib';
 import { beforeAll, expect, test } from 'vitest';
+import { haproxyIsAtLeast } from '../support/engines.js';
 import { answer, asAsked } from '../rules/cases.js';
 import { connect, eachEngine, eventually, httpOrigin, onCleanup, startProxy, tcpOrigin } from '../support/index.js';
 
@@ -74,13 +75,14 @@ eachEngine((engine) => {
 
   test('the head says what was done', async () => {
     const { rawHeaders } = await ask('/plain', 'gzip', { etag: '"a"', vary: 'cookie' });
+    const joinsVary = engine === 'fairlead' || haproxyIsAtLeast('3.4');
     expect(rawHeaders.map((pair) => pair.join(': '))).toEqual([
       'content-type: text/plain',
       'etag: W/"a"',
-      'vary: cookie',
+      joinsVary ? 'vary: cookie,Accept-Encoding' : 'vary: cookie',
       'x-algo: 1/gzip',
       'transfer-encoding: chunked',
-      'vary: Accept-Encoding',
+      ...(joinsVary ? [] : ['vary: Accept-Encoding']),
       'content-encoding: gzip',
     ]);
   });

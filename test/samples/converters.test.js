@@ -100,14 +100,18 @@ table(
   str(),field(1,_) => (empty)
   str(a:b/c),field(3,:/) => c
   str(f1_f2_f3__f5),word(4,_) => f5
-  str(f1_f2_f3__f5),word(5,_) => (empty)
+  str(f1_f2_f3__f5),word(5,_) +> (none)
   str(f1_f2_f3__f5),word(3,_,2) => f3__f5
   str(f1_f2_f3__f5),word(-2,_,3) => f1_f2_f3
   str(f1_f2_f3__f5),word(-3,_,0) => f1_f2
   str(/a/b//),word(1,/,0) => a/b//
   str(/a/b//),word(1,/,5) => a/b//
   str(/a/b//),word(-1,/) => b
-  str(//),word(1,/) => (empty)
+  str(//),word(1,/) +> (none)
+  str(a&b=c),param(a) +> (empty)
+  str(ab=1&a=2&a=3),param(a) +> 2
+  str(ab=1),param(a) +> (none)
+  int(94),x509_v_err_str +> X509_V_ERR_EC_KEY_EXPLICIT_PARAMS
   str(Example.COM:8080),host_only => example.com
   str([::1]:80),host_only => [::1]
   str([::1]),port_only => 0
@@ -194,7 +198,8 @@ table(
   bin(05),base2 ~> 00000101
   str(abcdef),bytes(2) => cdef
   str(abcdef),bytes(1,2) => bc
-  str(abcdef),bytes(1,0) => (empty)
+  str(abcdef),bytes(1,0) ~> (empty)
+  str(a),aes_cbc_enc(128,MTIzNDU2Nzg5MDEyMzQ1NjEy,Zm9vb2Zvb29mb29wZm9vbw==,YWJj),hex +> B06F27057808A21D288A983CD4CADF81
   str(abcdef),bytes(9) => (empty)
   str(abcdef),bytes(txn.two,txn.two) ~> cd
   str(a+b%20c?d+e),url_dec => a+b c?d e

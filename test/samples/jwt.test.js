@@ -1,4 +1,4 @@
-import { createPrivateKey, createPublicKey, generateKeyPairSync } from 'node:crypto';
+import { createHmac, createPrivateKey, createPublicKey, generateKeyPairSync } from 'node:crypto';
 import { SignJWT, UnsecuredJWT } from 'jose';
 import { beforeAll, expect, test } from 'vitest';
 import { createCa } from '../support/certificates.js';
@@ -41,7 +41,8 @@ eachEngine((engine) => {
           .join('\n')}
         ${rule('secret', `jwt_verify(txn.alg,${SECRET})`)}
         ${rule('fixed', 'jwt_verify(RS256,rsa.pem)')}
-        ${rule('unsigned', 'jwt_verify(none,unused)')}
+        ${ours ? rule('unsigned', 'jwt_verify(none,unused)') : ''}
+        ${ours ? rule('gone', 'jwt_verify(txn.alg,gone.pem)') : ''}
         ${rule('header', 'jwt_header_query')}
         ${rule('subject', "jwt_payload_query('\\$.sub')")}
         ${rule('expiry', "jwt_payload_query('\\$.exp','int'),add(1)")}
@@ -118,11 +119,17 @@ eachEngine((engine) => {
     expect(await verdict('certificate-only', await sign('HS256', pem(createPublicKey(issuer.cert))))).toBe('-2');
   });
 
-  test('a missing key file is a config error', async () => {
-    const result = await checkConfig(
-      engine,
-      'frontend web\n  bind :1\n  http-request deny unless { http_auth_bearer,jwt_verify(txn.alg,gone.pem) 1 }',
-    );
-    expect(result).toMatchObject({ ok: false, output: expect.stringContaining("cannot read 'gone.pem'") });
+  test('a missing key file is a config error, or a notice if the algorithm may be one that takes a secret', async () => {
+    const check = (algorithm) =>
+      checkConfig(engine, `backend a\n  http-request deny unless { path,jwt_verify(${algorithm},gone.pem) 1 }`);
+    expect(await check('RS256')).toMatchObject({
+      ok: false,
+      output: expect.stringContaining("cannot read 'gone.pem'"),
+    });
+    expect(await check('txn.alg')).toMatchObject({ ok: true, output: expect.stringContaining('accepts no token') });
+    const signed = `${Buffer.from('{"alg":"HS256"}').toString('base64url')}.e30`;
+    expect(
+      await verdict('gone', `${signed}.${createHmac('sha256', 'gone.pem').update(signed).digest('base64url')}`),
+    ).toBe('0');
   });
 });

@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest';
+import { haproxyIsAtLeast } from '../support/engines.js';
 import { connect, eachEngine, httpOrigin, startProxy } from '../support/index.js';
 
 const show = (hex) =>
@@ -17,7 +18,7 @@ function rulesFor({ source }, index, set) {
 
 /**
  * Evaluates many expressions for one exchange, on both engines. A line is `expression => value`, `fmt format => text`
- * or `if condition => yes|no`. With `~>` only our proxy runs it: it came after HAProxy 2.6, or differs on purpose.
+ * or `if condition => yes|no`. With `~>` only our proxy runs it, and with `+>` also HAProxy from 3.4 on.
  * @param {object} options `request` and `response` (raw), `set` (the rule set), `setup` (lines before), `global`, `files`, `env`
  */
 export function table(title, options, text) {
@@ -33,10 +34,12 @@ export function table(title, options, text) {
   const all = text
     .trim()
     .split(/\n+/)
-    .map((line) => /^\s*(?<source>.*?) +(?<arrow>[=~]>) (?<value>.*)$/.exec(line).groups);
+    .map((line) => /^\s*(?<source>.*?) +(?<arrow>[=~+]>) (?<value>.*)$/.exec(line).groups);
   describe(title, () =>
     eachEngine((engine) => {
-      const cases = all.filter(({ arrow }) => engine !== 'haproxy' || arrow === '=>');
+      const cases = all.filter(
+        ({ arrow }) => engine !== 'haproxy' || arrow === '=>' || (arrow === '+>' && haproxyIsAtLeast('3.4')),
+      );
       if (cases.length === 0) return test.skip('HAProxy has none of these');
       test(`${cases.length} cases`, async () => {
         const config = `

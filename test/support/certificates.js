@@ -24,6 +24,8 @@ const ALGORITHMS = {
  * @param {'ecdsa' | 'rsa'} [options.type]
  * @param {boolean} [options.expired] or give `notBefore` and `notAfter`
  * @param {string} [options.serial] in hexadecimal
+ * @param {string} [options.ocsp] the URL of its OCSP responder
+ * @param {boolean} [options.signsOcsp] whether it may answer for its issuer
  * @param {object} [options.publicKey] someone else's key to certify; only `cert` is of use then
  */
 async function create(name, options, issuer, isCa) {
@@ -46,6 +48,8 @@ async function create(name, options, issuer, isCa) {
       new x509.BasicConstraintsExtension(isCa, undefined, true),
       await x509.SubjectKeyIdentifierExtension.create(keys.publicKey),
       await x509.AuthorityKeyIdentifierExtension.create(signer.ownKey),
+      ...(options.ocsp ? [new x509.AuthorityInfoAccessExtension({ ocsp: options.ocsp })] : []),
+      ...(options.signsOcsp ? [new x509.ExtendedKeyUsageExtension([x509.ExtendedKeyUsage.ocspSigning])] : []),
       ...(names.length > 0 ? [new x509.SubjectAlternativeNameExtension(names)] : []),
     ],
   });

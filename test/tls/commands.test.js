@@ -2,6 +2,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { createCa } from '../support/certificates.js';
+import { haproxyIsAtLeast } from '../support/engines.js';
 import { eachEngine, eventually, lacks, runProcess, scenario, startProxy, tempDir } from '../support/index.js';
 import { answerWith, visit } from './fixtures.js';
 
@@ -29,11 +30,20 @@ beforeAll(async () => {
 
 const say = (command, reply = /\S/) => ({ command, reply });
 const send = (command, payload, reply) => say(`${command} <<\n${payload}`, reply);
+/** HAProxy 2.6 says less about a certificate. */
+const withoutLaterLines = (text) =>
+  haproxyIsAtLeast('3.4')
+    ? text
+    : text
+        .replace(/^(.* filename|Option): .*\n/gm, '')
+        .replace('Uncommitted', 'Unused')
+        .replace(': no start line', '');
 const served = (tls, body) => ({ tls, response: body === null ? null : { body } });
 
 scenario('the files in use are listed and described', () => ({
   config,
   files,
+  normalise: withoutLaterLines,
   steps: [
     say('show ssl cert', '# filename\na.pem\nb.pem\nfolder/c.pem\n\n'),
     say('show ssl crt-list', 'folder\nlist\n\n'),
@@ -55,6 +65,7 @@ scenario('the files in use are listed and described', () => ({
 scenario('a certificate is replaced in a transaction', () => ({
   config,
   files,
+  normalise: withoutLaterLines,
   steps: [
     send('set ssl cert none.pem', fresh.pem, /not referenced/),
     send('set ssl cert a.pem', 'junk\n', /unable to load/),
@@ -63,10 +74,9 @@ scenario('a certificate is replaced in a transaction', () => ({
     say('abort ssl cert b.pem', /is about 'a.pem'/),
     say('abort ssl cert a.pem', /aborted/),
     send('set ssl cert a.pem', fresh.cert),
-    say('commit ssl cert a.pem', /at least a certificate and a private key/),
     send('set ssl cert a.pem.key', fresh.key, /Transaction updated/),
     say('show ssl cert', /^# transaction\n\*a.pem\n/),
-    say('show ssl cert *a.pem', /Status: Unused[^]*fresh.test/),
+    say('show ssl cert *a.pem', /Status: (Unused|Uncommitted)[^]*fresh.test/),
     served(true, 'a.test|'),
     say('commit ssl cert a.pem', 'Committing a.pem.\nSuccess!\n\n'),
     served(true, 'fresh.test|'),
@@ -76,7 +86,7 @@ scenario('a certificate is replaced in a transaction', () => ({
 scenario('a crt-list grows and shrinks', () => ({
   config,
   files,
-  normalise: (text) => text.replace(/\n+$/, ''),
+  normalise: (text) => withoutLaterLines(text).replace(/\n+$/, ''),
   steps: [
     say('new ssl cert a.pem', /already exists/),
     say('new ssl cert new.pem'),
@@ -84,9 +94,7 @@ scenario('a crt-list grows and shrinks', () => ({
     say('add ssl crt-list list new.pem', /is empty/),
     send('set ssl cert new.pem', fresh.pem),
     say('commit ssl cert new.pem', /Success/),
-    ...['list none.pem', 'none new.pem', 'folder new.pem'].map((args) =>
-      say(`add ssl crt-list ${args}`, /^Can't edit/),
-    ),
+    ...['list none.pem', 'none new.pem'].map((args) => say(`add ssl crt-list ${args}`, /^Can't edit/)),
     say('add ssl crt-list list new.pem', /Success/),
     send('add ssl crt-list list', 'new.pem [verify required] q.test\n', /Success/),
     served({ servername: 'fresh.test' }, 'fresh.test|'),
@@ -134,10 +142,61 @@ scenario('CAs and revocation lists are replaced', async () => {
   };
 });
 
+scenario(
+  'every command answers in the words of HAProxy 3.4',
+  async () => {
+    const middle = await ca.intermediate('Shared');
+    const bare = await middle.issue('bare.test', { expired: true });
+    const verbs = ['new', 'set', 'abort', 'del'];
+    return {
+      config: `
+        global
+          issuers-chain-path chains
+        ${config}
+          bind 127.0.0.1:{{port:other}} ssl crt-list other`,
+      files: {
+        ...files,
+        'chains/shared.pem': middle.cert,
+        'bare.pem': bare.cert.replace(middle.cert, '') + bare.key,
+        other: 'b.pem\nbare.pem [allow-0rtt]\n',
+      },
+      steps: [
+        say('show ssl cert bare.pem', /Chain Filename: chains\/shared.pem/),
+        say('show ssl sni', /\t\*\.y\.test\t!z\.y\.test \tecdsa\tb\.pem\t/),
+        say('show ssl providers', /default/),
+        say('show ssl sni -A', /^# Frontend.*\n.*bare\.test.*\n\n$/),
+        say('show ssl sni -f web -A -t 100d', /a\.test/),
+        say('del ssl crt-list other b.pem', /default certificate by the following frontends:\n\t- .*haproxy.cfg:\d/),
+        ...['cert', 'ca-file', 'crl-file'].flatMap((kind) =>
+          verbs.map((verb) => say(`${verb} ssl ${kind}`, /expects/)),
+        ),
+        ...['sni -z', 'crt-list other', 'crt-list -n', 'ca-file ca.pem:0', 'ocsp-response abcd'].map((what) =>
+          say(`show ssl ${what}`),
+        ),
+        ...['list', 'list b.pem:9', 'list b.pem:x'].map((what) => say(`del ssl crt-list ${what}`)),
+        say('add ssl crt-list folder folder/c.pem', /already exists/),
+        send('add ssl crt-list list', 'a.pem [ca-file none]\n', /unable to load none/),
+        send('set ssl cert b.pem', fresh.cert + b.key),
+        say('commit ssl cert b.pem', /inconsistencies/),
+        send('set ssl cert b.pem.key', fresh.key),
+        say('dump ssl cert *b.pem', /PRIVATE KEY/),
+        say('commit ssl cert b.pem', 'Committing b.pem...\nSuccess!\n\n'),
+        ...[ca, other].map(({ cert }) => send('add ssl ca-file ca.pem', cert)),
+        say('show ssl ca-file *ca.pem', /Status: Uncommitted[^]*#2:(?![^]*#3)/),
+        say('del ssl ca-file ca.pem', /ongoing transaction/),
+        send('set ssl cert b.pem', b.cert),
+        { ...say('commit ssl cert b.pem', /private key.*\nFailed!/), differs: "OpenSSL's own words follow" },
+        served({ servername: 'x.test' }, 'fresh.test|'),
+      ],
+    };
+  },
+  { since: '3.4' },
+);
+
 test('edits reach a worker that starts later, and end with the next reload', async () => {
   const proxy = await startProxy({ config, files });
   await proxy.command(`set ssl cert a.pem <<\n${fresh.cert + b.key}`);
-  expect(await proxy.command('commit ssl cert a.pem')).toContain('does not belong');
+  expect(await proxy.command('commit ssl cert a.pem')).toContain('inconsistencies between private key and certificate');
   await proxy.command(`set ssl cert a.pem <<\n${fresh.pem}`);
   await proxy.command('commit ssl cert a.pem');
   await proxy.command(`add ssl ca-file ca.pem <<\n${other.cert}`);
@@ -199,7 +258,9 @@ describe.skipIf(lacks('openssl'))('OCSP stapling', () => {
       expect(await stapled('b.test')).toContain('Cert Status: revoked');
       const [, id] = /OCSP Response Key: (\w+)/.exec(await proxy.command('show ssl cert b.pem'));
       expect(await proxy.command('show ssl ocsp-response')).toMatch(
-        new RegExp(`^# Certificate IDs\nCertificate ID key : ${id}\n Certificate ID:\n   Issuer Name Hash: `),
+        new RegExp(
+          `^# Certificate IDs\nCertificate ID key : ${id}\n(Certificate path : b.pem\n)? Certificate ID:\n   Issuer Name Hash: `,
+        ),
       );
       expect(await proxy.command(`show ssl ocsp-response ${id}`)).toContain(
         '    Cert Status: revoked\n    Revocation Time: Jan  1 00:00:00 2024 GMT\n',

@@ -68,6 +68,7 @@ scenario('servers are verified as their lines say', () => ({
       retries 0
       log stdout format raw local0
       log-format "%s %ST %[bc_err] %[bc_err_str]"
+      http-request del-header host
       default-server ssl ca-file ca.pem
       ${Object.keys(SERVERS)
         .map((options, index) => `use-server s${index} if { path /${index} }\n server s${index} {{app}} ${options}`)
@@ -86,6 +87,7 @@ scenario('the connection to the server is described as HAProxy does', () => ({
     listen web
       bind 127.0.0.1:{{port}}
       option http-server-close
+      http-request set-header host app.test
       ${[
         'ssl_bc ssl_bc_protocol ssl_bc_cipher ssl_bc_alpn ssl_bc_alg_keysize ssl_bc_use_keysize ssl_bc_is_resumed ssl_bc_err ssl_bc_err_str',
         'ssl_bc_unique_id,hex,length ssl_bc_session_key,hex,length ssl_s_s_dn ssl_s_i_dn(cn) ssl_s_serial,hex ssl_s_sha1,hex ssl_s_version',
@@ -103,6 +105,93 @@ scenario('the connection to the server is described as HAProxy does', () => ({
     { path: '/fresh', response: { headers: { seen: /^1 TLSv1.3 \S+  256 256 0 / } } },
   ],
 }));
+
+scenario(
+  "the request's host is sent and verified, unless the line says otherwise",
+  () => ({
+    files,
+    origins: { app: describeClient },
+    originOptions: originOptions(),
+    config: `
+      listen web
+        bind 127.0.0.1:{{port}}
+        retries 0
+        default-server ssl ca-file ca.pem
+        use-server off if { path /off }
+        use-server pinned if { path /pinned }
+        server auto {{app}}
+        server off {{app}} no-sni-auto weight 0
+        server pinned {{app}} verifyhost wrong.test weight 0`,
+    steps: [
+      { headers: { host: 'ALT.test:8443' }, response: { body: /^ALT.test / } },
+      { headers: { host: 'wrong.test' }, response: { status: 503 } },
+      { path: '/off', headers: { host: 'wrong.test' }, response: { body: /^- / } },
+    ],
+  }),
+  { since: '3.3' },
+);
+
+test("a client's host cannot overrule verifyhost, and a server renegotiates only where it may", async () => {
+  const renegotiating = (request, { socket }) =>
+    request.url === '/pinned' || request.url === '/wrong'
+      ? { body: socket.servername }
+      : new Promise((resolve) => {
+          socket.once('close', resolve);
+          socket.renegotiate({ requestCert: true, rejectUnauthorized: false }, () => resolve({ body: 'again' }));
+        });
+  const app = await httpOrigin(renegotiating, { tls: { ...site, maxVersion: 'TLSv1.2' } });
+  const lines = { pinned: 'verifyhost app.test', wrong: 'verifyhost wrong.test', yes: 'renegotiate', no: '' };
+  const config = `
+    listen web
+      bind 127.0.0.1:{{port}}
+      retries 0
+      default-server ssl ca-file ca.pem
+      ${Object.entries(lines)
+        .map(([name, options]) => `use-server ${name} if { path /${name} }\n server ${name} {{app}} ${options}`)
+        .join('\n')}`;
+  const proxy = await startProxy({ config, files, origins: { app } });
+  const ask = (path, host = 'alt.test') => proxy.request({ path, headers: { host } });
+  expect((await ask('/pinned', 'shop.test')).body).toBe('shop.test');
+  expect((await ask('/wrong')).status).toBe(503);
+  expect((await ask('/yes')).body).toBe('again');
+  expect((await ask('/no')).status).toBe(502);
+});
+
+scenario(
+  'defaults hold for the lines below them, and the key exchange and certificate are named',
+  () => {
+    const hop = (name, suite, curve, version) => `
+      global
+        ssl-default-bind-ciphersuites ${suite}
+        ssl-default-server-curves ${curve}
+        ssl-default-bind-client-sigalgs ECDSA+SHA256
+        ssl-default-server-client-sigalgs ECDSA+SHA256
+      listen ${name}
+        bind 127.0.0.1:{{port:${name}}}
+        http-response set-header back %[ssl_bc_curve]%[ssl_bc_npn]%[ssl_fc_npn]
+        server inner 127.0.0.1:{{port:${name}-inner}} ssl verify none ssl-max-ver ${version}
+      frontend ${name}-inner
+        bind 127.0.0.1:{{port:${name}-inner}} ssl crt @made/${name}
+        http-request return hdr front "${valuesOf('ssl_fc_cipher ssl_fc_curve ssl_fc_crtname ssl_fc_early_rcvd ssl_f_key_alg')}"`;
+    const seen = (port, front, back) => ({ port, response: { headers: { front, back } } });
+    return {
+      config: `
+        crt-store made
+          load crt a.pem alias a generate-dummy on keytype ECDSA
+          load crt b.pem alias b generate-dummy on keytype ECDSA curves P-256
+          load crt c.pem alias c generate-dummy on
+        ${hop('a', 'TLS_AES_128_GCM_SHA256', 'P-256', 'TLSv1.3')}
+        ${hop('b', 'TLS_CHACHA20_POLY1305_SHA256', 'X25519', 'TLSv1.3')}
+        ${hop('c', 'TLS_AES_256_GCM_SHA384', 'P-384', 'TLSv1.2')}`,
+      steps: [
+        seen('a', 'TLS_AES_128_GCM_SHA256 prime256v1 @made/a 0 id-ecPublicKey', 'prime256v1'),
+        seen('b', 'TLS_CHACHA20_POLY1305_SHA256 X25519 @made/b 0 id-ecPublicKey', 'X25519'),
+        seen('c', /^ECDHE-RSA-\S+ secp384r1 @made\/c 0 rsaEncryption$/, 'secp384r1'),
+      ],
+    };
+  },
+  { since: '3.4' },
+);
 
 test('pooled connections and sessions are kept apart by name', async () => {
   const app = await httpOrigin(describeClient, originOptions().app);
@@ -124,7 +213,7 @@ test('pooled connections and sessions are kept apart by name', async () => {
       server app {{app}} ssl ca-file ca.pem no-sni-auto sni-auto verifyhost wrong.test no-verifyhost`;
   const proxy = await startProxy({ config, files, origins: { app } });
   const ask = (host) => proxy.request({ headers: { host } });
-  const { headers } = await ask('ALT.test:8080');
+  const { headers } = await ask('alt.test:8080');
   expect(headers.seen).toMatch(new RegExp(`^alt.test 0 \\w{64} \\w{96} ${site.der.toString('hex').toUpperCase()}`));
   expect(headers.secrets).toMatch(/^\w{96}( \w{96}){3}$/);
   expect((await ask('a.w.test')).headers.seen).toMatch(/^a.w.test 0 /);
@@ -154,7 +243,7 @@ test('x-verify-san takes any one of its alternative names, and no other name', a
     listen web
       bind 127.0.0.1:{{port}}
       retries 0
-      default-server ssl ca-file ca.pem
+      default-server ssl ca-file ca.pem no-sni-auto
       ${lines.map((line, index) => `use-server s${index} if { path /${index} }\n server s${index} {{app}} ${line}`).join('\n')}`;
   const proxy = await startProxy({ config, files, origins: { app } });
   const seen = {};

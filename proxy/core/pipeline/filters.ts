@@ -1,5 +1,6 @@
 import type { ProxyConfig } from '../../config/proxy.ts';
 import { reportFault } from '../../io/faults.ts';
+import type { Direction } from '../../protocols/http/message.ts';
 import { type Filter, FilterRank } from '../filter.ts';
 import type { PipelineStream } from './stream.ts';
 import { armTimer } from './timeouts.ts';
@@ -15,11 +16,29 @@ export function addFilter(stream: PipelineStream, filter: Filter): void {
   else filters.splice(index, 0, filter);
 }
 
+/** The named filters of the proxies that have a `filter-sequence`. */
+const sequenced = new WeakMap<Filter, { proxy: ProxyConfig; names: readonly string[] }>();
+
 export function attachFilters(stream: PipelineStream, proxy: ProxyConfig): void {
   for (const create of proxy.filters) {
     const filter = create(stream);
     if (filter) stream.addFilter(filter);
+    if (filter && proxy.filterSequence && create.names) sequenced.set(filter, { proxy, names: create.names });
   }
+}
+
+/** Puts the proxy's own filters where the first of them stood, in its order, and without those that it leaves out. */
+function inSequence(filters: readonly Filter[], proxy: ProxyConfig, direction: Direction): readonly Filter[] {
+  const order = proxy.filterSequence?.[direction];
+  if (!order) return filters;
+  const own = filters.filter((filter) => sequenced.get(filter)?.proxy === proxy);
+  const kept = new Set(order.flatMap((name) => own.filter((filter) => sequenced.get(filter)!.names.includes(name))));
+  return filters.flatMap((filter) => (filter === own[0] ? [...kept] : own.includes(filter) ? [] : filter));
+}
+
+/** For a stream that has filters: those that see one direction, in their order. */
+export function filtersFor({ filters, frontend, backend }: PipelineStream, direction: Direction): readonly Filter[] {
+  return inSequence(inSequence(filters!, frontend, direction), backend, direction);
 }
 
 /** Calls one head hook of each filter in turn, waiting where one asks to, and then `next` if the stream is still there. */

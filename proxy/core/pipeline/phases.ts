@@ -6,7 +6,7 @@ import { Verdict } from '../rule.ts';
 import { Stage } from '../stage.ts';
 import { closeStream } from './ending.ts';
 import { abortsOnClose } from './client-end.ts';
-import { attachFilters, runHeadHooks } from './filters.ts';
+import { attachFilters, filtersFor, runHeadHooks } from './filters.ts';
 import { retryOnStatus } from './forward.ts';
 import { sendResponse } from './relay.ts';
 import { BACKEND_STEPS, beginResponseSteps, endStep, FRONTEND_STEPS, runSteps, stepsFor } from './steps.ts';
@@ -47,7 +47,9 @@ export function advance(stream: PipelineStream): void {
         if (chooseBackend(stream)) continue;
         return;
       case Stage.BackendRules:
-        return stream.filters ? runHeadHooks(stream, stream.filters, 'requestHead', findServer) : findServer(stream);
+        return stream.filters
+          ? runHeadHooks(stream, filtersFor(stream, 'request'), 'requestHead', findServer)
+          : findServer(stream);
       case Stage.ResponseRules:
         return sendResponse(stream);
       default:

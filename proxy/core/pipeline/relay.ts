@@ -6,7 +6,7 @@ import { applyReroutedStatus } from '../rerouted-status.ts';
 import type { ServerSide } from '../sides.ts';
 import { BACKLOG_FULL, Stage } from '../stage.ts';
 import { closeStream, leaveServer, runAfterResponse } from './ending.ts';
-import { runHeadHooks } from './filters.ts';
+import { filtersFor, runHeadHooks } from './filters.ts';
 import { LEAST_SPLICED, noteBodyRead } from './splicing.ts';
 import type { PipelineStream } from './stream.ts';
 import { armTimer } from './timeouts.ts';
@@ -61,7 +61,7 @@ export function sendResponse(stream: PipelineStream): void {
   const { response } = stream;
   if (stream.overrides !== null) applyReroutedStatus(stream);
   if (response && (stream.backend.interceptor?.(stream, response) || !runAfterResponse(stream))) return;
-  if (stream.filters) runHeadHooks(stream, stream.filters, 'responseHead', beginForwarding);
+  if (stream.filters) runHeadHooks(stream, filtersFor(stream, 'response'), 'responseHead', beginForwarding);
   else beginForwarding(stream);
 }
 
@@ -99,7 +99,7 @@ function chain(stream: PipelineStream, hook: 'requestBody' | 'responseBody'): Bo
   // filter's sink once that exists.
   let first: BodySink | null = null;
   let open: Link | null = null;
-  for (const filter of stream.filters!) {
+  for (const filter of filtersFor(stream, hook === 'requestBody' ? 'request' : 'response')) {
     if (!filter[hook]) continue;
     const link = new Link(last);
     const sink = filter[hook](stream, link);

@@ -54,7 +54,8 @@ function encodedArgument(text = ''): Evaluate<Buffer> {
 }
 
 function aes(mode: 'gcm' | 'cbc', encrypts: boolean): (args: readonly string[]) => Convert<Buffer, Buffer> {
-  return ([bits = '', nonceText, keyText, tagText = '', extraText]) => {
+  return ([bits = '', nonceText, keyText, ...rest]) => {
+    const [tagText = '', extraText] = mode === 'gcm' ? rest : ['', ...rest];
     if (!['128', '192', '256'].includes(bits)) throw new ConfigError('the key size must be 128, 192 or 256');
     const algorithm = `aes-${bits}-${mode}` as CipherGCMTypes;
     const tagVariable = mode === 'gcm' && encrypts ? compileVariable(tagText) : null;
@@ -64,9 +65,8 @@ function aes(mode: 'gcm' | 'cbc', encrypts: boolean): (args: readonly string[]) 
       if (!nonce || !key || !tag || !extra) return undefined;
       try {
         const sizedKey = key.subarray(0, Number(bits) / 8);
-        const cipher = encrypts
-          ? createCipheriv(algorithm, sizedKey, nonce)
-          : createDecipheriv(algorithm, sizedKey, nonce);
+        const iv = mode === 'cbc' ? nonce.subarray(0, 16) : nonce;
+        const cipher = encrypts ? createCipheriv(algorithm, sizedKey, iv) : createDecipheriv(algorithm, sizedKey, iv);
         if (mode === 'gcm') cipher.setAAD(extra);
         if (mode === 'gcm' && 'setAuthTag' in cipher) cipher.setAuthTag(tag);
         const result = Buffer.concat([cipher.update(bytes), cipher.final()]);
@@ -146,6 +146,12 @@ export const digestConverters: readonly ConverterKeyword[] = [
     'Encrypts with AES-GCM, and stores the tag in a variable as base64.',
     aes('gcm', true),
   ),
-  converterWith('aes_cbc_dec(<bits>,<nonce>,<key>)', 'bin', 'bin', 'Decrypts AES-CBC.', aes('cbc', false)),
-  converterWith('aes_cbc_enc(<bits>,<nonce>,<key>)', 'bin', 'bin', 'Encrypts with AES-CBC.', aes('cbc', true)),
+  converterWith(
+    'aes_cbc_dec(<bits>,<nonce>,<key>[,<aad>])',
+    'bin',
+    'bin',
+    'Decrypts AES-CBC, which authenticates nothing: not `<aad>` either.',
+    aes('cbc', false),
+  ),
+  converterWith('aes_cbc_enc(<bits>,<nonce>,<key>[,<aad>])', 'bin', 'bin', 'Encrypts with AES-CBC.', aes('cbc', true)),
 ];

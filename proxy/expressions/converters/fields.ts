@@ -26,7 +26,7 @@ const cutWord: Cut = (text, members, index, count) => {
     while (at < text.length && members[text.charCodeAt(at)] === 0) at++;
     if (word === index + count - 1) return text.slice(start, at);
   }
-  return start < 0 ? '' : text.slice(start);
+  return start < 0 ? undefined : text.slice(start);
 };
 
 function cutter(name: string, doc: string, cut: Cut): ConverterKeyword {

@@ -1,7 +1,7 @@
 import { ConfigError } from '../../config/diagnostics.ts';
 import { IpAddress } from '../../io/ip.ts';
 import { toText } from '../cast.ts';
-import { parameterValues, parseDelimiter } from '../fetches/parameters.ts';
+import { parseDelimiter } from '../fetches/parameters.ts';
 import { leadingInteger } from '../integer.ts';
 import { converterOf, converterWith } from '../rows.ts';
 import type { ConverterKeyword, Sample } from '../sample.ts';
@@ -103,10 +103,15 @@ export const httpConverters: readonly ConverterKeyword[] = [
     'param(<name>[,<delimiter>])',
     'str',
     'str',
-    'The value of a parameter in a query string.',
+    'The value of a parameter in a query string; empty if it has no `=`.',
     ([name, delimiter]) => {
-      const separators = parseDelimiter(delimiter) ?? '&';
-      return (text) => parameterValues(text, name!, separators, false)[0];
+      const separator = parseDelimiter(delimiter) ?? '&';
+      const isWanted = (part: string): boolean => part === name || part.startsWith(`${name}=`);
+      return (text) =>
+        text
+          .split(separator)
+          .find(isWanted)
+          ?.slice(name!.length + 1);
     },
   ),
   converterOf(

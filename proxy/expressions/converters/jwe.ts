@@ -17,6 +17,7 @@ import { converterWith } from '../rows.ts';
 import type { ConverterKeyword } from '../sample.ts';
 import { isVariableName, textArgument } from '../variables/variable.ts';
 import { decodeBase64, decodeBase64Url } from './encodings.ts';
+import type { JweAlgorithms } from './jwe-algorithms.ts';
 
 // Encrypted tokens, by RFC 7516 and 7518. Every step throws on input that is wrong. RSA1_5 is left out as unsafe.
 
@@ -95,11 +96,12 @@ function contentKey(header: Header, key: KeyObject, wrapped: Buffer, keyBits: nu
   return unwrap(bits, agrees ? agree(header, key, alg, bits) : key, wrapped);
 }
 
-function decrypt(token: string, key: KeyObject): Buffer {
+function decrypt(token: string, key: KeyObject, allowed: JweAlgorithms): Buffer {
   const parts = token.split('.', 6);
   const [head, wrapped, iv, sealed, tag] = parts.map(decodeBase64Url);
   if (parts.length !== 5 || !head || !wrapped || !iv || !sealed || !tag) throw new Error('not a token');
   const header = JSON.parse(head.toString()) as Header;
+  if (!allowed.alg.includes(header.alg) || !allowed.enc.includes(header.enc)) throw new Error('not allowed');
   const [, size, gcm] = /^A(128|192|256)(?:(GCM)|CBC-HS(?:256|384|512))$/.exec(header.enc) ?? [];
   if (size === undefined || header.zip !== undefined || header.crit !== undefined) throw new Error('unknown encoding');
   const bits = Number(size);
@@ -115,9 +117,15 @@ function attempt<T>(work: () => T): T | undefined {
   }
 }
 
+/** Nothing if the token is not for this key, is damaged, or uses an algorithm that is not allowed. */
+export function decryptToken(token: string, key: KeyObject, allowed: JweAlgorithms): Buffer | undefined {
+  return attempt(() => decrypt(token, key, allowed));
+}
+
 function decrypter(signature: string, what: string, read: (text: string) => KeyObject): ConverterKeyword {
   const doc = `The content of an encrypted token, given ${what}, or a variable that holds it; nothing if that fails.`;
-  return converterWith(signature, 'str', 'bin', doc, ([given = '']) => {
+  return converterWith(signature, 'str', 'bin', doc, ([given = ''], scope) => {
+    const allowed = scope.global.samples.jwe;
     const textOf = textArgument(given);
     let known = { text: given, key: isVariableName(given) ? undefined : attempt(() => read(given)) };
     if (!known.key && !isVariableName(given)) throw new ConfigError(`the argument is not ${what}`);
@@ -125,7 +133,7 @@ function decrypter(signature: string, what: string, read: (text: string) => KeyO
       const text = textOf(stream) ?? '';
       if (text !== known.text) known = { text, key: attempt(() => read(text)) };
       const { key } = known;
-      return key && attempt(() => decrypt(token, key));
+      return key && decryptToken(token, key, allowed);
     };
   });
 }

@@ -7,22 +7,23 @@ import { isVariableName, textArgument } from '../variables/variable.ts';
 import { decodeBase64Url } from './encodings.ts';
 import { compileJsonQuery } from './json-path.ts';
 
-const enum Outcome {
+export const enum Outcome {
   Valid = 1,
   Forged = 0,
   UnknownAlgorithm = -1,
   UnmanagedAlgorithm = -2,
   InvalidToken = -3,
   UnknownKey = -5,
+  UnavailableKey = -7,
 }
 
 const ALGORITHM = /^(?:(HS|RS|PS|ES)(256|384|512)|none)$/;
 const KEY_TYPES: Readonly<Record<string, readonly string[]>> = { RS: ['rsa'], PS: ['rsa', 'rsa-pss'], ES: ['ec'] };
 
-/** What an argument offers: a public key or a shared secret, never both. */
-type Credential = KeyObject | string;
+/** What an argument offers: a public key or a shared secret, never both; or why it offers neither. */
+type Credential = KeyObject | string | Outcome;
 
-function check(token: string, algorithm: string, credential: Credential): Outcome {
+export function checkToken(token: string, algorithm: string, credential: Credential): Outcome {
   const [known, family, bits] = ALGORITHM.exec(algorithm) ?? [];
   if (!known) return Outcome.UnknownAlgorithm;
   const parts = token.split('.');
@@ -41,6 +42,7 @@ function check(token: string, algorithm: string, credential: Credential): Outcom
       : Outcome.Forged;
   }
   if (typeof credential === 'string') return Outcome.UnknownKey;
+  if (typeof credential === 'number') return credential;
   if (!KEY_TYPES[family]!.includes(credential.asymmetricKeyType ?? '')) return Outcome.Forged;
   const padding = family === 'PS' ? constants.RSA_PKCS1_PSS_PADDING : undefined;
   try {
@@ -52,7 +54,7 @@ function check(token: string, algorithm: string, credential: Credential): Outcom
   }
 }
 
-function loadKey(name: string, scope: Scope): KeyObject {
+export function loadPublicKey(name: string, scope: Scope): KeyObject {
   const key = scope.loadFile(name, 'public key', (content) => {
     try {
       return createPublicKey(content);
@@ -73,23 +75,29 @@ function compileCredential(algorithm: string, text: string, scope: Scope): Evalu
       return value !== undefined && jwtKeys.has(value) ? jwtKeys.get(value)!.deref() : value;
     };
   }
-  // With the algorithm in a variable, a missing key file must not turn its name into a secret.
-  const isFile =
-    /^[RPE]S/.test(algorithm) ||
-    (!algorithm.startsWith('HS') && (/\.(pem|crt|cer|pub|key)$/.test(text) || scope.inspect(text).kind === 'file'));
-  const credential = isFile ? loadKey(text, scope) : text;
+  let credential: Credential = text;
+  if (/^[RPE]S/.test(algorithm) || (!algorithm.startsWith('HS') && scope.inspect(text).kind === 'file')) {
+    credential = loadPublicKey(text, scope);
+  } else if (!algorithm.startsWith('HS') && /\.(pem|crt|cer|pub|key)$/.test(text)) {
+    // With the algorithm in a variable, a missing key file must not turn its name into a secret.
+    scope.notice(`there is no key file '${text}', so this 'jwt_verify' accepts no token`);
+    credential = Outcome.UnknownKey;
+  }
   return () => credential;
 }
 
+export function compileAlgorithm(text: string): Evaluate<string> {
+  if (!isVariableName(text) && !ALGORITHM.test(text)) throw new ConfigError(`'${text}' is not a JWT algorithm`);
+  return textArgument(text);
+}
+
 function compileVerify([algorithm = '', key = '']: readonly string[], scope: Scope): Convert<string, number> {
-  if (!isVariableName(algorithm) && !ALGORITHM.test(algorithm))
-    throw new ConfigError(`'${algorithm}' is not a JWT algorithm`);
   // Only the config itself can ask for unsigned tokens; a token's own `alg` cannot.
   if (algorithm === 'none') return (token) => (/^[^.]*\.[^.]*\.$/.test(token) ? Outcome.Valid : Outcome.Forged);
-  const [algorithmOf, credentialOf] = [textArgument(algorithm), compileCredential(algorithm, key, scope)];
+  const [algorithmOf, credentialOf] = [compileAlgorithm(algorithm), compileCredential(algorithm, key, scope)];
   return (token, stream) => {
     const [name, credential] = [algorithmOf(stream), credentialOf(stream)];
-    return name === undefined || credential === undefined ? undefined : check(token, name, credential);
+    return name === undefined || credential === undefined ? undefined : checkToken(token, name, credential);
   };
 }
 
@@ -114,16 +122,5 @@ export const jwtConverters: readonly ConverterKeyword[] = [
     'sint',
     "Checks a token's signature with a secret, or the key or certificate in a file: 1 if good, 0 if not, below 0 for an error.",
     compileVerify,
-  ),
-  converterWith(
-    'jwt_verify_cert(<algorithm>,<certificate>)',
-    'str',
-    'sint',
-    'Like `jwt_verify`, for certificates only: an HMAC algorithm gives -2.',
-    (args, scope) => {
-      const [algorithmOf, verifyToken] = [textArgument(args[0]!), compileVerify(args, scope)];
-      return (token, stream) =>
-        algorithmOf(stream)?.startsWith('HS') ? Outcome.UnmanagedAlgorithm : verifyToken(token, stream);
-    },
   ),
 ];

@@ -3,7 +3,7 @@ import type { AcmeSection } from '../tls/config/acme-section.ts';
 import { type AcmeOrder, checkKeyPair, type KeyPair, reasonOf } from '../tls/key-pair.ts';
 import { certificatesIn } from '../tls/pem-file.ts';
 import type { TlsGlobals } from '../tls/settings.ts';
-import { pairFrom, type PairParts } from '../tls/store.ts';
+import { pairFrom, type PairParts } from '../tls/edits.ts';
 import { type Authority, RetryLater } from './authority.ts';
 import { accountKey, createKey, saveSecrets } from './keys.ts';
 import { type Account, placeOrder, type Proof } from './order.ts';

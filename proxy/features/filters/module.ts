@@ -9,6 +9,7 @@ import {
   COMPRESSION_GLOBALS,
   COMPRESSION_KEYWORDS,
 } from './compression/keywords.ts';
+import { FILTER_SEQUENCE } from './sequence.ts';
 import { SUBSTITUTE_ACTION } from './substitution/keywords.ts';
 import { TRACE_FILTER } from './trace.ts';
 import { UPLOAD_ACTIONS, UPLOAD_GLOBALS } from './upload/keywords.ts';
@@ -16,7 +17,7 @@ import { UPLOAD_ACTIONS, UPLOAD_GLOBALS } from './upload/keywords.ts';
 export const filtersModule: Module = {
   global: [...COMPRESSION_GLOBALS, ...UPLOAD_GLOBALS],
   sections: [CACHE],
-  proxy: [...COMPRESSION_KEYWORDS, CACHE_FILTER, ...BANDWIDTH_KEYWORDS, TRACE_FILTER],
+  proxy: [...COMPRESSION_KEYWORDS, CACHE_FILTER, ...BANDWIDTH_KEYWORDS, TRACE_FILTER, FILTER_SEQUENCE],
   actions: [...CACHE_ACTIONS, ...BANDWIDTH_ACTIONS, SUBSTITUTE_ACTION, ...UPLOAD_ACTIONS],
   fetches: [...COMPRESSION_FETCHES, ...CACHE_FETCHES],
   commands: [SHOW_CACHE],

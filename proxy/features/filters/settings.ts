@@ -65,7 +65,7 @@ export interface BandwidthLimit {
 export interface FilterSettings {
   compression: Readonly<Record<Direction, CompressionSettings>>;
   brotli: BrotliSettings | null;
-  compresses: Direction | 'both';
+  compresses: Direction | 'both' | 'none';
   offload: boolean;
   bandwidthLimits: readonly BandwidthLimit[];
 }

@@ -1,5 +1,5 @@
 import type { ProxyKeyword } from '../../config/keywords.ts';
-import type { Filter, StreamEvent } from '../../core/filter.ts';
+import { declareFilter, type Filter, type StreamEvent } from '../../core/filter.ts';
 import type { Stream } from '../../core/stream.ts';
 import type { BodySink } from '../../protocols/http/message.ts';
 
@@ -83,11 +83,11 @@ export const TRACE_FILTER: ProxyKeyword = {
     while (!args.done) {
       const option = args.oneOf(['name', 'quiet', 'hexdump', 'random-forwarding', 'random-parsing', 'max-fwd']);
       if (option === 'name') options.name = args.next('a name');
-      else if (option === 'max-fwd') most = args.integer(1);
+      else if (option === 'max-fwd') most = args.integer() || Infinity;
       else if (option === 'quiet' || option === 'hexdump') options[option] = true;
       else random = true;
     }
     const trace = new Trace(options);
-    proxy.filters = [...proxy.filters, () => trace];
+    declareFilter(proxy, () => trace, 'trace');
   },
 };

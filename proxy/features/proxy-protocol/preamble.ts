@@ -15,5 +15,6 @@ export function preambleFor({ tls, connection }: ServerConfig, stream: Stream): 
 }
 
 function hostOf({ request }: Stream): string | undefined {
-  return request?.headers.get('host')?.replace(/:\d*$/, '').toLowerCase();
+  const host = request?.headers.get('host');
+  return host?.startsWith('[') ? undefined : host?.replace(/:.*/, '');
 }

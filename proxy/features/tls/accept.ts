@@ -103,10 +103,12 @@ export class TlsAcceptor implements Receiver {
     const { wrap } = handshake;
     session.transport = handshake.transport;
     this.tls.own = pair.leaf;
+    this.tls.ownName = pair.name;
     if (offer.trust) wrap.setVerifyMode(true, options.verify === 'required');
     // Where no protocol is common Node refuses the client, and HAProxy goes on without one.
     if (hello.alpn.some((name) => options.alpn?.includes(name))) wrap.setALPNProtocols(offer.alpn);
-    if (pair.ocsp && !pair.ocsp.expired) wrap.setOCSPResponse(pair.ocsp.der);
+    const staple = session.runtime.tls.store.staples.responseFor(pair);
+    if (staple && !staple.expired) wrap.setOCSPResponse(staple.der);
     if (globals.maxRecord > 0) wrap.setMaxSendFragment(Math.min(Math.max(globals.maxRecord, 512), 16_384));
     if (globals.keyLog) this.tls.logSecrets(wrap);
     if (cached) wrap.loadSession(cached);

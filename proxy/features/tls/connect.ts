@@ -33,12 +33,13 @@ function clientFor(store: CertificateStore, server: { tls: ServerTls }): ClientC
   return client;
 }
 
-function verifyServer(tls: TlsSession, { verifyHost, altNames }: ServerTls): boolean {
+function verifyServer(tls: TlsSession, { sni, verifyHost, altNames }: ServerTls): boolean {
   if (tls.readVerifyResult() !== 0 || !tls.peer) return tls.refuse(FAILURES.handshake, VERIFY_FAILED);
-  const name = tls.serverName ?? verifyHost;
+  // A name that only came from the client's Host header must not overrule the one in the config.
+  const name = sni ? (tls.serverName ?? verifyHost) : (verifyHost ?? tls.serverName);
   if (altNames.length > 0 ? hasAltName(tls.peer, altNames) : name === undefined || isFor(tls.peer, name)) return true;
   tls.verifyResult = VERIFY.HOSTNAME_MISMATCH;
-  const isConfigured = altNames.length > 0 || tls.serverName === undefined;
+  const isConfigured = altNames.length > 0 || name !== tls.serverName;
   return tls.refuse(isConfigured ? FAILURES.verifyHost : FAILURES.serverName, VERIFY_FAILED);
 }
 

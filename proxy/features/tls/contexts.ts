@@ -52,7 +52,7 @@ export function contextOptions(plan: ContextPlan): SecureContextOptions {
     maxVersion: nodeVersion(max),
     honorCipherOrder: !options.preferClientCiphers,
     secureOptions:
-      constants.SSL_OP_NO_RENEGOTIATION |
+      (options.renegotiates ? 0 : constants.SSL_OP_NO_RENEGOTIATION) |
       PRIORITIZE_CHACHA |
       (options.tickets === false ? constants.SSL_OP_NO_TICKET : 0),
     // OpenSSL resumes a session only under the id that it was made with: the same certificate, CAs, CRLs and options.

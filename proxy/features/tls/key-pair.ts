@@ -10,6 +10,7 @@ export interface KeyPair {
   readonly name: string;
   readonly leaf: Certificate;
   readonly chain: readonly Certificate[];
+  /** Empty if there is none, which will do only for checking tokens. */
   readonly key: string;
   readonly dhParameters: string | undefined;
   /** From an `.issuer` file; otherwise it is the first of the chain. */
@@ -17,7 +18,25 @@ export interface KeyPair {
   /** Null while an empty `.ocsp` file only reserves the place for one. */
   readonly ocsp: OcspResponse | null | undefined;
   readonly acme?: AcmeOrder;
+  /** What it was read from, unless it was made at run time. */
+  readonly files?: PairFiles;
+  /** The file of `issuers-chain-path` that gave the chain. */
+  readonly chainFile?: string;
+  /** Undefined where `ocsp-update.mode` decides. */
+  readonly ocspUpdate?: boolean;
+  /** As it was loaded; the runtime API may since have said otherwise. */
+  readonly jwt?: boolean;
 }
+
+/** The files of one certificate. */
+export interface PairFiles {
+  crt: string;
+  key?: string;
+  ocsp?: string;
+  issuer?: string;
+}
+
+export const issuerOf = ({ issuer, chain }: KeyPair): Certificate | undefined => issuer ?? chain[0];
 
 /** A certificate that an ACME server issues and renews. */
 export interface AcmeOrder {
@@ -39,6 +58,7 @@ const checkedKeys = new WeakMap<Certificate, string>();
 /** Refuses now what OpenSSL would refuse at the first handshake. */
 export function checkKeyPair({ name, leaf, chain, key }: KeyPair): void {
   if (checkedKeys.get(leaf) === key) return;
+  if (key === '') throw new ConfigError(`no private key found for '${name}'`);
   if (key.includes('ENCRYPTED')) throw new ConfigError(`the private key for '${name}' is encrypted`);
   let matches: boolean;
   try {

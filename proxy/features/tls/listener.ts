@@ -32,10 +32,12 @@ class ServedCertificate implements Candidate {
   readonly entry: CrtEntry;
   readonly pair: KeyPair;
   readonly filters: readonly string[];
+  readonly isDefault: boolean;
   offer: HandshakeSettings | undefined;
   private knownType: KeyType | undefined;
 
-  constructor(entry: CrtEntry, store: CertificateStore) {
+  constructor(entry: CrtEntry, store: CertificateStore, isFirst = false) {
+    this.isDefault = isFirst || entry.isDefault === true || entry.filters.includes('*');
     this.entry = entry;
     this.pair = store.pair(entry.pair);
     this.filters = entry.filters.length > 0 ? entry.filters : ownNames(this.pair.leaf);
@@ -50,6 +52,14 @@ function ownNames(leaf: Certificate): string[] {
   let names = namesOf.get(leaf);
   if (!names) namesOf.set(leaf, (names = leaf.hostNames.filter((name) => name !== '*' && !name.startsWith('!'))));
   return names;
+}
+
+/** The first certificate of a `bind` line is a default one, and so is the rest of its bundle. */
+export function servedBy({ lists, options }: BindTls, store: CertificateStore): ServedCertificate[] {
+  const firsts = options.strictSni ? 0 : lists[0]?.kind === 'file' ? lists[0].entries.length : 1;
+  return lists
+    .flatMap((list) => store.list(list).entries)
+    .map((entry, index) => new ServedCertificate(entry, store, index < firsts));
 }
 
 /** The certificates of one `bind` line in one worker, as of one version of the store. */
@@ -74,9 +84,7 @@ export class ListenerCertificates {
     this.bind = bind;
     this.globals = globals;
     this.sharedTicketKeys = sharedTicketKeys;
-    this.index = new SniIndex(
-      bind.lists.flatMap((list) => store.list(list).entries).map((entry) => new ServedCertificate(entry, store)),
-    );
+    this.index = new SniIndex(servedBy(bind, store));
   }
 
   /** Undefined if the client is to be refused. */

@@ -1,6 +1,7 @@
 import type { FileSource } from '../../config/files.ts';
+import { partsOf } from './edits.ts';
 import { certificatesIn, revocationsIn } from './pem-file.ts';
-import { type CertificateStore, partsOf } from './store.ts';
+import type { CertificateStore } from './store.ts';
 
 /** For `add server`: what is loaded, also by `new ssl cert` and its kin, stands in for the file of that name. */
 export function withLoadedFiles(

@@ -3,8 +3,10 @@ import type { ConfigChange } from '../../config/config.ts';
 import type { MasterRuntime } from '../../core/master-runtime.ts';
 import type { Workers } from '../../core/process/channel.ts';
 import type { Subsystem } from '../../core/process/subsystem.ts';
+import type { Edit, FileKind } from './edits.ts';
+import { OcspUpdater } from './ocsp/updater.ts';
 import { SessionCache } from './session-cache.ts';
-import { CertificateStore, type Edit, type FileKind } from './store.ts';
+import { CertificateStore } from './store.ts';
 import { EDIT, FIND_SESSION, SAVE_SESSION, TICKET_KEYS } from './topics.ts';
 
 declare module '../../core/slots.ts' {
@@ -26,13 +28,15 @@ export type Transaction = Extract<Edit, { action: 'set-pair' | 'set-trust' }>;
 export class TlsMaster implements Subsystem {
   readonly store = new CertificateStore();
   readonly transactions = new Map<FileKind, Transaction>();
+  readonly ocsp: OcspUpdater;
   private readonly workers: Workers;
   private readonly sessions = new SessionCache();
   private ticketKeys = [newTicketKey(), newTicketKey(), newTicketKey()];
   /** Since the last reload, for workers that start later. */
   private edits: Edit[] = [];
 
-  constructor({ workers }: MasterRuntime) {
+  constructor({ workers }: MasterRuntime, log: (text: string) => void) {
+    this.ocsp = new OcspUpdater(this.store, workers, log);
     this.workers = workers;
     workers.on(SAVE_SESSION, ([id, session]) => this.sessions.set(id, session));
     workers.on(FIND_SESSION, (id) => this.sessions.get(id));
@@ -51,6 +55,11 @@ export class TlsMaster implements Subsystem {
     this.edits = [];
     this.transactions.clear();
     this.sessions.capacity = config.global.tls.sessionCacheSize;
+    this.ocsp.configure(config);
+  }
+
+  stop(): void {
+    this.ocsp.stop();
   }
 
   /** Resolves once every worker serves it. */
@@ -60,6 +69,8 @@ export class TlsMaster implements Subsystem {
     const last = this.edits.findLastIndex((earlier) => subjectOf(earlier) === subjectOf(edit));
     if (edit.action.startsWith('set-') && this.edits[last]?.action === edit.action) this.edits[last] = edit;
     else this.edits.push(edit);
-    await this.workers.gather(EDIT, edit);
+    const applied = this.workers.gather(EDIT, edit);
+    this.ocsp.follow(edit);
+    await applied;
   }
 }

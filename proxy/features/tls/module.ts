@@ -1,17 +1,21 @@
 import type { Module } from '../../config/language.ts';
 import { TLS_ALIASES } from './aliases.ts';
 import { CRT_LIST_COMMANDS } from './commands/crt-list.ts';
+import { JWT_COMMANDS } from './commands/jwt.ts';
 import { OCSP_COMMANDS } from './commands/ocsp.ts';
 import { SHOW_COMMANDS } from './commands/show.ts';
+import { SHOW_SNI } from './commands/sni.ts';
 import { TICKET_KEY_COMMANDS } from './commands/ticket-keys.ts';
 import { TRANSACTION_COMMANDS } from './commands/transactions.ts';
 import { BIND_KEYWORDS, finishBind, finishFrontend, SSL_F_USE } from './config/bind.ts';
 import { CRT_STORE } from './config/crt-store.ts';
 import { GLOBAL_KEYWORDS } from './config/global.ts';
+import { checkOcspDelays } from './config/ocsp-update.ts';
 import { checkServerTls, SERVER_KEYWORDS } from './config/server.ts';
 import { CERTIFICATE_FETCHES } from './fetches/certificate.ts';
 import { CONNECTION_FETCHES, TLS_CONVERTERS } from './fetches/connection.ts';
 import { HELLO_FETCHES } from './fetches/hello.ts';
+import { JWT_CONVERTERS } from './jwt.ts';
 
 export const tlsModule: Module = {
   global: GLOBAL_KEYWORDS,
@@ -21,8 +25,17 @@ export const tlsModule: Module = {
   sections: [CRT_STORE],
   fetches: [...CONNECTION_FETCHES, ...CERTIFICATE_FETCHES, ...HELLO_FETCHES],
   aliases: TLS_ALIASES,
-  converters: TLS_CONVERTERS,
-  commands: [...SHOW_COMMANDS, ...TRANSACTION_COMMANDS, ...CRT_LIST_COMMANDS, ...OCSP_COMMANDS, ...TICKET_KEY_COMMANDS],
+  converters: [...TLS_CONVERTERS, ...JWT_CONVERTERS],
+  commands: [
+    ...SHOW_COMMANDS,
+    ...TRANSACTION_COMMANDS,
+    ...CRT_LIST_COMMANDS,
+    ...OCSP_COMMANDS,
+    ...TICKET_KEY_COMMANDS,
+    ...JWT_COMMANDS,
+    SHOW_SNI,
+  ],
+  finishGlobal: checkOcspDelays,
   finishBind,
   finishProxy: finishFrontend,
   finishServer(server, scope) {

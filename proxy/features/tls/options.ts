@@ -14,6 +14,7 @@ export interface TlsOptions {
   curves?: string;
   ecdhe?: string;
   sigalgs?: string;
+  clientSigalgs?: string;
   securityLevel?: number;
   minVersion?: Version;
   maxVersion?: Version;
@@ -22,6 +23,10 @@ export interface TlsOptions {
   preferClientCiphers?: boolean;
   strictSni?: boolean;
   reuseSessions?: boolean;
+  renegotiates?: boolean;
+  /** These two are kept only for `show ssl crt-list`. */
+  allowsEarlyData?: boolean;
+  hidesCaNames?: boolean;
   verify?: 'none' | 'optional' | 'required';
   caFile?: TrustFile;
   caVerifyFile?: TrustFile;

@@ -1,7 +1,7 @@
 import type { PeerCertificate, TlsWrap } from '../../io/tls-wrap.ts';
 import { Certificate } from '../../protocols/x509/certificate.ts';
 import type { ChainFault, Trust } from '../../protocols/x509/chain-faults.ts';
-import { Der } from '../../protocols/x509/der.ts';
+import { Der, TAG } from '../../protocols/x509/der.ts';
 import { VERIFY, verifyCode } from '../../protocols/x509/verify-codes.ts';
 import type { ClientHello } from './client-hello.ts';
 import type { Outcome } from './tls-handshake.ts';
@@ -27,6 +27,7 @@ export const FAILURES = {
 } satisfies Record<string, ConnectionError>;
 
 export const VERIFY_FAILED = 'error:0A000086:SSL routines::certificate verify failed';
+const SESSION_GROUP = TAG.field + 19;
 const NONE: readonly never[] = [];
 
 /** What a handshake, towards a client or a server, came to. It can still be read after the connection has closed. */
@@ -39,6 +40,8 @@ export class TlsSession {
   serverName: string | undefined = undefined;
   /** The certificate that we presented. */
   own: Certificate | undefined = undefined;
+  /** As `show ssl cert` lists it; empty for a generated one. */
+  ownName = '';
   /** The last of OpenSSL's objections to the peer's certificate, or 0. */
   verifyResult = 0;
   faults: readonly ChainFault[] = NONE;
@@ -104,6 +107,13 @@ export class TlsSession {
     const session = this.wrap?.getSession();
     const field = session && new Der(session).child(name === 'id' ? 3 : 4).body;
     return field?.length ? field : undefined;
+  }
+
+  /** The group of the key exchange, by IANA's number. Node tells it only to clients, but the session has it. */
+  get group(): number | undefined {
+    const session = this.wrap?.getSession();
+    const bytes = session && new Der(session).find(SESSION_GROUP)?.child(0).magnitude();
+    return bytes?.length ? bytes.readUIntBE(0, bytes.length) : undefined;
   }
 
   /** RFC 5929's tls-unique: the first Finished message of the handshake. */

@@ -1,4 +1,6 @@
+import type { Place } from '../../config/diagnostics.ts';
 import type { Evaluate, Format } from '../../expressions/sample.ts';
+import type { Certificate } from '../../protocols/x509/certificate.ts';
 import type { KeyPair } from './key-pair.ts';
 import type { TlsOptions } from './options.ts';
 import type { PemFile, TrustFile } from './pem-file.ts';
@@ -10,6 +12,8 @@ declare module '../../config/slots.ts' {
   interface ProxySlots {
     /** The `ssl-f-use` lines. They are collected here because they may stand below the `bind` lines. */
     frontendCertificates: CrtEntry[] | null;
+    /** Those that a JWT converter has loaded by itself. */
+    jwtCertificates: readonly KeyPair[] | null;
   }
   interface ServerSlots {
     tls: Readonly<ServerTls>;
@@ -29,12 +33,14 @@ export interface TlsGlobals {
   caBase: string;
   bindDefaults: TlsOptions;
   serverDefaults: TlsOptions;
+  /** The defaults that a later line replaced, latest first. They hold for the lines above that one. */
+  replacedDefaults: { side: 'bind' | 'server'; at: Place; options: TlsOptions }[];
   /** PEM, or `auto` for well-known groups. */
   dhParameters: string | undefined;
   /** Null until `ssl-load-extra-files` narrows them. */
   extraFiles: readonly ExtraFile[] | null;
   extraFilesDropExtension: boolean;
-  issuerChains: readonly PemFile[];
+  issuerChains: readonly { name: string; certificates: readonly Certificate[] }[];
   skipSelfIssuedCa: boolean;
   /** In seconds. */
   sessionLifetime: number;
@@ -45,8 +51,19 @@ export interface TlsGlobals {
   maxRecord: number;
   keyLog: boolean;
   acmeScheduler: boolean;
+  ocspUpdate: OcspUpdateGlobals;
   /** How the proxy checks a CA that it calls. Without a file, Node's own roots count. */
   httpClient: { verify: boolean; caFile?: TrustFile };
+}
+
+export interface OcspUpdateGlobals {
+  /** For the certificates that do not say. */
+  byDefault: boolean;
+  disabled: boolean;
+  /** The least and the most seconds between two updates of one response. */
+  minDelay: number;
+  maxDelay: number;
+  proxy: { host: string; port: number } | undefined;
 }
 
 export function defaultTlsGlobals(): TlsGlobals {
@@ -56,6 +73,7 @@ export function defaultTlsGlobals(): TlsGlobals {
     caBase: '',
     bindDefaults: {},
     serverDefaults: { verify: 'required' },
+    replacedDefaults: [],
     dhParameters: undefined,
     extraFiles: null,
     extraFilesDropExtension: false,
@@ -69,6 +87,7 @@ export function defaultTlsGlobals(): TlsGlobals {
     maxRecord: 0,
     keyLog: false,
     acmeScheduler: true,
+    ocspUpdate: { byDefault: false, disabled: false, minDelay: 300, maxDelay: 3600, proxy: undefined },
     httpClient: { verify: true },
   };
 }
@@ -80,6 +99,10 @@ export interface CrtEntry {
   /** In lower case. Without any, the certificate's own names count. */
   readonly filters: readonly string[];
   readonly line: number;
+  /** It came from `default-crt`. */
+  readonly isDefault?: boolean;
+  /** What the line itself says of `ocsp-update`. */
+  readonly ocspUpdate?: boolean;
 }
 
 /** A crt-list, a folder, or the one file of a `crt` keyword, which the runtime API cannot edit. */
@@ -105,6 +128,8 @@ export interface BindTls {
   crtIgnoreErrors: IgnoredErrors;
   caIgnoreErrors: IgnoredErrors;
   ticketKeys: TicketKeyFile | undefined;
+  /** One of its certificates says `ocsp-update on` or `off`. */
+  setsOcspUpdate?: boolean;
   generate: { enabled: boolean; file?: PemFile; passphrase?: string };
 }
 
@@ -140,7 +165,7 @@ export const DEFAULT_SERVER_TLS: Readonly<ServerTls> = {
   options: {},
   pair: undefined,
   sni: undefined,
-  sniFromHost: false,
+  sniFromHost: true,
   verifyHost: undefined,
   altNames: [],
 };

@@ -8,6 +8,7 @@ export interface Candidate {
   readonly keyType: KeyType;
   /** Host names, wildcards, `!name` to leave one out, and `*` for the default. */
   readonly filters: readonly string[];
+  readonly isDefault: boolean;
 }
 
 function canUse(hello: ClientHello, type: KeyType): boolean {
@@ -32,10 +33,9 @@ export class SniIndex<T extends Candidate> {
   private readonly byName = new Map<string, T[]>();
   private readonly defaults: T[] = [];
 
-  /** The first candidate is a default one, as is any with the filter `*`. */
   constructor(candidates: readonly T[]) {
-    for (const [index, candidate] of candidates.entries()) {
-      if (index === 0 || candidate.filters.includes('*')) this.defaults.push(candidate);
+    for (const candidate of candidates) {
+      if (candidate.isDefault) this.defaults.push(candidate);
       for (const filter of candidate.filters) {
         if (filter === '*' || filter.startsWith('!')) continue;
         const sharing = this.byName.get(filter);
@@ -43,6 +43,8 @@ export class SniIndex<T extends Candidate> {
         else this.byName.set(filter, [candidate]);
       }
     }
+    // Under `strict-sni` none is a default, but generated certificates still need a model.
+    if (this.defaults.length === 0) this.defaults.push(...candidates.slice(0, 1));
   }
 
   /** An exact name wins over a wildcard, and ECDSA over RSA, as far as the client can use them. */

@@ -10,7 +10,7 @@ import { ListenerCertificates } from './listener.ts';
 import { SessionCache } from './session-cache.ts';
 import type { BindTls, TlsGlobals } from './settings.ts';
 import { CertificateStore } from './store.ts';
-import { EDIT, FIND_SESSION, SAVE_SESSION, TICKET_KEYS } from './topics.ts';
+import { EDIT, FIND_SESSION, SAVE_SESSION, STAPLE, TICKET_KEYS } from './topics.ts';
 
 declare module '../../core/slots.ts' {
   interface WorkerSlots {
@@ -31,6 +31,7 @@ export class TlsWorker implements Encryption, Subsystem {
     this.runtime = runtime;
     runtime.master.on(TICKET_KEYS, (keys) => void (this.ticketKeys = keys));
     runtime.master.on(EDIT, (edit) => this.store.apply(edit));
+    runtime.master.on(STAPLE, ([id, response]) => this.store.staples.set(id, response));
   }
 
   apply({ config }: ConfigChange): void {

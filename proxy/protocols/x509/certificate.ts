@@ -5,6 +5,8 @@ import { DistinguishedName } from './name.ts';
 import { derToPem, pemBlocks, pemToDer } from './pem.ts';
 
 const ALT_NAMES = '2.5.29.17';
+const AUTHORITY_ACCESS = '1.3.6.1.5.5.7.1.1';
+const OCSP_ACCESS = '1.3.6.1.5.5.7.48.1';
 export const ALT_NAME = { email: 0x81, dns: 0x82, uri: 0x86, ip: 0x87 } as const;
 const CURVE_BITS: Record<string, number> = { prime256v1: 256 };
 
@@ -103,6 +105,13 @@ export class Certificate {
   /** The alternative DNS names and the common names, in lower case. */
   get hostNames(): string[] {
     return [...new Set([...this.dnsNames, ...this.subject.values('CN')].map((name) => name.toLowerCase()))];
+  }
+
+  /** Where its OCSP responder is. */
+  get ocspUrl(): string | undefined {
+    const places = this.extension(AUTHORITY_ACCESS)?.children() ?? [];
+    const place = places.find((each) => each.child(0).oid() === OCSP_ACCESS);
+    return place?.find(ALT_NAME.uri)?.body.toString('latin1');
   }
 
   /** Each is a sequence of OID, `critical` if set, and value. */

@@ -3,6 +3,7 @@ import { ConfigError } from '../../../config/diagnostics.ts';
 import type { ProxyKeyword } from '../../../config/keywords.ts';
 import type { Scope } from '../../../config/scope.ts';
 import type { ActionKeyword } from '../../../core/action.ts';
+import { isLeftOut } from '../../../core/filter.ts';
 import { type Action, Verdict } from '../../../core/rule.ts';
 import { compileExpression } from '../../../expressions/compile.ts';
 import type { Evaluate } from '../../../expressions/sample.ts';
@@ -71,7 +72,11 @@ function filterKeyword(word: string, direction: Direction): ProxyKeyword {
     where: 'fb',
     doc: `Declares a limit on the rate of ${direction} data, for each stream or each key, that \`set-bandwidth-limit\` turns on.`,
     parse(proxy, args, scope) {
-      const limit = parseLimit(args, scope, direction);
+      const declared = parseLimit(args, scope, direction);
+      const limit: BandwidthLimit = {
+        ...declared,
+        budget: (...given) => (isLeftOut(proxy, word, direction) ? null : declared.budget(...given)),
+      };
       const { bandwidthLimits } = proxy.filterSettings;
       if (bandwidthLimits.some(({ name }) => name === limit.name))
         throw new ConfigError(`another bandwidth filter is already named '${limit.name}'`);

@@ -3,13 +3,14 @@ import type { ProxyKeyword } from '../../../config/keywords.ts';
 import type { Scope } from '../../../config/scope.ts';
 import type { ActionKeyword } from '../../../core/action.ts';
 import { serveBuffered } from '../../../core/buffered-service.ts';
+import { isLeftOut } from '../../../core/filter.ts';
 import { type RuleContext, Verdict } from '../../../core/rule.ts';
 import type { Stream } from '../../../core/stream.ts';
 import { fetchOf } from '../../../expressions/rows.ts';
 import { clock, wallTime } from '../../../io/clock.ts';
 import { Response } from '../../../protocols/http/message.ts';
 import { filterState } from '../settings.ts';
-import { describeVisit, isNotModified, lifetimeOf, parseDate, variantOf } from './policy.ts';
+import { describeVisit, freshnessOf, isNotModified, parseDate, variantOf } from './policy.ts';
 import { Recorder } from './recorder.ts';
 import { INVALIDATE } from './report.ts';
 import { CACHE } from './section.ts';
@@ -53,11 +54,10 @@ function storeResponse(stream: RuleContext, store: CacheStore): Verdict {
 
   const { headers, status, length, reason, version } = response;
   const now = wallTime(clock.now);
-  const age = Number(/^\d+$/.exec(headers.get('age') ?? '')?.[0] ?? 0);
-  const lifetime = Math.min(lifetimeOf(response, now) - age, config.maxAge);
+  const freshness = freshnessOf(response, visit, now, config.maxAge);
   const variant = variantOf(headers, visit, config.processVary);
   const size = headers.list.reduce((sum, text) => sum + text.length + 2, key.length);
-  if (lifetime <= 0 || !variant || size + Math.max(0, length) > config.maxObjectSize) return Verdict.Next;
+  if (!freshness || !variant || size + Math.max(0, length) > config.maxObjectSize) return Verdict.Next;
   headers.delete('age');
   const recorder = new Recorder(store, {
     key,
@@ -65,8 +65,8 @@ function storeResponse(stream: RuleContext, store: CacheStore): Verdict {
     head: new Response(status, headers.clone(), 0, reason, version),
     body: NO_BODY,
     size,
-    createdAt: clock.now - age * 1000,
-    expiresAt: clock.now + lifetime * 1000,
+    createdAt: clock.now - freshness.age * 1000,
+    expiresAt: clock.now + freshness.left * 1000,
     modifiedAt: parseDate(headers.get('last-modified')) || parseDate(headers.get('date')) || now - (now % 1000),
   });
   stream.addFilter(recorder);
@@ -86,7 +86,9 @@ function cacheAction(
     doc,
     compile(args, scope) {
       const cache = parseCacheName(args, scope);
+      const { proxy } = scope;
       return (stream) => {
+        if (proxy && set === 'httpResponse' && isLeftOut(proxy, 'cache', 'response')) return Verdict.Next;
         // A reload may have removed it since the stream began.
         const store = stream.runtime.filters.caches.get(cache);
         return store ? run(stream, store) : Verdict.Next;

@@ -18,7 +18,7 @@ const digest = (text: string): Buffer => createHash('sha1').update(text, 'latin1
 const handle = (text: string): string => `0x${digest(text).toString('hex', 0, 6)}`;
 
 function describe(entry: Entry): string {
-  const varies = Object.values(entry.variant).some((part) => part !== null);
+  const varies = Object.values(entry.variant).some((part) => part !== null && part !== false);
   const vary = varies ? digest(JSON.stringify(entry.variant)).toString('hex', 0, 8) : '0'.repeat(16);
   const place = `${handle(entry.key + vary)} hash:${digest(entry.key).readUInt32LE(0)} vary:0x${vary}`;
   const left = Math.ceil((entry.expiresAt - clock.now) / 1000);

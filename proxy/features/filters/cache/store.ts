@@ -1,7 +1,6 @@
-import { isDeepStrictEqual } from 'node:util';
 import { clock } from '../../../io/clock.ts';
 import type { Response } from '../../../protocols/http/message.ts';
-import { type CacheVisit, suits, type Variant } from './policy.ts';
+import { type CacheVisit, replaces, suits, type Variant } from './policy.ts';
 import type { CacheConfig } from './section.ts';
 
 export const BLOCK_SIZE = 1024;
@@ -38,16 +37,14 @@ export class CacheStore {
   }
 
   find(visit: CacheVisit): Entry | undefined {
-    const entry = this.byKey
-      .get(visit.key)
-      ?.findLast((each) => each.expiresAt > clock.now && suits(each.variant, visit));
+    const entry = this.byKey.get(visit.key)?.find((each) => each.expiresAt > clock.now && suits(each.variant, visit));
     if (entry && this.entries.delete(entry)) this.entries.add(entry);
     return entry;
   }
 
   add(entry: Entry): void {
     for (const old of this.byKey.get(entry.key) ?? [])
-      if (old.expiresAt <= clock.now || isDeepStrictEqual(old.variant, entry.variant)) this.remove(old);
+      if (old.expiresAt <= clock.now || replaces(entry.variant, old.variant)) this.remove(old);
     if ((this.byKey.get(entry.key)?.length ?? 0) >= this.config.maxVariants) return;
     for (const oldest of this.entries) {
       if (this.freeBlocks >= blocksOf(entry)) break;

@@ -88,6 +88,13 @@ function hasSoundEtag(headers: Headers): boolean {
   return tags.length === 0 || (tags.length === 1 && ETAG.test(tags[0]!));
 }
 
+function varyOnEncoding(headers: Headers): void {
+  if (headers.tokens('vary').includes('accept-encoding')) return;
+  const others = headers.get('vary');
+  if (others) headers.replaceAt(headers.indexOf('vary'), `${others},Accept-Encoding`);
+  else headers.add('vary', 'Accept-Encoding');
+}
+
 export class CompressionFilter implements Filter {
   /** What the client prefers, once that has been worked out. */
   private accepted: { algorithm: Algorithm | null; brotli: boolean } | null = null;
@@ -132,7 +139,7 @@ export class CompressionFilter implements Filter {
     const isLong = !isShort(stream);
     makeChunked(stream.response!);
     weakenEtag(headers);
-    if (!headers.tokens('vary').includes('accept-encoding')) headers.add('vary', 'Accept-Encoding');
+    varyOnEncoding(headers);
     if (algorithm === 'identity') {
       filterState(stream).compression = { algorithm, bytesIn: 0, bytesOut: 0 };
       return null;

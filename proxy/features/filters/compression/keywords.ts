@@ -3,7 +3,7 @@ import type { GlobalConfig } from '../../../config/global.ts';
 import type { Keyword, ProxyKeyword } from '../../../config/keywords.ts';
 import type { ProxyConfig } from '../../../config/proxy.ts';
 import type { Scope } from '../../../config/scope.ts';
-import type { FilterFactory } from '../../../core/filter.ts';
+import { declareFilter, type FilterFactory, isLeftOut } from '../../../core/filter.ts';
 import type { Stream } from '../../../core/stream.ts';
 import { fetchOf } from '../../../expressions/rows.ts';
 import { ALGORITHMS, type BrotliSettings, type CompressionSettings, type FilterGlobals } from '../settings.ts';
@@ -13,12 +13,23 @@ import { compresses, CompressionFilter } from './filter.ts';
 const createFilter: FilterFactory = (stream) =>
   stream.request && !CompressionFilter.of(stream) ? new CompressionFilter() : null;
 
+function declareCompression(proxy: ProxyConfig): void {
+  if (!proxy.filters.includes(createFilter)) declareFilter(proxy, createFilter, 'comp-req', 'comp-res');
+}
+
+/** The filter stands at its first `filter` line, or else last. */
 export function addCompressionFilter(proxy: ProxyConfig, scope: Scope): void {
   const settings = proxy.filterSettings;
-  if (!settings.brotli && !compresses(settings, 'request') && !compresses(settings, 'response')) return;
-  if (proxy.mode === 'http' || proxy.switchesMode) proxy.filters = [...proxy.filters, createFilter];
+  const isUsed = settings.brotli !== null || compresses(settings, 'request') || compresses(settings, 'response');
+  if (!isUsed) return;
+  if (proxy.mode === 'http' || proxy.switchesMode) declareCompression(proxy);
   else if (settings !== proxy.defaults?.filterSettings)
     scope.warn(`'compression' is ignored in '${proxy.name}': it needs 'mode http'`);
+  if (!proxy.filterSequence) return;
+  const request = compresses(settings, 'request') && !isLeftOut(proxy, 'comp-req', 'request');
+  const response = compresses(settings, 'response') && !isLeftOut(proxy, 'comp-res', 'response');
+  const left = request ? (response ? 'both' : 'request') : response ? 'response' : 'none';
+  proxy.filterSettings = { ...settings, compresses: left };
 }
 
 function repeat<T>(args: Args, read: () => T): T[] {
@@ -102,11 +113,12 @@ export const COMPRESSION_KEYWORDS: readonly ProxyKeyword[] = [
     name: `filter ${name}`,
     args: '',
     where: 'fb',
-    doc: 'Declares the compression filter, which `compression algo` also does by itself.',
+    doc: 'Places compression among the other filters; without such a line it comes last.',
     parse(proxy) {
       const { compresses: before } = proxy.filterSettings;
-      if (name === 'comp-req' && before === 'response')
+      if (before === (name === 'comp-req' ? 'response' : name === 'comp-res' && 'request'))
         proxy.filterSettings = { ...proxy.filterSettings, compresses: 'both' };
+      declareCompression(proxy);
     },
   })),
 ];

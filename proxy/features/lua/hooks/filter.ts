@@ -1,7 +1,7 @@
 import type { Config } from '../../../config/config.ts';
 import type { ProxyKeyword } from '../../../config/keywords.ts';
 import type { ProxyConfig } from '../../../config/proxy.ts';
-import type { FilterFactory } from '../../../core/filter.ts';
+import { declareFilter, type FilterFactory } from '../../../core/filter.ts';
 import { type Action, prependRule, type RuleContext, Verdict } from '../../../core/rule.ts';
 import { ConfigError } from '../../../config/diagnostics.ts';
 import type { Ref } from '../engine/values.ts';
@@ -63,7 +63,7 @@ export const FILTER: ProxyKeyword = {
       return kind ? LuaFilter.create(state, kind, stream as typeof stream & RuleContext) : null;
     };
     lines.set(factory, line);
-    proxy.filters = [...proxy.filters, factory];
+    declareFilter(proxy, factory, word);
   },
 };
 

@@ -1,65 +1,75 @@
-import type { Args } from '../../../config/args.ts';
+import type { BindConfig } from '../../../config/bind.ts';
 import { ConfigError } from '../../../config/diagnostics.ts';
 import type { RuntimeCommand } from '../../../core/commands/command.ts';
 import { lines } from '../../../core/commands/text.ts';
 import { formatCrtOptions } from '../config/crt-line.ts';
+import { checkUpdatable } from '../config/ocsp-update.ts';
 import { checkOptions } from '../config/option-rows.ts';
+import type { Inventory } from '../inventory.ts';
+import { checkKeyPair } from '../key-pair.ts';
 import type { CrtEntry, CrtList } from '../settings.ts';
-import type { CertificateStore } from '../store.ts';
-import { explained } from './transactions.ts';
+import { expectWord, explained } from './replies.ts';
 
-function takeList(
-  store: CertificateStore,
-  args: Args,
-  missing = (name: string): string => `crt-list '${name}' does not exist!`,
-): CrtList {
-  const name = args.next('a crt-list or folder').replace(/(?<=.)\/+$/, '');
-  const list = store.inventory.lists.get(name);
-  if (!list) throw new ConfigError(missing(name));
+function findList(inventory: Inventory, given: string, missing = `crt-list '${given}' does not exist!`): CrtList {
+  const list = inventory.lists.get(given.replace(/(?<=.)\/+$/, ''));
+  if (!list) throw new ConfigError(missing);
   return list;
 }
 
-function formatEntry({ pair, options, filters, line }: CrtEntry, numbered: boolean): string {
-  const text = formatCrtOptions(options);
+function formatEntry(entry: CrtEntry, numbered: boolean): string {
+  const { pair, filters, line } = entry;
+  const text = formatCrtOptions(entry);
   return [numbered ? `${pair.name}:${line}` : pair.name, ...(text ? [`[${text}]`] : []), ...filters].join(' ');
 }
 
-function checkNewEntry(store: CertificateStore, list: CrtList, text: string): CrtEntry {
-  if (text.includes('\n')) throw new ConfigError('only one line is allowed in the payload');
-  const entry = store.inventory.parseEntry(list, text);
-  if (list.kind === 'folder' && !entry.pair.name.startsWith(`${list.name}/`)) {
-    throw new ConfigError(
-      `'${list.name}' is a directory, certificate path '${entry.pair.name}' must contain the directory path`,
-    );
-  }
-  if (list.kind === 'folder' && text !== entry.pair.name)
-    throw new ConfigError('a directory takes no options or filters');
-  for (const { tls } of store.config?.proxies.flatMap(({ binds }) => binds) ?? []) {
-    if (tls?.lists.some(({ name }) => name === list.name)) checkOptions({ ...tls.options, ...entry.options }, 'bind');
-  }
+function readEntry(inventory: Inventory, list: CrtList, text: string): CrtEntry {
+  if (text.includes('\n')) throw new ConfigError('only one line of payload is supported!');
+  const entry = inventory.parseEntry(list, text);
+  const { name } = entry.pair;
+  if (list.kind !== 'folder') return entry;
+  if (name.includes('/') && !name.startsWith(`${list.name}/`))
+    throw new ConfigError(`'${list.name}' is a directory, certificate path '${name}' must contain the directory path`);
+  if (list.entries.some(({ pair }) => pair.name === name))
+    throw new ConfigError('file already exists in this directory!');
+  if (/\s/.test(text)) throw new ConfigError('this is a directory, SSL configuration and filters are not allowed');
   return entry;
 }
 
-function findEntry(store: CertificateStore, list: CrtList, name: string, line: string | undefined): number {
-  if (!store.inventory.cert.has(name)) throw new ConfigError(`certificate '${name}' does not exist!`);
-  const [found, ...others] = list.entries.filter(
-    (entry) => entry.pair.name === name && (!line || entry.line === Number(line)),
-  );
-  if (!found) throw new ConfigError(`certificate '${name}' can't be found in crt-list '${list.name}'!`);
-  if (others.length > 0) {
-    const numbers = [found, ...others].map((entry) => entry.line).join(', ');
-    throw new ConfigError(
-      `found the certificate '${name}' in several entries, please specify a line number preceded by colons (${numbers})!`,
-    );
-  }
-  const isDefault = store.config?.proxies.some(({ binds }) =>
-    binds.some(
-      ({ tls }) => tls && !tls.options.strictSni && tls.lists[0]?.name === list.name && list.entries[0] === found,
-    ),
-  );
-  if (isDefault) throw new ConfigError(`certificate '${name}' cannot be deleted, it is used as default certificate`);
-  return list.entries.indexOf(found);
+function checkServable(inventory: Inventory, list: CrtList, { pair, options }: CrtEntry): void {
+  checkKeyPair(pair);
+  checkUpdatable(pair, inventory.globals);
+  for (const { tls } of inventory.binds)
+    if (tls?.lists.some(({ name }) => name === list.name)) checkOptions({ ...tls.options, ...options }, 'bind');
 }
+
+function findEntry(inventory: Inventory, list: CrtList, given: string): CrtEntry {
+  const [, crt = given, line] = inventory.cert.has(given) ? [] : (/^(.*):([^:/]*)$/s.exec(given) ?? []);
+  if (line !== undefined && !/^\d+$/.test(line)) throw new ConfigError(`wrong line number after colons in '${given}'!`);
+  const name = inventory.resolve(crt);
+  if (!inventory.cert.has(name)) throw new ConfigError(`certificate '${crt}' does not exist!`);
+  const entries = list.entries.filter(({ pair }) => pair.name === name);
+  if (entries.length === 0) throw new ConfigError(`certificate '${name}' can't be found in crt-list '${list.name}'!`);
+  const [found, other] = line === undefined ? entries : entries.filter((entry) => entry.line === Number(line));
+  if (found && (!other || line !== undefined)) return found;
+  const numbers = `line number preceded by colons (${entries.map((entry) => entry.line).join(', ')})!`;
+  throw new ConfigError(
+    found
+      ? `found the certificate '${name}' in several entries, please specify a ${numbers}`
+      : `found a certificate '${name}' but the line number is incorrect, please specify a correct ${numbers}`,
+  );
+}
+
+function checkNotDefault(inventory: Inventory, list: CrtList, entry: CrtEntry): void {
+  const needsIt = ({ tls }: BindConfig): boolean =>
+    tls !== null && !tls.options.strictSni && tls.lists[0]?.name === list.name && list.entries[0] === entry;
+  const places = inventory.binds.filter(needsIt).map(({ place }) => `\n\t- ${place.file}:${place.line}`);
+  if (places.length === 0) return;
+  throw new ConfigError(
+    `certificate '${entry.pair.name}' cannot be deleted, it is used as default certificate by the following frontends:${places.join('')}`,
+  );
+}
+
+const usageOf = (verb: string): string => `'${verb} ssl crtlist' expects a filename and a certificate name`;
 
 export const CRT_LIST_COMMANDS: readonly RuntimeCommand[] = [
   {
@@ -68,9 +78,11 @@ export const CRT_LIST_COMMANDS: readonly RuntimeCommand[] = [
     level: 'operator',
     doc: 'Lists the crt-lists and folders, or prints one; `-n` adds line numbers.',
     run(args, { master }) {
+      const { inventory } = master.tls.store;
+      if (args.done) return lines([...inventory.lists.keys()].sort());
       const numbered = args.accept('-n');
-      if (args.done && !numbered) return lines([...master.tls.store.inventory.lists.keys()].sort());
-      const list = takeList(master.tls.store, args, () => "didn't find the specified filename");
+      const name = expectWord(args, "'show ssl crt-list -n' expects a filename or a directory");
+      const list = findList(inventory, name, "didn't find the specified filename");
       return lines([`# ${list.name}`, ...list.entries.map((entry) => formatEntry(entry, numbered))]);
     },
   },
@@ -79,36 +91,36 @@ export const CRT_LIST_COMMANDS: readonly RuntimeCommand[] = [
     args: '<name> <certificate>|<<',
     level: 'admin',
     doc: 'Adds a loaded certificate, or a whole line, to a crt-list until the next reload.',
-    run: (args, { master, payload }) =>
+    async run(args, { master, payload }) {
+      const { inventory } = master.tls.store;
+      const name = expectWord(args, usageOf('add'));
+      const text = payload?.trim() ?? expectWord(args, usageOf('add'));
+      const refusal = (reason: string): string => `Can't edit the crt-list: ${reason}`;
+      const list = explained(refusal, () => findList(inventory, name));
+      const entry = explained(refusal, () => readEntry(inventory, list, text));
+      const start = `Inserting certificate '${entry.pair.name}' in crt-list '${list.name}'.`;
       explained(
-        (reason) => `Can't edit the crt-list: ${reason}`,
-        async () => {
-          const list = takeList(master.tls.store, args);
-          const text = payload?.trim() ?? args.next('a certificate');
-          const { pair } = checkNewEntry(master.tls.store, list, text);
-          await master.tls.edit({ action: 'add-entry', name: list.name, text });
-          return `Inserting certificate '${pair.name}' in crt-list '${list.name}'.\nSuccess!\n`;
-        },
-      ),
+        (reason) => `${start}\n${reason}\nFailed!`,
+        () => checkServable(inventory, list, entry),
+      );
+      await master.tls.edit({ action: 'add-entry', name: list.name, text });
+      return `${start}\nSuccess!\n`;
+    },
   },
   {
     name: 'del ssl crt-list',
     args: '<name> <certificate>[:<line>]',
     level: 'admin',
     doc: 'Removes a line from a crt-list until the next reload.',
-    run: (args, { master }) =>
-      explained(
-        (reason) => `Can't delete the entry: ${reason}`,
-        async () => {
-          const list = takeList(master.tls.store, args);
-          const [, name = '', line] = /^(.*?)(?::(\d+))?$/s.exec(args.next('a certificate')) ?? [];
-          await master.tls.edit({
-            action: 'delete-entry',
-            name: list.name,
-            index: findEntry(master.tls.store, list, name, line),
-          });
-          return `Entry '${name}' deleted in crtlist '${list.name}'!\n`;
-        },
-      ),
+    async run(args, { master }) {
+      const { inventory } = master.tls.store;
+      const [name, given] = [expectWord(args, usageOf('del')), expectWord(args, usageOf('del'))];
+      const refusal = (reason: string): string => `Can't delete the entry: ${reason}`;
+      const list = explained(refusal, () => findList(inventory, name));
+      const entry = explained(refusal, () => findEntry(inventory, list, given));
+      explained(refusal, () => checkNotDefault(inventory, list, entry));
+      await master.tls.edit({ action: 'delete-entry', name: list.name, index: list.entries.indexOf(entry) });
+      return `Entry '${entry.pair.name}' deleted in crtlist '${list.name}'!\n`;
+    },
   },
 ];

@@ -3,13 +3,16 @@ import { readAlgorithm } from '../../../protocols/x509/algorithms.ts';
 import { ALT_NAME, type Certificate } from '../../../protocols/x509/certificate.ts';
 import type { RevocationList } from '../../../protocols/x509/crl.ts';
 import type { Der } from '../../../protocols/x509/der.ts';
-import { ocspId, type OcspResponse } from '../../../protocols/x509/ocsp.ts';
+import type { OcspResponse } from '../../../protocols/x509/ocsp.ts';
+import { updatesOcsp } from '../config/ocsp-update.ts';
+import type { Inventory } from '../inventory.ts';
 import type { KeyPair } from '../key-pair.ts';
+import { stapleId } from '../ocsp/staples.ts';
 
 const hex = (bytes: Buffer): string => bytes.toString('hex').toUpperCase();
 
 /** `Apr  1 07:40:53 2021 GMT` */
-function date(time: number): string {
+export function date(time: number): string {
   const [, day = '', month, year, clock] = new Date(time).toUTCString().split(' ');
   return `${month} ${day.replace(/^0/, ' ')} ${clock} ${year} GMT`;
 }
@@ -30,22 +33,46 @@ export function describeCertificate(certificate: Certificate): string[] {
   ];
 }
 
-export function ocspKey({ leaf, issuer, chain, ocsp }: KeyPair): string {
-  const signer = issuer ?? chain[0];
-  if (ocsp === undefined) return '';
-  return (signer ? ocspId(leaf, signer) : ocsp?.id.whole)?.toString('hex') ?? '';
+function describeFiles({ files }: KeyPair, inventory: Inventory, name: string): string[] {
+  if (!files) return [];
+  const { crt, key, ocsp, issuer } = files;
+  // For a plain `crt`, HAProxy names the files that it looked for, whether or not it found them.
+  const isPlain = inventory.isNamedDirectly(name);
+  const stem = inventory.globals.extraFilesDropExtension ? crt.replace(/\.crt$/, '') : crt;
+  const named = {
+    Crt: crt,
+    Key: key ?? (isPlain && crt),
+    OCSP: ocsp ?? (isPlain && `${stem}.ocsp`),
+    'OCSP Issuer': issuer ?? (isPlain && ocsp && `${stem}.issuer`),
+    SCTL: isPlain && `${stem}.sctl`,
+  };
+  return Object.entries(named).flatMap(([part, file]) => (file ? `${part} filename: ${file}` : []));
 }
 
-export function describePair(pair: KeyPair | null): string[] {
-  if (!pair) return ['OCSP Response Key: '];
+/** All that follows the line with the name. */
+export function describePair(name: string, pair: KeyPair | null, inventory: Inventory, status: string): string[] {
+  const options = [
+    `Option: ocsp-update ${pair?.ocspUpdate ? 'on' : 'off'}`,
+    `Option: jwt ${inventory.jwt.has(name) ? 'on' : 'off'}`,
+    `Status: ${status}`,
+  ];
+  if (!pair) return [...options, 'OCSP Response Key: '];
   return [
+    ...describeFiles(pair, inventory, name),
+    ...options,
+    ...(pair.chainFile ? [`Chain Filename: ${pair.chainFile}`] : []),
     ...describeCertificate(pair.leaf),
     ...pair.chain.flatMap(({ subject, issuer }) => [
       `Chain Subject: ${subject.oneLine()}`,
       `Chain Issuer: ${issuer.oneLine()}`,
     ]),
-    `OCSP Response Key: ${ocspKey(pair)}`,
+    `OCSP Response Key: ${isStapled(pair, inventory) ? stapleId(pair) : ''}`,
   ];
+}
+
+/** Whether it has a place for an OCSP response: an `.ocsp` file, even an empty one, or automatic updates. */
+export function isStapled(pair: KeyPair, { globals }: Inventory): boolean {
+  return pair.ocsp !== undefined || (updatesOcsp(pair, globals) && pair.leaf.ocspUrl !== undefined);
 }
 
 export function describeRevocations(list: RevocationList): string[] {
@@ -74,8 +101,30 @@ export function describeOcspId(id: Der, indent: string): string[] {
   ];
 }
 
+const REVOCATION_REASONS = [
+  'unspecified',
+  'keyCompromise',
+  'cACompromise',
+  'affiliationChanged',
+  'superseded',
+  'cessationOfOperation',
+  'certificateHold',
+  undefined,
+  'removeFromCRL',
+];
+
+function describeSignature(signed: Der): string[] {
+  const bytes = signed
+    .child(2)
+    .body.subarray(1)
+    .toString('hex')
+    .replace(/..(?!$)/g, '$&:');
+  const rows = (bytes.match(/.{1,54}/g) ?? []).map((row) => `        ${row}`);
+  return [`    Signature Algorithm: ${readAlgorithm(signed.child(1)).long}`, '    Signature Value:', ...rows];
+}
+
 export function describeOcsp(response: OcspResponse): string[] {
-  const { responder, revokedAt, nextUpdate } = response;
+  const { responder, revokedAt, revocationReason: reason, nextUpdate } = response;
   const name = Buffer.isBuffer(responder)
     ? hex(responder)
     : responder.attributes.map(({ type, value }) => `${type} = ${value}`).join(', ');
@@ -92,7 +141,13 @@ export function describeOcsp(response: OcspResponse): string[] {
     ...describeOcspId(response.id, '      '),
     `    Cert Status: ${response.status}`,
     ...(revokedAt === undefined ? [] : [`    Revocation Time: ${date(revokedAt)}`]),
+    ...(reason === undefined
+      ? []
+      : [`    Revocation Reason: ${REVOCATION_REASONS[reason] ?? '(UNKNOWN)'} (0x${reason.toString(16)})`]),
     `    This Update: ${date(response.thisUpdate)}`,
     ...(nextUpdate === undefined ? [] : [`    Next Update: ${date(nextUpdate)}`]),
+    ' ',
+    ...describeSignature(response.signed),
+    ...response.certificates.map(({ pem }) => pem.trimEnd()),
   ];
 }

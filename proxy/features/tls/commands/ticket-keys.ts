@@ -3,6 +3,7 @@ import type { RuntimeCommand } from '../../../core/commands/command.ts';
 import { lines } from '../../../core/commands/text.ts';
 import type { TicketKeyFile } from '../settings.ts';
 import type { CertificateStore } from '../store.ts';
+import { expectWord } from './replies.ts';
 
 /** The ticket key files that `reference` names, each with its number. `*` names all. */
 function select(store: CertificateStore, reference: string, command: string): [number, TicketKeyFile][] {
@@ -36,8 +37,9 @@ export const TICKET_KEY_COMMANDS: readonly RuntimeCommand[] = [
     level: 'admin',
     doc: 'Adds the next ticket key and drops the oldest, until the next reload.',
     async run(args, { master }) {
-      const files = select(master.tls.store, args.next('a file of ticket keys'), 'set ssl tls-key');
-      const key = Buffer.from(args.next('a key in base64'), 'base64');
+      const usage = "'set ssl tls-key' expects a filename and the new TLS key in base64 encoding.";
+      const files = select(master.tls.store, expectWord(args, usage), 'set ssl tls-key');
+      const key = Buffer.from(expectWord(args, usage), 'base64');
       for (const [, { name, keys }] of files) {
         if (key.length !== keys[0]?.length) throw new ConfigError("'set ssl tls-key' received a key of wrong size.");
         await master.tls.edit({ action: 'add-ticket-key', name, key });

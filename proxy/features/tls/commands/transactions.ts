@@ -1,10 +1,14 @@
+import type { Args } from '../../../config/args.ts';
 import { ConfigError } from '../../../config/diagnostics.ts';
 import type { CommandContext, RuntimeCommand } from '../../../core/commands/command.ts';
-import { OcspResponse } from '../../../protocols/x509/ocsp.ts';
-import { checkKeyPair, reasonOf } from '../key-pair.ts';
-import type { Transaction } from '../master.ts';
-import { PemFile } from '../pem-file.ts';
-import { type CertificateStore, type FileKind, pairFrom, type PairParts, partsOf } from '../store.ts';
+import { checkUpdatable } from '../config/ocsp-update.ts';
+import { type FileKind, type PairParts, partsOf } from '../edits.ts';
+import type { Inventory } from '../inventory.ts';
+import { checkKeyPair, type KeyPair } from '../key-pair.ts';
+import type { TlsMaster, Transaction } from '../master.ts';
+import { certificatesIn, PemFile } from '../pem-file.ts';
+import { readOcsp } from './ocsp.ts';
+import { expectWord, explained } from './replies.ts';
 
 const WORDS = {
   cert: { command: 'cert', noun: 'certificate', short: 'certificate', created: 'New empty certificate store' },
@@ -12,33 +16,12 @@ const WORDS = {
   crl: { command: 'crl-file', noun: 'CRL file', short: 'CRL', created: 'New CRL file created' },
 };
 
-/** Runs `work`, and passes the message of a ConfigError through `wrap`, which adds HAProxy's wording around it. */
-export async function explained(
-  wrap: (reason: string) => string,
-  work: () => string | Promise<string>,
-): Promise<string> {
-  try {
-    return await work();
-  } catch (error) {
-    throw error instanceof ConfigError ? new ConfigError(wrap(error.message)) : error;
-  }
-}
-
-export function readOcsp(base64: string): OcspResponse {
-  try {
-    return new OcspResponse(Buffer.from(base64, 'base64'));
-  } catch (error) {
-    throw new ConfigError(`Unable to parse OCSP response: ${reasonOf(error)}.`);
-  }
-}
-
 function changeParts(parts: PairParts, extension: string | undefined, name: string, payload: string): PairParts {
   if (extension === 'ocsp') return { ...parts, ocsp: readOcsp(payload).der };
   const file = new PemFile(payload, name).check(name);
   if (extension === 'key' ? !file.key : file.certificates.length === 0) {
-    throw new ConfigError(
-      `unable to load ${extension === 'key' ? 'private key' : 'certificate'} from file '${name}'.\nCan't load the payload`,
-    );
+    const what = extension === 'key' ? 'private key' : 'certificate';
+    throw new ConfigError(`unable to load ${what} from file '${name}': no start line.\nCan't load the payload`);
   }
   if (extension === 'key') return { ...parts, key: file.key };
   if (extension === 'issuer') return { ...parts, issuer: file.certificates[0]?.pem };
@@ -52,115 +35,154 @@ function checkSubject(open: Transaction | undefined, name: string, verb = 'set')
 }
 
 function stagePair(
-  store: CertificateStore,
+  { cert, globals }: Inventory,
   given: string,
   payload: string,
   open: Transaction | undefined,
 ): Transaction {
-  const { cert } = store.inventory;
   const [, base = given, extension] = cert.has(given) ? [] : (/^(.*)\.(key|ocsp|issuer)$/.exec(given) ?? []);
-  const name = !cert.has(base) && store.config?.global.tls.extraFilesDropExtension ? `${base}.crt` : base;
+  const name = extension && !cert.has(base) && globals.extraFilesDropExtension ? `${base}.crt` : base;
   checkSubject(open, name);
   const current = cert.get(name);
   if (current === undefined)
     throw new ConfigError("Can't replace a certificate which is not referenced by the configuration!");
   const parts = open?.action === 'set-pair' ? open.parts : partsOf(current);
-  return { action: 'set-pair', name, parts: changeParts(parts, extension, given, payload) };
+  return { action: 'set-pair', name, parts: changeParts(parts, extension, name, payload) };
 }
 
 function stageTrust(
-  store: CertificateStore,
+  inventory: Inventory,
   kind: 'ca' | 'crl',
   name: string,
   payload: string,
   open: Transaction | undefined,
+  adds: boolean,
 ): Transaction {
   checkSubject(open, name);
-  if (!store.inventory[kind].has(name)) {
+  const current = inventory[kind].get(name);
+  if (!current)
     throw new ConfigError(`Can't replace a ${WORDS[kind].noun} which is not referenced by the configuration!`);
-  }
   const file = new PemFile(payload, name).check(name);
-  if ((kind === 'ca' ? file.certificates : file.revocations).length === 0) throw new ConfigError('Invalid payload');
-  return { action: 'set-trust', kind, name, pem: payload };
+  const given = kind === 'ca' ? file.certificates : file.revocations;
+  if (given.length === 0) throw new ConfigError('Invalid payload');
+  const prepared = open?.action === 'set-trust' ? new PemFile(open.pem, name).certificates : undefined;
+  const kept = adds ? (prepared ?? certificatesIn(current)) : [];
+  return { action: 'set-trust', kind, name, pem: [...new Set([...kept, ...given].map(({ pem }) => pem))].join('') };
 }
 
-function stage(kind: FileKind, name: string, { master, payload }: CommandContext, before = ''): Promise<string> {
-  const { transactions } = master.tls;
-  return explained(
+function stage(kind: FileKind, args: Args, { master, payload }: CommandContext, adds = false): string {
+  const { transactions, store } = master.tls;
+  const { command, short } = WORDS[kind];
+  const name = args.optional();
+  if (!name || !payload) {
+    const content = kind === 'cert' ? 'a certificate' : `${short}s`;
+    throw new ConfigError(`'set ssl ${command}' expects a filename and ${content} as a payload`);
+  }
+  const open = transactions.get(kind);
+  const next = explained(
     (reason) => `${reason}\nCan't update ${name}!`,
-    () => {
-      if (!payload) throw new ConfigError('The new content must follow as a payload, after <<');
-      const open = transactions.get(kind);
-      const next =
-        kind === 'cert'
-          ? stagePair(master.tls.store, name, payload, open)
-          : stageTrust(master.tls.store, kind, name, before + payload, open);
-      transactions.set(kind, next);
-      return `${kind === 'cert' ? 'T' : 't'}ransaction ${open ? 'updated' : 'created'} for ${WORDS[kind].short} ${next.name}!\n`;
-    },
+    () =>
+      kind === 'cert'
+        ? stagePair(store.inventory, name, payload, open)
+        : stageTrust(store.inventory, kind, name, payload, open, adds),
   );
+  transactions.set(kind, next);
+  return `${kind === 'cert' ? 'T' : 't'}ransaction ${open ? 'updated' : 'created'} for ${short} ${next.name}!\n`;
 }
 
-function checkComplete({ name, parts }: Extract<Transaction, { action: 'set-pair' }>): void {
-  const pair = pairFrom(name, parts);
-  if (!pair?.key) throw new ConfigError('The transaction must contain at least a certificate and a private key!');
-  checkKeyPair(pair);
+/** The faults that another `set` can mend, so that the transaction stays open. */
+function checkParts(pair: KeyPair | null): KeyPair {
+  if (!pair) throw new ConfigError('The transaction must contain at least a certificate and a private key!');
+  const isMismatch = (reason: string): boolean => reason.includes('does not belong');
+  explained(
+    (reason) =>
+      isMismatch(reason) ? `inconsistencies between private key and certificate loaded '${pair.name}'.` : reason,
+    () => pair.key && checkKeyPair(pair),
+  );
   const objection = pair.ocsp?.objection(pair.leaf);
   if (objection) throw new ConfigError(objection);
+  return pair;
 }
 
-async function commit(kind: FileKind, name: string, { master }: CommandContext): Promise<string> {
-  const open = master.tls.transactions.get(kind);
-  if (!open) throw new ConfigError('No ongoing transaction! !');
-  checkSubject(open, name);
-  if (open.action === 'set-pair') checkComplete(open);
-  master.tls.transactions.delete(kind);
-  await master.tls.edit(open);
-  return `Committing ${name}${'.'.repeat(master.tls.store.inventory.countUses(kind, name))}\nSuccess!\n`;
+function checkServable(pair: KeyPair, inventory: Inventory): void {
+  if (pair.key === '') throw new ConfigError(`unable to load SSL private key into SSL Context '${pair.name}'.`);
+  checkUpdatable(pair, inventory.globals);
+}
+
+async function commit(kind: FileKind, name: string, tls: TlsMaster): Promise<string> {
+  const { inventory } = tls.store;
+  const open = tls.transactions.get(kind);
+  const refusal = (reason: string): string => `${reason}\nCan't commit ${name}!`;
+  if (!open) throw new ConfigError(refusal('No ongoing transaction! !'));
+  const pair = explained(refusal, () => {
+    checkSubject(open, name);
+    return open.action === 'set-pair' && checkParts(inventory.preview(name, open.parts));
+  });
+  tls.transactions.delete(kind);
+  if (pair && inventory.isUsed(kind, name)) {
+    explained(
+      (reason) => `Committing ${name}\n${reason}\nFailed!`,
+      () => checkServable(pair, inventory),
+    );
+  }
+  await tls.edit(open);
+  return `Committing ${name}${'.'.repeat(inventory.countContexts(kind, name))}\nSuccess!\n`;
+}
+
+function checkRemovable(kind: FileKind, name: string, { store: { inventory }, transactions }: TlsMaster): void {
+  const subject = `${WORDS[kind].noun} '${name}'`;
+  if (transactions.get(kind)?.name === name) throw new ConfigError(`ongoing transaction for the ${subject}`);
+  if (!inventory[kind].has(name)) throw new ConfigError(`${subject} doesn't exist!`);
+  if (inventory.isUsed(kind, name)) throw new ConfigError(`${subject} in use, can't be deleted!`);
+  if (kind === 'cert' && inventory.jwt.has(name))
+    throw new ConfigError(`${subject} in use for JWT validation, can't be deleted!`);
 }
 
 function commandsFor(kind: FileKind): RuntimeCommand[] {
   const { command, noun, created } = WORDS[kind];
+  const title = noun.replace(/^c/, 'C');
   const row = (
     verb: string,
     doc: string,
-    run: (name: string, context: CommandContext) => string | Promise<string>,
-  ): RuntimeCommand => ({
-    name: `${verb} ssl ${command}`,
-    args: verb === 'set' ? '<name> <<' : '<name>',
-    level: 'admin',
-    doc,
-    run: (args, context) => run(args.next('a file name'), context),
-  });
+    run: (name: string, tls: TlsMaster) => string | Promise<string>,
+  ): RuntimeCommand => {
+    const usage = `'${verb} ssl ${command}' expects a ${verb === 'del' ? `${noun} name` : 'filename'}`;
+    return {
+      name: `${verb} ssl ${command}`,
+      args: '<name>',
+      level: 'admin',
+      doc,
+      run: (args, { master }) => run(expectWord(args, usage), master.tls),
+    };
+  };
   return [
-    row('new', `Creates an empty ${noun} in memory.`, async (name, { master }) => {
-      if (master.tls.store.inventory[kind].has(name))
-        throw new ConfigError(`${noun.replace(/^c/, 'C')} '${name}' already exists!`);
-      await master.tls.edit({ action: 'create', kind, name });
+    row('new', `Creates an empty ${noun} in memory.`, async (name, tls) => {
+      if (tls.store.inventory[kind].has(name)) throw new ConfigError(`${title} '${name}' already exists!`);
+      await tls.edit({ action: 'create', kind, name });
       return `${created} '${name}'!\n`;
     }),
-    row('set', `Prepares new content for a ${noun}.`, (name, context) => stage(kind, name, context)),
-    row('commit', `Serves the prepared ${noun}, until the next reload.`, (name, context) =>
-      explained(
-        (reason) => `${reason}\nCan't commit ${name}!`,
-        () => commit(kind, name, context),
-      ),
-    ),
-    row('abort', `Forgets the prepared ${noun}.`, (name, { master }) => {
-      const open = master.tls.transactions.get(kind);
+    {
+      name: `set ssl ${command}`,
+      args: '<name> <<',
+      level: 'admin',
+      doc: `Prepares new content for a ${noun}.`,
+      run: (args, context) => stage(kind, args, context),
+    },
+    row('commit', `Serves the prepared ${noun}, until the next reload.`, (name, tls) => commit(kind, name, tls)),
+    row('abort', `Forgets the prepared ${noun}.`, (name, { transactions }) => {
+      const open = transactions.get(kind);
       if (!open) throw new ConfigError('No ongoing transaction!');
       checkSubject(open, name, 'abort a transaction for');
-      master.tls.transactions.delete(kind);
+      transactions.delete(kind);
       return `Transaction aborted for certificate '${name}'!\n`;
     }),
-    row('del', `Removes an unused ${noun} from memory.`, async (name, { master }) => {
-      const refuse = (why: string): ConfigError =>
-        new ConfigError(`Can't remove the ${noun}: ${noun} '${name}' ${why}`);
-      if (!master.tls.store.inventory[kind].has(name)) throw refuse("doesn't exist!");
-      if (master.tls.store.inventory.countUses(kind, name) > 0) throw refuse("in use, can't be deleted!");
-      if (master.tls.transactions.get(kind)?.name === name) throw refuse('has an ongoing transaction!');
-      await master.tls.edit({ action: 'delete', kind, name });
-      return `${noun.replace(/^c/, 'C')} '${name}' deleted!\n`;
+    row('del', `Removes an unused ${noun} from memory.`, async (name, tls) => {
+      explained(
+        (reason) => `Can't remove the ${noun}: ${reason}`,
+        () => checkRemovable(kind, name, tls),
+      );
+      await tls.edit({ action: 'delete', kind, name });
+      return `${title} '${name}' deleted!\n`;
     }),
   ];
 }
@@ -172,13 +194,6 @@ export const TRANSACTION_COMMANDS: readonly RuntimeCommand[] = [
     args: '<name> <<',
     level: 'admin',
     doc: 'Prepares a CA file with further certificates.',
-    run(args, context) {
-      const name = args.next('a file name');
-      const open = context.master.tls.transactions.get('ca');
-      const held = context.master.tls.store.inventory.ca
-        .get(name)
-        ?.parts.flatMap(({ certificates }) => certificates.map(({ pem }) => pem));
-      return stage('ca', name, context, open?.action === 'set-trust' ? open.pem : held?.join(''));
-    },
+    run: (args, context) => stage('ca', args, context, true),
   },
 ];

@@ -1,17 +1,19 @@
 import { createPrivateKey } from 'node:crypto';
 import type { Args } from '../../../config/args.ts';
 import type { BindConfig } from '../../../config/bind.ts';
-import { ConfigError } from '../../../config/diagnostics.ts';
+import { ConfigError, type Place } from '../../../config/diagnostics.ts';
 import type { Keyword, ProxyKeyword } from '../../../config/keywords.ts';
 import type { ProxyConfig } from '../../../config/proxy.ts';
 import type { Scope } from '../../../config/scope.ts';
 import { parseInteger } from '../../../config/values.ts';
 import { verifyCode } from '../../../protocols/x509/verify-codes.ts';
-import { reasonOf } from '../key-pair.ts';
-import type { BindTls, IgnoredErrors } from '../settings.ts';
+import { type KeyPair, reasonOf } from '../key-pair.ts';
+import type { BindTls, IgnoredErrors, TlsGlobals } from '../settings.ts';
 import { CertificateFinder } from './certificates.ts';
 import { readCrtOptions } from './crt-line.ts';
+import { earlierDefaults } from './defaults.ts';
 import { diskSource, loadPem, loadTicketKeys, underBase } from './files.ts';
+import { checkUpdatable, checkUpdatesAgree } from './ocsp-update.ts';
 import { checkOptions, optionTable } from './option-rows.ts';
 
 type Parse = (tls: BindTls, args: Args, scope: Scope) => unknown;
@@ -24,7 +26,7 @@ function row(name: string, usage: string, doc: string, parse: Parse): Keyword<Bi
     parse(bind, args, scope) {
       bind.tls ??= {
         enabled: false,
-        options: { ...scope.global.tls.bindDefaults },
+        options: { ...scope.global.tls.bindDefaults, ...earlierDefaults('bind', scope) },
         lists: [],
         crtIgnoreErrors: [],
         caIgnoreErrors: [],
@@ -47,7 +49,7 @@ export const BIND_KEYWORDS: readonly Keyword<BindConfig>[] = [
     tls.lists.push(new CertificateFinder(scope).fileOrFolder(args.next('a file or folder'))),
   ),
   row('default-crt', '<file>', 'Adds a certificate that is also a default one.', (tls, args, scope) =>
-    tls.lists.push(new CertificateFinder(scope).fileOrFolder(args.next('a file'), ['*'])),
+    tls.lists.push(new CertificateFinder(scope).fileOrFolder(args.next('a file'), true)),
   ),
   row('crt-list', '<file>', 'Adds certificates with their own options and host names.', (tls, args, scope) =>
     tls.lists.push(new CertificateFinder(scope).list(args.next('a file'))),
@@ -101,7 +103,8 @@ export const SSL_F_USE: ProxyKeyword = {
     const { load, options } = readCrtOptions(args, diskSource(scope));
     const entries = (proxy.frontendCertificates ??= []);
     const line = entries.length + 1;
-    for (const pair of new CertificateFinder(scope).pairs(load)) entries.push({ pair, options, filters: [], line });
+    for (const pair of new CertificateFinder(scope).pairs(load))
+      entries.push({ pair, options, filters: [], line, ocspUpdate: load.ocspUpdate });
   },
 };
 
@@ -118,7 +121,7 @@ function checkSigner({ file, passphrase }: BindTls['generate']): void {
   }
 }
 
-function checkListener({ options, lists, generate }: BindTls): void {
+function checkListener({ options, lists, generate }: BindTls, globals: TlsGlobals): void {
   if (!options.strictSni && lists.every(({ entries }) => entries.length === 0)) {
     throw new ConfigError(
       "'ssl' needs a certificate: add 'crt' or 'crt-list', or 'strict-sni' to add them at run time",
@@ -128,6 +131,7 @@ function checkListener({ options, lists, generate }: BindTls): void {
   checkOptions({ ...options, verify: 'none' }, 'bind');
   for (const { name, entries } of lists) {
     for (const entry of entries) {
+      checkUpdatable(entry.pair, globals);
       if (!options.verify && Object.keys(entry.options).length === 0) continue;
       try {
         checkOptions({ ...options, ...entry.options }, 'bind');
@@ -144,7 +148,7 @@ export function finishBind(bind: BindConfig, scope: Scope): void {
     scope.warn("this 'bind' line has TLS options but not 'ssl', so it serves in the clear");
     bind.tls = null;
   }
-  if (bind.tls && !scope.proxy && scope.checks) checkListener(bind.tls);
+  if (bind.tls && !scope.proxy && scope.checks) checkListener(bind.tls, scope.global.tls);
 }
 
 export function finishFrontend(proxy: ProxyConfig, scope: Scope): void {
@@ -153,6 +157,16 @@ export function finishFrontend(proxy: ProxyConfig, scope: Scope): void {
     if (!tls) continue;
     if (entries && tls.lists.length === 0) tls.lists.push({ kind: 'list', name: `@${proxy.name}`, entries });
     if (proxy.mode === 'http' && !protocol) tls.options.alpn ??= ['h2', 'http/1.1'];
-    if (scope.checks) scope.attempt(() => checkListener(tls), place);
+    if (!scope.checks) continue;
+    scope.attempt(() => checkListener(tls, scope.global.tls), place);
+    linkOcspUpdates(tls, scope, place);
   }
+}
+
+function linkOcspUpdates(tls: BindTls, scope: Scope, place: Place): void {
+  const explicit = new Map<string, KeyPair>();
+  for (const { entries } of tls.lists)
+    for (const { pair } of entries) if (pair.ocspUpdate !== undefined) explicit.set(pair.name, pair);
+  tls.setsOcspUpdate = explicit.size > 0;
+  if (explicit.size > 0) scope.link((config) => checkUpdatesAgree(explicit, config), place);
 }

@@ -1,7 +1,8 @@
 import { Args } from '../../../config/args.ts';
 import { ConfigError } from '../../../config/diagnostics.ts';
 import type { TlsOptions } from '../options.ts';
-import { LOAD_OPTIONS, type LoadOptions } from './crt-store.ts';
+import type { CrtEntry } from '../settings.ts';
+import { LIST_LOAD_OPTIONS, type LoadOptions } from './crt-store.ts';
 import { type OptionSource, optionTable } from './option-rows.ts';
 
 const OPTIONS = optionTable('l');
@@ -19,8 +20,8 @@ export function readCrtOptions(args: Args, source: OptionSource): { load: LoadOp
   const load: LoadOptions = {};
   const options: TlsOptions = {};
   while (!args.done) {
-    const file = LOAD_OPTIONS.find(args);
-    if (file) Object.assign(load, { [file.name]: args.next('a value') });
+    const file = LIST_LOAD_OPTIONS.find(args);
+    if (file) Object.assign(load, file.read(args, load));
     else Object.assign(options, OPTIONS.take(args, 'for a certificate').read(args, options, source));
   }
   return { load, options };
@@ -37,11 +38,13 @@ export function parseCrtLine(text: string, source: OptionSource): CrtLine | unde
   return { load: { ...load, crt }, options, filters: words(filters.toLowerCase()) };
 }
 
-/** The line that would give these options again. */
-export function formatCrtOptions(options: TlsOptions): string {
+/** The words that would give these options again. */
+export function formatCrtOptions({ options, ocspUpdate }: CrtEntry): string {
   const pairs = {
     alpn: options.alpn?.join(),
     verify: options.verify,
+    'no-ca-names': options.hidesCaNames,
+    'allow-0rtt': options.allowsEarlyData,
     'ca-file': options.caFile?.name,
     'ca-verify-file': options.caVerifyFile?.name,
     'crl-file': options.crlFile?.name,
@@ -50,10 +53,15 @@ export function formatCrtOptions(options: TlsOptions): string {
     curves: options.curves,
     ecdhe: options.ecdhe,
     sigalgs: options.sigalgs,
+    'client-sigalgs': options.clientSigalgs,
     'ssl-min-ver': options.minVersion,
     'ssl-max-ver': options.maxVersion,
+    'ocsp-update': ocspUpdate === undefined ? undefined : ocspUpdate ? 'on' : 'off',
   };
   return Object.entries(pairs)
-    .flatMap(([name, value]) => (value === undefined ? [] : value === '' ? `no-${name}` : `${name} ${value}`))
+    .flatMap(([name, value]) => {
+      if (typeof value !== 'string') return value ? name : [];
+      return value === '' ? `no-${name}` : `${name} ${value}`;
+    })
     .join(' ');
 }

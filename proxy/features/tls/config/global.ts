@@ -5,8 +5,11 @@ import type { GlobalConfig } from '../../../config/global.ts';
 import { hint, type Keyword } from '../../../config/keywords.ts';
 import type { Scope } from '../../../config/scope.ts';
 import { reasonOf } from '../key-pair.ts';
+import type { TlsOptions } from '../options.ts';
 import { EXTRA_FILES, type TlsGlobals } from '../settings.ts';
+import { setDefaults } from './defaults.ts';
 import { diskSource, filesIn, loadPem } from './files.ts';
+import { OCSP_UPDATE_KEYWORDS } from './ocsp-update.ts';
 import { optionTable } from './option-rows.ts';
 
 type Parse = (tls: TlsGlobals, args: Args, scope: Scope) => unknown;
@@ -20,12 +23,12 @@ function defaultRows(side: 'bind' | 'server'): Keyword<GlobalConfig>[] {
   const flags = optionTable(`${side.charAt(0)}d`);
   const readWith = (table: typeof all, tls: TlsGlobals, args: Args, scope: Scope): void => {
     const options = tls[`${side}Defaults`];
-    do
-      Object.assign(
-        options,
-        table.take(args, `in 'ssl-default-${side}-options'`).read(args, options, diskSource(scope)),
-      );
-    while (!args.done);
+    const read: TlsOptions = {};
+    do {
+      const option = table.take(args, `in 'ssl-default-${side}-options'`);
+      Object.assign(read, option.read(args, { ...options, ...read }, diskSource(scope)));
+    } while (!args.done);
+    setDefaults(side, read, scope);
   };
   return [
     row(
@@ -34,7 +37,7 @@ function defaultRows(side: 'bind' | 'server'): Keyword<GlobalConfig>[] {
       `Sets versions and ticket options for every \`${side}\` line.`,
       (tls, args, scope) => readWith(flags, tls, args, scope),
     ),
-    ...['ciphers', 'ciphersuites', 'curves', 'sigalgs'].map((name) =>
+    ...['ciphers', 'ciphersuites', 'curves', 'sigalgs', 'client-sigalgs'].map((name) =>
       row(`ssl-default-${side}-${name}`, '<list>', `Sets \`${name}\` for every \`${side}\` line.`, (tls, args, scope) =>
         readWith(all, tls, new Args([name, args.next('a list')]), scope),
       ),
@@ -65,7 +68,10 @@ function readIssuerChains(tls: TlsGlobals, args: Args, scope: Scope): void {
   const folder = args.next('a folder');
   const names = filesIn(scope, folder, () => true);
   if (!names) throw new ConfigError(`'${folder}' is not a folder`);
-  tls.issuerChains = [...tls.issuerChains, ...names.map((name) => loadPem(scope, name).check(name))];
+  tls.issuerChains = [
+    ...tls.issuerChains,
+    ...names.map((name) => ({ name, certificates: loadPem(scope, name).check(name).certificates })),
+  ];
 }
 
 export const GLOBAL_KEYWORDS: readonly Keyword<GlobalConfig>[] = [
@@ -87,6 +93,7 @@ export const GLOBAL_KEYWORDS: readonly Keyword<GlobalConfig>[] = [
     'Sets the folder for relative CA and CRL names.',
     (tls, args) => (tls.caBase = args.next('a folder')),
   ),
+  ...OCSP_UPDATE_KEYWORDS,
   ...defaultRows('bind'),
   ...defaultRows('server'),
   row(

@@ -2,17 +2,10 @@ import { ConfigError } from '../../../config/diagnostics.ts';
 import type { Scope } from '../../../config/scope.ts';
 import type { Certificate } from '../../../protocols/x509/certificate.ts';
 import { OcspResponse } from '../../../protocols/x509/ocsp.ts';
-import { checkKeyPair, type KeyPair, reasonOf } from '../key-pair.ts';
+import { completeChain } from '../chain.ts';
+import { checkKeyPair, type KeyPair, type PairFiles, reasonOf } from '../key-pair.ts';
 import type { ExtraFile } from '../settings.ts';
 import { loadPem } from './files.ts';
-
-/** The files of one certificate. Those not named are looked for beside `crt`. */
-export interface PairFiles {
-  crt: string;
-  key?: string;
-  ocsp?: string;
-  issuer?: string;
-}
 
 export function looksFor(scope: Scope, extra: ExtraFile): boolean {
   return scope.global.tls.extraFiles?.includes(extra) ?? true;
@@ -22,14 +15,6 @@ function beside(scope: Scope, crt: string, extra: ExtraFile): string | undefined
   if (!looksFor(scope, extra)) return undefined;
   const name = `${scope.global.tls.extraFilesDropExtension ? crt.replace(/\.crt$/, '') : crt}.${extra}`;
   return scope.inspect(name).kind === 'file' ? name : undefined;
-}
-
-function completeChain(scope: Scope, leaf: Certificate, given: Certificate[]): Certificate[] {
-  const { issuerChains, skipSelfIssuedCa } = scope.global.tls;
-  const issued = ({ certificates: [first] }: { certificates: Certificate[] }): boolean =>
-    first !== undefined && first.subject.equals(leaf.issuer) && leaf.x509.checkIssued(first.x509);
-  const chain = given.length > 0 ? given : (issuerChains.find(issued)?.certificates ?? []);
-  return skipSelfIssuedCa ? chain.filter(({ selfIssued }) => !selfIssued) : chain;
 }
 
 function loadOcsp(scope: Scope, name: string, leaf: Certificate): OcspResponse | null {
@@ -46,26 +31,37 @@ function loadOcsp(scope: Scope, name: string, leaf: Certificate): OcspResponse |
   }
 }
 
-export function loadPair(scope: Scope, files: PairFiles, name = files.crt): KeyPair {
-  const { crt } = files;
+/** The files that are not named are looked for beside `crt`. The key may be missing: see `requireKey`. */
+export function loadPair(scope: Scope, named: PairFiles, name = named.crt): KeyPair {
+  const { crt } = named;
   const file = scope.checks ? loadPem(scope, crt).check(crt) : loadPem(scope, crt);
   const [leaf, ...given] = file.certificates;
   if (!leaf) throw new ConfigError(`'${crt}' holds no certificate in PEM form`);
-  const keyName = files.key ?? (file.key ? undefined : beside(scope, crt, 'key'));
+  const keyName = named.key ?? (file.key ? undefined : beside(scope, crt, 'key'));
   const key = keyName ? loadPem(scope, keyName).key : file.key;
-  if (!key) throw new ConfigError(`no private key found in '${keyName ?? crt}'${keyName ? '' : ` or '${crt}.key'`}`);
+  if (keyName && !key) throw new ConfigError(`no private key found in '${keyName}'`);
 
-  const ocspName = files.ocsp ?? beside(scope, crt, 'ocsp');
-  const issuerName = files.issuer ?? (ocspName && beside(scope, crt, 'issuer'));
+  const completed = completeChain(leaf, given, scope.global.tls);
+  const ocsp = named.ocsp ?? beside(scope, crt, 'ocsp');
+  const needsIssuer = ocsp !== undefined || (!completed.issuer && leaf.ocspUrl !== undefined);
+  const issuer = named.issuer ?? (needsIssuer ? beside(scope, crt, 'issuer') : undefined);
   const pair: KeyPair = {
     name,
     leaf,
-    chain: completeChain(scope, leaf, given),
-    key,
+    ...completed,
+    key: key ?? '',
     dhParameters: file.dhParameters,
-    issuer: issuerName ? loadPem(scope, issuerName).certificates[0] : given[0],
-    ocsp: ocspName ? loadOcsp(scope, ocspName, leaf) : undefined,
+    issuer: issuer ? loadPem(scope, issuer).certificates[0] : completed.issuer,
+    ocsp: ocsp ? loadOcsp(scope, ocsp, leaf) : undefined,
+    files: { crt, key: keyName, ocsp, issuer },
   };
-  if (scope.checks) checkKeyPair(pair);
+  if (scope.checks && key) checkKeyPair(pair);
+  return pair;
+}
+
+/** For a certificate that is presented in handshakes. */
+export function requireKey(pair: KeyPair): KeyPair {
+  const crt = pair.files?.crt ?? pair.name;
+  if (pair.key === '') throw new ConfigError(`no private key found in '${crt}' or '${crt}.key'`);
   return pair;
 }

@@ -44,11 +44,11 @@ function readAlpn(args: Args): TlsOptions {
 }
 
 function listRow(
-  name: 'ciphers' | 'ciphersuites' | 'curves' | 'ecdhe' | 'sigalgs',
+  name: 'ciphers' | 'ciphersuites' | 'curves' | 'ecdhe' | 'sigalgs' | 'client-sigalgs',
   where: string,
   doc: string,
 ): OptionRow {
-  const field = name === 'sigalgs' ? 'sigalgs' : name.startsWith('ciphers') ? 'ciphers' : 'ecdhCurve';
+  const field = name.endsWith('sigalgs') ? 'sigalgs' : name.startsWith('ciphers') ? 'ciphers' : 'ecdhCurve';
   const read = (args: Args, _current: TlsOptions, source: OptionSource): TlsOptions => {
     const text = args.next('a list of names, separated by colons');
     // The stock config of Red Hat's and Fedora's packages has it, and only their OpenSSL knows it.
@@ -58,7 +58,7 @@ function listRow(
     }
     if (name === 'ciphersuites' && !text.includes('TLS_'))
       throw new ConfigError(`'${text}' names no TLS 1.3 cipher suite`);
-    return { [name]: tried(name, text, { [field]: text }) };
+    return { [name === 'client-sigalgs' ? 'clientSigalgs' : name]: tried(name, text, { [field]: text }) };
   };
   return { name, args: '<list>', where, doc, read };
 }
@@ -67,14 +67,17 @@ function flag(name: string, where: string, doc: string, options: TlsOptions): Op
   return { name, args: '', where, doc, read: () => options };
 }
 
-function hintRow(name: string, where: string, doc: string, usage = ''): OptionRow {
+/** What Node's TLS cannot do. `effect` completes the warning; an option that only saves time is a tuning hint. */
+function hintRow(name: string, where: string, effect: string, usage = '', options: TlsOptions = {}): OptionRow {
   const read = (args: Args, _current: TlsOptions, source: OptionSource): TlsOptions => {
     if (usage) args.next('a value');
-    source.warn(`'${name}' has no effect in Fairlead. ${doc}`);
-    return {};
+    source.warn(`'${name}' ${effect}`);
+    return options;
   };
-  return { name, args: usage, where, doc, hint: true, read };
+  return { name, args: usage, where, doc: `It ${effect}.`, hint: true, read };
 }
+
+const TUNING = 'is a tuning hint that has no effect in Fairlead';
 
 function fileRow(name: string, where: string, doc: string, field: 'caFile' | 'caVerifyFile' | 'crlFile'): OptionRow {
   const kind = field === 'crlFile' ? 'crl' : 'ca';
@@ -111,6 +114,7 @@ const OPTION_ROWS: readonly OptionRow[] = [
   listRow('curves', 'bsl', 'Sets the groups for key exchange.'),
   listRow('ecdhe', 'bl', 'Sets the one group for key exchange, unless `curves` is set.'),
   listRow('sigalgs', 'bsl', 'Sets the signature algorithms.'),
+  listRow('client-sigalgs', 'bsl', 'Sets those for client certificates. Where one is used, it must equal `sigalgs`.'),
   fileRow('ca-file', 'bsl', "Trusts the CAs in a file, a folder or `@system-ca` for the peer's certificate.", 'caFile'),
   fileRow('ca-verify-file', 'bl', 'Trusts further CAs for client certificates.', 'caVerifyFile'),
   fileRow('crl-file', 'bsl', 'Refuses revoked certificates; every CA of the chain needs a list.', 'crlFile'),
@@ -150,11 +154,20 @@ const OPTION_ROWS: readonly OptionRow[] = [
   flag('no-strict-sni', 'bd', 'Undoes `strict-sni`.', { strictSni: false }),
   flag('no-ssl-reuse', 's', 'Makes a full handshake for every connection.', { reuseSessions: false }),
   flag('ssl-reuse', 's', 'Undoes `no-ssl-reuse`.', { reuseSessions: true }),
-  flag('no-renegotiate', 'sd', "Refuses a server's request to renegotiate, as is always done here.", {}),
-  hintRow('npn', 'bsl', 'Protocols are negotiated by `alpn` only.', '<protocol>[,…]'),
-  hintRow('ktls', 'bs', 'Records are never encrypted by the kernel.', 'on|off'),
-  hintRow('allow-0rtt', 'bsl', 'Early data is declined, and is sent again after the handshake.'),
-  hintRow('no-ca-names', 'bl', 'The names of the trusted CAs are always sent.'),
+  flag('renegotiate', 'sd', 'Lets the server renegotiate, as some do to ask for a certificate.', {
+    renegotiates: true,
+  }),
+  flag('no-renegotiate', 'sd', "Refuses a server's request to renegotiate, which is the default.", {
+    renegotiates: false,
+  }),
+  hintRow('npn', 'bsl', 'has no effect in Fairlead: protocols are negotiated by `alpn` only', '<protocol>[,…]'),
+  hintRow('ktls', 'bsl', `${TUNING}: records are never encrypted by the kernel`, 'on|off'),
+  hintRow('allow-0rtt', 'bsl', `${TUNING}: early data is declined, and is sent again after the handshake`, '', {
+    allowsEarlyData: true,
+  }),
+  hintRow('no-ca-names', 'bl', 'has no effect in Fairlead: the names of the trusted CAs are always sent', '', {
+    hidesCaNames: true,
+  }),
 ];
 
 /** A table of the options whose `where` has all of these letters. */
@@ -163,7 +176,10 @@ export function optionTable(where: string): KeywordTable<OptionRow> {
 }
 
 /** Refuses a finished set of options that could not make a safe handshake. */
-export function checkOptions(options: TlsOptions, side: 'bind' | 'server'): void {
+export function checkOptions(options: TlsOptions, side: 'bind' | 'server', presents = false): void {
+  const usesClientCertificate = side === 'bind' ? (options.verify ?? 'none') !== 'none' : presents;
+  if (usesClientCertificate && options.clientSigalgs !== undefined && options.clientSigalgs !== options.sigalgs)
+    throw new ConfigError("'client-sigalgs' must equal 'sigalgs', since Node has one list for both certificates");
   if (!versionRange(options)) throw new ConfigError('these options leave no version from TLSv1.0 to TLSv1.3');
   if ((options.verify ?? 'none') === 'none' || options.caFile || options.caVerifyFile) return;
   const advice = side === 'server' ? "; use 'ca-file @system-ca' for public CAs, or 'verify none'" : '';

@@ -6,6 +6,7 @@ import type { ServerConfig } from '../../../config/server.ts';
 import { compileText } from '../../../expressions/compile.ts';
 import type { ServerTls } from '../settings.ts';
 import { CertificateFinder } from './certificates.ts';
+import { earlierDefaults } from './defaults.ts';
 import { diskSource } from './files.ts';
 import { checkOptions, optionTable } from './option-rows.ts';
 
@@ -50,11 +51,11 @@ export const SERVER_KEYWORDS: readonly Keyword<ServerConfig>[] = [
   serverRow('no-ssl', '', 'Undoes `ssl`.', () => ({ enabled: false })),
   serverRow('crt', '<file>', 'Presents this certificate when the server asks for one.', readCertificate),
   serverRow('sni', '<expression>', 'Sends this name, and verifies the certificate against it.', readSni),
-  serverRow('sni-auto', '', "Sends the request's host as the name, unless `sni` is set.", () => ({
+  serverRow('sni-auto', '', "Sends the request's host as the name, unless `sni` is set; this is the default.", () => ({
     sniFromHost: true,
   })),
   serverRow('no-sni-auto', '', 'Undoes `sni-auto`.', () => ({ sniFromHost: false })),
-  serverRow('verifyhost', '<name>', 'Verifies the certificate against this name when no SNI is sent.', (args) => ({
+  serverRow('verifyhost', '<name>', 'Verifies the certificate against this name unless `sni` gives one.', (args) => ({
     verifyHost: args.next('a host name'),
   })),
   serverRow('no-verifyhost', '', 'Undoes `verifyhost`.', () => ({ verifyHost: undefined })),
@@ -73,10 +74,13 @@ export const SERVER_KEYWORDS: readonly Keyword<ServerConfig>[] = [
 ];
 
 /** For a server whose traffic or health checks use TLS. */
-export function checkServerTls({ tls }: ServerConfig, scope: Scope): void {
+export function checkServerTls(server: ServerConfig, scope: Scope): void {
+  const earlier = earlierDefaults('server', scope);
+  if (earlier) server.tls = { ...server.tls, options: { ...earlier, ...server.tls.options } };
+  const { tls } = server;
   if (!scope.checks) return;
   const options = { ...scope.global.tls.serverDefaults, ...tls.options };
-  checkOptions(options, 'server');
+  checkOptions(options, 'server', tls.pair !== undefined);
   if (tls.altNames.length > 0 && options.verify === 'none')
     throw new ConfigError("'x-verify-san' needs 'verify required'");
 }

@@ -15,6 +15,22 @@ const SECRETS = [
   'EARLY_EXPORTER_SECRET',
 ];
 
+const GROUPS: Readonly<Record<number, string>> = {
+  23: 'prime256v1',
+  24: 'secp384r1',
+  25: 'secp521r1',
+  29: 'X25519',
+  30: 'X448',
+  256: 'ffdhe2048',
+  257: 'ffdhe3072',
+  258: 'ffdhe4096',
+  259: 'ffdhe6144',
+  260: 'ffdhe8192',
+  4587: 'SecP256r1MLKEM768',
+  4588: 'X25519MLKEM768',
+  4589: 'SecP384r1MLKEM1024',
+};
+
 interface Side {
   short: 'fc' | 'bc';
   peer: 'client' | 'server';
@@ -94,6 +110,8 @@ function sideFetches(side: Side): FetchKeyword[] {
     field(side, 'alg_keysize', 'sint', "The size of that cipher's key, in bits.", keyBits),
     field(side, 'use_keysize', 'sint', 'The bits of it that are used.', keyBits),
     field(side, 'alpn', 'str', `The application protocol agreed with the ${peer}.`, ({ alpn }) => alpn || undefined),
+    field(side, 'npn', 'str', 'The protocol agreed by NPN: none, since only ALPN is spoken.', () => undefined),
+    field(side, 'curve', 'str', `The group of the key exchange with the ${peer}.`, ({ group }) => GROUPS[group ?? 0]),
     field(side, 'session_id', 'bin', `The id of the session with the ${peer}.`, (tls) => tls.sessionField('id')),
     field(side, 'session_key', 'bin', `The master key of the session with the ${peer}.`, (tls) =>
       tls.sessionField('key'),
@@ -127,6 +145,14 @@ export const CONNECTION_FETCHES: readonly FetchKeyword[] = [
     ...field(FRONT, 'sni', 'str', 'The host name that the client asked for.', ({ serverName }) => serverName),
     acls: { ssl_fc_sni_end: 'end', ssl_fc_sni_reg: 'reg' },
   },
+  field(
+    FRONT,
+    'crtname',
+    'str',
+    'The name of the certificate that the client was given.',
+    (tls) => tls.ownName || undefined,
+  ),
+  field(FRONT, 'early_rcvd', 'bool', 'Whether early data was taken: never, since it is declined.', () => false),
   field(BACK, 'sni', 'str', 'The host name that was sent to the server.', ({ serverName }) => serverName),
   fetchOf(
     'ssl_fc_has_sni',
