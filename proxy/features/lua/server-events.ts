@@ -20,7 +20,8 @@ const ADMIN_NAMES = [
   ['IDRAIN', Admin.InheritedDrain],
 ] as const;
 
-const adminNames = (bits: number): string[] => ADMIN_NAMES.filter(([, bit]) => bits & bit).map(([name]) => name);
+const adminNames = (bits: number): EventData =>
+ Object.fromEntries(ADMIN_NAMES.map(([name, bit]) => [name, (bits & bit) !== 0]));
 
 function describeCheck({ last: { status, code = 0 }, kind, duration, health, rise, fall }: Check): EventData {
   const grade = gradeOf(status);

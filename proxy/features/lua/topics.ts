@@ -10,7 +10,7 @@ export interface CommandRequest {
 
 /** Tables as scripts get them; see `ServerEvent` in HAProxy's manual of the Lua API. */
 export interface EventData {
-  [name: string]: string | number | boolean | undefined | string[] | EventData;
+  [name: string]: string | number | boolean | undefined | EventData;
 }
 
 export interface ServerEvent {

@@ -62,7 +62,8 @@ class Subscription {
   }
 
   private dataOf(event: ServerEvent | null): Value {
-    if (!event) return {};
+    // For a list, HAProxy's manual promises no data, and HAProxy itself passes the subscription here.
+    if (!event) return new Instance(SUBSCRIPTION, this);
     const { type, backend, server, data } = event;
     return { ...data, reference: type === 'SERVER_DEL' ? null : this.findServer?.(this.state, backend, server) };
   }

@@ -13,7 +13,6 @@ import { channelOf } from './channel.ts';
 import { HTTP } from './http.ts';
 import { messageOf } from './message.ts';
 import { SAMPLE_MEMBERS, streamOf } from './samples.ts';
-import { BacklogWindow } from './window.ts';
 
 export const PRIVATE_MEMBERS: Record<string, HostFunction> = {
   get_priv: (call) => findAttachment(streamOf(call))?.getPrivate(call.context.state) ?? null,
@@ -59,15 +58,10 @@ function replyFrom(reply: Table, stream: RuleContext): () => void {
   return () => stream.reply(new Response(status, headers, body.length, reason), body);
 }
 
-function closeStream(stream: RuleContext): void {
-  if (!stream.isHttp) new BacklogWindow(stream, 'response').forward(Infinity);
-  stream.drop('L');
-}
-
 function done(call: Call): void {
   const stream = streamOf(call);
   const hasReply = stream.isHttp && call.typeOf(2) === Type.Table;
-  call.context.ending = hasReply ? replyFrom(call.table(2), stream) : () => closeStream(stream);
+  call.context.ending = hasReply ? replyFrom(call.table(2), stream) : () => stream.drop('L');
   call.task.exit(null);
 }
 

@@ -69,7 +69,6 @@ export class BacklogWindow implements Window {
 /** Reads an optional offset and length. A negative offset counts from the end, and the length -1 wants all that may come. */
 function readRange(call: Call, index: number, size: number): { start: number; length: number | undefined } {
   const [offset = 0, length] = [call.optionalInteger(index), call.optionalInteger(index + 1)];
-  if (offset > size) throw new LuaError('offset out of range.');
   if (length !== undefined && length < -1) throw new LuaError('length out of range.');
   return { start: offset < 0 ? Math.max(0, size + offset) : offset, length: length === -1 ? Infinity : length };
 }
@@ -77,10 +76,9 @@ function readRange(call: Call, index: number, size: number): { start: number; le
 /** Only an action can wait for data, and only as long as the inspect delay lets it. */
 function onceReady(call: Call, window: Window, isReady: () => boolean, result: () => Result): Wait {
   const { task } = call;
-  const { inspectUntil } = task.context;
+  const { inspectUntil = 0 } = task.context;
   return new Wait(() => {
-    if (isReady() || !window.mayReceive || inspectUntil === undefined) return result();
-    if (clock.now >= inspectUntil) throw new LuaError('yield not allowed: the inspect delay is over');
+    if (isReady() || !window.mayReceive || clock.now >= inspectUntil) return result();
     task.wakeAfter(inspectUntil - clock.now + 1);
     return PENDING;
   });
@@ -88,6 +86,8 @@ function onceReady(call: Call, window: Window, isReady: () => boolean, result: (
 
 function splice(window: Window, start: number, length: number, text: Buffer): void {
   const { bytes } = window;
+  if (start > bytes.length) throw new LuaError('offset out of range.');
+  if (length !== Infinity && start + length > bytes.length) throw new LuaError('length out of range.');
   window.replace(
     Buffer.concat([bytes.subarray(0, start), text, bytes.subarray(Math.min(start + length, bytes.length))]),
   );

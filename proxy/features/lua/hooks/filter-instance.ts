@@ -39,8 +39,8 @@ export class LuaFilter implements Filter {
   private readonly state: LuaState;
   private readonly kind: FilterClass;
   private object: Ref | null = null;
-  /** The directions whose `start_analyze` has been called, each with whether it is done. */
-  private readonly begun = new Map<Direction, boolean>();
+  /** The directions whose `start_analyze` is done. */
+  private readonly begun = new Set<Direction>();
   private readonly seenHeads = new Set<Direction>();
   /** What is to be tried again when more data comes or `filter.wake_time` has passed. */
   private readonly retries = new Set<() => void>();
@@ -83,7 +83,7 @@ export class LuaFilter implements Filter {
   onEvent(_stream: FilterContext, event: StreamEvent): void {
     if (event === 'connected') this.begin('response');
     if (event !== 'close') return;
-    for (const direction of DIRECTIONS) if (this.begun.has(direction)) this.invoke('end_analyze', direction);
+    for (const direction of DIRECTIONS) if (this.hasStarted) this.invoke('end_analyze', direction);
     this.timer.cancel();
     if (this.object) this.state.vm.release(this.object);
     this.object = null;
@@ -139,11 +139,8 @@ export class LuaFilter implements Filter {
   }
 
   private begin(direction: Direction): boolean {
-    if (this.begun.get(direction)) return true;
-    this.begun.set(direction, false);
-    const isDone = this.passes('start_analyze', direction);
-    this.begun.set(direction, isDone);
-    return isDone;
+    if (!this.begun.has(direction) && this.passes('start_analyze', direction)) this.begun.add(direction);
+    return this.begun.has(direction);
   }
 
   /** A script announces a change of size by editing the headers, and the framing follows those. */
