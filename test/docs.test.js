@@ -80,7 +80,7 @@ function complete(example, dir, page) {
   for (const [name, ending] of text.matchAll(/[\w-]+\.(pem|crt|key|map|mmdb|crl)\b/g))
     writeFileSync(join(dir, name), FILES[ending]);
   for (const [, , body] of read(page).matchAll(FENCE)) {
-    const name = /^# ([\w.]+)\n/.exec(body)?.[1];
+    const name = /^(?:#|--) ([\w.]+)\n/.exec(body)?.[1];
     if (name) writeFileSync(join(dir, name), body);
   }
   const named = [...text.matchAll(/(?:default_backend|use_backend|x-subrequest|x-error-backend|x-mirror) (\w+)/g)];

@@ -43,6 +43,11 @@ export const cases = {
     { 'haproxy.org/backend-config-snippet': 'http-request deny' },
     /closed .*allow-snippets/,
   ),
+  "a tenant cannot call the administrator's Lua": {
+    given: { 'haproxy.org/request-set-header': 'X-A %[lua.secret]', 'haproxy.org/response-set-header': 'X-B %[src,lua.secret]' },
+    problems: [/degraded InvalidSetting: .*lua.secret/, /degraded InvalidSetting: .*lua.secret/],
+    steps: [{ got: { 'x-b': undefined }, sent: { 'x-a': undefined } }],
+  },
   'a harmless fault leaves the route open': {
     given: {
       'read-timeout': 'soon',
