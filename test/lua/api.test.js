@@ -1,3 +1,4 @@
+import { createHash, createHmac, sign } from 'node:crypto';
 import { expect, test } from 'vitest';
 import { selfSigned } from '../support/certificates.js';
 import { connect, eventually, httpOrigin, onBoth, scenario, startProxy, tcpOrigin } from '../support/index.js';
@@ -35,15 +36,30 @@ scenario('the classes that HAProxy 2.6 has', {
     ${EVALUATING}`,
   steps: [
     evaluates([
-      ['txn.f:method(), txn.f:src(), txn.f:ssl_fc(), txn.f:req_hdr("no"), txn.sf:req_hdr("no")', "'POST', '127.0.0.1', 0, nil, ''"],
+      [
+        'txn.f:method(), txn.f:src(), txn.f:ssl_fc(), txn.f:req_hdr("no"), txn.sf:req_hdr("no")',
+        "'POST', '127.0.0.1', 0, nil, ''",
+      ],
       ['txn.f:nbsrv("app"), txn.sf:nbsrv("app"), txn.f.nothing', "1, '1', nil"],
       ['txn.f:nbsrv("nowhere")', 'ERROR'],
       ['txn.f:path("extra")', 'ERROR'],
-      ['txn.c:ipmask("10.1.2.3", 24), txn.c:field("a:b", 2, ":"), txn.c:b64dec("*"), #txn.c:sha1("")', "'10.1.2.0', 'b', nil, 20"],
+      [
+        'txn.c:ipmask("10.1.2.3", 24), txn.c:field("a:b", 2, ":"), txn.c:b64dec("*"), #txn.c:sha1("")',
+        "'10.1.2.0', 'b', nil, 20",
+      ],
       ['txn:set_var("txn.a", math.maxinteger), txn:get_var("txn.a")', 'true, 9223372036854775807'],
-      ['txn:set_var("txn.a", "x\\0y"), #txn:get_var("txn.a"), txn:unset_var("txn.a"), txn:get_var("txn.a")', 'true, 3, true, nil'],
-      ['txn:set_var("proc.new", 1, true), txn:set_var("proc.known", 1, true), txn:set_var("bad", 1)', 'false, true, false'],
-      ['txn.http:req_add_header("X-A", "1") txn.http:req_add_header("x-a", "b") txn.http:req_rep_header("x-a", "([a-z])", "<\\\\1>")', ''],
+      [
+        'txn:set_var("txn.a", "x\\0y"), #txn:get_var("txn.a"), txn:unset_var("txn.a"), txn:get_var("txn.a")',
+        'true, 3, true, nil',
+      ],
+      [
+        'txn:set_var("proc.new", 1, true), txn:set_var("proc.known", 1, true), txn:set_var("bad", 1)',
+        'false, true, false',
+      ],
+      [
+        'txn.http:req_add_header("X-A", "1") txn.http:req_add_header("x-a", "b") txn.http:req_rep_header("x-a", "([a-z])", "<\\\\1>")',
+        '',
+      ],
       ['txn.http:req_get_headers()["x-a"]', "{0='1' 1='<b>'}"],
       ['txn.http:req_set_path("/p"), txn.http:req_set_query("q=1"), txn.f:url()', "true, true, '/p?q=1'"],
       ['txn:set_priority_class(9999) return txn.f:prio_class()', '2047'],
@@ -53,15 +69,24 @@ scenario('the classes that HAProxy 2.6 has', {
     evaluates([
       ['core.tokenize("a,,b c", ", "), core.tokenize("a,,b", ",", true)', "{1='a' 2='' 3='b' 4='c'}, {1='a' 2='b'}"],
       ['core.http_date("Sun Nov  6 08:49:37 1994"), core.imf_date("Sun Nov  6 08:49:37 1994")', '784111777, nil'],
-      ['core.match_addr(core.parse_addr("10.0.0.0/8"), core.parse_addr("10.9.9.9")), core.parse_addr("x")', 'true, nil'],
+      [
+        'core.match_addr(core.parse_addr("10.0.0.0/8"), core.parse_addr("10.9.9.9")), core.parse_addr("x")',
+        'true, nil',
+      ],
       ['select(2, Regex.new("(a+)(b)", false)):match("xAAb")', "true, {1='AAb' 2='AA' 3='b'}"],
       ['(Regex.new("(", true))', 'false'],
-      ['os.getenv("FLAVOUR"), os.date("!%F %T", 86400), core.thread, core.get_info().Name', "'mint', '1970-01-02 00:00:00', 0, 'HAProxy'"],
+      [
+        'os.getenv("FLAVOUR"), os.date("!%F %T", 86400), core.thread, core.get_info().Name',
+        "'mint', '1970-01-02 00:00:00', 0, 'HAProxy'",
+      ],
       ['io.open("no/such/file")', "nil, 'no/such/file: No such file or directory', 2"],
       ['io.open("note", "w"):write("one\\n"):close() io.open("note", "a"):write("two"):close()', ''],
       ['my.file = io.open("note") return my.file:read("l"), my.file:seek("end"), os.remove("note")', "'one', 7, true"],
       ['colours:lookup("reddish"), colours:lookup("blue"), colours:slookup("blue")', "'1', nil, ''"],
-      ['core.set_map("colours.map", "blue", "3") core.del_map("colours.map", "red") core.add_acl("paths.acl", "/new")', ''],
+      [
+        'core.set_map("colours.map", "blue", "3") core.del_map("colours.map", "red") core.add_acl("paths.acl", "/new")',
+        '',
+      ],
       ['colours:lookup("blue"), colours:lookup("red")', "'3', nil"],
       ['core.set_map("nowhere.map", "a", "b")', 'ERROR'],
     ]),
@@ -69,15 +94,30 @@ scenario('the classes that HAProxy 2.6 has', {
     { command: 'get map colours.map blue', reply: /value="3"/, differs: 'the kind of index is its own' },
     { path: '/', response: { body: 'ok' } },
     evaluates([
-      ['keys(core.backends.app.servers), keys(core.frontends.web.listeners), core.backends.web', "'one spare', 'front', nil"],
-      ['core.proxies.web:get_cap(), core.proxies.app:get_mode(), core.frontends.web:get_stats().status', "'frontend', 'http', 'OPEN'"],
+      [
+        'keys(core.backends.app.servers), keys(core.frontends.web.listeners), core.backends.web',
+        "'one spare', 'front', nil",
+      ],
+      [
+        'core.proxies.web:get_cap(), core.proxies.app:get_mode(), core.frontends.web:get_stats().status',
+        "'frontend', 'http', 'OPEN'",
+      ],
       [`my.stats = ${ONE}:get_stats() return my.stats.stot, my.stats.status, my.stats.weight`, "1, 'no check', 10"],
       [`${ONE}:set_weight("50%"), ${ONE}:get_weight(), type(${ONE}:set_weight("x"))`, "nil, 5, 'string'"],
       [`${ONE}:set_drain() return ${ONE}:get_stats().status`, "'DRAIN'"],
       [`${ONE}:set_ready() ${ONE}:set_maxconn("7") return ${ONE}:get_maxconn()`, '7'],
-      ['core.backends.app.stktable:info().data, core.backends.app.stktable:info().used', '{conn_rate=10000 gpc0=-1 http_req_cnt=-1}, 1'],
-      ['core.backends.app.stktable:lookup("127.0.0.1").http_req_cnt, core.backends.app.stktable:lookup("10.0.0.1")', '5, nil'],
-      ['keys(core.backends.app.stktable:dump({ { "gpc0", "eq", 0 } })), core.backends.app.stktable:dump({ { "gpc0", "gt", 0 } })', "'127.0.0.1', {}"],
+      [
+        'core.backends.app.stktable:info().data, core.backends.app.stktable:info().used',
+        '{conn_rate=10000 gpc0=-1 http_req_cnt=-1}, 1',
+      ],
+      [
+        'core.backends.app.stktable:lookup("127.0.0.1").http_req_cnt, core.backends.app.stktable:lookup("10.0.0.1")',
+        '5, nil',
+      ],
+      [
+        'keys(core.backends.app.stktable:dump({ { "gpc0", "eq", 0 } })), core.backends.app.stktable:dump({ { "gpc0", "gt", 0 } })',
+        "'127.0.0.1', {}",
+      ],
     ]),
   ],
 });
@@ -87,7 +127,12 @@ scenario('the classes that came later', {
   files: {
     ...FILES,
     'events.lua': `
-      seen = core.queue()
+      seen, jobs = core.queue(), core.queue()
+      function news()
+        while seen:size() == 0 do core.msleep(1) end
+        return seen:pop()
+      end
+      core.register_task(function(factor) while true do seen:push(jobs:pop_wait() * factor) end end, 3)
       core.event_sub({ 'SERVER_DOWN', 'SERVER_ADMIN', 'SERVER_ADD', 'SERVER_DEL' }, function(event, data)
         local admin = data.admin and (data.admin.new_admin.MAINT and ' in' or ' out of') .. ' maintenance' or ''
         if data.name == 'one' or not data.admin then seen:push(event .. ' ' .. data.name .. admin) end
@@ -107,23 +152,36 @@ scenario('the classes that came later', {
     { path: '/closed', response: { status: 403, headers: { 'x-late': 'yes', 'x-args': 'a+b' } } },
     evaluates([
       ['txn.f:ssl_fc(), core.get_var("proc.known")', "false, 'yes'"],
-      ['my.ref = core.get_patref("colours.map") return my.ref, my.ref.red, my.ref:is_map()', "{green='2' red='1'}, '1', true"],
+      [
+        'my.ref = core.get_patref("colours.map") return my.ref, my.ref.red, my.ref:is_map()',
+        "{green='2' red='1'}, '1', true",
+      ],
       ['my.ref:event_sub({ "PAT_REF" }, function(event) seen:push(event) end)  return', ''],
       ['my.ref:add("blue", "3"), my.ref:del("pink"), my.ref:set("pink", "4")', "true, false, nil, 'entry not found'"],
-      ['my.ref:prepare() my.ref:add_bulk({ teal = "5" }) return colours:lookup("teal"), colours:lookup("red")', "nil, '1'"],
+      [
+        'my.ref:prepare() my.ref:add_bulk({ teal = "5" }) return colours:lookup("teal"), colours:lookup("red")',
+        "nil, '1'",
+      ],
       ['my.ref:commit(), colours:lookup("teal"), colours:lookup("red")', "true, '5', nil"],
-      ['seen:pop_wait(), seen:pop_wait(), seen:pop()', "'PAT_REF_ADD', 'PAT_REF_COMMIT', nil"],
-      ['core.register_task(function(a, b) core.yield() seen:push(a + b) end, 1, 2) return seen:pop_wait()', '3'],
-      [`${ONE}:set_maint() return seen:pop_wait(), seen:pop_wait()`, "'SERVER_ADMIN one in maintenance', 'SERVER_DOWN one'"],
+      ['news(), news(), seen:pop()', "'PAT_REF_ADD', 'PAT_REF_COMMIT', nil"],
+      ['jobs:push(1) jobs:push(2) return news(), news()', '3, 6'],
+      [`${ONE}:set_maint() return news(), news()`, "'SERVER_ADMIN one in maintenance', 'SERVER_DOWN one'"],
       [`${ONE}:is_draining(), ${ONE}:is_backup(), ${ONE}:tracking()`, 'false, false, nil'],
-[`${ONE}:get_proxy():get_name(), core.backends.app:get_srv_act(), core.backends.app:get_srv_bck()`, "'app', 0, 1"],
+      [
+        `${ONE}:get_proxy():get_name(), core.backends.app:get_srv_act(), core.backends.app:get_srv_bck()`,
+        "'app', 0, 1",
+      ],
     ]),
     { command: 'get map colours.map teal', reply: /value="5"/, differs: 'the kind of index is its own' },
     { command: 'add server app/extra {{app}}', reply: /registered/ },
-    evaluates([['extra = core.backends.app.servers.extra return seen:pop_wait(), extra:is_dynamic()', "'SERVER_ADD extra', true"]]),
-    evaluates([['for _, server in pairs(core.backends.app.servers) do if server:get_name() == "extra" then break end end', '']]),
+    evaluates([
+      ['extra = core.backends.app.servers.extra return news(), extra:is_dynamic()', "'SERVER_ADD extra', true"],
+    ]),
+    evaluates([
+      ['for _, server in pairs(core.backends.app.servers) do if server:get_name() == "extra" then break end end', ''],
+    ]),
     { command: 'del server app/extra', reply: /deleted/ },
-    evaluates([['seen:pop_wait(), extra:get_addr(), core.backends.app.servers.extra', "'SERVER_DEL extra', nil, nil"]]),
+    evaluates([['news(), extra:get_addr(), core.backends.app.servers.extra', "'SERVER_DEL extra', nil, nil"]]),
   ],
 });
 
@@ -172,12 +230,23 @@ onBoth('sockets', async (engine) => {
   const { key, cert } = await selfSigned('localhost');
   const serve = async (wire) => wire.end(`got ${await wire.readUntil('\n')}second\r\n12345rest`);
   const origins = { app: await tcpOrigin(serve), secure: await tcpOrigin(serve, { tls: { key, cert } }) };
-  const proxy = await startProxy({ engine, origins, files: FILES, config: `global\n lua-load evaluate.lua\n${EVALUATING}` });
+  const proxy = await startProxy({
+    engine,
+    origins,
+    files: FILES,
+    config: `global\n lua-load evaluate.lua\n${EVALUATING}`,
+  });
   const { response, ...request } = evaluates([
     [`my.s = core.tcp() return my.s:connect("127.0.0.1", ${origins.app.port}), my.s:send("-hi\\n-", 2, -2)`, '1, 3'],
-    ['my.s:receive(), my.s:receive("*l", ">"), my.s:receive(5), my.s:receive("*a")', "'got hi', '>second', '12345', 'rest'"],
+    [
+      'my.s:receive(), my.s:receive("*l", ">"), my.s:receive(5), my.s:receive("*a")',
+      "'got hi', '>second', '12345', 'rest'",
+    ],
     ['my.s:receive(1)', "nil, 'connection closed.'"],
-    [`my.s = core.tcp() my.s:connect_ssl("127.0.0.1", ${origins.secure.port}) my.s:send("tls\\n") return my.s:receive()`, "'got tls'"],
+    [
+      `my.s = core.tcp() my.s:connect_ssl("127.0.0.1", ${origins.secure.port}) my.s:send("tls\\n") return my.s:receive()`,
+      "'got tls'",
+    ],
     [`my.s = core.tcp() my.s:connect("${origins.app.address}") return my.s:getpeername()`, `'${origins.app.address}'`],
     ['core.tcp():connect("127.0.0.1", 1)', "nil, 'Can't connect'"],
     ['core.tcp():connect("127.0.0.1")', 'ERROR'],
@@ -189,7 +258,8 @@ onBoth('sockets', async (engine) => {
 
 test('a script replaces a certificate, and runs programs only where that is allowed', async () => {
   const [first, second] = [await selfSigned('first.test'), await selfSigned('second.test')];
-  const config = (extra) => `global\n${extra}\n lua-load evaluate.lua\n${EVALUATING}\nfrontend tls\n bind 127.0.0.1:{{port:tls}} ssl crt site.pem`;
+  const config = (extra) =>
+    `global\n${extra}\n lua-load evaluate.lua\n${EVALUATING}\nfrontend tls\n bind 127.0.0.1:{{port:tls}} ssl crt site.pem`;
   const files = { ...FILES, 'site.pem': first.pem, 'new.pem': second.pem };
   const proxy = await startProxy({ origins: { app: await httpOrigin() }, files, config: config('') });
   const check = async (pairs) => {
@@ -205,6 +275,45 @@ test('a script replaces a certificate, and runs programs only where that is allo
   await proxy.reload(config('insecure-fork-wanted'));
   await check([
     ['io.popen("echo hi"):read("a"), os.execute("exit 3")', "'hi\\n', nil, 'exit', 3"],
-    ['my.pipe = io.popen("cat > piped", "w") my.pipe:write("text") my.pipe:close() return io.open("piped"):read("a")', "'text'"],
+    [
+      'my.pipe = io.popen("cat > piped", "w") my.pipe:write("text") my.pipe:close() return io.open("piped"):read("a")',
+      "'text'",
+    ],
   ]);
+});
+
+test('the built-in parts of lua-cjson and luaossl', async () => {
+  const { key, cert } = await selfSigned('signer.test');
+  const files = { ...FILES, 'key.pem': key, 'cert.pem': cert, signature: sign('sha256', Buffer.from('ab'), key) };
+  const config = `global\n lua-load evaluate.lua\n${EVALUATING}`;
+  const proxy = await startProxy({ origins: { app: await httpOrigin() }, files, config });
+  const hex = (hash) => `'${hash.update('ab').digest('hex').toUpperCase()}'`;
+  const { response, ...request } = evaluates([
+    [
+      'json, digest = require("cjson"), require("openssl.digest") function read(name) return io.open(name):read("a") end',
+      '',
+    ],
+    [
+      'my.v = json.decode([[{"a":[1,2.5,null,"\\u00e9"]}]]) return my.v.a[2], my.v.a[3] == json.null, #my.v.a[4]',
+      '2.5, true, 2',
+    ],
+    ['json.encode({ a = { 1, 0.5, json.null, "x\\t", {} } })', `'{"a":[1,0.5,null,"x\\t",{}]}'`],
+    ['json.decode("{")', 'ERROR'],
+    ['json.decode(("["):rep(5000) .. ("]"):rep(5000))', 'ERROR'],
+    ['my.me = my return (require("cjson.safe").encode(my))', 'nil'],
+    ['txn.c:hex(digest.new("SHA256"):update("a"):final("b"))', hex(createHash('sha256'))],
+    ['txn.c:hex(require("openssl.hmac").new("k", "SHA512"):final("ab"))', hex(createHmac('sha512', 'k'))],
+    [
+      'my.key = require("openssl.x509").new(read("cert.pem")):getPublicKey() function of(text) return digest.new("sha256"):update(text) end',
+      '',
+    ],
+    [
+      'my.key:verify(read("signature"), of("ab")), my.key:verify(read("signature"), of("ac")), my.key:verify("", of("ab"))',
+      'true, false, false',
+    ],
+    ['my.key:verify(require("openssl.pkey").new(read("key.pem")):sign(of("c")), of("c"))', 'true'],
+    ['require("openssl.pkey").new("nonsense")', 'ERROR'],
+    ['#require("openssl.rand").bytes(9)', '9'],
+  ]);
+  expect((await proxy.request(request)).body).toBe(response.body);
 });

@@ -5,7 +5,9 @@ import { eventually, httpOrigin, onBoth, scenario, startProxy } from '../support
 import { scripts } from './scripts.js';
 
 function bearer(claims, key = 'sesame') {
-  const signed = [{ alg: 'HS256' }, claims].map((part) => Buffer.from(JSON.stringify(part)).toString('base64url')).join('.');
+  const signed = [{ alg: 'HS256' }, claims]
+    .map((part) => Buffer.from(JSON.stringify(part)).toString('base64url'))
+    .join('.');
   return { authorization: `Bearer ${signed}.${createHmac('sha256', key).update(signed).digest('base64url')}` };
 }
 
@@ -48,7 +50,11 @@ scenario('CORS, an auth request and a check of tokens', {
       response: { line: 'HTTP/1.1 200 Go Ahead', headers: { 'access-control-allow-methods': 'GET,PUT' } },
       origin: null,
     },
-    { path: '/private', headers: { cookie: 'id=1' }, origin: [{ name: 'app', headers: { 'x-user': 'ada' } }, { name: 'auth' }] },
+    {
+      path: '/private',
+      headers: { cookie: 'id=1' },
+      origin: [{ name: 'app', headers: { 'x-user': 'ada' } }, { name: 'auth' }],
+    },
     { path: '/private', headers: { cookie: 'id=2' }, response: { status: 403 }, origin: [{ name: 'auth' }] },
     greeted(bearer({ sub: 'ada', exp: 2 ** 33 }), 'hello ada'),
     greeted(bearer({ sub: 'ada', exp: 1 }), 'hello expired'),
@@ -96,7 +102,7 @@ scenario('services for HTTP and TCP, and a runtime command', {
       http-request use-service lua.challenge if { path_beg /.well-known/ }
       http-request use-service lua.silent if { path /silent }
       http-request use-service lua.echo
-      http-response set-header x-rule ran
+      http-response set-header x-rule ran unless { status 201 }
     frontend raw
       mode tcp
       bind 127.0.0.1:{{port:raw}}
@@ -107,11 +113,14 @@ scenario('services for HTTP and TCP, and a runtime command', {
     {
       method: 'PUT',
       path: '/echo?q=1',
-      headers: [['x-a', 'one'], ['x-a', 'two']],
+      headers: [
+        ['x-a', 'one'],
+        ['x-a', 'two'],
+      ],
       body: `first\n${LARGE}`,
       response: { line: 'HTTP/1.1 201 Heard', headers: { 'x-seen': 'PUT q=1 two' }, body: `FIRST\n${LARGE}` },
     },
-    { path: '/silent', response: { status: 500 }, differs: "HAProxy 2.6 gives its own page for this" },
+    { path: '/silent', response: { status: 500 }, differs: 'HAProxy 2.6 gives its own page for this' },
     { port: 'raw', send: 'a\nb\nquit\n', reply: 'ready\nA\nB\n' },
     { port: 'raw', send: 'last', halfClose: true, reply: 'ready\nLAST' },
     { command: 'show words a b', reply: /^show\+words\+a\+b\n/ },

@@ -23,7 +23,17 @@ const FILES = {
 scenario('what the HTTP client sends and gives', {
   since: '3.0',
   files: FILES,
-  origins: { app: { status: 201, reason: 'Made', headers: [['X-A', '1'], ['X-A', '2']], body: 'made' } },
+  origins: {
+    app: {
+      status: 201,
+      reason: 'Made',
+      headers: [
+        ['X-A', '1'],
+        ['X-A', '2'],
+      ],
+      body: 'made',
+    },
+  },
   config: `
     global
       tune.lua.bool-sample-conversion normal
@@ -31,15 +41,30 @@ scenario('what the HTTP client sends and gives', {
       lua-load call.lua
     ${EVALUATING}`,
   steps: [
-    evaluates([['call("get", {})', "{body='made' headers={content-length={0='4'} x-a={0='1' 1='2'}} reason='Made' status=201}"]], {
-      origin: { method: 'GET', url: '/a?b', headers: { host: 'app.test', accept: '*/*', 'user-agent': 'HAProxy' } },
-    }),
+    evaluates(
+      [
+        [
+          'call("get", {})',
+          "{body='made' headers={content-length={0='4'} x-a={0='1' 1='2'}} reason='Made' status=201}",
+        ],
+      ],
+      {
+        origin: { method: 'GET', url: '/a?b', headers: { host: 'app.test', accept: '*/*', 'user-agent': 'HAProxy' } },
+      },
+    ),
     evaluates([['call("put", { body = ("x"):rep(100000), headers = { Host = { "other.test" } } }).status', '201']], {
       origin: { method: 'PUT', body: 'x'.repeat(100_000), headers: { host: 'other.test' } },
       differs: 'HAProxy also puts that host into the URL that it logs',
     }),
-    evaluates([['call("head", {}).body', "''"], ['call("get", { url = "nonsense" })', 'ERROR']]),
-    { command: 'httpclient GET http://{{app}}/', reply: /^This command is restricted to expert mode only/, origin: null },
+    evaluates([
+      ['call("head", {}).body', "''"],
+      ['call("get", { url = "nonsense" })', 'ERROR'],
+    ]),
+    {
+      command: 'httpclient GET http://{{app}}/',
+      reply: /^This command is restricted to expert mode only/,
+      origin: null,
+    },
     {
       command: 'expert-mode on; httpclient POST http://{{app}}/c <<\nhello\n',
       reply: /HTTP\/1.1 201 Made\nx-a: 1\r\nx-a: 2\r\ncontent-length: 4\r\n\r\nmade/,
@@ -71,9 +96,15 @@ test('the HTTP client looks up names, verifies servers, tries again, and logs', 
       nameserver a {{dns}}
       timeout retry 10s
     ${EVALUATING}`;
-  const proxy = await startProxy({ origins: { app, dns }, files: { ...FILES, 'ca.crt': authority.cert }, config: config('') });
+  const proxy = await startProxy({
+    origins: { app, dns },
+    files: { ...FILES, 'ca.crt': authority.cert },
+    config: config(''),
+  });
   const check = async (answers) => {
-    const { response, ...request } = evaluates(answers.map(([options, status]) => [`call("get", { ${options} }).status`, status]));
+    const { response, ...request } = evaluates(
+      answers.map(([options, status]) => [`call("get", { ${options} }).status`, status]),
+    );
     expect((await proxy.request(request)).body).toBe(response.body);
   };
   await check([

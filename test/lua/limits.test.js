@@ -137,7 +137,9 @@ test('a reload starts the scripts afresh, and a bad script or module is refused'
     return output;
   };
   expect(await refusal({ 'main.lua': 'local a\nif a' })).toMatch(/haproxy.cfg:4\].*main.lua:2: 'then' expected/);
-  expect(await refusal({ 'main.lua': script, 'lib/word.lua': 'return (' })).toMatch(/lib\/word.lua:1: unexpected symbol/);
+  expect(await refusal({ 'main.lua': script, 'lib/word.lua': 'return (' })).toMatch(
+    /lib\/word.lua:1: unexpected symbol/,
+  );
   expect(await said()).toBe('old2');
 
   const slow = await connect(proxy.port);
@@ -150,7 +152,9 @@ test('a reload starts the scripts afresh, and a bad script or module is refused'
 
   await proxy.reload();
   expect(await said()).toBe('new1');
-  expect(await eventually(async () => /\w+ runs\n\n$/.exec(await proxy.command('show map virt@tasks'))?.input ?? false)).not.toContain('old');
+  expect(
+    await eventually(async () => /\w+ runs\n\n$/.exec(await proxy.command('show map virt@tasks'))?.input ?? false),
+  ).not.toContain('old');
 });
 
 test('lua-load is one state whatever nbthread says, and lua-load-per-thread one for each worker', async () => {
@@ -168,7 +172,9 @@ test('lua-load is one state whatever nbthread says, and lua-load-per-thread one 
       core.register_task(function() print('task of thread ' .. core.thread) end)`,
   };
   const proxy = await startProxy({ files, config: config('lua-load') });
-  const counts = await Promise.all(Array.from({ length: 20 }, async () => (await proxy.request('/')).headers['x-count']));
+  const counts = await Promise.all(
+    Array.from({ length: 20 }, async () => (await proxy.request('/')).headers['x-count']),
+  );
   expect(new Set(counts).size).toBe(20);
   expect(proxy.stderr).toMatch(/one Lua state for the whole proxy, so there is one worker and not 2/);
   await proxy.reload(config('lua-load-per-thread'));
@@ -199,7 +205,12 @@ describe('a config is refused', () => {
   });
 
   test.each([
-    ['an init function fails', '', "core.register_init(function() error('no ' .. core.frontends.web.name) end)", 'a.lua:1: no web'],
+    [
+      'an init function fails',
+      '',
+      "core.register_init(function() error('no ' .. core.frontends.web.name) end)",
+      'a.lua:1: no web',
+    ],
     ['a module is written in C', 'lua-prepend-path ?.so cpath', "require('fast')", "'fast.so' is written in C"],
     ['a library was left out', 'tune.lua.openlibs string,math', "io.write(('a'):upper())", "(global 'io')"],
     ['a name is registered twice', '', `${script}\n${script}`, "'lua.act' is registered more than once"],

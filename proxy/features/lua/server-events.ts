@@ -21,7 +21,7 @@ const ADMIN_NAMES = [
 ] as const;
 
 const adminNames = (bits: number): EventData =>
- Object.fromEntries(ADMIN_NAMES.map(([name, bit]) => [name, (bits & bit) !== 0]));
+  Object.fromEntries(ADMIN_NAMES.map(([name, bit]) => [name, (bits & bit) !== 0]));
 
 function describeCheck({ last: { status, code = 0 }, kind, duration, health, rise, fall }: Check): EventData {
   const grade = gradeOf(status);

@@ -44,7 +44,10 @@ export const cases = {
     /closed .*allow-snippets/,
   ),
   "a tenant cannot call the administrator's Lua": {
-    given: { 'haproxy.org/request-set-header': 'X-A %[lua.secret]', 'haproxy.org/response-set-header': 'X-B %[src,lua.secret]' },
+    given: {
+      'haproxy.org/request-set-header': 'X-A %[lua.secret]',
+      'haproxy.org/response-set-header': 'X-B %[src,lua.secret]',
+    },
     problems: [/degraded InvalidSetting: .*lua.secret/, /degraded InvalidSetting: .*lua.secret/],
     steps: [{ got: { 'x-b': undefined }, sent: { 'x-a': undefined } }],
   },

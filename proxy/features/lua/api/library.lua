@@ -4,7 +4,7 @@
 local host = ...
 local io, os, package = io, os, package
 local concat, clock = table.concat, os.clock
-local error, loadfile, pairs, ipairs = error, loadfile, pairs, ipairs
+local error, load, loadfile, pairs, ipairs = error, load, loadfile, pairs, ipairs
 local setmetatable, type, collectgarbage = setmetatable, type, collectgarbage
 
 for name, value in pairs(host.globals) do
@@ -180,8 +180,13 @@ end)
 package.path = package.path:gsub(';%./%?%.lua', ';/usr/share/lua/5.4/?.lua;/usr/share/lua/5.4/?/init.lua%0')
 
 local find_library = package.searchpath
-package.searchers[4] = nil
 package.searchers[3] = function(name)
+  local found, helpers, option = host.find_module(name)
+  return found and function()
+    return type(found) == 'table' and found or load(found, '=' .. name)(helpers, option)
+  end
+end
+package.searchers[4] = function(name)
   local path = find_library(name, package.cpath)
   return "only modules written in Lua can be loaded" .. (path and ", and '" .. path .. "' is written in C" or '')
 end

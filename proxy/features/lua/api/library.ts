@@ -8,6 +8,7 @@ import { type Call, textOf } from '../engine/call.ts';
 import { systemErrorNumbers } from '../engine/files.ts';
 import type { Task } from '../engine/task.ts';
 import { type Fields, Instance, type LuaClass, LuaError, Many, type Result } from '../engine/values.ts';
+import { findBuiltInModule } from '../modules/built-in.ts';
 import { LIBRARIES } from '../settings.ts';
 import type { LibraryName, LuaState } from '../state.ts';
 import { administer } from './administer.ts';
@@ -116,6 +117,7 @@ export function installLibrary(state: LuaState): void {
     error_numbers: systemErrorNumbers(),
     getenv: (call) => state.config.environment.get(call.string(1)) ?? null,
     reason_for: (call) => reasonFor(call.integer(1)),
+    find_module: findBuiltInModule,
     run_program: runProgram,
     watchers: () => new Instance(WATCHERS, new Watchers()),
     export: (call) => void (state.library[call.string(1) as LibraryName] = call.keepFunction(2)),

@@ -72,6 +72,7 @@ export interface CApi {
 
   lua_pushnil(thread: Thread): void;
   lua_pushboolean(thread: Thread, value: number): void;
+  lua_pushlightuserdata(thread: Thread, address: Pointer): void;
   lua_pushnumber(thread: Thread, value: number): void;
   lua_pushinteger(thread: Thread, value: bigint): void;
   lua_pushlstring(thread: Thread, text: Pointer, length: number): Pointer;

@@ -41,6 +41,9 @@ export class Instance {
   }
 }
 
+/** The light userdata that libraries use for a null that a table can hold. */
+export const NULL_POINTER = Symbol('NULL');
+
 export interface Fields {
   readonly [name: string]: Value;
 }
@@ -54,6 +57,7 @@ export type Value =
   | bigint
   | string
   | Buffer
+  | typeof NULL_POINTER
   | Ref
   | Instance
   | HostFunction

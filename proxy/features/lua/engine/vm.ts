@@ -140,11 +140,12 @@ export class Vm {
     else if (value instanceof Ref) c.lua_rawgetp(thread, REGISTRY, value.key);
     else if (value instanceof Instance) this.pushInstance(thread, value);
     else if (typeof value === 'boolean') c.lua_pushboolean(thread, value ? 1 : 0);
+    else if (typeof value === 'symbol') c.lua_pushlightuserdata(thread, 0);
     else if (typeof value === 'bigint') c.lua_pushinteger(thread, value);
     else if (typeof value === 'function') c.lua_pushcclosure(thread, this.pointerTo(value), 0);
     else if (Buffer.isBuffer(value)) this.pushString(thread, value);
     else if (typeof value === 'object') this.pushTable(thread, value);
-    else if (Number.isInteger(value)) c.lua_pushinteger(thread, BigInt(value));
+    else if (Number.isInteger(value) && Math.abs(value) < 2 ** 63) c.lua_pushinteger(thread, BigInt(value));
     else c.lua_pushnumber(thread, value);
   }
 

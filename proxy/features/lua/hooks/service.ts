@@ -78,7 +78,6 @@ class LuaService implements Service, Applet {
       this.remaining = response.length = Number(length);
     this.isOmitted = hasNoBody(exchange.request?.method ?? '', response.status);
     this.hasResponded = response.status >= 200;
-    if (response.length === CHUNKED && !hasNoBody('', response.status)) response.headers.set('transfer-encoding', 'chunked');
     if (this.hasResponded) return exchange.guard(() => exchange.onResponseHead(response));
     exchange.guard(() => exchange.onResponseHead(new Response(response.status, response.headers, 0, response.reason)));
     Object.assign(response, new Response(200, new Headers(), CHUNKED));
