@@ -1,6 +1,6 @@
 // What a process gives up before it serves: its root folder, its user and its capabilities.
-import { accessSync, mkdtempSync, rmdirSync } from 'node:fs';
-import { setPriority, tmpdir } from 'node:os';
+import { accessSync, mkdirSync, statSync } from 'node:fs';
+import { setPriority } from 'node:os';
 import type { Config } from '../config/config.ts';
 import { ConfigError } from '../config/diagnostics.ts';
 import { describeFileError } from '../config/files.ts';
@@ -39,21 +39,31 @@ function applyLimits({ descriptors, mostDescriptors, priority }: ProcessGlobals)
   attempt(`the limit of ${count} descriptors`, () => limitDescriptors(count));
 }
 
+/** For `chroot auto`. HAProxy uses a folder that it has removed, but there Node cannot start a thread. */
+export const EMPTY_ROOT = '/run/fairlead-empty';
+
+/** Throws a ConfigError unless the workers will find their root. */
+export function prepareRoot(root: string | null): void {
+  try {
+    if (root === EMPTY_ROOT) mkdirSync(root, { recursive: true, mode: 0o555 });
+    if (root !== null && !statSync(root).isDirectory()) throw new Error('it is not a folder');
+  } catch (error) {
+    throw rootError(root, error);
+  }
+}
+
+const rootError = (root: string | null, cause: unknown): ConfigError =>
+  new ConfigError(`cannot chroot to '${root}': ${describeFileError(cause)}`);
+
 function changeRoot(root: string): void {
   // The time zone is read when it is first needed.
   new Date().toString();
   try {
-    const folder = root === 'auto' ? mkdtempSync(`${tmpdir()}/fairlead-`) : root;
-    process.chdir(folder);
-    // Nothing can be created in a folder that has been removed.
-    if (root === 'auto') rmdirSync(folder);
-    call('chroot', '.');
+    call('chroot', root);
     process.chdir('/');
   } catch (error) {
-    throw new ConfigError(`cannot chroot to '${root}': ${describeFileError(error)}`);
+    throw rootError(root, error);
   }
-  // The kernel cannot name a folder that has been removed, and Node asks for the name whenever it resolves a path.
-  process.cwd = () => '/';
 }
 
 function switchUser({ uid, gid }: Identity, { capabilities, root }: ProcessGlobals): void {

@@ -1,4 +1,3 @@
-import { statSync } from 'node:fs';
 import { setTimeout as delay } from 'node:timers/promises';
 import type { Config, ConfigChange } from '../config/config.ts';
 import { ConfigError, type Diagnostic, formatDiagnostic } from '../config/diagnostics.ts';
@@ -16,7 +15,7 @@ import type { PassedSocket } from '../io/kernel/socket-passing.ts';
 import { setWorkersRoot } from '../io/root.ts';
 import { language } from '../language.ts';
 import { type ConfigChecker, type Identity, identityOf } from './check.ts';
-import { confine, givesUpRights } from './confinement.ts';
+import { confine, givesUpRights, prepareRoot } from './confinement.ts';
 import { ProcessGone } from './ipc-channel.ts';
 import { ListeningSockets } from './listening-sockets.ts';
 import { AssembledMaster } from './master-runtime.ts';
@@ -191,7 +190,7 @@ export class Master implements ProcessControl {
     const settings = config.global.process;
     const keepWorkers = before !== null && sameWorkers(before.config.global.process, settings);
     const identity = keepWorkers ? before.identity : requirePermitted(identityOf(settings));
-    if (!keepWorkers) requireFolder(settings.root);
+    if (!keepWorkers) prepareRoot(settings.root);
     const commands = await this.cli.prepare(config);
     let plan;
     try {
@@ -207,8 +206,7 @@ export class Master implements ProcessControl {
 
     this.current = { config, snapshot, identity };
     if (before) this.configureWorkers(config, updateBetween(before.snapshot, snapshot));
-    // No path leads to the folder of `chroot auto`, and none leads on from /dev/null.
-    setWorkersRoot(settings.root === 'auto' ? '/dev/null' : settings.root);
+    setWorkersRoot(settings.root);
     this.runtime.apply(change);
     this.pool.size = settings.workers;
     this.pool.watch(settings.watchdogTimeout);
@@ -275,11 +273,6 @@ export class Master implements ProcessControl {
 }
 
 const preloadNames = (config: Config): string[] => Object.keys(preloadsOf(config, 'worker'));
-
-function requireFolder(root: string | null): void {
-  if (root === null || root === 'auto' || statSync(root, { throwIfNoEntry: false })?.isDirectory()) return;
-  throw new ConfigError(`cannot chroot to '${root}': there is no such folder`);
-}
 
 function requirePermitted(identity: Identity): Identity {
   const [uid, gid] = [process.getuid?.(), process.getgid?.()];

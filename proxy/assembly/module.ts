@@ -12,6 +12,7 @@ import type { ProcessGlobals } from '../core/process/settings.ts';
 import { whyNoSystemCalls } from '../io/kernel/libc.ts';
 import { CAPABILITY_NAMES, mayChangeRoot } from '../io/kernel/privileges.ts';
 import { PROCESS_COMMANDS } from './commands.ts';
+import { EMPTY_ROOT } from './confinement.ts';
 
 const MAX_WORKERS = 64;
 
@@ -45,7 +46,7 @@ function parseRoot(settings: ProcessGlobals, args: Args, scope: Scope): void {
   settings.root = null;
   if (folder === '/') return;
   const obstacle = whyNoSystemCalls() ?? (mayChangeRoot() ? null : 'only root can do that');
-  if (obstacle === null) settings.root = folder === 'auto' ? folder : resolve(folder);
+  if (obstacle === null) settings.root = folder === 'auto' ? EMPTY_ROOT : resolve(folder);
   else scope.warn(`the workers are NOT confined to '${folder}', since ${obstacle}`);
 }
 
@@ -71,7 +72,7 @@ const GLOBAL: readonly Keyword<GlobalConfig>[] = [
   row('gid', '<number>', 'Runs the workers with this group id.', (settings, args) => {
     settings.group = String(args.integer(0));
   }),
-  row('chroot', '<folder>|auto', 'Confines the workers to this folder, or to an empty one without a name.', parseRoot),
+  row('chroot', '<folder>|auto', 'Confines the workers to this folder, or to an empty one.', parseRoot),
   row('setcap', '<name>[,…]', 'Keeps these capabilities under `user`.', (settings, args) => {
     requireSystemCalls('setcap');
     const names = new Args(args.next('a list of capabilities').split(','));

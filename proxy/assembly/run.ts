@@ -7,6 +7,7 @@ import { type CliSocket, parseMasterSocket } from '../features/cli/sockets.ts';
 import { unixDatagramOutput } from '../features/logs/outputs/unix-datagram.ts';
 import { exitWith, formatMessage, ignoreOutputErrors, printLines, say } from '../io/console.ts';
 import { reportFault } from '../io/faults.ts';
+import { describeSystemCalls, hasSystemCalls } from '../io/kernel/libc.ts';
 import { keepSystemFiles } from '../io/system-files.ts';
 import { language } from '../language.ts';
 import { ConfigChecker } from './check.ts';
@@ -70,6 +71,8 @@ export async function run(options: Options, startFolder: string): Promise<void> 
     return exitWith(change ? await startDaemon(startFolder, descriptors) : 1);
   }
 
+  if (!(options.quiet ?? settings.quiet) && (options.quiet === false || !hasSystemCalls()))
+    say('notice', `system calls: ${describeSystemCalls()}`);
   masterWorker ||= settings.masterWorker;
   pool.size = settings.workers;
   if (memory) watchMemory(memory, pool);

@@ -41,19 +41,14 @@ export function serverSocket(
   return source?.interface ? adding(connect, { interface: source.interface }) : connect;
 }
 
-/** A failure of Fast Open shows only once the request has been sent, so all of these must be retried. */
-const FAST_OPEN_FAILURES = ['conn-failure', 'empty-response', 'response-timeout'];
-
 /** For the connection that carries a stream. */
 export function streamSocket(stream: Stream, server: ServerConfig, destination: Destination): ConnectOptions {
   const { backend } = stream;
   let connect = adding(serverSocket(server, backend, stream.config.global), stream.overrides?.serverSocket);
   // Both wait for our first bytes, which would hold up a protocol in which the server speaks first.
   if (stream.isHttp || stream.bytesIn > 0) {
-    const { smartConnect, retryOn } = backend.forward;
-    if (smartConnect) connect = adding(connect, { quickAck: 0 });
-    if (server.connection.fastOpen && FAST_OPEN_FAILURES.every((failure) => retryOn.has(failure)))
-      connect = adding(connect, { fastOpenConnect: 1 });
+    if (backend.forward.smartConnect) connect = adding(connect, { quickAck: 0 });
+    if (server.connection.fastOpen) connect = adding(connect, { fastOpenConnect: 1 });
   }
   const foreign = sourceOf(server, backend)?.foreign?.(stream);
   if (!foreign?.ip || 'path' in destination) return connect;

@@ -50,13 +50,13 @@ export function adoptDatagrams(host: string, fd: number): ListenHandle {
 }
 
 /** For a worker: reads a socket that the master bound. */
-export function receiveDatagrams(handle: ListenHandle): Socket {
+export function receiveDatagrams(handle: ListenHandle, buffer = RECEIVE_BUFFER): Socket {
   const name: SocketName = {};
   handle.getsockname?.(name);
   const socket = socketFor(name.address ?? '');
   // `bind` takes a handle too, as it does for Node's cluster module.
   socket.bind(handle as never);
-  socket.setRecvBufferSize(RECEIVE_BUFFER);
+  socket.setRecvBufferSize(buffer);
   // An error concerns one datagram, and the socket goes on reading.
   return socket.on('error', () => {});
 }

@@ -19,7 +19,7 @@ export interface ProcessGlobals {
   group: string | null;
   /** From `setcap`. */
   capabilities: Capability[];
-  /** `chroot`: an absolute path, or `auto` for an empty folder without a name. */
+  /** `chroot`: an absolute path. */
   root: string | null;
   allowsSetuid: boolean;
   dumpable: boolean;

@@ -18,7 +18,8 @@ export const UDP_LISTENER: ListenerType = {
   listen(handle, _bind, intake) {
     const { number, count } = intake.runtime;
     const reader = ((crc32(intake.listener()?.key ?? '') >>> 0) % count) + 1;
-    if (reader === number) return new UdpPort(receiveDatagrams(handle), intake);
+    const buffer = intake.runtime.config.global.sockets.frontend?.receiveBuffer;
+    if (reader === number) return new UdpPort(receiveDatagrams(handle, buffer), intake);
     handle.close();
     return { close() {} };
   },

@@ -168,14 +168,9 @@ const SERVER: readonly Keyword<ServerConfig>[] = [
     warnWithoutCapability('namespace', ['cap_sys_admin'], scope);
     return { socket: { ...(socket ?? NO_SETUP), namespace: readNamespace(args) } };
   }),
-  connection(
-    'tfo',
-    '',
-    'Uses TCP Fast Open, if `retry-on` has `conn-failure empty-response response-timeout`.',
-    (_, scope) => ({
-      fastOpen: tunesWithSystemCalls('tfo', scope),
-    }),
-  ),
+  connection('tfo', '', 'Sends the first bytes with the SYN (TCP Fast Open).', (_, scope) => ({
+    fastOpen: tunesWithSystemCalls('tfo', scope),
+  })),
   connection('no-tfo', '', 'Undoes `tfo`.', () => ({ fastOpen: false })),
 ];
 

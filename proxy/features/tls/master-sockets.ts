@@ -1,12 +1,16 @@
-import { connect, createServer, type Server, type Socket } from 'node:net';
+import { createServer, type Server, type Socket } from 'node:net';
 import { connect as connectTls } from 'node:tls';
 import type { BindConfig } from '../../config/bind.ts';
 import { createProxy } from '../../config/proxy.ts';
 import type { ServerConfig } from '../../config/server.ts';
 import { detachedStream } from '../../core/detached.ts';
 import type { MasterRuntime } from '../../core/master-runtime.ts';
+import { serverSocket } from '../../core/socket-tuning.ts';
 import { type Address, formatAddress } from '../../io/address.ts';
+import type { Destination } from '../../io/driver.ts';
 import { reportFault } from '../../io/faults.ts';
+import { bindSocket } from '../../io/listening.ts';
+import { connectSocket } from '../../io/portable/connect.ts';
 import { type Accept, tlsAcceptor, tlsClientOptions } from './master-tls.ts';
 import type { TlsGlobals } from './settings.ts';
 
@@ -47,11 +51,14 @@ export function dial(
   connected: () => void,
   endpoint = endpointOf(server.address),
 ): Socket {
-  const place = endpoint as { path: string };
-  if (!server.tls.enabled) return prepare(connect(place, connected));
+  const place = endpoint as Destination;
+  const socket = prepare(connectSocket(place, serverSocket(server, null, null), false));
+  if (!server.tls.enabled) return socket.once('connect', connected);
   const servername = serverNameOf(server, owner);
   const tls = { ...server.tls, verifyHost: servername ?? server.tls.verifyHost };
-  return prepare(connectTls({ ...place, servername, ...tlsClientOptions(tls, owner.config.global.tls) }, connected));
+  return prepare(
+    connectTls({ ...place, socket, servername, ...tlsClientOptions(tls, owner.config.global.tls) }, connected),
+  );
 }
 
 /** A `bind` line that the master serves. An address that is taken, as by the process that this one replaces, is tried until it is free. */
@@ -71,7 +78,7 @@ export class MasterListener {
     const wanted = new Map((bind.disabled ? [] : bind.addresses).map((address) => [formatAddress(address), address]));
     this.close((name) => !wanted.has(name));
     for (const [name, address] of wanted) {
-      if (!this.servers.has(name)) this.listen(name, address, bind.v6only);
+      if (!this.servers.has(name)) this.listen(name, address, bind);
       this.servers.get(name)!.maxConnections = bind.maxconn || MAX_CONNECTIONS;
     }
   }
@@ -84,11 +91,17 @@ export class MasterListener {
     }
   }
 
-  private listen(name: string, address: Address, ipv6Only: boolean): void {
+  private listen(name: string, address: Address, { v6only, socket: setup }: BindConfig): void {
     const server = createServer((socket) => this.greet(prepare(socket))).unref();
     this.servers.set(name, server);
     const attempt = (): void => {
-      if (this.servers.get(name) === server && !server.listening) server.listen({ ...endpointOf(address), ipv6Only });
+      if (this.servers.get(name) !== server || server.listening) return;
+      try {
+        const isPlain = address.kind !== 'inet' || (!setup.namespace && Object.keys(setup.options).length === 0);
+        server.listen(isPlain ? { ...endpointOf(address), ipv6Only: v6only } : bindSocket(address, { v6only, setup }));
+      } catch (error) {
+        server.emit('error', error);
+      }
     };
     server.once('error', (error) => this.warn(`cannot listen on ${name} yet: ${error.message}`));
     server.on('error', () => setTimeout(attempt, BIND_RETRY).unref());
