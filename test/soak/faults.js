@@ -18,17 +18,17 @@ function peerPorts(pid) {
 /** Kills the younger worker each time, so that the other runs long enough to show a leak. `processes` lists the pod's. */
 export function workerKiller(processes) {
   const [spared] = processes().filter(isWorker);
-  let lostPorts = new Set();
+  const lostAt = new Map();
   const killer = {
     kills: 0,
-    /** Whether the client's connection from this port was in the worker that was killed last. */
-    wasLost: (port) => lostPorts.has(port),
+    /** Whether the client's connection from this port was in a killed worker. It is forgotten before the port is used again. */
+    wasLost: (port) => Date.now() - (lostAt.get(port) ?? 0) < 60_000,
     async kill() {
       const victim = () => processes().find((pid) => pid !== spared && isWorker(pid)) ?? false;
       const pid = await eventually(victim);
       process.kill(pid, 'SIGSTOP');
       await eventually(() => /\) T /.test(readFileSync(`/proc/${pid}/stat`, 'latin1')), { interval: 1 });
-      lostPorts = new Set(peerPorts(pid));
+      for (const port of peerPorts(pid)) lostAt.set(port, Date.now());
       process.kill(pid, 'SIGKILL');
       killer.kills++;
       await eventually(() => ![false, pid].includes(victim()));

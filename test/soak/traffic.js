@@ -80,7 +80,7 @@ function http1Client(portOf, secure, host) {
 }
 
 /** Clients that share one connection, which is opened again if it ends. */
-function http2Clients(portOf, host, count) {
+function http2Clients(portOf, host, count, wasLost) {
   let current;
   const open = () => {
     const socket = tls.connect({
@@ -93,6 +93,10 @@ function http2Clients(portOf, host, count) {
     const session = http2.connect(`https://${host}`, { createConnection: () => socket, maxSessionMemory: 100 });
     const connection = { session: session.on('error', () => {}), port: 0 };
     whenConnected(socket, connection);
+    // Node's client never learns of a reset that comes while it writes.
+    const watch = setInterval(() => wasLost(connection.port) && session.destroy(new Error('the worker is gone')), 2000);
+    session.on('close', () => clearInterval(watch));
+    watch.unref();
     return connection;
   };
   return Array.from({ length: count }, () => {
@@ -138,7 +142,9 @@ async function exchange(client, id, choose, styles) {
   if (headers['x-upload'] !== checksum(upload ?? '')) throw new Error(`the upload of ${id} was changed`);
   if (style === 'abort') return void stream.on('error', () => {}).destroy();
   if (slow) await sleep(30);
-  if (!Buffer.concat(await stream.toArray()).equals(bodyOf(id, size))) throw new Error(`the body of ${id} was changed`);
+  const body = Buffer.concat(await stream.toArray());
+  if (body.length < size) throw new Error(`the body of ${id} ended after ${body.length} of ${size} bytes`);
+  if (!body.equals(bodyOf(id, size))) throw new Error(`the body of ${id} was changed`);
 }
 
 async function chat(port, host, length, state, client) {
@@ -185,7 +191,7 @@ export function startTraffic({
   const clients = [
     ...Array.from({ length: 6 }, () => http1Client(plain, false, host)),
     ...Array.from({ length: 3 }, () => http1Client(secure, true, host)),
-    ...http2Clients(secure, host, 4),
+    ...http2Clients(secure, host, 4, wasLost),
   ];
   const note = (client) => (error) =>
     wasLost(client.port) ? state.lost++ : state.failures.push(`${host}: ${error.message}`);
