@@ -41,6 +41,7 @@ scenario('filter-sequence orders the filters of each direction, and leaves out t
     ${proxy('both', [...LUA, 'filter-sequence request lua.c,lua.a,lua.b', 'filter-sequence response lua.b'])}
     ${proxy('one', ['filter-sequence response lua.c,lua.a', ...LUA])}
     ${proxy('with', [...GZIP, 'filter-sequence response comp-res,trace'])}
+    ${proxy('uploads', ['filter comp-req', 'compression algo-req gzip', 'compression algo-res gzip'])}
     ${proxy('without', [...GZIP, 'filter-sequence response trace'])}`,
   steps: [
     seen('declared', 'a, b, c', 'a, b, c'),
@@ -48,6 +49,7 @@ scenario('filter-sequence orders the filters of each direction, and leaves out t
     seen('one', 'a, b, c', 'c, a'),
     coded('with', 'gzip'),
     coded('without', undefined),
+    coded('uploads', undefined),
   ],
 });
 

@@ -1,6 +1,7 @@
+import { connect } from 'node:tls';
 import { beforeAll, expect, test } from 'vitest';
 import { createCa, selfSigned } from '../support/certificates.js';
-import { eachEngine, scenario, startProxy } from '../support/index.js';
+import { eachEngine, onBoth, scenario, startProxy } from '../support/index.js';
 import { answerWith, visit } from './fixtures.js';
 
 let ca, other, files, clients;
@@ -153,3 +154,35 @@ scenario('certificates are described as HAProxy does', () => ({
     { port: 'plain', response: { body: /^\|+$/ } },
   ],
 }));
+
+onBoth('a refused client is told why, and a proxy that is that client logs it', async (engine) => {
+  const proxy = await startProxy({
+    engine,
+    files: { ...files, 'revoked.pem': clients.revoked.pem },
+    config: `
+      frontend strict
+        bind 127.0.0.1:{{port:strict}} ssl crt site.pem verify required ca-file trust/ca.pem crl-file trust/crl.pem
+        ${answerWith('ssl_c_used ssl_fc_exporter_secret')}
+      listen hop
+        bind 127.0.0.1:{{port}}
+        retries 0
+        log stdout format raw local0
+        log-format "hop %[ssl_bc_err_str]"
+        server strict 127.0.0.1:{{port:strict}} ssl verify none crt revoked.pem`,
+  });
+  const alertFor = (options) =>
+    new Promise((resolve) => {
+      const socket = connect({ host: '127.0.0.1', port: proxy.ports.strict, rejectUnauthorized: false, ...options });
+      socket.on('error', ({ message }) => resolve(/alert ([a-z ]+)/.exec(message)?.[1] ?? message));
+      socket.on('close', () => resolve('closed')).resume();
+    });
+  const suites = ['TLS_AES_128_GCM_SHA256', 'TLS_AES_256_GCM_SHA384', 'TLS_CHACHA20_POLY1305_SHA256'];
+  for (const options of [{ maxVersion: 'TLSv1.2' }, ...suites.map((ciphers) => ({ ciphers }))]) {
+    expect(await alertFor({ ...clients.expired, ...options })).toBe('certificate expired');
+    expect(await alertFor({ ...clients.revoked, ...options })).toBe('certificate revoked');
+    expect(await alertFor({ ...clients.stranger, ...options })).toBe('unknown ca');
+  }
+  expect((await visit(proxy.ports.strict, clients.alice)).body).toBe('1|');
+  await proxy.request('/');
+  if (engine === 'fairlead') await proxy.logLine(/^hop .*alert certificate revoked/);
+});

@@ -66,6 +66,8 @@ export interface FilterSettings {
   compression: Readonly<Record<Direction, CompressionSettings>>;
   brotli: BrotliSettings | null;
   compresses: Direction | 'both' | 'none';
+  /** The names on its `filter` lines for compression. */
+  compressionLines: readonly string[];
   offload: boolean;
   bandwidthLimits: readonly BandwidthLimit[];
 }
@@ -76,6 +78,7 @@ export const DEFAULT_FILTER_SETTINGS: Readonly<FilterSettings> = {
   compression: { request: NO_COMPRESSION, response: NO_COMPRESSION },
   brotli: null,
   compresses: 'response',
+  compressionLines: [],
   offload: false,
   bandwidthLimits: [],
 };

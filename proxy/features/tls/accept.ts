@@ -2,6 +2,7 @@ import type { Session } from '../../core/session.ts';
 import { reportFault } from '../../io/faults.ts';
 import { doHeavyWork, withdrawHeavyWork } from '../../io/heavy-work.ts';
 import { NO_RECEIVER, type Receiver, type Transport } from '../../io/transport.ts';
+import { ALERT, alertRefusedClient, plainAlert } from './alerts.ts';
 import { type ClientHello, EXTENSION, parseClientHello } from './client-hello.ts';
 import { verifyClient } from './client-verification.ts';
 import type { HandshakeSettings } from './listener.ts';
@@ -9,9 +10,8 @@ import { FAILURES, TlsSession } from './session.ts';
 import type { BindTls, TlsGlobals } from './settings.ts';
 import { type Outcome, TlsHandshake } from './tls-handshake.ts';
 
-const fatalAlert = (description: number): Buffer => Buffer.of(21, 3, 3, 0, 2, 2, description);
-const UNRECOGNIZED_NAME = fatalAlert(112);
-const DECODE_ERROR = fatalAlert(50);
+const UNRECOGNIZED_NAME = plainAlert(ALERT.unrecognizedName);
+const DECODE_ERROR = plainAlert(ALERT.decodeError);
 const SESSION_ID_SIZE = 32;
 
 /**
@@ -110,7 +110,8 @@ export class TlsAcceptor implements Receiver {
     const staple = session.runtime.tls.store.staples.responseFor(pair);
     if (staple && !staple.expired) wrap.setOCSPResponse(staple.der);
     if (globals.maxRecord > 0) wrap.setMaxSendFragment(Math.min(Math.max(globals.maxRecord, 512), 16_384));
-    if (globals.keyLog) this.tls.logSecrets(wrap);
+    // The alert for a refused certificate needs one of the secrets.
+    if (globals.keyLog || (offer.trust && hello.offersTls13)) this.tls.logSecrets(wrap);
     if (cached) wrap.loadSession(cached);
     if (caches) {
       wrap.onnewsession = (id, made) => {
@@ -134,7 +135,13 @@ export class TlsAcceptor implements Receiver {
     const { tls } = this;
     if (!trust) tls.assumeChain();
     if (!tls.record(handshake, outcome)) return false;
-    return !trust || verifyClient(tls, trust, options.verify === 'required', this.bind);
+    const secret = tls.secrets?.get('SERVER_TRAFFIC_SECRET_0');
+    if (!this.globals.keyLog) tls.forgetSecrets();
+    if (!trust || verifyClient(tls, trust, options.verify === 'required', this.bind)) return true;
+    alertRefusedClient(tls, secret, handshake.transport.fd);
+    // Before TLS 1.3, the client never came to use the cipher.
+    if (tls.protocol !== 'TLSv1.3') tls.cipher = '';
+    return false;
   }
 
   private refuse(alert: Buffer | null, libraryError: string): void {

@@ -3,7 +3,7 @@ import type { Transport } from '../../io/transport.ts';
 import { VERIFY, verifyName } from '../../protocols/x509/verify-codes.ts';
 import { contextFor } from './contexts.ts';
 import { hasAltName, isFor, SENDABLE_NAME } from './server-names.ts';
-import { FAILURES, TlsSession, VERIFY_FAILED } from './session.ts';
+import { describeError, FAILURES, TlsSession, VERIFY_FAILED } from './session.ts';
 import { defaultTlsGlobals, type ServerTls } from './settings.ts';
 import type { CertificateStore, ClientContext } from './store.ts';
 import { encodeAlpn, type Outcome, TlsHandshake } from './tls-handshake.ts';
@@ -96,6 +96,8 @@ export function connectTls(
     transport.destroy();
     done(null, tls, errorOf(tls));
   };
+  // From TLS 1.3 on, a server refuses our certificate only after our side of the handshake is done.
+  handshake.onLaterError = (error) => tls.failure ?? tls.refuse(FAILURES.fatal, describeError(error));
   const start = (): void => handshake.start(null, conclude);
   doHeavyWork(start);
   return () => {

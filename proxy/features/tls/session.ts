@@ -24,6 +24,7 @@ export const FAILURES = {
   verifyHost: { code: 32, message: 'Server presented an SSL certificate different from the configured one' },
   serverName: { code: 33, message: 'Server presented an SSL certificate different from the expected one' },
   handshake: { code: 34, message: 'SSL handshake failure' },
+  fatal: { code: 43, message: 'SSL fatal error' },
 } satisfies Record<string, ConnectionError>;
 
 export const VERIFY_FAILED = 'error:0A000086:SSL routines::certificate verify failed';
@@ -68,7 +69,7 @@ export class TlsSession {
       this.alpn = wrap.getALPNNegotiatedProtocol() || '';
     }
     if (typeof outcome === 'string') this.failure = FAILURES[outcome];
-    else if (outcome) this.refuse(FAILURES.handshake, describe(outcome));
+    else if (outcome) this.refuse(FAILURES.handshake, describeError(outcome));
     return outcome === null;
   }
 
@@ -131,13 +132,18 @@ export class TlsSession {
     wrap.enableKeylogCallback();
   }
 
+  forgetSecrets(): void {
+    this.secrets?.clear();
+    this.secrets = undefined;
+  }
+
   /** The native object crashes the process if it is used after its connection has closed. */
   private get wrap(): TlsWrap | undefined {
     return this.source?.transport.closed ? undefined : this.source?.wrap;
   }
 }
 
-function describe(error: Error): string | undefined {
+export function describeError(error: Error): string | undefined {
   const [, code, library, reason] = /error:([\dA-F]{8}):([^:]*):[^:]*:([^:\n]*)/.exec(error.message) ?? [];
   return code && `error:${code}:${library}::${reason}`;
 }

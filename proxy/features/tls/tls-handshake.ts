@@ -16,6 +16,8 @@ export function encodeAlpn(names: readonly string[]): Buffer {
 export class TlsHandshake implements Receiver, HandshakeListener {
   readonly wrap: TlsWrap;
   readonly transport: Transport;
+  /** Hears of an alert or a damaged record after the handshake. */
+  onLaterError: ((error: Error) => void) | null = null;
   private done: ((outcome: Outcome) => void) | null = null;
 
   constructor(plain: Transport, context: SecureContext, isServer: boolean) {
@@ -43,9 +45,10 @@ export class TlsHandshake implements Receiver, HandshakeListener {
   }
 
   onHandshakeError(error: Error): boolean {
-    if (!this.done) return false;
-    this.finish(error);
-    return true;
+    const isEarly = this.done !== null;
+    if (isEarly) this.finish(error);
+    else this.onLaterError?.(error);
+    return isEarly;
   }
 
   onData(): void {}

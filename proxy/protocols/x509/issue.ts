@@ -1,7 +1,7 @@
 import { createPublicKey, generateKeyPairSync, type KeyObject, randomBytes, sign } from 'node:crypto';
 import { IpAddress } from '../../io/ip.ts';
 import { ALT_NAME, Certificate } from './certificate.ts';
-import { encode, TAG } from './der.ts';
+import { Der, encode, TAG } from './der.ts';
 
 export interface KeySpec {
   type: 'RSA' | 'ECDSA';
@@ -52,7 +52,9 @@ export function issue(order: CertificateOrder, issuer?: { certificate: Certifica
   const signer = issuer?.key ?? order.key;
   const algorithm = signer.asymmetricKeyType === 'rsa' ? SHA256_WITH_RSA : SHA256_WITH_ECDSA;
   const commonName = Buffer.from(order.names[0] ?? '', 'latin1').subarray(0, MAX_COMMON_NAME);
-  const subject = sequence(encode(TAG.set, sequence(COMMON_NAME, encode(TAG.utf8String, commonName))));
+  // As in HAProxy, the name follows the issuer's own.
+  const inherited = issuer ? [new Der(issuer.certificate.subject.der).body] : [];
+  const subject = sequence(...inherited, encode(TAG.set, sequence(COMMON_NAME, encode(TAG.utf8String, commonName))));
   const names = sequence(...order.names.map(altName));
   const body = sequence(
     VERSION_3,

@@ -27,7 +27,7 @@ const SOUND_MOZILLA_4 = /^Mozilla\/4.{16}MSIE ([7-9]|1\d|6.*SV1)/;
 
 const codingOf = (algorithm: Algorithm): string => (algorithm === 'raw-deflate' ? 'deflate' : algorithm);
 
-export function compresses({ compression, compresses: wanted }: FilterSettings, direction: Direction): boolean {
+function compresses({ compression, compresses: wanted }: FilterSettings, direction: Direction): boolean {
   return compression[direction].algorithms.length > 0 && (wanted === direction || wanted === 'both');
 }
 
@@ -90,9 +90,9 @@ function hasSoundEtag(headers: Headers): boolean {
 
 function varyOnEncoding(headers: Headers): void {
   if (headers.tokens('vary').includes('accept-encoding')) return;
-  const others = headers.get('vary');
-  if (others) headers.replaceAt(headers.indexOf('vary'), `${others},Accept-Encoding`);
-  else headers.add('vary', 'Accept-Encoding');
+  const last = headers.list.findLastIndex((text, index) => index % 2 === 0 && text === 'vary');
+  if (last < 0) headers.add('vary', 'Accept-Encoding');
+  else headers.replaceAt(last, [headers.list[last + 1], 'Accept-Encoding'].filter(Boolean).join());
 }
 
 export class CompressionFilter implements Filter {
@@ -128,6 +128,7 @@ export class CompressionFilter implements Filter {
     if (!algorithm || algorithm === 'identity' || !isCompressible(request, settings!) || isOverloaded(stream))
       return null;
     makeChunked(request);
+    weakenEtag(request.headers);
     request.headers.add('content-encoding', codingOf(algorithm));
     return this.start(new Compressor(stream, 'request', codecFor(stream, algorithm), next));
   }

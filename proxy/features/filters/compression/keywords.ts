@@ -6,8 +6,15 @@ import type { Scope } from '../../../config/scope.ts';
 import { declareFilter, type FilterFactory, isLeftOut } from '../../../core/filter.ts';
 import type { Stream } from '../../../core/stream.ts';
 import { fetchOf } from '../../../expressions/rows.ts';
-import { ALGORITHMS, type BrotliSettings, type CompressionSettings, type FilterGlobals } from '../settings.ts';
-import { compresses, CompressionFilter } from './filter.ts';
+import type { Direction } from '../../../protocols/http/message.ts';
+import {
+  ALGORITHMS,
+  type BrotliSettings,
+  type CompressionSettings,
+  type FilterGlobals,
+  type FilterSettings,
+} from '../settings.ts';
+import { CompressionFilter } from './filter.ts';
 
 /** A frontend and its backend share one filter. */
 const createFilter: FilterFactory = (stream) =>
@@ -17,19 +24,27 @@ function declareCompression(proxy: ProxyConfig): void {
   if (!proxy.filters.includes(createFilter)) declareFilter(proxy, createFilter, 'comp-req', 'comp-res');
 }
 
+/** `filter comp-req` and `filter comp-res` overrule `compression direction`, and `filter-sequence` can undo either. */
+function directionsOf(proxy: ProxyConfig): FilterSettings['compresses'] {
+  const { compressionLines: lines, compresses: stated } = proxy.filterSettings;
+  const followsStated = lines.length === 0 || lines.includes('compression');
+  const isOn = (direction: Direction, name: string): boolean =>
+    (lines.includes(name) || (followsStated && (stated === direction || stated === 'both'))) &&
+    !isLeftOut(proxy, name, direction);
+  const [request, response] = [isOn('request', 'comp-req'), isOn('response', 'comp-res')];
+  return request ? (response ? 'both' : 'request') : response ? 'response' : 'none';
+}
+
 /** The filter stands at its first `filter` line, or else last. */
 export function addCompressionFilter(proxy: ProxyConfig, scope: Scope): void {
   const settings = proxy.filterSettings;
-  const isUsed = settings.brotli !== null || compresses(settings, 'request') || compresses(settings, 'response');
-  if (!isUsed) return;
+  const { request, response } = settings.compression;
+  if (!settings.brotli && request.algorithms.length + response.algorithms.length === 0) return;
   if (proxy.mode === 'http' || proxy.switchesMode) declareCompression(proxy);
   else if (settings !== proxy.defaults?.filterSettings)
     scope.warn(`'compression' is ignored in '${proxy.name}': it needs 'mode http'`);
-  if (!proxy.filterSequence) return;
-  const request = compresses(settings, 'request') && !isLeftOut(proxy, 'comp-req', 'request');
-  const response = compresses(settings, 'response') && !isLeftOut(proxy, 'comp-res', 'response');
-  const left = request ? (response ? 'both' : 'request') : response ? 'response' : 'none';
-  proxy.filterSettings = { ...settings, compresses: left };
+  const directions = directionsOf(proxy);
+  if (directions !== settings.compresses) proxy.filterSettings = { ...settings, compresses: directions };
 }
 
 function repeat<T>(args: Args, read: () => T): T[] {
@@ -115,9 +130,8 @@ export const COMPRESSION_KEYWORDS: readonly ProxyKeyword[] = [
     where: 'fb',
     doc: 'Places compression among the other filters; without such a line it comes last.',
     parse(proxy) {
-      const { compresses: before } = proxy.filterSettings;
-      if (before === (name === 'comp-req' ? 'response' : name === 'comp-res' && 'request'))
-        proxy.filterSettings = { ...proxy.filterSettings, compresses: 'both' };
+      const settings = proxy.filterSettings;
+      proxy.filterSettings = { ...settings, compressionLines: [...settings.compressionLines, name] };
       declareCompression(proxy);
     },
   })),
