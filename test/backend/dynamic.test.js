@@ -4,6 +4,11 @@ import { connect, eventually, formatRequest, httpOrigin, onBoth, startProxy } fr
 import { holdingOrigin, ROUTER, send } from './support.js';
 
 const CONFIG = `
+  defaults
+    mode http
+    timeout connect 20s
+    timeout client 20s
+    timeout server 20s
   ${ROUTER}
     use_backend named if FALSE
   backend web

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { checkConfig, connect, eventually, httpOrigin, startProxy } from '../support/index.js';
+import { checkConfig, connect, eventually, httpOrigin, scenario, startProxy } from '../support/index.js';
 
 async function linesOf(config, count, act = (proxy) => proxy.request('/a')) {
   const proxy = await startProxy({ config, origins: { app: await httpOrigin() } });
@@ -62,4 +62,20 @@ test('an unknown profile or step is refused', async () => {
   const { output } = await checkConfig('fairlead', 'frontend web\n log stdout profile none local0\n log-steps acept');
   expect(output).toContain("no log-profile section named 'none'");
   expect(output).toContain("did you mean 'accept'");
+});
+
+scenario('a JSON or CBOR item keeps the type of its value, and a stream is logged at each step', {
+  since: '3.1',
+  config: `
+    log-profile steps
+      on connect drop
+      on any format "%OG %{+json}[int(-5)] %{+json}[bool(1)] %{+json}[src] %{+cbor}[int(300)]"
+    listen web
+      bind 127.0.0.1:{{port}}
+      log stdout format raw profile steps local0
+      option httplog
+      log-steps all
+      http-request do-log
+      server app {{app}}`,
+  steps: [{ path: '/', log: 'txn_close -5 true "127.0.0.1" 19012C' }],
 });

@@ -16,6 +16,8 @@ export interface Alias {
   items?: (stream: Stream) => readonly (string | undefined)[];
   /** With `option logasap` it is not final, and has a plus sign in front. */
   grows?: true;
+  /** It is a number with leading zeros, which JSON and CBOR give as a number. */
+  isPadded?: true;
   needsWorker?: true;
 }
 

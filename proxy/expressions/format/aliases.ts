@@ -107,6 +107,7 @@ export const STREAM_ALIASES: Readonly<Record<string, Alias>> = {
   ms: {
     ...plain('The milliseconds of that moment.', (stream) => MILLISECONDS[wallTime(timers.acceptedAt(stream)) % 1000]),
     hex: (stream) => toHex(wallTime(timers.acceptedAt(stream)) % 1000, 2),
+    isPadded: true,
   },
   tr: preciseDate("When the request's first byte came, in local time with milliseconds.", startedAt),
   trg: zonedDate('The same in UTC, without milliseconds.', startedAt, 'utc'),

@@ -13,8 +13,9 @@ function datumOf({ source, options, cast }: Item): (stream: Stream) => Datum {
     const value = read(stream);
     if (value === undefined || ('read' in source && value === '-')) return undefined;
     if (cast) return CASTS[cast](value);
-    if (options.has('bin') && Buffer.isBuffer(value)) return value;
-    return 'read' in source && typeof value === 'number' ? value : toText(value);
+    if (Buffer.isBuffer(value)) return options.has('bin') || options.has('cbor') ? value : toText(value);
+    if ('read' in source && source.isPadded && !options.has('X')) return Number(value);
+    return typeof value === 'object' ? toText(value) : value;
   };
 }
 

@@ -45,13 +45,18 @@ function identify(config: Config, side: Side): Map<string, string> {
   return keys;
 }
 
+/** A listener's `stot` is its connections. */
+function slotOf(key: string, name: string): Slot {
+  return name === 'stot' && key.startsWith('listener ') ? Slot.Connections : SAVED[name]!;
+}
+
 export function* statsFileLines(config: Config, totals: Totals): Iterable<string> {
   for (const side of ['fe', 'be'] as const) {
     yield `#${side} guid,${Object.keys(SAVED).join(',')},\n`;
     for (const [guid, key] of identify(config, side)) {
       const slots = totals.read(key);
-      yield `${guid},${Object.values(SAVED)
-        .map((slot) => slots[slot])
+      yield `${guid},${Object.keys(SAVED)
+        .map((name) => slots[slotOf(key, name)])
         .join(',')},\n`;
     }
   }
@@ -72,12 +77,13 @@ export function loadStatsFile(config: Config, totals: Totals): void {
   for (const line of lines) {
     const [, side, header] = /^#(fe|be) (guid,.*)/.exec(line) ?? [];
     if (header) [columns, keys] = [header.split(','), identify(config, side as Side)];
+    else if (line.startsWith('#')) keys = new Map();
     const cells = line.split(',');
     const key = keys.get(cells[0]!);
     if (key === undefined) continue;
     for (const [index, name] of columns.entries()) {
       if (Object.hasOwn(SAVED, name) && /^\d{1,20}$/.test(cells[index] ?? ''))
-        totals.open(key)[SAVED[name]!] = Number(cells[index]);
+        totals.open(key)[slotOf(key, name)] = Number(cells[index]);
     }
   }
 }

@@ -4,6 +4,7 @@ import type { ProxyConfig } from '../../../config/proxy.ts';
 import type { Scope } from '../../../config/scope.ts';
 import type { ServerConfig } from '../../../config/server.ts';
 import { checkServerTls } from '../../tls/config/server.ts';
+import { isWildcard } from '../server.ts';
 import type { CheckPlan } from '../settings.ts';
 import { serviceNameOf } from '../status.ts';
 import { defaultConnect } from './connect.ts';
@@ -86,6 +87,8 @@ export function verifyServer(server: ServerConfig, proxy: ProxyConfig, scope: Sc
   const needsTls = check.enabled && (check.ssl || stepsOf(plan).some((step) => step.usesTls));
   if (needsTls && !server.tls.enabled) checkServerTls(server, scope);
   if (!check.enabled || check.port !== 0 || address.kind !== 'inet' || serviceNameOf(server) !== null) return;
+  // A server without an address is a slot for `set server` to fill.
+  if (isWildcard(address.host) && check.host === null) return;
   const needsPort =
     plan.checkType?.kind !== 'external' && stepsOf(plan).some((step) => step.kind === 'connect' && !step.hasPort);
   if (needsPort && (address.port === 0 || address.relative)) {

@@ -46,6 +46,9 @@ interface ProbeOwner {
   readonly registry: Registry;
 }
 
+/** So that a master which is never idle still finds a server that does not answer. */
+const MOST_GIVEN_BACK = 1000;
+
 /** One run of a check: its connection, what has come in, and its deadline. Steps wait on it with `change`. */
 export class Probe implements Receiver {
   readonly server: Server;
@@ -70,6 +73,9 @@ export class Probe implements Receiver {
   private wake: (() => void) | null = null;
   private cancel: (() => void) | null = null;
   private hasUnanswered = false;
+  /** The deadline in the event loop's idle time, and the latest that this may come to on the clock. */
+  private idleDeadline = 0;
+  private lastDeadline = 0;
   /** What a failure to connect counts as. */
   private connectStatus: 'L4CON' | 'SOCKERR' = 'L4CON';
 
@@ -139,11 +145,18 @@ export class Probe implements Receiver {
   /** Ends the run, whether it has finished or is being interrupted. */
   close(): void {
     this.timer.cancel();
-    this.onTimer();
+    this.expire();
     this.hangUp();
   }
 
+  /** The time in which the master was too busy to go on with the check is not the server's fault, and is given back. */
   onTimer(): void {
+    const owed = Math.min(this.idleDeadline - performance.nodeTiming.idleTime, this.lastDeadline - clock.now);
+    if (owed >= 1) this.timer.ensure(clock.now + Math.ceil(owed));
+    else this.expire();
+  }
+
+  private expire(): void {
     this.expired = true;
     this.notify();
   }
@@ -177,6 +190,8 @@ export class Probe implements Receiver {
   private allow(time: number): void {
     this.timer.cancel();
     this.timer.ensure(clock.now + time);
+    this.idleDeadline = performance.nodeTiming.idleTime + time;
+    this.lastDeadline = clock.now + time + MOST_GIVEN_BACK;
   }
 
   private hangUp(): void {
