@@ -123,6 +123,12 @@ spec:
                 serverDirectives:
                   description: A [snippet](snippets.md) for all the rules of its hosts.
                   type: string
+                streamDirectives:
+                  description: A [snippet](snippets.md#tcp-and-udp-ports) that forwards TCP and UDP ports.
+                  type: string
+                snippetCache:
+                  description: Lets a snippet's `proxy_cache` hold for the Ingress's own rules.
+                  type: boolean
                 mirrorTarget:
                   description: Sends a copy of each request here, and drops the answer.
                   type: string
@@ -315,6 +321,13 @@ spec:
                 basicAuth:
                   description: Asks for a user and password. The backend does not get `Authorization`.
                   type: boolean
+                basicAuthScheme:
+                  description: How the password is sent. For `digest`, the Secret holds what `htdigest` writes, and the realm must be its
+                    users'.
+                  type: string
+                  enum:
+                    - basic
+                    - digest
                 basicAuthSecret:
                   description: The Secret with the users.
                   type: string
@@ -516,6 +529,9 @@ spec:
                       - invalid-response
                       - non-idempotent
                       - "off"
+                retryWithin:
+                  description: No try begins later than this after the first.
+                  type: string
                 retryNonIdempotent:
                   description: As if that list had `non-idempotent`.
                   type: boolean
@@ -534,6 +550,9 @@ spec:
                   type: boolean
                 backendHttp2:
                   description: Speaks HTTP/2 to the pods, as gRPC needs. The default follows the Service port's `appProtocol`.
+                  type: boolean
+                backendHttp10:
+                  description: Speaks HTTP/1.0 to the pods, with a new connection for each request.
                   type: boolean
                 sendProxyProtocol:
                   description: Begins each connection to a pod with a PROXY header.
@@ -568,6 +587,26 @@ spec:
                   type: array
                   items:
                     type: string
+                backendFastcgi:
+                  description: Speaks [FastCGI](fastcgi.md) to the pods, as `php-fpm` needs.
+                  type: boolean
+                fastcgiRoot:
+                  description: The folder of the scripts in the pod. `SCRIPT_FILENAME` is then this and the script's name.
+                  type: string
+                fastcgiIndex:
+                  description: The script for a path that ends with a slash.
+                  type: string
+                fastcgiSplitPath:
+                  description: Its two groups split the path into the script's name and `PATH_INFO`.
+                  type: string
+                fastcgiParams:
+                  description: Parameters that are added, or replace the usual ones.
+                  type: object
+                  additionalProperties:
+                    type: string
+                fastcgiParamsFrom:
+                  description: A ConfigMap of such parameters.
+                  type: string
                 sslPassthrough:
                   description: Hands the host's TLS connections to the pods unopened, chosen by SNI.
                   type: boolean
@@ -576,6 +615,9 @@ spec:
                   type: string
                 backendTls:
                   description: Speaks TLS to the pods. The default follows the Service port's `appProtocol`.
+                  type: boolean
+                backendTlsAsClient:
+                  description: Speaks TLS to the pods only for the clients that came over TLS.
                   type: boolean
                 backendCaSecret:
                   description: The CA of the pods, under `ca.crt` (or `tls.crt`).

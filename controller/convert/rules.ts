@@ -3,6 +3,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { answersAll } from '../inputs/actions/redirects.ts';
 import { canaryRoutes } from '../inputs/ingress/canary.ts';
 import { type PlacedRule, skipsAuth } from '../inputs/ingress/rule.ts';
+import { isAdmins } from '../inputs/snippets/tenancy.ts';
 import { escapePattern } from '../model/path.ts';
 import type { Match } from '../model/routes.ts';
 import { overlay } from '../settings/resolve.ts';
@@ -75,6 +76,12 @@ function outcomeOf(placed: PlacedRule, path: HttpPath, source: Source): Outcome 
     differences.add(ref, 'SettingLost', `${title}.`);
   }
   const hasSnippets = Object.keys(snippets.fields).length > 0;
+  if (settings.streamDirectives?.some((server) => !isAdmins(server)))
+    differences.add(
+      ref,
+      'SettingLost',
+      'The ports of its stream-snippet are served only while it exists; write a TCPRoute or UDPRoute.',
+    );
   if (settings.affinity && settings.affinityCookieValue === 'address')
     differences.add(ref, 'AffinityCookie', "The affinity cookie has a mark of its Service before the pod's address.");
   const answers = answersAll(settings);

@@ -74,6 +74,7 @@ const WRITERS: { [Name in SettingName]?: Writer<NonNullable<Settings[Name]>> } =
   responseHeaders: writeHeaders,
   addedResponseHeaders: writeHeaders,
   authRequestHeaders: writeHeaders,
+  fastcgiParams: writeHeaders,
   jwtClaimHeaders: (claims) => Object.fromEntries(claims.map(({ name, value }) => [name, value])),
   authCacheDuration: (rules) =>
     rules.map(({ statuses, milliseconds }) => [...statuses, writeDuration(milliseconds)].join(' ')),

@@ -75,7 +75,7 @@ function explainAtIngresses(
 ): Explanation {
   const { host, path } = nothing;
   const { environment } = model;
-  const listener = ingressListeners(model.lookup(), environment, [])[request.scheme];
+  const listener = ingressListeners(model.lookup(), environment, [], model.ingresses.oddHeaders.exempt)[request.scheme];
   const early = interpret(listener.request, state);
   if (early) return { ...nothing, outcome: early };
   state.enterRoute();

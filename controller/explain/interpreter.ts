@@ -128,6 +128,7 @@ function run(action: Interpreted, state: RequestState, sure: boolean): Answer | 
     // These change nothing that can be known beforehand.
     case 'set-address':
     case 'set-timeout':
+    case 'use-cache':
     case 'limit':
     case 'limit-body':
     case 'verify-token':

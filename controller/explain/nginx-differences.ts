@@ -79,9 +79,19 @@ export const DIFFERENCES: Difference[] = [
     touches: key(/-snippet$/),
   },
   {
-    subject: 'ModSecurity, digest auth, FastCGI',
-    text: 'Not offered. Asking for one closes the route.',
-    touches: either(key(/modsecurity|owasp|^fastcgi-/), key(/^(auth-type|backend-protocol)$/, /^(digest|fcgi)$/i)),
+    subject: 'ModSecurity',
+    text: 'Not offered. Asking for it closes the route.',
+    touches: key(/modsecurity|owasp/),
+  },
+  {
+    subject: 'FastCGI',
+    text: 'The application gets the headers that an HTTP pod would, and the `proxy-*` time-outs hold. [A few more things differ](fastcgi.md#differences-from-ingress-nginx).',
+    touches: key(/^backend-protocol$/, /^fcgi$/i),
+  },
+  {
+    subject: 'digest auth',
+    text: "A nonce holds for the client's address on every replica, for one to two minutes. Its uses are not counted, so from that address the same request can be sent again in that time. Failed logins are not throttled.",
+    touches: key(/^auth-type$/, /^digest$/i),
   },
   {
     subject: 'patterns',
@@ -195,11 +205,6 @@ export const DIFFERENCES: Difference[] = [
     subject: '`ssl-passthrough`',
     text: 'It needs no flag. Lists of addresses and limits hold for the connections too, and a check that would need the request closes the route.',
     touches: key(/^ssl-passthrough$/),
-  },
-  {
-    subject: '`backend-protocol: AUTO_HTTP`',
-    text: 'Pods always get plain HTTP.',
-    touches: key(/^backend-protocol$/, /auto_http/i),
   },
   {
     subject: '`custom-http-errors`',

@@ -1,4 +1,5 @@
-import { compileRegex, substitute } from '../../proxy/index.ts';
+import { createHash } from 'node:crypto';
+import { compileRegex, murmur2, substitute } from '../../proxy/index.ts';
 import type { RequestAction } from '../model/actions.ts';
 import type { Condition } from '../model/conditions.ts';
 import { USUAL_PATH, comparablePath, forwardedPath } from '../model/path.ts';
@@ -70,6 +71,13 @@ function transformed(text: string, transform: Transform): string {
       );
     case 'group':
       return search(transform.pattern, text, transform.anyCase)?.[transform.group] ?? '';
+    case 'md5':
+      return createHash('md5').update(text).digest('hex');
+    case 'spread':
+      return `${murmur2(toBytes(text))}`;
+    // The table holds secrets, which an explanation must not show.
+    case 'look-up':
+      return '';
     case 'trim-start':
     case 'trim-end': {
       const kept = text.split('').map((character) => !transform.characters.includes(character));
@@ -288,6 +296,7 @@ export class RequestState {
       case 'elapsed':
       case 'proxy-name':
       case 'server':
+      case 'cache-hit':
         return UNKNOWN.later;
       case 'response-status':
         return this.response ? `${this.response.status}` : UNKNOWN.later;
@@ -313,6 +322,8 @@ export class RequestState {
         return /\?(.*)/s.exec(target)?.[1];
       case 'target':
         return target;
+      case 'requested':
+        return { unknown: '$request_uri' };
       case 'id':
         return this.sent.headers.get('x-request-id') ?? UNKNOWN.id;
       case 'version':

@@ -48,7 +48,13 @@ export class ModelBuilder {
     private readonly publish: Publish,
     moreInputs: Input[] = [],
   ) {
-    this.inputs = [this.ingresses, new TcpInput(), new UdpInput(), this.gateways, ...moreInputs];
+    this.inputs = [
+      this.ingresses,
+      new TcpInput(this.ingresses.streams),
+      new UdpInput(this.ingresses.streams),
+      this.gateways,
+      ...moreInputs,
+    ];
   }
 
   get environment(): Environment {

@@ -55,6 +55,12 @@ export interface Subrequest {
   headers: readonly Header[];
 }
 
+/** Responses in memory. All routes that name it share its room. */
+export interface Cache {
+  name: string;
+  megabytes: number;
+}
+
 /** In a request's list these edit the request, and in a response's list the response. */
 type Edit =
   | ({ do: 'set-header' | 'add-header' } & Header)
@@ -115,8 +121,10 @@ export type RequestAction = Step &
     /** The request goes to these servers instead of the route's. The later actions still run. */
     | { do: 'use-servers'; to: Upstream; why: string }
     | { do: 'set-method'; method: string }
-    /** How long connecting to a server may take, or how long it may stay silent. */
-    | { do: 'set-timeout'; of: 'connect' | 'server'; milliseconds: number }
+    /** How long connecting to a server may take, or how long it or the client may stay silent. */
+    | { do: 'set-timeout'; of: 'connect' | 'server' | 'client'; milliseconds: number }
+    /** Answers with the response that is stored under the key, if there is one and it is not to `refresh` that. */
+    | { do: 'use-cache'; cache: Cache; key: Text; refresh: boolean }
     /** Stands in for an `ask` that is not made. */
     | { do: 'assume-answer'; status: number }
     | Limit
@@ -173,9 +181,24 @@ type Substitution = {
   keepsValidators: boolean;
 };
 
+/** Keeps the response under the key of the request's `use-cache`. A lifetime holds where the response names none. */
+type Store = {
+  do: 'store';
+  cache: Cache;
+  lifetimes: readonly { status: number | 'any'; seconds: number }[];
+  /** The headers that have no say in that. */
+  ignored: readonly string[];
+};
+
 /** For a response that comes from a server. */
 export type ServerResponseAction = Step &
-  (Edit | Block<ServerResponseAction> | Substitution | { do: 'limit-rate'; bytesPerSecond: number; after?: number });
+  (
+    | Edit
+    | Block<ServerResponseAction>
+    | Substitution
+    | Store
+    | { do: 'limit-rate'; bytesPerSecond: number; after?: number }
+  );
 
 /** For a connection that is not read as HTTP. It is closed where a request would get a status. */
 export type ConnectionAction = Step & (Refusal | Limit);

@@ -4,6 +4,8 @@ export interface User {
   name: string;
   password: string;
   hashed: boolean;
+  /** For digest authentication, where the password is the MD5 of the name, this and the real password. */
+  realm?: string;
 }
 
 /** Every test of a value fails if the value is absent. */

@@ -72,6 +72,9 @@ export interface Backend {
   /** Responses with these statuses are replaced by the upstream's. */
   errorPages?: { from: Upstream; statuses: readonly number[]; headers: readonly Header[] };
   servers?: Servers;
+  /** The servers' TLS is only for the clients that came over TLS. */
+  followsScheme?: boolean;
+  speaksHttp10?: boolean;
   /** An algorithm by its usual name, such as `leastconn`, or a consistent hash of a variable. The hash may choose a subset of the servers. */
   balance?: { algorithm: string } | { hashOf: string; subsetSize?: number };
   affinity?: Affinity;
@@ -92,8 +95,12 @@ export interface Backend {
   retryOn?: readonly ('error' | 'timeout' | 'invalid-response' | number)[];
   /** The least pause between two tries. */
   retryBackoff?: number;
+  /** No try begins later than this after the first. */
+  retryWindow?: number;
   /** The whole body is received before a server is chosen. Up to `memory` bytes of it stay off the disk. */
   buffersBody?: { memory?: number };
+  /** A request is read before its route is known, so this raises the limit of the whole proxy. */
+  requestHeaderSize?: number;
   /** Where a response's headers may be larger than a request's. */
   responseHeaderSize?: number;
   closesConnections?: boolean;

@@ -1,5 +1,7 @@
+import type { Condition } from './conditions.ts';
 import type { Owner } from './names.ts';
 import type { Reach } from './reach.ts';
+import type { Header } from './values.ts';
 
 export interface Certificate {
   /** Undefined for the one that the controller generated. */
@@ -48,11 +50,23 @@ export interface ServerTls {
 
 export type ProxyProtocol = 'v1' | 'v2' | 'v2-ssl' | 'v2-ssl-cn';
 
+export interface FastCgi {
+  /** The folder of the scripts, for probes. */
+  root: string;
+  /**
+   * They are read as the request leaves, so no value can be of an earlier moment, and a condition is a single test. Of
+   * several with one name, the last whose condition holds counts.
+   */
+  params: readonly (Header & { when?: Condition })[];
+}
+
 /** Endpoints, and how to speak to them. Times are in milliseconds. */
 export interface Servers {
   endpoints: readonly Endpoint[];
   tls?: ServerTls;
   http2?: boolean;
+  /** For a route's own servers only. */
+  fastcgi?: FastCgi;
   proxyProtocol?: ProxyProtocol;
   /** For each endpoint. */
   maxConnections?: number;

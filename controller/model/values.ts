@@ -13,6 +13,8 @@ export type RequestFact =
   | 'query'
   /** The path and the query. */
   | 'target'
+  /** The target in the first line as it came, whatever has been done since. It may be cut, or absolute. */
+  | 'requested'
   /** Such as `1.1`. */
   | 'version'
   | 'id'
@@ -58,6 +60,8 @@ export type Source =
   /** The address and port of the server that answered. */
   | { read: 'server' }
   | { read: 'response-header'; name: string }
+  /** 1 if a cache gave the response. */
+  | { read: 'cache-hit' }
   /** The answer to the last `ask`. Its status is 0 if none came. */
   | { read: 'answer-status' }
   | { read: 'answer-header'; name: string }
@@ -77,6 +81,12 @@ export type Transform =
   | { apply: 'url-encode' | 'url-decode' }
   /** One group of the pattern's first match. Test that it matches first: otherwise the text stays as it is. */
   | { apply: 'group'; pattern: string; group: number; anyCase?: boolean }
+  /** In hexadecimal, in lower case. */
+  | { apply: 'md5' }
+  /** A number from 0 to 2³² - 1, which is always the same for one text. */
+  | { apply: 'spread' }
+  /** A text that is no key gives no value. Keys have no spaces. */
+  | { apply: 'look-up'; table: readonly (readonly [key: string, value: string])[] }
   | { apply: 'trim-start' | 'trim-end'; characters: string }
   /** `\1` in `by` is a group. The pattern is always one of ours. */
   | { apply: 'replace'; pattern: string; by: string; all?: boolean; anyCase?: boolean };

@@ -3,6 +3,7 @@ import type { ProxySettings } from '../model/proxy.ts';
 import type { Backend } from '../model/routes.ts';
 import type { PlanOptions } from '../plan.ts';
 import { writeAffinityHeader, writeSessionEnd } from './affinity-header.ts';
+import { writeFastCgi } from './fastcgi.ts';
 import type { Contribution } from './output.ts';
 import { time, word } from './quote.ts';
 import { descriptionOf } from './route-metrics.ts';
@@ -29,10 +30,12 @@ export function renderBackend(backend: Backend, common: string[], options: PlanO
   const { name, owner, errorPages, servers = { endpoints: [] } } = backend;
   const section = new Section('back', owner, options, output);
   writeSessionEnd(backend, section);
+  if (backend.followsScheme) section.rule(`x-use-servers ${renderTlsTwin(backend, options, output)}`, '{ ssl_fc }');
   writeActions(backend.request, 'http-request', section);
   writeTuning(backend, section);
   writeAffinityHeader(backend, section);
   writeMessageLimits(backend, section);
+  if (servers.fastcgi) writeFastCgi(servers.fastcgi, section);
   const description = options.engine === 'fairlead' && descriptionOf(backend);
   if (description) section.line(`description ${description}`);
   for (const line of backend.rawLines ?? []) section.line(line);
@@ -49,9 +52,29 @@ export function renderBackend(backend: Backend, common: string[], options: PlanO
     name,
     defaults: inherits ? 'secure' : 'common',
     lines: inherits ? lines.slice(common.length) : lines,
-    ...serversView(servers, options, output, eachServer(backend)),
+    ...serversView(
+      backend.followsScheme ? { ...servers, tls: undefined } : servers,
+      options,
+      output,
+      eachServer(backend),
+    ),
   });
   output.section(name, text, owner);
+}
+
+/** The same servers, chosen and waited for in the same way, but over TLS. */
+function renderTlsTwin(backend: Backend, options: PlanOptions, output: Contribution): string {
+  const { owner, servers = { endpoints: [] } } = backend;
+  const section = new Section('back', owner, options, output);
+  writeTuning(backend, section);
+  writeAffinityHeader(backend, section);
+  const description = descriptionOf(backend);
+  // The rules that run are the first backend's.
+  const lines = section.lines().filter((line) => !/^http-(request|response) /.test(line));
+  if (description) lines.push(`description ${description}`);
+  const name = `${backend.name}:https`;
+  const view = serversView(servers, options, output, eachServer(backend));
+  return output.section(name, TEMPLATES.backend({ name, defaults: 'common', lines, ...view }), owner);
 }
 
 function isHashed({ balance }: Backend): boolean {
@@ -80,6 +103,7 @@ function writeTuning(backend: Backend, section: Section): void {
   writeRetries(backend, section);
   if (backend.gzipTypes) section.line('compression algo gzip');
   for (const type of backend.gzipTypes ?? []) section.line(`compression type ${word(type)}`);
+  if (backend.speaksHttp10) section.line('option x-send-http10');
   if (backend.closesConnections) section.line('option http-server-close');
   if (servers?.probe?.request) {
     const { method, path, version, host } = servers.probe.request;
@@ -114,7 +138,7 @@ function writeTimeouts({ timeouts: { request, attempt, ...silences } = {} }: Bac
 }
 
 /** HAProxy gets no pause, and only the statuses that it knows. */
-function writeRetries({ retries, retryOn = [], retryBackoff }: Backend, section: Section): void {
+function writeRetries({ retries, retryOn = [], retryBackoff, retryWindow }: Backend, section: Section): void {
   const extended = section.options.engine === 'fairlead';
   if (retries !== undefined) section.line(`retries ${retries}`);
   const causes = retryOn.map((cause) => {
@@ -123,13 +147,15 @@ function writeRetries({ retries, retryOn = [], retryBackoff }: Backend, section:
   });
   if (causes.length > 0) section.line(words('retry-on conn-failure', ...new Set(causes)));
   if (retryBackoff && extended) section.line(`x-retry-backoff ${time(retryBackoff)}`);
+  if (retryWindow) section.line(`x-retry-within ${time(retryWindow)}`);
 }
 
 /** A call to an HTTP/2 server may be a conversation, in which the client is as free to be quiet as the server is. */
 function writeMessageLimits(
-  { servers, buffersBody, quietStreamTimeout, responseHeaderSize }: Backend,
+  { servers, buffersBody, quietStreamTimeout, requestHeaderSize, responseHeaderSize }: Backend,
   section: Section,
 ): void {
+  if (requestHeaderSize) section.output.need(`headSize:${requestHeaderSize}`);
   const buffers = servers?.http2 ? undefined : buffersBody;
   // A rule waits only after those that refuse, so a body that is too large is not waited for.
   if (section.options.engine === 'haproxy') return buffers && section.line('http-request wait-for-body time 60s');

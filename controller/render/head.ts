@@ -31,6 +31,7 @@ export function renderHead(
 ): Head {
   const assembled: AssembledFiles = new Map();
   const captures = [...output.whole.features.entries.keys()].filter((feature) => feature.startsWith('capture'));
+  const raised = [...output.whole.features.entries.keys()].map((feature) => Number(feature.split('headSize:')[1] ?? 0));
   const filesOf = ({ hostTable }: HttpListener) => new TableFiles(output.whole.table(hostTable), output, assembled);
   const logLine = options.engine === 'fairlead' ? proxy.logLine : undefined;
   const commons = {
@@ -44,7 +45,7 @@ export function renderHead(
   };
   const frame = TEMPLATES.head({
     ...commons,
-    headSize: proxy.headers.size + HEADROOM,
+    headSize: Math.max(proxy.headers.size, ...raised) + HEADROOM,
     logTargets: proxy.logs.targets.map((target) => logTarget(target, logLine !== undefined)),
     routeMetrics: options.engine === 'fairlead' ? routeMetricLines(proxy, listeners.map(filesOf)) : [],
     peers: peersView(proxy, options),

@@ -4,7 +4,7 @@ import type { Authority, Certificate } from '../model/servers.ts';
 import { Assembly, Collection, type Owners } from './collection.ts';
 
 /** What every frontend must prepare because some backend needs it. */
-export type Feature = 'sentHeaders' | 'reroutes' | `capture${number}`;
+export type Feature = 'sentHeaders' | 'reroutes' | `capture${number}` | `headSize:${number}`;
 
 /** What the frontends of one host table must prepare because one of its hosts needs it. */
 export type TableFeature =

@@ -60,7 +60,7 @@ function tlsOptions(tls: ServerTls, output: Contribution) {
  * further options for the server of that name.
  */
 export function serversView(
-  { endpoints, tls, http2, probe, maxConnections, maxIdle, proxyProtocol }: Servers,
+  { endpoints, tls, http2, fastcgi, probe, maxConnections, maxIdle, proxyProtocol }: Servers,
   { nameServers, engine, fromFiles }: PlanOptions,
   output: Contribution,
   more?: (name: string) => string,
@@ -68,7 +68,7 @@ export function serversView(
   const resolver = nameServers.length > 0 ? 'resolvers dns resolve-prefer ipv4 init-addr none' : 'init-addr libc,none';
   const serverOptions = words(
     tls && tlsOptions(engine === 'haproxy' ? withOneName(tls) : tls, output),
-    http2 && (tls ? 'alpn h2 ws h1' : 'proto h2'),
+    fastcgi ? 'proto fcgi' : http2 && (tls ? 'alpn h2 ws h1' : 'proto h2'),
     probe && words('check', probe.interval && `inter ${probe.interval}ms`),
     maxConnections && `maxconn ${maxConnections}`,
     maxIdle !== undefined && `pool-max-conn ${maxIdle}`,

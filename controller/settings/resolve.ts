@@ -51,6 +51,7 @@ export const PROFILES: Record<PlanOptions['profile'], Patch> = {
     tcpLogLine: NGINX_TCP_LINE,
     udpReplies: 1,
     underscoresInHeaders: false,
+    snippetCache: false,
     fullForwardedFor: false,
     nginxHabits: true,
     aliasWholeHost: true,
@@ -87,7 +88,7 @@ export function overlay(settings: Settings, patch: Patch): Settings {
 const namesOf = (group: object) => Object.keys(group) as SettingName[];
 const AUTH: SettingName[] = namesOf(ROUTE_GROUPS['External auth']).filter((name) => name !== 'globalAuth');
 export const BALANCING = namesOf(ROUTE_GROUPS['Balancing and affinity']);
-const PROTECTIONS = namesOf(ROUTE_SETTINGS).filter((name) => SETTINGS[name].protects && !name.startsWith('cors'));
+const PROTECTIONS = namesOf(ROUTE_SETTINGS).filter((name) => SETTINGS[name].protects && !/^(cors|fastcgi)/.test(name));
 const OWN_TO_A_CANARY = new Set([...BALANCING, ...namesOf(ROUTE_GROUPS.Canaries)]);
 /** All that the proxy can do for a connection that it does not open. */
 const FOR_PASSTHROUGH =
@@ -172,7 +173,7 @@ function readAs(row: Row, { object, key, text }: Entry, below: Settings, options
   if ('unsupported' in row && row.unless?.includes(text.toLowerCase()))
     return ends('not-needed', 'Fairlead behaves so anyway');
   if ('unsupported' in row) return ends('unsupported', row.unsupported, row.restricts?.(text));
-  const { protects = false, extension, stockGap, raw } = SETTINGS[row.sets[0]];
+  const { protects = false, extension, raw } = SETTINGS[row.sets[0]];
   const snippet = row.sets[0].endsWith('Snippet');
   const closes = protects || (snippet && MAY_RESTRICT.test(text));
   if (snippet && !admin && !below.allowSnippets) {
@@ -180,7 +181,8 @@ function readAs(row: Row, { object, key, text }: Entry, below: Settings, options
   }
   if (raw && options.withoutRaw) return ends('invalid', 'left out, because the proxy refused the config', closes);
   const stock = options.engine === 'haproxy';
-  if (extension && stock) return ends('unsupported', "it needs Fairlead's own proxy, not stock HAProxy", closes);
+  if (extension && stock && !row.asksNothing?.includes(text))
+    return ends('unsupported', "it needs Fairlead's own proxy, not stock HAProxy", closes);
   const skipped: Unsupported[] = [];
   const context: Context = {
     namespace: object.namespace,
@@ -192,7 +194,10 @@ function readAs(row: Row, { object, key, text }: Entry, below: Settings, options
     const patch = row.read(text, context, (part) => skipped.push(part));
     if (!admin && !below.geoipDatabases && /\$\{?geoip2_/.test(text)) skipped.push(new Unsupported(NO_GEOIP));
     skipped.push(...unknownVariables(patch.logLine ?? patch.tcpLogLine ?? []));
-    if (stock && stockGap && patch[row.sets[0]]) skipped.push(new Unsupported(stockGap));
+    for (const name of stock ? row.sets : []) {
+      const { stockGap } = SETTINGS[name];
+      if (stockGap && patch[name]) skipped.push(new Unsupported(stockGap));
+    }
     return { fate: applied({ object, key, text }, patch, skipped), patch, implies: impliedBy(row, patch) };
   } catch (error) {
     if (error instanceof Unsupported) return ends('unsupported', error.message, error.restricts);
@@ -243,6 +248,7 @@ function whyIdle(fate: Fate, settings: Settings, setBy: Map<SettingName, Fate>):
   if (name === 'rewritePrefix' && (settings.useRegex || settings.rewriteTarget))
     return 'a pattern has no prefix; use rewrite-target';
   const idle = needs?.every((other) => !settings[other as SettingName]);
+  if (idle && name === 'snippetCache') return 'responses are streamed with back-pressure, and no snippet caches them';
   if (idle && needs?.includes('backendTls') && settings.backendTls === undefined)
     return 'it has no effect without backend-tls, or an appProtocol that means TLS';
   return idle ? `it has no effect without ${needs?.map(keyOf).join(' or ')}` : undefined;

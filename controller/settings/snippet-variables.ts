@@ -3,7 +3,7 @@ import type { Settings } from './table/index.ts';
 import { type Text, variableSegment } from './text.ts';
 import { BadValue } from './values.ts';
 
-const DEFINITION = /\b(?:set|auth_request_set)\s+\$(\w+)|\b(?:map|geo)\s+(?:\S+\s+)?\$(\w+)\s*\{/g;
+const DEFINITION = /\b(?:set|auth_request_set)\s+\$(\w+)|\b(?:map|geo|split_clients)\s+(?:\S+\s+)?\$(\w+)\s*\{/g;
 
 /** The names that the snippets among these settings define. */
 export function definedIn({ httpDirectives, serverDirectives, locationDirectives }: Settings): string[] {
@@ -52,7 +52,9 @@ export function requestTexts(s: Settings): (Text | undefined)[] {
     s.locationRewriteTo,
     s.cookieDomainRewrite?.to,
     s.cookiePathRewrite?.to,
-    ...[...(s.requestHeaders ?? []), ...(s.authRequestHeaders ?? [])].map(({ value }) => value),
+    ...[...(s.requestHeaders ?? []), ...(s.authRequestHeaders ?? []), ...(s.fastcgiParams ?? [])].map(
+      ({ value }) => value,
+    ),
   ];
 }
 
@@ -68,6 +70,7 @@ export function mayReadTables(s: Settings): boolean {
   if (!s.httpDirectives?.some(({ tables }) => tables.size > 0)) return false;
   const headers = [...(s.responseHeaders ?? []), ...(s.addedResponseHeaders ?? [])].map(({ value }) => value);
   return (
-    Boolean(s.requestHeadersFrom ?? s.responseHeadersFrom) || namesReadBy([...requestTexts(s), ...headers]).length > 0
+    Boolean(s.requestHeadersFrom ?? s.responseHeadersFrom ?? s.fastcgiParamsFrom) ||
+    namesReadBy([...requestTexts(s), ...headers]).length > 0
   );
 }

@@ -183,6 +183,8 @@ export interface ForwardSettings {
   replaysRequests: boolean;
   /** The least pause before a retry, in milliseconds. */
   retryBackoff: number;
+  /** How long after the first try another may still begin; 0 for no limit. */
+  retryWindow: number;
   reuse: 'never' | 'safe' | 'aggressive' | 'always';
   /** Null unless the config says; see `abortsOnClose`. */
   abortOnClose: boolean | null;
@@ -209,6 +211,7 @@ export const DEFAULT_FORWARD_SETTINGS: Readonly<ForwardSettings> = {
   retryOn: new Set(['conn-failure']),
   replaysRequests: false,
   retryBackoff: 0,
+  retryWindow: 0,
   reuse: 'safe',
   abortOnClose: null,
   source: null,

@@ -54,3 +54,17 @@ export function avalanche(hash: number): number {
   a = a ^ 0xb55a4f09 ^ (a >>> 16);
   return Math.imul(a, 3221225473) >>> 0;
 }
+
+/** MurmurHash2 with the seed 0, by which nginx splits clients. */
+export function murmur2(text: string): number {
+  const mix = (value: number) => Math.imul(value, 0x5bd1e995);
+  const wordAt = (at: number) => [3, 2, 1, 0].reduce((word, offset) => (word << 8) | text.charCodeAt(at + offset), 0);
+  let [hash, at] = [text.length, 0];
+  for (; at + 4 <= text.length; at += 4) {
+    const word = mix(wordAt(at));
+    hash = mix(hash) ^ mix(word ^ (word >>> 24));
+  }
+  if (at < text.length) hash = mix(hash ^ wordAt(at));
+  hash = mix(hash ^ (hash >>> 13));
+  return (hash ^ (hash >>> 15)) >>> 0;
+}

@@ -13,7 +13,9 @@ const shop = (keys = {}, more = {}) =>
 /** For each difference, objects that it touches, and that no other does. */
 const EXAMPLES = {
   snippets: [shop({ 'configuration-snippet': 'more_set_headers "A: b";' })],
-  'ModSecurity, digest auth, FastCGI': [shop({ 'auth-type': 'digest' })],
+  ModSecurity: [shop({ 'enable-modsecurity': 'true' })],
+  FastCGI: [shop({ 'backend-protocol': 'FCGI' })],
+  'digest auth': [shop({ 'auth-type': 'digest' })],
   patterns: [shop({ 'use-regex': 'true' }, { paths: ['/(a)\\1'] })],
   rewrites: [shop({ 'rewrite-target': '/$1' }, { paths: ['/a/(.*)'] })],
   'a host in several namespaces': [shop(), ingress('b', 'shop', { hosts: ['shop.test'], paths: ['/b'] })],
@@ -39,7 +41,6 @@ const EXAMPLES = {
   'variables in the host of `auth-url`': [shop({ 'auth-url': 'https://$host/oauth2/auth' })],
   'client certificates': [shop({ 'auth-tls-secret': 'a/ca' })],
   '`ssl-passthrough`': [shop({ 'ssl-passthrough': 'true' })],
-  '`backend-protocol: AUTO_HTTP`': [shop({ 'backend-protocol': 'AUTO_HTTP' })],
   '`custom-http-errors`': [shop({ 'custom-http-errors': '404' })],
   'proxies in front': [config({ 'proxy-real-ip-cidr': '10.0.0.0/8' })],
   '`block-cidrs`': [config({ 'block-cidrs': '10.0.0.0/8' })],

@@ -56,7 +56,7 @@ Ingress default/shop
   served  shop.test/          regex  -> web:80  1 endpoint
   served  shop.test/api/(.*)  regex  -> web:80  1 endpoint
   unsupported  ${NGINX}proxy-body-sise  no such key; did you mean ${NGINX}proxy-body-size?
-  not needed   ${NGINX}proxy-buffering  responses are streamed with back-pressure, so there are no buffers to size
+  not needed   ${NGINX}proxy-buffering  responses are streamed with back-pressure, and no snippet caches them
   applied      ${NGINX}rewrite-target
 
 Ingress default/shop-next
@@ -72,7 +72,7 @@ No route is lost or closed.
 });
 
 test('check fails on a closed route, in JSON too, and takes other classes when asked', async () => {
-  const input = manifests({ ...GOOD, [`${NGINX}auth-type`]: 'digest' }, 'nginx');
+  const input = manifests({ ...GOOD, [`${NGINX}auth-type`]: 'ntlm' }, 'nginx');
   const [skipping, all] = await Promise.all([
     run(input, 'check'),
     run(input, 'check', '--all-classes', '--output=json'),
@@ -85,7 +85,7 @@ test('check fails on a closed route, in JSON too, and takes other classes when a
   expect([all.status, report.ok]).toEqual([1, false]);
   expect(report.objects[1]).toMatchObject({ name: 'shop', routes: [{ state: 'closed' }, { state: 'closed' }] });
   expect(report.objects[1].settings).toContainEqual(
-    expect.objectContaining({ key: `${NGINX}auth-type`, value: 'digest', fate: 'unsupported', closes: true }),
+    expect.objectContaining({ key: `${NGINX}auth-type`, value: 'ntlm', fate: 'invalid', closes: true }),
   );
 });
 

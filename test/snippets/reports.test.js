@@ -48,9 +48,9 @@ test('check tells the fate of each snippet', async () => {
   const snippets = [
     'add_header X-A a;',
     'proxy_http_version 1.1;',
-    '#\n\nproxy_cache a;',
+    '#\n\nproxy_cache_lock on;',
     'if ($nothing) { return 403; }',
-    'root /a;',
+    'alias /a;',
   ];
   const reports = await checked(
     snippets.map((text, at) => objects.ingress(`i${at}`, { annotations: nginx({ 'configuration-snippet': text }) })),
@@ -62,7 +62,7 @@ test('check tells the fate of each snippet', async () => {
   ).toEqual([
     ['applied', undefined, false],
     ['applied', expect.stringMatching(/line 1, "proxy_http_version".*not needed/), false],
-    ['unsupported', expect.stringContaining('line 3, "proxy_cache"'), false],
+    ['unsupported', expect.stringContaining('line 3, "proxy_cache_lock"'), false],
     ['unsupported', expect.any(String), true],
     ['unsupported', expect.stringContaining('files'), true],
   ]);

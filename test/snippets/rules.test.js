@@ -199,9 +199,9 @@ runCases(
       steps: [{ got: { 'x-a': /^\d+\.\d{3} \d+\.\d{3} \[\]$/, 'x-b': hostname() } }],
     },
     'a definition in http-snippet that is not translated closes only what reads it': {
-      givenConfig: { 'http-snippet': 'init_by_lua_block { a = 1 } split_clients $remote_addr $side { 50% a; * b; }' },
+      givenConfig: { 'http-snippet': 'init_by_lua_block { a = 1 } js_set $side pick;' },
       more: [{ paths: ['/split'], given: location('if ($side = a) { return 403; }') }],
-      problems: [/degraded .*"init_by_lua_block".*"split_clients"/, /more1 closed .*\$side is not known/],
+      problems: [/degraded .*"init_by_lua_block".*"js_set"/, /more1 closed .*\$side is not known/],
       steps: [{ to: 'app' }, status('/split', 503)],
     },
     "without nginx's habits, a password that a snippet sends on admits nobody": (site) => ({
@@ -212,6 +212,11 @@ runCases(
       objects: [site.secret('users', { auth: `alice:${HASH}` })],
       steps: [status('/', 401), { headers: basicAuth('alice:secret'), sent: basicAuth('alice:secret') }],
     }),
+    'root closes only a location that would serve its files': {
+      given: location('root /www; location /files { expires 1h; } location /ok { return 204; }'),
+      problems: [/closed .*needs nginx's files/],
+      steps: [{ to: 'app' }, status('/files', 503), status('/ok', 204)],
+    },
     'set_escape_uri escapes': {
       given: location('set_escape_uri $back $scheme://$host$request_uri; return 302 /login?rd=$back;'),
       steps: [status('/a?b=c', 302, { location: /^\/login\?rd=http%3A%2F%2Fsite\d+\.test%2Fa%3Fb%3Dc$/ })],

@@ -4,6 +4,7 @@ import { escapePattern } from '../../model/path.ts';
 import { type Value, header, variable } from '../../model/values.ts';
 import type { Settings } from '../../settings/table/index.ts';
 import { type Segment, showText } from '../../settings/text.ts';
+import { digestCheck } from './digest.ts';
 import { ANSWERED_401, AUTHORIZED, askAction, authRefusals, signinAction } from './external-auth.ts';
 import type { RouteSetup } from './route-setup.ts';
 
@@ -44,6 +45,8 @@ export interface Check {
   /** The actions that come before `passed` is tested. */
   prepare: RequestAction[];
   passed: Condition;
+  /** Its refusal tells the client how to pass. */
+  challenges?: boolean;
   /** What follows whether it passed or not. */
   after: RequestAction[];
   /** What a request gets if it must pass this check, and did not. */
@@ -62,9 +65,11 @@ function checksOf(setup: RouteSetup, extra?: MoreChecks): Check[] {
   const add = (needs: string, passed: Condition, refusals: RequestAction[], more?: Partial<Check>) =>
     checks.push({ needs, passed, refusals, prepare: [], after: [], ...more });
   if (s.allowList) add(`an address in ${shownRanges(s.allowList)}`, addressIn(s.allowList), [FORBIDDEN]);
-  if (access.users) {
+  if (access.users && s.basicAuthScheme === 'digest')
+    checks.push(digestCheck(access.users, access.users[0]?.realm ?? s.basicAuthRealm));
+  else if (access.users) {
     const passed: Condition = { test: 'password', users: access.users };
-    add('a user and password', passed, [{ do: 'ask-password', realm: s.basicAuthRealm }]);
+    add('a user and password', passed, [{ do: 'ask-password', realm: s.basicAuthRealm }], { challenges: true });
   }
   if (access.tokenKeys) {
     add('a valid bearer token', VALID_TOKEN, [NO_TOKEN], {
@@ -77,6 +82,7 @@ function checksOf(setup: RouteSetup, extra?: MoreChecks): Check[] {
           audiences: s.jwtAudiences,
         },
       ],
+      challenges: true,
       after: claimHeaders(s),
     });
   }
@@ -113,7 +119,7 @@ function satisfyAll(checks: Check[]): RequestAction[] {
 
 function satisfyAny(checks: Check[]): RequestAction[] {
   // A client can answer a challenge for a password or a token, so one of those is the best refusal.
-  const refuser = checks.find(({ passed }) => passed.test === 'password' || passed === VALID_TOKEN) ?? checks.at(-1);
+  const refuser = checks.find(({ challenges }) => challenges) ?? checks.at(-1);
   return [
     ...checks.flatMap(({ prepare, passed, after }): RequestAction[] => [
       ...prepare.map((action) => (action.do === 'ask' ? { ...action, when: all(not(ADMITTED), action.when) } : action)),
@@ -167,8 +173,14 @@ export function accessActions(
   const checks = checksOf(setup, extra);
   const anyOne = s.satisfy === 'any' && checks.length > 1;
   const actions = [...withoutIdentityHeaders(setup, anyOne), ...denyListActions(s), ...satisfying(s.satisfy, checks)];
-  if (!access.users) return { checks: actions, afterEdits: [] };
-  const basic: Condition = { test: 'begins', value: header('authorization'), texts: ['basic'], anyCase: true };
+  // ingress-nginx removes the header only for the protocols that it sets headers for.
+  if (!access.users || (s.backendFastcgi && s.nginxHabits)) return { checks: actions, afterEdits: [] };
+  const basic: Condition = {
+    test: 'begins',
+    value: header('authorization'),
+    texts: [s.basicAuthScheme],
+    anyCase: true,
+  };
   const dropPassword: RequestAction = { do: 'remove-header', name: 'Authorization', when: anyOne ? basic : undefined };
   const texts = [...requestHeaders.map(({ value }) => value), s.hashBy, s.rewriteTarget, s.fixedResponse?.body];
   if (!texts.some((text) => text?.some(readsCredentials)))

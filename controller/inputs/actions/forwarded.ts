@@ -1,5 +1,5 @@
 import type { RequestAction } from '../../model/actions.ts';
-import { type Condition, addressIn, all, matches, not, present } from '../../model/conditions.ts';
+import { type Condition, addressIn, all, any, matches, not, present } from '../../model/conditions.ts';
 import { escapePattern } from '../../model/path.ts';
 import { type Text, type Value, connection, header, request, through, variable } from '../../model/values.ts';
 import type { Settings } from '../../settings/table/index.ts';
@@ -26,6 +26,8 @@ export interface Entrance {
   scheme: 'http' | 'https';
   port: number;
   ownPort: number;
+  /** The hosts that keep the headers with such names, whatever the settings say. */
+  exempt?: Record<'underscores' | 'punctuation', readonly string[]>;
 }
 
 /** The headers that tell a backend how the client came. Some servers read an underscore as a dash. */
@@ -109,13 +111,39 @@ export function usesForwardedHost(s: Settings): boolean {
   return s.forwardedHost && s.trustForwardedHeaders && s.trustedProxies !== undefined;
 }
 
+function isOneOf(hosts: readonly string[]): Condition {
+  const host = through(header('host'), { apply: 'replace', pattern: '[.]?(:.*)?$', by: '' });
+  const wildcard = through(host, { apply: 'replace', pattern: '^[^.]+', by: '*' });
+  const among = (value: Value, texts: string[]): Condition | false =>
+    texts.length > 0 && { test: 'equals', value, texts, anyCase: true };
+  const isWildcard = (name: string) => name.startsWith('*');
+  return any(
+    among(
+      host,
+      hosts.filter((name) => !isWildcard(name)),
+    ),
+    among(wildcard, hosts.filter(isWildcard)),
+  );
+}
+
+function oddNameActions(s: Settings, { exempt }: Entrance): RequestAction[] {
+  const kinds = [
+    ...(s.underscoresInHeaders ? [] : [{ pattern: '_', hosts: exempt?.underscores ?? [] }]),
+    ...(s.punctuationInHeaders ? [] : [{ pattern: '[^\\w-]', hosts: exempt?.punctuation ?? [] }]),
+  ];
+  const everywhere = kinds.flatMap(({ pattern, hosts }) => (hosts.length > 0 ? [] : pattern)).join('|');
+  return [
+    ...(everywhere ? [remove(everywhere)] : []),
+    ...kinds.flatMap(({ pattern, hosts }) => (hosts.length > 0 ? remove(pattern, not(isOneOf(hosts))) : [])),
+  ];
+}
+
 /** What a listener does to every request, so that a pod can believe the headers that describe the client. */
 export function forwardingActions(s: Settings, entrance: Entrance): RequestAction[] {
   const proxies = s.trustForwardedHeaders || s.trustForwardedFor ? s.trustedProxies : undefined;
   const originals = s.nginxHeaders ? Object.entries({ For: s.forwardedForHeader, Host: HOST }) : [];
   const sent = (kind: string) => variable(`sent_${kind.toLowerCase()}`);
-  const dropped = [!s.underscoresInHeaders && '_', !s.punctuationInHeaders && '[^\\w-]'].filter(Boolean).join('|');
-  const actions: RequestAction[] = dropped ? [remove(dropped)] : [];
+  const actions = oddNameActions(s, entrance);
   for (const [kind, name] of originals) {
     actions.push({ do: 'keep', name: `sent_${kind.toLowerCase()}`, value: header(name) });
   }

@@ -9,6 +9,7 @@ import { accessActions } from './access.ts';
 import { affinityCookieActions } from './affinity.ts';
 import { clientCertificateActions } from './client-certificates.ts';
 import { corsRequestActions, corsResponseActions } from './cors.ts';
+import { fastcgiActions } from './fastcgi.ts';
 import { clientAddressActions, requestHeaderActions, responseHeaderActions } from './headers.ts';
 import { bodyLimitActions, rateLimitActions } from './limits.ts';
 import { fixedResponseActions, httpsRedirectActions, redirectActions, rewritesToUrl } from './redirects.ts';
@@ -29,7 +30,7 @@ export function isTraced(s: Settings): boolean {
 /** Turns a route's settings into its actions. This is the order that docs/routing.md lists. */
 export function routeActions(
   setup: RouteSetup,
-): Pick<Backend, 'request' | 'serverResponse' | 'response' | 'errorPages' | 'gzipTypes'> {
+): Pick<Backend, 'request' | 'serverResponse' | 'response' | 'errorPages' | 'gzipTypes' | 'requestHeaderSize'> {
   const { settings: s, constants } = setup;
   const access = accessActions(setup);
   const redirectsEarly = s.nginxHabits && rewritesToUrl(s);
@@ -63,6 +64,7 @@ export function routeActions(
         ...access.afterEdits,
         ...(snippets?.last ?? []),
         ...(setup.ending ?? []),
+        ...(snippets?.leaving ?? fastcgiActions(s, constants)),
       ]),
       ...(resends ? [] : [{ do: 'no-retry', when: equals(request('method'), 'POST', 'PATCH', 'LOCK') } as const]),
     ],
@@ -83,6 +85,7 @@ export function routeActions(
     ],
     errorPages: errorPagesOf(setup),
     gzipTypes: snippets?.gzipTypes,
+    requestHeaderSize: snippets?.requestHeaderSize,
   };
 }
 

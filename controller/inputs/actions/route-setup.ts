@@ -33,6 +33,7 @@ export interface RouteSetup {
   access: Access;
   requestHeaders: Header[];
   responseHeaders: Header[];
+  fastcgiParams?: Header[];
   mirror: Upstream | undefined;
   errorPages: Upstream | undefined;
   snippets?: Program;

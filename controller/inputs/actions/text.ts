@@ -8,6 +8,7 @@ import {
   header,
   request,
   through,
+  variable,
 } from '../../model/values.ts';
 import { expandHost } from '../../settings/host-templates.ts';
 import type { Constants, Text as SettingText, Url, Variable } from '../../settings/text.ts';
@@ -66,6 +67,11 @@ const VARIABLES: Record<Exclude<Variable, keyof Constants>, (as: Moment | undefi
   msec: () => through(time('milliseconds'), replace('...$', '.\\0')),
   time_iso8601: () => time('%Y-%m-%dT%H:%M:%S+00:00'),
   time_local: () => time('%d/%b/%Y:%H:%M:%S +0000'),
+  // These have values once a request is on its way to a FastCGI application.
+  document_root: () => variable('document_root'),
+  request_filename: () => [variable('document_root'), variable('fastcgi_uri')],
+  fastcgi_script_name: () => variable('fastcgi_script_name'),
+  fastcgi_path_info: () => variable('fastcgi_path_info'),
   proxy_upstream_name: (_, of) => [`${of.namespace}-${of.service_name}-${of.service_port}`],
 };
 

@@ -1,5 +1,6 @@
 import type { Backend } from '../../model/routes.ts';
 import type { Servers } from '../../model/servers.ts';
+import type { PlanOptions } from '../../plan.ts';
 import { PROFILES } from '../../settings/resolve.ts';
 import { DEFAULTS, type Settings } from '../../settings/table/index.ts';
 import { HASH_VARIABLE } from './route-actions.ts';
@@ -48,9 +49,22 @@ export function tuningOf(s: Settings, base: Settings, cookiePrefix: string, pods
       return cause === 'error' || cause === 'timeout' || cause === 'invalid-response' ? [cause] : [Number(cause)];
     }),
     quietStreamTimeout: timeout > base.clientTimeout ? timeout : undefined,
-    buffersBody: s.bufferRequest ? { memory: s.bufferMemory } : undefined,
+    retryWindow: s.retryWithin,
+    speaksHttp10: s.backendHttp10,
+    // HTTP/1.0 has no chunks.
+    buffersBody: s.bufferRequest || s.backendHttp10 ? { memory: s.bufferMemory } : undefined,
     responseHeaderSize: s.responseHeaderSize,
-    closesConnections: !s.backendKeepAlive,
+    closesConnections: !s.backendKeepAlive || s.backendHttp10,
     rawLines: s.backendSnippet,
   };
+}
+
+/** Where TLS is only for the clients that use it, stock HAProxy gets none. */
+export function withScheme(
+  servers: Servers,
+  s: Settings,
+  { engine }: PlanOptions,
+): Pick<Backend, 'servers' | 'followsScheme'> {
+  if (!s.backendTlsAsClient || !servers.tls) return { servers };
+  return engine === 'haproxy' ? { servers: { ...servers, tls: undefined } } : { servers, followsScheme: true };
 }

@@ -7,13 +7,15 @@ import { overlay } from '../../settings/resolve.ts';
 import type { Settings } from '../../settings/table/index.ts';
 import { allowListActions, denyListActions } from '../actions/access.ts';
 import { CLOSED as CLOSED_INGRESS } from '../actions/closed.ts';
+import { fastcgiOf } from '../actions/fastcgi.ts';
 import { rateLimitActions } from '../actions/limits.ts';
 import { routeActions } from '../actions/route-actions.ts';
-import { transportOf, tuningOf } from '../actions/tuning.ts';
+import { transportOf, tuningOf, withScheme } from '../actions/tuning.ts';
 import { resolveSettings, serversWith } from './setting-references.ts';
 import { attempt } from '../objects/unusable.ts';
 import { servicePool } from '../objects/endpoints.ts';
 import { FALLBACK_HEADERS, serverTlsOf } from '../objects/setting-targets.ts';
+import { parametersOf } from '../snippets/fastcgi.ts';
 import { type Destinations, serviceOf } from './destinations.ts';
 import { failure, filterActions } from './filters.ts';
 import type { GatewayRoute } from './route.ts';
@@ -148,9 +150,14 @@ export function httpBackend(target: Target, destinations: Destinations): Backend
       servicePool(finder, serviceOf(route, reference).namespace, { ...reference, port: reference.port }),
       constants,
     );
-  const servers: Servers = standIn ?? serversWith(found, s, own, constants.service_name);
+  const servers: Servers = standIn ?? {
+    ...serversWith(found, s, own, constants.service_name),
+    fastcgi: fastcgiOf(s, constants, named.fastcgiParams, parametersOf(snippets)),
+  };
   const tuning = tuningOf(s, environment.base.settings, session?.text ?? '', servers.endpoints.length);
-  return { ...backend, ...ruleTuning(tuning, rule.body, target), servers };
+  // A BackendTLSPolicy holds for every client.
+  const reached = standIn || found.tls?.trust ? { servers } : withScheme(servers, s, environment.options);
+  return { ...backend, ...ruleTuning(tuning, rule.body, target), ...reached };
 }
 
 /** The settings that need HTTP. Going on without one of them would let in whom it keeps out. */

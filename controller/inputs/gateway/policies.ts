@@ -14,6 +14,7 @@ import { SNIPPET_SETTINGS } from './snippets.ts';
 const INSTEAD = new Map<string, string>([
   ...Object.keys(ROUTE_GROUPS.Canaries).map((name) => [name, 'matches and the weights of backendRefs'] as const),
   ...Object.keys(ROUTE_GROUPS['Client certificates']).map((name) => [name, "the Gateway's tls.frontend"] as const),
+  ['streamDirectives', 'a TCPRoute or a UDPRoute'],
   ['useRegex', 'a path of the type RegularExpression'],
   ['serverAlias', 'hostnames'],
   ['sslPassthrough', 'a TLSRoute'],

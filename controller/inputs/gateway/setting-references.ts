@@ -8,7 +8,7 @@ import type { Access } from '../actions/route-setup.ts';
 import { transportOf } from '../actions/tuning.ts';
 import { basicAuthUsers, keyRotation, tokenKeys } from '../objects/credentials.ts';
 import { type Finder, serviceUpstream } from '../objects/endpoints.ts';
-import { headersOf, literalHeaders } from '../objects/header-maps.ts';
+import { fastcgiParameters, headersOf, literalHeaders } from '../objects/header-maps.ts';
 import { reachOfUrl, resolvePodTls, urlUpstream } from '../objects/setting-targets.ts';
 import { Unusable, attempt, raise } from '../objects/unusable.ts';
 
@@ -47,6 +47,7 @@ export function resolveSettings(
       };
   return {
     access,
+    fastcgiParams: fastcgiParameters(s, lookup),
     podTls: tls ? resolvePodTls(s, lookup) : undefined,
     requestHeaders: headers(s.requestHeadersFrom, s.requestHeaders),
     responseHeaders: [

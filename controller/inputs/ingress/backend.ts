@@ -6,13 +6,15 @@ import type { Settings } from '../../settings/table/index.ts';
 import type { Constants } from '../../settings/text.ts';
 import { allowListActions, denyListActions } from '../actions/access.ts';
 import { CLOSED } from '../actions/closed.ts';
+import { fastcgiOf } from '../actions/fastcgi.ts';
 import { rateLimitActions } from '../actions/limits.ts';
 import { httpsRedirect, httpsRedirectPort } from '../actions/redirects.ts';
 import { routeActions } from '../actions/route-actions.ts';
-import { transportOf, tuningOf } from '../actions/tuning.ts';
+import { transportOf, tuningOf, withScheme } from '../actions/tuning.ts';
 import { controllerServers } from '../objects/controller.ts';
 import type { Environment } from '../objects/environment.ts';
 import { serverTlsOf } from '../objects/setting-targets.ts';
+import { parametersOf } from '../snippets/fastcgi.ts';
 import { CANARY_COOKIE_PREFIX } from './canary.ts';
 import { notFoundAction } from './not-found.ts';
 import type { ResolvedRule } from './references.ts';
@@ -79,7 +81,7 @@ export function backendOf(resolved: ResolvedRule, { options, base }: Environment
     placed.main ? CANARY_COOKIE_PREFIX : '',
     resolved.pool?.endpoints.length ?? 0,
   );
-  return { name, owner, ...actions, ...tuning, servers: podServers(resolved, constants) };
+  return { name, owner, ...actions, ...tuning, ...withScheme(podServers(resolved, constants), s, options) };
 }
 
 export function labelsOf({ rule, main }: PlacedRule): Pick<Backend, 'service' | 'canaryOf'> {
@@ -102,13 +104,17 @@ export function passthroughBackendOf(
   };
 }
 
-function podServers({ settings: s, pool, podTls }: ResolvedRule, constants: Constants): Servers {
+function podServers(
+  { settings: s, pool, podTls, fastcgiParams, snippets }: ResolvedRule,
+  constants: Constants,
+): Servers {
   const transport = transportOf(s);
   const request = s.healthCheckRequest && { ...s.healthCheckRequest, host: constants.service_name };
   return {
     ...transport,
     endpoints: pool?.endpoints ?? [],
     probe: transport.probe && { ...transport.probe, request },
+    fastcgi: fastcgiOf(s, constants, fastcgiParams, parametersOf(snippets)),
     http2: s.backendHttp2 ?? pool?.cleartextHttp2,
     tls: podTls && serverTlsOf(s, podTls, pool, constants),
   };

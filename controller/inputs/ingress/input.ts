@@ -14,8 +14,10 @@ import { backendOf, labelsOf, passthroughBackendOf } from './backend.ts';
 import { closeIngress, costOfRules } from './closing.ts';
 import { type Host, resolveHost } from './host.ts';
 import { serverBackends } from '../snippets/standalone.ts';
+import { StreamSnippets } from '../snippets/stream.ts';
 import { ingressListeners, serverListeners } from './listeners.ts';
 import { notFoundBackend } from './not-found.ts';
+import { OddHeaderHosts } from './odd-headers.ts';
 import { checkPolicy } from './policy.ts';
 import { readIngress } from './read.ts';
 import { type ResolvedRule, closedRule, resolveRule } from './references.ts';
@@ -30,6 +32,8 @@ const NOT_FOUND = ':not found';
  * each Ingress's winning rules into backends. An endpoint change redoes only the last step, for one Ingress.
  */
 export class IngressInput implements Input {
+  readonly oddHeaders = new OddHeaderHosts();
+  readonly streams = new StreamSnippets();
   private readonly ingresses = new Map<string, Ingress>();
   private readonly claimants = new Map<string, Ingress[]>();
   private readonly placements = new WeakMap<Rule, PlacedRule>();
@@ -68,7 +72,7 @@ export class IngressInput implements Input {
   }
 
   update(update: Update): void {
-    this.buildListeners(update);
+    this.buildListeners(update.everything ? [LISTENERS, NOT_FOUND] : update.stale(this.listenerReads), update);
     const hosts = update.stale(this.hostReads);
     const backends = update.stale(this.backendReads);
     const refs = new Map(update.changed('Ingress', 'RoutePolicy').map((ref) => [refKey(ref), ref]));
@@ -99,6 +103,8 @@ export class IngressInput implements Input {
     for (const { ref, age } of this.aliasTakers(update)) this.ruleLedger.touch(refKey(ref), ref.namespace, age);
     this.ruleLedger.settle(budgets, read);
     for (const name of hosts) this.buildHost(name, backends, update);
+    if (this.oddHeaders.changed) this.buildListeners([LISTENERS], update);
+    this.oddHeaders.changed = false;
     for (const id of backends) {
       const ingress = this.ingresses.get(id);
       if (ingress && this.ruleCosts.has(ingress)) this.backendLedger.touch(id, ingress.ref.namespace, ingress.age);
@@ -118,16 +124,15 @@ export class IngressInput implements Input {
     );
   }
 
-  private buildListeners(update: Update): void {
-    const stale = update.stale(this.listenerReads);
-    for (const id of update.everything ? [LISTENERS, NOT_FOUND] : stale) {
+  private buildListeners(steps: Iterable<string>, update: Update): void {
+    for (const id of steps) {
       const lookup = update.lookup();
       const problems: Problem[] = [];
       const result =
         id === LISTENERS
           ? {
               listeners: [
-                ...Object.values(ingressListeners(lookup, update.environment, problems)),
+                ...Object.values(ingressListeners(lookup, update.environment, problems, this.oddHeaders.exempt)),
                 ...serverListeners(update.environment, problems),
               ],
             }
@@ -173,6 +178,7 @@ export class IngressInput implements Input {
   private install(id: string, ingress: Ingress | undefined, staleHosts: Set<string>): void {
     const before = this.ingresses.get(id);
     this.aliases.replace(before, ingress);
+    this.streams.replace(id, ingress && this.ruleCosts.has(ingress) ? ingress : undefined);
     for (const host of hostsOf(before)) {
       staleHosts.add(host);
       const list = this.claimants.get(host) ?? [];
@@ -192,10 +198,12 @@ export class IngressInput implements Input {
     const lookup = update.lookup();
     if (!this.claimants.get(name)?.length) {
       this.claimants.delete(name);
+      this.oddHeaders.replace(name);
       update.publish(this.hostReads, name, lookup, undefined);
       return;
     }
     const host = this.host(name, lookup, update.environment);
+    this.oddHeaders.replace(name, host.entries);
     const settle = (rule: Rule, placed: PlacedRule | undefined) => {
       if (samePlacement(this.placements.get(rule), placed)) return;
       if (placed) this.placements.set(rule, placed);

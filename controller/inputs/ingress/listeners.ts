@@ -23,6 +23,7 @@ export function ingressListeners(
   lookup: Lookup,
   environment: Environment,
   problems: Problem[],
+  exempt?: Entrance['exempt'],
 ): Record<Entrance['scheme'], HttpListener> {
   const { options, base } = environment;
   const s = base.settings;
@@ -31,9 +32,14 @@ export function ingressListeners(
   // Behind a Service, clients use the standard ports.
   const publicHttpPort = options.publicHttpsPort === options.httpsPort ? options.httpPort : 80;
   return {
-    http: ownListener(environment, { scheme: 'http', port: publicHttpPort, ownPort: options.httpPort }),
+    http: ownListener(environment, { scheme: 'http', port: publicHttpPort, ownPort: options.httpPort, exempt }),
     https: {
-      ...ownListener(environment, { scheme: 'https', port: options.publicHttpsPort, ownPort: options.httpsPort }),
+      ...ownListener(environment, {
+        scheme: 'https',
+        port: options.publicHttpsPort,
+        ownPort: options.httpsPort,
+        exempt,
+      }),
       tls: {
         certificate: defaultCertificate(lookup, environment, problems),
         authority: ca && blame && attempt(problems, blame, 'degraded', () => authority(lookup, ca)),

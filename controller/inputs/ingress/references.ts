@@ -11,7 +11,7 @@ import { basicAuthUsers, keyRotation, tokenKeys } from '../objects/credentials.t
 import { type Finder, type Pool, expectsTls, servicePool, serviceUpstream } from '../objects/endpoints.ts';
 import type { Environment } from '../objects/environment.ts';
 import type { Lookup } from '../objects/lookup.ts';
-import { headersOf, literalHeaders, parserFor } from '../objects/header-maps.ts';
+import { fastcgiParameters, headersOf, literalHeaders, parserFor } from '../objects/header-maps.ts';
 import { type PlacedRule, constantsOf, skipsAuth } from './rule.ts';
 import { FALLBACK_HEADERS, type PodTls, reachOfUrl, resolvePodTls, urlUpstream } from '../objects/setting-targets.ts';
 import { Unusable, attempt, raise } from '../objects/unusable.ts';
@@ -28,6 +28,7 @@ export interface ResolvedRule {
   podTls: PodTls | undefined;
   requestHeaders: Header[];
   responseHeaders: Header[];
+  fastcgiParams?: Header[];
   mirror: Upstream | undefined;
   errorPages: Upstream | undefined;
   snippets?: Program;
@@ -84,6 +85,7 @@ export function resolveRule(
     : attempt(problems, ref, 'closed', () => ({
         access: resolveAccess(placed, settings, finder, report),
         literalHeaders: literalHeaders(settings, lookup, settings.nginxHabits ? raise : report),
+        fastcgiParams: fastcgiParameters(settings, lookup, parserFor(settings, environment.base.settings)),
         podTls: tls || placed.passthrough ? resolvePodTls(settings, lookup) : undefined,
       }));
   const { mirrorTarget, defaultBackend, customHttpErrors, interceptErrors } = settings;
@@ -110,9 +112,17 @@ export function resolveRule(
   ];
   return {
     placed,
-    settings: fallsBack ? overlay(settings, { backendHttp2: standIn.http2, sendProxyProtocol: undefined }) : settings,
+    settings: fallsBack
+      ? overlay(settings, {
+          backendHttp2: standIn.http2,
+          backendFastcgi: false,
+          backendTlsAsClient: false,
+          sendProxyProtocol: undefined,
+        })
+      : settings,
     snippets,
     access: guarded?.access,
+    fastcgiParams: guarded?.fastcgiParams,
     pool,
     podTls: fallsBack ? standIn.tls && { authority: undefined, certificate: undefined } : guarded?.podTls,
     requestHeaders: [

@@ -8,6 +8,7 @@ import { assemble, hasSnippets } from '../snippets/assemble.ts';
 import type { Program } from '../snippets/program.ts';
 import { chargeReading } from '../snippets/reading-budget.ts';
 import { alwaysReturns } from '../snippets/script.ts';
+import { isNamed } from './odd-headers.ts';
 import { type PlacedRule, constantsOf } from './rule.ts';
 import { decides, ownServerSnippets, serverNameOf } from './server-snippets.ts';
 
@@ -28,6 +29,7 @@ export function withSnippets(
     writtenPath: written,
     serverName: serverNameOf(main ?? rule, server),
     searchesItself: placed.searchesItself,
+    hasNamedHost: isNamed(rule.host),
     constants: constantsOf(placed),
   };
   const snippets = attempt(problems, rule.ingress.ref, 'closed', () => {

@@ -2,7 +2,7 @@ import { type JsonWebKey, type KeyObject, createPublicKey } from 'node:crypto';
 import type { KeyRotation, TokenKey } from '../../model/actions.ts';
 import type { User } from '../../model/conditions.ts';
 import type { PlanOptions } from '../../plan.ts';
-import type { Settings } from '../../settings/table/index.ts';
+import { DEFAULTS, type Settings } from '../../settings/table/index.ts';
 import { quoted } from '../../settings/values.ts';
 import { badSecret, pemBlocks, perSecret, secretText } from './certificates.ts';
 import { controllerServers } from './controller.ts';
@@ -41,6 +41,25 @@ function userOf(
   return { name, password: plain ?? hash, hashed: plain === undefined };
 }
 
+/** An entry of an htdigest file. The hash is made with the realm, so one of another realm can never pass. */
+function digestUserOf(
+  [name = '', ...rest]: (string | undefined)[],
+  index: number,
+  realm: string,
+): User | { fault: string } {
+  const [, own, hash = ''] = /^(.*):([\da-f]{32})$/i.exec(rest.join(':')) ?? [];
+  if (!/^[^\p{Cc}\s:"#][^\p{Cc}\s:"]*$/u.test(name) || own === undefined)
+    return { fault: `has no user, realm and hash in entry ${index + 1}; make it with htdigest` };
+  if (own !== realm) return { fault: `has ${quoted(name)} in another realm than ${quoted(realm)}; make them the same` };
+  return { name, password: hash.toLowerCase(), hashed: true, realm };
+}
+
+/** Where no realm is set, it is that of the first entry. */
+function digestRealm({ basicAuthRealm }: Settings, [, ...rest]: (string | undefined)[] = []): string {
+  const written = /^([ !#-[\]-~]{0,200}):[\da-f]{32}$/i.exec(rest.join(':'))?.[1];
+  return (basicAuthRealm === DEFAULTS.basicAuthRealm ? written : undefined) ?? basicAuthRealm;
+}
+
 /** With `skip`, a bad entry keeps out only its own user, as in nginx. */
 export function basicAuthUsers(
   lookup: Lookup,
@@ -68,7 +87,10 @@ export function basicAuthUsers(
   const users = new Map<string, User>();
   const faults: string[] = [];
   for (const [index, pair] of pairs.entries()) {
-    const user = userOf(pair, index, engine);
+    const user =
+      settings.basicAuthScheme === 'digest'
+        ? digestUserOf(pair, index, digestRealm(settings, pairs[0]))
+        : userOf(pair, index, engine);
     if ('fault' in user) faults.push(user.fault);
     else if (!users.has(user.name)) users.set(user.name, user);
   }

@@ -141,12 +141,18 @@ function findPort(service: Service, target: ServicePort): PortSpec {
 }
 
 /** The endpoints behind a URL's host: those of the Service that it names, or else whatever DNS says. */
-export function urlEndpoints(finder: Finder, host: string, port: number, reach: Reach): readonly Endpoint[] {
+export function urlEndpoints(
+  finder: Finder,
+  host: string,
+  port: number,
+  reach: Reach,
+  protocol?: 'UDP',
+): readonly Endpoint[] {
   const [, name, namespace] = /^([a-z0-9-]+)\.([a-z0-9-]+)\.svc(?:\.cluster\.local)?$/.exec(host) ?? [];
   const spec = name && namespace ? finder.lookup.get('Service', { namespace, name })?.spec : undefined;
   // A headless Service has no ports of its own to translate, so its URL names the pods' port.
   if (name && namespace && spec && spec.clusterIP !== 'None') {
-    return servicePool(finder, namespace, { name, port }).endpoints;
+    return servicePool(finder, namespace, { name, port, protocol }).endpoints;
   }
   return [hostEndpoint(host.endsWith('.svc') ? `${host}.cluster.local` : host, port, reach)];
 }

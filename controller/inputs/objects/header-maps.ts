@@ -1,5 +1,6 @@
 import { nameOf } from '../../model/names.ts';
 import { definedIn, withSnippetNames } from '../../settings/snippet-variables.ts';
+import { parameterName } from '../../settings/table/fastcgi.ts';
 import type { Settings } from '../../settings/table/index.ts';
 import { type Header, type Text, headerName, parseText } from '../../settings/text.ts';
 import { BadValue, NOWHERE, type Reference, plainText } from '../../settings/values.ts';
@@ -48,4 +49,24 @@ export function literalHeaders(s: Settings, lookup: Lookup, fault: (error: Unusa
 /** Reads a header's value, in which the variables that the snippets of these settings define are known too. */
 export function parserFor(...layers: Settings[]): (value: string) => Text {
   return (value) => parseText(withSnippetNames(value, () => layers.flatMap(definedIn)));
+}
+
+/** The application could run another script without one of them, so it throws `Unusable` for a bad one. */
+export function fastcgiParameters(s: Settings, lookup: Lookup, parse: (value: string) => Text = parseText): Header[] {
+  const { backendFastcgi, fastcgiParamsFrom: reference, fastcgiParams = [] } = s;
+  if (!backendFastcgi || !reference) return fastcgiParams;
+  const entries = Object.entries(lookup.need('ConfigMap', reference).data ?? {}).sort(([a], [b]) => (a < b ? -1 : 1));
+  try {
+    const shared = entries.map(([name, value]) => ({
+      name: parameterName.parse(name, NOWHERE),
+      value: parse(String(value).trim()),
+    }));
+    return [...shared, ...fastcgiParams];
+  } catch (error) {
+    if (!(error instanceof BadValue)) throw error;
+    throw new Unusable(
+      'InvalidSetting',
+      `ConfigMap ${nameOf(reference)} has a bad parameter (${error.message}); correct it`,
+    );
+  }
 }

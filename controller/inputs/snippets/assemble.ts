@@ -36,6 +36,7 @@ export interface Sources {
   writtenPath: string;
   serverName?: string;
   searchesItself?: boolean;
+  hasNamedHost?: boolean;
   constants: Constants;
 }
 
@@ -102,6 +103,7 @@ class Assembly {
       groups: new Set(this.snippets.flatMap(({ groups }) => [...groups]).sort((a, b) => a - b)),
       tables: this.tables,
       zones: new Map(this.http.flatMap(({ zones }) => [...zones])),
+      caches: new Map(this.http.flatMap(({ caches }) => [...caches])),
       closed: findings.closed,
       destinations: new Map(tree.all.flatMap((context) => this.destinations(context, around))),
       valuesOf: around.valuesOf,

@@ -10,7 +10,7 @@ import { isAdmins, isOf } from './tenancy.ts';
 
 /** What can differ between the locations of one route. */
 const PER_LOCATION =
-  /^(maxBodySize|(connect|read|send)Timeout|accessLog|responseRate(After)?|satisfy|backend(Name|Sni))$/;
+  /^(maxBodySize|(connect|read|send)Timeout|accessLog|responseRate(After)?|satisfy|backend(Name|Sni)|fastcgi(Root|Index|SplitPath))$/;
 
 export function settleContexts(
   contexts: Context[],

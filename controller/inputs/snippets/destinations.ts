@@ -105,10 +105,12 @@ export function balanced(context: Context, around: Surroundings, shape: Omit<Des
 
 export function destinationsOf(
   context: Context,
-  { url, grpc, place }: NonNullable<Block['pass']>,
+  { url, grpc, fastcgi, place }: NonNullable<Block['pass']>,
   around: Surroundings,
 ): Destination[] {
   const { finder, upstreams } = around;
+  if (fastcgi && !(context.inRoute && context.settings.backendFastcgi))
+    refuse('fastcgi_pass belongs in the configuration-snippet of an Ingress with backend-protocol FCGI');
   const computed = literalOf(url) === undefined;
   const destinations = spellings(url, around).flatMap(({ given, start, rest }): Destination[] => {
     const [, scheme = '', authority = '', first = ''] =

@@ -8,6 +8,7 @@ import { bodyLimitActions, rateLimitActions } from '../actions/limits.ts';
 import { rewriteActions, rewriteTargetOf } from '../actions/rewrites.ts';
 import type { RouteSetup } from '../actions/route-setup.ts';
 import { errorAnswer } from './answers.ts';
+import { cacheRequestActions } from './caching.ts';
 import {
   addressActions,
   addressCheck,
@@ -21,6 +22,7 @@ import {
 import { type Context, describe, holderOf, nearest, optionOf } from './contexts.ts';
 import { PASSED_ON, errorPageActions } from './error-pages.ts';
 import { decodedPath } from './escaping.ts';
+import { parameterActions } from './fastcgi.ts';
 import { Lowering, STATE, under } from './lowering.ts';
 import type { Program } from './program.ts';
 import { applyRewrites, passActions, proxyHeaderActions, requestEditActions, rewrittenTarget } from './proxying.ts';
@@ -43,16 +45,21 @@ export interface SnippetActions {
   rewrites: RequestAction[];
   /** What the server gets, and which server that is. */
   last: RequestAction[];
+  /** After every edit of the request: what a FastCGI application is told, and the cache. */
+  leaving: RequestAction[];
   serverResponse: ServerResponseAction[];
   errorPages: ResponseAction[];
   /** Ahead of the response headers of the route's settings. */
   forResponse: ResponseAction[];
   response: ResponseAction[];
   gzipTypes: string[] | undefined;
+  requestHeaderSize: number | undefined;
 }
 
 /** Where a route searches by itself, its rules are repeated for each search. */
 const MAX_OWN_SEARCHES = 4;
+
+const DROP_UNDERSCORES: RequestAction = { do: 'remove-headers', pattern: { trusted: '_' } };
 
 class Phases {
   private readonly lowering: Lowering;
@@ -99,6 +106,11 @@ class Phases {
       forResponse: forSettings('response'),
       rewrites: this.rewrites(),
       last: this.passing(own),
+      leaving: lowering.inEach(own, (context) => [
+        ...parameterActions(lowering, context),
+        ...cacheRequestActions(lowering, context),
+      ]),
+      requestHeaderSize: optionOf(program.route, 'headerSize'),
     };
     const answering = serverScript.length > 0 ? [server, ...places] : places;
     const errorPages = errorPageActions(lowering, answering);
@@ -242,11 +254,15 @@ class Phases {
     );
   }
 
-  private tuning({ settings, inRoute }: Context): RequestAction[] {
+  private tuning(context: Context): RequestAction[] {
+    const { settings, inRoute } = context;
+    const client = !this.program.stock && optionOf(context, 'clientTimeout');
     const { route } = this.program;
     const timeout = Math.max(settings.readTimeout, settings.sendTimeout ?? 0);
     const differs = timeout !== Math.max(route.settings.readTimeout, route.settings.sendTimeout ?? 0);
     return [
+      ...(client ? [{ do: 'set-timeout', of: 'client', milliseconds: client.milliseconds } as const] : []),
+      ...(optionOf(context, 'keepsUnderscores') === false && settings.underscoresInHeaders ? [DROP_UNDERSCORES] : []),
       ...(differs ? [{ do: 'set-timeout', of: 'server', milliseconds: timeout } as const] : []),
       ...(this.program.stock || settings.connectTimeout === route.settings.connectTimeout
         ? []
@@ -288,6 +304,7 @@ class Phases {
       ),
       ...applyRewrites(lowering),
       ...this.passing(contexts),
+      ...lowering.inEach(contexts, (context) => cacheRequestActions(lowering, context)),
     ];
   }
 

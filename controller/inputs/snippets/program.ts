@@ -41,6 +41,9 @@ export interface Program {
   groups: ReadonlySet<number>;
   tables: ReadonlyMap<string, Table>;
   zones: Snippet['zones'];
+  caches: Snippet['caches'];
+  /** The listener can tell the route's requests by their host's name. */
+  hasNamedHost?: boolean;
   /** The blocks that cannot be honoured, each with the directive at fault. */
   closed: ReadonlyMap<Block, Place>;
   destinations: ReadonlyMap<Block, Destination[]>;

@@ -6,6 +6,7 @@ import { parseExpiry } from '../../settings/snippets/messages.ts';
 import { literalOf } from '../../settings/snippets/snippet.ts';
 import { BadValue } from '../../settings/values.ts';
 import { textTypeActions } from './answers.ts';
+import { cacheResponseActions } from './caching.ts';
 import { type Context, accumulated, nearest, optionOf } from './contexts.ts';
 import { type Lowering, under } from './lowering.ts';
 import { headerEditActions } from './proxying.ts';
@@ -125,6 +126,7 @@ export function serverResponseActions(lowering: Lowering, contexts: Context[]): 
       ? [{ do: 'limit-rate', bytesPerSecond: responseRate, after: responseRateAfter }]
       : [];
   const steps: ((context: Context) => ServerResponseAction[])[] = [
+    (context) => cacheResponseActions(lowering, context),
     (context) => hidingActions(lowering, context),
     (context) => redirectActions(lowering, context),
     (context) => cookieActions(lowering, context),

@@ -1,14 +1,17 @@
 /** Looks for what a route's snippets ask for and do not get, so that nothing is dropped without a word. */
 import { literalLength } from '../../model/path.ts';
+import { NEEDS_FILES } from '../../settings/snippets/flow.ts';
 import { type Block, blocksIn } from '../../settings/snippets/snippet.ts';
 import { quoted } from '../../settings/values.ts';
 import { rateLimitActions } from '../actions/limits.ts';
-import { type Context, nearest } from './contexts.ts';
+import { whyUncached } from './caching.ts';
+import { type Context, nearest, optionOf } from './contexts.ts';
 import { kindOfPage, namedLocation } from './error-pages.ts';
+import { isOverruled } from './fastcgi.ts';
 import type { Findings } from './findings.ts';
 import type { Program } from './program.ts';
 import { authLocation } from './proxying.ts';
-import { searchesAgain } from './script.ts';
+import { alwaysReturns, searchesAgain } from './script.ts';
 
 const NOT_ON_STOCK = "needs Fairlead's own proxy, not stock HAProxy";
 
@@ -71,6 +74,29 @@ function reviewBlock({ block, kind }: Context, program: Program, findings: Findi
   }
 }
 
+/** The directives that depend on where they stand, or on what the route speaks. */
+function reviewPlace(context: Context, program: Program, findings: Findings): void {
+  const { block, kind, location } = context;
+  const { clientTimeout, keepsUnderscores, keepsOddNames } = block.options;
+  const root = optionOf(context, 'root');
+  if (root && location && !block.pass && !alwaysReturns(block)) findings.close(block, root, NEEDS_FILES);
+  const cache = (kind === 'route' || block.pass) && optionOf(context, 'cache');
+  const why = cache && whyUncached(program, context, cache.zone);
+  if (why) findings.leaveOut(cache.place, why);
+  if (clientTimeout && program.stock)
+    findings.leaveOut(clientTimeout.place, `a route's own client time-out ${NOT_ON_STOCK}`);
+  const keeps = keepsOddNames || (!program.route.settings.underscoresInHeaders && keepsUnderscores);
+  if (keeps && !program.hasNamedHost)
+    findings.leaveOut(keeps, "it holds only for an Ingress's named hosts; use the ConfigMap's key of that name");
+  for (const { name, place } of block.lists.fastcgiParams ?? []) {
+    if (isOverruled(program, context, name))
+      findings.leaveOut(
+        place,
+        `as in ingress-nginx, the usual ${name} comes later and wins; use fastcgi-params-configmap`,
+      );
+  }
+}
+
 const restricts = (block: Block): boolean =>
   blocksIn(block).some(
     ({ lists, script, options }) =>
@@ -115,6 +141,9 @@ function reviewShadows(program: Program, findings: Findings): void {
 }
 
 export function review(program: Program, findings: Findings): void {
-  for (const context of program.contexts) reviewBlock(context, program, findings);
+  for (const context of program.contexts) {
+    reviewBlock(context, program, findings);
+    reviewPlace(context, program, findings);
+  }
   reviewShadows(program, findings);
 }

@@ -11,7 +11,10 @@ export function settingValueActions(
   stage: 'request' | 'response',
 ): EditAction[] {
   const { settings: s, requestHeaders, responseHeaders } = setup;
-  const headers = stage === 'request' ? requestHeaders : [...responseHeaders, ...(s.addedResponseHeaders ?? [])];
+  const headers =
+    stage === 'request'
+      ? [...requestHeaders, ...(setup.fastcgiParams ?? [])]
+      : [...responseHeaders, ...(s.addedResponseHeaders ?? [])];
   const names = namesReadBy([...(stage === 'request' ? requestTexts(s) : []), ...headers.map(({ value }) => value)]);
   const actions: EditAction[] = [];
   for (const name of names) {

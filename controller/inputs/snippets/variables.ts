@@ -16,6 +16,8 @@ export const LASTING = 'lasting_';
 /** The host of the URL that the request is passed to. */
 export const PROXY_HOST = 'proxy_host';
 
+export const CACHE_STATUS = 'cache_status';
+
 const OWN_TO_SNIPPETS =
   /^(status|hostname|http2|request_time|upstream_(response|header)_time|location_path|auth_cookie|authheader\d+|proxy_alternative_upstream_name|upstream_(status|addr|cache_status)|(sent_http|upstream_http|upstream_cookie)_\w+)$/;
 
@@ -170,6 +172,8 @@ export class Variables {
     }
     for (const { key, value } of table.entries) {
       if ('ranges' in key) give(value, { test: 'address', ranges: key.ranges, value: subject });
+      else if ('below' in key && subject)
+        give(value, { test: 'between', value: through(subject, { apply: 'spread' }), min: 0, max: key.below - 1 });
       else if ('ownHost' in key && subject) {
         const host = through(subject, replace('^https?://([^/:]+).*|.*', '\\1'));
         give(value, { test: 'same', value: host, variable: this.temporary([request('host')], use) });
@@ -233,6 +237,7 @@ export class Variables {
       case 'upstream_addr':
         return this.note('upstream_addr', { read: 'server' }, use);
       case 'upstream_cache_status':
+        return [variable(CACHE_STATUS)];
       case 'proxy_alternative_upstream_name':
         return [];
       default:

@@ -10,11 +10,18 @@ import type { BuildResult, Input, Update } from '../input.ts';
 import { ageOf, byAge } from '../objects/age.ts';
 import { tlsCertificate } from '../objects/certificates.ts';
 import { Dependencies } from '../objects/dependencies.ts';
-import { noEndpoints, servicePool } from '../objects/endpoints.ts';
+import { type Finder, noEndpoints, servicePool } from '../objects/endpoints.ts';
 import { type Environment, defaultCertificate } from '../objects/environment.ts';
 import type { Lookup } from '../objects/lookup.ts';
 import { Unusable, attempt } from '../objects/unusable.ts';
 import { extraPorts } from '../snippets/standalone.ts';
+import {
+  type StreamClaim,
+  type StreamSnippets,
+  checkPermitted,
+  streamActions,
+  streamEndpoints,
+} from '../snippets/stream.ts';
 
 interface Claim {
   object: ObjectRef;
@@ -27,15 +34,20 @@ interface Claim {
 
 const STEP = ':tcp';
 
-/** Turns TCPServices and the ConfigMap of TCP ports into listeners. They compete for ports, so all are one step. */
+/** Turns TCPServices, the ConfigMap of TCP ports and stream snippets into listeners. They compete for ports, so all are one step. */
 export class TcpInput implements Input {
   private readonly reads = new Dependencies();
+  private streamsSeen = 0;
+
+  constructor(private readonly streams: StreamSnippets) {}
 
   update(update: Update): void {
-    const changed = update.changed('TCPService').length > 0;
+    const changed = update.changed('TCPService').length > 0 || this.streamsSeen !== this.streams.version;
+    this.streamsSeen = this.streams.version;
     if (!update.everything && !changed && update.stale(this.reads).size === 0) return;
     const lookup = update.lookup();
-    update.publish(this.reads, STEP, lookup, resolveTcp(lookup, update.environment));
+    const streams = this.streams.claims(update.environment, 'TCP');
+    update.publish(this.reads, STEP, lookup, resolveTcp(lookup, update.environment, streams));
   }
 
   readsOf(object: ObjectRef): string[] {
@@ -46,8 +58,8 @@ export class TcpInput implements Input {
   }
 }
 
-/** The administrator's ConfigMap gets its ports first, then TCPServices from the oldest on. */
-function resolveTcp(lookup: Lookup, environment: Environment): BuildResult {
+/** The administrator's ConfigMap gets its ports first, then the others from the oldest on. */
+function resolveTcp(lookup: Lookup, environment: Environment, streams: StreamClaim[]): BuildResult {
   const { httpPort, httpsPort, statsPort, healthPort, admissionPort, peers, tcpServicesConfigMap } =
     environment.options;
   const problems: Problem[] = [];
@@ -90,14 +102,24 @@ function resolveTcp(lookup: Lookup, environment: Environment): BuildResult {
     for (const [key, port] of Object.entries(ports))
       if (key.startsWith('TCP/')) taken.set(port, `Gateway ${nameOf(metadata)}`);
   }
-  const portClaims = claims.map(({ spec, age = '' }) => ({ protocol: 'TCP' as const, port: spec.port, age }));
-  const tcpListeners = claims.flatMap(({ object, namespace, spec, defaultTls }) => {
+  const permitted = streams.filter((claim) =>
+    attempt(problems, claim.object, 'degraded', () => checkPermitted(claim, environment)),
+  );
+  const wishes = [
+    ...claims.map((claim) => ({ claim, port: claim.spec.port, age: claim.age ?? '' })),
+    ...permitted.map((claim) => ({ claim, port: claim.server.port, age: claim.age })),
+  ].sort(byAge);
+  const portClaims = wishes.map(({ port, age }) => ({ protocol: 'TCP' as const, port, age }));
+  const tcpListeners = wishes.flatMap(({ claim, port }) => {
+    const { object } = claim;
     const listener = attempt(problems, object, 'lost', (): TcpListener => {
       const refusal = lookup.refusal(object);
       if (refusal !== undefined) throw new Unusable('Rejected', `The proxy refused it (${refusal}); correct it`);
-      if (taken.has(spec.port))
-        throw new Unusable('PortConflict', `Port ${spec.port} is used by ${taken.get(spec.port)}; choose another`);
-      taken.set(spec.port, `${object.kind} ${nameOf(object)}`);
+      if (taken.has(port))
+        throw new Unusable('PortConflict', `Port ${port} is used by ${taken.get(port)}; choose another`);
+      taken.set(port, `${object.kind} ${nameOf(object)}`);
+      if ('server' in claim) return streamListener(claim, { ...environment, lookup });
+      const { namespace, spec, defaultTls } = claim;
       const certificate = spec.tls && tlsCertificate(lookup, { namespace, name: spec.tls.secretName });
       const pool = attempt(problems, object, 'lost', () =>
         servicePool({ ...environment, lookup }, namespace, spec.service),
@@ -126,6 +148,29 @@ function resolveTcp(lookup: Lookup, environment: Environment): BuildResult {
     return listener ?? [];
   });
   return { tcpListeners, portClaims, served: resources.map(({ object }) => object), problems, notices };
+}
+
+function streamListener(claim: StreamClaim, finder: Finder): TcpListener {
+  const { object, server } = claim;
+  const { settings } = finder.base;
+  const name = safeName(server.port, object.namespace, object.name);
+  return {
+    port: server.port,
+    proxyProtocol: server.acceptsProxyProtocol,
+    logFormat: settings.tcpLogFormat,
+    logLine: tcpLogLine(settings, `tcp-${name}`),
+    backend: {
+      name: `tcp:${name}`,
+      owner: object,
+      actions: streamActions(claim),
+      servers: {
+        endpoints: streamEndpoints(claim, finder),
+        tls: server.tls ? {} : undefined,
+        proxyProtocol: server.sendsProxyProtocol ? 'v1' : undefined,
+      },
+      idleTimeout: server.idleTimeout ?? settings.tunnelTimeout,
+    },
+  };
 }
 
 function checkedSpec(input: unknown): TcpServiceSpec {

@@ -6,23 +6,35 @@ import { type ObjectRef, refKey } from '../../source/store.ts';
 import { tcpLogLine } from '../actions/logs.ts';
 import type { BuildResult, Input, Update } from '../input.ts';
 import { Dependencies } from '../objects/dependencies.ts';
-import { type ServicePort, noEndpoints, servicePool } from '../objects/endpoints.ts';
+import { type Finder, type ServicePort, noEndpoints, servicePool } from '../objects/endpoints.ts';
 import type { Environment } from '../objects/environment.ts';
 import type { Lookup } from '../objects/lookup.ts';
 import { Unusable, attempt } from '../objects/unusable.ts';
+import { type StreamClaim, type StreamSnippets, checkPermitted, streamEndpoints } from '../snippets/stream.ts';
 
 const STEP = ':udp';
 
-/** Turns the ConfigMap of UDP ports into listeners. */
+type Ports = Required<Pick<BuildResult, 'udpListeners' | 'portClaims' | 'problems' | 'notices'>>;
+
+/** Turns the ConfigMap of UDP ports, and stream snippets, into listeners. */
 export class UdpInput implements Input {
   private readonly reads = new Dependencies();
+  private streamsSeen = 0;
+
+  constructor(private readonly streams: StreamSnippets) {}
 
   update(update: Update): void {
+    const changed = this.streamsSeen !== this.streams.version;
+    this.streamsSeen = this.streams.version;
+    if (!update.everything && !changed && update.stale(this.reads).size === 0) return;
     const { environment } = update;
     const name = environment.options.udpServicesConfigMap;
-    if (!name || (!update.everything && update.stale(this.reads).size === 0)) return;
     const lookup = update.lookup();
-    update.publish(this.reads, STEP, lookup, resolveUdp({ kind: 'ConfigMap', ...name }, lookup, environment));
+    const result: Ports = { udpListeners: [], portClaims: [], problems: [], notices: [] };
+    if (name) Object.assign(result, resolveUdp({ kind: 'ConfigMap', ...name }, lookup, environment));
+    for (const claim of this.streams.claims(environment, 'UDP'))
+      attempt(result.problems, claim.object, 'degraded', () => addStream(claim, result, { ...environment, lookup }));
+    update.publish(this.reads, STEP, lookup, result);
   }
 
   readsOf(object: ObjectRef): string[] {
@@ -31,7 +43,7 @@ export class UdpInput implements Input {
   }
 }
 
-function resolveUdp(object: ObjectRef, lookup: Lookup, environment: Environment): BuildResult {
+function resolveUdp(object: ObjectRef, lookup: Lookup, environment: Environment): Ports {
   const problems: Problem[] = [];
   const notices: Problem[] = [];
   const { settings } = environment.base;
@@ -63,6 +75,32 @@ function resolveUdp(object: ObjectRef, lookup: Lookup, environment: Environment)
     .flatMap((key) => attempt(problems, object, 'lost', () => listenerFor(key, String(data[key]).trim())) ?? []);
   const portClaims = udpListeners.map(({ port }) => ({ protocol: 'UDP' as const, port, age: '' }));
   return { udpListeners, portClaims, problems, notices };
+}
+
+function addStream(claim: StreamClaim, { udpListeners, portClaims }: Ports, finder: Finder & Environment): void {
+  const { object, age, server } = claim;
+  const { port, idleTimeout, replies } = server;
+  const { settings } = finder.base;
+  checkPermitted(claim, finder);
+  const refusal = finder.lookup.refusal(object);
+  if (refusal !== undefined) throw new Unusable('Rejected', `The proxy refused it (${refusal}); correct it`);
+  portClaims.push({ protocol: 'UDP', port, age });
+  const gateways = finder.lookup
+    .list('GatewayPlacement')
+    .flatMap(({ ports }) => Object.entries(ports).flatMap(([key, own]) => (key.startsWith('UDP/') ? own : [])));
+  if (gateways.includes(port) || udpListeners.some((each) => each.port === port))
+    throw new Unusable('PortConflict', `UDP port ${port} is in use; choose another`);
+  const name = safeName(port, object.namespace, object.name);
+  udpListeners.push({
+    name: `udp:${name}`,
+    owner: object,
+    port,
+    groups: [{ weight: 1, endpoints: streamEndpoints(claim, finder) }],
+    idleTimeout: idleTimeout ?? settings.tunnelTimeout,
+    replies,
+    logFormat: settings.tcpLogFormat,
+    logLine: tcpLogLine(settings, `udp-${name}`, 'UDP'),
+  });
 }
 
 /** ingress-nginx lets `:PROXY` follow as for TCP, and ignores it. */

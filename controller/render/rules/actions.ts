@@ -2,6 +2,7 @@ import type { Action, Subrequest } from '../../model/actions.ts';
 import type { Header, Replacement } from '../../model/values.ts';
 import { argument, time, word } from '../quote.ts';
 import { renderUpstream, words } from '../servers.ts';
+import { writeCacheRule } from './cache.ts';
 import { flagOf, termsOf } from './conditions.ts';
 import { writeLimits } from './limits.ts';
 import type { Phase, Section } from './section.ts';
@@ -122,6 +123,9 @@ function writeAction(action: Action, section: Section): void {
       return section.rule(`set-method ${word(action.method)}`);
     case 'set-timeout':
       return section.rule(`set-timeout ${action.of} ${time(action.milliseconds)}`);
+    case 'use-cache':
+    case 'store':
+      return writeCacheRule(action, section);
     case 'assume-answer':
       return section.rule(`set-var(txn.subrequest_status) int(${action.status})`);
     case 'set-status':

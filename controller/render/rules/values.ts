@@ -23,6 +23,7 @@ const REQUEST: Record<RequestFact, string> = {
   matchedPath: 'var(txn.path)',
   query: 'query',
   target: 'pathq',
+  requested: 'capture.req.uri',
   version: 'req.ver',
   id: 'var(txn.id)',
   user: 'http_auth_user',
@@ -91,6 +92,8 @@ function fetchOf(source: Source, section: Section): string {
         : `src,x-geoip(${source.field},${source.otherwise})`;
     case 'response-status':
       return 'status';
+    case 'cache-hit':
+      return 'res.cache_hit';
     case 'server':
       return 'srv_name';
     case 'response-header':
@@ -114,7 +117,7 @@ function fetchOf(source: Source, section: Section): string {
   }
 }
 
-export function converterOf(transform: Transform): string {
+export function converterOf(transform: Exclude<Transform, { apply: 'look-up' | 'spread' }>): string {
   switch (transform.apply) {
     case 'url-encode':
       return 'url_enc';
@@ -124,6 +127,8 @@ export function converterOf(transform: Transform): string {
       const pattern = bounded(wholeMatch(transform.pattern));
       return converterOf({ apply: 'replace', pattern, by: `\\${transform.group}`, anyCase: transform.anyCase });
     }
+    case 'md5':
+      return 'digest(md5),hex,lower';
     case 'trim-start':
       return `ltrim(${argument(transform.characters)})`;
     case 'trim-end':
@@ -135,12 +140,18 @@ export function converterOf(transform: Transform): string {
   }
 }
 
+function converterIn({ options, output, owner }: Section, transform: Transform): string {
+  if (transform.apply === 'spread') return options.engine === 'haproxy' ? 'crc32(1)' : 'x-murmur2';
+  if (transform.apply !== 'look-up') return converterOf(transform);
+  return `map(${output.file('keys', 'map', transform.table.map((row) => `${row.join(' ')}\n`).join(''), owner)})`;
+}
+
 /** A sample expression. */
 export function sampleOf(value: Value, section: Section): string {
   for (const each of value.through ?? []) {
     if (each.apply === 'group') section.output.chargeOnce(`group ${each.pattern}`, () => patternCost(each.pattern));
   }
-  return [fetchOf(value, section), ...(value.through ?? []).map(converterOf)].join(',');
+  return [fetchOf(value, section), ...(value.through ?? []).map((each) => converterIn(section, each))].join(',');
 }
 
 /** A log-format string. */

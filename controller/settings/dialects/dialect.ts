@@ -11,6 +11,8 @@ export interface Mapping {
   read(text: string, context: Context, skip: (part: Unsupported) => void): Patch;
   /** The dialect's own defaults, for settings that nobody has set. */
   implies?: Patch;
+  /** The values that stock HAProxy can take, though it lacks the setting. */
+  asksNothing?: string[];
   /** For the reference page. */
   note?: string;
 }
@@ -37,7 +39,7 @@ export interface Dialect {
 export function to<Name extends SettingName>(
   name: Name,
   type: Pick<ValueType<Settings[Name]>, 'parse'> = SETTINGS[name].type,
-  more?: Pick<Mapping, 'implies' | 'note'>,
+  more?: Pick<Mapping, 'implies' | 'note' | 'asksNothing'>,
 ): Mapping {
   return { ...more, sets: [name], read: (text, context, skip) => ({ [name]: type.parse(text, context, skip) }) };
 }

@@ -9,30 +9,25 @@ export const NO_WAF: Row = {
   unsupported: 'there is no web application firewall',
   restricts: (text) => !/^(false|f|0|SecRuleEngine (Off|DetectionOnly)|)$/i.test(text),
 };
-const NO_FASTCGI = { unsupported: 'FastCGI is not spoken; put an HTTP server in the pod' };
 
 const backendProtocol: Mapping = {
-  sets: ['backendTls', 'backendHttp2'],
-  note: 'HTTP, HTTPS, GRPC or GRPCS. AUTO_HTTP is reported, and is HTTP.',
-  read(text, context, skip) {
-    if (/^fcgi$/i.test(text)) throw new Unsupported(NO_FASTCGI.unsupported, true);
-    const protocol = oneOf('HTTP', 'AUTO_HTTP', 'HTTPS', 'GRPC', 'GRPCS').parse(text, context);
-    if (protocol === 'AUTO_HTTP')
-      skip(new Unsupported('pods get plain HTTP from HTTPS clients too; write HTTP or HTTPS'));
-    return { backendTls: protocol.endsWith('S'), backendHttp2: protocol.startsWith('GRPC') };
+  sets: ['backendTls', 'backendHttp2', 'backendFastcgi', 'backendTlsAsClient'],
+  note: 'HTTP, HTTPS, AUTO_HTTP, GRPC, GRPCS or [FCGI](fastcgi.md). On stock HAProxy, AUTO_HTTP is HTTP.',
+  read(text, context) {
+    const protocol = oneOf('HTTP', 'AUTO_HTTP', 'HTTPS', 'GRPC', 'GRPCS', 'FCGI').parse(text, context);
+    return {
+      backendTls: protocol.endsWith('S') || protocol === 'AUTO_HTTP',
+      backendHttp2: protocol.startsWith('GRPC'),
+      backendFastcgi: protocol === 'FCGI',
+      backendTlsAsClient: protocol === 'AUTO_HTTP',
+    };
   },
 };
 
-const authType = to(
-  'basicAuth',
-  {
-    parse(text, context) {
-      if (oneOf('basic', 'digest').parse(text, context) === 'basic') return true;
-      throw new Unsupported('digest authentication is not offered; use basic over HTTPS', true);
-    },
-  },
-  { note: '`basic` only.' },
-);
+const authType: Mapping = {
+  sets: ['basicAuth', 'basicAuthScheme'],
+  read: (text, context) => ({ basicAuth: true, basicAuthScheme: oneOf('basic', 'digest').parse(text, context) }),
+};
 
 const retryOn = to(
   'retryOn',
@@ -80,7 +75,11 @@ const corsOrigins: Mapping = {
 /** A setting that nginx turns off with a word. */
 function unless(words: string[], name: SettingName): Mapping {
   const row = to(name);
-  return { ...row, read: (text, ...rest) => (words.includes(text) ? { [name]: undefined } : row.read(text, ...rest)) };
+  return {
+    ...row,
+    asksNothing: words,
+    read: (text, ...rest) => (words.includes(text) ? { [name]: undefined } : row.read(text, ...rest)),
+  };
 }
 
 export const ANNOTATIONS = {
@@ -112,7 +111,7 @@ export const ANNOTATIONS = {
 
   'server-snippet': to('serverDirectives'),
   'configuration-snippet': to('locationDirectives'),
-  'stream-snippet': { unsupported: 'nginx configuration is never run; use a TCPService' },
+  'stream-snippet': to('streamDirectives'),
   'connection-proxy-header': to('backendKeepAlive', {
     parse: (text, context) => oneOf('close', 'keep-alive', 'upgrade').parse(text, context) !== 'close',
   }),
@@ -147,8 +146,8 @@ export const ANNOTATIONS = {
   'auth-keepalive-timeout': POOLED,
   'auth-keepalive-share-vars': { notNeeded: 'the auth request always has the same request id' },
 
-  'fastcgi-index': NO_FASTCGI,
-  'fastcgi-params-configmap': NO_FASTCGI,
+  'fastcgi-index': to('fastcgiIndex'),
+  'fastcgi-params-configmap': to('fastcgiParamsFrom'),
   'http2-push-preload': { notNeeded: 'browsers have dropped HTTP/2 push, and read the Link header themselves' },
   'load-balance': to(
     'loadBalance',
@@ -183,22 +182,22 @@ export const ANNOTATIONS = {
     },
     { note: '`0`, and anything above 20, is 20.' },
   ),
-  'proxy-next-upstream-timeout': {
-    unsupported: 'retries are bounded by their number, not by a total time',
-    unless: ['0'],
-  },
+  'proxy-next-upstream-timeout': unless(['0', '0s'], 'retryWithin'),
   'proxy-request-buffering': to('bufferRequest'),
   'proxy-cookie-domain': unless(['off'], 'cookieDomainRewrite'),
   'proxy-cookie-path': unless(['off'], 'cookiePathRewrite'),
   'proxy-redirect-from': unless(['off', 'default'], 'locationRewriteFrom'),
   'proxy-redirect-to': unless(['off'], 'locationRewriteTo'),
-  'proxy-http-version': {
-    unsupported: 'pods are spoken to in HTTP/1.1, or in HTTP/1.0 for a client that does',
-    unless: ['1.1'],
-  },
+  'proxy-http-version': to(
+    'backendHttp10',
+    {
+      parse: (text, context) => oneOf('1.0', '1.1').parse(text, context) === '1.0',
+    },
+    { asksNothing: ['1.1'] },
+  ),
   'client-body-buffer-size': to('bufferMemory'),
   'proxy-buffer-size': proxyBuffer,
-  'proxy-buffering': STREAMED,
+  'proxy-buffering': to('snippetCache', flag, { note: 'Responses are streamed either way.' }),
   'proxy-buffers-number': STREAMED,
   'proxy-busy-buffers-size': STREAMED,
   'proxy-max-temp-file-size': STREAMED,
@@ -237,7 +236,10 @@ export const ANNOTATIONS = {
   'use-regex': to('useRegex'),
 
   'ssl-ciphers': to('sslCiphers'),
-  'ssl-prefer-server-ciphers': { unsupported: "the proxy's order of ciphers always decides", unless: ['true'] },
+  'ssl-prefer-server-ciphers': {
+    unsupported: "the proxy's order decides among the ciphers that both sides offer, so no client is kept out",
+    unless: ['true', 'on'],
+  },
   'ssl-passthrough': to('sslPassthrough'),
   'service-upstream': to('serviceUpstream'),
 

@@ -84,6 +84,23 @@ const geo = definition(1, 2, (args, outer) =>
   }),
 );
 
+const splitClients = definition(2, 2, ([subject = '', variable = ''], outer) =>
+  defineTable(variable, outer, (table, entries, at) => {
+    table.subject = at.phrase(onOneLine(subject));
+    let [hundredths, below] = [0, 0];
+    for (const { name, args } of entries) {
+      const value = [onOneLine(args[0] ?? expected('a share and a value', name))];
+      if (name === '*') return void (table.otherwise = value);
+      if (!/^\d{1,3}(\.\d\d?)?%$/.test(name)) expected('a share such as 0.5%', name);
+      const share = Math.round(parseFloat(name) * 100);
+      if ((hundredths += share) > 10_000) throw new BadValue('its shares add up to more than 100%');
+      // nginx rounds each share down, and a client must stay in its group.
+      below += Math.floor((share * 0xff_ff_ff_ff) / 10_000);
+      table.entries.push({ key: { below }, value });
+    }
+  }),
+);
+
 function onlyAnswers(body: Block): boolean {
   return blocksIn(body).every(
     ({ pass, script, lists, options }) =>
@@ -156,6 +173,7 @@ export const DEFINITIONS: DirectiveRules = {
   valid_referers: validReferers,
   map,
   geo,
+  split_clients: splitClients,
   server,
   upstream,
   limit_req_zone: zone,

@@ -109,6 +109,7 @@ export const MESSAGES: DirectiveRules = {
   grpc_set_header: proxyHeader(true),
   proxy_hide_header: hiddenHeader,
   grpc_hide_header: hiddenHeader,
+  fastcgi_hide_header: hiddenHeader,
   proxy_pass_header: harmless(
     plain([...SERVER_AND_BELOW, 'auth'], 1, 1, ([name], at) => at.add('passedHeaders', nameOf(name).toLowerCase())),
   ),
@@ -170,6 +171,8 @@ export const MESSAGES: DirectiveRules = {
   charset: option('charset', (text) => token.parse(text, NOWHERE)),
   absolute_redirect: option('absoluteRedirect', onOrOff),
   proxy_intercept_errors: option('interceptErrors', onOrOff),
+  fastcgi_intercept_errors: option('interceptErrors', onOrOff),
+  grpc_intercept_errors: option('interceptErrors', onOrOff),
   proxy_pass_request_body: harmless(
     plain([...SERVER_AND_BELOW, 'auth'], 1, 1, ([text], at) => {
       if (onOrOff(text) && at.level === 'auth') throw new BadValue('the auth request never has a body');

@@ -128,7 +128,7 @@ export class SnippetReader {
     origin: Origin | undefined,
     private readonly ruleFor: (name: string) => DirectiveRule,
   ) {
-    const defined = { tables: new Map(), zones: new Map(), upstreams: new Map(), servers: [] };
+    const defined = { tables: new Map(), zones: new Map(), upstreams: new Map(), caches: new Map(), servers: [] };
     this.snippet = { text, origin, body: emptyBlock(), assigns: new Set(), groups: new Set(), ...defined };
   }
 

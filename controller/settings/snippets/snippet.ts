@@ -92,6 +92,11 @@ export interface Lists {
   authVariables: { name: string; value: Phrase }[];
   trustedProxies: string[];
   limits: { zone: string; burst: number; place: Place }[];
+  fastcgiParams: (HeaderLine & { unlessEmpty: boolean; place: Place })[];
+  cacheTimes: { status: number | 'any'; seconds: number }[];
+  cacheBypasses: Phrase[];
+  uncached: Phrase[];
+  ignoredHeaders: string[];
 }
 
 /** Of each, the innermost block's holds. */
@@ -120,6 +125,18 @@ export interface Options {
   gzipTypes?: string[];
   /** Where `proxy_pass_request_body off` is. */
   noBody?: Place;
+  /** Where `root` is. It can only tell a FastCGI application where its scripts are. */
+  root?: Place;
+  cache?: { zone: string; place: Place } | false;
+  cacheKey?: Phrase;
+  buffering?: boolean;
+  /** How large the line and the headers of a request may be together. */
+  headerSize?: number;
+  /** How long a client may stay silent. */
+  clientTimeout?: { milliseconds: number; place: Place };
+  /** Where it is said that request headers with underscores, or with any odd name, are kept. */
+  keepsUnderscores?: Place | false;
+  keepsOddNames?: Place | false;
 }
 
 /** The top level of a snippet, or the inside of a `location`, `if` or `limit_except`. */
@@ -131,19 +148,22 @@ export interface Block {
   /** The directives that say what an annotation says. */
   annotations: { key: string; text: string; place: Place }[];
   limitExcept?: { methods: string[]; body: Block };
-  pass?: { url: Phrase; grpc: boolean; place: Place };
+  pass?: { url: Phrase; grpc: boolean; fastcgi?: boolean; place: Place };
   /** The variables that its own directives read. One that `restricts` may decide who gets in. */
   reads: { name: string; restricts: boolean; place: Place }[];
   /** The first directive that could keep some clients out, and cannot be honoured. */
   closedBy?: Place;
 }
 
-/** A variable that `map` or `geo` works out from another. */
+/** A variable that `map`, `geo` or `split_clients` works out from another. */
 export interface Table {
   /** Undefined for the client's address. */
   subject: Phrase | undefined;
-  /** In the order in which they are tried. `ownHost` fits a URL with the request's host. */
-  entries: { key: { text: string } | { ranges: string[] } | { ownHost: true } | Regex; value: Phrase }[];
+  /** In the order in which they are tried. `ownHost` fits a URL with the request's host, and `below` a text with a lower hash. */
+  entries: {
+    key: { text: string } | { ranges: string[] } | { ownHost: true } | { below: number } | Regex;
+    value: Phrase;
+  }[];
   otherwise: Phrase;
   volatile: boolean;
   reads: string[];
@@ -171,6 +191,8 @@ export interface Snippet {
   zones: Map<string, { rate: number | undefined }>;
   /** By the name of an `upstream` block: its one server, as `host` or `host:port`. */
   upstreams: Map<string, string>;
+  /** The megabytes of each zone of `proxy_cache_path`. */
+  caches: Map<string, number>;
 }
 
 export const emptyBlock = (): Block => ({

@@ -1,9 +1,20 @@
 /** The directives that say what a setting says, and those that are left out. */
-import { NotNeeded, Unsupported } from '../values.ts';
+import { NOWHERE, NotNeeded, Unsupported, count, duration, size } from '../values.ts';
 import { NEEDS_FILES } from './flow.ts';
-import { ALSO_IN_IF, type DirectiveRule, type DirectiveRules, EVERYWHERE, harmless, plain } from './reader.ts';
+import {
+  ALSO_IN_IF,
+  type DirectiveRule,
+  type DirectiveRules,
+  EVERYWHERE,
+  SERVER_AND_BELOW,
+  harmless,
+  onOrOff,
+  plain,
+} from './reader.ts';
 
 const NGINX = 'nginx.ingress.kubernetes.io/';
+
+const inConfigMap = (key: string) => `it holds for the whole proxy, so set ${key} in the ConfigMap`;
 
 function annotation(key: string, most = 1, valueOf = (text: string) => text): DirectiveRule {
   return harmless(
@@ -15,13 +26,56 @@ function annotation(key: string, most = 1, valueOf = (text: string) => text): Di
   );
 }
 
+/** The limit is the whole proxy's, so no snippet may raise it far. */
+const MAX_HEADER_SIZE = 128 * 1024;
+
+function headerSize(words: 1 | 2): DirectiveRule {
+  return harmless(
+    plain(['http', 'server'], words, words, (args, { block: { options } }) => {
+      const bytes = (words === 2 ? count.parse(args[0] ?? '', NOWHERE) : 1) * size.parse(args.at(-1) ?? '', NOWHERE);
+      // In whole steps, so that few snippets change the proxy's limit.
+      options.headerSize = Math.max(
+        options.headerSize ?? 0,
+        Math.min(Math.ceil(bytes / 16_384) * 16_384, MAX_HEADER_SIZE),
+      );
+      if (bytes > MAX_HEADER_SIZE)
+        throw new Unsupported(`it holds up to 128k; for more, ${inConfigMap('large-client-header-buffers')}`);
+    }),
+  );
+}
+
+const clientTimeout = harmless(
+  plain(SERVER_AND_BELOW, 1, 1, ([text = ''], { block: { options }, place }) => {
+    const milliseconds = Math.max(duration.parse(text, NOWHERE), options.clientTimeout?.milliseconds ?? 0);
+    options.clientTimeout = { milliseconds, place };
+  }),
+);
+
+function keeping(option: 'keepsUnderscores' | 'keepsOddNames', when: boolean): DirectiveRule {
+  return harmless(
+    plain(['server'], 1, 1, ([text], { block, place }) => (block.options[option] = onOrOff(text) === when && place)),
+  );
+}
+
 export const TUNING: DirectiveRules = {
   client_max_body_size: annotation('proxy-body-size'),
   client_body_buffer_size: annotation('client-body-buffer-size'),
-  proxy_buffer_size: annotation('proxy-buffer-size'),
-  proxy_request_buffering: annotation('proxy-request-buffering'),
-  proxy_next_upstream: annotation('proxy-next-upstream', 12),
-  proxy_next_upstream_tries: annotation('proxy-next-upstream-tries'),
+  ...Object.fromEntries(
+    ['buffer_size', 'request_buffering', 'next_upstream', 'next_upstream_tries', 'next_upstream_timeout'].flatMap(
+      (kind) =>
+        ['proxy', 'fastcgi', ...(kind.startsWith('next') ? ['grpc'] : [])].map((module) => [
+          `${module}_${kind}`,
+          annotation(`proxy-${kind.replaceAll('_', '-')}`, kind === 'next_upstream' ? 12 : 1),
+        ]),
+    ),
+  ),
+  fastcgi_index: annotation('fastcgi-index'),
+  large_client_header_buffers: headerSize(2),
+  client_header_buffer_size: headerSize(1),
+  client_body_timeout: clientTimeout,
+  send_timeout: clientTimeout,
+  underscores_in_headers: keeping('keepsUnderscores', true),
+  ignore_invalid_headers: keeping('keepsOddNames', false),
   ...Object.fromEntries(
     ['name', 'server_name', 'protocols', 'ciphers'].flatMap((kind) =>
       ['proxy', 'grpc'].map((module) => [
@@ -32,7 +86,7 @@ export const TUNING: DirectiveRules = {
   ),
   ...Object.fromEntries(
     ['connect', 'read', 'send'].flatMap((kind) =>
-      ['proxy', 'grpc'].map((module) => [`${module}_${kind}_timeout`, annotation(`proxy-${kind}-timeout`)]),
+      ['proxy', 'grpc', 'fastcgi'].map((module) => [`${module}_${kind}_timeout`, annotation(`proxy-${kind}-timeout`)]),
     ),
   ),
   limit_rate: annotation('fairlead.dev/response-rate'),
@@ -44,24 +98,20 @@ export const TUNING: DirectiveRules = {
   }),
 };
 
-const inConfigMap = (key: string) => `it holds for the whole proxy, so set ${key} in the ConfigMap`;
-
 /** By the whole text of a directive. Each does what the proxy does anyway, or tunes something that it does not have. */
 const NOT_NEEDED: [RegExp, string][] = [
   [
-    /^proxy_(buffering|buffers|busy_buffers_size|max_temp_file_size|temp_file_write_size) |^(grpc_buffer_size|output_buffers|postpone_output) /,
+    /^(proxy|fastcgi)_(buffers|busy_buffers_size|max_temp_file_size|temp_file_write_size) |^(grpc_buffer_size|output_buffers|postpone_output) /,
     'responses are streamed',
   ],
   [/^(proxy_http_version|chunked_transfer_encoding) /, 'the proxy speaks HTTP/1.1, and frames bodies by itself'],
-  [/^proxy_cache off|^proxy_(cache_bypass|no_cache|ignore_headers|store off)/, 'responses are not cached'],
+  [/^proxy_store off/, 'responses are not written to files'],
+  [/^fastcgi_keep_conn /, 'a connection is closed after each request, so that it holds no process'],
   [
     /^proxy_pass_request_headers on|^(ssl_verify_client|brotli|modsecurity|autoindex|ssi|recursive_error_pages|proxy_ignore_client_abort) off/,
     'that is how it is anyway',
   ],
-  [
-    /^(server_tokens|port_in_redirect|server_name_in_redirect) off|^(merge_slashes|ignore_invalid_headers) on/,
-    'that is how it is anyway',
-  ],
+  [/^(server_tokens|port_in_redirect|server_name_in_redirect) off|^merge_slashes on/, 'that is how it is anyway'],
   [/^resolver(_timeout)? /, "names are resolved by the pod's own name servers"],
   [
     /^(error_log|log_not_found|log_subrequest|rewrite_log|uninitialized_variable_warn|limit_(req|conn)_log_level) /,
@@ -77,24 +127,22 @@ const NOT_NEEDED: [RegExp, string][] = [
 const HARMLESS: [RegExp, string][] = [
   [/^(gzip_\w+|gunzip)$/, 'compression has no such option'],
   [/^brotli\w*$/, inConfigMap('enable-brotli')],
-  [/^(large_client_header_buffers|client_header_buffer_size)$/, inConfigMap('large-client-header-buffers')],
-  [/^underscores_in_headers$/, inConfigMap('enable-underscores-in-headers')],
   [/^keepalive_time(out)?$/, inConfigMap('keep-alive')],
   [/^client_header_timeout$/, inConfigMap('client-header-timeout')],
-  [/^(client_body_timeout|send_timeout)$/, inConfigMap('client-body-timeout')],
   [/^ssl_(protocols|ciphers|prefer_server_ciphers|ecdh_curve|stapling\w*|early_data)$/, inConfigMap('the TLS options')],
-  [/^(log_format|server_tokens|ignore_invalid_headers|merge_slashes)$/, 'it cannot be changed by a snippet'],
-  [/^proxy_(cache|store|temp_path)\w*$/, 'responses are not cached'],
+  [/^(log_format|server_tokens|merge_slashes)$/, 'it cannot be changed by a snippet'],
+  [/^(proxy|fastcgi)_cache\w*$/, 'the cache has no such option'],
+  [/^(proxy|fastcgi)_(store|temp_path)\w*$/, 'responses are not written to files'],
   [/^(opentracing|opentelemetry|otel|datadog)\w*$/, 'use the settings for traces'],
   [/^(mirror|mirror_request_body)$/, 'use the annotation mirror-target'],
   [/^server_name$/, 'use the annotation server-alias'],
   [
-    /^(add_trailer|listen|http2|grpc_(ignore_headers|intercept_errors|pass_header)|charset_types|source_charset|override_charset|if_modified_since|max_ranges|msie_\w+|subs_filter\w*|recursive_error_pages|\w+_in_redirect|keepalive_disable|client_body_\w+|proxy_(ignore_client_abort|force_ranges|next_upstream_timeout|limit_rate)|grpc_next_upstream\w*|fastcgi_(\w+_timeout|buffer\w*|hide_header)|uwsgi_\w+_timeout)$/,
+    /^(add_trailer|listen|http2|grpc_(ignore_headers|pass_header)|charset_types|source_charset|override_charset|if_modified_since|max_ranges|msie_\w+|subs_filter\w*|recursive_error_pages|\w+_in_redirect|keepalive_disable|client_body_\w+|proxy_(ignore_client_abort|force_ranges|limit_rate)|fastcgi_(pass_header|ignore_client_abort|force_ranges|limit_rate)|uwsgi_\w+_timeout)$/,
     'it is not translated',
   ],
 ];
 
-const FILES = /^(root|alias|index|try_files|include|autoindex\w*|\w+_file|\w+_certificate(_key)?|ssl_(crl|dhparam))$/;
+const FILES = /^(alias|index|try_files|autoindex\w*|\w+_file|\w+_certificate(_key)?|ssl_(crl|dhparam))$/;
 
 /** Most of what stands in `http-snippet` only defines something for others to use. These act on every request. */
 const GUARDS = /^(auth_\w+|ssl_verify_client|(access|rewrite|server_rewrite)_by_lua\w*|js_access|modsecurity)$/;

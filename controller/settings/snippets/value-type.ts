@@ -1,12 +1,14 @@
 import { NotNeeded, Unsupported, type ValueType, stringType } from '../values.ts';
+import { CACHING } from './caching.ts';
 import { DEFINITIONS } from './definitions.ts';
+import { FASTCGI } from './fastcgi.ts';
 import { FLOW } from './flow.ts';
 import { MESSAGES } from './messages.ts';
 import { type Level, SnippetReader } from './reader.ts';
 import type { Snippet } from './snippet.ts';
 import { LEFT_OUT, TUNING } from './tuning.ts';
 
-const RULES = new Map(Object.entries({ ...FLOW, ...MESSAGES, ...TUNING, ...DEFINITIONS }));
+const RULES = new Map(Object.entries({ ...FLOW, ...MESSAGES, ...TUNING, ...DEFINITIONS, ...FASTCGI, ...CACHING }));
 const MAX_REMARKS = 20;
 const ORDER = ['closes', 'fault', 'note'];
 

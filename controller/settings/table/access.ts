@@ -56,6 +56,12 @@ export const ACCESS = {
     'Whether a request must pass all of allow-list, basic auth, JWT and external auth, or any one.',
   ),
   basicAuth: optional(flag, 'Asks for a user and password. The backend does not get `Authorization`.', protects),
+  basicAuthScheme: setting(
+    oneOf('basic', 'digest'),
+    'basic',
+    "How the password is sent. For `digest`, the Secret holds what `htdigest` writes, and the realm must be its users'.",
+    { protects: true, needs: ['basicAuth'] },
+  ),
   basicAuthSecret: optional(reference, 'The Secret with the users.', protects),
   basicAuthSecretType: setting(
     oneOf('auth-file', 'auth-map'),

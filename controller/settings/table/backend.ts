@@ -83,6 +83,7 @@ export const BACKEND = {
     'What is retried besides a failed connection. POST, PATCH and LOCK need `non-idempotent`.',
     service,
   ),
+  retryWithin: optional(duration, 'No try begins later than this after the first.', { ...service, extension: true }),
   retryNonIdempotent: setting(flag, 'false', 'As if that list had `non-idempotent`.', {
     ...service,
     needs: ['retryOn'],
@@ -113,6 +114,10 @@ export const BACKEND = {
     "Speaks HTTP/2 to the pods, as gRPC needs. The default follows the Service port's `appProtocol`.",
     service,
   ),
+  backendHttp10: setting(flag, 'false', 'Speaks HTTP/1.0 to the pods, with a new connection for each request.', {
+    ...service,
+    extension: true,
+  }),
   sendProxyProtocol: optional(
     oneOf('v1', 'v2', 'v2-ssl', 'v2-ssl-cn'),
     'Begins each connection to a pod with a PROXY header.',
@@ -148,6 +153,10 @@ export const TLS = {
   ),
   sslCiphers: optional(ciphers, 'The ciphers offered to clients of the host, up to TLS 1.2.', { raw: true }),
   backendTls: optional(flag, "Speaks TLS to the pods. The default follows the Service port's `appProtocol`.", service),
+  backendTlsAsClient: setting(flag, 'false', 'Speaks TLS to the pods only for the clients that came over TLS.', {
+    ...tls,
+    stockGap: 'stock HAProxy speaks to the pods in one way for all clients; write HTTP or HTTPS',
+  }),
   backendCaSecret: optional(reference, 'The CA of the pods, under `ca.crt` (or `tls.crt`).', {
     ...service,
     protects: true,

@@ -1,5 +1,6 @@
 import { ACCESS, CLIENT_CERTIFICATES, EXTERNAL_AUTH, JWT, LIMITS } from './access.ts';
 import { BACKEND, BALANCING, TELEMETRY, TLS } from './backend.ts';
+import { FASTCGI } from './fastcgi.ts';
 import { MESSAGES } from './messages.ts';
 import { METRICS } from './metrics.ts';
 import { CLIENTS, CONNECTIONS, LISTENER_TLS, LOGS, TENANCY } from './proxy.ts';
@@ -19,6 +20,7 @@ export const ROUTE_GROUPS = {
   'Client certificates': CLIENT_CERTIFICATES,
   Limits: LIMITS,
   Backends: BACKEND,
+  FastCGI: FASTCGI,
   TLS,
   'Balancing and affinity': BALANCING,
   'Logs and traces': TELEMETRY,

@@ -1,5 +1,6 @@
 import { serverName } from '../server-names.ts';
 import { replacement, sought, substitution } from '../substitutions.ts';
+import { streamDirectives } from '../snippets/stream.ts';
 import { directives } from '../snippets/value-type.ts';
 import {
   type Text,
@@ -113,6 +114,16 @@ export const ROUTING = {
     snippet,
   ),
   serverDirectives: optional(directives('server'), 'A [snippet](snippets.md) for all the rules of its hosts.', snippet),
+  streamDirectives: optional(
+    streamDirectives,
+    'A [snippet](snippets.md#tcp-and-udp-ports) that forwards TCP and UDP ports.',
+    {
+      adds: true,
+    },
+  ),
+  snippetCache: setting(flag, 'true', "Lets a snippet's `proxy_cache` hold for the Ingress's own rules.", {
+    needs: ['locationDirectives', 'serverDirectives', 'httpDirectives'],
+  }),
   mirrorTarget: optional(url, 'Sends a copy of each request here, and drops the answer.', { extension: true }),
   mirrorHost: optional(variableText, 'The Host header of the copy.', mirror),
   mirrorRequestBody: setting(flag, 'true', 'Whether the copy has the body.', mirror),

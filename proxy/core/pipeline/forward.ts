@@ -204,6 +204,8 @@ function giveUp(stream: PipelineStream, cause: Cause): void {
 }
 
 function maxRetries(stream: PipelineStream): number {
+  const { retryWindow } = stream.backend.forward;
+  if (retryWindow > 0 && clock.now - stream.routedAt >= retryWindow) return 0;
   return stream.overrides?.retries ?? stream.backend.forward.retries;
 }
 

@@ -7,7 +7,7 @@ import {
   timingSafeEqual,
 } from 'node:crypto';
 import { ConfigError } from '../../config/diagnostics.ts';
-import { avalanche, crc32, crc32c, djb2, sdbm, wt6 } from '../../protocols/hashes.ts';
+import { avalanche, crc32, crc32c, djb2, murmur2, sdbm, wt6 } from '../../protocols/hashes.ts';
 import { toBinary, toBytesText, toText } from '../cast.ts';
 import { countArgument, integerArgument, wrap } from '../integer.ts';
 import { converterOf, converterWith } from '../rows.ts';
@@ -84,6 +84,7 @@ export const digestConverters: readonly ConverterKeyword[] = [
   hash32('crc32', 'CRC32', crc32),
   hash32('crc32c', 'CRC32C', crc32c),
   hash32('djb2', 'DJB2', djb2),
+  hash32('x-murmur2', 'Murmur2', murmur2),
   hash32('sdbm', 'SDBM', sdbm),
   hash32('wt6', 'WT6', wt6),
   seeded('xxh32', 'The 32-bit xxHash.', (bytes, seed) => BigInt(xxh32(bytes, Number(BigInt.asUintN(32, seed))))),

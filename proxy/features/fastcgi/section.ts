@@ -89,7 +89,7 @@ const KEYWORDS: readonly Keyword<AppConfig>[] = [
     parse(app, args, scope) {
       scope.phase = 'httpRequest';
       const name = args.next('the name of a parameter');
-      const value = compileFormat(args.next('a value'), scope);
+      const value = compileFormat(args.next('a value'), scope, app.exactParams ? 'text' : 'http');
       app.params.push({ name, value, condition: compileCondition(args, scope, app.acls) });
     },
   },

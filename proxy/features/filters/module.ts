@@ -1,5 +1,6 @@
 import type { Module } from '../../config/language.ts';
 import { BANDWIDTH_ACTIONS, BANDWIDTH_KEYWORDS } from './bandwidth/keywords.ts';
+import { KEYED_CACHE_ACTIONS } from './cache/keyed.ts';
 import { CACHE_ACTIONS, CACHE_FETCHES, CACHE_FILTER } from './cache/keywords.ts';
 import { SHOW_CACHE } from './cache/report.ts';
 import { CACHE } from './cache/section.ts';
@@ -18,7 +19,7 @@ export const filtersModule: Module = {
   global: [...COMPRESSION_GLOBALS, ...UPLOAD_GLOBALS],
   sections: [CACHE],
   proxy: [...COMPRESSION_KEYWORDS, CACHE_FILTER, ...BANDWIDTH_KEYWORDS, TRACE_FILTER, FILTER_SEQUENCE],
-  actions: [...CACHE_ACTIONS, ...BANDWIDTH_ACTIONS, SUBSTITUTE_ACTION, ...UPLOAD_ACTIONS],
+  actions: [...CACHE_ACTIONS, ...KEYED_CACHE_ACTIONS, ...BANDWIDTH_ACTIONS, SUBSTITUTE_ACTION, ...UPLOAD_ACTIONS],
   fetches: [...COMPRESSION_FETCHES, ...CACHE_FETCHES],
   commands: [SHOW_CACHE],
   finishProxy: addCompressionFilter,

@@ -108,10 +108,17 @@ export class Http1BackendConnection
     this.chunked = request.length === CHUNKED;
     this.mayUpgrade = request.upgrade || request.method === 'CONNECT';
     const keepAlive = this.reusable || backend.http.pretendKeepAlive;
+    const asHttp10 = backend.http.sendsHttp10 && !this.chunked && !this.mayUpgrade;
     const connection =
-      request.version === '1.0' ? (keepAlive ? 'keep-alive' : '') : keepAlive || request.upgrade ? '' : 'close';
+      asHttp10 || request.version === '1.0'
+        ? keepAlive
+          ? 'keep-alive'
+          : ''
+        : keepAlive || request.upgrade
+          ? ''
+          : 'close';
     this.headBytesReceived = 0;
-    this.headBytesSent = writeRequest(this.transport, request, connection, this.spelling(request.headers));
+    this.headBytesSent = writeRequest(this.transport, request, connection, this.spelling(request.headers), asHttp10);
   }
 
   private spelling(headers: Headers): Spelling {

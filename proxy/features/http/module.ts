@@ -38,6 +38,7 @@ const PROXY: readonly ProxyKeyword[] = [
     'close',
     "Closes the client's connection after each response, or in a backend the server's.",
   ),
+  option('x-send-http10', 'db', 'sendsHttp10', 'Sends requests as HTTP/1.0, unless they are chunked or upgrades.'),
   option('http-pretend-keepalive', 'db', 'pretendKeepAlive', 'Hides from the server that its connection will close.'),
   ...['accept-invalid-http-request', 'accept-unsafe-violations-in-http-request'].map((name) =>
     option(

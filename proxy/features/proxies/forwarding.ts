@@ -81,6 +81,9 @@ const FORWARDING: readonly ProxyKeyword[] = [
   forward('x-retry-backoff', '<time>', 'db', 'Waits at least this long before each retry.', (args) => ({
     retryBackoff: args.time(),
   })),
+  forward('x-retry-within', '<time>', 'db', 'Begins no retry later than this after the first try.', (args) => ({
+    retryWindow: args.time(),
+  })),
   {
     ...forward('option redispatch', '[<interval>]', 'db', 'Lets retries go to another server.', (args) => ({
       redispatch: args.negated ? 0 : args.done ? -1 : args.integer(-(2 ** 31)),

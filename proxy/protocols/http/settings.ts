@@ -55,6 +55,7 @@ export function defaultHttpGlobals(): HttpGlobals {
 export interface HttpSettings {
   connectionMode: 'keep-alive' | 'server-close' | 'close';
   pretendKeepAlive: boolean;
+  sendsHttp10: boolean;
   lenientRequests: boolean;
   lenientResponses: boolean;
   nonAsciiTargets: boolean;
@@ -81,6 +82,7 @@ export interface HttpSettings {
 export const DEFAULT_HTTP_SETTINGS: Readonly<HttpSettings> = {
   connectionMode: 'keep-alive',
   pretendKeepAlive: false,
+  sendsHttp10: false,
   lenientRequests: false,
   lenientResponses: false,
   nonAsciiTargets: false,

@@ -118,8 +118,9 @@ export const cases = {
       'server-snippet': 'client_max_body_size 0;\nignore_invalid_headers off;',
       'proxy-body-size': '0',
     }),
-    problems: [/degraded .*ignore_invalid_headers/],
-    steps: [{ method: 'PUT', body: 'x'.repeat(1_200_000) }],
+    steps: [
+      { method: 'PUT', body: 'x'.repeat(1_200_000), headers: { 'x-meta.a_b': '1' }, sent: { 'x-meta.a_b': '1' } },
+    ],
   },
   'a gRPC server with long calls': async () => ({
     services: { app: [await http2Pod('grpc')] },

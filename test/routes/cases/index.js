@@ -8,6 +8,7 @@ import { cases as config } from './nginx-config.js';
 import { cases as filters } from './nginx-filters.js';
 import { cases as messages } from './nginx-messages.js';
 import { cases as names } from './nginx-names.js';
+import { cases as protocols } from './nginx-protocols.js';
 import { cases as rewrites } from './nginx-rewrites.js';
 import { cases as routing } from './nginx-routing.js';
 import { cases as tuning } from './nginx-tuning.js';
@@ -20,7 +21,18 @@ import { cases as tenants } from './tenants.js';
 
 export const NGINX_CASES = {
   prefix: 'nginx.ingress.kubernetes.io/',
-  cases: { ...routing, ...rewrites, ...access, ...backends, ...messages, ...config, ...filters, ...names, ...tuning },
+  cases: {
+    ...routing,
+    ...rewrites,
+    ...access,
+    ...backends,
+    ...protocols,
+    ...messages,
+    ...config,
+    ...filters,
+    ...names,
+    ...tuning,
+  },
 };
 /** These run with the ingress-nginx profile. */
 export const PROFILE_CASES = {

@@ -114,8 +114,8 @@ export const cases = {
   }),
   'a key without a setting is reported only where its value would make a difference': {
     givenConfig: { 'enable-ocsp': 'true', 'ssl-early-data': 'false', 'enable-multi-accept': 'true' },
-    given: { 'proxy-http-version': '1.0', 'proxy-next-upstream-timeout': '0', 'backend-protocol': 'AUTO_HTTP' },
-    problems: [/enable-ocsp: OCSP/, /backend-protocol: pods get plain HTTP/, /proxy-http-version: pods are/],
+    given: { 'proxy-http-version': '1.1', 'proxy-next-upstream-timeout': '0', 'ssl-prefer-server-ciphers': 'false' },
+    problems: [/enable-ocsp: OCSP/, /ssl-prefer-server-ciphers: the proxy's order/],
     steps: [{ to: 'app' }],
   },
 };

@@ -30,7 +30,10 @@ export const cases = {
     { 'basic-auth': 'true', 'basic-auth-secret': 'gone' },
     /closed SecretNotFound/,
   ),
-  'digest auth closes its route': closes({ [`${NGINX}auth-type`]: 'digest' }, /closed UnsupportedSetting: .*digest/),
+  'an unknown kind of auth closes its route': closes(
+    { [`${NGINX}auth-type`]: 'ntlm' },
+    /closed InvalidSetting: .*ntlm/,
+  ),
   'a firewall that is not there closes its route': closes(
     { [`${NGINX}enable-modsecurity`]: 'true' },
     /closed UnsupportedSetting/,
@@ -54,13 +57,13 @@ export const cases = {
   'a harmless fault leaves the route open': {
     given: {
       'read-timeout': 'soon',
-      [`${NGINX}configuration-snippet`]: 'proxy_cache pages; add_header X-A b;',
+      [`${NGINX}configuration-snippet`]: 'proxy_cache_lock on; add_header X-A b;',
       'haproxy.org/request-set-header': 'X-Env %[env(HOME)]',
     },
     problems: [
       /degraded InvalidSetting: .*read-timeout/,
       /degraded InvalidSetting: .*"env\(HOME\)" is not among/,
-      /degraded UnsupportedSetting: .*"proxy_cache"/,
+      /degraded UnsupportedSetting: .*"proxy_cache_lock"/,
     ],
     steps: [{ got: { 'x-a': 'b' }, sent: { 'x-env': undefined } }],
   },

@@ -8,6 +8,7 @@ import { type RuleContext, Verdict } from '../../../core/rule.ts';
 import type { Stream } from '../../../core/stream.ts';
 import { fetchOf } from '../../../expressions/rows.ts';
 import { clock, wallTime } from '../../../io/clock.ts';
+import { Headers } from '../../../protocols/http/headers.ts';
 import { Response } from '../../../protocols/http/message.ts';
 import { filterState } from '../settings.ts';
 import { describeVisit, freshnessOf, isNotModified, parseDate, variantOf } from './policy.ts';
@@ -18,29 +19,35 @@ import type { CacheStore } from './store.ts';
 
 const NO_BODY = Buffer.alloc(0);
 
-function parseCacheName(args: Args, scope: Scope): string {
+export function parseCacheName(args: Args, scope: Scope): string {
   return scope.requireSection(CACHE, args.next('the name of a cache')).name;
 }
 
-function useCache(stream: RuleContext, store: CacheStore): Verdict {
+export function useCache(stream: RuleContext, store: CacheStore, visit = describeVisit(stream.request!)): Verdict {
   const request = stream.request!;
-  const visit = (filterState(stream).cache = describeVisit(request));
+  filterState(stream).cache = visit;
   const entry = visit.mayRead ? store.find(visit) : undefined;
   if (!entry) return Verdict.Next;
   visit.hit = store.config.name;
   const { status, reason, version } = entry.head;
   const headers = entry.head.headers.clone();
   headers.add('age', String(Math.floor((clock.now - entry.createdAt) / 1000)));
-  const response = isNotModified(request.headers, headers.get('etag'), entry.modifiedAt)
-    ? new Response(304, headers)
-    : new Response(status, headers, 0, reason, version);
+  const response =
+    status === 200 && isNotModified(request.headers, headers.get('etag'), entry.modifiedAt)
+      ? new Response(304, headers)
+      : new Response(status, headers, 0, reason, version);
   // What came in chunks goes out in chunks.
   const body = headers.has('transfer-encoding') ? [entry.body] : entry.body;
   serveBuffered(stream, '<CACHE>', (respond) => respond(response, body));
   return Verdict.Done;
 }
 
-function storeResponse(stream: RuleContext, store: CacheStore): Verdict {
+export function storeResponse(
+  stream: RuleContext,
+  store: CacheStore,
+  judge = freshnessOf,
+  ignoresVary = false,
+): Verdict {
   const visit = stream.filterState?.cache;
   const response = stream.response!;
   if (!visit || visit.hit !== null) return Verdict.Next;
@@ -54,8 +61,8 @@ function storeResponse(stream: RuleContext, store: CacheStore): Verdict {
 
   const { headers, status, length, reason, version } = response;
   const now = wallTime(clock.now);
-  const freshness = freshnessOf(response, visit, now, config.maxAge);
-  const variant = variantOf(headers, visit, config.processVary);
+  const freshness = judge(response, visit, now, config.maxAge);
+  const variant = variantOf(ignoresVary ? new Headers() : headers, visit, config.processVary);
   const size = headers.list.reduce((sum, text) => sum + text.length + 2, key.length);
   if (!freshness || !variant || size + Math.max(0, length) > config.maxObjectSize) return Verdict.Next;
   headers.delete('age');
@@ -76,7 +83,7 @@ function storeResponse(stream: RuleContext, store: CacheStore): Verdict {
 function cacheAction(
   name: string,
   set: 'httpRequest' | 'httpResponse',
-  run: typeof useCache,
+  run: (stream: RuleContext, store: CacheStore) => Verdict,
   doc: string,
 ): ActionKeyword {
   return {

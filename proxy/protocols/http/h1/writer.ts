@@ -103,10 +103,11 @@ export function writeRequest(
   request: Request,
   connection: Framing['connection'],
   spelling: Spelling,
+  asHttp10 = false,
 ): number {
   const { method, length, headers } = request;
   const target = request.impliedAuthority ? request.originForm : request.target;
-  return writeHead(transport, method, target, versionOf(request, length), headers, {
+  return writeHead(transport, method, target, asHttp10 ? 'HTTP/1.0' : versionOf(request, length), headers, {
     length,
     announce: length !== 0,
     connection,
