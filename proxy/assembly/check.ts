@@ -1,21 +1,8 @@
 import type { Config } from '../config/config.ts';
 import { ConfigError, type Diagnostic, hasAlert } from '../config/diagnostics.ts';
 import { ConfigLoader, type Loaded } from '../config/loader.ts';
-import { accountId } from '../core/process/accounts.ts';
-import type { ProcessGlobals } from '../core/process/settings.ts';
+import { identityOf } from '../core/process/accounts.ts';
 import { language } from '../language.ts';
-
-export interface Identity {
-  uid: number | null;
-  gid: number | null;
-}
-
-export function identityOf({ user, group }: ProcessGlobals): Identity {
-  return {
-    uid: user === null ? null : accountId('user', user),
-    gid: group === null ? null : accountId('group', group),
-  };
-}
 
 /** A tuning hint is a warning only here, so it must not make `zero-warning` refuse a config that HAProxy takes. */
 function isStrictWarning({ level, message }: Diagnostic): boolean {

@@ -4,6 +4,7 @@ import { setPriority } from 'node:os';
 import type { Config } from '../config/config.ts';
 import { ConfigError } from '../config/diagnostics.ts';
 import { describeFileError } from '../config/files.ts';
+import type { Identity } from '../core/process/accounts.ts';
 import { preloadsOf } from '../core/process/preloads.ts';
 import type { ProcessGlobals } from '../core/process/settings.ts';
 import { say } from '../io/console.ts';
@@ -18,7 +19,6 @@ import {
   limitDescriptors,
 } from '../io/kernel/privileges.ts';
 import { keepSystemFiles, residentBytes } from '../io/system-files.ts';
-import type { Identity } from './check.ts';
 
 export function givesUpRights({ uid, gid }: Identity, { root }: ProcessGlobals): boolean {
   return uid !== null || gid !== null || root !== null;

@@ -132,6 +132,9 @@ const GLOBAL: readonly Keyword<GlobalConfig>[] = [
       settings.watchdogTimeout = args.time();
     },
   ),
+  row('x-ignore-unresolved', '', "Adds `none` to every server's `init-addr`, as `-dr` does.", (settings) => {
+    settings.ignoresUnresolved = true;
+  }),
   row('quiet', '', 'Prints no warnings or notices, as `-q` does.', (settings) => (settings.quiet = true)),
   row('zero-warning', '', 'Refuses a config that has warnings.', (settings) => (settings.zeroWarning = true)),
   row('expose-experimental-directives', '', 'Allows the keywords that HAProxy calls experimental.', (settings) => {

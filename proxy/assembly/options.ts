@@ -41,6 +41,7 @@ export const USAGE = `Usage: fairlead-proxy -f <file|folder>... [options] [-- <f
   -m <megabytes>  limit the heap of the workers together
   -n <number>     set the global maxconn
   -dV             do not verify servers' certificates
+  -dr             start servers whose names do not resolve without an address
   -dR, -dS        do not use SO_REUSEPORT; do not use splice
   -4              take only IPv4 addresses from name servers
   -q, -V          print fewer or more messages
@@ -57,6 +58,7 @@ const GLOBAL_LINES: Readonly<Record<string, string>> = {
   '-4': 'dns-accept-family ipv4',
   '-dF': 'tune.disable-fast-forward',
   '-dR': 'noreuseport',
+  '-dr': 'x-ignore-unresolved',
   '-dS': 'nosplice',
   '-dV': 'ssl-server-verify none',
   '-dZ': 'tune.disable-zero-copy-forwarding',
@@ -82,8 +84,7 @@ export function parseOptions(argv: readonly string[]): Options {
     oldSignal: 'SIGUSR1',
     oldSocket: null,
   };
-  // `-dr` asks to ignore names that do not resolve. `-c` resolves none, so there the flag is accepted.
-  const words = argv.filter((word) => word !== '-dr' || !argv.includes('-c'));
+  const words = [...argv];
   for (let flag = words.shift(); flag !== undefined; flag = words.shift()) applyFlag(options, flag, words);
   if (options.files.length === 0 && (options.action === 'run' || options.action === 'check')) {
     throw new UsageError('no config file: name one with -f');

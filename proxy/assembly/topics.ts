@@ -1,6 +1,6 @@
 import type { ConfigUpdate } from '../config/replica.ts';
+import type { Identity } from '../core/process/accounts.ts';
 import { topic } from '../core/process/channel.ts';
-import type { Identity } from './check.ts';
 
 /** The first message to a worker. */
 export const START = topic<{ number: number; count: number }>('process.start');

@@ -1,6 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { ConfigError } from '../../config/diagnostics.ts';
+import type { ProcessGlobals } from './settings.ts';
 
 function findId(read: () => string, name: string): number | undefined {
   try {
@@ -22,4 +23,16 @@ export function accountId(kind: 'user' | 'group', name: string): number {
     findId(() => execFileSync('getent', ['--', database, name], { encoding: 'utf8', timeout: 5000 }), name);
   if (id === undefined) throw new ConfigError(`there is no ${kind} named '${name}' on this system`);
   return id;
+}
+
+export interface Identity {
+  uid: number | null;
+  gid: number | null;
+}
+
+export function identityOf({ user, group }: ProcessGlobals): Identity {
+  return {
+    uid: user === null ? null : accountId('user', user),
+    gid: group === null ? null : accountId('group', group),
+  };
 }

@@ -37,6 +37,8 @@ export interface ProcessGlobals {
   hardStopAfter: number;
   watchdogTimeout: number;
   quiet: boolean;
+  /** `-dr` */
+  ignoresUnresolved: boolean;
   zeroWarning: boolean;
   experimental: boolean;
   node: string;
@@ -67,6 +69,7 @@ export function defaultProcessGlobals(): ProcessGlobals {
     hardStopAfter: 0,
     watchdogTimeout: 20_000,
     quiet: false,
+    ignoresUnresolved: false,
     zeroWarning: false,
     experimental: false,
     node: hostname(),

@@ -1,7 +1,16 @@
 import { once } from 'node:events';
 import { fromConfigText } from '../../../config/diagnostics.ts';
+import { identityOf } from '../../../core/process/accounts.ts';
+import type { ProcessGlobals } from '../../../core/process/settings.ts';
 import type { Probe } from './probe.ts';
 import type { CheckResult } from './result.ts';
+
+/** A master that is still root runs the program as the workers' user. */
+function identityOfChecks(settings: ProcessGlobals): { uid?: number | undefined; gid?: number | undefined } {
+  if (process.getuid?.() !== 0) return {};
+  const { uid, gid } = identityOf(settings);
+  return { uid: uid ?? undefined, gid: gid ?? undefined };
+}
 
 /** Runs the backend's `external-check command`; `active` is the number of the server's streams. */
 export async function runExternal(probe: Probe, active: number): Promise<CheckResult> {
@@ -32,6 +41,7 @@ export async function runExternal(probe: Probe, active: number): Promise<CheckRe
   };
   const args = [proxyHost || 'NOT_USED', proxyPort || 'NOT_USED', host, port];
   const child = spawn(fromConfigText(proxy.backend.externalCommand ?? ''), args, {
+    ...identityOfChecks(config.global.process),
     env,
     stdio: 'ignore',
   });

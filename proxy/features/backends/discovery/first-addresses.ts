@@ -16,7 +16,7 @@ export class FirstAddresses {
   private readonly found = new WeakMap<ServerConfig, string>();
 
   async find(
-    { added }: ConfigChange,
+    { added, config }: ConfigChange,
     saved: SavedStates,
     running: (backend: string, server: string) => Monitor | undefined,
   ): Promise<void> {
@@ -34,7 +34,7 @@ export class FirstAddresses {
         const search = findAddress(line, name, last, lookups).then((address) => {
           if (address) this.found.set(line, address);
           // A name that has stopped resolving does not hold up a reload: the server keeps the address that it has.
-          else if (address === undefined && !isKnown) {
+          else if (address === undefined && !isKnown && !config.global.process.ignoresUnresolved) {
             const { file, line: number } = line.place;
             throw new ConfigError(
               `[${file}:${number}] : 'server ${proxy.name}/${line.name}' : could not resolve address '${name}'`,
