@@ -50,6 +50,15 @@ function readCount(fd: number): number | null {
   throw new Error("it refuses; its 'stats socket' line needs 'expose-fd listeners'");
 }
 
+/** HAProxy may close without waiting for the last confirmation. */
+function confirm(fd: number, isLast: boolean): void {
+  try {
+    writeSync(fd, Buffer.alloc(4));
+  } catch (error) {
+    if (!isLast) throw error;
+  }
+}
+
 async function receiveAll(path: string, take: (socket: PassedSocket) => void): Promise<void> {
   const fd = openSocket({ path }, SOCK_STREAM, NO_SETUP, null);
   try {
@@ -61,7 +70,7 @@ async function receiveAll(path: string, take: (socket: PassedSocket) => void): P
       const batch = await poll(() => receiveBatch(fd));
       batch.forEach(take);
       missing -= batch.length;
-      writeSync(fd, Buffer.alloc(4));
+      confirm(fd, missing <= 0);
     }
   } finally {
     closeSync(fd);

@@ -152,7 +152,7 @@ describeIsolated('in a network of its own', () => {
       [200, 1],
       [200, 1],
     ]);
-  });
+  }, { since: '3.4' });
 
   onBoth(
     'multipath addresses, and clients from privileged ports',

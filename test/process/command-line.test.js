@@ -178,3 +178,12 @@ test.skipIf(process.getuid() !== 0)('workers drop root for `user` and `group`', 
   expect(await identity()).toEqual(['1234', '4321', '']);
   expect((await proxy.request('/')).body).toBe('a');
 });
+
+eachEngine((engine) => {
+  test('-dr, or x-ignore-unresolved, starts a server that has no address', async () => {
+    const config = 'listen web\n  bind 127.0.0.1:{{port}}\n  server app localhost:80 init-addr last';
+    await expect(startProxy({ engine, config })).rejects.toThrow(/resolve address 'localhost'/);
+    const proxy = await startProxy({ engine, config, args: ['-dr'] });
+    expect(await proxy.command('show stat')).toMatch(/^web,app,.*MAINT \(resolution\)/m);
+  });
+});
