@@ -122,12 +122,14 @@ describeIsolated('in a network of its own', () => {
     { since: '3.3' },
   );
 
-  onBoth('Fast Open carries the request in the SYN', async (engine) => {
-    const seen = await isolated(engine, async ({ engine, sh, startProxy, request, tcpCounter }) => {
-      sh('echo 3 > /proc/sys/net/ipv4/tcp_fastopen');
-      await startProxy({
-        engine,
-        config: `
+  onBoth(
+    'Fast Open carries the request in the SYN',
+    async (engine) => {
+      const seen = await isolated(engine, async ({ engine, sh, startProxy, request, tcpCounter }) => {
+        sh('echo 3 > /proc/sys/net/ipv4/tcp_fastopen');
+        await startProxy({
+          engine,
+          config: `
         frontend inner
           bind 127.0.0.1:81 tfo
           http-request return status 200
@@ -140,19 +142,21 @@ describeIsolated('in a network of its own', () => {
           use-server slow if { path /slow }
           server fast 127.0.0.1:81
           server slow 127.0.0.1:81 no-tfo weight 0`,
+        });
+        const counts = [];
+        for (const path of ['/', '/', '/slow'])
+          counts.push([(await request(80, path)).status, tcpCounter('TCPFastOpenPassive')]);
+        return counts;
       });
-      const counts = [];
-      for (const path of ['/', '/', '/slow'])
-        counts.push([(await request(80, path)).status, tcpCounter('TCPFastOpenPassive')]);
-      return counts;
-    });
-    // The first connection fetches the cookie.
-    expect(seen).toEqual([
-      [200, 0],
-      [200, 1],
-      [200, 1],
-    ]);
-  }, { since: '3.4' });
+      // The first connection fetches the cookie.
+      expect(seen).toEqual([
+        [200, 0],
+        [200, 1],
+        [200, 1],
+      ]);
+    },
+    { since: '3.4' },
+  );
 
   onBoth(
     'multipath addresses, and clients from privileged ports',
