@@ -62,22 +62,32 @@ const profile = Object.entries(PROFILES['ingress-nginx']).map(([name, value]) =>
 const configOnly = ({ configKeys, annotations }) => [...configKeys].filter(([key]) => !annotations.has(key));
 const inBoth = sorted(NGINX.configKeys).flatMap(([key]) => (NGINX.annotations.has(key) ? code(key) : []));
 
-const PAGE = `# Settings and annotations
+const GENERATED = '<!-- Generated from controller/settings/ by `npm run generate`. -->';
 
-<!-- Generated from controller/settings/ by \`npm run generate\`. -->
+const OVERVIEW = `# Settings and annotations
+
+${GENERATED}
+
+| page | holds |
+|---|---|
+| [Settings](settings.md) | Fairlead's own, with their values and defaults |
+| [ingress-nginx's keys](ingress-nginx-keys.md) | the fate of its annotations and ConfigMap keys, and the defaults of its profile |
+| [The HAProxy controllers' keys](haproxy-keys.md) | the same for HAProxy's controller and for HAProxy Ingress |
+
+## Where to write a setting
 
 There is one table of settings, and several ways to write them. Each place wins over those above it:
 
 | place | example |
 |---|---|
-| the default, or the [profile](#the-ingress-nginx-profile)'s | |
+| the default, or the [profile](ingress-nginx-keys.md#the-profile)'s | |
 | the ConfigMap (\`--configmap\`), in any of the three dialects | \`read-timeout: 2m\` |
-| an annotation of [HAProxy Ingress](#haproxy-ingress) on the Ingress | \`haproxy-ingress.github.io/timeout-server: 2m\` |
-| an annotation of [HAProxy's controller](#haproxys-controller) on the Ingress | \`haproxy.org/timeout-server: 2m\` |
-| an annotation of [ingress-nginx](#ingress-nginx) on the Ingress | \`nginx.ingress.kubernetes.io/proxy-read-timeout: "120"\` |
+| an annotation of [HAProxy Ingress](haproxy-keys.md#haproxy-ingress) on the Ingress | \`haproxy-ingress.github.io/timeout-server: 2m\` |
+| an annotation of [HAProxy's controller](haproxy-keys.md#haproxys-controller) on the Ingress | \`haproxy.org/timeout-server: 2m\` |
+| an annotation of [ingress-nginx](ingress-nginx-keys.md) on the Ingress | \`nginx.ingress.kubernetes.io/proxy-read-timeout: "120"\` |
 | Fairlead's own annotation on the Ingress | \`fairlead.dev/read-timeout: 2m\` |
 | a RoutePolicy that names the Ingress; the oldest wins | \`readTimeout: 2m\` |
-| a \`haproxy.org/\` or \`fairlead.dev/\` annotation on the Service, for settings marked S | \`fairlead.dev/read-timeout: 2m\` |
+| a \`haproxy.org/\` or \`fairlead.dev/\` annotation on the Service, for settings [marked S](settings.md) | \`fairlead.dev/read-timeout: 2m\` |
 
 \`\`\`yaml
 apiVersion: fairlead.dev/v1alpha1
@@ -91,8 +101,17 @@ spec:
   jwtClaimHeaders: { X-User: sub }
 \`\`\`
 
+## Fates
+
 Every key under a known prefix has one of four fates, which \`fairlead check\` prints: **applied**, **not needed** (with the
 reason), **unsupported** or **invalid**. The last two raise an Event.
+`;
+
+const OWN = `# Settings
+
+${GENERATED}
+
+These are Fairlead's own settings. [The overview](annotations.md) says where they are written, and which place wins.
 
 | mark | meaning |
 |---|---|
@@ -100,6 +119,8 @@ reason), **unsupported** or **invalid**. The last two raise an Event.
 | S | It may also be written on a Service. |
 | X | It needs Fairlead's own proxy. With \`--engine haproxy\` it is reported, and closes the route if it is also P. |
 | + | Values from several places add up. |
+
+## Values
 
 A bare duration is in seconds, but in milliseconds under HAProxy's keys. Lists take commas or line breaks. Patterns are in
 [PCRE's syntax without back-references](proxy/expressions.md#regular-expressions), of at most 1,024 characters. A reference to another namespace
@@ -119,25 +140,39 @@ ${groups(ROUTE_GROUPS)}
 These are ConfigMap keys only.
 
 ${groups(PROXY_GROUPS)}
+`;
 
-## The ingress-nginx profile
+const NGINX_KEYS = `# ingress-nginx's keys
+
+${GENERATED}
+
+Each key becomes one of Fairlead's [settings](settings.md), or has a reason why it does not.
+[Moving from ingress-nginx](migrate-from-ingress-nginx.md) has the steps, and what differs.
+
+## Annotations
+
+Under \`${NGINX.prefixes[0]}\`: ${dialect(NGINX.annotations)}
+
+## ConfigMap keys
+
+Keys that are also the name of a setting, such as \`hsts\`, \`ssl-redirect\` and \`ssl-ciphers\`, work as that setting. These work as the
+annotation of the same name: ${inBoth.join(', ')}.
+
+Of the others: ${dialect(configOnly(NGINX))}
+
+## The profile
 
 \`--profile ingress-nginx\` changes these defaults.
 
 ${table(['setting', 'value', 'meaning'], profile)}
+`;
 
-## ingress-nginx
+const HAPROXY_KEYS = `# The HAProxy controllers' keys
 
-### Annotations
+${GENERATED}
 
-Under \`${NGINX.prefixes[0]}\`: ${dialect(NGINX.annotations)}
-
-### ConfigMap keys
-
-Keys that are also the name of a setting above, such as \`hsts\`, \`ssl-redirect\` and \`ssl-ciphers\`, work as that setting. These work as the
-annotation of the same name: ${inBoth.join(', ')}.
-
-Of the others: ${dialect(configOnly(NGINX))}
+Each key becomes one of Fairlead's [settings](settings.md), or has a reason why it does not.
+[Moving from HAProxy's controller](migrate-from-haproxy-ingress.md) has the steps, and what differs.
 
 ## HAProxy's controller
 
@@ -156,5 +191,9 @@ The community's controller has many more keys than these. Any other is reported,
 Under \`${HAPROXY_INGRESS.prefixes[0]}\`: ${dialect(HAPROXY_INGRESS.annotations)}
 `;
 
-test('the reference of settings and annotations is up to date', () =>
-  expect(PAGE).toMatchFileSnapshot('../../docs/annotations.md'));
+test.for([
+  ['annotations.md', OVERVIEW],
+  ['settings.md', OWN],
+  ['ingress-nginx-keys.md', NGINX_KEYS],
+  ['haproxy-keys.md', HAPROXY_KEYS],
+])('%s is up to date', ([name, page]) => expect(page).toMatchFileSnapshot(`../../docs/${name}`));

@@ -16,7 +16,7 @@ const SECTION = `
 <!-- From here on, generated from controller/explain/nginx-differences.ts by \`npm run generate\`. -->
 
 With the profile, \`fairlead check\` lists each of these that touches your objects, and names the objects. It also reports
-every key that is [not supported](annotations.md#ingress-nginx). [TCP](routing.md#tcp-ports) and [UDP](routing.md#udp-ports) services work.
+every key that is [not supported](ingress-nginx-keys.md). [TCP](routing.md#tcp-ports) and [UDP](routing.md#udp-ports) services work.
 
 These hold for every route:
 
