@@ -6,7 +6,7 @@ import { createGlobal, type GlobalConfig } from './global.ts';
 import { type Language, PROXY_KINDS } from './language.ts';
 import { Load } from './load.ts';
 import type { ProxyConfig } from './proxy.ts';
-import type { CompileRecord } from './scope.ts';
+import type { CompileRecord } from './record.ts';
 import { compileLines, compileProxy, headerOf, parseProxyHeader, type ProxyHeader, refuseSection } from './section.ts';
 import type { SectionGroup, SectionSource } from './source.ts';
 import { didYouMean } from './suggest.ts';

@@ -4,7 +4,7 @@ import type { GlobalConfig } from './global.ts';
 import type { SectionType } from './keywords.ts';
 import type { Language } from './language.ts';
 import type { ProxyConfig } from './proxy.ts';
-import type { CompileRecord, ReferenceCheck } from './scope.ts';
+import type { CompileRecord, ReferenceCheck } from './record.ts';
 
 const NONE: ReadonlyMap<string, never> = new Map<string, never>();
 

@@ -5,7 +5,8 @@ import type { FileSource } from './files.ts';
 import type { GlobalConfig } from './global.ts';
 import type { Language } from './language.ts';
 import type { ProxyConfig } from './proxy.ts';
-import { type CompileRecord, Scope } from './scope.ts';
+import { type CompileRecord, readsTheSame } from './record.ts';
+import { Scope } from './scope.ts';
 import type { SectionSource } from './source.ts';
 
 /** The state of one pass over the sections. */
@@ -43,12 +44,7 @@ export class Load {
   }
 
   isUnchanged(record: CompileRecord | null): boolean {
-    if (!record) return true;
-    if (record.checkedIn !== this.files) {
-      for (const [path, entry] of record.files) if (this.files(path) !== entry) return false;
-      record.checkedIn = this.files;
-    }
-    return record.sections.every(({ kind, name, found }) => this.config?.others.get(kind)?.get(name) === found);
+    return !record || readsTheSame(record, this.files, this.config);
   }
 
   include(record: CompileRecord | null): void {

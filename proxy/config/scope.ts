@@ -1,12 +1,13 @@
 import type { Steps } from '../io/slices.ts';
 import { dirname, resolve } from 'node:path';
 import type { Config } from './config.ts';
-import { ConfigError, type Diagnostic, fromConfigText, type Place } from './diagnostics.ts';
+import { ConfigError, fromConfigText, type Place } from './diagnostics.ts';
 import type { FileEntry, FileSource } from './files.ts';
 import type { GlobalConfig } from './global.ts';
 import type { SectionType } from './keywords.ts';
 import type { Language } from './language.ts';
 import type { ProxyConfig } from './proxy.ts';
+import { type CompileRecord, emptyRecord, readsTheSame } from './record.ts';
 import type { Phases } from './slots.ts';
 import type { SectionSource } from './source.ts';
 
@@ -32,21 +33,10 @@ class SectionPlace implements Place {
   }
 }
 
-export interface ReferenceCheck {
-  place: Place;
-  check(config: Config): void;
-}
-
-/**
- * The files and sections that compiling a section read, and the messages and checks that every later load must repeat.
- */
-export interface CompileRecord {
-  diagnostics: Diagnostic[];
-  files: Map<string, FileEntry>;
-  /** The load whose files these were last compared with, so that one load compares them only once. */
-  checkedIn: FileSource | null;
-  sections: { kind: string; name: string; found: unknown }[];
-  links: ReferenceCheck[];
+interface CompiledFile<T> {
+  value: T;
+  global: GlobalConfig;
+  record: CompileRecord;
 }
 
 const parsedFiles = new WeakMap<FileEntry, Map<string, unknown>>();
@@ -63,7 +53,7 @@ export class Scope {
   readonly checks: boolean;
   /** Long work that cannot fail. It is done after the last section, and a worker serves its clients meanwhile. */
   readonly preparations: Steps[];
-  readonly record: CompileRecord = { diagnostics: [], files: new Map(), checkedIn: null, sections: [], links: [] };
+  readonly record = emptyRecord();
   /** The section being compiled, if it is a proxy or a defaults section. */
   proxy: ProxyConfig | null = null;
   /** Set it before compiling an expression. Each line starts in `config`. */
@@ -194,5 +184,30 @@ export class Scope {
       variants.set(variant, parse(Buffer.from(buffer, byteOffset, byteLength)));
     }
     return variants.get(variant) as T;
+  }
+
+  /**
+   * For a file that names other files or sections, such as a crt-list. The result outlives changes to this section, for
+   * as long as nothing changes that `compile` read through the scope that it is given.
+   */
+  compileFile<T>(name: string, variant: string, compile: (scope: Scope) => T): T {
+    const key = `${variant} ${name} in ${this.place.file}`;
+    const kept = this.loadFile<{ last?: CompiledFile<T> }>(name, key, () => ({}));
+    const { last } = kept;
+    if (last?.global === this.global && readsTheSame(last.record, this.files, this.config)) {
+      this.record.parts.push(last.record);
+      return last.value;
+    }
+    const inner = new Scope(this.language, this.config, this.files, this.source, this.checks, this.preparations);
+    const { record } = inner;
+    inner.place = this.place;
+    this.record.parts.push(record);
+    const value = compile(inner);
+    // Messages and links belong to this line, so a result that has any is not kept.
+    const isPlain = record.diagnostics.length + record.links.length === 0;
+    kept.last = isPlain ? { value, global: this.global, record } : undefined;
+    for (const diagnostic of record.diagnostics) this.record.diagnostics.push(diagnostic);
+    for (const link of record.links) this.record.links.push(link);
+    return value;
   }
 }

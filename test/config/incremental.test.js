@@ -9,6 +9,7 @@ import { ConfigLoader } from '../../proxy/config/loader.ts';
 import { ConfigReplica, updateBetween } from '../../proxy/config/replica.ts';
 import { runAtOnce } from '../../proxy/io/slices.ts';
 import { language } from '../../proxy/language.ts';
+import { selfSigned } from '../support/certificates.js';
 import { tempDir } from '../support/index.js';
 import { runs } from '../support/property-runs.js';
 
@@ -44,6 +45,34 @@ test('a reload compiles only the sections whose text, defaults or files changed'
   writeFileSync(map, '10.0.0.2\n');
   expect(names(reload(text(2, 2)).copy.added)).toEqual(['a']);
   expect(names(reload(text(2, 2).replace('backend c\n', '')).copy.removed)).toEqual(['c']);
+});
+
+test('a crt-list outlives an edit of its frontend, but not of anything that it was made from', async () => {
+  const { dir, reload } = reloader();
+  const [first, second] = [await selfSigned('first.test'), await selfSigned('second.test')];
+  const write = (name, content) => writeFileSync(join(dir, name), content);
+  let edits = 0;
+  const load = (above = '') =>
+    reload(`global\n default-path config\n${above}frontend f\n bind :443 ssl crt-list a.list\n maxconn ${++edits}\n`);
+  const listsOf = ({ loaded, copy }) =>
+    [loaded.change, copy].map(({ config }) => config.frontends.get('f').binds[0].tls.lists[0]);
+  const hosts = (result) => listsOf(result).map(({ entries }) => entries[0].pair.leaf.hostNames[0]);
+  write('a.list', 'a.pem\n');
+  write('a.pem', first.pem);
+  write('b.pem', first.pem);
+  const [before, after] = [listsOf(load()), listsOf(load())];
+  for (const side of [0, 1]) expect(after[side]).toBe(before[side]);
+
+  write('a.pem', second.pem);
+  edits--;
+  expect(hosts(load())).toEqual(['second.test', 'second.test']);
+  write('a.pem', 'broken');
+  for (const { loaded } of [load(), load()]) expect(loaded.diagnostics[0].message).toContain('crt-list a.list:1');
+
+  write('a.pem', second.pem);
+  write('a.list', '@/site\n');
+  expect(hosts(load('crt-store\n load crt a.pem alias site\n'))).toEqual(['second.test', 'second.test']);
+  expect(hosts(load('crt-store\n load crt b.pem alias site\n'))).toEqual(['first.test', 'first.test']);
 });
 
 test('in a long file, an edit leaves the sections around it alone and moves their lines', () => {

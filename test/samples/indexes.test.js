@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { ListFile } from '../../proxy/expressions/patterns/list-file.ts';
 import { PatternList } from '../../proxy/expressions/patterns/list.ts';
 
 const text = (most) => fc.string({ unit: fc.constantFrom('a', 'b', '/', '.'), maxLength: most });
@@ -57,3 +58,21 @@ test.each(Object.keys(METHODS))(
     fc.assert(property, { numRuns: 30 });
   },
 );
+
+test("a map's file gives the first line with the longest prefix, whatever stands around the keys", () => {
+  const key = fc.stringMatching(/^[ab/]{1,5}$/);
+  const line = fc.tuple(fc.constantFrom('', ' \t', '#'), key, fc.constantFrom('\n', ' \r\n', '\n\n'));
+  const property = fc.property(fc.array(line, { maxLength: 80, size: 'max' }), fc.array(key), (lines, subjects) => {
+    const content = lines.map(([before, each, after], index) => `${before}${each}\t v ${index}${after}`).join('');
+    const list = new PatternList('test', true, () => new ListFile(content, true));
+    const matcher = list.matcher('beg', false);
+    const rows = lines.flatMap(([before, each], index) => (before === '#' ? [] : [[each, `v ${index}`]]));
+    for (const subject of subjects) {
+      const [best] = rows.filter(([each]) => subject.startsWith(each)).sort(([a], [b]) => b.length - a.length);
+      expect(matcher.find(subject)?.value).toBe(best?.[1]);
+      list.add(`${subject}b`, 'added');
+      rows.push([`${subject}b`, 'added']);
+    }
+  });
+  fc.assert(property, { numRuns: 60 });
+});

@@ -1,8 +1,7 @@
 import type { Config } from '../../config/config.ts';
 import type { ProxyConfig } from '../../config/proxy.ts';
 import type { Scope } from '../../config/scope.ts';
-import { isBlank, trimBlanks } from '../text.ts';
-import type { Entry } from './entry.ts';
+import { ListFile } from './list-file.ts';
 import { type ListUse, PatternList } from './list.ts';
 
 function record(use: ListUse, { proxy, global }: Scope): PatternList {
@@ -11,27 +10,10 @@ function record(use: ListUse, { proxy, global }: Scope): PatternList {
   return use.list;
 }
 
-/** An entry's `order` is its line. */
-function parseEntries(text: string, isMap: boolean): Entry[] {
-  const entries: Entry[] = [];
-  for (let start = 0, order = 1, next = 0; start < text.length; start = next + 1, order++) {
-    next = text.indexOf('\n', start);
-    if (next < 0) next = text.length;
-    if (text.charCodeAt(start) === 0x23) continue;
-    const end = text.charCodeAt(next - 1) === 0x0d ? next - 1 : next;
-    while (start < end && isBlank(text.charCodeAt(start))) start++;
-    if (start >= end) continue;
-    let keyEnd = isMap ? start : end;
-    while (keyEnd < end && !isBlank(text.charCodeAt(keyEnd))) keyEnd++;
-    entries.push({ key: text.slice(start, keyEnd), value: trimBlanks(text, keyEnd, end), order });
-  }
-  return entries;
-}
-
 /** The one list that all uses of a file share. This use is not noted for the runtime API. */
 export function readList(name: string, isMap: boolean, scope: Scope): PatternList {
   const parse = (content: Buffer): PatternList =>
-    new PatternList(name, isMap, parseEntries(content.toString('latin1'), isMap));
+    new PatternList(name, isMap, () => new ListFile(content.toString('latin1'), isMap));
   return scope.loadFile(name, `${isMap ? 'map' : 'patterns'} ${name}`, parse);
 }
 

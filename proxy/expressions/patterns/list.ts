@@ -4,7 +4,9 @@ import type { Steps } from '../../io/slices.ts';
 import { compileRegex, type Regex } from '../regex/regex.ts';
 import type { MatchMethod, Sample } from '../sample.ts';
 import type { Entry, Index } from './entry.ts';
+import type { ListFile } from './list-file.ts';
 import { METHODS } from './methods.ts';
+import { filePrefixIndex } from './text-indexes.ts';
 
 const MANY_REGEXES = 16;
 
@@ -24,7 +26,9 @@ export class Matcher {
     this.subjectOf = METHODS[method].subjectOf(ignoreCase);
     // The master has found every pattern sound, so a worker can take its time over them.
     const isSlow = method === 'reg' && scope?.checks === false && list.loaded.length > MANY_REGEXES;
-    this.index = isSlow ? null : this.build(list.loaded);
+    // The master builds an index only to find bad patterns, and any text is a good one.
+    const isUnneeded = scope?.checks === true && METHODS[method].takesAnyText;
+    this.index = isSlow || isUnneeded ? null : this.buildLoaded();
     if (isSlow) scope.preparations.push(this.compileEach());
   }
 
@@ -34,6 +38,11 @@ export class Matcher {
     for (const { key } of this.list.loaded) yield void held.push(compileRegex(key, this.ignoreCase));
     this.index ??= this.build(this.list.entries);
     held.length = 0;
+  }
+
+  private buildLoaded(): Index<unknown> {
+    const file = this.method === 'beg' && !this.ignoreCase ? this.list.file : null;
+    return (file && filePrefixIndex(file)) ?? this.build(this.list.loaded);
   }
 
   build(entries: readonly Entry[]): Index<unknown> {
@@ -64,13 +73,26 @@ export class PatternList {
   /** A stream remembers what it last found in such a map. */
   holdsRoutes = false;
   private valueChecks: readonly ((value: string) => unknown)[] = [];
-  readonly loaded: readonly Entry[];
+  private read: (() => ListFile) | null = null;
+  private knownFile: ListFile | null = null;
+  private knownEntries: readonly Entry[] | null = null;
   private changed: EditedList | null = null;
 
-  constructor(name: string | null, isMap: boolean, entries: readonly Entry[]) {
+  /** A file is read when its lines are first needed. */
+  constructor(name: string | null, isMap: boolean, source: readonly Entry[] | (() => ListFile)) {
     this.name = name;
     this.isMap = isMap;
-    this.loaded = entries;
+    if (typeof source === 'function') this.read = source;
+    else this.knownEntries = source;
+  }
+
+  get file(): ListFile | null {
+    return (this.knownFile ??= this.read?.() ?? null);
+  }
+
+  /** The entries as the config gives them. */
+  get loaded(): readonly Entry[] {
+    return (this.knownEntries ??= this.file!.entries());
   }
 
   get entries(): readonly Entry[] {

@@ -10,6 +10,8 @@ import { exactIndex, type KeyOf, prefixIndex, substringIndex, suffixIndex, wordI
 export interface Method<Subject = unknown> {
   input: SampleType;
   subjectOf: (ignoreCase: boolean) => (value: Sample) => Subject | undefined;
+  /** No pattern can be wrong. */
+  takesAnyText?: true;
   /** Throws a ConfigError for a pattern that it cannot read. */
   build(entries: readonly Entry[], ignoreCase: boolean): Index<Subject>;
 }
@@ -22,6 +24,7 @@ const KNOWN_HTTP_METHOD = /^(?:OPTIONS|GET|HEAD|POST|PUT|DELETE|TRACE|CONNECT)$/
 function text(index: (entries: readonly Entry[], keyOf: KeyOf) => Index<string>): Method<string> {
   return {
     input: 'str',
+    takesAnyText: true,
     subjectOf: (ignoreCase) => (ignoreCase ? toLowerText : toText),
     build: (entries, ignoreCase) => index(entries, ignoreCase ? lowerCase : same),
   };

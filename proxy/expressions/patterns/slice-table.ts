@@ -1,4 +1,5 @@
 import type { Entry } from './entry.ts';
+import type { ListFile } from './list-file.ts';
 
 const SEED = (Math.random() * 2 ** 32) | 0;
 const mix = (hash: number, code: number): number => Math.imul(hash ^ code, 0x9e3779b1) ^ (hash >>> 15);
@@ -12,8 +13,10 @@ let running = new Int32Array(256);
  */
 export class SliceTable<Value = Entry> {
   private readonly backwards: boolean;
+  /** In a table of a file, these two have holes, which `fillHole` fills when a look-up reaches one. */
   private readonly keys: string[] = [];
   private readonly entries: Value[] = [];
+  private fillHole: ((position: number) => string) | null = null;
   /** Pairs of a hash and a position in `keys`, counted from 1. */
   private readonly slots: Int32Array;
   private readonly shift: number;
@@ -26,6 +29,34 @@ export class SliceTable<Value = Entry> {
     this.slots = new Int32Array(2 << (32 - this.shift));
   }
 
+  static ofFile(file: ListFile): SliceTable {
+    const { text, count } = file;
+    const table = new SliceTable(count, false);
+    const { keys, entries, slots, shift } = table;
+    keys.length = entries.length = count;
+    table.fillHole = (position) => (keys[position] = (entries[position] = file.entry(position)).key);
+    for (let position = 0; position < count; position++) {
+      const start = file.keyStart(position);
+      const end = file.keyEnd(position);
+      let hash = SEED;
+      for (let at = start; at < end; at++) hash = mix(hash, text.charCodeAt(at));
+      let slot = (hash >>> shift) << 1;
+      while (slots[slot + 1] !== 0 && !(slots[slot] === hash && table.keyIn(slot) === text.slice(start, end)))
+        slot = (slot + 2) & (slots.length - 1);
+      if (slots[slot + 1] !== 0) continue;
+      slots[slot] = hash;
+      slots[slot + 1] = position + 1;
+      if (end - start > table.longest) table.makeRoom(end - start);
+      table.hasLength[end - start] = 1;
+    }
+    return table;
+  }
+
+  private keyIn(slot: number): string {
+    const position = this.slots[slot + 1]! - 1;
+    return this.keys[position] ?? this.fillHole!(position);
+  }
+
   /** False if the table is full. Of equal keys, the first stays. */
   add(key: string, entry: Value): boolean {
     const { slots, keys } = this;
@@ -35,7 +66,7 @@ export class SliceTable<Value = Entry> {
     const hash = running[key.length]!;
     let slot = (hash >>> this.shift) << 1;
     for (; slots[slot + 1] !== 0; slot = (slot + 2) & (slots.length - 1)) {
-      if (slots[slot] === hash && keys[slots[slot + 1]! - 1] === key) return true;
+      if (slots[slot] === hash && this.keyIn(slot) === key) return true;
     }
     slots[slot] = hash;
     slots[slot + 1] = keys.push(key);
@@ -72,11 +103,9 @@ export class SliceTable<Value = Entry> {
     const hash = running[length]!;
     for (let slot = (hash >>> this.shift) << 1; slots[slot + 1] !== 0; slot = (slot + 2) & (slots.length - 1)) {
       if (slots[slot] !== hash) continue;
-      const position = slots[slot + 1]! - 1;
-      const key = this.keys[position]!;
       const start = this.backwards ? anchor - length : anchor;
       // Comparing a slice is one memcmp, where `startsWith` goes character by character.
-      if (text.slice(start, start + length) === key) return this.entries[position];
+      if (text.slice(start, start + length) === this.keyIn(slot)) return this.entries[slots[slot + 1]! - 1];
     }
     return undefined;
   }

@@ -16,6 +16,8 @@ export type KeyType = 'ecdsa' | 'rsa' | 'other';
 export class Certificate {
   readonly der: Buffer;
   private opened: X509Certificate | undefined;
+  /** Null until it has been looked for. Each change of a crt-list asks again, for every certificate in it. */
+  private responder: string | undefined | null = null;
 
   constructor(der: Buffer, opened?: X509Certificate) {
     this.der = der;
@@ -109,9 +111,10 @@ export class Certificate {
 
   /** Where its OCSP responder is. */
   get ocspUrl(): string | undefined {
+    if (this.responder !== null) return this.responder;
     const places = this.extension(AUTHORITY_ACCESS)?.children() ?? [];
     const place = places.find((each) => each.child(0).oid() === OCSP_ACCESS);
-    return place?.find(ALT_NAME.uri)?.body.toString('latin1');
+    return (this.responder = place?.find(ALT_NAME.uri)?.body.toString('latin1'));
   }
 
   /** Each is a sequence of OID, `critical` if set, and value. */

@@ -51,9 +51,10 @@ export const BIND_KEYWORDS: readonly Keyword<BindConfig>[] = [
   row('default-crt', '<file>', 'Adds a certificate that is also a default one.', (tls, args, scope) =>
     tls.lists.push(new CertificateFinder(scope).fileOrFolder(args.next('a file'), true)),
   ),
-  row('crt-list', '<file>', 'Adds certificates with their own options and host names.', (tls, args, scope) =>
-    tls.lists.push(new CertificateFinder(scope).list(args.next('a file'))),
-  ),
+  row('crt-list', '<file>', 'Adds certificates with their own options and host names.', (tls, args, scope) => {
+    const name = args.next('a file');
+    tls.lists.push(scope.compileFile(name, 'crt-list', (inner) => new CertificateFinder(inner).list(name)));
+  }),
   row('crt-ignore-err', 'all|<error>[,…]', "Lets these faults of a client's own certificate pass.", (tls, args) => {
     tls.crtIgnoreErrors = readErrors(args);
   }),
