@@ -1,5 +1,5 @@
 import { execFileSync } from 'node:child_process';
-import { chmodSync, cpSync, existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { chmodSync, cpSync, existsSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { beforeAll, expect, test } from 'vitest';
@@ -72,6 +72,8 @@ async function buildImage(context) {
     } else if (instruction === 'WORKDIR') {
       mkdirSync((image.cwd = join(image.root, text)));
     } else if (instruction === 'RUN') {
+      // The crate's dependencies take minutes to build, so those of the working tree are used again.
+      if (text.startsWith('cargo ')) symlinkSync(join(ROOT, 'native/target'), join(image.cwd, 'target'));
       await sh(text.replaceAll(' /', ` ${image.root}/`), image.cwd);
     } else if (instruction === 'COPY') {
       const from = words[0].startsWith('--from=') ? stages[words.shift().slice(7)].root : context;
@@ -97,10 +99,12 @@ test(
   "the Dockerfile's steps give an entry command that serves as a user who is not root",
   { timeout: INSTALL_MS },
   async () => {
+    mkdirSync(join(ROOT, 'native/target'), { recursive: true });
     const image = await buildImage(checkout);
     const [uid, gid] = image.USER.split(':').map(Number);
     expect(uid).toBeGreaterThan(0);
     expect(existsSync(join(image.cwd, 'node_modules/vitest'))).toBe(false);
+    expect(await sh('node bin/fairlead-proxy.js -vv', image.cwd)).toContain('QUIC : yes');
     const PATH = [join(image.root, 'usr/local/bin'), dirname(process.execPath), '/usr/bin', '/bin'].join(':');
     await servesAnIngress(JSON.parse(image.ENTRYPOINT)[0], {
       env: { PATH },

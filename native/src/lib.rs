@@ -1,0 +1,22 @@
+//! QUIC's packets and handshake. Everything above a stream of bytes, and every decision, is the TypeScript's.
+//! `proxy/io/quic/native.ts` describes this interface from the other side.
+
+mod connection;
+mod endpoint;
+mod engine;
+mod events;
+mod hello;
+mod openssl;
+mod socket;
+mod steering;
+mod tls;
+mod tuning;
+mod watcher;
+
+/// The TypeScript refuses a library that was built from other sources than its own.
+#[napi_derive::napi]
+pub const INTERFACE_VERSION: u32 = 1;
+
+fn failure(cause: impl std::fmt::Display) -> napi::Error {
+    napi::Error::from_reason(cause.to_string())
+}
