@@ -17,6 +17,7 @@ import { generalModule } from './features/proxies/general.ts';
 import { socketsModule } from './features/proxies/sockets.ts';
 import { proxyProtocolModule } from './features/proxy-protocol/module.ts';
 import { reverseHttpModule } from './features/reverse-http/module.ts';
+import { quicModule } from './features/quic/module.ts';
 import { rulesModule } from './features/rules/module.ts';
 import { spoeModule } from './features/spoe/module.ts';
 import { statsModule } from './features/stats/module.ts';
@@ -32,6 +33,7 @@ export const language = createLanguage(
     httpModule,
     expressionsModule,
     acmeModule,
+    quicModule,
     tlsModule,
     proxyProtocolModule,
     backendModule,

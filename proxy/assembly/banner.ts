@@ -2,10 +2,11 @@ import { machine, release, type } from 'node:os';
 import { FAIRLEAD_VERSION, hasFeature, POSSIBLE_FEATURES, VERSION } from '../config/version.ts';
 import { canReturnMemory } from '../io/allocator.ts';
 import { describeSystemCalls } from '../io/kernel/libc.ts';
+import { whyNoQuic } from '../io/quic/native.ts';
 import { findMemoryLimit, MEGABYTE } from './memory-limit.ts';
 
 /** Options that scripts commonly look for, to be listed as absent. */
-const KNOWN_FEATURES = '51DEGREES DEVICEATLAS LUA OT PCRE PCRE2 QUIC SLZ WURFL';
+const KNOWN_FEATURES = '51DEGREES DEVICEATLAS LUA OT PCRE PCRE2 SLZ WURFL';
 
 export function versionText(): string {
   return `HAProxy version ${VERSION} - Fairlead ${FAIRLEAD_VERSION}, an independent implementation of its config language
@@ -29,6 +30,7 @@ Running on OpenSSL version : OpenSSL ${process.versions.openssl}
 Built with Lua version : Lua 5.4
 Built with zlib version : ${process.versions.zlib}
 System calls : ${describeSystemCalls()}
+QUIC : ${whyNoQuic() === null ? 'yes (the native part, with quinn and rustls)' : `no (${whyNoQuic()})`}
 Memory limit : ${limit ? `${Math.round(limit.bytes / MEGABYTE)} MB` : 'none'}
 Freed memory is returned by malloc_trim : ${canReturnMemory() ? 'yes' : 'no (it needs glibc and the package koffi)'}
 

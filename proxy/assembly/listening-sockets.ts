@@ -2,8 +2,9 @@ import { closeSync } from 'node:fs';
 import type { Config } from '../config/config.ts';
 import type { GlobalConfig } from '../config/global.ts';
 import { canShare, listenersOf, type ListenerSpec } from '../core/listeners.ts';
+import type { MasterRuntime } from '../core/master-runtime.ts';
 import { bindAll, BindError, type BoundSocket, refreshPermissions, type SocketSpec } from '../core/process/sockets.ts';
-import { formatAddress, isAbstract, isUdp } from '../io/address.ts';
+import { formatAddress, isAbstract, isQuic, isUdp } from '../io/address.ts';
 import type { ListenHandle } from '../io/handles.ts';
 import type { SocketOptions } from '../io/kernel/socket-options.ts';
 import type { PassedSocket } from '../io/kernel/socket-passing.ts';
@@ -31,12 +32,14 @@ export class ListeningSockets {
   /** From `-x`, by `identify`. Those that the first config does not use are closed. */
   handed = new Map<string, number>();
   private readonly pool: WorkerPool;
+  private readonly runtime: MasterRuntime;
   private readonly open = new Map<string, { spec: ListenerSpec; handle: ListenHandle; options: SocketOptions }>();
   /** An inherited socket cannot be opened again, so it stays when it is out of use. */
   private readonly inherited = new Map<string, ListenHandle>();
   private config: Config | null = null;
 
-  constructor(pool: WorkerPool) {
+  constructor(pool: WorkerPool, runtime: MasterRuntime) {
+    this.runtime = runtime;
     this.pool = pool;
   }
 
@@ -94,10 +97,10 @@ export class ListeningSockets {
     await Promise.all([...this.open.keys()].map((key) => this.hand(worker, key)));
   }
 
-  /** The open sockets that a successor can take over. A Unix socket is replaced by renaming instead. */
+  /** The open sockets that a successor can take over. A Unix socket is replaced by renaming, and QUIC's are bound anew. */
   shareable(): PassedSocket[] {
     return [...this.open.values()]
-      .filter(({ spec: { address } }) => address.kind !== 'unix' || isAbstract(address.path))
+      .filter(({ spec: { address } }) => (address.kind === 'unix' ? isAbstract(address.path) : !isQuic(address)))
       .map(({ spec: { bind }, handle: { fd } }) => ({
         fd,
         namespace: bind.socket.namespace ?? '',
@@ -122,18 +125,25 @@ export class ListeningSockets {
 
   private async hand(worker: WorkerProcess, key: string): Promise<void> {
     const { spec, handle } = this.open.get(key)!;
-    await unlessGone(worker.call(LISTEN, key, handle)).catch((error) => {
+    try {
+      const own = spec.bind.listenerType.sockets?.(this.runtime).socketFor(key, spec.bind, handle, worker);
+      await unlessGone(worker.call(LISTEN, key, own ?? handle));
+    } catch (error) {
       throw new BindError(spec, error);
-    });
+    }
   }
 
   private async release(keys: string[]): Promise<void> {
     if (keys.length === 0) return;
-    const handles = keys.filter((key) => !this.inherited.has(key)).map((key) => this.open.get(key)!.handle);
+    const closing = keys.filter((key) => !this.inherited.has(key)).map((key) => this.open.get(key)!);
     for (const key of keys) this.open.delete(key);
     // A socket may still be waiting to be sent to a worker, so it is closed only after every worker has replied.
     await this.pool.gather(UNLISTEN, keys);
-    for (const handle of handles) handle.close();
+    for (const { spec, handle } of closing) {
+      const sockets = spec.bind.listenerType.sockets?.(this.runtime);
+      if (sockets) sockets.release(handle);
+      else handle.close();
+    }
   }
 
   private wantedBy(config: Config): Map<string, ListenerSpec> {

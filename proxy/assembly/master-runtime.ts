@@ -13,6 +13,7 @@ import { LogMaster } from '../features/logs/master.ts';
 import { TraceMaster } from '../features/logs/traces/master.ts';
 import { LuaMaster } from '../features/lua/master.ts';
 import { OtelMaster } from '../features/otel/master.ts';
+import { QuicMaster } from '../features/quic/master.ts';
 import { StatsMaster } from '../features/stats/master.ts';
 import { TableMaster } from '../features/tables/master.ts';
 import { TlsMaster } from '../features/tls/master.ts';
@@ -31,6 +32,7 @@ export class AssembledMaster implements MasterRuntime {
   readonly backends: BackendMaster;
   readonly tables: TableMaster;
   readonly otel: OtelMaster;
+  readonly quic: QuicMaster;
   readonly stats: StatsMaster;
   private readonly subsystems: readonly Subsystem[];
 
@@ -44,6 +46,7 @@ export class AssembledMaster implements MasterRuntime {
       (this.traces = new TraceMaster(this)),
       (this.samples = new SampleMaster(this)),
       (this.tls = new TlsMaster(this, (text) => this.logs.event(null, 'notice', text))),
+      (this.quic = new QuicMaster(workers)),
       (this.acme = new AcmeMaster(this)),
       (this.backends = new BackendMaster(this)),
       (this.tables = new TableMaster(this)),

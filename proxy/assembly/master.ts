@@ -56,7 +56,7 @@ export class Master implements ProcessControl {
     this.checker = checker;
     this.pool = pool;
     this.runtime = new AssembledMaster(pool, this);
-    this.listening = new ListeningSockets(pool);
+    this.listening = new ListeningSockets(pool, this.runtime);
     this.cli = new CliServer(this.runtime, language.commands, masterSockets);
   }
 

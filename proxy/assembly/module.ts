@@ -153,7 +153,7 @@ const GLOBAL: readonly Keyword<GlobalConfig>[] = [
     'Sets a path prefix and default permissions for Unix listening sockets.',
     parseUnixBind,
   ),
-  ...['expose-deprecated-directives', 'cluster-secret'].map((name) => hint<GlobalConfig>(name)),
+  hint<GlobalConfig>('expose-deprecated-directives'),
 ];
 
 export const processModule: Module = {

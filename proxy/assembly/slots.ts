@@ -29,6 +29,7 @@ import { defaultHttpClientGlobals } from '../features/httpclient/settings.ts';
 import { DEFAULT_LOG_SETTINGS, defaultLogGlobals } from '../features/logs/settings.ts';
 import { defaultLuaGlobals } from '../features/lua/settings.ts';
 import { DEFAULT_OTEL_SETTINGS } from '../features/otel/settings.ts';
+import { DEFAULT_QUIC_OPTIONS, defaultQuicGlobals, NO_INITIAL_RULES } from '../features/quic/settings.ts';
 import { DEFAULT_RULE_SETTINGS } from '../features/rules/settings.ts';
 import { NO_ENGINES } from '../features/spoe/engine.ts';
 import { DEFAULT_STATS_SETTINGS, defaultStatsGlobals } from '../features/stats/settings.ts';
@@ -68,6 +69,7 @@ export const CONFIG_SLOTS: SlotFactory = {
     http: defaultHttpGlobals(),
     sockets: defaultSocketGlobals(),
     tls: defaultTlsGlobals(),
+    quic: defaultQuicGlobals(),
     samples: defaultSampleGlobals(),
     backends: defaultBackendGlobals(),
     tables: defaultTableGlobals(),
@@ -98,6 +100,7 @@ export const CONFIG_SLOTS: SlotFactory = {
     filterSettings: defaults?.filterSettings ?? DEFAULT_FILTER_SETTINGS,
     otel: defaults?.otel ?? DEFAULT_OTEL_SETTINGS,
     log: defaults?.log ?? DEFAULT_LOG_SETTINGS,
+    quicInitial: defaults?.quicInitial ?? NO_INITIAL_RULES,
     stats: defaults?.stats ?? DEFAULT_STATS_SETTINGS,
 
     // These are not inherited.
@@ -126,6 +129,7 @@ export const CONFIG_SLOTS: SlotFactory = {
     connection: defaults?.connection ?? DEFAULT_CONNECTION_SETTINGS,
     tls: defaults?.tls ?? DEFAULT_SERVER_TLS,
     shard: defaults?.shard ?? 0,
+    quic: defaults?.quic ?? DEFAULT_QUIC_OPTIONS,
     countsOctets: defaults?.countsOctets ?? false,
     guid: null,
   }),
@@ -140,6 +144,7 @@ export const CONFIG_SLOTS: SlotFactory = {
     idlePing: 0,
     reverse: null,
     tls: null,
+    quic: DEFAULT_QUIC_OPTIONS,
     maxconn: 0,
     reserved: false,
     guidPrefix: null,

@@ -18,6 +18,7 @@ import { LuaWorker } from '../features/lua/worker.ts';
 import { OtelWorker } from '../features/otel/worker.ts';
 import { preambleFor } from '../features/proxy-protocol/preamble.ts';
 import { ReverseListeners } from '../features/reverse-http/worker.ts';
+import { QuicWorker } from '../features/quic/worker.ts';
 import { Statistics } from '../features/stats/statistics.ts';
 import { TableWorker } from '../features/tables/worker.ts';
 import { TlsWorker } from '../features/tls/worker.ts';
@@ -38,6 +39,7 @@ export class AssembledWorker implements WorkerRuntime {
   readonly sessions: Sessions;
   readonly samples: SampleWorker;
   readonly tls: TlsWorker;
+  readonly quic: QuicWorker;
   readonly backends: Backends;
   readonly tables: TableWorker;
   readonly filters: FilterWorker;
@@ -65,6 +67,7 @@ export class AssembledWorker implements WorkerRuntime {
       (this.masterWatch = new MasterWatch(master)),
       (this.samples = new SampleWorker(this)),
       (this.tls = new TlsWorker(this)),
+      (this.quic = new QuicWorker(this)),
       (this.backends = new Backends(this)),
       (this.tables = new TableWorker(this)),
       (this.filters = new FilterWorker(this)),

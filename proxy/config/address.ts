@@ -30,6 +30,17 @@ export function parseAddress(text: string): Address {
   return { ...address, socketType, multipath: true };
 }
 
+/** For `bind` and `server` lines, which can also have `quic4@` and `quic6@`. */
+export function parseTrafficAddress(text: string): Address {
+  const [prefix, short, long] = /^quic(?:([46])|\+ipv([46]))@/.exec(text) ?? [];
+  if (!prefix) return parseAddress(text);
+  return {
+    ...parseHostAndPort(text.slice(prefix.length), (short ?? long) === '4' ? 4 : 6),
+    socketType: null,
+    quic: true,
+  };
+}
+
 /** The forms that the C library reads too, such as `0` and `127.1`. URLs have the same. */
 function expandShortIpv4(host: string): string {
   return URL.canParse(`http://${host}`) ? new URL(`http://${host}`).hostname : host;
@@ -61,9 +72,9 @@ function parseHostAndPort(text: string, wanted: 0 | 4 | 6): Omit<InetAddress, 's
 }
 
 /** The comma list of a `bind` line, with one address for each port of a range. */
-export function parseListenAddresses(text: string): Address[] {
+export function parseListenAddresses(text: string, parse = parseAddress): Address[] {
   return text.split(',').flatMap((part): Address[] => {
-    const address = parseAddress(part);
+    const address = parse(part);
     if (address.kind !== 'fd' && address.socketType === 'datagram') {
       throw new ConfigError(
         `'${part}' is a datagram address, which cannot be bound here; for UDP, leave out the prefix in a frontend with 'mode x-udp'`,
@@ -73,6 +84,7 @@ export function parseListenAddresses(text: string): Address[] {
     if (address.port <= 0 || address.relative) throw new ConfigError(`'${part}' needs a port, as in ':80'`);
     return Array.from({ length: address.lastPort - address.port + 1 }, (_, index) => ({
       ...address,
+      socketType: address.quic ? 'datagram' : address.socketType,
       port: address.port + index,
       lastPort: address.port + index,
     }));

@@ -1,6 +1,6 @@
 import type { Address } from '../io/address.ts';
 import { NO_SETUP, type SocketSetup } from '../io/kernel/sockets.ts';
-import { parseListenAddresses } from './address.ts';
+import { parseListenAddresses, parseTrafficAddress } from './address.ts';
 import type { Args } from './args.ts';
 import { ConfigError, type Place } from './diagnostics.ts';
 import { parseOptions } from './keywords.ts';
@@ -39,7 +39,7 @@ export function createBind({ slots }: Language, addresses: readonly Address[], p
 
 /** Reads the addresses and options of a `bind` line, in whichever section. */
 export function parseBind(args: Args, scope: Scope): BindConfig {
-  const addresses = parseListenAddresses(args.address('an address, such as :80'));
+  const addresses = parseListenAddresses(args.address('an address, such as :80'), parseTrafficAddress);
   return parseBindOptions(createBind(scope.language, addresses, scope.place), args, scope);
 }
 

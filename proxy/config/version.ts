@@ -1,5 +1,6 @@
 import manifest from '../../package.json' with { type: 'json' };
 import { hasSystemCalls } from '../io/kernel/libc.ts';
+import { whyNoQuic } from '../io/quic/native.ts';
 
 export const FAIRLEAD_VERSION: string = manifest.version;
 
@@ -37,9 +38,10 @@ const KERNEL_FEATURES = [
   'TFO',
 ];
 
-export const POSSIBLE_FEATURES: readonly string[] = [...FEATURES, ...KERNEL_FEATURES];
+export const POSSIBLE_FEATURES: readonly string[] = [...FEATURES, ...KERNEL_FEATURES, 'QUIC'];
 
 export function hasFeature(name: string): boolean {
+  if (name === 'QUIC') return whyNoQuic() === null;
   return KERNEL_FEATURES.includes(name) ? hasSystemCalls() : FEATURES.includes(name);
 }
 

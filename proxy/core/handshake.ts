@@ -147,7 +147,8 @@ class Handshake extends NoClient implements Receiver, SessionHandler {
 
   private secure(): void {
     const { session, received } = this;
-    if (!session.listener.bind.tls) return this.onSecured(true);
+    // QUIC has had its handshake before there was a session.
+    if (!session.listener.bind.tls || session.tls) return this.onSecured(!session.error);
     this.received = null;
     this.cancelTls = session.runtime.encryption.accept(session, received, (ok) => this.onSecured(ok));
   }

@@ -13,7 +13,7 @@ export interface ListenerSpec {
 
 /** Whether other sockets, of this process or of another, can be bound to the same address. */
 export function canShare(address: Address, { sockets }: GlobalConfig): boolean {
-  return address.kind === 'inet' && sockets.reusePort && hasSystemCalls();
+  return address.kind === 'inet' && !address.quic && sockets.reusePort && hasSystemCalls();
 }
 
 /**

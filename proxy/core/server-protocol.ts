@@ -1,4 +1,6 @@
 import type { Config } from '../config/config.ts';
+import type { ServerConfig } from '../config/server.ts';
+import type { ConnectOptions, Destination } from '../io/driver.ts';
 import type { TlsDetails, Transport } from '../io/transport.ts';
 import type { Headers } from '../protocols/http/headers.ts';
 import type { Direction, Response } from '../protocols/http/message.ts';
@@ -15,6 +17,14 @@ export interface ServerProtocol {
 export interface Speaker extends ServerProtocol {
   readonly key: string;
 }
+
+/** Makes a secure connection by its own means, in place of the driver and TLS. It calls `done` later, never at once. */
+export type ServerDialer = (
+  stream: Stream,
+  server: ServerConfig,
+  way: { destination: Destination; options: ConnectOptions; sni: string | undefined },
+  done: (transport: Transport | null, tls: TlsDetails, error: NodeJS.ErrnoException | null) => void,
+) => () => void;
 
 /** All that a server protocol or a service sees of the stream whose request it carries. */
 export interface ServerExchange extends Pick<

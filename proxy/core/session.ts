@@ -41,12 +41,12 @@ export class Session {
   /** Null for a session that has no connection of its own. Replaced when TLS starts. */
   transport: Transport | null;
   handler: SessionHandler | null;
-  protocol: 'tcp' | 'h1' | 'h2';
+  protocol: 'tcp' | 'h1' | 'h2' | 'h3';
   /** Takes the established connection in place of the protocol that the frontend speaks. */
   otherProtocol: ClientProtocol | null;
   /** If a TCP frontend has handed the connection to an HTTP backend, that backend's timeouts apply between requests. */
   httpTimeouts: Readonly<Timeouts> | null;
-  readonly acceptedAt: number;
+  acceptedAt: number;
   /** Milliseconds spent on the PROXY header and the TLS handshake. */
   handshakeTime: number;
   /** Streams started so far. */

@@ -55,8 +55,10 @@ export class Sessions implements OpenSessions, Subsystem {
     old?.acceptor?.close();
     const acceptor = bind.listenerType.listen(handle, bind, {
       runtime: this.runtime,
+      key,
       listener: () => this.listeners.get(key)?.listener,
       accept: (transport) => this.accept(key, transport),
+      adopt: (transport, prepare) => this.adopt(key, transport, prepare),
       open: (source, destination, start) => this.open(key, source, destination, start),
     });
     this.listeners.set(key, {
@@ -75,7 +77,8 @@ export class Sessions implements OpenSessions, Subsystem {
   }
 
   /** For a worker that is stopping: stops accepting, closes idle connections, and resolves when the others have finished. */
-  drain(): Promise<void> {
+  async drain(): Promise<void> {
+    const acceptors = [...this.listeners.values()].flatMap(({ acceptor }) => acceptor?.finished ?? []);
     this.stopListening();
     this.sharing?.keepAll();
     const { closeSpread } = this.runtime.config.global.process;
@@ -83,6 +86,7 @@ export class Sessions implements OpenSessions, Subsystem {
       if (closeSpread === 0) session.handler?.drain();
       else setTimeout(() => session.handler?.drain(), Math.random() * closeSpread);
     }
+    await Promise.all(acceptors);
     return new Promise((resolve) => (this.all.length === 0 ? resolve() : this.whenEmpty.push(resolve)));
   }
 
@@ -100,12 +104,14 @@ export class Sessions implements OpenSessions, Subsystem {
   }
 
   /** Takes a new connection, which this worker or another has accepted. */
-  private adopt(key: string, transport: Transport): void {
+  private adopt(key: string, transport: Transport, prepare?: (session: Session) => void): void {
     const listener = this.listeners.get(key)?.listener;
     if (!listener) return transport.destroy();
-    if (listener.config.global.sockets.rejectsPrivilegedPorts && isPrivileged(transport.remote()))
+    if (!prepare && listener.config.global.sockets.rejectsPrivilegedPorts && isPrivileged(transport.remote()))
       return transport.destroy();
-    this.admit(new Session(this.runtime, listener, transport), establish);
+    const session = new Session(this.runtime, listener, transport);
+    prepare?.(session);
+    this.admit(session, establish);
   }
 
   adoptOutgoing(session: Session): void {

@@ -4,7 +4,7 @@ import type { SocketOptions } from '../io/kernel/socket-options.ts';
 import type { SocketSetup } from '../io/kernel/sockets.ts';
 import type { HttpGlobals, HttpSettings } from '../protocols/http/settings.ts';
 import type { Destination } from '../io/driver.ts';
-import type { ServerProtocol } from './server-protocol.ts';
+import type { ServerDialer, ServerProtocol } from './server-protocol.ts';
 import type { Stream } from './stream.ts';
 
 declare module '../config/slots.ts' {
@@ -232,6 +232,7 @@ export interface ConnectionSettings {
   protocol: 'h1' | 'h2' | 'fcgi' | 'spop' | null;
   /** Speaks to the server instead of HTTP/1 or HTTP/2. */
   otherProtocol: ServerProtocol | null;
+  dialer: ServerDialer | null;
   /** `ws`: the protocol for WebSocket upgrades. */
   webSocket: 'auto' | 'h1' | 'h2';
   source: SourceAddress | null;
@@ -254,6 +255,7 @@ export interface ConnectionSettings {
 export const DEFAULT_CONNECTION_SETTINGS: Readonly<ConnectionSettings> = {
   protocol: null,
   otherProtocol: null,
+  dialer: null,
   webSocket: 'auto',
   source: null,
   socket: null,

@@ -66,7 +66,7 @@ export interface ClientSide extends Side {
 export interface ServerSide extends Side {
   /** Null for a service of the proxy's own, and for UDP. */
   readonly transport: Transport | null;
-  readonly protocol: 'tcp' | 'h1' | 'h2' | 'fcgi' | 'spop';
+  readonly protocol: 'tcp' | 'h1' | 'h2' | 'h3' | 'fcgi' | 'spop';
   /** An earlier request used this connection. */
   readonly reused: boolean;
   sendHead(request: Request): void;

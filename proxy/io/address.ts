@@ -12,6 +12,8 @@ export interface InetAddress {
   readonly family: 0 | 4 | 6;
   /** From a prefix such as `udp@` or `stream+`. */
   readonly socketType: 'stream' | 'datagram' | null;
+  /** From `quic4@` or `quic6@`. A listener's is also a datagram address. */
+  readonly quic?: true;
   /** From `mptcp@`. */
   readonly multipath?: true;
   /** The namespace and interface of a `bind` line, which set it apart from others with the same address. */
@@ -34,12 +36,15 @@ export function isUdp(address: Address): address is InetAddress & { socketType: 
   return address.kind === 'inet' && address.socketType === 'datagram';
 }
 
+export const isQuic = (address: Address): boolean => address.kind === 'inet' && address.quic === true;
+
 /** For messages, and as the identity of a listening socket across reloads. */
 export function formatAddress(address: Address): string {
   if (address.kind === 'fd') return `fd@${address.fd}`;
   if (address.kind === 'unix') return formatPath(address.path);
   const { host, port, network } = address;
-  return `${isUdp(address) ? 'udp@' : ''}${host.includes(':') ? `[${host}]` : host}:${port}${network ?? ''}`;
+  const prefix = address.quic ? `quic${host.includes(':') ? 6 : 4}@` : isUdp(address) ? 'udp@' : '';
+  return `${prefix}${host.includes(':') ? `[${host}]` : host}:${port}${network ?? ''}`;
 }
 
 export const isAbstract = (path: string): boolean => path.startsWith('\0');

@@ -10,6 +10,7 @@ import { bindDescriptor, IPV6_ONLY, literalHost } from './listening.ts';
 
 /** Room for a burst while the worker is busy. The kernel gives no more than `net.core.rmem_max`. */
 const RECEIVE_BUFFER = 4 * 1024 * 1024;
+const REUSE_ADDRESS = 4;
 const MAX_UNSENT = 256 * 1024;
 
 interface DatagramHandle extends ListenHandle {
@@ -33,9 +34,11 @@ export function bindDatagrams(address: InetAddress, { v6only, setup }: BindOptio
   const host = literalHost(address);
   if (setup) return adoptDatagrams(host, bindDescriptor(address, v6only, setup));
   const handle = handleOf(socketFor(host));
+  // A QUIC port can be bound again while its earlier sockets finish their connections, once those allow it.
+  const reuse = address.quic ? REUSE_ADDRESS : 0;
   const status = host.includes(':')
-    ? handle.bind6(host, address.port, v6only ? IPV6_ONLY : 0)
-    : handle.bind(host, address.port, 0);
+    ? handle.bind6(host, address.port, reuse | (v6only ? IPV6_ONLY : 0))
+    : handle.bind(host, address.port, reuse);
   if (status === 0) return handle;
   handle.close();
   throw systemError(status);

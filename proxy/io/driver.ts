@@ -25,6 +25,8 @@ export interface BindOptions {
 export type Connected = (transport: Transport | null, error: NodeJS.ErrnoException | null) => void;
 
 export interface Acceptor {
+  /** For one that still completes handshakes after `close`: resolves when it has no clients left. */
+  readonly finished?: Promise<void>;
   close(): void;
 }
 

@@ -1,6 +1,6 @@
 import net from 'node:net';
 import { getSystemErrorMap } from 'node:util';
-import type { Address, InetAddress, UnixAddress } from './address.ts';
+import { type Address, type InetAddress, type UnixAddress, isQuic } from './address.ts';
 import { tick } from './clock.ts';
 import { say } from './console.ts';
 import type { BindOptions } from './driver.ts';
@@ -33,7 +33,7 @@ export function literalHost({ host, family }: InetAddress): string {
 export function bindDescriptor(address: InetAddress | UnixAddress, v6only: boolean, setup: SocketSetup): number {
   const place = address.kind === 'unix' ? { path: address.path } : { host: literalHost(address), port: address.port };
   const datagrams = address.socketType === 'datagram';
-  const options = { reuseAddress: datagrams ? 0 : 1, v6only: Number(v6only) };
+  const options = { reuseAddress: datagrams && !isQuic(address) ? 0 : 1, v6only: Number(v6only) };
   const multipath = address.kind === 'inet' && address.multipath === true;
   return openSocket(place, datagrams ? SOCK_DGRAM : SOCK_STREAM, { ...withOptions(setup, options), multipath }, place);
 }

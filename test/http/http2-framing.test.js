@@ -1,6 +1,7 @@
 // RFC 9113, spoken frame by frame: malformed messages, protocol faults and floods.
 import { beforeAll, expect, test } from 'vitest';
 import { httpOrigin, startProxy } from '../support/index.js';
+import { MALFORMED_REQUESTS } from '../support/malformed-requests.js';
 import {
   block,
   CALM,
@@ -27,6 +28,11 @@ import {
   WINDOW,
 } from './frames.js';
 
+const partFrame = (part, index, { length }) =>
+  typeof part === 'string'
+    ? frame(DATA, Number(index === length - 1), 1, part)
+    : headers(1, part, index === length - 1);
+
 let proxy, app;
 beforeAll(async () => {
   app = await httpOrigin((request, wire) => (request.url === '/hang' ? wire : { body: 'x'.repeat(100) }));
@@ -36,40 +42,7 @@ beforeAll(async () => {
 const speak = (bytes, settings) => speakTo(proxy.port, bytes, settings);
 
 test.each([
-  ...[':method', ':scheme', ':path'].map((name) => [`no ${name}`, headers(1, start({ [name]: undefined }))]),
-  ['two paths', headers(1, [...start(), [':path', '/b']])],
-  ['a pseudo-header after a field', headers(1, [['x', '1'], ...start()])],
-  ['a status', headers(1, start({ ':status': '200' }))],
-  ...['', 'a', '/a b', '/a#b', '/ HTTP/1.1\r\nx:', 'http://b/', '*'].map((path) => [
-    `the path ${JSON.stringify(path)}`,
-    headers(1, start({ ':path': path })),
-  ]),
-  ['a space in the method', headers(1, start({ ':method': 'GET /admin' }))],
-  ['a path in the scheme', headers(1, start({ ':scheme': 'http://a/admin?' }))],
-  ...['a/admin', 'u@a', 'a b', ''].map((host) => [
-    `the authority "${host}"`,
-    headers(1, start({ ':authority': host })),
-  ]),
-  ...['X-Upper', 'a b', 'a:b', 'a\r\nb', ''].map((name) => [
-    `the name ${JSON.stringify(name)}`,
-    headers(1, start({ [name]: '1' })),
-  ]),
-  ...['a\r\nb: c', 'a\nb', 'a\0'].map((value) => [
-    `the value ${JSON.stringify(value)}`,
-    headers(1, start({ x: value })),
-  ]),
-  ...['connection', 'transfer-encoding', 'upgrade', 'keep-alive', 'te'].map((name) => [
-    name,
-    headers(1, start({ [name]: 'chunked' })),
-  ]),
-  ['a length and no body', headers(1, start({ 'content-length': '1' }))],
-  ['two lengths', headers(1, [...start({ 'content-length': '0' }), ['content-length', '1']], false)],
-  [
-    'more than its length',
-    headers(1, start({ 'content-length': '0' }), false) + frame(DATA, 1, 1, 'GET / HTTP/1.1\r\n\r\n'),
-  ],
-  ['less than its length', headers(1, start({ 'content-length': '9' }), false) + frame(DATA, 1, 1, 'a')],
-  ['a pseudo-header in its trailers', headers(1, start(), false) + headers(1, [[':path', '/b']])],
+  ...MALFORMED_REQUESTS.map(([name, parts]) => [name, parts.map(partFrame).join('')]),
   ['trailers that do not end it', headers(1, start(), false) + headers(1, [['x', '1']], false)],
 ])('a request with %s is reset and never forwarded', async (_name, bytes) => {
   const before = app.requests.length;

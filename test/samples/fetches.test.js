@@ -330,7 +330,6 @@ table(
   sc0_key ~> (none)
   sc2_key ~> (none)
   tgroup ~> 0
-  quic_enabled ~> 0
   if { last_entity -m reg haproxy.cfg:[0-9]+$ } ~> yes
   path => /a`,
 );

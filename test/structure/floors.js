@@ -5,6 +5,7 @@ const FEATURES = [
   'dns',
   'proxies',
   'tls',
+  'quic',
   'proxy-protocol',
   'logs',
   'acme',

@@ -2,7 +2,7 @@ import { clock } from '../../io/clock.ts';
 import { connectDatagrams } from '../../io/datagrams.ts';
 import type { Destination } from '../../io/driver.ts';
 import { connectVia } from '../../io/socks4.ts';
-import type { Transport } from '../../io/transport.ts';
+import type { TlsDetails, Transport } from '../../io/transport.ts';
 import { Backlog } from '../../protocols/http/backlog.ts';
 import { isGrpc } from '../../protocols/http/message.ts';
 import { Lease, Pool, type ServerConnection } from '../pool.ts';
@@ -114,23 +114,29 @@ function dial(stream: PipelineStream, destination: Destination, preamble: Preamb
       stream.runtime.serverProtocols[protocol ?? (tls?.alpn === 'h2' ? 'h2' : 'h1')];
     use(stream, speaker.start(transport, tls, lease, config));
   };
+  const onSecured = (transport: Transport | null, tls: TlsDetails, error?: NodeJS.ErrnoException | null): void =>
+    stream.guard(() => {
+      stream.serverTls = tls;
+      stream.cancelAttempt = null;
+      if (transport) established(transport);
+      else onConnectFailure(stream, OUT_OF_RESOURCES.has(error?.code ?? '') ? 'R' : 'S');
+    });
   const secure = (plain: Transport): void => {
     const alpn = stream.request?.upgrade ? [protocol === 'h2' ? 'h2' : 'http/1.1'] : undefined;
     stream.cancelAttempt = stream.runtime.encryption.connect(
       plain,
       server.config,
       { sni: preamble?.sni, alpn },
-      (transport, tls) =>
-        stream.guard(() => {
-          stream.serverTls = tls;
-          stream.cancelAttempt = null;
-          if (transport) established(transport);
-          else onConnectFailure(stream, 'S');
-        }),
+      onSecured,
     );
   };
   const options = streamSocket(stream, server.config, destination);
   stream.serverTls = null;
+  const { dialer } = server.config.connection;
+  if (dialer) {
+    stream.cancelAttempt = dialer(stream, server.config, { destination, options, sni: preamble?.sni }, onSecured);
+    return;
+  }
   stream.cancelAttempt = connectVia(server.config.connection.socks4, destination, options, (transport, error) =>
     stream.guard(() => {
       stream.connectError = transport ? null : (error?.code ?? null);

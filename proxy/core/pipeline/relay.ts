@@ -13,7 +13,7 @@ import { armTimer } from './timeouts.ts';
 
 /** Whether a small body is kept for sending again. An HTTP/2 server may refuse any request, as when it closes down. */
 export function keepsRequest(stream: PipelineStream, upstream: ServerSide): boolean {
-  return stream.backend.forward.replaysRequests || upstream.protocol === 'h2';
+  return stream.backend.forward.replaysRequests || upstream.protocol === 'h2' || upstream.protocol === 'h3';
 }
 
 /** Sends the head and what has come of the body. The rest follows as it arrives. */

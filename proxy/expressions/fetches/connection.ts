@@ -74,7 +74,7 @@ function endpointFetches(
 }
 
 const httpMajor = (protocol: string | undefined): number | undefined =>
-  protocol === undefined ? undefined : protocol === 'h2' ? 2 : 1;
+  protocol === undefined ? undefined : protocol === 'h3' ? 3 : protocol === 'h2' ? 2 : 1;
 
 export const connectionFetches: readonly FetchKeyword[] = [
   ...endpointFetches(

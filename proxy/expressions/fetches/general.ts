@@ -93,7 +93,6 @@ export const generalFetches: readonly FetchKeyword[] = [
   fetchOf('proc', 'sint', 'nothing', 'Always 1.', () => 1),
   fetchOf('nbproc', 'sint', 'nothing', 'Always 1.', () => 1),
   fetchOf('tgroup', 'sint', 'nothing', 'Always 0: the workers are one group.', () => 0),
-  fetchOf('quic_enabled', 'bool', 'nothing', 'Always false, since there is no QUIC.', () => false),
   fetchOf('thread', 'sint', 'nothing', 'The number of the worker, from 0.', ({ runtime }) => (runtime.number ?? 1) - 1),
   fetchOf('uptime', 'sint', 'nothing', 'The seconds since this worker started.', () => Math.floor(clock.now / 1000)),
   fetchOf(

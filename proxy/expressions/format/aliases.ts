@@ -65,7 +65,7 @@ function zonedDate(doc: string, momentOf: (stream: Stream) => number, zone: 'loc
   return plain(doc, (stream) => format(Math.floor(wallTime(momentOf(stream)) / 1000)));
 }
 
-const VERSIONS = { '1.0': 'HTTP/1.0', '1.1': 'HTTP/1.1', '2.0': 'HTTP/2.0' };
+const VERSIONS = { '1.0': 'HTTP/1.0', '1.1': 'HTTP/1.1', '2.0': 'HTTP/2.0', '3.0': 'HTTP/3.0' };
 const BAD_REQUEST = '<BADREQ>';
 
 /** The request line is kept up to `tune.http.logurilen`. */

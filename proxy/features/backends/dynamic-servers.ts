@@ -1,4 +1,4 @@
-import { parseAddress } from '../../config/address.ts';
+import { parseTrafficAddress } from '../../config/address.ts';
 import { Args } from '../../config/args.ts';
 import { ConfigError } from '../../config/diagnostics.ts';
 import { DiskFiles } from '../../config/files.ts';
@@ -54,7 +54,7 @@ function readLine(
   const args = new Args(['add server', ...words], 1);
   const stray = /[^\w.:-]/.exec(name);
   if (stray) throw new ConfigError(`character '${stray[0]}' is not permitted in server name '${name}'.`);
-  const line = parseServer(name, parseAddress(args.next('an address')), null, args, scope);
+  const line = parseServer(name, parseTrafficAddress(args.next('an address')), null, args, scope);
   const fault = faultOfOptions(line, backend, registry) ?? faultOfTracking(line, backend, registry);
   if (fault) throw new ConfigError(fault);
   if (!line.hasOwnId) for (line.id = 1; backend.findById(line.id);) line.id++;

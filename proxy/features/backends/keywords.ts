@@ -1,4 +1,4 @@
-import { parseAddress } from '../../config/address.ts';
+import { parseAddress, parseTrafficAddress } from '../../config/address.ts';
 import type { Args } from '../../config/args.ts';
 import { ConfigError } from '../../config/diagnostics.ts';
 import type { GlobalConfig } from '../../config/global.ts';
@@ -29,7 +29,7 @@ function readAddress(args: Args, scope: Scope): Address {
   // People write a URL's path here, and HAProxy stops reading the port at its last digit.
   const text = /^[^/]+:\d+(?=\/)/.exec(written)?.[0] ?? written;
   if (text !== written) scope.warn(`the path in '${written}' is ignored; to change a request's path, use 'set-path'`);
-  const address = parseAddress(text);
+  const address = parseTrafficAddress(text);
   if (address.kind === 'fd') throw new ConfigError(`a server cannot be reached at '${text}'`);
   if (address.kind === 'inet' && address.lastPort !== address.port)
     throw new ConfigError(`'${text}' has a range of ports`);

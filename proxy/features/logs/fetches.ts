@@ -18,7 +18,7 @@ declare module '../../core/slots.ts' {
   }
 }
 
-const VERSIONS = { '1.0': 'HTTP/1.0', '1.1': 'HTTP/1.1', '2.0': 'HTTP/2.0' };
+const VERSIONS = { '1.0': 'HTTP/1.0', '1.1': 'HTTP/1.1', '2.0': 'HTTP/2.0', '3.0': 'HTTP/3.0' };
 const FRACTIONS = Array.from({ length: 1000 }, (_, count) => `.${`${count}`.padStart(3, '0')}`);
 const SHORT_TIMES = FRACTIONS.map((fraction) => `0${fraction}`);
 

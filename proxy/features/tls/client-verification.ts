@@ -20,8 +20,11 @@ function listFaults(tls: TlsSession, trust: Trust): ChainFault[] {
 export function verifyClient(tls: TlsSession, trust: Trust, required: boolean, bind: BindTls): boolean {
   tls.trust = trust;
   if (!tls.peer) return !required || tls.refuse(FAILURES.handshake, undefined);
-  if (tls.readVerifyResult() === 0) return true;
-  const faults = listFaults(tls, trust);
+  return tls.readVerifyResult() === 0 || acceptsFaults(tls, listFaults(tls, trust), bind);
+}
+
+/** Whether the line lets all of a client's faults pass. */
+export function acceptsFaults(tls: TlsSession, faults: readonly ChainFault[], bind: BindTls): boolean {
   const fatal = faults.findIndex(({ depth, code }) => {
     const ignored = depth === 0 ? bind.crtIgnoreErrors : bind.caIgnoreErrors;
     return ignored !== 'all' && !ignored.includes(code);

@@ -18,7 +18,7 @@ export interface ConnectOptions {
 
 export type Connected = (transport: Transport | null, tls: TlsSession, error: Error | null) => void;
 
-function clientFor(store: CertificateStore, server: { tls: ServerTls }): ClientContext {
+export function clientFor(store: CertificateStore, server: { tls: ServerTls }): ClientContext {
   const globals = store.config?.global.tls ?? defaultTlsGlobals();
   let client = store.clients.get(server);
   if (client?.version !== store.version || client.globals !== globals) {
@@ -33,8 +33,12 @@ function clientFor(store: CertificateStore, server: { tls: ServerTls }): ClientC
   return client;
 }
 
-function verifyServer(tls: TlsSession, { sni, verifyHost, altNames }: ServerTls): boolean {
-  if (tls.readVerifyResult() !== 0 || !tls.peer) return tls.refuse(FAILURES.handshake, VERIFY_FAILED);
+function verifyServer(tls: TlsSession, server: ServerTls): boolean {
+  return tls.readVerifyResult() === 0 ? verifyServerName(tls, server) : tls.refuse(FAILURES.handshake, VERIFY_FAILED);
+}
+
+export function verifyServerName(tls: TlsSession, { sni, verifyHost, altNames }: ServerTls): boolean {
+  if (!tls.peer) return tls.refuse(FAILURES.handshake, VERIFY_FAILED);
   // A name that only came from the client's Host header must not overrule the one in the config.
   const name = sni ? (tls.serverName ?? verifyHost) : (verifyHost ?? tls.serverName);
   if (altNames.length > 0 ? hasAltName(tls.peer, altNames) : name === undefined || isFor(tls.peer, name)) return true;

@@ -24,8 +24,8 @@ export interface TlsOptions {
   strictSni?: boolean;
   reuseSessions?: boolean;
   renegotiates?: boolean;
-  /** These two are kept only for `show ssl crt-list`. */
   allowsEarlyData?: boolean;
+  /** Kept only for `show ssl crt-list`. */
   hidesCaNames?: boolean;
   verify?: 'none' | 'optional' | 'required';
   caFile?: TrustFile;

@@ -38,6 +38,8 @@ export class TlsSession {
   protocol = '';
   cipher = '';
   resumed = false;
+  /** Set while requests come as early data, which only QUIC takes. It resolves when the handshake is done. */
+  handshakeDone: Promise<void> | null = null;
   serverName: string | undefined = undefined;
   /** The certificate that we presented. */
   own: Certificate | undefined = undefined;

@@ -25,7 +25,7 @@ export class TlsWorker implements Encryption, Subsystem {
   private readonly sessions = new SessionCache();
   private sharesSessions = false;
   private ticketKeys: readonly Uint8Array[] = [];
-  private readonly currentTicketKeys = (): readonly Uint8Array[] => this.ticketKeys;
+  readonly currentTicketKeys = (): readonly Uint8Array[] => this.ticketKeys;
 
   constructor(runtime: WorkerRuntime) {
     this.runtime = runtime;

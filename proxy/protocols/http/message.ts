@@ -7,7 +7,7 @@ export const CHUNKED = -1;
 /** The `length` of a response body that ends when the connection does. */
 export const UNTIL_CLOSE = -2;
 
-export type Version = '1.0' | '1.1' | '2.0';
+export type Version = '1.0' | '1.1' | '2.0' | '3.0';
 
 /** Takes a body piece by piece. */
 export interface BodySink {

@@ -27,7 +27,7 @@ const CLIENT_AUTH = '1.3.6.1.5.5.7.3.2';
 const SIGNS_OR_AGREES = 0x88;
 const KNOWN_CRITICAL = /^2\.5\.29\.(15|17|19|30|31|32|33|36|37|54)$/;
 
-function buildChain(leaf: Certificate, sent: Certificate[], trusted: Certificate[]): Certificate[] {
+export function buildChain(leaf: Certificate, sent: Certificate[], trusted: Certificate[]): Certificate[] {
   const chain = [leaf];
   for (let top = leaf; chain.length < MAX_DEPTH;) {
     if (top.selfIssued && top.x509.checkIssued(top.x509)) break;

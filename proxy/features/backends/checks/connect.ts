@@ -4,6 +4,7 @@ import type { Scope } from '../../../config/scope.ts';
 import { parseInteger } from '../../../config/values.ts';
 import { compileFormat, compileInteger } from '../../../expressions/compile.ts';
 import type { Evaluate, Format } from '../../../expressions/sample.ts';
+import { isQuic } from '../../../io/address.ts';
 import { readHost } from './options.ts';
 import type { CheckConnection, Probe } from './probe.ts';
 import type { CheckResult } from './result.ts';
@@ -49,12 +50,16 @@ function planDialing(probe: Probe, spec: ConnectSpec): CheckConnection | null {
   const sendsProxy = spec.sendProxy || (spec.default && check.sendProxy) || (inherits && tls.proxyVersion !== 0);
   const fallback = spec.default ? check : null;
   const protocol = spec.protocol ?? fallback?.protocol ?? (isSamePlace ? connection.protocol : null);
+  // As in HAProxy, a QUIC server is checked over TCP as soon as anything about the check's connection is said.
+  const isPlain =
+    protocol === null && check.ssl === null && !sendsProxy && !spec.alpn && !check.alpn && !ownPort && !spec.host;
+  const overQuic = isQuic(address) && inherits && isPlain && (probe.plan.checkType?.kind ?? 'http') === 'http';
   return {
     destination,
     socks4: spec.viaSocks4 || fallback?.viaSocks4 ? connection.socks4 : null,
     proxyVersion: sendsProxy ? tls.proxyVersion || 1 : 0,
     tls: ssl ? { sni: serverName(probe, spec), alpn: spec.alpn ?? fallback?.alpn ?? undefined } : null,
-    protocol: protocol === 'none' ? null : protocol,
+    protocol: overQuic ? 'h3' : protocol === 'none' ? null : protocol,
     linger: spec.linger ?? false,
   };
 }

@@ -88,6 +88,7 @@ async function send(probe: Probe, spec: RequestSpec): Promise<undefined> {
   stream.response = null;
   const protocol = probe.dialing?.protocol ?? stream.serverTls?.alpn;
   if (protocol === 'h2') sendBy(HTTP_SERVER_PROTOCOLS.h2, probe, request, body);
+  else if (protocol === 'h3') sendBy(probe.server.config.connection.otherProtocol, probe, request, body);
   else if (protocol === 'fcgi') sendBy(stream.backend.fastcgi, probe, request, body);
   else sendHttp1(probe, request, body, /^HTTP\/[2-9]/.test(version) ? 'HTTP/1.1' : version);
   return undefined;

@@ -7,13 +7,14 @@ import type { WorkerRuntime } from '../../../core/runtime.ts';
 import { serverSocket } from '../../../core/socket-tuning.ts';
 import type { ProcessVariables } from '../../../expressions/variables/process.ts';
 import { clock } from '../../../io/clock.ts';
-import type { Destination } from '../../../io/driver.ts';
+import type { ConnectOptions, Destination } from '../../../io/driver.ts';
 import { connectVia, Socks4Error } from '../../../io/socks4.ts';
 import { Timer } from '../../../io/timer.ts';
 import type { Receiver, Transport } from '../../../io/transport.ts';
 import { Backlog } from '../../../protocols/http/backlog.ts';
 import { buildV1, buildV2 } from '../../../protocols/proxy-protocol/build.ts';
 import { addressesOf } from '../../../protocols/proxy-protocol/header.ts';
+import { dialQuic } from '../../quic/dial.ts';
 import { connectTls } from '../../tls/connect.ts';
 import type { CertificateStore } from '../../tls/store.ts';
 import type { Registry } from '../registry.ts';
@@ -27,7 +28,7 @@ export interface CheckConnection {
   socks4: Destination | null;
   proxyVersion: 0 | 1 | 2;
   tls: { sni: string | undefined; alpn: readonly string[] | undefined } | null;
-  protocol: 'h1' | 'h2' | 'fcgi' | 'spop' | null;
+  protocol: 'h1' | 'h2' | 'h3' | 'fcgi' | 'spop' | null;
   /** It ends with an orderly close, not a reset. */
   linger: boolean;
 }
@@ -204,11 +205,12 @@ export class Probe implements Receiver {
     this.ended = this.hasUnanswered = false;
   }
 
-  private async open({ destination, socks4, proxyVersion, tls }: CheckConnection): Promise<CheckResult> {
+  private async open({ destination, socks4, proxyVersion, tls, protocol }: CheckConnection): Promise<CheckResult> {
     const { config, backend } = this.server;
     const options = serverSocket(config, backend.config, this.config.global);
     const place = 'host' in destination && !isIP(destination.host) ? await resolve(destination) : destination;
     if (!place) return { status: 'SOCKERR', info: 'Could not resolve the address' };
+    if (protocol === 'h3') return this.openQuic(place, options, tls?.sni);
     const plain = await this.attempt((done) => connectVia(socks4, place, options, done));
     if (!plain) return this.expired ? { status: 'L4TOUT' } : { status: this.connectStatus, info: this.error ?? '' };
     if (proxyVersion !== 0) {
@@ -225,6 +227,24 @@ export class Probe implements Receiver {
     );
     if (secure) return { status: 'L6OK' };
     return this.expired ? { status: 'L6TOUT' } : { status: 'L6RSP', info: 'SSL handshake failure' };
+  }
+
+  private async openQuic(
+    destination: Destination,
+    options: ConnectOptions,
+    sni: string | undefined,
+  ): Promise<CheckResult> {
+    const { certificates: store, config } = this.owner;
+    const target = { store, global: config.global, server: this.server.config, destination, options, sni };
+    const connection = await this.attempt((done) =>
+      dialQuic(target, (transport, session, error) => {
+        this.stream.serverTls = session;
+        done(transport, error);
+      }),
+    );
+    if (connection) return { status: 'L6OK' };
+    if (this.expired) return { status: 'L4TOUT' };
+    return this.error ? { status: 'L4CON', info: this.error } : { status: 'L6RSP', info: 'SSL handshake failure' };
   }
 
   private async attempt(

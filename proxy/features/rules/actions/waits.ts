@@ -86,8 +86,12 @@ export const WAIT_ACTIONS: readonly ActionKeyword[] = [
     name: 'wait-for-handshake',
     args: '',
     sets: ['httpRequest'],
-    doc: 'Goes on once the TLS handshake is done, which it always is here, since early data is never accepted.',
-    compile: () => () => Verdict.Next,
+    doc: 'Holds a request that came as early data until the handshake is done.',
+    compile: () => (stream) => {
+      const pending = stream.session.tls?.handshakeDone;
+      void pending?.then(() => stream.resume(Verdict.Next));
+      return pending ? Verdict.Wait : Verdict.Next;
+    },
   },
   {
     name: 'pause',

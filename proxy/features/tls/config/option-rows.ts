@@ -162,7 +162,7 @@ const OPTION_ROWS: readonly OptionRow[] = [
   }),
   hintRow('npn', 'bsl', 'has no effect in Fairlead: protocols are negotiated by `alpn` only', '<protocol>[,…]'),
   hintRow('ktls', 'bsl', `${TUNING}: records are never encrypted by the kernel`, 'on|off'),
-  hintRow('allow-0rtt', 'bsl', `${TUNING}: early data is declined, and is sent again after the handshake`, '', {
+  flag('allow-0rtt', 'bsl', 'Takes early data on a QUIC listener. Elsewhere it is declined, and sent again.', {
     allowsEarlyData: true,
   }),
   hintRow('no-ca-names', 'bl', 'has no effect in Fairlead: the names of the trusted CAs are always sent', '', {

@@ -168,8 +168,8 @@ export const CONNECTION_FETCHES: readonly FetchKeyword[] = [
     FRONT,
     'has_early',
     'bool',
-    'Whether the request came as early data: never, since that is declined.',
-    () => false,
+    'Whether the request came as early data over QUIC, and the handshake is not done yet.',
+    ({ handshakeDone }) => handshakeDone !== null,
   ),
 ];
 

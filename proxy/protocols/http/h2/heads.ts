@@ -25,7 +25,7 @@ export function encodeRequest(into: FieldEncoder, request: Request, secure: bool
   if (authority) into.field(':authority', authority);
   if (method !== 'CONNECT') into.field(':path', request.originForm);
   if (upgrade) into.field(':protocol', upgradeProtocols(headers)[0] ?? '');
-  const hasOurKey = upgrade && request.version === '2.0';
+  const hasOurKey = upgrade && request.version >= '2.0';
   encodeFields(
     into,
     headers,

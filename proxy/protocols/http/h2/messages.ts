@@ -1,6 +1,6 @@
 import { isHost, parseContentLength, settleAuthority } from '../framing.ts';
 import { Headers, isToken } from '../headers.ts';
-import { CHUNKED, Request, Response } from '../message.ts';
+import { CHUNKED, Request, Response, type Version } from '../message.ts';
 import type { HttpSettings } from '../settings.ts';
 import { addWebSocketKey, isHttp2Token, isWebSocket } from '../upgrade.ts';
 import type { DecodedBlock, FieldEncoder } from './fields.ts';
@@ -53,7 +53,12 @@ function trimBlanks(value: string): string {
 }
 
 /** Null if it is malformed. An extended CONNECT becomes the upgrade request that HTTP/1 would have sent. */
-export function readRequest({ list }: DecodedBlock, ends: boolean, settings: HttpSettings): Request | null {
+export function readRequest(
+  { list }: DecodedBlock,
+  ends: boolean,
+  settings: HttpSettings,
+  version: Version = '2.0',
+): Request | null {
   let method: string | undefined, scheme: string | undefined, path: string | undefined;
   let authority: string | undefined, protocol: string | undefined;
   let index = 0;
@@ -89,7 +94,7 @@ export function readRequest({ list }: DecodedBlock, ends: boolean, settings: Htt
   const request = new Request(
     protocol ? 'GET' : method,
     target,
-    '2.0',
+    version,
     headers,
     ends || connects ? 0 : stated >= 0 ? stated : CHUNKED,
   );
@@ -123,13 +128,13 @@ function joinCookies(headers: Headers): void {
   if (headers.has('cookie')) headers.set('cookie', headers.getAll('cookie').join('; '));
 }
 
-export function readResponse({ list, fault }: DecodedBlock): Response | null {
+export function readResponse({ list, fault }: DecodedBlock, version: Version = '2.0'): Response | null {
   if (fault || list[0] !== ':status' || !/^[1-9]\d\d$/.test(list[1]!) || list[1] === '101') return null;
   const fields: string[] = [];
   const stated = readFields(list, 2, fields);
   return Number.isNaN(stated)
     ? null
-    : new Response(Number(list[1]), new Headers(fields), stated >= 0 ? stated : CHUNKED, undefined, '2.0');
+    : new Response(Number(list[1]), new Headers(fields), stated >= 0 ? stated : CHUNKED, undefined, version);
 }
 
 export function readTrailers({ list, fault }: DecodedBlock): Headers | null {
