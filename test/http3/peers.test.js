@@ -23,7 +23,7 @@ import { BIND, site, startQuicProxy } from './rig.js';
 
 const AIOQUIC_CLIENT = fileURLToPath(new URL('aioquic-client.py', import.meta.url));
 /** A Python that has aioquic. */
-const PYTHON = 'python-aioquic';
+const PYTHON = 'python-spoa';
 const payload = randomBytes(1 << 20);
 
 /** Each entry of QPACK's static table, as we have it. */

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { describe, expect, test } from 'vitest';
 import { selfSigned } from '../support/certificates.js';
-import { eventually, httpOrigin } from '../support/index.js';
+import { eventually, httpOrigin, onCleanup } from '../support/index.js';
 import { lacksQuic } from '../support/quic.js';
 import { udpRelay } from '../support/udp-relay.js';
 import { BIND, connect, fetchText, startQuicProxy } from './rig.js';
@@ -39,6 +39,9 @@ describe.skipIf(lacksQuic())('QUIC with several workers', () => {
       const relay = await udpRelay(proxy.port, { loss: 0.03, delay: 3 });
       const client = await connect(relay.port);
       const worker = await who(client);
+      // As browsers do. A server may send only once to a new address, so after a loss the client has to speak first.
+      const pings = setInterval(() => client.call('ping'), 500);
+      onCleanup(() => clearInterval(pings));
       const echoed = client.request({ method: 'POST', body });
       for (const direction of ['toServer', 'toClient']) {
         await eventually(() => relay[direction].filter((size) => size > 1000).length > 300, { timeout: 40_000 });

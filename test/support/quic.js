@@ -148,11 +148,14 @@ export class QuicPeer extends EventEmitter {
   /** The streams that the other side has opened. */
   theirs = [];
   ending = undefined;
+  /** While this is set, nothing is sent. */
+  frozen = false;
   #timer;
   #due = false;
 
   constructor(endpoint) {
-    super().setMaxListeners(0);
+    super();
+    this.setMaxListeners(0);
     this.endpoint = endpoint;
     this.closed = once(this, 'closed').then(([ending]) => ending);
     endpoint.watch(() => {
@@ -212,7 +215,7 @@ export class QuicPeer extends EventEmitter {
         at += (size + 3) >> 2;
       }
     }
-    const delay = this.endpoint.send();
+    const delay = this.frozen ? -1 : this.endpoint.send();
     this.#due = false;
     clearTimeout(this.#timer);
     if (this.ending) this.endpoint.close();
@@ -258,8 +261,11 @@ export function clientTls(pem) {
 }
 
 /** Begins a handshake, and does not wait for it. */
-export function dialQuic(port, { host = '127.0.0.1', name = 'localhost', tls = clientTls(), tuning } = {}) {
-  return new QuicPeer(native().Endpoint.dial({ host, port }, null, SIZES, name, tls, { ...TUNING, ...tuning }));
+export function dialQuic(
+  port,
+  { host = '127.0.0.1', from = null, name = 'localhost', tls = clientTls(), tuning } = {},
+) {
+  return new QuicPeer(native().Endpoint.dial({ host, port }, from, SIZES, name, tls, { ...TUNING, ...tuning }));
 }
 
 /**

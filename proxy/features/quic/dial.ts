@@ -97,7 +97,7 @@ class Dialing implements ConnectionOwner, ShownConnection {
       endpoint.closeWhenEmpty();
     } catch (error) {
       const errno = /^errno (\d+)$/.exec((error as Error).message)?.[1];
-      process.nextTick(() => this.finish(false, errno ? systemError(-errno) : (error as Error)));
+      process.nextTick(() => this.finish(false, errno ? systemError(-Number(errno)) : (error as Error)));
     }
   };
 

@@ -60,7 +60,7 @@ function finishProxy(proxy: ProxyConfig, scope: Scope): void {
   if (binds.length === 0) return;
   // RFC 8470: the server must know that an attacker may have sent this request again.
   appendRule(proxy, 'requestReady', {
-    condition: ({ session }) => session.tls?.handshakeDone != null,
+    condition: ({ session }) => Boolean(session.tls?.handshakeDone),
     action({ request }) {
       request?.headers.set('early-data', '1');
       return Verdict.Next;
