@@ -12,6 +12,8 @@ COPY . .
 RUN node scripts/build.js && npm prune --omit=dev --ignore-scripts
 
 FROM node:26-slim
+# For `fairlead waf`.
+RUN apt-get update && apt-get install -y --no-install-recommends libmodsecurity3 modsecurity-crs && rm -rf /var/lib/apt/lists/*
 WORKDIR /app
 COPY --from=build /app/node_modules node_modules
 COPY --from=build /app/package.json /app/LICENSE ./

@@ -49,6 +49,8 @@ export interface PlanOptions {
   hasController?: boolean;
   /** Set when the controller has a webhook. */
   admissionPort?: number;
+  /** Where the proxy reaches the firewall's agent. A controller without one has no firewall. */
+  firewallSocket?: string;
   workers: number;
   /** The most memory that the proxy can get, in bytes, where that is known. */
   proxyMemory?: number;

@@ -437,6 +437,41 @@ spec:
                 passClientCertificate:
                   description: Gives the backend the certificate in `ssl-client-cert`, as URL-encoded PEM.
                   type: boolean
+                firewall:
+                  description: Has the [firewall](firewall.md) inspect requests, and log or refuse attacks. With `by-rules`,
+                    `SecRuleEngine` decides which.
+                  type: string
+                  enum:
+                    - "off"
+                    - detect
+                    - block
+                    - by-rules
+                firewallCoreRules:
+                  description: Runs the OWASP Core Rule Set. It is on for `detect` and `block`.
+                  type: boolean
+                firewallParanoia:
+                  description: The Core Rule Set's paranoia level, if not 1.
+                  type: integer
+                  minimum: 1
+                  maximum: 4
+                firewallBaseline:
+                  description: Reads bodies, also as JSON and XML, and refuses malformed ones. It is on unless set.
+                  type: boolean
+                firewallRules:
+                  description: Rules and exclusions in ModSecurity's language, which run first.
+                  type: string
+                firewallBodySize:
+                  description: How much of a body is inspected, up to 1m.
+                  type: string
+                firewallLargeBodies:
+                  description: Whether a larger body passes once its start has, or gets a 413.
+                  type: string
+                  enum:
+                    - inspect-start
+                    - refuse
+                firewallTransactionId:
+                  description: What names a request in the firewall's log, if not its id.
+                  type: string
                 limitRps:
                   description: Requests a second from one client address to this Ingress.
                   type: integer

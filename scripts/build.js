@@ -26,6 +26,7 @@ await rm(join(root, 'dist'), { recursive: true, force: true });
 await build(
   Object.entries({
     controller: 'controller/commands/main.ts',
+    inspector: 'controller/waf/inspector-main.ts',
     proxy: 'proxy/assembly/main.ts',
     worker: 'proxy/assembly/worker-main.ts',
     hasher: 'proxy/features/rules/auth/hasher-main.ts',

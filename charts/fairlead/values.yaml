@@ -336,6 +336,18 @@ proxy:
   # The volume on the node's disk for buffered request bodies.
   bufferVolumeSize: 2Gi
 
+# The web application firewall, in a container of its own. It inspects only the routes that ask for it.
+waf:
+  enabled: false
+  # How many requests of one namespace are inspected at once. Each takes up to a core, and about 80 MiB.
+  workers: 1
+  resources:
+    requests:
+      cpu: 100m
+      memory: 256Mi
+  # For files that the ConfigMap's rules name. Their volumes go in controller.extraVolumes.
+  extraVolumeMounts: []
+
 # Pods of your own image, for requests that match no rule and for error pages. Without them the proxy answers 404.
 defaultBackend:
   enabled: false

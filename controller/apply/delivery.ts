@@ -1,5 +1,6 @@
 import type { Socket } from 'node:net';
 import type { ConfigFolder, Rendered } from './config-folder.ts';
+import type { Firewall } from './firewall.ts';
 import type { MasterSocket } from './master-socket.ts';
 import type { ProxyChild } from './proxy-child.ts';
 import { checkOffline, type Engine, type Verdict } from './proxy-program.ts';
@@ -18,6 +19,7 @@ export interface DeliveryOptions {
   engine: Engine;
   localPeer?: string;
   child?: ProxyChild;
+  firewall?: Firewall;
   /** A config that any proxy can start on. */
   idle: Rendered;
 }
@@ -65,6 +67,8 @@ export class Delivery {
     const { folder, master, child, engine, localPeer } = this.options;
     this.checkedOffline = this.awaySince = undefined;
     folder.stage(rendered);
+    const alerts = (await this.options.firewall?.check(rendered)) ?? [];
+    if (alerts.length > 0) return { result: 'refused', alerts };
     folder.commit();
     child?.takeMessages();
     const verdict = await master.reload(connection);

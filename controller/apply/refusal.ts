@@ -32,6 +32,7 @@ export function findOffenders(plan: Plan, alerts: readonly string[], setAside: P
     // Line numbers and the names of lists shift with every other object, and would make the same problem a new Event.
     const message = alert
       .replaceAll(/(parsing )?\[[^\]]*haproxy\.cfg[^\]]*\] ?:? ?/g, '')
+      .replace(/^\[files\/\w+\.conf\] /, '')
       .replaceAll(/(line \d+ in file )?'?(lists|maps)\/[\w.-]+'?(:\d+)?/g, 'a list');
     offenders.set(refKey(object), { object, message });
   }

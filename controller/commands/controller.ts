@@ -1,6 +1,7 @@
 import { setFlagsFromString } from 'node:v8';
 import { ConfigFolder } from '../apply/config-folder.ts';
 import { Delivery } from '../apply/delivery.ts';
+import { Firewall, FirewallChild } from '../apply/firewall.ts';
 import { MasterSocket } from '../apply/master-socket.ts';
 import { Planning } from '../apply/planning.ts';
 import { ProxyChild } from '../apply/proxy-child.ts';
@@ -26,6 +27,11 @@ import { planOptions } from './plan-options.ts';
 
 export type ControllerFlags = ServingFlags & { configDir: string; masterSocket: string };
 
+function* after(first: string, rest: Iterable<string>): Iterable<string> {
+  yield first;
+  yield* rest;
+}
+
 /** Puts the parts together, and takes them from start-up to shutdown. */
 export class Controller {
   private readonly flags: ControllerFlags;
@@ -36,6 +42,7 @@ export class Controller {
   private proveSignature: HealthEndpoints['proveSignature'] | undefined;
   private duties: ClusterDuties | undefined;
   private child: ProxyChild | undefined;
+  private firewall: Firewall | undefined;
   private loop: SyncLoop | undefined;
   private live: Plan | undefined;
   private unready: string | undefined = 'reading the objects';
@@ -69,6 +76,7 @@ export class Controller {
     } finally {
       this.loop?.stop();
       await this.child?.stop((this.flags.drainTimeout ?? 0) * 1000, hurry.signal);
+      await this.firewall?.child?.stop();
     }
   }
 
@@ -141,7 +149,16 @@ export class Controller {
       this.child = new ProxyChild([...command, ...args], this.log.logger);
       await this.child.start(master);
     }
-    return new Delivery({ folder, master, engine, localPeer, idle, child: this.child });
+    this.firewall = this.prepareFirewall(options, withProxy);
+    return new Delivery({ folder, master, engine, localPeer, idle, child: this.child, firewall: this.firewall });
+  }
+
+  private prepareFirewall({ firewallSocket, configDir, workers }: PlanOptions, own: boolean): Firewall | undefined {
+    if (!firewallSocket) return undefined;
+    const { logLevel, logFormat } = this.flags;
+    const args = [`--listen=${firewallSocket}`, `--rules-dir=${configDir}/files`, `--workers=${workers}`];
+    args.push(`--log-level=${logLevel}`, ...(logFormat ? [`--log-format=${logFormat}`] : []));
+    return new Firewall(firewallSocket, own ? new FirewallChild(args, this.log.logger) : undefined);
   }
 
   private async serveWebhook(source: ClusterSource, plan: PlanOptions): Promise<void> {
@@ -161,6 +178,7 @@ export class Controller {
 
   private async scrape(): Promise<Iterable<string>> {
     const { flags, metrics, duties } = this;
+    const firewall = (await this.firewall?.metrics()) ?? '';
     const state: MeasuredState = {
       plan: this.live,
       leader: duties?.election.leading ?? false,
@@ -170,9 +188,9 @@ export class Controller {
     };
     // Before the first config is live, only the profile can tell.
     const asNginx = this.live ? this.live.routeMetrics?.report : flags.profile === 'ingress-nginx';
-    if (!asNginx) return [await metrics.scrape(state)];
+    if (!asNginx) return [firewall, await metrics.scrape(state)];
     const master = new MasterSocket(flags.masterSocket, flags.engine);
-    return new NginxMetrics({ metrics, master, election: duties?.election.name }).scrape(state);
+    return after(firewall, await new NginxMetrics({ metrics, master, election: duties?.election.name }).scrape(state));
   }
 
   private async serveHealth(): Promise<void> {

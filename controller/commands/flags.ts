@@ -1,7 +1,8 @@
-import { isIP } from 'node:net';
+import { isIP, type ListenOptions } from 'node:net';
 import { InvalidArgumentError, Option, type Command } from 'commander';
 import { type AddressRange, parseRange } from '../gateways/address-range.ts';
 import { parseServiceTemplate, type ServiceTemplate } from '../gateways/service-template.ts';
+import { INSPECTION_DEADLINE } from '../model/firewall.ts';
 import type { PlanOptions } from '../plan.ts';
 import type { LogFlags } from '../report/log.ts';
 import type { Reference } from '../settings/values.ts';
@@ -42,6 +43,7 @@ export interface CommonFlags extends LogFlags {
   workers?: number;
   zone?: string;
   nameServer?: string[];
+  wafSocket?: string;
   peersService?: Reference;
   peersPort: number;
   acmeDirectory?: string;
@@ -86,6 +88,18 @@ export interface ReportFlags extends CommonFlags {
 export interface ConvertFlags extends CommonFlags {
   gateway?: { namespace: string; name: string };
   gatewayClass: string;
+}
+
+/** Times are in seconds. */
+export interface WafFlags extends LogFlags {
+  listen: ListenOptions;
+  admin?: ListenOptions;
+  rules?: string;
+  rulesDir?: string;
+  coreRules: string;
+  workers: number;
+  deadline: number;
+  shutdownDelay: number;
 }
 
 const DNS_NAME = /^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$/;
@@ -167,7 +181,7 @@ export function addCommonFlags(command: Command, overCluster = false): Command {
   const classes = new Option('--ingress-class <name>', 'a class of Ingresses to serve; repeatable')
     .argParser(classNames)
     .default(DEFAULT_CLASSES, DEFAULT_CLASSES.join());
-  return command
+  command
     .addOption(manifests)
     .option('--kubeconfig <file>', "the cluster to read (default: the pod's, else the usual kubeconfig)")
     .option('--watch-namespace <names>', 'read only these namespaces', listOf(dnsName))
@@ -194,12 +208,18 @@ export function addCommonFlags(command: Command, overCluster = false): Command {
     .option('--workers <n>', "the proxy's workers (default: from the CPU limit)", whole(1, 64))
     .option('--zone <name>', "this replica's zone (default: that of the node in NODE_NAME)")
     .option('--name-server <address>', "for ExternalName Services (default: this machine's)", listOf(nameServer))
+    .option('--waf-socket <path>', 'where `fairlead waf` listens (run starts its own there)')
     .option('--peers-service <namespace/name>', "the replicas' headless Service, to share rate limits", qualifiedName)
     .option('--peers-port <port>', 'where the replicas exchange counters', port, 10000)
     .option('--acme-directory <url>', 'the ACME authority for kubernetes.io/tls-acme', httpsUrl)
     .option('--gateway-controller-name <name>', 'the controllerName of the GatewayClasses to serve', controllerName)
     .option('--gateway-addresses <cidr>', 'give each Gateway one of these local addresses', addressRange)
-    .option('--gateway-configmap <namespace/name>', "keeps Gateways' ports (default: CLASS-gateways)", qualifiedName)
+    .option('--gateway-configmap <namespace/name>', "keeps Gateways' ports (default: CLASS-gateways)", qualifiedName);
+  return addLogFlags(command);
+}
+
+function addLogFlags(command: Command): Command {
+  return command
     .addOption(choice('--log-level <level>', 'the least to log', ['debug', 'info', 'warn', 'error']).default('info'))
     .addOption(choice('--log-format <format>', '(default: text on a terminal, else json)', ['json', 'text']));
 }
@@ -265,4 +285,23 @@ export function addConvertFlags(command: Command): Command {
       )
       .option('--gateway-class <name>', 'its class', dnsName, 'fairlead'),
   );
+}
+
+const listenAddress = checked('ADDRESS:PORT, or the path of a socket', (text): ListenOptions | false => {
+  if (text.includes('/')) return { path: text };
+  const [, v6, ip = v6 ?? '', number = ''] = /^(?:\[(.+)\]|(.+)):(\d+)$/.exec(text) ?? [];
+  return isIP(ip) !== 0 && { host: ip, port: port(number) };
+});
+
+export function addWafFlags(command: Command): Command {
+  command
+    .requiredOption('--listen <address>', 'where proxies connect: ADDRESS:PORT, or the path of a socket', listenAddress)
+    .option('--admin <address>', "for /metrics and /healthz (default: the socket's path and .admin)", listenAddress)
+    .option('--rules <file>', 'for requests that name no rules (default: block by the Core Rule Set)')
+    .option('--rules-dir <folder>', 'holds the files of rules that requests name')
+    .option('--core-rules <folder>', 'holds the OWASP Core Rule Set', '/usr/share/modsecurity-crs')
+    .option('--workers <n>', 'how many requests of one namespace are inspected at once', whole(1, 64), 1)
+    .option('--deadline <seconds>', 'when an inspection is given up', whole(1, 600), INSPECTION_DEADLINE / 1000)
+    .option('--shutdown-delay <seconds>', 'how long to go on after SIGTERM', seconds, 0);
+  return addLogFlags(command);
 }

@@ -8,10 +8,12 @@ import {
   type ConvertFlags,
   type ReportFlags,
   type ServingFlags,
+  type WafFlags,
   addCommonFlags,
   addConvertFlags,
   addReportFlags,
   addServingFlags,
+  addWafFlags,
   seconds,
 } from './flags.ts';
 import { translateNginxFlags } from './nginx-flags.ts';
@@ -83,6 +85,12 @@ function explainCommand(): Command {
     .action(async (url: string, flags: ExplainFlags) => (await import('./explain.ts')).explain(url, flags));
 }
 
+function wafCommand(): Command {
+  return addWafFlags(new Command('waf'))
+    .description('run the web application firewall, an SPOE agent for this proxy or for HAProxy')
+    .action(async (flags: WafFlags) => exitAfter((await import('./waf.ts')).waf(flags)));
+}
+
 export async function main(argv: string[]): Promise<void> {
   // HAProxy's flags have a parser of their own.
   if (argv[0] === 'proxy') return proxyMain(argv.slice(1));
@@ -100,6 +108,7 @@ async function runProgram(argv: string[]): Promise<void> {
     .addCommand(checkCommand())
     .addCommand(explainCommand())
     .addCommand(convertCommand())
+    .addCommand(wafCommand())
     .addCommand(new Command('proxy').description("run the proxy alone, with HAProxy's flags"));
   // The commands that serve put the notes in their log.
   if (!['run', 'controller'].includes(args[0] ?? '')) for (const note of notes) console.error(`note: ${note}`);

@@ -70,6 +70,7 @@ export function planOptions(flags: CommonFlags, configDir?: string): PlanOptions
     configDir: resolve(configDir ?? '/etc/fairlead'),
     ipv6: readOrEmpty('/proc/net/if_inet6') !== '',
     publicHttpsPort: flags.publicHttpsPort ?? (reachedDirectly ? httpsPort : 443),
+    firewallSocket: flags.wafSocket && resolve(flags.wafSocket),
     workers: flags.workers ?? workersFromCpuLimit(),
     proxyMemory: proxyMemory(flags),
     location: { node: process.env.NODE_NAME, zone: flags.zone },

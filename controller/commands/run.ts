@@ -14,6 +14,7 @@ export async function run(flags: ServingFlags): Promise<void> {
       publicHttpsPort: flags.httpsPort,
       configDir: join(scratch, 'config'),
       masterSocket: join(scratch, 'master.sock'),
+      wafSocket: join(scratch, 'waf.sock'),
       ...flags,
     });
     await controller.run({ withProxy: true });

@@ -68,6 +68,7 @@ const WRITERS: { [Name in SettingName]?: Writer<NonNullable<Settings[Name]>> } =
       return `${pattern} ${parts.join('')}`;
     }),
   fixedResponse: ({ status, location, body }, origin) => `${status} ${writeText(location ?? body, origin)}`.trim(),
+  firewallRules: (parts) => parts.map(({ text }) => text).join('\n'),
   authUrl: writeUrl,
   mirrorTarget: writeUrl,
   requestHeaders: writeHeaders,

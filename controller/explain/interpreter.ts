@@ -131,6 +131,7 @@ function run(action: Interpreted, state: RequestState, sure: boolean): Answer | 
     case 'use-cache':
     case 'limit':
     case 'limit-body':
+    case 'inspect':
     case 'verify-token':
     case 'mirror':
     case 'no-retry':

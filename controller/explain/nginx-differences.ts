@@ -80,7 +80,7 @@ export const DIFFERENCES: Difference[] = [
   },
   {
     subject: 'ModSecurity',
-    text: 'Not offered. Asking for it closes the route.',
+    text: "It needs the chart's `waf.enabled`. The Core Rule Set is version 3.3, responses are not inspected, and of a body only the first 128 KiB are. A route's rules [cannot use files or collections](firewall.md#a-routes-own-rules).",
     touches: key(/modsecurity|owasp/),
   },
   {

@@ -1,4 +1,5 @@
 import type { Condition } from './conditions.ts';
+import type { Inspection } from './firewall.ts';
 import type { Upstream } from './servers.ts';
 import type { Header, Pattern, Replacement, Text, Value } from './values.ts';
 
@@ -129,6 +130,8 @@ export type RequestAction = Step &
     | { do: 'assume-answer'; status: number }
     | Limit
     | { do: 'limit-body'; bytes: number }
+    /** `id` names the request in the firewall's log. */
+    | ({ do: 'inspect'; id: Text } & Inspection)
     /** Refuses nothing by itself: the condition `valid-token` has the result. */
     | {
         do: 'verify-token';

@@ -15,6 +15,8 @@ export const COST = {
   pattern: 8000,
   patternStep: 250,
   character: 9,
+  /** A directive in ModSecurity's language. It is the firewall that holds it. */
+  firewallRule: 64_000,
   /** One request runs every rule of its backend, so the rules of an object's longest backend count this much more. */
   ruleRun: 24_000,
 };

@@ -5,6 +5,8 @@ import type { ProxySettings } from '../model/proxy.ts';
 import type { PlanOptions } from '../plan.ts';
 import { time, word } from './quote.ts';
 import backend from './templates/backend.hbs?raw';
+import firewallEngine from './templates/firewall-engine.hbs?raw';
+import firewall from './templates/firewall.hbs?raw';
 import frontend from './templates/frontend.hbs?raw';
 import head from './templates/head.hbs?raw';
 import servers from './templates/servers.hbs?raw';
@@ -107,6 +109,10 @@ function template<View>(text: string): Handlebars.TemplateDelegate<View> {
 
 export const TEMPLATES = {
   backend: template<BackendView>(backend),
+  firewall: template<{ address: string }>(firewall),
+  firewallEngine: template<{ engine: string; timeout: string; frameSize: number; bodySize: number; body: string }>(
+    firewallEngine,
+  ),
   frontend: template<FrontendCommons & FrontendView>(frontend),
   head: template<HeadView>(head),
   stream: template<Pick<TcpView, 'name' | 'binds' | 'logFormat' | 'idleTimeout' | 'lines'>>(stream),

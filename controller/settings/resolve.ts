@@ -2,6 +2,7 @@ import type { PlanOptions, Problem } from '../plan.ts';
 import type { ObjectRef } from '../source/store.ts';
 import type { Mapping, Patch, Row } from './dialects/dialect.ts';
 import type { Entry } from './entries.ts';
+import { ruleSetOf } from './firewall/rule-set.ts';
 import { NGINX_HTTP_LINE, NGINX_TCP_LINE, unknownVariables } from './log-line.ts';
 import {
   DEFAULTS,
@@ -94,10 +95,10 @@ const OWN_TO_A_CANARY = new Set([...BALANCING, ...namesOf(ROUTE_GROUPS.Canaries)
 const FOR_PASSTHROUGH =
   /^(sslPassthrough|ssl.*Redirect.*|forceSslRedirect|serverAlias|limit(?!Requests|Period).*|loadBalance|serviceUpstream|sendProxyProtocol|podMaxConnections|healthCheck(Interval)?)$/;
 const NO_GEOIP = "the $geoip2 variables are empty without the ConfigMap's use-geoip2 or geoip-databases";
+const NO_FIREWALL = "no firewall runs beside the proxy; the administrator can set the chart's waf.enabled";
 const MAY_RESTRICT = /deny|reject|auth|tarpit|silent-drop|return|redirect/;
 
-export interface ResolveOptions {
-  engine: PlanOptions['engine'];
+export interface ResolveOptions extends Pick<PlanOptions, 'engine' | 'hasController' | 'firewallSocket'> {
   /** The proxy refused a config made from this layer, so the values that only it can check are left out. */
   withoutRaw?: boolean;
 }
@@ -131,7 +132,26 @@ export function resolve(below: Resolved, entries: Entry[], options: ResolveOptio
     const reason = whyIdle(fate, settings, setBy);
     if (reason) Object.assign(fate, { fate: 'not-needed', reason });
   }
+  spareDetectingRoutes(fates, settings);
+  if (options.hasController && !options.firewallSocket) withoutFirewall(fates, settings);
   return { settings, fates, closed: below.closed || fates.some((fate) => fate.closes), written };
+}
+
+/** Faulty rules of a route keep nobody out where the firewall would only have logged. */
+function spareDetectingRoutes(fates: Fate[], settings: Settings): void {
+  for (const fate of fates) {
+    if (!fate.closes || fate.object.kind === 'ConfigMap' || !/(modsecurity-snippet|firewall-?rules)$/i.test(fate.key))
+      continue;
+    fate.closes = /RuleEngine\W+On/i.test(fate.text) || ruleSetOf(settings)?.blocks === true;
+  }
+}
+
+function withoutFirewall(fates: Fate[], settings: Settings): void {
+  const asking = fates.find(
+    ({ fate, sets }) => fate === 'applied' && /^(firewall|modsecurity)(Rules)?$/.test(sets[0] ?? ''),
+  );
+  const ruleSet = asking && ruleSetOf(settings);
+  if (ruleSet) Object.assign(asking, { fate: 'unsupported', reason: NO_FIREWALL, closes: ruleSet.blocks });
 }
 
 interface Reading {

@@ -8,6 +8,7 @@ import { parseArgs } from 'node:util';
 import build from '../support/build.js';
 import { cleanUp } from '../support/cleanup.js';
 import { findProgram } from '../support/programs.js';
+import { FIREWALL } from './firewall.js';
 import { GATEWAYS } from './gateways.js';
 import { GROWTH } from './growth.js';
 import { plot } from './plot.js';
@@ -43,7 +44,9 @@ if (baseline && !existsSync(join(baseline, 'dist/proxy.js')))
   giveUp(`${baseline} is not a built checkout of Fairlead. Run \`npm ci\` there.`);
 if (baseline && values.plot) giveUp('--plot draws the comparison with haproxy, so it cannot go with --baseline.');
 // A row with a fixed rival compares Fairlead with itself, or with a tuned haproxy.
-const ROWS = [...TRAFFIC, ...SCALE, ...GATEWAYS, TENANTS, GROWTH].filter(({ fixedRival }) => !(baseline && fixedRival));
+const ROWS = [...TRAFFIC, ...SCALE, ...GATEWAYS, TENANTS, FIREWALL, GROWTH].filter(
+  ({ fixedRival }) => !(baseline && fixedRival),
+);
 const unknown = positionals.find((name) => !ROWS.some((row) => row.name === name));
 if (unknown)
   giveUp(

@@ -28,6 +28,7 @@ const RULES = [
   [/\.pullPolicy$/, { enum: ['Always', 'IfNotPresent', 'Never'] }],
   [/^proxy\.engine$/, { enum: ['fairlead', 'haproxy'] }],
   [/^proxy\.workers$/, { type: 'integer', minimum: 0, maximum: 64 }],
+  [/^waf\.workers$/, { type: 'integer', minimum: 1, maximum: 64 }],
   [/^acme\.directory$/, { type: 'string', pattern: '^https://' }],
   [/^(tcp|udp)$/, { ...mapOf({ type: 'string' }), propertyNames: { pattern: '^[1-9][0-9]{0,4}$' } }],
   [/\.(config|extraArgs|addHeaders|proxySetHeaders|sysctls)$/, mapOf({ type: ['string', 'number', 'boolean'] })],

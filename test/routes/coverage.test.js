@@ -9,13 +9,15 @@ import { HAPROXY_INGRESS } from '../../controller/settings/dialects/haproxy-ingr
 import { HAPROXY } from '../../controller/settings/dialects/haproxy.ts';
 import { NGINX } from '../../controller/settings/dialects/nginx.ts';
 import { SETTINGS, keyOf } from '../../controller/settings/table/index.ts';
+import { lacksFirewall } from '../support/firewall.js';
 import { FAIRLEAD_CASES, HAPROXY_CASES, HAPROXY_INGRESS_CASES, NGINX_CASES } from './cases/index.js';
 import { Site, sharedPods } from './support/site.js';
 import { createStage } from './support/stage.js';
 import { serveSites } from './support/suite.js';
 
 const AT_ONCE = 6;
-const supported = (rows) => [...rows].filter(([, row]) => 'sets' in row).map(([key]) => key);
+const canBeProven = ({ sets }) => !(lacksFirewall() && /^(firewall|modsecurity)/.test(sets[0]));
+const supported = (rows) => [...rows].filter(([, row]) => 'sets' in row && canBeProven(row)).map(([key]) => key);
 const DIALECTS = [
   ['ingress-nginx', NGINX, NGINX_CASES],
   ["HAProxy's controller", HAPROXY, HAPROXY_CASES],

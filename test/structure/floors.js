@@ -44,6 +44,7 @@ export const CONTROLLER_FLOORS = [
   ['controller/render/'],
   ['controller/explain/', 'controller/convert/'],
   ['controller/planner.ts'],
+  ['controller/waf/'],
   ['controller/apply/', 'controller/report/', 'controller/acme/', 'controller/gateways/', 'controller/admission/'],
   ['controller/'],
 ];

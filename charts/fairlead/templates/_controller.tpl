@@ -26,6 +26,9 @@ command: [fairlead, controller]
 args:
   - --config-dir=/run/fairlead/config
   - --master-socket=/run/fairlead/master.sock
+  {{- if .Values.waf.enabled }}
+  - --waf-socket=/run/fairlead/waf.sock
+  {{- end }}
   - --engine={{ .Values.proxy.engine }}
   - --workers={{ include "fairlead.workers" . }}
   {{- range .Values.derived.classes }}

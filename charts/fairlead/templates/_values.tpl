@@ -14,6 +14,7 @@ value as it stands. What it works out besides, such as the notes for the user, g
 {{- include "fairlead.settleShutdown" . -}}
 {{- include "fairlead.settleStatus" . -}}
 {{- include "fairlead.settleGateway" . -}}
+{{- include "fairlead.settleWaf" . -}}
 {{- end -}}
 {{- end -}}
 

@@ -48,6 +48,9 @@ spec:
       containers:
         - {{ include "fairlead.controllerContainer" . | indent 10 | trim }}
         - {{ include "fairlead.proxyContainer" . | indent 10 | trim }}
+        {{- if .Values.waf.enabled }}
+        - {{ include "fairlead.wafContainer" . | indent 10 | trim }}
+        {{- end }}
         {{- with $c.extraContainers }}{{ toYaml . | nindent 8 }}{{ end }}
       volumes:
         - name: shared

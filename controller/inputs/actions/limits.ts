@@ -27,6 +27,6 @@ export function rateLimitActions(s: Settings, name: string): ConnectionAction[] 
   return [{ do: 'limit', limits, when, needs: 'room under the rate and connection limits' }];
 }
 
-export function bodyLimitActions({ maxBodySize: bytes }: Settings): RequestAction[] {
+export function bodyLimitActions({ maxBodySize: bytes }: Pick<Settings, 'maxBodySize'>): RequestAction[] {
   return bytes ? [{ do: 'limit-body', bytes, needs: `a body of at most ${bytes} bytes` }] : [];
 }

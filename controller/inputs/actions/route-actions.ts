@@ -10,6 +10,7 @@ import { affinityCookieActions } from './affinity.ts';
 import { clientCertificateActions } from './client-certificates.ts';
 import { corsRequestActions, corsResponseActions } from './cors.ts';
 import { fastcgiActions } from './fastcgi.ts';
+import { firewallActions } from './firewall.ts';
 import { clientAddressActions, requestHeaderActions, responseHeaderActions } from './headers.ts';
 import { bodyLimitActions, rateLimitActions } from './limits.ts';
 import { fixedResponseActions, httpsRedirectActions, redirectActions, rewritesToUrl } from './redirects.ts';
@@ -54,7 +55,7 @@ export function routeActions(
         ...redirectActions(setup),
         ...(redirectsEarly ? rewrites : []),
         ...rateLimitActions(s, setup.limitsName),
-        ...(snippets?.bodyLimit ?? bodyLimitActions(s)),
+        ...(snippets?.bodyLimit ?? [...bodyLimitActions(s), ...firewallActions(s, constants)]),
         ...(snippets?.checks ?? access.checks),
         ...fixedResponseActions(setup),
         ...mirrorActions(setup),

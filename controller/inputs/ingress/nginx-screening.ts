@@ -15,7 +15,10 @@ const EMPTY: Row = { notNeeded: 'as in ingress-nginx, an empty value counts as n
 const TWIN: Row = { notNeeded: `ingress-nginx reads only the key of this name under ${PREFIX}` };
 const NO_SNIPPETS: Row = {
   unsupported: 'the administrator has set allow-snippet-annotations to false',
-  restricts: (text) => /\b(deny|return|internal|limit_except|auth_\w+|ssl_verify_client|\w+_by_lua\w*)\b/.test(text),
+  restricts: (text) =>
+    /\b(deny|return|internal|limit_except|auth_\w+|ssl_verify_client|\w+_by_lua\w*|SecRuleEngine\s+On|modsecurity\s+on)\b/.test(
+      text,
+    ),
 };
 
 /** A manifest file can hold any type in place of a list. */

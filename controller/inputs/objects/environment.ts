@@ -28,7 +28,7 @@ export function readEnvironment(lookup: Lookup, options: PlanOptions): Environme
   const ref = configMapOf(options) ?? (options.settings && COMMAND_LINE);
   if (ref) {
     const entries = configEntries(ref, { ...options.settings, ...lookup.get('ConfigMap', ref)?.data });
-    base = resolve(base, entries, { engine: options.engine, withoutRaw: lookup.refusal(ref) !== undefined });
+    base = resolve(base, entries, { ...options, withoutRaw: lookup.refusal(ref) !== undefined });
   }
   const isDefault = (name: string): boolean => {
     const annotations = lookup.get('IngressClass', { namespace: '', name })?.metadata.annotations;

@@ -10,7 +10,7 @@ import { isAdmins, isOf } from './tenancy.ts';
 
 /** What can differ between the locations of one route. */
 const PER_LOCATION =
-  /^(maxBodySize|(connect|read|send)Timeout|accessLog|responseRate(After)?|satisfy|backend(Name|Sni)|fastcgi(Root|Index|SplitPath))$/;
+  /^(maxBodySize|(connect|read|send)Timeout|accessLog|responseRate(After)?|satisfy|backend(Name|Sni)|fastcgi(Root|Index|SplitPath)|firewall\w*)$/;
 
 export function settleContexts(
   contexts: Context[],
@@ -41,7 +41,7 @@ export function settleContexts(
         .flatMap((each) => each.block.annotations)
         .filter(({ place }) => isAdmins(place) || isOf(namespace, place));
       context.settings = applied(
-        applied(settings, outer, (name) => settings[name] === base[name]),
+        applied(settings, outer, (name) => settings[name] === base[name] || name === 'firewallRules'),
         block.annotations,
         () => true,
       );

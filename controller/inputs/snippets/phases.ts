@@ -4,6 +4,7 @@ import { type Condition, all, matches, not } from '../../model/conditions.ts';
 import { request, variable } from '../../model/values.ts';
 import { accessActions, satisfying } from '../actions/access.ts';
 import { compressedTypes } from '../actions/http-listener.ts';
+import { firewallActions } from '../actions/firewall.ts';
 import { bodyLimitActions, rateLimitActions } from '../actions/limits.ts';
 import { rewriteActions, rewriteTargetOf } from '../actions/rewrites.ts';
 import type { RouteSetup } from '../actions/route-setup.ts';
@@ -289,7 +290,11 @@ class Phases {
   private limits(context: Context): RequestAction[] {
     // A request is counted in one table only.
     const counted = context.inRoute && rateLimitActions(this.setup.settings, '').length > 0;
-    return [...(counted ? [] : limitActions(this.lowering, context)), ...bodyLimitActions(context.settings)];
+    return [
+      ...(counted ? [] : limitActions(this.lowering, context)),
+      ...bodyLimitActions(context.settings),
+      ...firewallActions(context.settings, this.setup.constants),
+    ];
   }
 
   /** A location of a server-snippet has none of the Ingress's annotations. */

@@ -4,6 +4,7 @@ import { argument, time, word } from '../quote.ts';
 import { renderUpstream, words } from '../servers.ts';
 import { writeCacheRule } from './cache.ts';
 import { flagOf, termsOf } from './conditions.ts';
+import { writeInspection } from './firewall.ts';
 import { writeLimits } from './limits.ts';
 import type { Phase, Section } from './section.ts';
 import { writeTokenCheck } from './token.ts';
@@ -143,6 +144,8 @@ function writeAction(action: Action, section: Section): void {
       return section.options.engine === 'haproxy'
         ? section.rule('deny deny_status 413', `{ req.hdr_val(content-length) gt ${action.bytes} }`)
         : section.rule(`x-body-limit ${action.bytes}`);
+    case 'inspect':
+      return writeInspection(action, section);
     case 'verify-token':
       return writeTokenCheck(action, section);
     case 'ask': {

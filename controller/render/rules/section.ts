@@ -82,7 +82,8 @@ export class Section {
     return [...(this.answerHeaders ?? [])];
   }
 
-  private once(key: string, hint: string, define: (name: string) => void): string {
+  /** Returns a name for what the key stands for, and has that defined the first time. */
+  once(key: string, hint: string, define: (name: string) => void): string {
     const names = (this.names ??= new Map());
     const known = names.get(key);
     if (known) return known;

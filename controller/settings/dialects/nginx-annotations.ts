@@ -1,3 +1,4 @@
+import { quotedFirewallRules } from '../firewall/rules.ts';
 import { SETTINGS, type SettingName } from '../table/index.ts';
 import { BadValue, Unsupported, count, flag, oneOf, reference } from '../values.ts';
 import { type Mapping, type Row, to } from './dialect.ts';
@@ -5,10 +6,6 @@ import { proxyBuffer } from './nginx-sizes.ts';
 
 const STREAMED: Row = { notNeeded: 'responses are streamed with back-pressure, so there are no buffers to size' };
 export const POOLED: Row = { notNeeded: 'idle connections are pooled and retired automatically' };
-export const NO_WAF: Row = {
-  unsupported: 'there is no web application firewall',
-  restricts: (text) => !/^(false|f|0|SecRuleEngine (Off|DetectionOnly)|)$/i.test(text),
-};
 
 const backendProtocol: Mapping = {
   sets: ['backendTls', 'backendHttp2', 'backendFastcgi', 'backendTlsAsClient'],
@@ -162,10 +159,14 @@ export const ANNOTATIONS = {
   'mirror-target': to('mirrorTarget'),
   'mirror-host': to('mirrorHost'),
   'mirror-request-body': to('mirrorRequestBody'),
-  'enable-modsecurity': NO_WAF,
-  'enable-owasp-core-rules': NO_WAF,
-  'modsecurity-snippet': NO_WAF,
-  'modsecurity-transaction-id': { unsupported: 'there is no web application firewall' },
+  'enable-modsecurity': to(
+    'firewall',
+    { parse: (text, context) => (flag.parse(text, context) ? 'by-rules' : 'off') },
+    { note: 'It only logs, unless a snippet says `SecRuleEngine On`.' },
+  ),
+  'enable-owasp-core-rules': to('firewallCoreRules'),
+  'modsecurity-snippet': to('firewallRules', quotedFirewallRules, { implies: { firewallBaseline: false } }),
+  'modsecurity-transaction-id': to('firewallTransactionId'),
   'enable-opentelemetry': to('tracing'),
   'opentelemetry-operation-name': to('tracingSpanName'),
   'opentelemetry-trust-incoming-span': to('tracingTrustIncoming'),

@@ -1,7 +1,8 @@
+import { quotedFirewallRules } from '../firewall/rules.ts';
 import { SETTINGS } from '../table/index.ts';
 import { count, duration, flag, oneOf } from '../values.ts';
 import { type Dialect, type Mapping, type Row, rows, to } from './dialect.ts';
-import { ANNOTATIONS, NO_WAF } from './nginx-annotations.ts';
+import { ANNOTATIONS } from './nginx-annotations.ts';
 import { WITHOUT_SETTING } from './nginx-unmapped.ts';
 import { grpcBuffer, headerBuffer, largeHeaderBuffers } from './nginx-sizes.ts';
 
@@ -33,8 +34,6 @@ const SAME_IN_CONFIG_MAP = [
   'client-body-buffer-size',
   'limit-rate',
   'limit-rate-after',
-  'enable-modsecurity',
-  'modsecurity-snippet',
   'stream-snippet',
   'enable-opentelemetry',
   'opentelemetry-operation-name',
@@ -105,7 +104,9 @@ const CONFIG_KEYS: Record<string, Row> = {
   'block-cidrs': to('blockedAddresses'),
   'block-user-agents': to('blockedUserAgents'),
   'block-referers': to('blockedReferers'),
-  'enable-owasp-modsecurity-crs': NO_WAF,
+  'enable-modsecurity': to('modsecurity'),
+  'enable-owasp-modsecurity-crs': to('modsecurityCoreRules'),
+  'modsecurity-snippet': to('modsecurityRules', quotedFirewallRules),
   'ssl-protocols': to('tlsVersions'),
   'ssl-reject-handshake': to('strictSni'),
   'use-http2': to('tlsAlpn', {

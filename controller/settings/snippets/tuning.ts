@@ -108,7 +108,7 @@ const NOT_NEEDED: [RegExp, string][] = [
   [/^proxy_store off/, 'responses are not written to files'],
   [/^fastcgi_keep_conn /, 'a connection is closed after each request, so that it holds no process'],
   [
-    /^proxy_pass_request_headers on|^(ssl_verify_client|brotli|modsecurity|autoindex|ssi|recursive_error_pages|proxy_ignore_client_abort) off/,
+    /^proxy_pass_request_headers on|^(ssl_verify_client|brotli|autoindex|ssi|recursive_error_pages|proxy_ignore_client_abort) off/,
     'that is how it is anyway',
   ],
   [/^(server_tokens|port_in_redirect|server_name_in_redirect) off|^merge_slashes on/, 'that is how it is anyway'],
@@ -145,7 +145,7 @@ const HARMLESS: [RegExp, string][] = [
 const FILES = /^(alias|index|try_files|autoindex\w*|\w+_file|\w+_certificate(_key)?|ssl_(crl|dhparam))$/;
 
 /** Most of what stands in `http-snippet` only defines something for others to use. These act on every request. */
-const GUARDS = /^(auth_\w+|ssl_verify_client|(access|rewrite|server_rewrite)_by_lua\w*|js_access|modsecurity)$/;
+const GUARDS = /^(auth_\w+|ssl_verify_client|(access|rewrite|server_rewrite)_by_lua\w*|js_access|modsecurity\w*)$/;
 
 function reasonToLeaveOut(name: string, whole: string): Unsupported {
   const needless = NOT_NEEDED.find(([pattern]) => pattern.test(whole));

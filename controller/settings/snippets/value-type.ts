@@ -4,11 +4,14 @@ import { DEFINITIONS } from './definitions.ts';
 import { FASTCGI } from './fastcgi.ts';
 import { FLOW } from './flow.ts';
 import { MESSAGES } from './messages.ts';
+import { MODSECURITY } from './modsecurity.ts';
 import { type Level, SnippetReader } from './reader.ts';
 import type { Snippet } from './snippet.ts';
 import { LEFT_OUT, TUNING } from './tuning.ts';
 
-const RULES = new Map(Object.entries({ ...FLOW, ...MESSAGES, ...TUNING, ...DEFINITIONS, ...FASTCGI, ...CACHING }));
+const RULES = new Map(
+  Object.entries({ ...FLOW, ...MESSAGES, ...TUNING, ...MODSECURITY, ...DEFINITIONS, ...FASTCGI, ...CACHING }),
+);
 const MAX_REMARKS = 20;
 const ORDER = ['closes', 'fault', 'note'];
 

@@ -1,6 +1,7 @@
 import { ACCESS, CLIENT_CERTIFICATES, EXTERNAL_AUTH, JWT, LIMITS } from './access.ts';
 import { BACKEND, BALANCING, TELEMETRY, TLS } from './backend.ts';
 import { FASTCGI } from './fastcgi.ts';
+import { FIREWALL, MODSECURITY } from './firewall.ts';
 import { MESSAGES } from './messages.ts';
 import { METRICS } from './metrics.ts';
 import { CLIENTS, CONNECTIONS, LISTENER_TLS, LOGS, TENANCY } from './proxy.ts';
@@ -18,6 +19,7 @@ export const ROUTE_GROUPS = {
   'External auth': EXTERNAL_AUTH,
   JWT,
   'Client certificates': CLIENT_CERTIFICATES,
+  Firewall: FIREWALL,
   Limits: LIMITS,
   Backends: BACKEND,
   FastCGI: FASTCGI,
@@ -35,6 +37,7 @@ export const PROXY_GROUPS = {
   'Headers, bodies and GeoIP': MESSAGES,
   'Log and trace output': LOGS,
   Metrics: METRICS,
+  'ModSecurity for every route': MODSECURITY,
 };
 
 type Merged<Union> = (Union extends unknown ? (group: Union) => void : never) extends (all: infer All) => void

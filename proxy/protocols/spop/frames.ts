@@ -2,7 +2,7 @@
 
 import { integer, ProtocolError, Reader, uint32 } from '../varint.ts';
 
-export const enum FrameType {
+export enum FrameType {
   ProxyHello = 1,
   ProxyDisconnect = 2,
   Notify = 3,

@@ -1,4 +1,6 @@
+import { lacksFirewall } from '../../support/firewall.js';
 import { cases as fairlead } from './fairlead.js';
+import * as firewallCases from './firewall.js';
 import { cases as haproxyAnnotations } from './haproxy-annotations.js';
 import { cases as haproxyConfig } from './haproxy-config.js';
 import { cases as haproxyIngress } from './haproxy-ingress.js';
@@ -19,6 +21,9 @@ import { cases as profileRedirects } from './profile-redirects.js';
 import { cases as profileWholeHost } from './profile-whole-host.js';
 import { cases as tenants } from './tenants.js';
 
+/** Without libmodsecurity, test/waf shows what is skipped. */
+const firewall = lacksFirewall() ? {} : firewallCases;
+
 export const NGINX_CASES = {
   prefix: 'nginx.ingress.kubernetes.io/',
   cases: {
@@ -32,6 +37,7 @@ export const NGINX_CASES = {
     ...filters,
     ...names,
     ...tuning,
+    ...firewall.nginx,
   },
 };
 /** These run with the ingress-nginx profile. */
@@ -43,5 +49,5 @@ export const PROFILE_CASES = {
   ...profileHeaders,
 };
 export const HAPROXY_CASES = { prefix: 'haproxy.org/', cases: { ...haproxyAnnotations, ...haproxyConfig } };
-export const FAIRLEAD_CASES = { prefix: 'fairlead.dev/', cases: { ...fairlead, ...tenants } };
+export const FAIRLEAD_CASES = { prefix: 'fairlead.dev/', cases: { ...fairlead, ...tenants, ...firewall.own } };
 export const HAPROXY_INGRESS_CASES = { prefix: 'haproxy-ingress.github.io/', cases: haproxyIngress };

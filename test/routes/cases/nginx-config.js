@@ -191,7 +191,6 @@ export const cases = {
       'enable-real-ip': 'false',
       'trust-forwarded-headers': 'true',
     },
-    problems: [/degraded UnsupportedSetting: enable-modsecurity/],
     steps: [{ headers: { 'x-forwarded-for': '192.0.2.1' }, sent: { 'x-forwarded-for': '127.0.0.1' } }],
   },
   'an http-snippet that denies holds for every route': {

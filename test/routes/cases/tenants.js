@@ -34,10 +34,6 @@ export const cases = {
     { [`${NGINX}auth-type`]: 'ntlm' },
     /closed InvalidSetting: .*ntlm/,
   ),
-  'a firewall that is not there closes its route': closes(
-    { [`${NGINX}enable-modsecurity`]: 'true' },
-    /closed UnsupportedSetting/,
-  ),
   'a snippet that could deny closes its route': closes(
     { [`${NGINX}configuration-snippet`]: 'access_by_lua_block { ngx.exit(403) }' },
     /closed UnsupportedSetting: .*line 1, .*Lua is never run/,

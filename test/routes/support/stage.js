@@ -1,6 +1,7 @@
 /** A running proxy that serves one plan after another. */
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { startFirewall } from '../../support/firewall.js';
 import { freePort, startProxy, tempDir } from '../../support/index.js';
 import { configText, planning } from './planning.js';
 
@@ -33,6 +34,9 @@ export async function createStage(engine) {
         stage.retired = false;
         stage.proxy = await startProxy({ engine, dir, bare: true, files: filesOf(plan), config: configText(plan) });
       }
+      const agent = stage.firewall?.child;
+      if (configText(plan).includes('filter spoe') && (!agent || agent.exitCode !== null || agent.signalCode !== null))
+        stage.firewall = await startFirewall(`--listen=${dir}/waf.sock`, `--rules-dir=${dir}/files`);
       return plan;
     },
   };
