@@ -3,7 +3,7 @@
 import { Args } from './args.ts';
 import { ConfigError, type Place } from './diagnostics.ts';
 import type { Keyword, KeywordTable } from './keywords.ts';
-import type { Scope } from './scope.ts';
+import type { Phase, Scope } from './scope.ts';
 import { splitWords } from './words.ts';
 
 /** A reference to a section, which may stand further down. */
@@ -23,14 +23,22 @@ export function listKeyword<Target>(name: string, doc: string, listOf: (target: 
   };
 }
 
-/** `owner` is the name in the last brackets above a line. Mistakes are reported with their line in this file. */
-export function readFilterFile(file: string, scope: Scope, read: (args: Args, owner: string | null) => void): void {
+/**
+ * `owner` is the name in the last brackets above a line, and `lines` the phase that each line starts in.
+ * Mistakes are reported with their line in this file.
+ */
+export function readFilterFile(
+  file: string,
+  scope: Scope,
+  lines: Phase,
+  read: (args: Args, owner: string | null) => void,
+): void {
   const path = scope.resolvePath(file);
   const { place, phase } = scope;
   let owner: string | null = null;
   for (const [index, line] of scope.readFile(file).toString('latin1').split(/\r?\n/).entries()) {
     scope.place = { file: path, line: index + 1 };
-    scope.phase = 'log';
+    scope.phase = lines;
     scope.attempt(() => {
       const words = splitWords(line, (name) => scope.environment.get(name));
       const header = /^\[(.+)\]$/.exec(words[0] ?? '');

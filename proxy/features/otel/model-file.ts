@@ -172,7 +172,7 @@ function finishScope({ model, steps }: ScopeDraft): void {
 /** Lines above the first `[id]` belong to any filter. */
 function readSections(file: string, id: string, scope: Scope): Sections {
   const sections = new Sections(scope);
-  readFilterFile(file, scope, (args, owner) => {
+  readFilterFile(file, scope, 'log', (args, owner) => {
     if ((owner ?? id) === id) sections.read(args);
   });
   return sections;

@@ -130,7 +130,7 @@ function groupsOf(agent: AgentDraft, { messages, groups }: Sections, scope: Scop
 /** Compiles the part of a file that belongs to the engine of this name, or without one the part above all `[name]`s. */
 export function readEngine(file: string, name: string | null, proxy: ProxyConfig, scope: Scope): Engine {
   const sections = new Sections(scope);
-  readFilterFile(file, scope, (args, owner) => {
+  readFilterFile(file, scope, 'log', (args, owner) => {
     if (owner === name) sections.read(args);
   });
   const { agent } = sections;
