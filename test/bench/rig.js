@@ -7,7 +7,7 @@ import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import { command, eventually, findProgram, freePort, onCleanup, request, tempDir } from '../support/index.js';
 
-const LOAD_CORE = '0';
+export const LOAD_CORE = '0';
 export const PROXY_CORE = '1';
 export const ORIGIN_ADDRESSES = ['127.0.0.1', '127.0.0.2', '127.0.0.3'];
 const run = promisify(execFile);
@@ -65,13 +65,11 @@ export async function startOrigin() {
   return { port, address: `127.0.0.1:${port}` };
 }
 
-export async function startEngine(engine, configPath, core = PROXY_CORE) {
+export async function startEngine(engine, configPath, core = PROXY_CORE, haproxy = findProgram('haproxy')) {
   const socket = join(tempDir(), 'master.sock');
   const args = ['-W', '-db', '-S', socket, '-f', configPath];
   const program =
-    engine === 'haproxy'
-      ? [findProgram('haproxy'), args]
-      : [process.execPath, [programOf(engine, 'fairlead-proxy'), ...args]];
+    engine === 'haproxy' ? [haproxy, args] : [process.execPath, [programOf(engine, 'fairlead-proxy'), ...args]];
   const proxy = startPinned(core, ...program);
   await eventually(async () => /^\d+\s+worker/m.test(await command(socket, 'show proc')), { timeout: 120_000 }).catch(
     (error) => {

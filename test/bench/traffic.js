@@ -9,7 +9,7 @@ import { h2load, measure, overHosts, processTree, spread, startEngine, wrk } fro
 /** A config with one frontend and one server. Gives its path and its URL. */
 export async function plainConfig(
   origin,
-  { mode = 'http', tls = false, global = '', front = '', lines = '', workers = 1 } = {},
+  { mode = 'http', tls = false, quic = false, global = '', front = '', lines = '', workers = 1 } = {},
 ) {
   const dir = tempDir();
   const port = await freePort();
@@ -27,6 +27,7 @@ export async function plainConfig(
       timeout server 5m
     frontend web
       bind 127.0.0.1:${port} ${tls ? `ssl crt ${dir}/site.pem alpn h2,http/1.1` : ''}
+      ${quic ? `bind quic4@127.0.0.1:${port} ssl crt ${dir}/site.pem alpn h3` : ''}
       ${front}
       default_backend app
     backend app
@@ -51,9 +52,9 @@ async function withOwnPorts(path, ports) {
 /** Starts the contenders, warms each up, and runs them in turn. Gives each one's results, round by round. */
 export async function takeTurns(contenders, once, { rounds, seconds }) {
   const running = [];
-  for (const { engine, path, ports, load } of contenders) {
+  for (const { engine, program, path, ports, load } of contenders) {
     const own = await withOwnPorts(path, ports);
-    const proxy = await startEngine(engine, own.path);
+    const proxy = await startEngine(engine, own.path, undefined, program);
     await load(own.port, engine === 'haproxy' ? 1 : 5);
     running.push({ proxy, results: [], load: (duration) => load(own.port, duration) });
   }
