@@ -19,10 +19,13 @@ function peerPorts(pid) {
 export function workerKiller(processes) {
   const [spared] = processes().filter(isWorker);
   const lostAt = new Map();
+  let killedAt = 0;
+  // Nothing outside tells which worker has a QUIC connection, but only a dead one's get a reset, or silence.
+  const diedWithWorker = ({ openedAt, ending }) => openedAt < killedAt && ['reset', 'timeout'].includes(ending?.ending);
   const killer = {
     kills: 0,
     /** Whether the client's connection from this port was in a killed worker. It is forgotten before the port is used again. */
-    wasLost: (port) => Date.now() - (lostAt.get(port) ?? 0) < 60_000,
+    wasLost: (port) => (port.openedAt ? diedWithWorker(port) : Date.now() - (lostAt.get(port) ?? 0) < 60_000),
     async kill() {
       const victim = () => processes().find((pid) => pid !== spared && isWorker(pid)) ?? false;
       const pid = await eventually(victim);
@@ -30,6 +33,7 @@ export function workerKiller(processes) {
       await eventually(() => /\) T /.test(readFileSync(`/proc/${pid}/stat`, 'latin1')), { interval: 1 });
       for (const port of peerPorts(pid)) lostAt.set(port, Date.now());
       process.kill(pid, 'SIGKILL');
+      killedAt = Date.now();
       killer.kills++;
       await eventually(() => ![false, pid].includes(victim()));
     },

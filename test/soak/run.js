@@ -79,13 +79,13 @@ function change() {
 change();
 
 const alerts = [];
-const source = ['--manifests', manifests, '--workers=2', `--name-server=${dns.address}`];
+const source = ['--manifests', manifests, '--http3', '--workers=2', `--name-server=${dns.address}`];
 const replica = await startReplica([...source, '--config-dir', configDir], alerts);
 const { ports } = replica;
 const killer = workerKiller(() => processTree(replica.pid));
 // The name server's outages wait for queries, so those of a second replica must not count.
 const rolled = await rollingReplica(
-  ['--manifests', manifests, '--workers=1', `--name-server=${(await dnsServer({})).address}`],
+  ['--manifests', manifests, '--http3', '--workers=1', `--name-server=${(await dnsServer({})).address}`],
   alerts,
 );
 

@@ -9,6 +9,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import tls from 'node:tls';
 import { WebSocket, WebSocketServer } from 'ws';
 import { onCleanup } from '../support/cleanup.js';
+import { lacksQuic } from '../support/quic.js';
+import { http3Clients } from './http3-clients.js';
 
 const SIZES = [0, 10, 1000, 1000, 1000, 20_000, 70_000, 300_000];
 const LARGE = 6_000_000;
@@ -170,7 +172,8 @@ async function chat(port, host, length, state, client) {
 }
 
 /**
- * Starts HTTP/1, TLS and HTTP/2 clients with slow readers, slow origins and aborts, and WebSockets that stay open.
+ * Starts HTTP/1, TLS, HTTP/2 and, with the native part, HTTP/3 clients with slow readers, slow origins and aborts, and
+ * WebSockets that stay open.
  * Gives live `requests`, `messages` and `failures`, and `stop()`. A failure on a connection for whose port
  * `wasLost` is true is only counted, in `lost`. A port may be a function, which each new connection asks. A WebSocket
  * is opened again after `chatLength` messages.
@@ -192,9 +195,10 @@ export function startTraffic({
     ...Array.from({ length: 6 }, () => http1Client(plain, false, host)),
     ...Array.from({ length: 3 }, () => http1Client(secure, true, host)),
     ...http2Clients(secure, host, 4, wasLost),
+    ...http3Clients(secure, host, lacksQuic() ? 0 : 4),
   ];
   const note = (client) => (error) =>
-    wasLost(client.port) ? state.lost++ : state.failures.push(`${host}: ${error.message}`);
+    wasLost(client.quic ?? client.port) ? state.lost++ : state.failures.push(`${host}: ${error.message}`);
   const loops = clients.map(async (client, index) => {
     const choose = chooser(index + 1);
     for (let count = 0; state.running && state.failures.length < 20; count++) {

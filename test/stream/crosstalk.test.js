@@ -3,18 +3,31 @@ import { startCheckedOrigin, startTraffic } from '../soak/traffic.js';
 import { selfSigned } from '../support/certificates.js';
 import { freePort, startProxy } from '../support/index.js';
 
-// Every other request crosses a second hop in HTTP/2, so all four codecs share the worker's buffers.
+// Most requests cross a second hop in HTTP/2 or HTTP/3, so all the codecs share the worker's buffers.
 const config = (generation, workers) => `
   global
     nbthread ${workers}
+    expose-experimental-directives
   frontend web
     bind 127.0.0.1:{{port}}
     bind 127.0.0.1:{{port:tls}} ssl crt site.pem alpn h2,http/1.1
+    .if feature(QUIC)
+    bind quic4@127.0.0.1:{{port:tls}} ssl crt site.pem
+    use_backend quic-hop if { rand(3) 0 } !{ req.hdr(upgrade) -m found }
+    .endif
     use_backend hop if { rand(2) 0 } !{ req.hdr(upgrade) -m found }
     default_backend app
   backend hop
     http-reuse always
     server self 127.0.0.1:{{port:hop}} proto h2
+  .if feature(QUIC)
+  backend quic-hop
+    http-reuse always
+    server self quic4@127.0.0.1:{{port:hop}} verify none
+  frontend second-quic
+    bind quic4@127.0.0.1:{{port:hop}} ssl crt site.pem
+    default_backend app
+  .endif
   frontend second
     bind 127.0.0.1:{{port:hop}} proto h2
     default_backend app

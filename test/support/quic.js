@@ -95,6 +95,7 @@ class QuicStream {
   /** The code with which the peer has asked us to stop. */
   stopped = undefined;
   waiting = 0;
+  onData = undefined;
 
   constructor(peer, id) {
     this.peer = peer;
@@ -130,7 +131,18 @@ class QuicStream {
 
   /** Gives `outcome`, and what has come: the final `status`, every header block with its status, and the `body`. */
   async response() {
-    const outcome = await this.done;
+    return this.#read(await this.done);
+  }
+
+  /** The same as soon as the first frame is there, and then the stream is paused. */
+  async head() {
+    const arrived = new Promise((resolve) => (this.onData = () => framesOf(this.bytes).length > 0 && resolve('head')));
+    const outcome = await Promise.race([arrived, this.done]);
+    this.onData = undefined;
+    return (outcome === 'head' && this.peer.streams.has(this.id) ? this.pause() : this).#read(outcome);
+  }
+
+  #read(outcome) {
     const frames = framesOf(this.bytes);
     const payloads = (wanted) => frames.filter(({ type }) => type === wanted).map(({ payload }) => payload);
     const blocks = payloads(HEADERS);
@@ -234,6 +246,7 @@ export class QuicPeer extends EventEmitter {
     if (stream.keepsAll || stream.size === 0)
       stream.chunks.push(Buffer.from(stream.keepsAll ? bytes : bytes.subarray(0, 16)));
     stream.size += bytes.length;
+    stream.onData?.();
     if (event !== 'last' && event !== 'reset') return;
     this.streams.delete(id);
     stream.finish(event === 'last' ? 'end' : value);
