@@ -41,6 +41,8 @@ export interface PlanOptions {
   statsPort: number;
   /** The HTTPS port that clients use, for redirects: 443 behind a Service, `httpsPort` for `run`. */
   publicHttpsPort: number;
+  /** Every HTTPS listener also takes HTTP/3, on the UDP port of the same number. */
+  http3?: boolean;
   /** Where the proxy reaches the controller over loopback. */
   healthPort: number;
   /** Where `healthPort` listens, if not at `bindAddress`. */

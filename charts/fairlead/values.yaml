@@ -102,6 +102,9 @@ controller:
       ipFamilyPolicy: ''
       loadBalancerClass: ''
       loadBalancerSourceRanges: []
+  # Also serve HTTP/3: opens each HTTPS port for UDP too, and advertises it with Alt-Svc.
+  http3:
+    enabled: false
   # Count rate limits across all replicas.
   sharedRateLimits:
     enabled: false

@@ -24,6 +24,17 @@ export function proxyCommand(engine: Engine): [string, ...string[]] | undefined 
   return program === undefined ? undefined : [program];
 }
 
+/** Undefined if the proxy speaks QUIC, or if there is no program to ask. The config serves either kind. */
+export async function whyNoQuic(engine: Engine): Promise<string | undefined> {
+  const [program, ...first] = proxyCommand(engine) ?? [];
+  if (!program) return undefined;
+  const banner = await new Promise<string>((resolve) => {
+    execFile(program, [...first, '-vv'], { timeout: 120_000 }, (_error, stdout) => resolve(stdout));
+  });
+  if (!/ -QUIC\s/.test(banner)) return undefined;
+  return /^QUIC : no \((.*)\)$/m.exec(banner)?.[1] ?? `${program} was built without QUIC`;
+}
+
 /** Asks a new process, whose memory is given back when it ends. Undefined if there is no program to ask. */
 export async function checkOffline(engine: Engine, path: string, localPeer?: string): Promise<Verdict | undefined> {
   const command = proxyCommand(engine);

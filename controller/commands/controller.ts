@@ -5,7 +5,7 @@ import { Firewall, FirewallChild } from '../apply/firewall.ts';
 import { MasterSocket } from '../apply/master-socket.ts';
 import { Planning } from '../apply/planning.ts';
 import { ProxyChild } from '../apply/proxy-child.ts';
-import { idleConfig, proxyCommand } from '../apply/proxy-program.ts';
+import { idleConfig, proxyCommand, whyNoQuic } from '../apply/proxy-program.ts';
 import { SyncLoop } from '../apply/sync-loop.ts';
 import type { Plan, PlanOptions } from '../plan.ts';
 import { serveHealth, type HealthEndpoints } from '../report/health.ts';
@@ -91,6 +91,7 @@ export class Controller {
     const admissionPort = flags.admissionWebhook ? flags.admissionPort : undefined;
     const options = {
       ...planOptions(flags, flags.configDir),
+      http3: flags.http3 && (await this.proxyHasQuic()),
       hasController: true,
       healthAddress: flags.healthAddress,
       admissionPort,
@@ -134,6 +135,12 @@ export class Controller {
       },
     });
     if (!this.stopping) this.loop.start();
+  }
+
+  private async proxyHasQuic(): Promise<boolean> {
+    const lack = await whyNoQuic(this.flags.engine);
+    if (lack) this.log.logger.warn(`HTTP/3 is not offered, and HTTPS is served over TCP only: ${lack}`);
+    return !lack;
   }
 
   private async prepareProxy(options: PlanOptions, folder: ConfigFolder, withProxy: boolean): Promise<Delivery> {

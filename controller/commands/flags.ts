@@ -38,6 +38,7 @@ export interface CommonFlags extends LogFlags {
   statsPort: number;
   healthPort: number;
   publicHttpsPort?: number;
+  http3?: boolean;
   publishService?: Reference;
   publishAddress?: string[];
   workers?: number;
@@ -202,7 +203,8 @@ export function addCommonFlags(command: Command, overCluster = false): Command {
     .option('--https-port <port>', "the proxy's HTTPS port", port, 8443)
     .option('--stats-port <port>', "the proxy's /stats and /metrics", port, 8404)
     .option('--health-port <port>', "the controller's /healthz, /readyz and /metrics", port, 10254)
-    .option('--public-https-port <port>', 'the HTTPS port that clients use, for redirects', port)
+    .option('--public-https-port <port>', 'the HTTPS port that clients use, for redirects and Alt-Svc', port)
+    .option('--http3', 'also serve HTTP/3, on the UDP port of each HTTPS port')
     .option('--publish-service <namespace/name>', "the Service whose address goes in Ingresses' status", qualifiedName)
     .option('--publish-address <address>', "an address for Ingresses' status; repeatable", listOf(host))
     .option('--workers <n>', "the proxy's workers (default: from the CPU limit)", whole(1, 64))

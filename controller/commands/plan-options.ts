@@ -71,6 +71,7 @@ export function planOptions(flags: CommonFlags, configDir?: string): PlanOptions
     ipv6: readOrEmpty('/proc/net/if_inet6') !== '',
     publicHttpsPort: flags.publicHttpsPort ?? (reachedDirectly ? httpsPort : 443),
     firewallSocket: flags.wafSocket && resolve(flags.wafSocket),
+    http3: flags.http3,
     workers: flags.workers ?? workersFromCpuLimit(),
     proxyMemory: proxyMemory(flags),
     location: { node: process.env.NODE_NAME, zone: flags.zone },

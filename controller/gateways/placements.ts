@@ -112,10 +112,10 @@ export class Placements {
 
   private isClosed(address: string | undefined, port: Port): boolean {
     if (this.unbindable.has(address, port)) return true;
-    if (port.protocol !== 'TCP') return false;
-    const { bindAddress, healthAddress, httpPort, httpsPort, statsPort, healthPort, admissionPort, peers } =
+    const { bindAddress, healthAddress, httpPort, httpsPort, statsPort, healthPort, admissionPort, peers, http3 } =
       this.options.plan;
     const overlaps = (own: string | undefined) => isWildcard(own) || isWildcard(address) || own === address;
+    if (port.protocol === 'UDP') return http3 === true && port.port === httpsPort && overlaps(bindAddress);
     if (port.port === healthPort) return overlaps(healthAddress ?? bindAddress);
     return [httpPort, httpsPort, statsPort, admissionPort, peers?.port].includes(port.port) && overlaps(bindAddress);
   }

@@ -14,7 +14,7 @@ export function failedBind(alert: string): { address: string | undefined; port: 
   return {
     address: canonical(host.replaceAll(/[[\]]/g, '')),
     port: Number(port),
-    udp: /UDP socket|udp[46]?@/.test(alert),
+    udp: /UDP socket|(udp|quic)[46]?@/.test(alert),
   };
 }
 

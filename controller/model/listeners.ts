@@ -51,6 +51,14 @@ export interface ListenerSite {
   certificates: readonly { certificate: Certificate; names: readonly string[] }[];
 }
 
+/** The UDP port on which a listener also takes HTTP/3. */
+export interface Http3Port {
+  port: number;
+  /** `Alt-Svc` tells clients to use this port, for so many seconds. */
+  publicPort: number;
+  maxAge: number;
+}
+
 export interface ListenerTls {
   /** These two hold for the names that no virtual host has its own for. */
   certificate: Certificate;
@@ -60,6 +68,7 @@ export interface ListenerTls {
   /** A request for one of these is refused on a connection that was made for another. */
   sites?: readonly ListenerSite[];
   alpn: readonly string[];
+  http3?: Http3Port;
   /** Refuses a name without a certificate. */
   strictSni: boolean;
   /** While some host has its TLS passed through, a listener of this name sorts the connections first. */

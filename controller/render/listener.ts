@@ -28,7 +28,7 @@ export function frontendView(listener: HttpListener, scope: ListenerScope): Fron
   const passthrough = tls && files.has('passthrough') ? passthroughView(listener, tls, scope) : undefined;
   const socket = listener.inner ? innerSocket(name, options) : passthrough?.socket;
   const proxyOption = socket ? 'accept-proxy' : acceptProxy(listener.proxyProtocol, section);
-  const bindOptions = words(proxyOption, tls && tlsOptions(tls, scope));
+  const bindOptions = words(proxyOption, tls && tlsOptions(tls, tls.alpn, scope));
   if (output.whole.features.entries.has('sentHeaders')) section.rule('set-var(txn.sent) req.hdrs');
   writeActions(listener.request, 'http-request', section);
   refuseMisdirected(tls?.sites ?? [], section);
@@ -49,10 +49,21 @@ export function frontendView(listener: HttpListener, scope: ListenerScope): Fron
   return {
     name,
     binds: socket ? [`${socket} ${bindOptions}`] : bindLines(listener, options, bindOptions),
+    http3: tls && http3View(listener, tls, scope),
     gzipTypes: listener.gzipTypes,
     brotli: listener.brotli,
     lines: section.lines(),
     passthrough,
+  };
+}
+
+function http3View({ address }: HttpListener, tls: ListenerTls, scope: ListenerScope): FrontendView['http3'] {
+  if (!tls.http3) return undefined;
+  const { port, publicPort, maxAge } = tls.http3;
+  const binds = bindLines({ port, address }, scope.options, tlsOptions(tls, ['h3'], scope));
+  return {
+    binds: binds.map((line) => `quic${line.startsWith('[') ? 6 : 4}@${line}`),
+    altSvc: `h3=":${publicPort}"; ma=${maxAge}`,
   };
 }
 
@@ -67,7 +78,7 @@ function serverNames(tls: ListenerTls, files: TableFiles): string {
   return files.path('maps', files.table.serverNames, id, (text) => text.replaceAll(LISTENER_AUTHORITY, id));
 }
 
-function tlsOptions(tls: ListenerTls, { files, output }: ListenerScope): string {
+function tlsOptions(tls: ListenerTls, alpn: readonly string[], { files, output }: ListenerScope): string {
   const certificate = output.certificate(tls.certificate);
   const sites = siteCertificates(tls.sites ?? [], output);
   const list = files.path('lists', files.table.certificateList, certificate + sites, (text) => {
@@ -75,7 +86,7 @@ function tlsOptions(tls: ListenerTls, { files, output }: ListenerScope): string 
     return `${certificate} !*\n${lines.replaceAll(DEFAULT_CERTIFICATE, certificate)}${sites}`;
   });
   return words(
-    `ssl crt-list ${list} alpn ${tls.alpn.join(',')}`,
+    `ssl crt-list ${list} alpn ${alpn.join(',')}`,
     tls.strictSni && 'strict-sni',
     tls.authority && `${output.trust(tls.authority)} verify ${tls.requiresCertificate ? 'required' : 'optional'}`,
     // Routes answer a bad certificate themselves, and some admit one.

@@ -52,6 +52,7 @@ interface UdpView {
 export interface FrontendView {
   name: string;
   binds: string[];
+  http3: { binds: string[]; altSvc: string } | undefined;
   gzipTypes: readonly string[] | undefined;
   brotli: HttpListener['brotli'];
   lines: string[];

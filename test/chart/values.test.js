@@ -92,6 +92,22 @@ describe.skipIf(lacks('helm'))('the chart', () => {
     await expect(render({ udp, proxy: { engine: 'haproxy' } })).rejects.toThrow('HAProxy does not forward UDP');
   });
 
+  test('one value opens the HTTPS port for HTTP/3, wherever that port is open', async () => {
+    const http3 = { enabled: true };
+    const service = { type: 'NodePort', nodePorts: { https: 30443 } };
+    const controller = { http3, service, hostPort: { enabled: true }, networkPolicy: { enabled: true } };
+    const { find, flags, proxy } = await render({ controller });
+    const port = { name: 'http3', protocol: 'UDP' };
+    expect(flags.http3).toBe(true);
+    expect(find('Service').spec.ports).toContainEqual({ ...port, port: 443, targetPort: 'http3', nodePort: 30443 });
+    expect(proxy.ports).toContainEqual({ ...port, containerPort: 8443, hostPort: 443 });
+    const allowed = find('NetworkPolicy', 'fairlead-ports').spec.ingress[0].ports;
+    expect(allowed).toContainEqual({ protocol: 'UDP', port: 8443 });
+    const offloaded = await render({ controller: { http3, service: { targetPorts: { https: 'http' } } } });
+    expect(offloaded.find('Service').spec.ports.map(({ name }) => name)).toEqual(['http', 'https']);
+    await expect(render({ controller: { http3 }, udp: { 443: 'a/b:1' } })).rejects.toThrow('controller.http3 needs');
+  });
+
   test('notes each value that has no effect', async () => {
     const paths = TABLE.noted.flatMap(({ values }) => values);
     const { notes } = await render(valuesWith(paths, 'x'));

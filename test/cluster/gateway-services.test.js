@@ -1,7 +1,9 @@
 import { beforeAll, expect, test } from 'vitest';
+import { selfSigned } from '../support/certificates.js';
 import { gateway, gatewayClass, httpRoute } from '../support/gateway-objects.js';
 import { httpOrigin, request } from '../support/index.js';
-import { configMap, custom, namespace, service, slice } from '../support/objects.js';
+import { configMap, custom, namespace, service, slice, tlsSecret } from '../support/objects.js';
+import { connectHttp3, lacksQuic } from '../support/quic.js';
 import { Cluster } from './support/api-server.js';
 import { gatewayCrds, installCrds } from './support/gateway-api.js';
 import { helm, startPod } from './support/pod.js';
@@ -158,6 +160,28 @@ test('a release for one namespace, with a class of its own, serves only its own 
   await expect(serviceOf(outside)).rejects.toThrow('404');
   expect(pod.controller.output).not.toContain('403 from the API server');
   await allLeadHome();
+});
+
+test.skipIf(lacksQuic())('an upgrade with one value brings HTTP/3 to the Services, and to the pods', async () => {
+  await cluster.apply(namespace('quic'), tlsSecret('site', await selfSigned('localhost'), 'shop'));
+  const own = { ingressClassResource: { name: 'quic' } };
+  await helm(cluster, 'install', 'quic', { controller: own });
+  await helm(cluster, 'upgrade', 'quic', { controller: { ...own, http3: { enabled: true } } });
+  const listeners = [{ name: 'https', protocol: 'HTTPS', port: 443, tls: { certificateRefs: [{ name: 'site' }] } }];
+  const secure = gateway('shop/secure', [], { gatewayClassName: 'quic', listeners });
+  await cluster.apply(secure, httpRoute('shop/secure', 'secure', 'app'));
+  const pod = await startPod(cluster, 'quic');
+  const udpPortOf = ({ spec }) => spec.ports.find(({ protocol, port }) => protocol === 'UDP' && port === 443);
+  const ask = async (port) => {
+    const client = await connectHttp3(port, { host: pod.address });
+    const { status, blocks } = await client.request().finally(() => client.close());
+    return [status, blocks[0].includes('h3=":443"')];
+  };
+  expect(await ask(pod.ports[udpPortOf(await cluster.get(service('fairlead', 'quic'))).targetPort])).toEqual([
+    404,
+    true,
+  ]);
+  await pod.until(async () => expect(await ask(udpPortOf(await serviceOf(secure)).targetPort)).toEqual([200, true]));
 });
 
 // This comes last, because the replicas that a test starts end with it.

@@ -49,6 +49,9 @@ args:
   - --stats-port={{ $c.containerPort.stats }}
   - --health-port={{ $c.containerPort.health }}
   - --public-https-port={{ include "fairlead.publicHttpsPort" . }}
+  {{- if $c.http3.enabled }}
+  - --http3
+  {{- end }}
   - --shutdown-delay={{ $c.shutdownDelaySeconds }}
   {{- if eq .Values.proxy.engine "haproxy" }}
   {{- /* Each reload of HAProxy is a new process. */}}

@@ -29,9 +29,10 @@ Leaves the flags in .Values.derived.flags, where a switch that is on has an empt
 {{- range $name, $port := dict "http-port" "http" "https-port" "https" "stats-port" "stats" "health-port" "health" "healthz-port" "health" -}}
   {{- with get $flags $name | int }}{{ $_ := set $c.containerPort $port . }}{{ $_ = unset $flags $name }}{{ end -}}
 {{- end -}}
+{{- if hasKey $flags "http3" }}{{ $_ := set $c.http3 "enabled" true }}{{ end -}}
 {{- with get $flags "shutdown-grace-period" | int }}{{ $_ := set $c "shutdownDelaySeconds" . }}{{ end -}}
 {{- with get $flags "healthz-host" }}{{ $_ := set $c "healthCheckHost" . }}{{ end -}}
 {{- with get $flags "watch-namespace-selector" }}{{ $_ := set $c.scope "namespaceSelector" . }}{{ end -}}
 {{- $_ := set .Values.derived "lease" (default (printf "%s-leader" (include "fairlead.fullname" .)) (get $flags "election-id")) -}}
-{{- $_ = set .Values.derived "flags" (omit $flags "shutdown-grace-period" "healthz-host" "watch-namespace-selector" "election-id") -}}
+{{- $_ = set .Values.derived "flags" (omit $flags "http3" "shutdown-grace-period" "healthz-host" "watch-namespace-selector" "election-id") -}}
 {{- end -}}

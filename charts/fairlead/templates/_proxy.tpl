@@ -43,6 +43,14 @@ ports:
     hostPort: {{ default $port (get $c.hostPort.ports $name) }}
     {{- end }}
   {{- end }}
+  {{- if $c.http3.enabled }}
+  - name: http3
+    containerPort: {{ $c.containerPort.https }}
+    protocol: UDP
+    {{- if and $c.hostPort.enabled (not $c.hostNetwork) }}
+    hostPort: {{ default $c.containerPort.https $c.hostPort.ports.https }}
+    {{- end }}
+  {{- end }}
   {{- range $port, $_ := .Values.tcp }}
   - name: {{ include "fairlead.tcpPortName" (list $ $port) }}
     containerPort: {{ $port }}

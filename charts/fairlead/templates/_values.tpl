@@ -82,6 +82,9 @@ Takes a group of values, and for each of its names what stands in for a missing 
     {{- $_ := set $targets $name $target -}}
   {{- end -}}
 {{- end -}}
+{{- range list $ports.https $c.service.ports.https -}}
+  {{- if and $c.http3.enabled (hasKey $.Values.udp (toString (int .))) }}{{ fail (printf "udp has the port %d, which controller.http3 needs" (int .)) }}{{ end -}}
+{{- end -}}
 {{- $webhook := $c.admissionWebhooks -}}
 {{- if and $webhook.enabled (has (toString (int $webhook.port)) (concat $numbers (keys .Values.tcp))) -}}
   {{- if eq (int $webhook.port) 9443 }}{{ fail "controller.admissionWebhooks.port is 9443, which the pod already uses; choose another" }}{{ end -}}

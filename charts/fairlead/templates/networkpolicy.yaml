@@ -26,6 +26,9 @@ spec:
         {{- range $port, $_ := .Values.udp }}
         - { protocol: UDP, port: {{ $port }} }
         {{- end }}
+        {{- if $c.http3.enabled }}
+        - { protocol: UDP, port: {{ $c.containerPort.https }} }
+        {{- end }}
         {{- if .Values.derived.gateway }}
         - { protocol: UDP }
         {{- end }}

@@ -38,6 +38,17 @@ spec:
       {{- end }}
     {{- end }}
     {{- end }}
+    {{- /* A load balancer that ends TLS sends us plain HTTP, on which nothing is advertised. */}}
+    {{- $secure := list "https" (toString (int $.Values.controller.containerPort.https)) }}
+    {{- if and $.Values.controller.http3.enabled $s.enableHttps (has (get $own.targetPorts "https") $secure) }}
+    - name: http3
+      port: {{ $own.ports.https }}
+      targetPort: http3
+      protocol: UDP
+      {{- if and $fixed $own.nodePorts.https }}
+      nodePort: {{ $own.nodePorts.https }}
+      {{- end }}
+    {{- end }}
     {{- range $port, $_ := $.Values.tcp }}
     - name: {{ include "fairlead.tcpPortName" (list $ $port) }}
       port: {{ $port }}

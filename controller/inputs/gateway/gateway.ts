@@ -2,6 +2,7 @@ import { nameOf } from '../../model/names.ts';
 import type { Certificate } from '../../model/servers.ts';
 import { GATEWAY_CONTROLLER, type GatewayNeeds, type PlanOptions } from '../../plan.ts';
 import type { CustomObject, GatewayPlacement, ObjectRef } from '../../source/store.ts';
+import { offersHttp3 } from '../actions/http3.ts';
 import { ageOf, byAge } from '../objects/age.ts';
 import type { Environment } from '../objects/environment.ts';
 import type { Lookup } from '../objects/lookup.ts';
@@ -57,8 +58,9 @@ export function readGateway(
   ref: ObjectRef,
   sets: ObjectRef[],
   lookup: Lookup,
-  { options }: Environment,
+  environment: Environment,
 ): Gateway | undefined {
+  const { options } = environment;
   const object = lookup.get('Gateway', ref);
   const className = gatewaySpec.pick({ gatewayClassName: true }).safeParse(object?.spec).data?.gatewayClassName;
   const gatewayClass = className && readClass(className, lookup, options);
@@ -90,7 +92,7 @@ export function readGateway(
     .map(({ set }) => readListenerSet(set, gateway, lookup));
   const groups = [gateway, ...gateway.sets].map(({ listeners }) => listeners);
   markConflicts(groups);
-  if (!gateway.unaccepted) place(gateway, object, groups.flat(), lookup, options);
+  if (!gateway.unaccepted) place(gateway, object, groups.flat(), lookup, environment);
   return gateway;
 }
 
@@ -113,12 +115,12 @@ function place(
   { metadata }: CustomObject,
   listeners: Listener[],
   lookup: Lookup,
-  options: PlanOptions,
+  environment: Environment,
 ): void {
   const { ref, spec, placement } = gateway;
   const refusal = lookup.refusal(ref);
   for (const listener of listeners) {
-    if (listener.transport === 'UDP' && options.engine === 'haproxy') {
+    if (listener.transport === 'UDP' && environment.options.engine === 'haproxy') {
       listener.unaccepted ??= {
         reason: 'UnsupportedProtocol',
         message: "UDP needs Fairlead's own proxy, not stock HAProxy.",
@@ -127,6 +129,15 @@ function place(
   }
   const valid = listeners.filter(isValid);
   const ports = new Map(valid.map((each) => [portKey(each), { protocol: each.transport, port: each.spec.port }]));
+  // HTTP/3 takes the UDP port of the same number, unless a listener has that.
+  const withHttp3 = offersHttp3(environment)
+    ? valid.filter((each) => each.spec.protocol === 'HTTPS' && !ports.has(`UDP/${each.spec.port}`))
+    : [];
+  for (const listener of withHttp3) {
+    const { port } = listener.spec;
+    ports.set(`UDP/${port}`, { protocol: 'UDP', port });
+    listener.quicPort = placement?.ports[`UDP/${port}`];
+  }
   gateway.needs = {
     gateway: ref,
     uid: metadata.uid,

@@ -31,6 +31,8 @@ export interface Listener {
   conflict?: Fault;
   /** Set where the proxy listens for it. */
   boundPort?: number;
+  /** Set where it also does for HTTP/3. */
+  quicPort?: number;
 }
 
 export const portKey = ({ transport, spec }: Listener) => `${transport}/${spec.port}`;

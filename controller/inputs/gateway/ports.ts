@@ -2,6 +2,7 @@ import type { HttpListener, ListenerSite, StreamListener, UdpListener } from '..
 import { safeName } from '../../model/names.ts';
 import { ANY_HOST, type TcpBackend } from '../../model/routes.ts';
 import { listenerOf } from '../actions/http-listener.ts';
+import { http3Port } from '../actions/http3.ts';
 import { blockedAddressActions } from '../actions/listener-actions.ts';
 import type { BuildResult } from '../input.ts';
 import { byAge } from '../objects/age.ts';
@@ -93,6 +94,7 @@ export function httpListenerOf(port: GatewayPort, environment: Environment): Htt
       authority: first.clients?.authority,
       requiresCertificate: first.clients?.required,
       alpn: s.tlsAlpn,
+      http3: first.quicPort === undefined ? undefined : http3Port(environment, first.quicPort, first.spec.port),
       strictSni: false,
       sites: listeners.map(siteOf),
       passthrough: { name: `${port.name}:tls`, actions: [] },

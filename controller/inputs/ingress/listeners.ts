@@ -3,6 +3,7 @@ import type { Problem } from '../../plan.ts';
 import type { ObjectRef } from '../../source/store.ts';
 import type { Entrance } from '../actions/forwarded.ts';
 import { listenerOf } from '../actions/http-listener.ts';
+import { http3Port, http3Problems } from '../actions/http3.ts';
 import { blockedAddressActions } from '../actions/listener-actions.ts';
 import { authority } from '../objects/certificates.ts';
 import { type Environment, configMapOf, defaultCertificate } from '../objects/environment.ts';
@@ -29,6 +30,7 @@ export function ingressListeners(
   const s = base.settings;
   const ca = s.clientVerify === 'off' ? undefined : s.clientCaSecret;
   const blame: ObjectRef | undefined = ca && (configMapOf(options) ?? { ...ca, kind: 'Secret' });
+  problems.push(...http3Problems(environment));
   // Behind a Service, clients use the standard ports.
   const publicHttpPort = options.publicHttpsPort === options.httpsPort ? options.httpPort : 80;
   return {
@@ -44,6 +46,7 @@ export function ingressListeners(
         certificate: defaultCertificate(lookup, environment, problems),
         authority: ca && blame && attempt(problems, blame, 'degraded', () => authority(lookup, ca)),
         alpn: s.tlsAlpn,
+        http3: http3Port(environment, options.httpsPort, options.publicHttpsPort),
         strictSni: s.strictSni,
         passthrough: { name: 'tls', actions: blockedAddressActions(s) },
       },

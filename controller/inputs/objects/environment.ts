@@ -17,7 +17,7 @@ export interface Environment {
 }
 
 /** Stands for the ConfigMap where there are only the command line's settings. */
-const COMMAND_LINE: ObjectRef = { kind: 'ConfigMap', namespace: '', name: '(--set)' };
+export const COMMAND_LINE: ObjectRef = { kind: 'ConfigMap', namespace: '', name: '(--set)' };
 
 export function configMapOf({ configMap }: PlanOptions): ObjectRef | undefined {
   return configMap && { kind: 'ConfigMap', ...configMap };

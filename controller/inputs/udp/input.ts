@@ -3,6 +3,7 @@ import { safeName } from '../../model/names.ts';
 import type { Problem } from '../../plan.ts';
 import { quoted } from '../../settings/values.ts';
 import { type ObjectRef, refKey } from '../../source/store.ts';
+import { offersHttp3 } from '../actions/http3.ts';
 import { tcpLogLine } from '../actions/logs.ts';
 import type { BuildResult, Input, Update } from '../input.ts';
 import { Dependencies } from '../objects/dependencies.ts';
@@ -56,6 +57,8 @@ function resolveUdp(object: ObjectRef, lookup: Lookup, environment: Environment)
     const refusal = lookup.refusal(object);
     if (refusal !== undefined) throw new Unusable('Rejected', `The proxy refused it (${refusal}); correct it`);
     const { port, namespace, service } = parseEntry(key, text);
+    if (port === environment.options.httpsPort && offersHttp3(environment))
+      throw new Unusable('PortConflict', `Port ${port} is used for HTTP/3; choose another`);
     const pool = attempt(problems, object, 'lost', () => servicePool({ ...environment, lookup }, namespace, service));
     if (pool?.endpoints.length === 0) notices.push(noEndpoints(object, namespace, service));
     return {

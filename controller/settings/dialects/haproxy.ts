@@ -201,7 +201,7 @@ const CONFIG_KEYS: Record<string, Row> = {
   maxconn: to('maxConnections'),
   nbthread: to('workers'),
   'proxy-protocol': to('proxyProtocolFrom'),
-  'quic-alt-svc-max-age': { notNeeded: 'HTTP/3 is not offered, so it is not advertised' },
+  'quic-alt-svc-max-age': to('altSvcMaxAge'),
   'ssl-certificate': to('defaultCertificate'),
   'syslog-server': to('logTargets'),
   'timeout-client': to('clientTimeout', time),

@@ -224,6 +224,11 @@ export const LISTENER_TLS = {
   tlsTickets: setting(flag, 'true', 'Set to false to resume sessions only from the cache, not from tickets.'),
   tlsSessionLifetime: optional(duration, 'How long a session can be resumed, 2h unless it is set.'),
   tlsAlpn: setting(listOf(oneOf('h2', 'http/1.1', 'http/1.0')), 'h2,http/1.1', 'The protocols offered to clients.'),
+  altSvcMaxAge: setting(
+    integer(0, 2_000_000_000),
+    '86400',
+    'With `--http3`, the seconds for which clients remember that HTTP/3 is offered.',
+  ),
   strictSni: setting(flag, 'false', 'Refuses the handshake for a name without a certificate.', { protects: true }),
   hsts: setting(flag, 'false', 'Adds `Strict-Transport-Security` to HTTPS responses.'),
   hstsMaxAge: setting(integer(0, 2_000_000_000), '31536000', 'Its `max-age`.', hsts),
