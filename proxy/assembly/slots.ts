@@ -34,6 +34,7 @@ import { DEFAULT_RULE_SETTINGS } from '../features/rules/settings.ts';
 import { NO_ENGINES } from '../features/spoe/engine.ts';
 import { DEFAULT_STATS_SETTINGS, defaultStatsGlobals } from '../features/stats/settings.ts';
 import { defaultTableGlobals } from '../features/tables/settings.ts';
+import { stateOf } from '../features/tables/tracking.ts';
 import { DEFAULT_SERVER_TLS, defaultTlsGlobals } from '../features/tls/settings.ts';
 import { DEFAULT_HTTP_SETTINGS, defaultHttpGlobals } from '../protocols/http/settings.ts';
 
@@ -56,6 +57,12 @@ const INITIALIZER: SlotInitializer = {
     slots.routeEntry = null;
     slots.failedAttempts = null;
     slots.receivedHeaders = null;
+  },
+  inherit(heir, from) {
+    heir.sampleState = from.sampleState;
+    heir.ruleState = from.ruleState;
+    heir.logState = from.logState;
+    if (from.tableState) stateOf(heir).takeOver(from.tableState);
   },
 };
 

@@ -19,6 +19,8 @@ const FEATURES: readonly string[] = [
   'LUA',
   'OPENSSL',
   'OTEL',
+  // The syntax of regular expressions, which is what a config asks about.
+  'PCRE2',
   'PROMEX',
   'SSL',
   'THREAD',

@@ -46,6 +46,8 @@ export class Session {
   otherProtocol: ClientProtocol | null;
   /** If a TCP frontend has handed the connection to an HTTP backend, that backend's timeouts apply between requests. */
   httpTimeouts: Readonly<Timeouts> | null;
+  /** The TCP stream that has turned the connection into HTTP, until the first request comes. */
+  switchedFrom: { stream: Stream; backend: ProxyConfig | null } | null;
   acceptedAt: number;
   /** Milliseconds spent on the PROXY header and the TLS handshake. */
   handshakeTime: number;
@@ -76,6 +78,7 @@ export class Session {
     this.protocol = 'tcp';
     this.otherProtocol = null;
     this.httpTimeouts = null;
+    this.switchedFrom = null;
     this.acceptedAt = clock.now;
     this.handshakeTime = 0;
     this.streamCount = 0;

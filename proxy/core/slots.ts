@@ -1,5 +1,7 @@
 // The slots of the core's objects: fields that higher floors declare, as config/slots.ts explains.
 
+import type { Stream } from './stream.ts';
+
 /** In a worker's runtime: the long-lived part of each feature. */
 export interface WorkerSlots {}
 
@@ -16,6 +18,8 @@ export interface StreamSlots {}
 export interface SlotInitializer {
   session(slots: SessionSlots): void;
   stream(slots: StreamSlots): void;
+  /** Hands what rules have left in a TCP stream, which has closed, to the HTTP stream that takes its place. */
+  inherit(heir: Stream, from: Stream): void;
 }
 
 declare module '../config/slots.ts' {

@@ -3,7 +3,7 @@ import type { ProxyConfig } from '../config/proxy.ts';
 import type { Endpoint } from '../io/ip.ts';
 import type { TlsDetails } from '../io/transport.ts';
 import type { Backlog } from '../protocols/http/backlog.ts';
-import type { Request, Response } from '../protocols/http/message.ts';
+import type { Direction, Request, Response } from '../protocols/http/message.ts';
 import type { Filter } from './filter.ts';
 import type { Overrides } from './overrides.ts';
 import type { Rule } from './rule.ts';
@@ -109,8 +109,8 @@ export interface Stream extends StreamSlots, StreamTimes {
   readonly wantsMore: boolean;
   setWantsMore(wanted: boolean): void;
 
-  /** The first of the stream's filters that passes the test. */
-  findFilter<Found extends Filter>(test: (filter: Filter) => filter is Found): Found | undefined;
+  /** The first of the stream's filters that passes the test, or the first of those that see one direction. */
+  findFilter<Found extends Filter>(test: (filter: Filter) => filter is Found, direction?: Direction): Found | undefined;
   /** Runs `work` from a callback of your own: not at all if the stream has closed, and a bug ends only this stream. */
   guard(work: () => void): void;
 }

@@ -37,7 +37,6 @@ export function toAddress(value: Sample): IpAddress | undefined {
 /** An integer takes eight bytes, the highest first. */
 export function toBinary(value: Sample): Buffer {
   if (typeof value === 'string') return Buffer.from(value, 'latin1');
-  if (typeof value === 'boolean') return Buffer.of(value ? 1 : 0);
   if (typeof value === 'object') return value instanceof IpAddress ? Buffer.from(value.bytes) : value;
   const bytes = Buffer.allocUnsafe(8);
   bytes.writeBigInt64BE(BigInt(value));

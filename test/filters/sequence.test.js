@@ -8,6 +8,10 @@ const SCRIPT = `
     class.__index = class
     function class:new() return setmetatable({}, class) end
     function class:http_headers(txn, message) message:add_header('seen', name) end
+    function class:start_analyze(txn, channel)
+      local variable = channel:is_resp() and 'txn.back' or 'txn.out'
+      txn:set_var(variable, (txn:get_var(variable) or '') .. name)
+    end
     core.register_filter(name, class, function(kind) return kind end)
   end`;
 
@@ -15,13 +19,14 @@ const proxy = (name, lines) => `
   listen ${name}
     bind 127.0.0.1:{{port:${name}}}
     ${lines.join('\n')}
+    http-response set-header started %[var(txn.out)]/%[var(txn.back)]
     server app {{app}}`;
 const LUA = ['filter lua.a', 'filter lua.b', 'filter lua.c'];
 const GZIP = ['filter trace quiet', 'filter comp-res', 'compression algo gzip'];
 const seen = (port, request, response) => ({
   port,
   origin: { headers: { seen: request } },
-  response: { headers: { seen: response } },
+  response: { headers: { seen: response, started: `${request}/${response}`.replaceAll(', ', '') } },
 });
 const coded = (port, coding) => ({
   port,

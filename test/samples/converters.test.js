@@ -200,6 +200,8 @@ table(
   str(abcdef),bytes(1,2) => bc
   str(abcdef),bytes(1,0) ~> (empty)
   str(a),aes_cbc_enc(128,MTIzNDU2Nzg5MDEyMzQ1NjEy,Zm9vb2Zvb29mb29wZm9vbw==,YWJj),hex +> B06F27057808A21D288A983CD4CADF81
+  str(a),aes_cbc_enc(128,MTIz,Zm9vb2Zvb29mb29wZm9vbw==),aes_cbc_dec(128,MTIzAAAAAAAAAAAAAAAAAA==,Zm9vb2Zvb29mb29wZm9vbw==) ~> a
+  bool(1),hex +> 0000000000000001
   str(abcdef),bytes(9) => (empty)
   str(abcdef),bytes(txn.two,txn.two) ~> cd
   str(a+b%20c?d+e),url_dec => a+b c?d e

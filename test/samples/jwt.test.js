@@ -83,6 +83,7 @@ eachEngine((engine) => {
     expect(await verdict('rsa', good.replace(/[^.]+$/, ''))).toBe('-3');
     expect(await verdict('rsa', good.replace(/.{4}$/, '****'))).toBe('-3');
     expect(await verdict('secret', good)).toBe('-5');
+    expect(await verdict('p256', (await sign('ES256', pairs.p256.privateKey)).slice(0, -2))).toBe('-3');
   });
 
   test('a public key used as a secret is refused', async () => {

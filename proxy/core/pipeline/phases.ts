@@ -4,13 +4,13 @@ import { doHeavyWork } from '../../io/heavy-work.ts';
 import { Response } from '../../protocols/http/message.ts';
 import { Verdict } from '../rule.ts';
 import { Stage } from '../stage.ts';
-import { closeStream } from './ending.ts';
 import { abortsOnClose } from './client-end.ts';
 import { attachFilters, filtersFor, runHeadHooks } from './filters.ts';
 import { retryOnStatus } from './forward.ts';
 import { sendResponse } from './relay.ts';
 import { BACKEND_STEPS, beginResponseSteps, endStep, FRONTEND_STEPS, runSteps, stepsFor } from './steps.ts';
 import type { PipelineStream } from './stream.ts';
+import { continueSwitched, switchToHttp } from './switching.ts';
 import { armDeadlines, armTimer } from './timeouts.ts';
 
 /** Of all the 1xx responses to one request. HTTP/2 has no flow control for heads, so only a limit bounds them. */
@@ -21,6 +21,7 @@ export function start(stream: PipelineStream): void {
   stream.requestAt = clock.now;
   enterFrontend(stream);
   stream.steps = stepsFor(stream, FRONTEND_STEPS);
+  if (stream.session.switchedFrom !== null) continueSwitched(stream);
   if (stream.runtime.costlyRequests.mayBeNext(stream)) advanceInTurn(stream);
   else advance(stream);
 }
@@ -94,8 +95,7 @@ function chooseBackend(stream: PipelineStream): boolean {
 /** False if the stream has ended instead. */
 export function enterBackend(stream: PipelineStream, backend: ProxyConfig): boolean {
   if (!stream.isHttp && backend.mode === 'http') {
-    stream.session.httpTimeouts = backend.timeouts;
-    switchToHttp(stream, null);
+    switchToHttp(stream, null, backend);
     return false;
   }
   stream.backend = backend;
@@ -112,12 +112,6 @@ export function enterBackend(stream: PipelineStream, backend: ProxyConfig): bool
   stream.emit('backend');
   stream.steps = stepsFor(stream, BACKEND_STEPS);
   return true;
-}
-
-export function switchToHttp(stream: PipelineStream, protocol: 'h1' | 'h2' | null): void {
-  if (stream.session.listener.bind.rawOnly) return stream.drop('I');
-  stream.client.switchToHttp?.(stream.requestBody?.bytes ?? null, protocol);
-  closeStream(stream, false);
 }
 
 export function sendContinue(stream: PipelineStream): void {

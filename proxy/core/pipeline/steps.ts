@@ -68,6 +68,8 @@ export const FRONTEND_STEPS = phaseMask(PHASES.frontend);
 export const BACKEND_STEPS = phaseMask(PHASES.backend);
 const RESPONSE_STEPS = phaseMask(PHASES.response);
 export const AFTER_RESPONSE_STEPS = phaseMask(PHASES.afterResponse);
+export const CONTENT_STEP = maskOf(({ set, ofBackend }) => set === 'tcpRequest' && !ofBackend);
+export const SWITCHING_STEP = maskOf(({ set }) => set === 'switching');
 const TCP_STEPS = maskOf(({ set }) => !HTTP_ONLY.has(set));
 /** A listen section runs each of its rule sets once. */
 const REPEATED_STEPS = maskOf(

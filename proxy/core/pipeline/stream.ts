@@ -23,9 +23,9 @@ import { BACKLOG_FULL, type Cause, ONE_HOLD, PEER_CONGESTED, Stage } from '../st
 import type { Stream } from '../stream.ts';
 import { onClientEnd, onClientLost } from './client-end.ts';
 import { abandonResponse, drop, fail, markEnd, reply } from './ending.ts';
-import { addFilter } from './filters.ts';
+import { addFilter, filtersFor } from './filters.ts';
 import { connect, onServerFailure } from './forward.ts';
-import { advance, enterFrontend, onResponseHead, resumeRules, sendContinue, start, switchToHttp } from './phases.ts';
+import { advance, enterFrontend, onResponseHead, resumeRules, sendContinue, start } from './phases.ts';
 import {
   divertRequestBacklog,
   endResponseEarly,
@@ -39,6 +39,7 @@ import { reroute, type RerouteTarget, useServersOf } from './reroute.ts';
 import { serve } from './service.ts';
 import { maySplice } from './splicing.ts';
 import { ruleOwner } from './steps.ts';
+import { switchToHttp } from './switching.ts';
 import { armTimer, onTimer } from './timeouts.ts';
 
 let nextId = 0;
@@ -185,8 +186,11 @@ export class PipelineStream implements RuleContext, FilterContext, DispatchConte
     this.wantsMore = wanted;
   }
 
-  findFilter<Found extends Filter>(test: (filter: Filter) => filter is Found): Found | undefined {
-    return this.filters?.find(test);
+  findFilter<Found extends Filter>(
+    test: (filter: Filter) => filter is Found,
+    direction?: Direction,
+  ): Found | undefined {
+    return (this.filters && direction ? filtersFor(this, direction) : this.filters)?.find(test);
   }
 
   // For rules.
@@ -230,7 +234,7 @@ export class PipelineStream implements RuleContext, FilterContext, DispatchConte
   }
 
   switchToHttp(protocol: HttpVersion | null): void {
-    switchToHttp(this, protocol);
+    switchToHttp(this, protocol, null);
   }
 
   sendContinue(): void {
@@ -348,7 +352,9 @@ export class PipelineStream implements RuleContext, FilterContext, DispatchConte
   }
 
   emit(event: StreamEvent): void {
-    if (this.filters) for (const filter of this.filters) filter.onEvent?.(this, event);
+    if (!this.filters) return;
+    for (const filter of event === 'connected' ? filtersFor(this, 'response') : this.filters)
+      filter.onEvent?.(this, event);
   }
 
   hold(direction: Direction): void {

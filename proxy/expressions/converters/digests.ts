@@ -65,7 +65,7 @@ function aes(mode: 'gcm' | 'cbc', encrypts: boolean): (args: readonly string[]) 
       if (!nonce || !key || !tag || !extra) return undefined;
       try {
         const sizedKey = key.subarray(0, Number(bits) / 8);
-        const iv = mode === 'cbc' ? nonce.subarray(0, 16) : nonce;
+        const iv = mode === 'cbc' ? Buffer.concat([nonce], 16) : nonce;
         const cipher = encrypts ? createCipheriv(algorithm, sizedKey, iv) : createDecipheriv(algorithm, sizedKey, iv);
         if (mode === 'gcm') cipher.setAAD(extra);
         if (mode === 'gcm' && 'setAuthTag' in cipher) cipher.setAuthTag(tag);
@@ -154,5 +154,11 @@ export const digestConverters: readonly ConverterKeyword[] = [
     'Decrypts AES-CBC, which authenticates nothing: not `<aad>` either.',
     aes('cbc', false),
   ),
-  converterWith('aes_cbc_enc(<bits>,<nonce>,<key>[,<aad>])', 'bin', 'bin', 'Encrypts with AES-CBC.', aes('cbc', true)),
+  converterWith(
+    'aes_cbc_enc(<bits>,<nonce>,<key>[,<aad>])',
+    'bin',
+    'bin',
+    'Encrypts with AES-CBC; a short nonce is filled up with zeros.',
+    aes('cbc', true),
+  ),
 ];

@@ -44,6 +44,8 @@ export function checkToken(token: string, algorithm: string, credential: Credent
   if (typeof credential === 'string') return Outcome.UnknownKey;
   if (typeof credential === 'number') return credential;
   if (!KEY_TYPES[family]!.includes(credential.asymmetricKeyType ?? '')) return Outcome.Forged;
+  // An ECDSA signature is two numbers of one size.
+  if (family === 'ES' && signature.length % 2 !== 0) return Outcome.InvalidToken;
   const padding = family === 'PS' ? constants.RSA_PKCS1_PSS_PADDING : undefined;
   try {
     return verify(`sha${bits}`, signed, { key: credential, padding, dsaEncoding: 'ieee-p1363' }, signature)

@@ -63,6 +63,8 @@ export function referToTable(name: string | undefined, scope: Scope): TableFinde
   if (!scope.proxy || scope.phase === 'check') throw new ConfigError('stick tables can be used only on traffic');
   requireWorker('stick-table', scope);
   if (!name && scope.proxy.kind === 'defaults') {
+    if (!use!.needsOwnTable)
+      scope.warn("HAProxy needs a table's name in a 'defaults' section; here each proxy uses its own table");
     use!.needsOwnTable = true;
     return (stream) => stream.runtime.tables.get(stream.ruleOwner.name);
   }

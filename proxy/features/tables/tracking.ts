@@ -51,6 +51,16 @@ class Trackers {
     return tracker;
   }
 
+  /** Tracks what the other has tracked, without counting another connection. */
+  takeOver({ list }: Trackers): void {
+    for (const [counter, tracker] of list.entries()) {
+      const entry = tracker && this.tables.obtain(tracker.table, tracker.entry.key);
+      if (!entry) continue;
+      this.list[counter] = { table: tracker.table, entry };
+      this.tables.hold(tracker.table, entry, 1);
+    }
+  }
+
   count(what: Event, amount: number): void {
     for (const tracker of this.list) if (tracker) this.countIn(tracker, what, amount);
   }

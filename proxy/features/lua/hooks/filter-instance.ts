@@ -65,7 +65,8 @@ export class LuaFilter implements Filter {
   }
 
   requestHead(): void | Promise<void> {
-    return this.until(() => this.passHead('request'));
+    this.hasStarted = true;
+    return this.until(() => this.begin('request') && this.passHead('request'));
   }
 
   responseHead(): void | Promise<void> {

@@ -69,7 +69,10 @@ export const FILTER: ProxyKeyword = {
 
 const startFilters: Action = (stream) => {
   for (;;) {
-    const filter = stream.findFilter((each): each is LuaFilter => each instanceof LuaFilter && !each.hasStarted);
+    const filter = stream.findFilter(
+      (each): each is LuaFilter => each instanceof LuaFilter && !each.hasStarted,
+      'request',
+    );
     if (!filter) return Verdict.Next;
     const pending = filter.start();
     if (stream.closed || stream.response) return Verdict.Done;
