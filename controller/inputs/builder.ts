@@ -1,4 +1,4 @@
-import type { PlanOptions } from '../plan.ts';
+import type { PlanOptions, Problem } from '../plan.ts';
 import { type ObjectReader, type ObjectRef, refKey } from '../source/store.ts';
 import { servicesOf } from './gateway/backend-tls.ts';
 import { GatewayInput } from './gateway/input.ts';
@@ -113,7 +113,8 @@ export class ModelBuilder {
     const { environment } = this;
     if (everything || stale.has(PROXY)) {
       const lookup = this.lookup();
-      publish(this.reads, PROXY, lookup, { proxy: proxySettingsOf(lookup, environment) });
+      const problems: Problem[] = [];
+      publish(this.reads, PROXY, lookup, { proxy: proxySettingsOf(lookup, environment, problems), problems });
     }
     const update: Update = {
       environment,

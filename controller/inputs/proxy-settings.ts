@@ -1,5 +1,5 @@
 import { isIP } from 'node:net';
-import type { ProxySettings } from '../model/proxy.ts';
+import type { LogTarget, ProxySettings } from '../model/proxy.ts';
 import type { PlanOptions, Problem } from '../plan.ts';
 import { NGINX_HTTP_LINE } from '../settings/log-line.ts';
 import { problemsOf } from '../settings/resolve.ts';
@@ -8,28 +8,26 @@ import { httpsRedirect, httpsRedirectPort } from './actions/redirects.ts';
 import { serverTimeout } from './actions/tuning.ts';
 import { type Environment, configMapOf } from './objects/environment.ts';
 import type { Lookup } from './objects/lookup.ts';
+import { proxyTlsOf } from './proxy-tls.ts';
 import { routeMetricsOf } from './route-metrics.ts';
 
 /** What the ConfigMap and the command line say about the proxy as a whole. */
-export function proxySettingsOf(lookup: Lookup, { options, base: { settings: s } }: Environment): ProxySettings {
+export function proxySettingsOf(lookup: Lookup, environment: Environment, problems: Problem[]): ProxySettings {
+  const { options } = environment;
+  const s = environment.base.settings;
   const logLine = httpLogLine(s);
   return {
     owner: configMapOf(options),
     workers: s.workers ?? options.workers,
     maxConnections: s.maxConnections,
     hardStopAfter: s.hardStopAfter,
-    tls: {
-      versions: s.tlsVersions,
-      ciphers: s.sslCiphers,
-      cipherSuites: s.tlsCipherSuites,
-      curves: s.tlsCurves,
-      tickets: s.tlsTickets,
-      sessionLifetime: s.tlsSessionLifetime,
-    },
+    tls: proxyTlsOf(lookup, environment, problems),
+    backendMaxRequests: s.backendMaxRequests,
+    resolvesIpv6: s.resolveIpv6,
     maxStreams: s.maxStreams,
     gzip: { level: s.gzipLevel, minSize: s.gzipMinLength },
     logs: {
-      targets: s.logTargets,
+      targets: s.syslog && s.syslogHost ? [syslogTarget(s.syslogHost, s.syslogPort)] : s.logTargets,
       format: s.logFormat,
       tcpFormat: s.tcpLogFormat,
       early: s.logEarly,
@@ -68,6 +66,10 @@ export function proxySettingsOf(lookup: Lookup, { options, base: { settings: s }
     commonAction: httpsRedirect(s, httpsRedirectPort(s, options)),
     rawLines: { global: s.globalSnippet, stats: s.statsSnippet },
   };
+}
+
+function syslogTarget(host: string, port: number): LogTarget {
+  return { address: isIP(host) === 6 ? `[${host}]` : host, port: `${port}`, facility: 'local7', format: 'rfc3164' };
 }
 
 export function configMapProblems(lookup: Lookup, { options, base }: Environment): Problem[] {

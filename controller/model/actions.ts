@@ -38,6 +38,10 @@ export interface KeyRotation {
 export interface Limits {
   /** Routes with the same name share their counters. */
   name: string;
+  /** What is counted, if not the client's address. A request for which it is empty is not. */
+  key?: Text;
+  /** A request can be counted in three tables, each under a number of its own. */
+  counter?: number;
   /** How many addresses are remembered. */
   size: number;
   /** One or two rates. They count admitted requests only, so a client that tries too hard still gets its share. */

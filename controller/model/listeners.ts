@@ -81,6 +81,7 @@ export interface TcpListener extends Port {
   certificate?: Certificate;
   backend: TcpBackend;
   logFormat?: string;
+  unlogged?: boolean;
   logLine?: LogLine;
 }
 
@@ -96,6 +97,7 @@ export interface StreamListener extends Port {
   routes: readonly { serverName: string; backends: readonly { name: string; weight: number }[] }[];
   idleTimeout: number;
   logFormat?: string;
+  unlogged?: boolean;
 }
 
 /** A port for datagrams. Those from one address and port of a client are a flow, which stays with one endpoint. */
@@ -112,5 +114,6 @@ export interface UdpListener {
   /** It also ends once its endpoint has sent so many datagrams for each of the client's. Zero is the same as never. */
   replies?: number;
   logFormat?: string;
+  unlogged?: boolean;
   logLine?: LogLine;
 }

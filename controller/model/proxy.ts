@@ -48,9 +48,20 @@ export interface ProxySettings {
     ciphers?: string;
     cipherSuites?: string;
     curves?: string;
+    prefersServerCiphers: boolean;
+    /** In PEM. */
+    dhParameters?: string;
     tickets: boolean;
+    /** In base64. */
+    ticketKey?: string;
+    sessionCache: boolean;
     sessionLifetime?: number;
+    /** OCSP responses are fetched and stapled. */
+    staples: boolean;
   };
+  /** For each connection to a server. */
+  backendMaxRequests?: number;
+  resolvesIpv6: boolean;
   maxStreams?: number;
   gzip: { level?: number; minSize?: number };
   /** The formats are the administrator's, in the proxy's own syntax. */

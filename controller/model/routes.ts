@@ -33,7 +33,8 @@ export interface HostTls {
   known?: boolean;
   /** Clients are asked for a certificate from it. */
   authority?: Authority;
-  ciphers?: { list: string; owner: Owner };
+  /** Each is set where it differs from the listener's. */
+  ciphers?: { list: string | undefined; order: 'client' | 'server' | undefined; owner: Owner };
   /** The `TcpBackend` that gets the connection unopened. */
   passthrough?: string;
 }
@@ -138,4 +139,8 @@ export interface TcpBackend {
   innerListener?: string;
   algorithm?: string;
   idleTimeout: number;
+  connectTimeout?: number;
+  retries?: number;
+  /** No retry begins later than this after the first try. */
+  retryWindow?: number;
 }

@@ -46,6 +46,8 @@ export function renderHead(
   const frame = TEMPLATES.head({
     ...commons,
     headSize: Math.max(proxy.headers.size, ...raised) + HEADROOM,
+    dhFile: proxy.tls.dhParameters && output.file('keys', 'pem', proxy.tls.dhParameters, proxy.owner),
+    maxReuse: proxy.backendMaxRequests && proxy.backendMaxRequests - 1,
     logTargets: proxy.logs.targets.map((target) => logTarget(target, logLine !== undefined)),
     routeMetrics: options.engine === 'fairlead' ? routeMetricLines(proxy, listeners.map(filesOf)) : [],
     peers: peersView(proxy, options),

@@ -79,7 +79,11 @@ function renderTls({ name, tls, routes }: VirtualHost, table: HostTable, output:
   if (routes.length > 0 && !certificate) output.hold(table.hostsWithoutCertificate, name, `${name}\n`);
   if (!certificate && !authority && !ciphers && !tls.known) return;
   if (authority) output.needIn(table, 'clientCertificates');
-  const options = [authority && `${output.trust(authority)} verify optional`, ciphers && `ciphers ${ciphers.list}`]
+  const options = [
+    authority && `${output.trust(authority)} verify optional`,
+    ciphers?.list && `ciphers ${ciphers.list}`,
+    ciphers?.order && `x-cipher-order ${ciphers.order}`,
+  ]
     .filter(Boolean)
     .join(' ');
   const line = `${certificate ? output.certificate(certificate) : DEFAULT_CERTIFICATE}${options && ` [${options}]`} ${name}\n`;

@@ -78,7 +78,8 @@ function serverNames(tls: ListenerTls, files: TableFiles): string {
   return files.path('maps', files.table.serverNames, id, (text) => text.replaceAll(LISTENER_AUTHORITY, id));
 }
 
-function tlsOptions(tls: ListenerTls, alpn: readonly string[], { files, output }: ListenerScope): string {
+function tlsOptions(tls: ListenerTls, alpn: readonly string[], { proxy, files, output }: ListenerScope): string {
+  const { ticketKey } = proxy.tls;
   const certificate = output.certificate(tls.certificate);
   const sites = siteCertificates(tls.sites ?? [], output);
   const list = files.path('lists', files.table.certificateList, certificate + sites, (text) => {
@@ -87,6 +88,8 @@ function tlsOptions(tls: ListenerTls, alpn: readonly string[], { files, output }
   });
   return words(
     `ssl crt-list ${list} alpn ${alpn.join(',')}`,
+    // The file holds the last key, the current one and the next.
+    ticketKey && `tls-ticket-keys ${output.file('keys', 'txt', `${ticketKey}\n`.repeat(3), proxy.owner)}`,
     tls.strictSni && 'strict-sni',
     tls.authority && `${output.trust(tls.authority)} verify ${tls.requiresCertificate ? 'required' : 'optional'}`,
     // Routes answer a bad certificate themselves, and some admit one.

@@ -45,7 +45,7 @@ function routingRules({ routes, byServerName, sites }: StreamListener, section: 
 }
 
 export function renderStreamListener(listener: StreamListener, options: PlanOptions, output: Contribution): void {
-  const { name, owner, inner, logFormat, idleTimeout } = listener;
+  const { name, owner, inner, logFormat, unlogged, idleTimeout } = listener;
   const section = new Section('front', owner, options, output);
   const bindOptions = words(
     inner ? 'accept-proxy' : acceptProxy(listener.proxyProtocol, section),
@@ -54,5 +54,9 @@ export function renderStreamListener(listener: StreamListener, options: PlanOpti
   writeActions(listener.actions, 'tcp-request content', section);
   routingRules(listener, section);
   const binds = inner ? [`${innerSocket(name, options)} ${bindOptions}`] : bindLines(listener, options, bindOptions);
-  output.section(name, TEMPLATES.stream({ name, binds, logFormat, idleTimeout, lines: section.lines() }), owner);
+  output.section(
+    name,
+    TEMPLATES.stream({ name, binds, logFormat, unlogged, idleTimeout, lines: section.lines() }),
+    owner,
+  );
 }

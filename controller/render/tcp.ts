@@ -4,6 +4,7 @@ import type { TcpBackend } from '../model/routes.ts';
 import type { PlanOptions } from '../plan.ts';
 import { logLineRules } from './log-line.ts';
 import type { Contribution } from './output.ts';
+import { time } from './quote.ts';
 import { writeActions } from './rules/actions.ts';
 import { termsOf } from './rules/conditions.ts';
 import { Section } from './rules/section.ts';
@@ -20,7 +21,18 @@ export function acceptProxy(from: TcpListener['proxyProtocol'], section: Section
 
 /** With a listener, the two share one section. */
 export function renderTcp(
-  { name, owner, actions, servers, innerListener, algorithm, idleTimeout }: TcpBackend,
+  {
+    name,
+    owner,
+    actions,
+    servers,
+    innerListener,
+    algorithm,
+    idleTimeout,
+    connectTimeout,
+    retries,
+    retryWindow,
+  }: TcpBackend,
   listener: TcpListener | undefined,
   options: PlanOptions,
   output: Contribution,
@@ -33,10 +45,14 @@ export function renderTcp(
   if (listener?.logLine && options.engine === 'fairlead')
     for (const line of logLineRules(listener.logLine)) section.line(line);
   writeActions(actions, 'tcp-request content', section);
+  if (connectTimeout) section.line(`timeout connect ${time(connectTimeout)}`);
+  if (retries !== undefined) section.line(`retries ${retries}`);
+  if (retryWindow) section.line(`x-retry-within ${time(retryWindow)}`);
   const text = TEMPLATES.tcp({
     name,
     binds: listener && bindLines(listener, options, bindOptions),
     logFormat: listener?.logFormat,
+    unlogged: listener?.unlogged,
     idleTimeout,
     algorithm,
     lines: section.lines(),

@@ -34,6 +34,7 @@ interface TcpView extends ServersView {
   name: string;
   binds: string[] | undefined;
   logFormat: string | undefined;
+  unlogged: boolean | undefined;
   idleTimeout: number;
   algorithm: string | undefined;
   lines: string[];
@@ -43,6 +44,7 @@ interface UdpView {
   name: string;
   binds: string[];
   logFormat: string | undefined;
+  unlogged: boolean | undefined;
   idleTimeout: number | undefined;
   replies: number | undefined;
   lines: string[];
@@ -71,6 +73,8 @@ interface HeadView {
   /** The proxy knows the `x-` keywords. */
   extended: boolean;
   headSize: number;
+  dhFile: string | undefined;
+  maxReuse: number | undefined;
   logTargets: string[];
   logFormat: string;
   logLine: string[];
@@ -85,6 +89,7 @@ interface HeadView {
 
 interface TableView {
   name: string;
+  type: string;
   size: number;
   expire: number;
   store: string;
@@ -116,7 +121,7 @@ export const TEMPLATES = {
   ),
   frontend: template<FrontendCommons & FrontendView>(frontend),
   head: template<HeadView>(head),
-  stream: template<Pick<TcpView, 'name' | 'binds' | 'logFormat' | 'idleTimeout' | 'lines'>>(stream),
+  stream: template<Pick<TcpView, 'name' | 'binds' | 'logFormat' | 'unlogged' | 'idleTimeout' | 'lines'>>(stream),
   table: template<TableView>(table),
   tcp: template<TcpView>(tcp),
   tracing: template<{ exporter: string; methods: string; query: string }>(tracing),

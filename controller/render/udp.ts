@@ -7,7 +7,7 @@ import { TEMPLATES } from './templates.ts';
 
 /** Each group is a backend. One whose weight is zero keeps the flows that it has. */
 export function renderUdp(listener: UdpListener, options: PlanOptions, output: Contribution): void {
-  const { name, owner, groups, idleTimeout, replies, logFormat, logLine } = listener;
+  const { name, owner, groups, idleTimeout, replies, logFormat, unlogged, logLine } = listener;
   const backends = groups.map(({ weight, endpoints }, index) => ({
     name: `${name}:${index}`,
     weight,
@@ -15,7 +15,11 @@ export function renderUdp(listener: UdpListener, options: PlanOptions, output: C
   }));
   const lines = [...(logLine ? logLineRules(logLine) : []), ...weightedChoice(backends)];
   const binds = bindLines(listener, options);
-  output.section(name, TEMPLATES.udp({ name, binds, logFormat, idleTimeout, replies, lines, backends }), owner);
+  output.section(
+    name,
+    TEMPLATES.udp({ name, binds, logFormat, unlogged, idleTimeout, replies, lines, backends }),
+    owner,
+  );
 }
 
 /** Each rule draws its backend's share of the flows that the rules before it have left. */

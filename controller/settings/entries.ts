@@ -70,7 +70,10 @@ export function annotationEntries(object: ObjectRef, annotations: Record<string,
     if (!owner) continue;
     const name = key.slice(prefix.length);
     let row =
-      owner.dialect.annotations.get(name) ?? owner.dialect.otherwise?.(name) ?? misplaced(name, owner.dialect, prefix);
+      owner.dialect.annotations.get(name) ??
+      owner.dialect.ignored?.get(name) ??
+      owner.dialect.otherwise?.(name) ??
+      misplaced(name, owner.dialect, prefix);
     if (object.kind === 'Service' && (owner.dialect === NGINX || ('sets' in row && !SETTINGS[row.sets[0]].service))) {
       const restricts = protects(row);
       row = { unsupported: 'it has no effect on a Service; move it to the Ingress', restricts: () => restricts };

@@ -60,7 +60,7 @@ export const PROFILES: Record<PlanOptions['profile'], Patch> = {
     retryOn: ['error', 'timeout'],
     gzipTypes: DEFAULTS.brotliTypes,
     gzipMinLength: 256,
-    sslCiphers: 'ECDHE+AESGCM:ECDHE+CHACHA20',
+    sslCiphers: 'ECDHE+AESGCM:ECDHE+CHACHA20:DHE+aRSA+AESGCM',
     healthPath: '/healthz',
     forwardedHost: true,
     otherForwardedHeaders: true,

@@ -37,6 +37,7 @@ export function withSnippetNames(text: string, defined: () => string[]): string 
 export function requestTexts(s: Settings): (Text | undefined)[] {
   return [
     s.hashBy,
+    s.limitBy,
     s.upstreamHost,
     s.forwardedPrefix,
     s.rewriteTarget,

@@ -120,6 +120,37 @@ export const POPULAR = {
       proxy_set_header X-WEBAUTH-USER $user; proxy_set_header Authorization "Bearer $token";`,
     requests: [get('/a', 200, { ...ALICE, authorization: 'forged' })],
   },
+  'a forward-auth portal with the lines of its proxy.conf': {
+    annotations: AUTH,
+    auth: `proxy_set_header X-Forwarded-Method $request_method; proxy_redirect http:// $scheme://; send_timeout 5m;
+      proxy_cache_bypass $cookie_session; proxy_read_timeout 240;`,
+    location: 'auth_request_set $why $upstream_http_x_reason; error_page 401 =302 https://login.test/$arg_rd;',
+    requests: [get('/a', 200, ALICE), get('/a?rd=b', 302)],
+  },
+  'a front controller for every path that is no file': {
+    stock: true,
+    location: `if (-f $document_root/maintenance.html) { return 503; }
+      if (!-e $request_filename) { rewrite ^/(.*)$ /index.php?q=$1 break; }`,
+    requests: [get('/shop/cart?a=1', 200)],
+  },
+  'limits by an API key and by a map that exempts the office': {
+    stock: true,
+    configMap: {
+      'http-snippet': `geo $office { default 0; 127.0.0.2 1; } map $office $outsider { 0 $binary_remote_addr; 1 ""; }
+        limit_req_zone $http_x_key zone=keys:1m rate=1r/m; limit_req_zone $outsider zone=outside:1m rate=1r/m;`,
+    },
+    location: 'limit_req zone=keys; limit_req zone=outside burst=1 nodelay; limit_req_status 429;',
+    requests: [
+      ...[
+        ['a', 200],
+        ['b', 200],
+        ['a', 429],
+        ['', 200],
+        ['', 200],
+      ].map(([key, status]) => from('127.0.0.2', '/', status, { headers: key ? { 'x-key': key } : {} })),
+      ...[200, 200, 429].map((status, index) => get('/', status, { 'x-key': `k${index}` })),
+    ],
+  },
   'security headers': {
     stock: true,
     location: `more_set_headers "X-Frame-Options: DENY"; more_set_headers "X-XSS-Protection: 1; mode=block";

@@ -6,7 +6,7 @@ import { createHash, getDiffieHellman, randomBytes } from 'node:crypto';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { encode } from '../../proxy/protocols/x509/der.ts';
 import { derToPem } from '../../proxy/protocols/x509/pem.ts';
-import { createCa } from '../support/certificates.js';
+import { createCa, selfSigned } from '../support/certificates.js';
 import {
   connect,
   eachEngine,
@@ -368,4 +368,21 @@ test('ssl-security-level lets old clients in', async () => {
   const proxy = await startProxy({ config, files });
   const tls = { ...upTo('TLSv1'), rejectUnauthorized: false };
   expect((await proxy.request({ tls })).body).toBe('TLSv1');
+});
+
+test("x-cipher-order on a line of a crt-list wins over the listener's order", async () => {
+  const { pem } = await selfSigned('a.test');
+  const proxy = await startProxy({
+    files: { 'a.pem': pem, list: 'a.pem a.test\na.pem [x-cipher-order server] b.test\n' },
+    config: `frontend web
+      bind 127.0.0.1:{{port}} ssl crt-list list x-cipher-order client ciphers ECDHE+AES256+AESGCM:ECDHE+AES128+AESGCM`,
+  });
+  const chosen = async (servername) => {
+    const tls = { servername, maxVersion: 'TLSv1.2', ciphers: 'ECDHE+AES128+AESGCM:ECDHE+AES256+AESGCM' };
+    return (await connect(proxy.port, { tls })).socket.getCipher().name;
+  };
+  expect([await chosen('a.test'), await chosen('b.test')]).toEqual([
+    'ECDHE-ECDSA-AES128-GCM-SHA256',
+    'ECDHE-ECDSA-AES256-GCM-SHA384',
+  ]);
 });

@@ -515,6 +515,10 @@ spec:
                   type: integer
                   minimum: 400
                   maximum: 599
+                limitBy:
+                  description: The limits count HTTP requests by this text, not by their address. One for which it is empty is not
+                    counted.
+                  type: string
                 limitAllowList:
                   description: Clients that no limit applies to.
                   type: array
@@ -648,6 +652,9 @@ spec:
                 sslCiphers:
                   description: The ciphers offered to clients of the host, up to TLS 1.2.
                   type: string
+                sslPreferServerCiphers:
+                  description: Set to false to follow the client's order of those ciphers.
+                  type: boolean
                 backendTls:
                   description: Speaks TLS to the pods. The default follows the Service port's `appProtocol`.
                   type: boolean

@@ -141,7 +141,7 @@ function oddNameActions(s: Settings, { exempt }: Entrance): RequestAction[] {
 /** What a listener does to every request, so that a pod can believe the headers that describe the client. */
 export function forwardingActions(s: Settings, entrance: Entrance): RequestAction[] {
   const proxies = s.trustForwardedHeaders || s.trustForwardedFor ? s.trustedProxies : undefined;
-  const originals = s.nginxHeaders ? Object.entries({ For: s.forwardedForHeader, Host: HOST }) : [];
+  const originals = s.nginxHeaders ? Object.entries({ For: s.forwardedForHeader, Host: s.originalHostHeader }) : [];
   const sent = (kind: string) => variable(`sent_${kind.toLowerCase()}`);
   const actions = oddNameActions(s, entrance);
   for (const [kind, name] of originals) {

@@ -9,11 +9,11 @@ export function httpLogLine({ logFormat, logLine, logEscapeJson, logEscapeNone }
 
 /** A TCP port has no routes to take the name of its upstream from. */
 export function tcpLogLine(
-  { tcpLogFormat, tcpLogLine: line }: Settings,
+  { tcpLogFormat, tcpLogLine: line, tcpAccessLog }: Settings,
   upstream: string,
   transport = 'TCP',
 ): LogLine | undefined {
-  if (tcpLogFormat !== undefined || !line) return undefined;
+  if (tcpLogFormat !== undefined || !line || !tcpAccessLog) return undefined;
   const known: Partial<Record<LogFact, string>> = { routeUpstream: upstream, transport };
   const pieces = line.map((piece) =>
     typeof piece === 'object' && 'fact' in piece ? (known[piece.fact] ?? piece) : piece,

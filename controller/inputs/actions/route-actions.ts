@@ -54,7 +54,7 @@ export function routeActions(
         ...corsRequestActions(s),
         ...redirectActions(setup),
         ...(redirectsEarly ? rewrites : []),
-        ...rateLimitActions(s, setup.limitsName),
+        ...rateLimitActions(s, setup.limitsName, constants),
         ...(snippets?.bodyLimit ?? [...bodyLimitActions(s), ...firewallActions(s, constants)]),
         ...(snippets?.checks ?? access.checks),
         ...fixedResponseActions(setup),

@@ -1,4 +1,4 @@
-import type { Backend } from '../../model/routes.ts';
+import type { Backend, TcpBackend } from '../../model/routes.ts';
 import type { Servers } from '../../model/servers.ts';
 import type { PlanOptions } from '../../plan.ts';
 import { PROFILES } from '../../settings/resolve.ts';
@@ -17,6 +17,13 @@ export function transportOf(s: Settings): Pick<Servers, 'probe' | 'maxConnection
     maxConnections: s.podMaxConnections,
     proxyProtocol: s.sendProxyProtocol,
   };
+}
+
+export function tcpRetriesOf(
+  s: Pick<Settings, 'tcpRetries' | 'tcpTries' | 'tcpRetryWithin'>,
+): Pick<TcpBackend, 'retries' | 'retryWindow'> {
+  const tries = s.tcpRetries ? s.tcpTries : 1;
+  return { retries: tries === DEFAULTS.tcpTries ? undefined : tries - 1, retryWindow: s.tcpRetryWithin };
 }
 
 /** How a backend chooses a server, waits for it and tries again. `base` has the settings of the proxy as a whole. */

@@ -10,7 +10,7 @@ import { CLOSED as CLOSED_INGRESS } from '../actions/closed.ts';
 import { fastcgiOf } from '../actions/fastcgi.ts';
 import { rateLimitActions } from '../actions/limits.ts';
 import { routeActions } from '../actions/route-actions.ts';
-import { transportOf, tuningOf, withScheme } from '../actions/tuning.ts';
+import { tcpRetriesOf, transportOf, tuningOf, withScheme } from '../actions/tuning.ts';
 import { resolveSettings, serversWith } from './setting-references.ts';
 import { attempt } from '../objects/unusable.ts';
 import { servicePool } from '../objects/endpoints.ts';
@@ -191,5 +191,6 @@ export function streamBackend(target: Target, destinations: Destinations): Backe
     servers: { ...found, ...transportOf(s) },
     algorithm: /^(leastconn|first|source|random)/.test(s.loadBalance) ? s.loadBalance : undefined,
     idleTimeout: environment.base.settings.tunnelTimeout,
+    ...tcpRetriesOf(environment.base.settings),
   };
 }

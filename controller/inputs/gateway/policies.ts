@@ -19,6 +19,7 @@ const INSTEAD = new Map<string, string>([
   ['serverAlias', 'hostnames'],
   ['sslPassthrough', 'a TLSRoute'],
   ['sslCiphers', "the ConfigMap's ssl-ciphers"],
+  ['sslPreferServerCiphers', "the ConfigMap's ssl-prefer-server-ciphers"],
   ['sslRedirect', 'forceSslRedirect or a RequestRedirect filter'],
   ['appRoot', 'a RequestRedirect filter'],
   ['fromToWwwRedirect', 'a RequestRedirect filter'],
@@ -52,6 +53,8 @@ function whyNoSnippet({ text }: Entry, target: 'Gateway' | 'route', s: Settings)
   // A comment says nothing of its own, and only brings in the administrator's snippets.
   if (/^#.*$/.test(text)) return undefined;
   if (!s.allowSnippetAnnotations) return 'the administrator has set allow-snippet-annotations to false';
+  if (s.annotationsRiskLevel !== 'Critical')
+    return `the administrator has set annotations-risk-level to ${s.annotationsRiskLevel}`;
   const word = s.forbiddenWords?.find((each) => text.includes(each));
   return word && `it holds ${quoted(word)}, which the ConfigMap forbids`;
 }

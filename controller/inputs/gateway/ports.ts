@@ -146,7 +146,12 @@ export function streamPortOf(
     return listener ? { serverName, listener, backends } : [];
   });
   const ending = port.listeners.filter((listener) => !speaksHttp(listener) && endsTls(listener));
-  const common = { ...bindOf(port, environment), idleTimeout: s.tunnelTimeout, logFormat: s.tcpLogFormat };
+  const common = {
+    ...bindOf(port, environment),
+    idleTimeout: s.tunnelTimeout,
+    logFormat: s.tcpLogFormat,
+    unlogged: !s.tcpAccessLog,
+  };
   const outer: StreamListener = {
     ...common,
     name: port.name,

@@ -14,7 +14,7 @@ export interface HostTls {
   certificate: Certificate | undefined;
   order: CertificateOrder | undefined;
   /** Set where they differ from those of the listener. */
-  ciphers: { list: string; from: Ingress } | undefined;
+  ciphers: { list: string | undefined; order: 'client' | 'server' | undefined; from: Ingress } | undefined;
   authority: Authority | undefined;
   /** The owner's rule whose demand for client certificates holds for the whole host. */
   clientAuth: Rule | undefined;
@@ -52,10 +52,17 @@ export function hostTls(host: Claims, lookup: Lookup, environment: Environment):
     if (effect === 'closed') closed.add(ingress);
   };
 
-  const withCiphers = rules.filter((rule) => rule.settings.sslCiphers !== base.settings.sslCiphers);
-  const ciphers = withCiphers.find(owns);
-  for (const rule of withCiphers)
-    if (rule.settings.sslCiphers !== ciphers?.settings.sslCiphers) refuse(rule, 'The ciphers', 'degraded');
+  /** The owner's oldest rule that differs from the ConfigMap in this setting. */
+  const deciding = (setting: 'sslCiphers' | 'sslPreferServerCiphers', what: string) => {
+    const wishing = rules.filter((rule) => rule.settings[setting] !== base.settings[setting]);
+    const winner = wishing.find(owns);
+    for (const rule of wishing)
+      if (rule.settings[setting] !== winner?.settings[setting]) refuse(rule, what, 'degraded');
+    return winner;
+  };
+  const listing = deciding('sslCiphers', 'The ciphers');
+  const ordering = deciding('sslPreferServerCiphers', 'The order of the ciphers');
+  const ciphersFrom = (listing ?? ordering)?.ingress;
 
   const passing = rules.filter((rule) => rule.settings.sslPassthrough);
   const passthrough =
@@ -90,7 +97,11 @@ export function hostTls(host: Claims, lookup: Lookup, environment: Environment):
       secret: { ...ordered.ingress.ref, kind: 'Secret', name: ordered.secretName ?? '' },
       hosts: [name],
     },
-    ciphers: ciphers?.settings.sslCiphers ? { list: ciphers.settings.sslCiphers, from: ciphers.ingress } : undefined,
+    ciphers: ciphersFrom && {
+      list: listing?.settings.sslCiphers,
+      order: ordering && (ordering.settings.sslPreferServerCiphers ? 'server' : 'client'),
+      from: ciphersFrom,
+    },
     authority: chosen,
     clientAuth: asking.find(owns),
     passthrough,

@@ -1,6 +1,7 @@
 /** The annotations that ingress-nginx ignores or refuses because of what else an Ingress or the ConfigMap says. */
 import type { V1IngressSpec } from '@kubernetes/client-node';
 import type { Row } from '../../settings/dialects/dialect.ts';
+import { riskAbove } from '../../settings/dialects/nginx-risks.ts';
 import type { Entry } from '../../settings/entries.ts';
 import type { Settings } from '../../settings/table/index.ts';
 import { quoted } from '../../settings/values.ts';
@@ -61,6 +62,16 @@ export function forbiddenWord(
         ([name, value]) => (name.startsWith(PREFIX) || name.endsWith('-directives')) && String(value).includes(word),
       ) ?? [];
     if (key) return `It is not served, because ${key} holds ${quoted(word)}, which the ConfigMap forbids; remove that.`;
+  }
+  return undefined;
+}
+
+/** Says why the Ingress is not served, if one of its keys is of a higher risk than the administrator allows. */
+export function tooRisky(entries: Entry[], { annotationsRiskLevel: allowed }: Settings): string | undefined {
+  for (const { key, rows } of entries) {
+    const risk = riskAbove(allowed, rows[0]);
+    if (risk)
+      return `It is not served, because the risk of ${key} is ${risk}, and the ConfigMap's annotations-risk-level is ${allowed}; remove that key.`;
   }
   return undefined;
 }

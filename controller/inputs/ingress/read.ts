@@ -1,6 +1,6 @@
 import type { V1HTTPIngressPath, V1IngressBackend, V1IngressTLS } from '@kubernetes/client-node';
 import type { PlanOptions, Problem } from '../../plan.ts';
-import { annotationEntries, policyEntries } from '../../settings/entries.ts';
+import { type Entry, annotationEntries, policyEntries } from '../../settings/entries.ts';
 import { type Fate, type Resolved, isProtected, problemsOf, resolve } from '../../settings/resolve.ts';
 import { BadValue, MAX_PATTERN_PROGRAM, checkPattern, parseHost, quoted } from '../../settings/values.ts';
 import type { ObjectRef, ObjectsByKind } from '../../source/store.ts';
@@ -12,7 +12,7 @@ import { closedStart, impliedRules, rootRules } from './implied-rules.ts';
 import type { Lookup } from '../objects/lookup.ts';
 import { DOT_SEGMENT, comparablePath, hostTiers } from '../../model/path.ts';
 import { numberNamedGroups } from './named-groups.ts';
-import { asNginxReadsThem, forbiddenWord } from './nginx-screening.ts';
+import { asNginxReadsThem, forbiddenWord, tooRisky } from './nginx-screening.ts';
 import { sizeAsPattern } from './precedence.ts';
 import { ageOf, byAge } from '../objects/age.ts';
 import { ANY_HOST } from '../../model/routes.ts';
@@ -27,10 +27,10 @@ const MAX_PATTERN_COST = 200_000;
 const MEANS_PATTERNS = /regex|rewrite.?target/i;
 
 /** Annotations, then RoutePolicies from the newest to the oldest, so that the oldest has the last word. */
-export function ingressSettings(object: IngressObject, lookup: Lookup, { base, options }: Environment): Resolved {
+function entriesOf(object: IngressObject, lookup: Lookup): Entry[] {
   const { namespace, name, annotations } = object.metadata;
   const policies = lookup.policies(object.metadata).map((policy) => ({ policy, age: ageOf(policy.metadata) }));
-  const entries = [
+  return [
     ...annotationEntries({ kind: 'Ingress', namespace, name }, annotations),
     ...policies
       .sort(byAge)
@@ -39,7 +39,10 @@ export function ingressSettings(object: IngressObject, lookup: Lookup, { base, o
         policyEntries({ kind: 'RoutePolicy', namespace, name: policy.metadata.name }, policy.spec as object),
       ),
   ];
-  const meant = asNginxReadsThem(entries, object.spec, base.settings);
+}
+
+export function ingressSettings(object: IngressObject, lookup: Lookup, { base, options }: Environment): Resolved {
+  const meant = asNginxReadsThem(entriesOf(object, lookup), object.spec, base.settings);
   return resolve(base, numberNamedGroups(meant, object.spec), options);
 }
 
@@ -72,7 +75,10 @@ export function readIngress(
     problems.push({ object: ref, reason: 'InvalidBackend', message, effect: 'lost' });
     return ingress;
   }
-  const forbidden = forbiddenWord(object, environment.base.settings);
+  const { settings: admins } = environment.base;
+  const forbidden =
+    forbiddenWord(object, admins) ??
+    (admins.annotationsRiskLevel !== 'Critical' && tooRisky(entriesOf(object, lookup), admins));
   if (forbidden)
     return { ...ingress, problems: [{ object: ref, reason: 'Forbidden', message: forbidden, effect: 'lost' }] };
   const reader = new RuleReader(ingress, resolved, lookup, environment.options);

@@ -33,7 +33,7 @@ export function virtualHostOf({ name, entries, fallsThrough, tls }: Host, { base
       certificate,
       known: base.settings.strictSni && base.settings.nginxHabits && entries.length > 0,
       authority: inherited ? undefined : authority,
-      ciphers: ciphers && { list: ciphers.list, owner: ciphers.from.ref },
+      ciphers: ciphers && { list: ciphers.list, order: ciphers.order, owner: ciphers.from.ref },
       passthrough: passed && passthroughName(passed),
     },
   };

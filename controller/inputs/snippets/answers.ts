@@ -63,7 +63,10 @@ export function returnActions(
     return [...actions, { do: 'redirect', status, location, why, bare: program.likeNginx }];
   }
   does.answerWithText = true;
-  const type = optionOf(context, 'defaultType') ?? (program.likeNginx ? 'text/html' : 'text/plain');
+  const type =
+    optionOf(context, 'defaultType') ??
+    context.settings.snippetTextType ??
+    (program.likeNginx ? 'text/html' : 'text/plain');
   return [...actions, set(STATE.text, ['1']), { do: 'respond', status, body, type, why }];
 }
 

@@ -9,6 +9,7 @@ import { AUTHORIZED, authRefusals } from '../actions/external-auth.ts';
 import { errorAnswer } from './answers.ts';
 import { type Context, describe, holderOf, nearest, optionOf } from './contexts.ts';
 import { type Lowering, STATE, closedBy, under } from './lowering.ts';
+import type { Program } from './program.ts';
 import { authLocation, givenCondition } from './proxying.ts';
 import { Script } from './script.ts';
 import { type Use, isSet, set } from './variables.ts';
@@ -140,27 +141,40 @@ export function checksIn(lowering: Lowering, context: Context, others: { count: 
 }
 
 /** `limit_req` and `limit_conn`. A zone is shared by all the routes that name it in the same way. */
-export function limitActions({ program }: Lowering, context: Context): RequestAction[] {
+export const MAX_LIMIT_KEYS = 3;
+
+/** The zones of a context, in one group for each key. */
+export function limitGroups(program: Program, context: Context) {
   const wanted = nearest(context, 'limits').flatMap((limit) => {
     const zone = program.zones.get(limit.zone);
-    return zone ? { ...limit, rate: zone.rate } : [];
+    return zone ? { ...limit, ...zone, id: JSON.stringify(zone.key ?? null) } : [];
   });
-  if (wanted.length === 0) return [];
-  const rates = wanted.flatMap(({ rate, burst }) =>
-    rate ? { limit: burst + 1, period: Math.min(Math.ceil((1000 * (burst + 1)) / rate), 86_400_000) } : [],
-  );
+  return [...new Set(wanted.map(({ id }) => id))].map((id) => wanted.filter((each) => each.id === id));
+}
+
+export function limitActions({ program, variables }: Lowering, context: Context): RequestAction[] {
   const { limitTableSize: size, limitStatusCode } = program.server.settings;
   const status = optionOf(context, 'limitStatus') ?? limitStatusCode;
-  const connections = wanted.find(({ rate }) => !rate);
-  const limits = {
-    name: `${safeName(wanted.map(({ zone, burst }) => `${zone}.${burst}`).join('.'))}:zone`,
-    size,
-    rates: rates.slice(0, 2),
-    concurrent: connections && { limit: connections.burst, status },
-    status,
-    attempts: undefined,
-  };
-  return [{ do: 'limit', limits, needs: 'room under the limits of its snippets' }];
+  const groups = limitGroups(program, context).slice(0, MAX_LIMIT_KEYS);
+  return groups.flatMap((wanted, counter): RequestAction[] => {
+    const rates = wanted.flatMap(({ rate, burst }) =>
+      rate ? { limit: burst + 1, period: Math.min(Math.ceil((1000 * (burst + 1)) / rate), 86_400_000) } : [],
+    );
+    const before: RequestAction[] = [];
+    const key = wanted[0]?.key && variables.text(wanted[0].key, { stage: 'request', before });
+    const connections = wanted.find(({ rate }) => !rate);
+    const limits = {
+      name: `${safeName(wanted.map(({ zone, burst }) => `${zone}.${burst}`).join('.'))}:${key ? 'keyed-' : ''}zone`,
+      key,
+      counter,
+      size,
+      rates: rates.slice(0, 2),
+      concurrent: connections && { limit: connections.burst, status },
+      status,
+      attempts: undefined,
+    };
+    return [...before, { do: 'limit', limits, needs: 'room under the limits of its snippets' }];
+  });
 }
 
 const TRUSTED_HOPS = [1, 2, 3, 4];

@@ -5,6 +5,7 @@ import { type Block, blocksIn } from '../../settings/snippets/snippet.ts';
 import { quoted } from '../../settings/values.ts';
 import { rateLimitActions } from '../actions/limits.ts';
 import { whyUncached } from './caching.ts';
+import { MAX_LIMIT_KEYS, limitGroups } from './checks.ts';
 import { type Context, nearest, optionOf } from './contexts.ts';
 import { kindOfPage, namedLocation } from './error-pages.ts';
 import { isOverruled } from './fastcgi.ts';
@@ -78,6 +79,8 @@ function reviewBlock({ block, kind }: Context, program: Program, findings: Findi
 function reviewPlace(context: Context, program: Program, findings: Findings): void {
   const { block, kind, location } = context;
   const { clientTimeout, keepsUnderscores, keepsOddNames } = block.options;
+  for (const { place } of limitGroups(program, context).slice(MAX_LIMIT_KEYS).flat())
+    findings.leaveOut(place, `a request can be counted by at most ${MAX_LIMIT_KEYS} keys`);
   const root = optionOf(context, 'root');
   if (root && location && !block.pass && !alwaysReturns(block)) findings.close(block, root, NEEDS_FILES);
   const cache = (kind === 'route' || block.pass) && optionOf(context, 'cache');

@@ -6,6 +6,7 @@ import type { TcpListener } from '../../model/listeners.ts';
 import { nameOf, safeName } from '../../model/names.ts';
 import { allowListActions } from '../actions/access.ts';
 import { tcpLogLine } from '../actions/logs.ts';
+import { tcpRetriesOf } from '../actions/tuning.ts';
 import type { BuildResult, Input, Update } from '../input.ts';
 import { ageOf, byAge } from '../objects/age.ts';
 import { tlsCertificate } from '../objects/certificates.ts';
@@ -131,6 +132,7 @@ function resolveTcp(lookup: Lookup, environment: Environment, streams: StreamCla
         proxyProtocol: spec.acceptProxyProtocol ?? false,
         certificate: defaultTls ? defaultCertificate(lookup, environment, []) : certificate,
         logFormat: settings.tcpLogFormat,
+        unlogged: !settings.tcpAccessLog,
         logLine: tcpLogLine(settings, `tcp-${namespace}-${spec.service.name}-${spec.service.port}`),
         backend: {
           name: `tcp:${safeName(spec.port, namespace, spec.service.name)}`,
@@ -142,6 +144,7 @@ function resolveTcp(lookup: Lookup, environment: Environment, streams: StreamCla
             proxyProtocol: spec.sendProxyProtocol,
           },
           idleTimeout: settings.tunnelTimeout,
+          ...tcpRetriesOf(settings),
         },
       };
     });
@@ -158,6 +161,7 @@ function streamListener(claim: StreamClaim, finder: Finder): TcpListener {
     port: server.port,
     proxyProtocol: server.acceptsProxyProtocol,
     logFormat: settings.tcpLogFormat,
+    unlogged: !settings.tcpAccessLog,
     logLine: tcpLogLine(settings, `tcp-${name}`),
     backend: {
       name: `tcp:${name}`,
@@ -169,6 +173,13 @@ function streamListener(claim: StreamClaim, finder: Finder): TcpListener {
         proxyProtocol: server.sendsProxyProtocol ? 'v1' : undefined,
       },
       idleTimeout: server.idleTimeout ?? settings.tunnelTimeout,
+      algorithm: server.algorithm,
+      connectTimeout: server.connectTimeout,
+      ...tcpRetriesOf({
+        tcpRetries: server.retries ?? settings.tcpRetries,
+        tcpTries: server.tries ?? settings.tcpTries,
+        tcpRetryWithin: settings.tcpRetryWithin,
+      }),
     },
   };
 }

@@ -69,6 +69,7 @@ function resolveUdp(object: ObjectRef, lookup: Lookup, environment: Environment)
       idleTimeout: settings.tunnelTimeout,
       replies: settings.udpReplies,
       logFormat: settings.tcpLogFormat,
+      unlogged: !settings.tcpAccessLog,
       logLine: tcpLogLine(settings, `udp-${namespace}-${service.name}-${service.port}`, 'UDP'),
     };
   };
@@ -102,6 +103,7 @@ function addStream(claim: StreamClaim, { udpListeners, portClaims }: Ports, find
     idleTimeout: idleTimeout ?? settings.tunnelTimeout,
     replies,
     logFormat: settings.tcpLogFormat,
+    unlogged: !settings.tcpAccessLog,
     logLine: tcpLogLine(settings, `udp-${name}`, 'UDP'),
   });
 }

@@ -31,6 +31,8 @@ export interface Dialect {
   prefixes: string[];
   annotations: ReadonlyMap<string, Row>;
   configKeys: ReadonlyMap<string, Row>;
+  /** Annotations that manifests often have, though that controller does not read them. */
+  ignored?: ReadonlyMap<string, Row>;
   /** For a dialect of which only a part is known: the row of any other annotation. */
   otherwise?: (name: string) => Row;
 }

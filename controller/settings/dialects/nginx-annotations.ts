@@ -70,7 +70,7 @@ const corsOrigins: Mapping = {
 };
 
 /** A setting that nginx turns off with a word. */
-function unless(words: string[], name: SettingName): Mapping {
+export function unless(words: string[], name: SettingName): Mapping {
   const row = to(name);
   return {
     ...row,
@@ -237,10 +237,7 @@ export const ANNOTATIONS = {
   'use-regex': to('useRegex'),
 
   'ssl-ciphers': to('sslCiphers'),
-  'ssl-prefer-server-ciphers': {
-    unsupported: "the proxy's order decides among the ciphers that both sides offer, so no client is kept out",
-    unless: ['true', 'on'],
-  },
+  'ssl-prefer-server-ciphers': to('sslPreferServerCiphers', flag, { asksNothing: ['true', 'on'] }),
   'ssl-passthrough': to('sslPassthrough'),
   'service-upstream': to('serviceUpstream'),
 

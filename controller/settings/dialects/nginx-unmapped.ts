@@ -16,8 +16,8 @@ export const WITHOUT_SETTING: Record<string, Row> = {
   'worker-processes': { notNeeded: 'the setting `workers` says how many processes the proxy has' },
   'max-worker-connections': { notNeeded: 'the setting `max-connections` limits connections, for all workers together' },
   ...each(
-    { notNeeded: 'a connection is kept for as long as it is used, however many requests it carries' },
-    'keep-alive-requests http2-max-requests upstream-keepalive-requests upstream-keepalive-time',
+    { notNeeded: 'a connection is kept for as long as it is used, since it gathers no memory with age' },
+    'keep-alive-requests http2-max-requests upstream-keepalive-time',
   ),
   'upstream-keepalive-timeout': {
     notNeeded: 'idle connections to pods are retired automatically, and a request that finds one closed is sent again',
@@ -29,22 +29,19 @@ export const WITHOUT_SETTING: Record<string, Row> = {
   'strict-validate-path-type': { notNeeded: 'a path is parsed into a typed value, and never becomes nginx text' },
   'proxy-protocol-header-timeout': { notNeeded: '`request-timeout` also bounds the wait for a PROXY header' },
   'error-log-level': { notNeeded: "the proxy logs only warnings and errors, and `--log-level` sets the controller's" },
-  'enable-auth-access-log': { unsupported: 'requests to an auth service are not logged', unless: OFF },
-
-  'annotations-risk-level': {
-    unsupported: 'annotations are not refused by their risk; set allow-snippet-annotations to false to bar snippets',
-    unless: ['critical'],
+  'enable-auth-access-log': {
+    unsupported: "requests to an auth service get no line of their own; a refusal shows in the client's",
+    unless: OFF,
   },
+
   ...each(
-    { unsupported: 'logs go to standard output, or where `log-targets` says', unless: ['/dev/stdout', '/dev/stderr'] },
-    'access-log-path http-access-log-path stream-access-log-path error-log-path access-log-params',
+    {
+      unsupported: 'logs go to standard output, or where `log-targets` says',
+      unless: ['/dev/stdout', '/dev/stderr', '/var/log/nginx/access.log', '/var/log/nginx/error.log'],
+    },
+    'access-log-path http-access-log-path stream-access-log-path error-log-path',
   ),
-  ...each(
-    { unsupported: 'name the server under `log-targets`, as in `address:10.0.0.1, port:514`', unless: OFF },
-    'enable-syslog syslog-host syslog-port',
-  ),
-  'disable-http-access-log': { unsupported: 'set `access-log` to false', unless: OFF },
-  'disable-stream-access-log': { unsupported: 'TCP connections are always logged', unless: OFF },
+  'access-log-params': { unsupported: 'lines are never compressed, and `skip-access-log-urls` leaves requests out' },
   ...each(
     { unsupported: 'there is no /nginx_status; the stats port has /metrics and /stats' },
     'nginx-status-ipv4-whitelist nginx-status-ipv6-whitelist',
@@ -54,30 +51,8 @@ export const WITHOUT_SETTING: Record<string, Row> = {
     unsupported: 'the proxy listens on IPv6 where the pod has it; `--bind-address` picks one address',
     unless: OFF,
   },
-  'disable-ipv6-dns': { unsupported: 'a name that has no IPv4 address is reached over IPv6', unless: OFF },
-  'forwarded-host-header': {
-    unsupported: '`X-Original-Forwarded-Host` is always a copy of `X-Forwarded-Host`',
-    unless: ['x-forwarded-host'],
-  },
-  'default-type': { unsupported: "the proxy's own answers keep their type" },
-  'limit-conn-zone-variable': {
-    unsupported: "limits always count by the client's address",
-    unless: ['$binary_remote_addr', '$remote_addr'],
-  },
-  'proxy-stream-next-upstream': {
-    unsupported: 'a refused TCP connection is always tried on another pod',
-    unless: ['true'],
-  },
-  'proxy-stream-next-upstream-tries': { unsupported: 'a TCP connection is tried three times', unless: ['3'] },
-  'proxy-stream-next-upstream-timeout': { unsupported: 'tries are bounded by their number', unless: ['0', '600s'] },
-  'enable-ocsp': { unsupported: 'OCSP responses are not fetched or stapled', unless: OFF },
-  'ssl-dh-param': { unsupported: 'DHE ciphers are not offered, so every client needs ECDHE' },
   'ssl-early-data': {
-    unsupported: 'early data is not accepted, so a resumed handshake takes one round trip',
+    unsupported: "Node's TLS takes no early data, so a resumed handshake takes one round trip",
     unless: OFF,
-  },
-  'ssl-session-cache': { unsupported: 'sessions can always be resumed', unless: ['true'] },
-  'ssl-session-ticket-key': {
-    unsupported: 'each replica has its own keys, so a ticket holds only where it was issued',
   },
 };

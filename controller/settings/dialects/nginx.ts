@@ -2,7 +2,8 @@ import { quotedFirewallRules } from '../firewall/rules.ts';
 import { SETTINGS } from '../table/index.ts';
 import { count, duration, flag, oneOf } from '../values.ts';
 import { type Dialect, type Mapping, type Row, rows, to } from './dialect.ts';
-import { ANNOTATIONS } from './nginx-annotations.ts';
+import { IGNORED_ANNOTATIONS, IGNORED_CONFIG_KEYS } from './nginx-ignored.ts';
+import { ANNOTATIONS, unless } from './nginx-annotations.ts';
 import { WITHOUT_SETTING } from './nginx-unmapped.ts';
 import { grpcBuffer, headerBuffer, largeHeaderBuffers } from './nginx-sizes.ts';
 
@@ -85,8 +86,15 @@ const keepAlive: Mapping = {
     text === '0' ? { connectionMode: 'httpclose' } : { keepAliveTimeout: duration.parse(text, context) },
 };
 
+/** `false` says nothing, so that it cannot undo another key that turns the same thing off. */
+function disabling(...sets: Mapping['sets']): Mapping {
+  const off = Object.fromEntries(sets.map((name) => [name, false]));
+  return { sets, read: (text, context) => (flag.parse(text, context) ? off : {}) };
+}
+
 const CONFIG_KEYS: Record<string, Row> = {
   ...WITHOUT_SETTING,
+  ...IGNORED_CONFIG_KEYS,
   ...Object.fromEntries(SAME_IN_CONFIG_MAP.map((key) => [key, ANNOTATIONS[key]])),
   ...Object.fromEntries(GLOBAL_AUTH.map((key) => [`global-${key}`, ANNOTATIONS[key]])),
   'no-auth-locations': to('noAuthPaths'),
@@ -162,7 +170,26 @@ const CONFIG_KEYS: Record<string, Row> = {
   'ssl-session-tickets': to('tlsTickets'),
   'ssl-session-timeout': to('tlsSessionLifetime'),
   'http2-max-concurrent-streams': to('maxStreams'),
-  'disable-access-log': to('accessLog', { parse: (text, context) => !flag.parse(text, context) }),
+  'disable-access-log': disabling('accessLog', 'tcpAccessLog'),
+  'disable-http-access-log': disabling('accessLog'),
+  'disable-stream-access-log': disabling('tcpAccessLog'),
+  'enable-syslog': to('syslog'),
+  'disable-ipv6-dns': { ...disabling('resolveIpv6'), asksNothing: ['false'] },
+  'enable-ocsp': to('ocspStapling', flag, { asksNothing: ['false'] }),
+  'ssl-dh-param': to('tlsDhSecret'),
+  'ssl-session-cache': to('tlsSessionCache'),
+  'ssl-session-ticket-key': to('tlsTicketKey'),
+  'default-type': to('snippetTextType'),
+  'forwarded-host-header': to('originalHostHeader'),
+  'limit-conn-zone-variable': unless(['$binary_remote_addr', '$remote_addr'], 'limitBy'),
+  'upstream-keepalive-requests': unless(['0'], 'backendMaxRequests'),
+  'proxy-stream-next-upstream': to('tcpRetries'),
+  'proxy-stream-next-upstream-tries': to(
+    'tcpTries',
+    { parse: (text, context) => Math.min(count.parse(text, context) || 20, 20) },
+    { note: '`0`, and anything above 20, is 20.' },
+  ),
+  'proxy-stream-next-upstream-timeout': unless(['0', '0s', '600s'], 'tcpRetryWithin'),
   'allow-cross-namespace-resources': to('allowCrossNamespace'),
   'otlp-collector-host': to('otlpEndpoint', undefined, { implies: { tracing: false } }),
   'otlp-collector-port': to('otlpPort'),
@@ -190,4 +217,5 @@ export const NGINX: Dialect = {
   prefixes: ['nginx.ingress.kubernetes.io/'],
   annotations: rows(ANNOTATIONS),
   configKeys: rows(CONFIG_KEYS),
+  ignored: rows(IGNORED_ANNOTATIONS),
 };

@@ -142,12 +142,14 @@ const upstream = definition(1, 1, ([name = ''], at) => {
 
 const zone = harmless(
   plain(['http'], 2, 3, ([key = '', ...options], at) => {
-    if (!/^\$(binary_)?remote_addr$/.test(key)) throw new BadValue("limits count by the client's address only");
     const text = options.join(' ');
     const [, name = ''] = /\bzone=([\w-]+)/.exec(text) ?? expected('a zone', text);
     const [, amount, unit] = /\brate=([1-9]\d{0,6})r\/([sm])/.exec(text) ?? [];
     if (!amount && at.directive.name === 'limit_req_zone') expected('a rate such as 10r/s', text);
-    at.reader.snippet.zones.set(name, { rate: amount ? Number(amount) / (unit === 'm' ? 60 : 1) : undefined });
+    at.reader.snippet.zones.set(name, {
+      rate: amount ? Number(amount) / (unit === 'm' ? 60 : 1) : undefined,
+      key: /^\$(binary_)?remote_addr$/.test(key) ? undefined : at.phrase(onOneLine(key)),
+    });
   }),
 );
 

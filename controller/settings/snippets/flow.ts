@@ -38,7 +38,11 @@ function testOf(args: string[], at: Reading): Test {
     return bare === '' && word !== '' ? [] : [bare];
   });
   const [first = '', operator, operand = ''] = words;
-  if (/^!?-[fdex]$/.test(first)) throw new BadValue(NEEDS_FILES);
+  if (/^!?-[fdex]$/.test(first)) {
+    // A pod's files are not in ingress-nginx's own folder either. Any other file may have been mounted there.
+    if (!/^\$\{?(request_filename|document_root)\b/.test(operator ?? '')) throw new BadValue(NEEDS_FILES);
+    return { test: 'true', subject: [first.startsWith('!') ? '1' : '0'] };
+  }
   if (!/^\$\w+$/.test(first)) expected('one variable', first);
   const subject = at.phrase(first);
   if (operator === undefined) return { test: 'true', subject };

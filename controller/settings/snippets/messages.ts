@@ -14,7 +14,7 @@ import {
 import { type HeaderEdit, type Options, type Replacing, literalOf } from './snippet.ts';
 
 const FRAMING = /^(content-length|transfer-encoding|connection|upgrade|te|trailer|keep-alive)$/i;
-const mediaType = matching('a media type', /^[\w.+-]+\/[\w.+-]+( *;[ !-~]*)?$/);
+export const mediaType = matching('a media type', /^[\w.+-]+\/[\w.+-]+( *;[ !-~]*)?$/);
 const COOKIE_FLAG = /^(no)?(secure|httponly)$|^nosamesite$|^samesite=(strict|lax|none)$/i;
 const SECONDS = { s: 1, m: 60, h: 3600, d: 86_400, w: 604_800, M: 2_592_000, y: 31_536_000 };
 

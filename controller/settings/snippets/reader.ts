@@ -29,6 +29,10 @@ const MAX_READS = 5000;
 /** Compiling patterns holds up every other change, in the controller and in the proxy. */
 const MAX_PATTERN_COST = 50_000;
 
+/** Variables of nginx that describe a connection or a trace, and that nothing here gives a value. */
+const FIGURES =
+  /^(connection(_requests|_time)?|pid|pipe|nginx_version|request_length|(body_)?bytes_sent|tcpinfo_\w+|upstream_connect_time|ssl_(ciphers|curves?|session_reused|alpn_protocol|early_data)|(opentelemetry|opentracing|otel|datadog)_\w+)$/;
+
 /** The pieces of a pattern that hide a bracket, and the brackets that open a group. */
 const GROUP = /\\.|\[\^?\]?(?:\[:\w+:\]|\\.|[^\]\\])*\]|\(\?(?:P?<(\w+)>|'(\w+)')|\((?![?*])/gs;
 
@@ -77,9 +81,14 @@ export class Reading {
       }
       if (++this.reader.reads > MAX_READS)
         throw new BadSyntax(this.directive.line, `a snippet can read at most ${MAX_READS} variables`);
-      this.block.reads.push({ name, restricts: this.restricts, place: this.place });
+      this.block.reads.push({ name, restricts: this.restricts && !this.onlyInforms(name), place: this.place });
       return [{ variable: name }];
     });
+  }
+
+  /** A header for the pod that lacks such a figure still replaces the client's, so it lets nobody in. */
+  private onlyInforms(variable: string): boolean {
+    return /_set_(header|input_headers)$|^fastcgi_param$/.test(this.directive.name) && FIGURES.test(variable);
   }
 
   /** The name of a variable that is given a value. */
@@ -169,9 +178,21 @@ export class SnippetReader {
   }
 }
 
-function checkShape({ args, block }: Directive, rule: DirectiveRule, level: Level): void {
+/** These shape a response, or the exchange with the client, and nginx ignores them for an auth request too. */
+const NOT_FOR_AUTH =
+  /^(send_timeout|client_body_timeout|proxy_(redirect|buffering)|add_header|expires|gzip\w*|default_type|charset)$/;
+
+function whyMisplaced({ name, block }: Directive, rule: DirectiveRule, level: Level): Error {
+  if (level !== 'auth' || !rule.levels.includes('location')) return new BadValue('it is not allowed here');
+  if (NOT_FOR_AUTH.test(name) && !block) return new NotNeeded('no client gets the answer to an auth request');
+  if (name.includes('_cache')) return new BadValue('use auth-cache-key and auth-cache-duration');
+  return new BadValue('it is not translated for an auth request');
+}
+
+function checkShape(directive: Directive, rule: DirectiveRule, level: Level): void {
+  const { args, block } = directive;
   const [least, most] = rule.args;
-  if (!rule.levels.includes(level)) throw new BadValue('it is not allowed here');
+  if (!rule.levels.includes(level)) throw whyMisplaced(directive, rule, level);
   if (args.length < least || args.length > most) {
     // Such a directive may have swallowed one that restricts.
     const swallowed = args.length > most;

@@ -187,8 +187,8 @@ export interface Snippet {
   groups: Set<number>;
   tables: Map<string, Table>;
   servers: Server[];
-  /** Limits by the client's address. A rate is in requests a second, and one without counts requests under way. */
-  zones: Map<string, { rate: number | undefined }>;
+  /** A rate is in requests a second, and one without counts requests under way. The usual key is the client's address. */
+  zones: Map<string, { rate: number | undefined; key: Phrase | undefined }>;
   /** By the name of an `upstream` block: its one server, as `host` or `host:port`. */
   upstreams: Map<string, string>;
   /** The megabytes of each zone of `proxy_cache_path`. */

@@ -28,14 +28,19 @@ export interface StreamServer {
   /** In milliseconds. */
   idleTimeout: number | undefined;
   replies: number | undefined;
+  /** These are for TCP only. */
+  algorithm?: string;
+  connectTimeout?: number;
+  retries?: boolean;
+  tries?: number;
 }
 
 const MAX_BLOCKS = 32;
 const MAX_LINES = 64;
 /** They tune nginx itself, or its logs. */
 const WITHOUT_EFFECT =
-  /^(access_log|error_log|log_format|resolver\w*|tcp_nodelay|zone|proxy_(buffer_size|socket_keepalive|half_close|next_upstream))$/;
-const TUNING = /^(proxy_(connect_timeout|next_upstream_\w+|(up|down)load_rate|requests)|hash|least_conn|random)$/;
+  /^(access_log|error_log|log_format|resolver\w*|tcp_nodelay|zone|proxy_(buffer_size|socket_keepalive|half_close))$/;
+const TUNING = /^(proxy_(next_upstream_timeout|(up|down)load_rate|requests)|hash)$/;
 
 function targetOf([address = '', ...options]: string[]): StreamServer['targets'][number] {
   const [, host = '', number = ''] =
@@ -58,6 +63,11 @@ function listenOf([address = '', ...options]: string[]): Pick<StreamServer, 'por
   };
 }
 
+function algorithmOf({ name, args }: Directive): string | undefined {
+  if (name === 'hash') return /^\$(binary_)?remote_addr$/.test(args[0] ?? '') ? 'source' : undefined;
+  return name === 'least_conn' ? 'leastconn' : name === 'random' ? name : undefined;
+}
+
 function serversOf(
   block: Directive[],
   all: Directive[],
@@ -74,8 +84,16 @@ function serversOf(
     idleTimeout: undefined,
     replies: undefined,
   };
+  const isUdp = block.some(({ name, args }) => name === 'listen' && args.includes('udp'));
   const other = (line: Directive) => {
-    if (TUNING.test(line.name)) leaveOut(line);
+    const [first = ''] = line.args;
+    const algorithm = algorithmOf(line);
+    if (algorithm && isUdp) leaveOut(line);
+    else if (algorithm) server.algorithm = algorithm;
+    else if (line.name === 'proxy_connect_timeout') server.connectTimeout = millisecondsOf(first);
+    else if (line.name === 'proxy_next_upstream') server.retries = onOrOff(first);
+    else if (line.name === 'proxy_next_upstream_tries') server.tries = Math.min(count.parse(first, NOWHERE) || 20, 20);
+    else if (TUNING.test(line.name)) leaveOut(line);
     else if (!WITHOUT_EFFECT.test(line.name)) throw new BadValue(`${quoted(line.name)} is not translated`);
   };
   const inherited = all.filter(({ name }) => name === 'allow' || name === 'deny');
@@ -103,7 +121,7 @@ function serversOf(
     } else other(line);
   }
   if (listens.length === 0 || server.targets.length === 0) throw new BadValue('it needs a listen and a proxy_pass');
-  if (listens.some(({ udp }) => udp) && (server.addresses.length > 0 || server.sendsProxyProtocol || server.tls))
+  if (isUdp && (server.addresses.length > 0 || server.sendsProxyProtocol || server.tls))
     throw new BadValue('a UDP port takes no allow, deny, proxy_protocol or proxy_ssl');
   // `listen 53; listen [::]:53;` is one port.
   return [...new Map(listens.map((each) => [`${each.port} ${each.udp}`, { ...server, ...each }])).values()];

@@ -7,6 +7,8 @@ export interface Directive {
   line: number;
   /** What is between its braces, if it has any. */
   block?: Directive[];
+  /** What is between the braces of a block of Lua. */
+  code?: string;
 }
 
 export class BadSyntax extends Error {
@@ -78,12 +80,15 @@ class Parser {
   }
 
   /** Lua is never run, but its end must be found so that it costs only the block that it is in. */
-  private lua({ line, name }: Directive): [] {
+  private lua(directive: Directive): [] {
+    const { line, name } = directive;
+    const start = this.at;
     for (let open = 1; open > 0;) {
       const token = this.take(LUA_TOKEN);
       if (token === '') throw new BadSyntax(line, `${quoted(name)} has no closing brace`);
       if (token === '{' || token === '}') open += token === '{' ? 1 : -1;
     }
+    directive.code = this.text.slice(start, this.at - 1);
     return [];
   }
 

@@ -111,7 +111,10 @@ const NOT_NEEDED: [RegExp, string][] = [
     /^proxy_pass_request_headers on|^(ssl_verify_client|brotli|autoindex|ssi|recursive_error_pages|proxy_ignore_client_abort) off/,
     'that is how it is anyway',
   ],
-  [/^(server_tokens|port_in_redirect|server_name_in_redirect) off|^merge_slashes on/, 'that is how it is anyway'],
+  [
+    /^(server_tokens|port_in_redirect|server_name_in_redirect) off|^(merge_slashes|gzip_vary|proxy_cache_convert_head) on|^gzip_proxied any/,
+    'that is how it is anyway',
+  ],
   [/^resolver(_timeout)? /, "names are resolved by the pod's own name servers"],
   [
     /^(error_log|log_not_found|log_subrequest|rewrite_log|uninitialized_variable_warn|limit_(req|conn)_log_level) /,

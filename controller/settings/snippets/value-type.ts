@@ -3,6 +3,7 @@ import { CACHING } from './caching.ts';
 import { DEFINITIONS } from './definitions.ts';
 import { FASTCGI } from './fastcgi.ts';
 import { FLOW } from './flow.ts';
+import { LUA } from './lua.ts';
 import { MESSAGES } from './messages.ts';
 import { MODSECURITY } from './modsecurity.ts';
 import { type Level, SnippetReader } from './reader.ts';
@@ -10,7 +11,7 @@ import type { Snippet } from './snippet.ts';
 import { LEFT_OUT, TUNING } from './tuning.ts';
 
 const RULES = new Map(
-  Object.entries({ ...FLOW, ...MESSAGES, ...TUNING, ...MODSECURITY, ...DEFINITIONS, ...FASTCGI, ...CACHING }),
+  Object.entries({ ...FLOW, ...MESSAGES, ...TUNING, ...MODSECURITY, ...DEFINITIONS, ...FASTCGI, ...CACHING, ...LUA }),
 );
 const MAX_REMARKS = 20;
 const ORDER = ['closes', 'fault', 'note'];

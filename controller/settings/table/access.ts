@@ -180,6 +180,11 @@ export const LIMITS = {
   limitRequests: optional(count, 'Requests in a period from one client address, refused ones included.'),
   limitPeriod: setting(duration, '1s', 'That period.', { needs: ['limitRequests'] }),
   limitRequestsStatusCode: setting(errorStatus, '429', 'The status past that limit.', { needs: ['limitRequests'] }),
+  limitBy: optional(
+    variableText,
+    'The limits count HTTP requests by this text, not by their address. One for which it is empty is not counted.',
+    limits,
+  ),
   limitAllowList: optional(addressRanges, 'Clients that no limit applies to.', limits),
   limitTableSize: setting(size, '100k', 'How many client addresses are remembered.', limits),
   responseRate: optional(size, 'Bytes a second for each response.', { extension: true }),

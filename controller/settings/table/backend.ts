@@ -152,6 +152,9 @@ export const TLS = {
     service,
   ),
   sslCiphers: optional(ciphers, 'The ciphers offered to clients of the host, up to TLS 1.2.', { raw: true }),
+  sslPreferServerCiphers: setting(flag, 'true', "Set to false to follow the client's order of those ciphers.", {
+    extension: true,
+  }),
   backendTls: optional(flag, "Speaks TLS to the pods. The default follows the Service port's `appProtocol`.", service),
   backendTlsAsClient: setting(flag, 'false', 'Speaks TLS to the pods only for the clients that came over TLS.', {
     ...tls,

@@ -1,8 +1,10 @@
+import { mediaType } from '../snippets/messages.ts';
 import { directives } from '../snippets/value-type.ts';
 import { headerFilters } from '../header-filters.ts';
 import { logLine } from '../log-line.ts';
 import { headerName } from '../text.ts';
 import {
+  BadValue,
   addressRanges,
   cipherSuites,
   commaListOf,
@@ -62,6 +64,14 @@ const collector = stringType('host:port for gRPC, or an http(s) URL', (text, con
   return text;
 });
 
+/** The message must not show a key. */
+const ticketKey = stringType('48 or 80 bytes in base64', (text): string => {
+  const bytes = Buffer.from(/^[\w+/=\s]+$/.test(text) ? text : '', 'base64');
+  if (bytes.length !== 48 && bytes.length !== 80) throw new BadValue(`expected ${ticketKey.name}`);
+  return bytes.toString('base64');
+});
+
+const syslog = { needs: ['syslog'], raw: true };
 const withLine = { needs: ['logLine'], extension: true };
 const raw = { raw: true };
 const hsts = { needs: ['hsts'] };
@@ -108,6 +118,11 @@ export const TENANCY = {
   forbiddenWords: optional(
     commaListOf(plainText),
     'An Ingress with one of these in an annotation of ingress-nginx is not served.',
+  ),
+  annotationsRiskLevel: setting(
+    oneOf('Low', 'Medium', 'High', 'Critical'),
+    'Critical',
+    'An Ingress is not served if it has a setting that ingress-nginx rates as a higher risk. Snippets are `Critical`.',
   ),
   allowedResponseHeaders: optional(listOf(token), 'The only names that `literal-response-headers-from` may set.'),
   noAuthPaths: setting(
@@ -178,6 +193,9 @@ export const CLIENTS = {
     'false',
     'Backends also get `X-Real-IP`, `X-Scheme`, `X-Forwarded-Scheme`, `X-Original-Forwarded-For` and `X-Original-Forwarded-Host`.',
   ),
+  originalHostHeader: setting(headerName, 'X-Forwarded-Host', 'The header of which the last of those is a copy.', {
+    needs: ['nginxHeaders'],
+  }),
   underscoresInHeaders: setting(flag, 'true', 'Set to false to drop request headers whose names hold an underscore.'),
   punctuationInHeaders: setting(
     flag,
@@ -222,6 +240,23 @@ export const LISTENER_TLS = {
     raw,
   ),
   tlsTickets: setting(flag, 'true', 'Set to false to resume sessions only from the cache, not from tickets.'),
+  tlsTicketKey: optional(
+    ticketKey,
+    'Seals the tickets, so that every replica resumes them. It is never turned, and whoever reads it can read those sessions.',
+    { needs: ['tlsTickets'] },
+  ),
+  tlsSessionCache: setting(flag, 'true', 'Set to false to resume sessions only from tickets, not from the cache.'),
+  tlsDhSecret: optional(
+    reference,
+    'A Secret with `dhparam.pem`. Without it, no DHE cipher of `ssl-ciphers` is offered.',
+    raw,
+  ),
+  ocspStapling: setting(
+    flag,
+    'false',
+    "Fetches and staples OCSP responses. The proxy then asks whichever responder a tenant's certificate names.",
+    { extension: true, raw: true },
+  ),
   tlsSessionLifetime: optional(duration, 'How long a session can be resumed, 2h unless it is set.'),
   tlsAlpn: setting(listOf(oneOf('h2', 'http/1.1', 'http/1.0')), 'h2,http/1.1', 'The protocols offered to clients.'),
   altSvcMaxAge: setting(
@@ -248,6 +283,20 @@ export const CONNECTIONS = {
     '1h',
     'How long a WebSocket, TCP connection or UDP flow may stay silent. A longer read timeout extends it.',
   ),
+  tcpRetries: setting(
+    flag,
+    'true',
+    "Whether a TCP port's connection goes to another pod when the first cannot be reached.",
+  ),
+  tcpTries: setting(integer(1, 20), '3', 'Its attempts in all.', { needs: ['tcpRetries'] }),
+  tcpRetryWithin: optional(duration, 'No try begins later than this after the first.', {
+    needs: ['tcpRetries'],
+    extension: true,
+  }),
+  backendMaxRequests: optional(integer(1, 2_000_000_000), 'A connection to a pod is closed after this many requests.', {
+    stockGap: 'stock HAProxy counts them only over HTTP/2',
+  }),
+  resolveIpv6: setting(flag, 'true', 'Set to false to reach DNS names over IPv4 only.', { extension: true }),
   udpReplies: setting(
     integer(0, 1_000_000),
     '0',
@@ -264,6 +313,7 @@ export const CONNECTIONS = {
   workers: optional(integer(1, 64), 'Worker processes. Wins over the command line.'),
   hardStopAfter: optional(duration, 'How long a stopping proxy waits for its connections.'),
   httpDirectives: optional(directives('http'), 'A [snippet](snippets.md) with maps, zones and servers that redirect.'),
+  snippetTextType: optional(mediaType, "The media type of a snippet's `return` that has no `default_type`."),
   globalSnippet: optional(snippet, 'Lines added to the `global` section.', raw),
   frontendSnippet: optional(snippet, 'Lines added to the HTTP and HTTPS frontends, ahead of routing.', raw),
   statsSnippet: optional(snippet, 'Lines added to the frontend of the stats port.', raw),
@@ -271,6 +321,13 @@ export const CONNECTIONS = {
 
 export const LOGS = {
   logTargets: setting(linesOf(logTarget), 'address:stdout, format:raw', 'Where logs go.', raw),
+  syslog: setting(flag, 'false', 'Sends the logs to the server below instead, over UDP as facility `local7`.', {
+    needs: ['syslogHost'],
+    raw: true,
+  }),
+  syslogHost: optional(matching('a host name or an address', /^[\w.:-]+$/), 'That server.', syslog),
+  syslogPort: setting(port, '514', 'Its port.', syslog),
+  tcpAccessLog: setting(flag, 'true', 'Whether the connections and flows of TCP and UDP ports are logged.'),
   logFormat: optional(plainText, "The access log's format, in HAProxy's syntax.", raw),
   tcpLogFormat: optional(plainText, 'The same for TCP connections and UDP flows.', raw),
   logLine: optional(logLine, "The access log's format, with [nginx's variables](logs.md). `log-format` wins over it.", {

@@ -337,6 +337,28 @@ export const cases = {
     }),
     steps: [{ headers: { 'x-status': '403' }, status: 302, location: 'https://portal.test/' }, { to: 'app' }],
   },
+  "a sign-in proxy's Lua for a cookie in two parts": async () => {
+    const cookies = ['_oauth2_proxy_0=a; Path=/', '_oauth2_proxy_1=b; Path=/'];
+    const auth = await httpOrigin({ headers: { 'set-cookie': cookies } });
+    const lua = (more) => `auth_request_set $part $upstream_cookie__oauth2_proxy_1;
+      access_by_lua_block {
+        if ngx.var.part ~= "" then
+          ngx.header["Set-Cookie"] = "_oauth2_proxy_1=" .. ngx.var.part .. ngx.var.auth_cookie:match("(; .*)")
+        end ${more}
+      }`;
+    return {
+      extension: true,
+      given: { 'auth-url': `http://${auth.address}/auth`, 'configuration-snippet': lua('') },
+      more: [{ paths: ['/more'], given: { 'configuration-snippet': lua('ngx.exit(403)') } }],
+      problems: [/more1 closed .*Lua is never run/],
+      steps: [{ got: { 'set-cookie': /_0=a.*_1=b/s } }, { path: '/more', status: 503 }],
+    };
+  },
+  "a header with a figure of nginx's own goes without it": {
+    given: { 'configuration-snippet': 'proxy_set_header X-Trace $opentelemetry_trace_id;' },
+    problems: [/degraded .*left empty/],
+    steps: [{ headers: { 'x-trace': 'forged' }, sent: { 'x-trace': undefined } }],
+  },
   'a check in Lua closes its route': {
     given: inLocation('access_by_lua_block { if not ngx.var.http_x_token then ngx.exit(401) end }'),
     problems: [/closed .*access_by_lua_block/],

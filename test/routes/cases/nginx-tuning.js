@@ -86,6 +86,47 @@ export const cases = {
       expect(settings.maxConcurrentStreams).toBe(7);
     },
   },
+  "ssl-prefer-server-ciphers false follows the client's order on its host": ({ host }) => ({
+    extension: true,
+    tls: true,
+    annotations: { 'ssl-prefer-server-ciphers': 'false' },
+    more: [{ hosts: [`b.${host}`], tls: true }],
+    async check(site) {
+      const orders = ['AES128:AES256', 'AES256:AES128'].map((list) => list.replace(/\w+/g, 'ECDHE+$&+AESGCM'));
+      const chosen = async (name) => {
+        const open = (ciphers) => site.connect({ host: name, tls: { maxVersion: 'TLSv1.2', ciphers } });
+        return new Set((await Promise.all(orders.map(open))).map(({ socket }) => socket.getCipher().name)).size;
+      };
+      expect([await chosen(host), await chosen(`b.${host}`)]).toEqual([2, 1]);
+    },
+  }),
+  'limit-by counts by a header': {
+    given: { 'fairlead.dev/limit-requests': '1', 'fairlead.dev/limit-period': '1h' },
+    annotations: { 'fairlead.dev/limit-by': '$http_x_key' },
+    steps: [
+      { headers: { 'x-key': 'a' } },
+      { headers: { 'x-key': 'b' } },
+      { headers: { 'x-key': 'a' }, from: '127.0.0.2', status: 429 },
+      { to: 'app' },
+      { to: 'app' },
+    ],
+  },
+  'annotations-risk-level refuses a riskier key under any name': ({ host }) => ({
+    config: { 'annotations-risk-level': 'Medium' },
+    given: { 'upstream-hash-by': '$uri' },
+    more: [
+      { hosts: [`b.${host}`], given: { 'fairlead.dev/location-directives': 'return 200;' } },
+      { hosts: [`c.${host}`], given: { 'app-root': '/app' } },
+    ],
+    problems: [/main lost Forbidden: .*upstream-hash-by is High/, /more1 lost Forbidden: .* is Critical/],
+    steps: [{ status: 404 }, { host: `b.${host}`, status: 404 }, { host: `c.${host}`, status: 302 }],
+  }),
+  'keys that ingress-nginx does not read close nothing': {
+    givenConfig: { 'jaeger-collector-host': 'jaeger', 'enable-opentracing': 'false' },
+    given: { 'lua-resty-waf': 'active', 'session-cookie-hash': 'sha1', 'allow-snippet-annotations': 'true' },
+    problems: [/degraded .*jaeger-collector-host: ingress-nginx has dropped/, /degraded .*only works in the ConfigMap/],
+    steps: [{ to: 'app' }],
+  },
   'an Ingress with a forbidden word is not served': ({ host }) => ({
     config: { 'annotation-value-word-blocklist': 'load_module, forbidden' },
     given: { 'upstream-vhost': 'forbidden.test' },
@@ -113,9 +154,9 @@ export const cases = {
     steps: [{ got: { 'x-price': '$remote_addr $5', 'x-other': undefined } }],
   }),
   'a key without a setting is reported only where its value would make a difference': {
-    givenConfig: { 'enable-ocsp': 'true', 'ssl-early-data': 'false', 'enable-multi-accept': 'true' },
-    given: { 'proxy-http-version': '1.1', 'proxy-next-upstream-timeout': '0', 'ssl-prefer-server-ciphers': 'false' },
-    problems: [/enable-ocsp: OCSP/, /ssl-prefer-server-ciphers: the proxy's order/],
+    givenConfig: { 'disable-ipv6': 'true', 'ssl-early-data': 'false', 'enable-multi-accept': 'true' },
+    given: { 'proxy-http-version': '1.1', 'proxy-next-upstream-timeout': '0' },
+    problems: [/disable-ipv6: the proxy listens/],
     steps: [{ to: 'app' }],
   },
 };

@@ -150,6 +150,13 @@ const OPTION_ROWS: readonly OptionRow[] = [
   flag('no-tls-tickets', 'bsd', 'Resumes sessions from a cache, not from tickets.', { tickets: false }),
   flag('tls-tickets', 'bsd', 'Undoes `no-tls-tickets`.', { tickets: true }),
   flag('prefer-client-ciphers', 'bd', "Follows the client's order of ciphers.", { preferClientCiphers: true }),
+  {
+    name: 'x-cipher-order',
+    args: 'client|server',
+    where: 'bl',
+    doc: 'Says whose order of ciphers is followed. Unlike `prefer-client-ciphers`, it can stand in a crt-list.',
+    read: (args) => ({ preferClientCiphers: args.oneOf(['client', 'server']) === 'client' }),
+  },
   flag('strict-sni', 'bd', 'Refuses a client whose SNI matches no certificate.', { strictSni: true }),
   flag('no-strict-sni', 'bd', 'Undoes `strict-sni`.', { strictSni: false }),
   flag('no-ssl-reuse', 's', 'Makes a full handshake for every connection.', { reuseSessions: false }),
