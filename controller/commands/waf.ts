@@ -40,7 +40,7 @@ export async function waf(flags: WafFlags): Promise<void> {
   const { logger } = createLog(flags);
   const pool = new InspectorPool({ ...flags, deadline: flags.deadline * 1000 }, logger);
   const agent = new Agent(pool, new RuleFiles(flags.rulesDir, flags.rules), logger);
-  const [server, admin] = [createSpopServer((message) => agent.answer(message)), createAdminServer(agent)];
+  const [server, admin] = [createSpopServer((...asked) => agent.answer(...asked)), createAdminServer(agent)];
   const stop = Promise.race(['SIGTERM', 'SIGINT', 'disconnect'].map((name) => once(process, name)));
   try {
     const version = await pool.start().catch((error: Error) => {

@@ -24,13 +24,13 @@ export class Agent {
   }
 
   /** `status` is set only if the request was inspected, so a proxy can refuse it on anything else. */
-  async answer(message: spop.Message): Promise<spop.Assignment[]> {
+  async answer(message: spop.Message, maxFrameSize: number): Promise<spop.Assignment[]> {
     const startedAt = performance.now();
     const route = textIn(message, 'route');
     let request: HttpRequest | undefined;
     let outcome: Outcome;
     try {
-      request = requestIn(message);
+      request = requestIn(message, maxFrameSize);
       outcome = await this.run(route.split('/')[0]!, textIn(message, 'rules'), request);
     } catch (error) {
       outcome = { fault: (error as Error).message };

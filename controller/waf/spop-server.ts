@@ -3,7 +3,7 @@ import { spop } from '../../proxy/index.ts';
 
 const MAX_FRAME_SIZE = 4 * 2 ** 20;
 
-export type Handler = (message: spop.Message) => Promise<spop.Assignment[]>;
+export type Handler = (message: spop.Message, maxFrameSize: number) => Promise<spop.Assignment[]>;
 
 /**
  * The agent's end of SPOP. It does not offer pipelining: a connection is cheap beside an inspection, and so one tenant's
@@ -31,7 +31,9 @@ function serve(socket: Socket, handle: Handler): void {
   };
   const answer = async (frame: spop.Frame, messages: spop.Message[]): Promise<void> => {
     socket.pause();
-    send(spop.acknowledge(frame, (await Promise.all(messages.map(handle))).flat()));
+    send(
+      spop.acknowledge(frame, (await Promise.all(messages.map((message) => handle(message, parser.maxSize)))).flat()),
+    );
     socket.resume();
   };
   const parser = new spop.FrameParser(MAX_FRAME_SIZE, (frame) => {

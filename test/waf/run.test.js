@@ -2,11 +2,13 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { fairlead, startFairlead, writeManifests } from '../support/controller.js';
+import { ENGINES } from '../support/engines.js';
 import { BROWSER, entriesIn, lacksFirewall, TEST_REQUEST } from '../support/firewall.js';
 import { gateway, gatewayClass, httpRoute } from '../support/gateway-objects.js';
 import { httpOrigin, request, tempDir } from '../support/index.js';
 import { custom, site } from '../support/objects.js';
 import { freePort } from '../support/ports.js';
+import { lacks } from '../support/programs.js';
 
 const guarded = (name, app, firewall, rules) =>
   site(name, app, {
@@ -59,17 +61,32 @@ describe.skipIf(lacksFirewall())('fairlead run', { timeout: 180_000 }, () => {
     await run.until(async () => (await status('shop', '/')) === 200);
   });
 
-  test("guards a Gateway's route by a RoutePolicy", async () => {
+  test.for(ENGINES)("guards a Gateway's route by a RoutePolicy, on %s", async (engine, { skip }) => {
+    skip(engine === 'haproxy' && lacks('haproxy'));
     const [app, port] = [await httpOrigin(), await freePort()];
     const route = (name) =>
       httpRoute(`default/${name}`, ['edge'], 'shop', { matches: [{ path: { value: `/${name}` } }] });
     const targetRefs = [{ group: 'gateway.networking.k8s.io', kind: 'HTTPRoute', name: 'guarded' }];
     const policy = custom('RoutePolicy', 'firewall', { targetRefs, firewall: 'block' });
     const objects = [gatewayClass(), gateway('default/edge', [port]), route('guarded'), route('open'), policy];
-    await start([...objects, site('shop', app)], '--gateway-addresses=127.0.0.1/32');
+    await start([...objects, site('shop', app)], '--gateway-addresses=127.0.0.1/32', `--engine=${engine}`);
     const status = async (path) => (await request(port, { path, headers: { host: 'shop.test', ...BROWSER } })).status;
     const paths = ['/guarded', `/guarded${TEST_REQUEST}`, `/open${TEST_REQUEST}`];
     expect(await Promise.all(paths.map(status))).toEqual([200, 403, 200]);
+
+    // These are longer than what is inspected, and nothing says so beforehand.
+    const headers = {
+      host: 'shop.test',
+      ...BROWSER,
+      'content-type': 'application/json',
+      'transfer-encoding': 'chunked',
+    };
+    const upload = async (exec) => {
+      const chunk = JSON.stringify({ exec, padding: 'a'.repeat(140_000) });
+      const body = `${chunk.length.toString(16)}\r\n${chunk}\r\n0\r\n\r\n`;
+      return (await request(port, { method: 'POST', path: '/guarded', headers, body })).status;
+    };
+    expect([await upload('nothing'), await upload('/bin/bash')]).toEqual([200, 403]);
   });
 });
 

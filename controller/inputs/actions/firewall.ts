@@ -9,12 +9,13 @@ import { textOf } from './text.ts';
 export function firewallActions(s: Settings, constants: Constants): RequestAction[] {
   const found = ruleSetOf(s);
   if (!found) return [];
-  const { hasCoreRules, readsBodies, ...ruleSet } = found;
+  const { hasCoreRules, readsBodies, bodyLimit, ...ruleSet } = found;
   const bodySize = readsBodies ? s.firewallBodySize : 0;
-  const refusesLarge = ruleSet.blocks && s.firewallLargeBodies === 'refuse';
+  const refusesLarge = s.firewallLargeBodies === 'refuse' && bodySize > 0;
+  const maxBodySize = refusesLarge ? Math.min(bodySize, bodyLimit ?? Infinity) : bodyLimit;
   const rules = hasCoreRules ? 'the OWASP Core Rule Set' : "the route's rules";
   return [
-    ...(refusesLarge ? bodyLimitActions({ maxBodySize: bodySize }) : []),
+    ...(ruleSet.blocks && maxBodySize ? bodyLimitActions({ maxBodySize }) : []),
     {
       do: 'inspect',
       ...ruleSet,

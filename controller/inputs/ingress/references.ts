@@ -3,6 +3,7 @@ import type { Access } from '../actions/route-setup.ts';
 import type { Problem } from '../../plan.ts';
 import type { Patch } from '../../settings/dialects/dialect.ts';
 import { BALANCING, overlay } from '../../settings/resolve.ts';
+import { type RuleSet, ruleSetOf } from '../../settings/firewall/rule-set.ts';
 import { DEFAULTS, type Settings } from '../../settings/table/index.ts';
 import { type Header } from '../../settings/text.ts';
 import type { Reference } from '../../settings/values.ts';
@@ -17,6 +18,8 @@ import { FALLBACK_HEADERS, type PodTls, reachOfUrl, resolvePodTls, urlUpstream }
 import { Unusable, attempt, raise } from '../objects/unusable.ts';
 import type { Program } from '../snippets/program.ts';
 import { answersAlways, withSnippets } from './route-snippets.ts';
+
+const NOT_INSPECTED = 'The firewall cannot see into TLS that is passed through; remove one of the two';
 
 /** A placed rule with everything that it refers to looked up. */
 export interface ResolvedRule {
@@ -80,14 +83,20 @@ export function resolveRule(
   const { service } = placed.rule;
   const tls = settings.backendTls ?? (service && expectsTls(finder, ref.namespace, service));
   const report = (error: Unusable) => optional(() => raise(error));
-  const guarded = closed
-    ? undefined
-    : attempt(problems, ref, 'closed', () => ({
-        access: resolveAccess(placed, settings, finder, report),
-        literalHeaders: literalHeaders(settings, lookup, settings.nginxHabits ? raise : report),
-        fastcgiParams: fastcgiParameters(settings, lookup, parserFor(settings, environment.base.settings)),
-        podTls: tls || placed.passthrough ? resolvePodTls(settings, lookup) : undefined,
-      }));
+  const unseen = placed.passthrough && ownRuleSet(settings, environment.base.settings);
+  if (unseen)
+    attempt(problems, ref, unseen.blocks ? 'closed' : 'degraded', () =>
+      raise(new Unusable('InvalidSetting', NOT_INSPECTED)),
+    );
+  const guarded =
+    closed || (unseen && unseen.blocks)
+      ? undefined
+      : attempt(problems, ref, 'closed', () => ({
+          access: resolveAccess(placed, settings, finder, report),
+          literalHeaders: literalHeaders(settings, lookup, settings.nginxHabits ? raise : report),
+          fastcgiParams: fastcgiParameters(settings, lookup, parserFor(settings, environment.base.settings)),
+          podTls: tls || placed.passthrough ? resolvePodTls(settings, lookup) : undefined,
+        }));
   const { mirrorTarget, defaultBackend, customHttpErrors, interceptErrors } = settings;
   const fallback = defaultBackend && optional(() => serviceUpstream(finder, defaultBackend));
   const answers = settings.permanentRedirect ?? settings.temporaryRedirect ?? settings.fixedResponse;
@@ -168,6 +177,11 @@ function resolveAccess(
     );
   }
   return access;
+}
+
+/** The ConfigMap's firewall is meant for the routes that can have one, so only what a route asks for itself counts. */
+function ownRuleSet(own: Settings, shared: Settings): RuleSet | undefined {
+  return own.firewall === shared.firewall && own.firewallRules === shared.firewallRules ? undefined : ruleSetOf(own);
 }
 
 function resolveClients({ clientAuth }: PlacedRule, own: Settings, lookup: Lookup): Access['clients'] {

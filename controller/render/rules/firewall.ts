@@ -37,7 +37,8 @@ function engineFor({ bodySize, blocks }: Inspect, section: Section): string {
   const name = `waf-${digest(JSON.stringify(view), 8)}`;
   return section.once(name, `${name}-`, (engine) => {
     const file = output.file('files', 'cfg', TEMPLATES.firewallEngine({ ...view, engine }));
-    section.line(`filter spoe engine ${engine} config ${file}`);
+    // Stock HAProxy opens this file when `default-path` no longer holds.
+    section.line(`filter spoe engine ${engine} config ${stock ? word(`${options.configDir}/${file}`) : file}`);
   });
 }
 

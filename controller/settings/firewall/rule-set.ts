@@ -13,6 +13,8 @@ type Part = Omit<FirewallRules, 'text'>;
 export type RuleSet = Pick<Inspection, 'rules' | 'blocks' | 'statuses' | 'redirects'> & {
   hasCoreRules: boolean;
   readsBodies: boolean;
+  /** The size beyond which its options refuse a body. The agent may never see that much. */
+  bodyLimit: number | undefined;
 };
 
 const BASELINE: Part = {
@@ -61,8 +63,10 @@ export function ruleSetOf(s: Settings): RuleSet | undefined {
   const rules = [...Object.entries(options).map((option) => option.join(' ')), ...lines, ''].join('\n');
   const enforces = options.SecRuleEngine ? options.SecRuleEngine === 'On' : hasFiles;
   const named = [...rules.matchAll(/\bstatus:'?(200|[45]\d\d)/gi)].map(([, status]) => Number(status));
+  const limitAction = options.SecRequestBodyLimitAction ?? (lines.includes(BASELINE_LINE) ? 'Reject' : undefined);
   return {
     rules,
+    bodyLimit: enforces && limitAction === 'Reject' ? Number(options.SecRequestBodyLimit) || undefined : undefined,
     blocks: mode !== 'detect' && (enforces || /ctl:ruleEngine=On/i.test(rules)),
     statuses: [...new Set([...BUILT_IN_STATUSES, ...named])],
     redirects: hasFiles || /\bredirect:/i.test(rules),

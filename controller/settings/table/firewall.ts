@@ -46,7 +46,7 @@ export const FIREWALL = {
     oneOf('inspect-start', 'refuse'),
     'inspect-start',
     'Whether a larger body passes once its start has, or gets a 413.',
-    { needs, protects: true },
+    { needs, protects: true, stockGap: 'stock HAProxy lets more of a body pass than it shows the firewall' },
   ),
   firewallTransactionId: optional(variableText, "What names a request in the firewall's log, if not its id.", {
     needs,

@@ -103,9 +103,20 @@ export const own = {
     },
   }),
   'a larger body can be refused': {
+    extension: true,
     annotations: { 'firewall-large-bodies': 'refuse' },
     given: BLOCKING,
     steps: [upload('short'), { ...upload('a'.repeat(132_000)), status: 413 }],
+  },
+  'SecRequestBodyLimit holds beyond the size that is inspected': {
+    given: { ...BLOCKING, 'firewall-rules': 'SecRequestBodyLimit 200000' },
+    steps: [upload('a'.repeat(190_000)), { ...upload('a'.repeat(210_000)), status: 413 }],
+  },
+  'a route that blocks cannot have its TLS passed through': {
+    given: { ...BLOCKING, 'ssl-passthrough': 'true' },
+    alone: true,
+    problems: [/closed InvalidSetting: The firewall cannot see into TLS/],
+    steps: [{ status: 503 }],
   },
   'a rule that is not allowed closes its route': {
     given: { ...BLOCKING, 'firewall-rules': 'SecRuleEngine On\nSecRule ARGS "@pmFromFile words.txt" "id:1,deny"' },
