@@ -70,7 +70,8 @@ export function settingReports(model: ModelBuilder, rules: Rule[], settings: Set
     if (value === undefined || (setters.length === 0 && value === DEFAULTS[name])) return [];
     if (setters.length === 0 && !inProfile && !(name in ROUTE_SETTINGS)) return [];
     if (setters.length === 0 && unique.some(({ sets }) => sets.includes(name))) return [];
-    const plain = (text: string) => (typeof value === 'boolean' || typeof value === 'string' ? String(value) : text);
+    const isPlain = !SETTINGS[name].secret && (typeof value === 'boolean' || typeof value === 'string');
+    const plain = (text: string) => (isPlain ? String(value) : text);
     if (setters.length === 0) {
       const origin = inProfile ? `the ${options.profile} profile` : "the dialect's default";
       return [{ name: keyOf(name), value: plain(JSON.stringify(value)), origin }];

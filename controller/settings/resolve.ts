@@ -111,6 +111,7 @@ export function resolve(below: Resolved, entries: Entry[], options: ResolveOptio
   const setBy = new Map<SettingName, Fate>();
   const fates = entries.map((entry) => {
     const { fate, patch, implies } = readWithSnippetNames(entry, entries, below.settings, options);
+    if (entry.rows.some((row) => 'sets' in row && SETTINGS[row.sets[0]].secret)) fate.text = '(hidden)';
     Object.assign(implied, implies);
     for (const name of fate.sets) {
       const before = own[name] ?? (AUTH.includes(name) ? undefined : below.settings[name]);

@@ -3,9 +3,21 @@ import { createDiffieHellmanGroup, randomBytes } from 'node:crypto';
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { createServer } from 'node:http';
+import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { createCa } from '../support/certificates.js';
-import { connect, eachEngine, eventually, freePort, httpOrigin, onCleanup, request } from '../support/index.js';
+import { fairlead, writeManifests } from '../support/controller.js';
+import {
+  connect,
+  eachEngine,
+  eventually,
+  freePort,
+  httpOrigin,
+  onCleanup,
+  request,
+  tempDir,
+} from '../support/index.js';
+import * as manifests from '../support/objects.js';
 import { config, configText, ingress, object, planning, problemLines, secret, service } from './support/planning.js';
 import { pod } from './support/site.js';
 import { createStage } from './support/stage.js';
@@ -126,6 +138,19 @@ describe('enable-ocsp', () => {
     await eventually(() => responder.requests.length > 0);
     for (const servername of [HOST, 'other.test']) expect((await handshake({ servername })).encrypted).toBe(true);
   });
+});
+
+test('neither check nor explain shows a ticket key', async () => {
+  const key = randomBytes(80).toString('base64');
+  const file = join(tempDir(), 'cluster.json');
+  const objects = [manifests.configMap('config', { 'ssl-session-ticket-key': key }), manifests.ingress('a')];
+  writeManifests(file, objects);
+  const flags = ['--manifests', file, '--configmap', 'default/config', '--output', 'json'];
+  for (const command of [['check'], ['explain', 'http://a.test/']]) {
+    const { stdout } = await fairlead([...command, ...flags]);
+    expect(stdout).toContain('ssl-session-ticket-key');
+    expect(stdout).not.toContain(key.slice(0, 20));
+  }
 });
 
 test('a bad ticket key is not shown, and a missing Secret costs only DHE', () => {

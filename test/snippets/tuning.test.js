@@ -1,9 +1,10 @@
 /** The directives that keep state, or that reach beyond their route. */
 import { describe, expect, test } from 'vitest';
+import { POD_CERTIFICATE } from '../routes/support/fixtures.js';
 import { config, ingress, planning, problemLines, service } from '../routes/support/planning.js';
 import { pod } from '../routes/support/site.js';
 import { createStage } from '../routes/support/stage.js';
-import { connect, freePort, httpOrigin, request } from '../support/index.js';
+import { connect, eachEngine, freePort, httpOrigin, request } from '../support/index.js';
 import { startNginx } from '../support/nginx.js';
 import { udpClient, udpOrigin } from '../support/udp.js';
 import { createComparison } from './support/comparison.js';
@@ -139,6 +140,41 @@ test("the listeners follow a host's snippet as it comes and goes", () => {
   for (const next of [keeping, plain]) expect(text(state.apply([next]))).toBe(text(planning([next], PROFILE).plan));
 });
 
+const byName = (entries) => `map $ssl_preread_server_name $to { ${entries} }`;
+
+eachEngine((engine) => {
+  test('a stream-snippet chooses its servers by the name in the handshake', async () => {
+    const [stage, port] = [await createStage(engine), await freePort()];
+    const names = ['app', 'wild', 'rest'];
+    const [app, wild, rest] = await Promise.all(names.map((name) => pod(name, { tls: POD_CERTIFICATE })));
+    const entries = `hostnames; Db.test app.shop.svc:80; .wild.test pool; shut.wild.test "";
+      gone.test app.shop.svc:81; default ${rest.address};`;
+    const snippet = `${byName(entries)} upstream pool { least_conn; server ${wild.address}; } ssl_preread on;
+      server { listen ${port}; deny 127.0.0.2; proxy_pass $to; }`;
+    const plan = await stage.serve([
+      config({ 'allow-snippet-annotations': 'true' }),
+      site('a', { 'stream-snippet': snippet }),
+      ...service('shop', 'app', [app]),
+    ]);
+    expect(problemLines(plan)).toEqual([expect.stringMatching(/lost .*81/)]);
+    const ask = (servername, from) =>
+      request(port, { from, tls: { servername } }).then(
+        ({ headers }) => headers['x-pod'],
+        () => 'closed',
+      );
+    const asked = ['db.test', 'wild.test', 'a.b.wild.test', 'shut.wild.test', 'gone.test', 'other.test'];
+    expect(await Promise.all(asked.map((name) => ask(name)))).toEqual([
+      'app',
+      'wild',
+      'wild',
+      'closed',
+      'closed',
+      'rest',
+    ]);
+    expect(await ask('db.test', '127.0.0.2')).toBe('closed');
+  });
+});
+
 test("the ConfigMap's stream-snippet forwards a UDP port", async () => {
   const [stage, origin, port] = [await createStage('fairlead'), await udpOrigin('dns'), await freePort()];
   const snippet = `server { listen ${port} udp; listen [::]:${port} udp; proxy_responses 1; proxy_pass ${origin.address}; }`;
@@ -148,7 +184,14 @@ test("the ConfigMap's stream-snippet forwards a UDP port", async () => {
 
 test.for([
   ['server { listen 7000; proxy_pass 192.0.2.1:80; }', {}, /only if the ConfigMap sets allow-snippet-annotations/],
-  ['server { listen 7000; ssl_preread on; proxy_pass $x; }', undefined, /server on line 1 is left out: "ssl_preread"/],
+  ['server { listen 7000; ssl_preread on; proxy_pass $x; }', undefined, /line 1 is left out: no map of .* defines/],
+  [`${byName('~^a 192.0.2.1:80;')} server { listen 7000; ssl_preread on; proxy_pass $to; }`, undefined, /a host name/],
+  [`${byName('a.test 192.0.2.1:80;')} server { listen 7000; proxy_pass $to; }`, undefined, /needs ssl_preread on/],
+  [
+    `upstream a { ${'server app.shop.svc:80; '.repeat(60)} } server { listen 7000; proxy_pass a; }`,
+    { 'allow-snippet-annotations': 'true', 'ingress-budget': '1m' },
+    /TooLarge: Port 7000 .* ingress-budget/,
+  ],
   ['server { listen 7000 ssl; proxy_pass 192.0.2.1:80; }', undefined, /use a TCPService with tls/],
   ['server { listen 7000 udp; deny all; proxy_pass 192.0.2.1:80; }', undefined, /a UDP port takes no allow/],
   ['server { listen 7000; proxy_pass 127.0.0.1:80; }', undefined, /127\.0\.0\.1/],
@@ -158,7 +201,8 @@ test.for([
   "an Ingress's stream-snippet opens no port for %s",
   ([snippet, keys = { 'allow-snippet-annotations': 'true' }, problem]) => {
     const admins = config({ ...keys, 'stream-snippet': 'server { listen 7001; proxy_pass 192.0.2.2:80; }' });
-    const objects = [admins, site('a', { 'stream-snippet': snippet }), ...service('shop', 'app', [{ port: 1 }])];
+    const pods = Array.from({ length: 8 }, (_, index) => ({ port: 1, ip: `192.0.2.${index + 1}` }));
+    const objects = [admins, site('a', { 'stream-snippet': snippet }), ...service('shop', 'app', pods)];
     const { plan } = planning(objects, { fromFiles: false, standalone: false });
     expect(problemLines(plan)).toEqual([expect.stringMatching(problem)]);
     expect(

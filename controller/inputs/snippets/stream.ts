@@ -1,10 +1,13 @@
 /** The ports that `stream-snippet` asks for. The inputs for TCP and UDP give them out among their own. */
 import type { ConnectionAction } from '../../model/actions.ts';
 import { addressIn, all, not } from '../../model/conditions.ts';
+import { COST } from '../../model/cost.ts';
 import type { Endpoint } from '../../model/servers.ts';
-import type { StreamServer } from '../../settings/snippets/stream.ts';
+import type { StreamPool, StreamServer } from '../../settings/snippets/stream.ts';
 import type { Settings } from '../../settings/table/index.ts';
-import type { ObjectRef } from '../../source/store.ts';
+import { type ObjectRef, refKey } from '../../source/store.ts';
+import { budgetsOf } from '../budgets.ts';
+import type { Budgets } from '../ledger.ts';
 import { byAge } from '../objects/age.ts';
 import { type Finder, reachOf, urlEndpoints } from '../objects/endpoints.ts';
 import type { Environment } from '../objects/environment.ts';
@@ -56,13 +59,48 @@ export function checkPermitted({ server }: StreamClaim, { base }: Environment): 
   throw new Unusable('UnsupportedSetting', message);
 }
 
-export function streamEndpoints({ server }: StreamClaim, finder: Finder): Endpoint[] {
+/** The ports of tenants have budgets of their own, as large as those of their routes. The oldest spend first. */
+export class StreamBudget {
+  private readonly budgets: Budgets;
+  private readonly spent = new Map<string, number>();
+
+  constructor(environment: Environment) {
+    this.budgets = budgetsOf(environment);
+  }
+
+  charge({ object, server }: StreamClaim, endpoints: number): void {
+    if (isAdmins(server)) return;
+    const cost = COST.section + (1 + server.addresses.length) * COST.rule + endpoints * COST.entry;
+    for (const [kind, key] of [
+      ['object', refKey(object)],
+      ['namespace', object.namespace],
+    ] as const) {
+      const spent = (this.spent.get(key) ?? 0) + cost;
+      const setting = kind === 'object' ? 'ingress-budget' : 'namespace-budget';
+      if (spent > this.budgets[kind])
+        throw new Unusable(
+          'TooLarge',
+          `Port ${server.port} of its stream-snippet would cost the proxy more than ${setting} allows; remove some ports or servers`,
+        );
+      this.spent.set(key, spent);
+    }
+  }
+}
+
+export function streamEndpoints(
+  claim: StreamClaim,
+  pool: StreamPool,
+  finder: Finder,
+  budget: StreamBudget,
+): Endpoint[] {
+  const { server } = claim;
   const reach = isAdmins(server) ? 'anywhere' : reachOf(finder.options, finder.base.settings);
-  const endpoints = server.targets.flatMap(({ host, port, backup }) =>
+  const endpoints = pool.targets.flatMap(({ host, port, backup }) =>
     urlEndpoints(finder, host, port, reach, server.udp ? 'UDP' : undefined).map((each) =>
       backup ? { ...each, distant: true } : each,
     ),
   );
+  budget.charge(claim, endpoints.length);
   return [...new Map(endpoints.map((each) => [`${each.address} ${each.port}`, each])).values()];
 }
 

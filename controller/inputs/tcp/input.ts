@@ -2,7 +2,8 @@ import type { Problem } from '../../plan.ts';
 import { type TcpServiceSpec, tcpServiceSpec } from '../../settings/resources.ts';
 import { BadValue, NOWHERE, addressRange, quoted } from '../../settings/values.ts';
 import { type ObjectRef, refKey } from '../../source/store.ts';
-import type { TcpListener } from '../../model/listeners.ts';
+import type { StreamListener, TcpListener } from '../../model/listeners.ts';
+import type { TcpBackend } from '../../model/routes.ts';
 import { nameOf, safeName } from '../../model/names.ts';
 import { allowListActions } from '../actions/access.ts';
 import { tcpLogLine } from '../actions/logs.ts';
@@ -11,18 +12,13 @@ import type { BuildResult, Input, Update } from '../input.ts';
 import { ageOf, byAge } from '../objects/age.ts';
 import { tlsCertificate } from '../objects/certificates.ts';
 import { Dependencies } from '../objects/dependencies.ts';
-import { type Finder, noEndpoints, servicePool } from '../objects/endpoints.ts';
+import { noEndpoints, servicePool } from '../objects/endpoints.ts';
 import { type Environment, defaultCertificate } from '../objects/environment.ts';
 import type { Lookup } from '../objects/lookup.ts';
 import { Unusable, attempt } from '../objects/unusable.ts';
 import { extraPorts } from '../snippets/standalone.ts';
-import {
-  type StreamClaim,
-  type StreamSnippets,
-  checkPermitted,
-  streamActions,
-  streamEndpoints,
-} from '../snippets/stream.ts';
+import { StreamBudget, type StreamClaim, type StreamSnippets, checkPermitted } from '../snippets/stream.ts';
+import { namedStreamPort, plainStreamPort } from './stream-ports.ts';
 
 interface Claim {
   object: ObjectRef;
@@ -111,15 +107,25 @@ function resolveTcp(lookup: Lookup, environment: Environment, streams: StreamCla
     ...permitted.map((claim) => ({ claim, port: claim.server.port, age: claim.age })),
   ].sort(byAge);
   const portClaims = wishes.map(({ port, age }) => ({ protocol: 'TCP' as const, port, age }));
+  const budget = new StreamBudget(environment);
+  const streamListeners: StreamListener[] = [];
+  const backends: TcpBackend[] = [];
   const tcpListeners = wishes.flatMap(({ claim, port }) => {
     const { object } = claim;
-    const listener = attempt(problems, object, 'lost', (): TcpListener => {
+    const listener = attempt(problems, object, 'lost', (): TcpListener | undefined => {
       const refusal = lookup.refusal(object);
       if (refusal !== undefined) throw new Unusable('Rejected', `The proxy refused it (${refusal}); correct it`);
       if (taken.has(port))
         throw new Unusable('PortConflict', `Port ${port} is used by ${taken.get(port)}; choose another`);
       taken.set(port, `${object.kind} ${nameOf(object)}`);
-      if ('server' in claim) return streamListener(claim, { ...environment, lookup });
+      if ('server' in claim) {
+        const finder = { ...environment, lookup };
+        if (!claim.server.byServerName) return plainStreamPort(claim, finder, budget);
+        const named = namedStreamPort(claim, finder, budget, problems);
+        streamListeners.push(named.listener);
+        backends.push(...named.backends);
+        return undefined;
+      }
       const { namespace, spec, defaultTls } = claim;
       const certificate = spec.tls && tlsCertificate(lookup, { namespace, name: spec.tls.secretName });
       const pool = attempt(problems, object, 'lost', () =>
@@ -150,37 +156,14 @@ function resolveTcp(lookup: Lookup, environment: Environment, streams: StreamCla
     });
     return listener ?? [];
   });
-  return { tcpListeners, portClaims, served: resources.map(({ object }) => object), problems, notices };
-}
-
-function streamListener(claim: StreamClaim, finder: Finder): TcpListener {
-  const { object, server } = claim;
-  const { settings } = finder.base;
-  const name = safeName(server.port, object.namespace, object.name);
   return {
-    port: server.port,
-    proxyProtocol: server.acceptsProxyProtocol,
-    logFormat: settings.tcpLogFormat,
-    unlogged: !settings.tcpAccessLog,
-    logLine: tcpLogLine(settings, `tcp-${name}`),
-    backend: {
-      name: `tcp:${name}`,
-      owner: object,
-      actions: streamActions(claim),
-      servers: {
-        endpoints: streamEndpoints(claim, finder),
-        tls: server.tls ? {} : undefined,
-        proxyProtocol: server.sendsProxyProtocol ? 'v1' : undefined,
-      },
-      idleTimeout: server.idleTimeout ?? settings.tunnelTimeout,
-      algorithm: server.algorithm,
-      connectTimeout: server.connectTimeout,
-      ...tcpRetriesOf({
-        tcpRetries: server.retries ?? settings.tcpRetries,
-        tcpTries: server.tries ?? settings.tcpTries,
-        tcpRetryWithin: settings.tcpRetryWithin,
-      }),
-    },
+    tcpListeners,
+    streamListeners,
+    backends,
+    portClaims,
+    served: resources.map(({ object }) => object),
+    problems,
+    notices,
   };
 }
 

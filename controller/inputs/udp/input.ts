@@ -11,7 +11,13 @@ import { type Finder, type ServicePort, noEndpoints, servicePool } from '../obje
 import type { Environment } from '../objects/environment.ts';
 import type { Lookup } from '../objects/lookup.ts';
 import { Unusable, attempt } from '../objects/unusable.ts';
-import { type StreamClaim, type StreamSnippets, checkPermitted, streamEndpoints } from '../snippets/stream.ts';
+import {
+  StreamBudget,
+  type StreamClaim,
+  type StreamSnippets,
+  checkPermitted,
+  streamEndpoints,
+} from '../snippets/stream.ts';
 
 const STEP = ':udp';
 
@@ -33,8 +39,11 @@ export class UdpInput implements Input {
     const lookup = update.lookup();
     const result: Ports = { udpListeners: [], portClaims: [], problems: [], notices: [] };
     if (name) Object.assign(result, resolveUdp({ kind: 'ConfigMap', ...name }, lookup, environment));
+    const budget = new StreamBudget(environment);
     for (const claim of this.streams.claims(environment, 'UDP'))
-      attempt(result.problems, claim.object, 'degraded', () => addStream(claim, result, { ...environment, lookup }));
+      attempt(result.problems, claim.object, 'degraded', () =>
+        addStream(claim, result, { ...environment, lookup }, budget),
+      );
     update.publish(this.reads, STEP, lookup, result);
   }
 
@@ -81,7 +90,12 @@ function resolveUdp(object: ObjectRef, lookup: Lookup, environment: Environment)
   return { udpListeners, portClaims, problems, notices };
 }
 
-function addStream(claim: StreamClaim, { udpListeners, portClaims }: Ports, finder: Finder & Environment): void {
+function addStream(
+  claim: StreamClaim,
+  { udpListeners, portClaims }: Ports,
+  finder: Finder & Environment,
+  budget: StreamBudget,
+): void {
   const { object, age, server } = claim;
   const { port, idleTimeout, replies } = server;
   const { settings } = finder.base;
@@ -99,7 +113,7 @@ function addStream(claim: StreamClaim, { udpListeners, portClaims }: Ports, find
     name: `udp:${name}`,
     owner: object,
     port,
-    groups: [{ weight: 1, endpoints: streamEndpoints(claim, finder) }],
+    groups: server.pools.map((pool) => ({ weight: 1, endpoints: streamEndpoints(claim, pool, finder, budget) })),
     idleTimeout: idleTimeout ?? settings.tunnelTimeout,
     replies,
     logFormat: settings.tcpLogFormat,

@@ -15,6 +15,13 @@ import { parseExpiry } from './messages.ts';
 import { onOrOff } from './reader.ts';
 import { BadSyntax, type Directive, parseDirectives } from './syntax.ts';
 
+export interface StreamPool {
+  /** The name in the client's handshake: exact, `*.example.com` for any depth, or `*` for every other. */
+  serverName: string;
+  targets: { host: string; port: number; backup: boolean }[];
+  algorithm: string | undefined;
+}
+
 export interface StreamServer {
   origin: Origin | undefined;
   port: number;
@@ -22,14 +29,15 @@ export interface StreamServer {
   acceptsProxyProtocol: boolean;
   sendsProxyProtocol: boolean;
   tls: boolean;
-  targets: { host: string; port: number; backup: boolean }[];
+  /** Without it there is one pool, which gets every connection. */
+  byServerName: boolean;
+  pools: StreamPool[];
   /** The first that fits the client decides. One without a range fits all. */
   addresses: { allow: boolean; range: string | undefined }[];
   /** In milliseconds. */
   idleTimeout: number | undefined;
   replies: number | undefined;
   /** These are for TCP only. */
-  algorithm?: string;
   connectTimeout?: number;
   retries?: boolean;
   tries?: number;
@@ -37,12 +45,15 @@ export interface StreamServer {
 
 const MAX_BLOCKS = 32;
 const MAX_LINES = 64;
+const MAX_POOLS = 256;
 /** They tune nginx itself, or its logs. */
 const WITHOUT_EFFECT =
-  /^(access_log|error_log|log_format|resolver\w*|tcp_nodelay|zone|proxy_(buffer_size|socket_keepalive|half_close))$/;
+  /^(access_log|error_log|log_format|resolver\w*|tcp_nodelay|zone|proxy_(buffer_size|socket_keepalive|half_close)|preread_\w+|map_hash_\w+)$/;
+/** Outside a `server`, these hold for each server of the snippet that does not say otherwise. */
+const INHERITED = /^(ssl_preread|proxy_(protocol|ssl|responses|(connect_)?timeout|next_upstream(_tries)?))$/;
 const TUNING = /^(proxy_(next_upstream_timeout|(up|down)load_rate|requests)|hash)$/;
 
-function targetOf([address = '', ...options]: string[]): StreamServer['targets'][number] {
+function targetOf([address = '', ...options]: string[]): StreamPool['targets'][number] {
   const [, host = '', number = ''] =
     /^(\[[\da-f:]+\]|[\w.-]+):(\d+)$/i.exec(address) ?? expected('a host and a port, written out', address);
   return {
@@ -68,61 +79,98 @@ function algorithmOf({ name, args }: Directive): string | undefined {
   return name === 'least_conn' ? 'leastconn' : name === 'random' ? name : undefined;
 }
 
-function serversOf(
-  block: Directive[],
-  all: Directive[],
-  origin: Origin | undefined,
-  leaveOut: (line: Directive) => void,
-): StreamServer[] {
+/** The whole snippet, and the way to report a directive that is left out. */
+interface Scope {
+  all: Directive[];
+  isUdp: boolean;
+  leaveOut(line: Directive): void;
+}
+
+function passOver(line: Directive, scope: Scope): void {
+  if (TUNING.test(line.name)) scope.leaveOut(line);
+  else if (!WITHOUT_EFFECT.test(line.name)) throw new BadValue(`${quoted(line.name)} is not translated`);
+}
+
+/** `destination` is the name of an `upstream`, or a host and a port. */
+function poolOf(serverName: string, destination: string, scope: Scope): StreamPool {
+  const upstream = scope.all.find(({ name, args }) => name === 'upstream' && args[0] === destination)?.block;
+  const pool: StreamPool = { serverName, targets: upstream ? [] : [targetOf([destination])], algorithm: undefined };
+  for (const line of upstream ?? []) {
+    const algorithm = algorithmOf(line);
+    if (algorithm && scope.isUdp) scope.leaveOut(line);
+    else if (algorithm) pool.algorithm = algorithm;
+    else if (line.name !== 'server') passOver(line, scope);
+    else if (!line.args.includes('down')) pool.targets.push(targetOf(line.args));
+    if (line.args.some((word) => /^weight=(?!1$)/.test(word))) scope.leaveOut({ ...line, name: 'weight' });
+  }
+  return pool;
+}
+
+/** The pools of a `map` from the name in the handshake to a destination. */
+function poolsByName(variable: string, scope: Scope): StreamPool[] {
+  const entries = scope.all.find(
+    ({ name, args }) => name === 'map' && args[0] === '$ssl_preread_server_name' && args[1] === variable,
+  )?.block;
+  if (!entries) throw new BadValue(`no map of $ssl_preread_server_name defines ${quoted(variable)}`);
+  const wildcards = entries.some(({ name }) => name === 'hostnames');
+  const pools = entries.flatMap(({ name: key, args: [destination] }) => {
+    if (destination === undefined)
+      return /^(hostnames|volatile)$/.test(key) ? [] : expected('a name and a server', key);
+    const [, mark = '', domain = ''] = /^(\*?\.)?([\w-]+(?:\.[\w-]+)*)$/.exec(key.toLowerCase()) ?? [];
+    if (!domain || (mark && !wildcards)) expected('a host name, or a wildcard after "hostnames"', key);
+    const names = key === 'default' ? ['*'] : mark === '.' ? [domain, `*.${domain}`] : [mark + domain];
+    return names.map((name): StreamPool =>
+      destination === '' ? { serverName: name, targets: [], algorithm: undefined } : poolOf(name, destination, scope),
+    );
+  });
+  const twice = pools.find((pool, index) => pools.findIndex((each) => each.serverName === pool.serverName) < index);
+  if (twice) throw new BadValue(`its map has ${quoted(twice.serverName)} twice`);
+  return pools;
+}
+
+function serversOf(block: Directive[], origin: Origin | undefined, scope: Scope): StreamServer[] {
   const listens: ReturnType<typeof listenOf>[] = [];
   const server: Omit<StreamServer, keyof (typeof listens)[number]> = {
     origin,
     sendsProxyProtocol: false,
     tls: false,
-    targets: [],
+    byServerName: false,
+    pools: [],
     addresses: [],
     idleTimeout: undefined,
     replies: undefined,
   };
-  const isUdp = block.some(({ name, args }) => name === 'listen' && args.includes('udp'));
-  const other = (line: Directive) => {
-    const [first = ''] = line.args;
-    const algorithm = algorithmOf(line);
-    if (algorithm && isUdp) leaveOut(line);
-    else if (algorithm) server.algorithm = algorithm;
-    else if (line.name === 'proxy_connect_timeout') server.connectTimeout = millisecondsOf(first);
-    else if (line.name === 'proxy_next_upstream') server.retries = onOrOff(first);
-    else if (line.name === 'proxy_next_upstream_tries') server.tries = Math.min(count.parse(first, NOWHERE) || 20, 20);
-    else if (TUNING.test(line.name)) leaveOut(line);
-    else if (!WITHOUT_EFFECT.test(line.name)) throw new BadValue(`${quoted(line.name)} is not translated`);
-  };
-  const inherited = all.filter(({ name }) => name === 'allow' || name === 'deny');
-  const hasOwn = block.some(({ name }) => name === 'allow' || name === 'deny');
-  for (const line of [...(hasOwn ? [] : inherited), ...block]) {
+  const isAddressRule = ({ name }: Directive) => name === 'allow' || name === 'deny';
+  const hasOwnRules = block.some(isAddressRule);
+  const inherited = scope.all.filter((line) => INHERITED.test(line.name) || (!hasOwnRules && isAddressRule(line)));
+  let prereads = false;
+  for (const line of [...inherited, ...block]) {
     const { name, args } = line;
     const [first = ''] = args;
     if (name === 'listen') listens.push(listenOf(args));
+    else if (name === 'ssl_preread') prereads = onOrOff(first);
     else if (name === 'proxy_protocol') server.sendsProxyProtocol = onOrOff(first);
     else if (name === 'proxy_ssl') server.tls = onOrOff(first);
     else if (name === 'proxy_responses') server.replies = count.parse(first, NOWHERE);
     else if (name === 'proxy_timeout') server.idleTimeout = millisecondsOf(first);
-    else if (name === 'allow' || name === 'deny')
+    else if (name === 'proxy_connect_timeout') server.connectTimeout = millisecondsOf(first);
+    else if (name === 'proxy_next_upstream') server.retries = onOrOff(first);
+    else if (name === 'proxy_next_upstream_tries') server.tries = Math.min(count.parse(first, NOWHERE) || 20, 20);
+    else if (isAddressRule(line))
       server.addresses.push({
         allow: name === 'allow',
         range: first === 'all' ? undefined : addressRange.parse(first, NOWHERE),
       });
     else if (name === 'proxy_pass') {
-      const upstream = all.find((each) => each.name === 'upstream' && each.args[0] === first)?.block;
-      const members = upstream?.filter((each) => each.name === 'server' && !each.args.includes('down'));
-      for (const each of upstream ?? []) if (each.name !== 'server') other(each);
-      for (const each of members ?? [])
-        if (each.args.some((word) => word.startsWith('weight='))) leaveOut({ ...each, name: 'weight' });
-      server.targets = members?.map((each) => targetOf(each.args)) ?? [targetOf(args)];
-    } else other(line);
+      server.byServerName = first.startsWith('$');
+      server.pools = server.byServerName ? poolsByName(first, scope) : [poolOf('*', first, scope)];
+    } else passOver(line, scope);
   }
-  if (listens.length === 0 || server.targets.length === 0) throw new BadValue('it needs a listen and a proxy_pass');
-  if (isUdp && (server.addresses.length > 0 || server.sendsProxyProtocol || server.tls))
-    throw new BadValue('a UDP port takes no allow, deny, proxy_protocol or proxy_ssl');
+  if (listens.length === 0 || server.pools.every(({ targets }) => targets.length === 0))
+    throw new BadValue('it needs a listen and a proxy_pass');
+  if (server.byServerName && !prereads) throw new BadValue('its map needs ssl_preread on');
+  if (scope.isUdp && (server.addresses.length > 0 || server.sendsProxyProtocol || server.tls || server.byServerName))
+    throw new BadValue('a UDP port takes no allow, deny, proxy_protocol, proxy_ssl or ssl_preread');
   // `listen 53; listen [::]:53;` is one port.
   return [...new Map(listens.map((each) => [`${each.port} ${each.udp}`, { ...server, ...each }])).values()];
 }
@@ -144,16 +192,26 @@ export const streamDirectives = stringType('nginx directives', (text, { origin }
   }
   if (all.length > MAX_BLOCKS || all.some(({ block }) => block && block.length > MAX_LINES))
     throw new BadValue(`it can have at most ${MAX_BLOCKS} blocks of ${MAX_LINES} lines`);
-  const leaveOut = ({ name, line }: Directive) =>
-    skip?.(new Unsupported(`line ${line}, ${quoted(name)}: it is not translated`));
+  const reported = new Set<string>();
+  const leaveOut = ({ name, line }: Directive) => {
+    const message = `line ${line}, ${quoted(name)}: it is not translated`;
+    if (!reported.has(message)) skip?.(new Unsupported(message));
+    reported.add(message);
+  };
+  let pools = 0;
   return all.flatMap((directive) => {
     const { name, line, block = [] } = directive;
     if (name !== 'server') {
-      if (!/^(upstream|allow|deny)$/.test(name) && !WITHOUT_EFFECT.test(name)) leaveOut(directive);
+      if (![/^(upstream|map|allow|deny)$/, INHERITED, WITHOUT_EFFECT].some((known) => known.test(name)))
+        leaveOut(directive);
       return [];
     }
     try {
-      return serversOf(block, all, origin, leaveOut);
+      const isUdp = block.some((each) => each.name === 'listen' && each.args.includes('udp'));
+      const servers = serversOf(block, origin, { all, isUdp, leaveOut });
+      for (const server of servers) pools += server.pools.length;
+      if (pools > MAX_POOLS) throw new BadValue(`a snippet can have at most ${MAX_POOLS} ports and names in all`);
+      return servers;
     } catch (error) {
       if (!(error instanceof BadValue)) throw error;
       skip?.(new Unsupported(`the server on line ${line} is left out: ${error.message}`));

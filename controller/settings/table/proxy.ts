@@ -243,7 +243,7 @@ export const LISTENER_TLS = {
   tlsTicketKey: optional(
     ticketKey,
     'Seals the tickets, so that every replica resumes them. It is never turned, and whoever reads it can read those sessions.',
-    { needs: ['tlsTickets'] },
+    { needs: ['tlsTickets'], secret: true },
   ),
   tlsSessionCache: setting(flag, 'true', 'Set to false to resume sessions only from tickets, not from the cache.'),
   tlsDhSecret: optional(

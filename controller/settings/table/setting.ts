@@ -9,6 +9,8 @@ export interface Traits {
   adds?: boolean;
   /** Of several ConfigMap keys that set it, the largest value holds. */
   largest?: boolean;
+  /** No report shows its value. */
+  secret?: boolean;
   /** Stock HAProxy cannot do it. */
   extension?: boolean;
   /** What stock HAProxy leaves undone, where it can do a part. */
