@@ -67,11 +67,14 @@ export const PROCESS_COMMANDS: readonly RuntimeCommand[] = [
   reloadCommand('hard-reload', 'Does the same, and if that succeeds closes all client connections.', true),
   {
     name: 'show proc',
-    args: '',
+    args: '[debug]',
     doc: 'Lists the master and its workers.',
     level: 'user',
     masterOnly: true,
-    run: (_args, { master }) => showProcesses(master.process),
+    run: (args, { master }) =>
+      args.done || args.accept('debug')
+        ? showProcesses(master.process)
+        : "'show proc' only supports 'debug' as argument\n",
   },
   {
     name: 'show startup-logs',

@@ -87,6 +87,8 @@ export interface TrafficCounters {
   backendChosen(stream: Stream): void;
   /** An attempt at `stream.server` begins, on a new connection or a pooled one. */
   serverTried(stream: Stream, reused: boolean): void;
+  /** The TLS handshake of that attempt has ended. */
+  serverSecured(stream: Stream, ok: boolean): void;
   /** Called while `stream.server` is still the one that failed. */
   retried(stream: Stream, redispatch: boolean): void;
   spliced(stream: Stream, direction: Direction, bytes: number): void;

@@ -58,8 +58,18 @@ test('the master socket reaches workers by number and pid, and keeps its prompt'
   expect(await proxy.master(`@!${pid} echo one\\;  two; @master show version`)).toMatch(/^one; two\n\n3\.4\.0/);
   expect(
     await proxy.master(['prompt', 'mcli-debug-mode on', '@1', 'show proc', '@', 'quit', 'help'].join('\n')),
-  ).toMatch(new RegExp(`^\nmaster> \nmaster\\(d\\)> \n${pid}\\(d\\)> Unknown command[^]*\nmaster\\(d\\)> $`));
+  ).toMatch(new RegExp(`^master> master\\(d\\)> ${pid}\\(d\\)> Unknown command[^]*> master\\(d\\)> $`));
 });
+
+onBoth(
+  'on the master socket, a command that only changes the connection has no answer',
+  async (engine) => {
+    const proxy = await startProxy({ engine, config: saying('a') });
+    expect(await proxy.master('@1; operator; show cli level')).toBe('operator\n\n');
+    return [await proxy.master('set severity-output number; @1 get weight a/b'), await proxy.master('show proc x')];
+  },
+  { since: '3.4' },
+);
 
 test('a payload ends at an empty line or its marker, and an unfinished one is never run', async () => {
   const config = `${saying('a')}\n  acl listed path,map(a.map) -m found`;

@@ -163,6 +163,7 @@ onBoth(
           nameserver one 127.0.0.1:{{port:dns}}
         frontend web
           bind 127.0.0.1:{{port}}
+          description The shop
           option socket-stats
           http-request return status 200
         ${STATS_FRONTEND}`,
@@ -179,7 +180,12 @@ onBoth(
     };
     expect(await scrape('scope=resolver')).toContain('haproxy_resolver_sent{resolver="dns",nameserver="one"}');
     expect(await scrape('scope=global&metrics=')).toContain('haproxy_process_nbproc');
+    const described = 'metrics=haproxy_listener_ssl_sess,haproxy_frontend_sessions_total&desc-labels&extra-counters';
+    expect(await scrape(described)).toContain(
+      'haproxy_listener_ssl_sess{proxy="web",desc="The shop",listener="sock-1",mod="ssl"}',
+    );
     const queries = [
+      described,
       'scope=resolver',
       'scope',
       'metrics',

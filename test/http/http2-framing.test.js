@@ -66,6 +66,7 @@ test.each([
   ['too much padding', frame(HEADERS, 12, 1, '\x05a'), PROTOCOL],
   ['a stream that depends on itself', frame(PRIORITY, 0, 1, `${u32(1)}a`), PROTOCOL],
   ['an empty window update', frame(WINDOW, 0, 0, u32(0)), PROTOCOL],
+  ['an empty window update for a closed stream', headers(3, start()) + frame(WINDOW, 0, 1, u32(0)), PROTOCOL],
   ['a window that overflows', frame(WINDOW, 0, 0, u32(2 ** 31 - 1)), FLOW_CONTROL],
   ['an oversized frame', frame(DATA, 0, 1, 'a'.repeat(16385)), FRAME_SIZE],
   ['a short PING', frame(PING, 0, 0, 'a'), FRAME_SIZE],

@@ -1,5 +1,6 @@
 import { createSocket } from 'node:dgram';
 import { expect, test } from 'vitest';
+import { haproxyIsAtLeast } from '../support/engines.js';
 import {
   checkConfig,
   connect,
@@ -40,7 +41,10 @@ const written = (proxy, count) => eventually(() => (expect(proxy.stdout).toHaveL
 
 onBoth('log-forward takes both framings, and keeps or converts the format', async (engine) => {
   const targets = ['', ...FORMATS.map((format) => `format ${format}`)].map((format) => `log stdout ${format} local3`);
-  const proxy = await start(engine, [...targets, engine === 'haproxy' ? '' : 'option host keep'].join('\n'));
+  const proxy = await start(
+    engine,
+    [...targets, engine === 'haproxy' && !haproxyIsAtLeast('3.2') ? '' : 'option host keep'].join('\n'),
+  );
   const client = await connect(proxy.port);
   for (const [index, line] of LINES.entries()) client.send(index % 2 === 0 ? `${line.length} ${line}` : `${line}\n`);
   const lines = await written(proxy, LINES.length * targets.length);
@@ -48,6 +52,16 @@ onBoth('log-forward takes both framings, and keeps or converts the format', asyn
   const isNow = (line) => /bare|only|nothing/.test(line);
   return lines.map((line) => (isNow(line) ? normalise(line).replace(/\w{3} [ \d]\d [\d:]{8}/, 'DATE') : line));
 });
+
+onBoth(
+  'a line without a header gets one that names its sender',
+  async (engine) => {
+    const proxy = await start(engine, 'log stdout local3');
+    (await connect(proxy.port)).send('<13>only a priority\n');
+    expect(await written(proxy, 1)).toEqual([expect.stringMatching(/^<13>\w{3} .{11} 127.0.0.1 only a priority$/)]);
+  },
+  { since: '3.4' },
+);
 
 test("a datagram is one line, and the sender's address can be added to it", async () => {
   const proxy = await start('fairlead', 'option host append\nlog stdout format rfc3164 local0 notice');

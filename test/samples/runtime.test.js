@@ -22,7 +22,8 @@ const run = (command, reply = '\n') => ({ command, reply });
 scenario('commands and rules change maps and ACLs', {
   config: CONFIG,
   files,
-  normalise: (text) => text.replace(/0x[\da-f]+/g, 'REF'),
+  // HAProxy 2.6 ends the answer to `get var` without an empty line.
+  normalise: (text) => text.replace(/0x[\da-f]+/g, 'REF').replace(/>\n+$/, '>'),
   steps: [
     run('show map hosts.map', /^0x\w+ a 1\n0x\w+ b two words\n0x\w+ b shadowed\n\n$/),
     run('show acl #40', /^0x\w+ \/a\n0x\w+ \/b\n\n$/),

@@ -1,4 +1,5 @@
 import { beforeAll, expect, test } from 'vitest';
+import { haproxyIsAtLeast } from '../support/engines.js';
 import { connect, eachEngine, eventually, httpOrigin, startProxy, tcpOrigin } from '../support/index.js';
 
 // Every timeout is an hour, but the one under test: a test passes because it ends, not because it is quick.
@@ -8,6 +9,7 @@ const LISTENERS = {
   keepAlive: 'timeout http-keep-alive 100',
   client: 'timeout client 100',
   server: 'timeout server 100',
+  upload: 'timeout server 100\n timeout client 400',
   tunnel: 'timeout tunnel 100',
   abort: 'option abortonclose',
   tcpClient: 'mode tcp\n timeout client 100',
@@ -63,11 +65,15 @@ eachEngine((engine) => {
     expect(await client.readToEnd()).toBe('');
   });
 
-  test('a body that stalls ends with the shorter timeout', async () => {
-    const upload = 'POST /never HTTP/1.1\r\nhost: a\r\ncontent-length: 9\r\n\r\npart';
-    expect((await (await send('server', upload)).response()).status).toBe(504);
-    // HAProxy 2.6 waits for the server's timeout here, against its manual.
-    if (engine === 'fairlead') expect((await (await send('client', upload)).response()).status).toBe(408);
+  // HAProxy 2.6 waits for the server's timeout here, against its manual.
+  test.skipIf(engine === 'haproxy' && !haproxyIsAtLeast('3.4'))("a pause in an upload is the client's", async () => {
+    const head = 'POST /never HTTP/1.1\r\nhost: a\r\ncontent-length: 9\r\n';
+    const stalled = await send('upload', `${head}\r\npart`);
+    expect((await stalled.response()).status).toBe(engine === 'fairlead' ? 408 : 400);
+    await logged('upload cH');
+    // HAProxy 3.4 leaves a client that waits for `100 Continue` to its own timeout.
+    if (engine === 'haproxy') return;
+    expect((await (await send('server', `${head}expect: 100-continue\r\n\r\n`)).response()).status).toBe(504);
   });
 
   test('a silent server gives 504', async () => {

@@ -1,6 +1,7 @@
 import { beforeAll, expect, test } from 'vitest';
+import { stat } from '../admin/support.js';
 import { createCa } from '../support/certificates.js';
-import { checkConfig, httpOrigin, scenario, startProxy } from '../support/index.js';
+import { checkConfig, httpOrigin, onBoth, scenario, startProxy } from '../support/index.js';
 import { valuesOf } from './fixtures.js';
 
 let ca, site, files;
@@ -262,3 +263,30 @@ test.each([
   const config = `backend app\n server a 127.0.0.1:1 ssl ca-file ca.pem ${options}`;
   expect(JSON.stringify(await checkConfig('fairlead', config, { files }))).toContain(message);
 });
+
+onBoth(
+  'handshakes with a server are counted',
+  async (engine) => {
+    const proxy = await startProxy({
+      engine,
+      files,
+      origins: { app: await httpOrigin({ headers: { connection: 'close' } }, { tls: site }) },
+      config: `
+      listen web
+        bind 127.0.0.1:{{port}}
+        retries 0
+        use-server wrong if { path /wrong }
+        server good {{app}} ssl verify none
+        server wrong {{app}} ssl ca-file other.pem weight 0`,
+    });
+    for (const path of ['/', '/', '/wrong']) await proxy.request(path);
+    const rows = await stat(proxy);
+    const counts = (name) => ['ssl_sess', 'ssl_reused_sess', 'ssl_failed_handshake'].map((key) => rows[name][key]);
+    expect([counts('web/good'), counts('web/wrong')]).toEqual([
+      ['1', '1', '0'],
+      ['0', '0', '1'],
+    ]);
+    return counts('web/BACKEND');
+  },
+  { since: '3.4' },
+);

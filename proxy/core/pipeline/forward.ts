@@ -117,6 +117,7 @@ function dial(stream: PipelineStream, destination: Destination, preamble: Preamb
   const onSecured = (transport: Transport | null, tls: TlsDetails, error?: NodeJS.ErrnoException | null): void =>
     stream.guard(() => {
       stream.serverTls = tls;
+      stream.runtime.counters.serverSecured(stream, transport !== null);
       stream.cancelAttempt = null;
       if (transport) established(transport);
       else onConnectFailure(stream, OUT_OF_RESOURCES.has(error?.code ?? '') ? 'R' : 'S');

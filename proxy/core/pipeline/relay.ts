@@ -175,6 +175,8 @@ export function divertRequestBacklog(stream: PipelineStream, kept: number, take:
 }
 
 export function onRequestEnd(stream: PipelineStream, trailers: Headers | null): void {
+  // The server's time to answer begins here.
+  if (stream.stage === Stage.Requesting) stream.serverActiveAt = clock.now;
   if (stream.closed || stream.requestEnded) return;
   stream.requestEnded = true;
   stream.clientActiveAt = clock.now;

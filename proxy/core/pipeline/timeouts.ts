@@ -24,10 +24,17 @@ function waitsForClient(stream: PipelineStream): boolean {
   return !stream.requestEnded && stream.requestHolds === 0 && (stream.upstream !== null || stream.awaitsData);
 }
 
+/** A server need not answer a request that is still coming, unless the client waits for its `100 Continue`. */
+function awaitsUpload(stream: PipelineStream): boolean {
+  if (stream.stage !== Stage.Requesting || stream.tunnel || stream.parent !== null) return false;
+  if (!waitsForClient(stream) || clientTimeout(stream) === Infinity) return false;
+  return stream.bodyBytesToServer > 0 || stream.request?.headers.has('expect') === false;
+}
+
 function waitsForServer(stream: PipelineStream): boolean {
   if (stream.upstream === null) return false;
   if (stream.requestHolds & PEER_CONGESTED) return true;
-  return !stream.responseEnded && stream.responseHolds === 0;
+  return !stream.responseEnded && stream.responseHolds === 0 && !awaitsUpload(stream);
 }
 
 /** Traffic in either direction shows that both sides are alive, unless `option independent-streams` says otherwise. */

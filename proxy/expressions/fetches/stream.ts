@@ -1,3 +1,4 @@
+import type { ProxyConfig } from '../../config/proxy.ts';
 import { toConfigText } from '../../config/diagnostics.ts';
 import type { Stream } from '../../core/stream.ts';
 import { wallTime } from '../../io/clock.ts';
@@ -36,20 +37,21 @@ function dateFetch(name: string, doc: string, momentOf: (stream: Stream) => numb
 
 function timeoutFetches(kind: 'server' | 'tunnel' | 'connect' | 'queue'): FetchKeyword[] {
   const override = `${kind}Timeout` as const;
+  const of = ({ timeouts }: ProxyConfig): number => timeouts[kind] || (kind === 'queue' ? timeouts.connect : 0);
   return [
     fetchOf(
       `be_${kind}_timeout`,
       'sint',
       'backend',
       `The backend's \`timeout ${kind}\` in milliseconds.`,
-      ({ backend }) => backend.timeouts[kind],
+      ({ backend }) => of(backend),
     ),
     fetchOf(
       `cur_${kind}_timeout`,
       'sint',
       'backend',
       `The ${kind} timeout in force, after \`set-timeout\`.`,
-      ({ overrides, backend }) => overrides?.[override] ?? backend.timeouts[kind],
+      ({ overrides, backend }) => overrides?.[override] ?? of(backend),
     ),
   ];
 }
@@ -105,14 +107,14 @@ export const streamFetches: readonly FetchKeyword[] = [
     'sint',
     'backend',
     "The backend's `timeout tarpit` in milliseconds.",
-    ({ backend }) => backend.timeouts.tarpit,
+    ({ backend }) => backend.timeouts.tarpit || backend.timeouts.connect,
   ),
   fetchOf(
     'cur_tarpit_timeout',
     'sint',
     'connection',
     'The tarpit timeout in force, after `set-timeout`.',
-    ({ overrides, backend }) => overrides?.tarpitTimeout ?? backend.timeouts.tarpit,
+    ({ overrides, backend }) => overrides?.tarpitTimeout ?? (backend.timeouts.tarpit || backend.timeouts.connect),
   ),
   fetchOf('be_max_retries', 'sint', 'backend', "The backend's `retries`.", ({ backend }) => backend.forward.retries),
   fetchOf(

@@ -19,8 +19,7 @@ export const variableCommands: readonly RuntimeCommand[] = [
       const value = master.processVariables.values.get(name ?? '');
       if (value === undefined) throw new ConfigError(name === undefined ? NO_NAME : 'Variable not found.');
       const { type, text } = describeSample(value);
-      // HAProxy ends this one answer without an empty line.
-      return `${name}: type=${type} value=<${text}>`;
+      return `${name}: type=${type} value=<${text}>\n`;
     },
   },
   {

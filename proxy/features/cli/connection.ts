@@ -16,6 +16,8 @@ import { EXPORT_REQUEST, exportSockets } from './socket-export.ts';
 import type { CliSocket } from './sockets.ts';
 
 const SEVERITIES = { err: 3, warning: 4, info: 6 };
+/** On the master socket, these have no answer at all when they succeed, not even the empty line. */
+const SILENT_ON_MASTER = /^(@\S*$|(prompt|operator|user|\S+-mode|set severity-output)( |$))/;
 
 /** One client of the runtime API. Without `prompt`, it is answered and then disconnected. */
 export class CliConnection {
@@ -97,7 +99,8 @@ export class CliConnection {
       if (typeof output !== 'string') {
         for await (const piece of isLive ? output : inPieces(output)) if (!(await this.write(piece))) return;
       }
-      await this.write(`${typeof output === 'string' ? output : ''}\n${isLast ? this.prompt() : ''}`);
+      const end = output === '' && state.socket.isMaster && SILENT_ON_MASTER.test(words.join(' ')) ? '' : '\n';
+      await this.write(`${typeof output === 'string' ? output : ''}${end}${isLast ? this.prompt() : ''}`);
       client.setTimeout(0);
     }
   }

@@ -155,6 +155,7 @@ export class FrontendChannel extends Channel implements ClientSide {
     const { stream } = this;
     const code = stream?.resetCode ?? null;
     if (isRelayable(code)) return this.reset(code);
+    if (this.sentEnd) return this.reset(ErrorCode.None);
     // Some clients take CANCEL for a clean end, and those of gRPC for their own doing.
     const failed =
       stream?.cause === 'I' ||

@@ -1,6 +1,7 @@
 import type { Config } from '../../config/config.ts';
 import { topic } from '../../core/process/channel.ts';
 import { clock } from '../../io/clock.ts';
+import { ownFormat } from './forward/syslog.ts';
 import { formatHeader, type Origin, relayedHeader } from './header.ts';
 import { LONGEST_LINE, NEWLINE, writeText } from './line.ts';
 import { findProfile } from './profile.ts';
@@ -43,7 +44,7 @@ function headerFor(
   structuredData: string,
 ): string {
   const { facility, minLevel } = target;
-  if (origin.relayed) return relayedHeader(format ?? origin.relayed.format, facility, origin.relayed);
+  if (origin.relayed) return relayedHeader(format ?? ownFormat(origin.relayed), facility, origin.relayed);
   const tag = findProfile(config, target.profile)?.tag;
   const usual = origin.hostName === null ? 'local' : 'rfc3164';
   return formatHeader(

@@ -176,9 +176,9 @@ const ROWS: [string, string, Read][] = [
   ['reqbout LFBS MCP u64', 'Not counted; see bin', () => null],
   ['resbin LFBS MCP u64', 'Not counted; see bout', () => null],
   ['resbout LFBS MCP u64 res_bytes_out_total', 'The same as bout', slot(Slot.BytesOut)],
-  ['ssl_sess LF MCP u64 ssl_sessions_total', 'TLS handshakes that began a new session', slot(Slot.TlsSessions)],
-  ['ssl_reused_sess LF MCP u64 ssl_reused_sessions_total', 'TLS handshakes that resumed a session', slot(Slot.TlsResumed)],
-  ['ssl_failed_handshake LF MCP u64 ssl_failed_handshakes_total', 'TLS handshakes that failed', slot(Slot.TlsFailed)],
+  ['ssl_sess LFBS MCP u64 ssl_sessions_total', 'TLS handshakes that began a new session', slot(Slot.TlsSessions)],
+  ['ssl_reused_sess LFBS MCP u64 ssl_reused_sessions_total', 'TLS handshakes that resumed a session', slot(Slot.TlsResumed)],
+  ['ssl_failed_handshake LFBS MCP u64 ssl_failed_handshakes_total', 'TLS handshakes that failed', slot(Slot.TlsFailed)],
   ['h1_spliced_bytes_in FB MCP u64', 'Bytes of HTTP/1 bodies received by splice', slot(Slot.SplicedIn)],
   ['h1_spliced_bytes_out FB MCP u64', 'Bytes of HTTP/1 bodies sent by splice', slot(Slot.SplicedOut)],
 ];

@@ -19,7 +19,8 @@ async function metrics(master: MasterRuntime, options: DocumentRequest['options'
   const telemetry = master.config.proxies.some(({ otel }) => otel.filters.length > 0) ? await otelCounts(master) : null;
   const names = options.get('metrics')?.flatMap((list) => list.split(',').filter(Boolean)) ?? [];
   const nameservers = scopes.includes('resolver') ? await reportNameservers(master) : [];
-  return metricLines(master, withoutHidden(subjects, false, options.has('no-maint')), scopes, names, {
+  const choice = { scopes, names, extras: options.has('extra-counters'), described: options.has('desc-labels') };
+  return metricLines(master, withoutHidden(subjects, false, options.has('no-maint')), choice, {
     telemetry,
     nameservers,
   });

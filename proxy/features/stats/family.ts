@@ -1,7 +1,7 @@
 /** One metric in the text format of Prometheus. The samples are what follows the name on each line. */
 export interface Family {
   name: string;
-  type?: 'histogram';
+  type?: 'histogram' | 'counter';
   help: string;
   samples(): Iterable<string>;
 }

@@ -2,7 +2,7 @@ import { VERSION } from '../../config/version.ts';
 import type { MasterRuntime } from '../../core/master-runtime.ts';
 import type { NameserverReport } from '../backends/discovery/counters.ts';
 import type { otelCounts } from '../otel/commands.ts';
-import { type Column, COLUMNS, valueOf } from './columns.ts';
+import { type Column, COLUMNS, FIRST_EXTRA, valueOf } from './columns.ts';
 import { type Family, quote } from './family.ts';
 import { processInfo } from './info.ts';
 import { nameserverFamilies } from './nameservers.ts';
@@ -32,10 +32,21 @@ const IN_MILLISECONDS = /^(.time|check_duration)/;
 /** The metrics that have another name for a server. */
 const OF_SERVERS: Readonly<Record<string, string>> = { act: 'active', bck: 'backup' };
 
-function label(subject: Subject): Labelled {
+/** What the URL asks for. `names` lists the metrics to give, or with a leading `-` those to leave out. */
+export interface MetricChoice {
+  scopes: readonly string[];
+  names: readonly string[];
+  /** `extra-counters` */
+  extras: boolean;
+  /** `desc-labels` */
+  described: boolean;
+}
+
+function label(subject: Subject, described: boolean): Labelled {
   const { kind, name, proxy } = subject;
+  const description = described && proxy.description ? `,desc=${quote(proxy.description)}` : '';
   const member = kind === 'server' || kind === 'listener' ? `,${kind}=${quote(name)}` : '';
-  return { subject, labels: `proxy=${quote(proxy.name)}${member}` };
+  return { subject, labels: `proxy=${quote(proxy.name)}${description}${member}` };
 }
 
 function family(name: string, help: string, all: Labelled[], lines: (each: Labelled) => string[]): Family {
@@ -69,6 +80,12 @@ function columnFamily(kind: Subject['kind'], { name, metric, doc, read }: Column
       return typeof value === 'number' ? [`{${labels}} ${value / divisor}`] : [];
     },
   );
+}
+
+/** The column's name begins with that of the HAProxy module that has it. */
+function extraFamily(kind: Subject['kind'], column: Column, all: Labelled[]): Family {
+  const own = all.map(({ subject, labels }) => ({ subject, labels: `${labels},mod="${column.name.split('_')[0]}"` }));
+  return { ...columnFamily(kind, { ...column, metric: column.name }, own), type: 'counter' };
 }
 
 /** A backend that has had no traffic has no series, which keeps a large config's metrics small. */
@@ -135,9 +152,14 @@ function udpFamilies(frontends: Labelled[]): Family[] {
   );
 }
 
-function proxyFamilies(kind: Subject['kind'], subjects: readonly Subject[]): Family[] {
-  const all = subjects.filter((subject) => subject.kind === kind).map(label);
-  const columns = COLUMNS.filter(({ metric, kinds }) => metric && kinds.has(kind));
+function proxyFamilies(kind: Subject['kind'], subjects: readonly Subject[], choice: MetricChoice): Family[] {
+  const all = subjects.filter((subject) => subject.kind === kind).map((subject) => label(subject, choice.described));
+  const own = COLUMNS.filter(({ kinds }) => kinds.has(kind));
+  const facesClients = kind === 'frontend' || kind === 'listener';
+  const columns = own.filter(({ metric, position }) => metric && (position < FIRST_EXTRA || facesClients));
+  const extras = own
+    .filter(({ position }) => choice.extras && position >= FIRST_EXTRA)
+    .map((column) => extraFamily(kind, column, all));
   const responses = family(
     `haproxy_${kind}_http_responses_total`,
     'Responses by class of status',
@@ -159,6 +181,7 @@ function proxyFamilies(kind: Subject['kind'], subjects: readonly Subject[]): Fam
       byState(labels, STATES[kind], [stateOf(subject)]),
     ),
     ...columns.map((column) => columnFamily(kind, column, all)),
+    ...extras,
     ...(kind === 'listener' ? [] : [responses]),
     ...(kind === 'server' ? [checks] : kind === 'backend' ? backendFamilies(all) : []),
     ...(kind === 'frontend' ? udpFamilies(all) : []),
@@ -177,31 +200,25 @@ function telemetryFamily(counts: Telemetry): Family {
   };
 }
 
-function processFamilies(master: MasterRuntime): Family[] {
-  const single = (name: string, help: string, sample: string): Family => ({ name, help, samples: () => [sample] });
+function processFamilies(master: MasterRuntime, described: boolean): Family[] {
   const { reloads, failedReloads } = master.process;
   const { node, description } = master.config.global.process;
+  const single = (name: string, help: string, value: string | number, own: Record<string, string> = {}): Family => {
+    const labels = Object.entries(described && description ? { ...own, desc: description } : own);
+    const text = labels.map(([key, each]) => `${key}=${quote(each)}`).join();
+    return { name, help, samples: () => [`${text && `{${text}}`} ${value}`] };
+  };
   return [
     ...processInfo(master)
       .filter(({ metric }) => metric)
-      .map(({ metric, doc, value }) => single(`haproxy_process_${metric}`, doc, ` ${value}`)),
-    single('haproxy_process_build_info', 'Version, as a label', `{version=${quote(VERSION)}} 1`),
-    single('haproxy_process_node', 'Name of this proxy, as a label', `{node=${quote(node)}} 1`),
+      .map(({ metric, doc, value }) => single(`haproxy_process_${metric}`, doc, value)),
+    single('haproxy_process_build_info', 'Version, as a label', 1, { version: VERSION }),
+    single('haproxy_process_node', 'Name of this proxy, as a label', 1, { node }),
     ...(description
-      ? [
-          single(
-            'haproxy_process_description',
-            'Description of this proxy, as a label',
-            `{desc=${quote(description)}} 1`,
-          ),
-        ]
+      ? [single('haproxy_process_description', 'Description of this proxy, as a label', 1, { desc: description })]
       : []),
-    single('fairlead_process_reloads_total', 'Reloads so far, refused ones included', ` ${reloads}`),
-    single(
-      'fairlead_process_last_reload_successful',
-      '0 if the last reload was refused',
-      ` ${Number(failedReloads === 0)}`,
-    ),
+    single('fairlead_process_reloads_total', 'Reloads so far, refused ones included', reloads),
+    single('fairlead_process_last_reload_successful', '0 if the last reload was refused', Number(failedReloads === 0)),
   ];
 }
 
@@ -219,24 +236,25 @@ function tableFamilies(master: MasterRuntime): Family[] {
   }));
 }
 
-/** `names` lists the metrics to give, or with a leading `-` those to leave out. */
 export function* metricLines(
   master: MasterRuntime,
   subjects: readonly Subject[],
-  scopes: readonly string[],
-  names: readonly string[],
+  choice: MetricChoice,
   { telemetry, nameservers }: { telemetry: Telemetry; nameservers: readonly NameserverReport[] },
 ): Iterable<string> {
+  const { scopes, names } = choice;
   const listsWanted = names.some((name) => !name.startsWith('-'));
   for (const scope of METRIC_SCOPES.filter((each) => scopes.includes(each))) {
     const others = {
-      global: () => [...processFamilies(master), telemetryFamily(telemetry)],
+      global: () => [...processFamilies(master, choice.described), telemetryFamily(telemetry)],
       resolver: () => nameserverFamilies(nameservers),
       sticktable: () => tableFamilies(master),
       route: () => routeFamilies(master),
     };
     const families =
-      scope in others ? others[scope as keyof typeof others]() : proxyFamilies(scope as Subject['kind'], subjects);
+      scope in others
+        ? others[scope as keyof typeof others]()
+        : proxyFamilies(scope as Subject['kind'], subjects, choice);
     for (const each of families) {
       const { name, help, type = name.endsWith('_total') ? 'counter' : 'gauge' } = each;
       if (names.includes(`-${name}`) || (listsWanted && !names.includes(name))) continue;

@@ -146,6 +146,12 @@ export class Statistics implements TrafficCounters, Subsystem {
     this.ofBackend(stream.backend).add(slot);
   }
 
+  serverSecured(stream: Stream, ok: boolean): void {
+    const slot = !ok ? Slot.TlsFailed : stream.serverTls?.resumed ? Slot.TlsResumed : Slot.TlsSessions;
+    this.ofServer(stream)?.add(slot);
+    this.ofBackend(stream.backend).add(slot);
+  }
+
   retried(stream: Stream, redispatch: boolean): void {
     const slot = redispatch ? Slot.Redispatches : Slot.Retries;
     this.ofServer(stream)?.add(slot);

@@ -14,7 +14,8 @@ import { PEERS_SECTION } from './peers/section.ts';
 import { shardOf } from './peers/shards.ts';
 import type { Entry, Table } from './table.ts';
 
-const SHOW_USAGE = 'Optional argument only supports "data.<store_data_type>" <operator> <value> and key <key>';
+const SHOW_USAGE =
+  'Optional argument only supports "data.<store_data_type>" <operator> <value> or key <key> or ptr <ptr>';
 const CLEAR_USAGE = 'Required arguments: <table> "data.<store_data_type>" <operator> <value> or <table> key <key>';
 const SET_USAGE = 'Required arguments: <table> key <key> [data.<store_data_type> <value>]*';
 
@@ -55,7 +56,7 @@ function parseColumn({ layout }: Table, word: string, prefix: string): Column {
   const type = DATA_TYPES.find((each) => each === name) ?? refuse(`${prefix}Unknown data type`);
   if (!layout.stored.some((stored) => stored.type === type)) refuse(`${prefix}Data type not stored in this table`);
   const column = Number(index) < (isArray(type) ? MAX_ARRAY_LENGTH : 1) && layout.find(fieldOf(type, Number(index)));
-  return column || refuse(`${prefix}Index out of range in this data array`);
+  return column || refuse(`${prefix}index out of range in this data array`);
 }
 
 function takeFilters(table: Table, args: Args): (entry: Entry) => boolean {

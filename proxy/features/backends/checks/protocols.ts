@@ -128,7 +128,7 @@ export const LDAP_CHECK: readonly CheckRule[] = [
   // Message 1: a version 3 bind with no name and no password.
   send(bytes(0x30, 12, 2, 1, 1, 0x60, 7, 2, 1, 3, 4, 0, 0x80, 0)),
   expect(
-    (text) => BIND_RESPONSE.test(text) || text.length >= 18,
+    (text) => BIND_RESPONSE.test(text) || text.length >= (text.charCodeAt(1) < 0x80 ? 14 : 18),
     (text) => {
       const code = BIND_RESPONSE.exec(text)?.[1]?.charCodeAt(0);
       if (code === undefined) return { status: 'L7RSP', info: 'Not LDAPv3 protocol' };

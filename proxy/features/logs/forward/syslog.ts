@@ -41,6 +41,11 @@ export function parseSyslog(line: string): Syslog {
   return { ...known, ...fields, format: modern ? 'rfc5424' : 'rfc3164', text: rest.slice(match[0].length) };
 }
 
+/** The format in which a line goes on by default. One that came without a header needs one to name its sender. */
+export function ownFormat({ format, host }: Syslog): HeaderFormat {
+  return host !== '' && (format === 'raw' || format === 'priority') ? 'rfc3164' : format;
+}
+
 /** `Feb  5 17:32:18`, from a time in either form. */
 export function toShortTime(time: string): string {
   const [, month, day, clock] = /^\d{4}-(\d\d)-(\d\d)T(\d\d:\d\d:\d\d)/.exec(time) ?? [];

@@ -285,7 +285,7 @@ export abstract class Http2Connection implements Receiver {
 
   private onWindowUpdate(id: number, increment: number): void {
     const owner = id === 0 ? this : this.channels.get(id);
-    if (!owner) return;
+    if (!owner) return increment === 0 ? this.fail(ErrorCode.Protocol) : undefined;
     owner.sendWindow += increment;
     if (increment > 0 && owner.sendWindow <= MAX_WINDOW) return this.pump();
     const code = increment === 0 ? ErrorCode.Protocol : ErrorCode.FlowControl;
