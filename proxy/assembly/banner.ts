@@ -1,6 +1,7 @@
 import { machine, release, type } from 'node:os';
 import { FAIRLEAD_VERSION, hasFeature, POSSIBLE_FEATURES, VERSION } from '../config/version.ts';
 import { canReturnMemory } from '../io/allocator.ts';
+import { driverDescription } from '../io/chosen-driver.ts';
 import { describeSystemCalls } from '../io/kernel/libc.ts';
 import { whyNoQuic } from '../io/quic/native.ts';
 import { findMemoryLimit, MEGABYTE } from './memory-limit.ts';
@@ -30,6 +31,7 @@ Running on OpenSSL version : OpenSSL ${process.versions.openssl}
 Built with Lua version : Lua 5.4
 Built with zlib version : ${process.versions.zlib}
 System calls : ${describeSystemCalls()}
+Sockets : ${driverDescription}
 QUIC : ${whyNoQuic() === null ? 'yes (the native part, with quinn and rustls)' : `no (${whyNoQuic()})`}
 Memory limit : ${limit ? `${Math.round(limit.bytes / MEGABYTE)} MB` : 'none'}
 Freed memory is returned by malloc_trim : ${canReturnMemory() ? 'yes' : 'no (it needs glibc and the package koffi)'}

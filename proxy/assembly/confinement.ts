@@ -19,7 +19,6 @@ import {
   limitDescriptors,
 } from '../io/kernel/privileges.ts';
 import { keepSystemFiles, residentBytes } from '../io/system-files.ts';
-import { whyNoQuic } from '../io/quic/native.ts';
 
 export function givesUpRights({ uid, gid }: Identity, { root }: ProcessGlobals): boolean {
   return uid !== null || gid !== null || root !== null;
@@ -88,8 +87,6 @@ export async function confine(role: 'worker' | 'master', config: Config, identit
   if (role === 'worker') applyLimits(settings);
   // Asked first, because the answer takes a package that is out of reach afterwards.
   const canCall = isConfined && hasSystemCalls();
-  // Likewise: a later config may be the first to use QUIC.
-  if (isConfined) whyNoQuic();
   if (settings.root !== null) {
     for (const load of Object.values(preloadsOf(config, role))) await load();
     keepSystemFiles(residentBytes);

@@ -70,7 +70,7 @@ export function startAccepted(transport: Transport, accept: (transport: Transpor
 
 let lastReport = -Infinity;
 
-/** Out of descriptors, libuv closes the connections that it cannot take, and accepts again once some are free. */
+/** Out of descriptors, a driver closes the connections that it cannot take, and accepts again once some are free. */
 export function reportAcceptFailure(status: number): void {
   if (tick() - lastReport < 10_000) return;
   lastReport = tick();

@@ -5,7 +5,7 @@ import type { Endpoint } from './ip.ts';
 import { pipedBytes, readFromPipe } from './kernel/splice.ts';
 import { putLatin1 } from './latin1.ts';
 import { Timer } from './timer.ts';
-import { BATCH_SIZE, batchBytes, batchFrom, type Fill, flush, type Sender } from './write-batch.ts';
+import { BATCH_SIZE, batchBytes, batchFrom, type BulkSender, type Fill, flush, type Sender } from './write-batch.ts';
 
 /** The protocol that reads from a transport. Only `onCongestion` can be called from inside a call to the transport. */
 export interface Receiver {
@@ -60,6 +60,10 @@ export abstract class Transport implements Sender {
   protected abstract whenSent(callback: () => void): void;
   protected abstract release(reset: boolean): void;
 
+  get bulkSender(): BulkSender | null {
+    return null;
+  }
+
   /** Writes one byte a character. */
   writeText(text: string): void {
     this.compose(text.length, (bytes, at) => putLatin1(bytes, at, text));
@@ -104,9 +108,13 @@ export abstract class Transport implements Sender {
     // Shadowing the method for this once keeps a test for this rare case out of every `resume`.
     this.resume = () => {
       Reflect.deleteProperty(this, 'resume');
-      process.nextTick(() => this.deliver(bytes, bytes.length));
+      this.deliverNextTick(bytes);
       this.resume();
     };
+  }
+
+  protected deliverNextTick(bytes: Buffer): void {
+    process.nextTick(() => this.deliver(bytes, bytes.length));
   }
 
   /** Tells the peer that we have finished writing, and goes on reading. */
@@ -159,10 +167,10 @@ export abstract class Transport implements Sender {
   }
 
   /** The entry point of all traffic. A bug in what it calls ends this connection only. */
-  protected deliver(buffer: Buffer, length: number): void {
+  protected deliver(buffer: Buffer, length: number, start = 0): void {
     tick();
     try {
-      if (length > 0) this.receiver.onData(buffer, 0, length);
+      if (length > 0) this.receiver.onData(buffer, start, start + length);
       else this.receiver.onEnd();
     } catch (error) {
       this.fail(reportFault(error));

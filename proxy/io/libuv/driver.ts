@@ -1,9 +1,11 @@
+import { closeSync } from 'node:fs';
 import { failToConnect, finishConnecting, nextSourcePort, prepareSocket } from '../connecting.ts';
 import type { IoDriver } from '../driver.ts';
 import { systemError } from '../faults.ts';
 import type { ListenHandle, StreamHandle } from '../handles.ts';
 import { SOCK_STREAM } from '../kernel/sockets.ts';
 import { bindSocket, DEFAULT_BACKLOG, reportAcceptFailure, startAccepted } from '../listening.ts';
+import type { Transport } from '../transport.ts';
 import type { Bindings, TcpHandle } from './bindings.ts';
 import { HandleTransport } from './handle-transport.ts';
 import { TlsTransport } from './tls-transport.ts';
@@ -71,6 +73,16 @@ export function libuvDriver(bindings: Bindings, fallback: IoDriver): IoDriver {
       attach: (handle) => new HandleTransport(handle as unknown as StreamHandle),
     },
   };
+}
+
+/** Takes over a connected TCP socket. */
+export function adoptDescriptor(bindings: Bindings, fd: number): Transport {
+  const handle = new bindings.TCP(bindings.constants.SOCKET);
+  const status = handle.open(fd);
+  if (status === 0) return new HandleTransport(handle);
+  handle.close();
+  closeSync(fd);
+  throw systemError(status);
 }
 
 function bindSource(handle: TcpHandle, host: string, port: number): number {

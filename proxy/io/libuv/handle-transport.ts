@@ -1,14 +1,13 @@
 import { readSync, writeSync } from 'node:fs';
 import type { Socket } from 'node:net';
 import { constants } from 'node:os';
-import { clock } from '../clock.ts';
 import { reportFault, systemError } from '../faults.ts';
 import type { SocketName, StreamHandle } from '../handles.ts';
 import { type Endpoint, systemEndpoint } from '../ip.ts';
 import { emptyPipe, fillPipe, pipedBytes, sendFromPipe, WOULD_BLOCK } from '../kernel/splice.ts';
-import { Timer } from '../timer.ts';
+import { BLOCK_SIZE, copyToBlock, recycle } from '../spare-blocks.ts';
 import { Transport } from '../transport.ts';
-import { readBuffer } from '../write-batch.ts';
+import { readBuffer, singleRead } from '../write-batch.ts';
 import { bindings, socketFromHandle } from './bindings.ts';
 
 export const END_OF_FILE = -4095;
@@ -23,14 +22,6 @@ const READ_COUNT = bindings?.kReadBytesOrError ?? 0;
 export function lastRead(): number {
   return readState![READ_COUNT]!;
 }
-
-// What the kernel does not take at once waits in blocks that are used again, so a slow reader makes no garbage.
-const BLOCK_SIZE = 64 * 1024;
-const SMALL_REMAINDER = 8 * 1024;
-const MAX_SPARE_BLOCKS = 256;
-const SPARE_LIFETIME = 30_000;
-const spareBlocks: Buffer[] = [];
-const spareTimer = new Timer({ onTimer: () => void spareBlocks.splice(0) });
 
 function onRead(this: StreamHandle): void {
   (this.owner as HandleTransport).onRead(lastRead());
@@ -94,7 +85,7 @@ export class HandleTransport extends Transport {
       this.prepared = true;
       handle.owner = this;
       handle.onread = onRead;
-      handle.useUserBuffer(readBuffer);
+      handle.useUserBuffer(singleRead);
     }
     this.reading = true;
     const status = handle.readStart();
@@ -162,7 +153,7 @@ export class HandleTransport extends Transport {
 
   private readByHand(): number {
     try {
-      return readSync(this.descriptor, readBuffer, 0, readBuffer.length, null);
+      return readSync(this.descriptor, singleRead, 0, singleRead.length, null);
     } catch (error) {
       return (error as NodeJS.ErrnoException).errno ?? WOULD_BLOCK;
     }
@@ -201,11 +192,7 @@ export class HandleTransport extends Transport {
 
   private queue(source: Buffer, start: number, end: number): void {
     const length = end - start;
-    const block =
-      length > SMALL_REMAINDER
-        ? (spareBlocks.pop() ?? Buffer.allocUnsafeSlow(BLOCK_SIZE))
-        : Buffer.allocUnsafeSlow(length);
-    source.copy(block, 0, start, end);
+    const block = copyToBlock(source, start, end);
     const request = new bindings!.WriteWrap();
     request.handle = this.handle;
     request.buffer = block;
@@ -256,10 +243,4 @@ export class HandleTransport extends Transport {
     if (reset && !this.writeEnded && this.handle.reset) this.handle.reset();
     else this.handle.close();
   }
-}
-
-function recycle(block: Buffer): void {
-  if (block.length !== BLOCK_SIZE || spareBlocks.length >= MAX_SPARE_BLOCKS) return;
-  spareBlocks.push(block);
-  spareTimer.ensure(clock.now + SPARE_LIFETIME);
 }

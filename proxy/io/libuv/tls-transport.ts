@@ -4,7 +4,7 @@ import type { NativeRequest, StreamHandle } from '../handles.ts';
 import type { Endpoint } from '../ip.ts';
 import type { TlsWrap } from '../tls-wrap.ts';
 import { Transport } from '../transport.ts';
-import { readBuffer } from '../write-batch.ts';
+import { readBuffer, singleRead } from '../write-batch.ts';
 import { bindings } from './bindings.ts';
 import { END_OF_FILE, type HandleTransport, lastRead } from './handle-transport.ts';
 
@@ -48,7 +48,7 @@ export class TlsTransport extends Transport {
     // The native TLS object lives only as long as something refers to it, and an open handle is never collected.
     handle.owner = wrap.owner = this;
     wrap.onread = onRead;
-    wrap.useUserBuffer(readBuffer);
+    wrap.useUserBuffer(singleRead);
   }
 
   get unsent(): number {

@@ -1,7 +1,5 @@
-// The optional crate in native/, which holds QUIC's packets and handshake. It is not loaded until it is asked for.
-import { createRequire } from 'node:module';
-
-const INTERFACE_VERSION = 1;
+// What the optional crate holds of QUIC: the packets and the handshake.
+import { loadCrate } from '../crate.ts';
 
 /** The kinds of record that `take` writes; see `native/src/events.rs`. */
 export const enum Event {
@@ -130,7 +128,6 @@ export interface TrustStore {
 }
 
 interface Native {
-  INTERFACE_VERSION: number;
   Endpoint: {
     listen(
       fd: number,
@@ -158,27 +155,14 @@ interface Native {
   steer(fd: number, program: number[]): void;
 }
 
-let loaded: Native | string | undefined;
-
-function load(): Native | string {
-  if (process.env.FAIRLEAD_NO_NATIVE) return 'FAIRLEAD_NO_NATIVE is set';
-  try {
-    const library = createRequire(import.meta.url)('#native') as Native;
-    return library.INTERFACE_VERSION === INTERFACE_VERSION ? library : 'the native part is from another version';
-  } catch (error) {
-    const { code, message } = error as NodeJS.ErrnoException;
-    return `the native part ${code === 'MODULE_NOT_FOUND' ? 'is not built' : `does not load (${message})`}`;
-  }
-}
-
 /** Null if QUIC can be spoken. */
 export function whyNoQuic(): string | null {
-  loaded ??= load();
-  return typeof loaded === 'string' ? `${loaded}; 'npm run build:native' builds it` : null;
+  const crate = loadCrate();
+  return typeof crate === 'string' ? crate : null;
 }
 
 export function native(): Native {
-  loaded ??= load();
-  if (typeof loaded === 'string') throw new Error(`QUIC cannot be spoken: ${whyNoQuic()}`);
-  return loaded;
+  const crate = loadCrate();
+  if (typeof crate === 'string') throw new Error(`QUIC cannot be spoken: ${crate}`);
+  return crate as Native;
 }

@@ -1,0 +1,24 @@
+// The optional crate in native/, which holds the socket loop, and QUIC's packets and handshake.
+import { createRequire } from 'node:module';
+
+const INTERFACE_VERSION = 2;
+
+let loaded: object | string | undefined;
+
+function load(): object | string {
+  if (process.env.FAIRLEAD_NO_NATIVE) return 'FAIRLEAD_NO_NATIVE is set';
+  try {
+    const library = createRequire(import.meta.url)('#native') as { INTERFACE_VERSION: number };
+    if (library.INTERFACE_VERSION === INTERFACE_VERSION) return library;
+    return 'the native part is from another version';
+  } catch (error) {
+    const { code, message } = error as NodeJS.ErrnoException;
+    return `the native part ${code === 'MODULE_NOT_FOUND' ? 'is not built' : `does not load (${message})`}`;
+  }
+}
+
+/** Its exports, or why there are none. */
+export function loadCrate(): object | string {
+  loaded ??= load();
+  return typeof loaded === 'string' ? `${loaded}; 'npm run build:native' builds it` : loaded;
+}
