@@ -5,6 +5,8 @@ import { describeFileError } from '../config/files.ts';
 import type { Loaded } from '../config/loader.ts';
 import { type CliSocket, parseMasterSocket } from '../features/cli/sockets.ts';
 import { unixDatagramOutput } from '../features/logs/outputs/unix-datagram.ts';
+import { driverDescription } from '../io/chosen-driver.ts';
+import { isCrateBroken } from '../io/crate.ts';
 import { exitWith, formatMessage, ignoreOutputErrors, printLines, say } from '../io/console.ts';
 import { reportFault } from '../io/faults.ts';
 import { describeSystemCalls, hasSystemCalls } from '../io/kernel/libc.ts';
@@ -71,8 +73,11 @@ export async function run(options: Options, startFolder: string): Promise<void> 
     return exitWith(change ? await startDaemon(startFolder, descriptors) : 1);
   }
 
-  if (!(options.quiet ?? settings.quiet) && (options.quiet === false || !hasSystemCalls()))
-    say('notice', `system calls: ${describeSystemCalls()}`);
+  if (!(options.quiet ?? settings.quiet)) {
+    const isVerbose = options.quiet === false;
+    if (isVerbose || !hasSystemCalls()) say('notice', `system calls: ${describeSystemCalls()}`);
+    if (isVerbose || isCrateBroken()) say('notice', `sockets: ${driverDescription}`);
+  }
   masterWorker ||= settings.masterWorker;
   pool.size = settings.workers;
   if (memory) watchMemory(memory, pool);

@@ -1,7 +1,8 @@
 import { createHash, randomBytes } from 'node:crypto';
 import { once } from 'node:events';
-import { describe, expect, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { WebSocket, WebSocketServer } from 'ws';
+import { onEachDriver } from '../support/drivers.js';
 import {
   connect,
   eachEngine,
@@ -29,7 +30,6 @@ const ANSWERS = {
   '/hints': 'HTTP/1.1 103 Early Hints\r\nLink: </a>\r\n\r\nHTTP/1.1 200 OK\r\nContent-Length: 2\r\n\r\nok',
   '/204': 'HTTP/1.1 204 No Content\r\n\r\n',
   '/304': 'HTTP/1.1 304 Not Modified\r\nETag: "a"\r\n\r\n',
-  '/no-reason': 'HTTP/1.1 299\r\nContent-Length: 0\r\n\r\n',
   '/closing': { raw: 'HTTP/1.1 200 OK\r\nConnection: close\r\nContent-Length: 2\r\n\r\nok', close: true },
 };
 
@@ -60,7 +60,6 @@ scenario('HTTP/1 messages of every shape pass', {
     { path: '/hints', responses: [{ status: 103 }, { status: 200 }] },
     { path: '/204', response: { status: 204, headers: { 'content-length': undefined } } },
     { path: '/304', response: { status: 304, headers: { connection: undefined } } },
-    { path: '/no-reason', response: { status: 299 } },
     { method: 'HEAD', path: '/four', response: { headers: { 'content-length': '5' }, body: '' } },
     { send: get('/closing') + get('/next'), responses: [{ headers: { connection: undefined } }, { body: '/next' }] },
     { send: get('/1') + get('/204') + get('/3'), responses: [{ body: '/1' }, { status: 204 }, { body: '/3' }] },
@@ -88,8 +87,15 @@ scenario('HTTP/1 messages of every shape pass', {
   ],
 });
 
+scenario('a status without a reason gets that of its class', {
+  since: '3.4',
+  config: listen(),
+  origins: { app: 'HTTP/1.1 299\r\nContent-Length: 0\r\n\r\n' },
+  steps: [{ path: '/', response: { status: 299, reason: 'Success' } }],
+});
+
 scenario('an HTTP/1.0 client gets a chunked response without the chunks', {
-  since: '2.8',
+  since: 'RFC 9112',
   config: listen(),
   origins: { app: ANSWERS['/chunked'] },
   steps: [{ send: 'GET / HTTP/1.0\r\n\r\n', response: { body: 'abc', headers: { 'transfer-encoding': undefined } } }],
@@ -234,10 +240,7 @@ test('a connection that NTLM has authenticated serves no other client', async ()
   expect(app.requests.map(({ connection }) => connection)).toEqual([0, 1, 0]);
 });
 
-describe.each([
-  ['libuv handles', {}],
-  ['portable sockets', { FAIRLEAD_PORTABLE_SOCKETS: '1' }],
-])('over %s', (_name, env) => {
+onEachDriver((env) => {
   const sum = (bytes) => createHash('sha1').update(bytes).digest('hex');
 
   test('large bodies arrive intact in both directions', async () => {

@@ -38,7 +38,8 @@ const config = (generation, workers) => `
     server app {{app}}`;
 
 test.each([
-  ['one worker', 1, {}],
+  ['one worker', 1, { FAIRLEAD_LIBUV_SOCKETS: '' }],
+  ["one worker on libuv's handles", 1, { FAIRLEAD_LIBUV_SOCKETS: '1' }],
   ['two workers on portable sockets', 2, { FAIRLEAD_PORTABLE_SOCKETS: '1' }],
 ])(
   "with %s, every response is its own request's, through slow readers, aborts, retries and reloads",

@@ -242,7 +242,7 @@ test.each([
   ['tcp-request connection reject', /:3\].*use 'tcp-request content'/],
   ['timeout x-flow 0', /:3\].*cannot be 0/],
   ['default_backend web\nbackend web', /:3\].*must both have 'mode x-udp'/],
-  ['bind 127.0.0.1:53\n bind 127.0.0.1:53', /:4\].*udp@127.0.0.1:53 is already bound/],
+  ['bind 127.0.0.1:53\n bind 127.0.0.1:53\nglobal\n noreuseport', /:4\].*udp@127.0.0.1:53 is already bound/],
 ])('%j is refused', async (line, message) => {
   const { ok, output } = await checkConfig('fairlead', `listen relay\n mode x-udp\n ${line}`);
   expect([ok, output]).toEqual([false, expect.stringMatching(message)]);
