@@ -160,6 +160,7 @@ class IncrementalPlanner implements Planner {
     checkBudget();
     if (proxy) {
       this.proxy = proxy;
+      this.output.listens = proxy.listens;
       this.commonRules = commonRules(proxy, options, output);
     }
     for (const listener of listeners ?? []) output.hold(this.listeners, listener.name, listener);

@@ -158,11 +158,8 @@ export const DIFFERENCES: Difference[] = [
   },
   {
     subject: 'connections',
-    text: 'One is kept for as long as it is used, unless `upstream-keepalive-requests` limits those to pods. Pods never get `Connection: keep-alive`, which HTTP/1.1 implies.',
-    touches: either(
-      key(/^(auth-)?keep-?alive-requests|keep-?alive-time/),
-      key(/^connection-proxy-header$/, /keep-alive/),
-    ),
+    text: 'Their requests and age have no limit unless the ConfigMap sets one, and those to an auth service have the limits of those to pods. Pods never get `Connection: keep-alive`, which HTTP/1.1 implies.',
+    touches: either(key(/keep-?alive-(requests|time)/), key(/^connection-proxy-header$/, /keep-alive/)),
   },
   {
     subject: 'compression',

@@ -61,6 +61,11 @@ export interface ProxySettings {
   };
   /** For each connection to a server. */
   backendMaxRequests?: number;
+  backendMaxIdle?: number;
+  backendMaxAge?: number;
+  clientMaxRequests?: number;
+  /** Where the ports for traffic are open, unless the command line or a listener names an address. */
+  listens: { addresses: readonly string[]; ipv6: boolean };
   resolvesIpv6: boolean;
   maxStreams?: number;
   gzip: { level?: number; minSize?: number };

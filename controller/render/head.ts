@@ -52,7 +52,7 @@ export function renderHead(
     routeMetrics: options.engine === 'fairlead' ? routeMetricLines(proxy, listeners.map(filesOf)) : [],
     peers: peersView(proxy, options),
     commonRules: commonRules(proxy, options, output),
-    statsBinds: bindLines({ port: options.statsPort }, options),
+    statsBinds: bindLines({ port: options.statsPort }, options, undefined),
   });
   const frontends = kept.render(listeners, commons);
   for (const frontend of frontends) for (const [path, file] of frontend.assembled) assembled.set(path, file);

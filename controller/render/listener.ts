@@ -48,7 +48,7 @@ export function frontendView(listener: HttpListener, scope: ListenerScope): Fron
   writeActions(listener.response, 'http-after-response', section);
   return {
     name,
-    binds: socket ? [`${socket} ${bindOptions}`] : bindLines(listener, options, bindOptions),
+    binds: socket ? [`${socket} ${bindOptions}`] : bindLines(listener, options, output.whole.listens, bindOptions),
     http3: tls && http3View(listener, tls, scope),
     gzipTypes: listener.gzipTypes,
     brotli: listener.brotli,
@@ -60,7 +60,7 @@ export function frontendView(listener: HttpListener, scope: ListenerScope): Fron
 function http3View({ address }: HttpListener, tls: ListenerTls, scope: ListenerScope): FrontendView['http3'] {
   if (!tls.http3) return undefined;
   const { port, publicPort, maxAge } = tls.http3;
-  const binds = bindLines({ port, address }, scope.options, tlsOptions(tls, ['h3'], scope));
+  const binds = bindLines({ port, address }, scope.options, scope.output.whole.listens, tlsOptions(tls, ['h3'], scope));
   return {
     binds: binds.map((line) => `quic${line.startsWith('[') ? 6 : 4}@${line}`),
     altSvc: `h3=":${publicPort}"; ma=${maxAge}`,
@@ -114,7 +114,7 @@ function withExactHostsFirst(list: string): string {
 /** The frontend that takes the port, reads the name in the handshake, and sends the rest on to the listener's own. */
 function passthroughView(listener: HttpListener, tls: ListenerTls, { proxy, files, options, output }: ListenerScope) {
   const section = new Section('front', proxy.owner, options, output);
-  const binds = bindLines(listener, options, acceptProxy(listener.proxyProtocol, section));
+  const binds = bindLines(listener, options, output.whole.listens, acceptProxy(listener.proxyProtocol, section));
   const names = serverNames(tls, files);
   section.phase = 'tcp-request content';
   section.line(`tcp-request inspect-delay ${time(proxy.timeouts.request)}`);

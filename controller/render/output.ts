@@ -1,5 +1,6 @@
 import { COST } from '../model/cost.ts';
 import { type Owner, digest } from '../model/names.ts';
+import type { ProxySettings } from '../model/proxy.ts';
 import type { Authority, Certificate } from '../model/servers.ts';
 import { Assembly, Collection, type Owners } from './collection.ts';
 
@@ -50,6 +51,8 @@ export class Output {
   readonly sections = new Assembly();
   readonly features = new Collection<true>();
   readonly files = new Collection<string>();
+  /** The proxy's own, which is rendered first. Every listener is rendered again when it changes. */
+  listens: ProxySettings['listens'] | undefined;
   private readonly tables = new Map<string, HostTable>();
 
   table(name: string): HostTable {

@@ -1,6 +1,7 @@
 import { isIP } from 'node:net';
 import { BARRED_RANGES } from '../model/reach.ts';
 import { digest } from '../model/names.ts';
+import type { ProxySettings } from '../model/proxy.ts';
 import type { ServerTls, Servers, Upstream } from '../model/servers.ts';
 import type { PlanOptions } from '../plan.ts';
 import type { Contribution } from './output.ts';
@@ -14,10 +15,16 @@ export function socketAddress(address: string, port: number): string {
 export function bindLines(
   { port, address: own }: { port: number; address?: string },
   { bindAddress, ipv6 }: PlanOptions,
+  listens: ProxySettings['listens'] | undefined,
   options = '',
 ): string[] {
   const only = own ?? bindAddress;
-  const addresses = only ? [socketAddress(only, port)] : [`0.0.0.0:${port}`, ...(ipv6 ? [`[::]:${port} v6only`] : [])];
+  const ofFamily = (family: 4 | 6, all: string) => {
+    const named = [...new Set(listens?.addresses)].filter((address) => isIP(address) === family);
+    return (named.length > 0 ? named : [all]).map((address) => socketAddress(address, port));
+  };
+  const sixes = ipv6 && listens?.ipv6 !== false ? ofFamily(6, '::').map((address) => `${address} v6only`) : [];
+  const addresses = only ? [socketAddress(only, port)] : [...ofFamily(4, '0.0.0.0'), ...sixes];
   return addresses.map((address) => `${address} ${options}`.trim());
 }
 

@@ -53,7 +53,9 @@ export function renderStreamListener(listener: StreamListener, options: PlanOpti
   );
   writeActions(listener.actions, 'tcp-request content', section);
   routingRules(listener, section);
-  const binds = inner ? [`${innerSocket(name, options)} ${bindOptions}`] : bindLines(listener, options, bindOptions);
+  const binds = inner
+    ? [`${innerSocket(name, options)} ${bindOptions}`]
+    : bindLines(listener, options, output.whole.listens, bindOptions);
   output.section(
     name,
     TEMPLATES.stream({ name, binds, logFormat, unlogged, idleTimeout, lines: section.lines() }),

@@ -50,7 +50,7 @@ export function renderTcp(
   if (retryWindow) section.line(`x-retry-within ${time(retryWindow)}`);
   const text = TEMPLATES.tcp({
     name,
-    binds: listener && bindLines(listener, options, bindOptions),
+    binds: listener && bindLines(listener, options, output.whole.listens, bindOptions),
     logFormat: listener?.logFormat,
     unlogged: listener?.unlogged,
     idleTimeout,

@@ -14,7 +14,7 @@ export function renderUdp(listener: UdpListener, options: PlanOptions, output: C
     ...serversView({ endpoints }, options, output),
   }));
   const lines = [...(logLine ? logLineRules(logLine) : []), ...weightedChoice(backends)];
-  const binds = bindLines(listener, options);
+  const binds = bindLines(listener, options, output.whole.listens);
   output.section(
     name,
     TEMPLATES.udp({ name, binds, logFormat, unlogged, idleTimeout, replies, lines, backends }),

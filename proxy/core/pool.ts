@@ -33,6 +33,9 @@ export class Lease {
   /** The only session that may use it. */
   owner: Session | null;
   private readonly surplus: boolean;
+  /** Readings of `clock`. The second is 0 where the server's line sets no limit on its age or its idle time. */
+  private readonly openedAt = clock.now;
+  private usableUntil = 0;
 
   constructor(pool: Pool, key: string, owner: Session | null) {
     this.pool = pool;
@@ -41,11 +44,19 @@ export class Lease {
     this.surplus = pool.idleCount >= ENOUGH_IDLE && pool.destination !== null;
   }
 
+  get isOverdue(): boolean {
+    return this.usableUntil !== 0 && clock.now >= this.usableUntil;
+  }
+
   /** Offers the connection for another request. If this returns false, the caller must close it. */
   keep(connection: ServerConnection): boolean {
     const { pool, owner } = this;
-    const { maxReuse } = pool.server.config.connection;
+    const { maxReuse, poolMaxIdle, poolMaxAge } = pool.server.config.connection;
     if (pool.closed || (maxReuse >= 0 && this.uses > maxReuse)) return false;
+    if (poolMaxIdle !== 0 || poolMaxAge !== 0) {
+      this.usableUntil = Math.min(clock.now + (poolMaxIdle || Infinity), this.openedAt + (poolMaxAge || Infinity));
+      if (this.isOverdue) return false;
+    }
     if (owner === null) return (!this.surplus || pool.makeRoom(this.key)) && pool.add(connection);
     if (owner.closed || owner.listener.frontend.forward.maxPrivateConnections === 0) return false;
     (owner.privateConnections ??= new PrivateConnections()).add(
@@ -91,7 +102,8 @@ export class Pool {
       if (index === idle.length - 1) idle.pop();
       else idle.splice(index, 1);
       if (idle.length < this.unneeded) this.unneeded = idle.length;
-      return connection;
+      if (!connection.lease.isOverdue) return connection;
+      connection.retire();
     }
     return null;
   }
@@ -147,7 +159,11 @@ export class PrivateConnections {
 
   take(pool: Pool, key: string): ServerConnection | null {
     const index = this.idle.findLastIndex(({ lease }) => lease.pool === pool && lease.key === key);
-    return index < 0 ? null : this.idle.splice(index, 1)[0]!;
+    if (index < 0) return null;
+    const connection = this.idle.splice(index, 1)[0]!;
+    if (!connection.lease.isOverdue) return connection;
+    connection.retire();
+    return null;
   }
 
   remove(connection: ServerConnection): void {

@@ -243,6 +243,9 @@ export interface ConnectionSettings {
   /** Idle connections kept; -1 for no limit. */
   poolMax: number;
   poolPurgeDelay: number;
+  /** 0 for no limit. */
+  poolMaxIdle: number;
+  poolMaxAge: number;
   /** How often one connection is used again; -1 for no limit. */
   maxReuse: number;
   poolName: ((stream: Stream) => string) | null;
@@ -263,6 +266,8 @@ export const DEFAULT_CONNECTION_SETTINGS: Readonly<ConnectionSettings> = {
   socks4: null,
   poolMax: -1,
   poolPurgeDelay: 5000,
+  poolMaxIdle: 0,
+  poolMaxAge: 0,
   maxReuse: -1,
   poolName: null,
   reversed: false,

@@ -8,7 +8,7 @@ import { PROXY_GROUPS, ROUTE_GROUPS, ROUTE_SETTINGS, SETTINGS, keyOf } from '../
 import { VARIABLES } from '../../controller/settings/text.ts';
 
 const code = (text) => `\`${text}\``;
-const sentence = (text) => `${text[0].toUpperCase()}${text.slice(1)}.`;
+const sentence = (text) => `${/^(ingress-)?nginx/.test(text) ? text[0] : text[0].toUpperCase()}${text.slice(1)}.`;
 const sorted = (rows) => [...rows].sort(([a], [b]) => (a < b ? -1 : 1));
 
 function table(heads, rows) {
@@ -34,7 +34,7 @@ function dialectRow([key, row]) {
   if ('unsupported' in row) {
     const notes = [
       sentence(row.unsupported),
-      row.restricts && 'Closes the route.',
+      row.restricts && 'If it could restrict access, the route is closed.',
       row.unless && `Not needed as ${row.unless.map(code).join(' or ')}.`,
     ];
     return [code(key), 'unsupported', notes.filter(Boolean).join(' ')];
@@ -152,6 +152,12 @@ Each key becomes one of Fairlead's [settings](settings.md), or has a reason why 
 ## Annotations
 
 Under \`${NGINX.prefixes[0]}\`: ${dialect(NGINX.annotations)}
+
+### Annotations that it no longer reads
+
+Charts and old manifests still carry these. None closes a route.
+
+${table(['key', 'fate', 'why'], sorted(NGINX.ignored).map(dialectRow))}
 
 ## ConfigMap keys
 

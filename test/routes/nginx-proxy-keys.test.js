@@ -4,6 +4,7 @@ import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
 import { createCa } from '../support/certificates.js';
 import { fairlead, writeManifests } from '../support/controller.js';
@@ -127,6 +128,43 @@ eachEngine((engine) => {
       );
     expect(new Set([await status(), await status()])).toEqual(new Set([200, 'closed']));
   });
+});
+
+/** Answers with the port that each request came from. */
+async function portsPod() {
+  const server = createServer({ keepAliveTimeout: 0 }, ({ socket }, response) => response.end(`${socket.remotePort}`));
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  onCleanup(() => server.close().closeAllConnections());
+  return server.address();
+}
+
+test.for([
+  ['upstream-keepalive-timeout', '1h', 'x-pool-max-idle', 1],
+  ['upstream-keepalive-timeout', '5ms', 'x-pool-max-idle', 3],
+  ['upstream-keepalive-time', '1h', 'x-pool-max-age', 1],
+  ['upstream-keepalive-time', '5ms', 'x-pool-max-age', 3],
+])('%s of %s, as %s, and keep-alive-requests end connections', async ([key, time, keyword, connections]) => {
+  const { stage } = await serve('fairlead', { [key]: time, 'keep-alive-requests': '3' }, { pods: [await portsPod()] });
+  for (const line of [keyword, 'x-h1-max-requests 3']) expect(configText(stage.plan)).toContain(line);
+  const [wire, responses] = [await connect(stage.httpPort), []];
+  while (responses.length < 3) {
+    wire.send(`GET / HTTP/1.1\r\nHost: ${HOST}\r\n\r\n`);
+    responses.push(await wire.message());
+    await sleep(30);
+  }
+  expect(new Set(responses.map(({ body }) => body)).size).toBe(connections);
+  expect(responses.map(({ headers }) => headers.connection === 'close')).toEqual([false, false, true]);
+});
+
+test('bind-address and disable-ipv6 hold for the ports of traffic, and follow a change', () => {
+  const options = { bindAddress: undefined, ipv6: true };
+  const state = planning([tcpService(7000), ...service('shop', 'app', [{ port: 80 }])], options);
+  const binds = (keys) => configText(state.apply([config(keys)])).match(/(?<=^ +bind )\S+:(8080|7000|8404)/gm);
+  const stats = ['0.0.0.0:8404', '[::]:8404'];
+  const at = (...addresses) => new Set([...stats, ...addresses.flatMap((each) => [`${each}:8080`, `${each}:7000`])]);
+  expect(new Set(binds({ 'bind-address': '127.0.0.2, 127.0.0.3' }))).toEqual(at('127.0.0.2', '127.0.0.3', '[::]'));
+  expect(new Set(binds({ 'bind-address': '127.0.0.2,::1' }))).toEqual(at('127.0.0.2', '[::1]'));
+  expect(new Set(binds({ 'disable-ipv6': 'true' }))).toEqual(at('0.0.0.0'));
 });
 
 describe('enable-ocsp', () => {

@@ -5,7 +5,9 @@ import { type Mapping, type Row, to } from './dialect.ts';
 import { proxyBuffer } from './nginx-sizes.ts';
 
 const STREAMED: Row = { notNeeded: 'responses are streamed with back-pressure, so there are no buffers to size' };
-export const POOLED: Row = { notNeeded: 'idle connections are pooled and retired automatically' };
+export const POOLED: Row = {
+  notNeeded: "connections to the auth service are pooled like a pod's, and a check that finds one closed is sent again",
+};
 
 const backendProtocol: Mapping = {
   sets: ['backendTls', 'backendHttp2', 'backendFastcgi', 'backendTlsAsClient'],

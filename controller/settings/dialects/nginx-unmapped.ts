@@ -15,13 +15,7 @@ export const WITHOUT_SETTING: Record<string, Row> = {
   ),
   'worker-processes': { notNeeded: 'the setting `workers` says how many processes the proxy has' },
   'max-worker-connections': { notNeeded: 'the setting `max-connections` limits connections, for all workers together' },
-  ...each(
-    { notNeeded: 'a connection is kept for as long as it is used, since it gathers no memory with age' },
-    'keep-alive-requests http2-max-requests upstream-keepalive-time',
-  ),
-  'upstream-keepalive-timeout': {
-    notNeeded: 'idle connections to pods are retired automatically, and a request that finds one closed is sent again',
-  },
+  'http2-max-requests': { notNeeded: 'nginx ignores it too; `keep-alive-requests` holds for HTTP/2' },
   ...each(
     { notNeeded: 'ingress-nginx does not read it from the ConfigMap either; the annotation works' },
     'upstream-hash-by-subset upstream-hash-by-subset-size upstream-hash-by',
@@ -46,11 +40,10 @@ export const WITHOUT_SETTING: Record<string, Row> = {
     { unsupported: 'there is no /nginx_status; the stats port has /metrics and /stats' },
     'nginx-status-ipv4-whitelist nginx-status-ipv6-whitelist',
   ),
-  ...each({ unsupported: 'give the address to `--bind-address`' }, 'bind-address bind-address-ipv4 bind-address-ipv6'),
-  'disable-ipv6': {
-    unsupported: 'the proxy listens on IPv6 where the pod has it; `--bind-address` picks one address',
-    unless: OFF,
-  },
+  ...each(
+    { unsupported: 'ingress-nginx works it out from `bind-address`; write that' },
+    'bind-address-ipv4 bind-address-ipv6',
+  ),
   'ssl-early-data': {
     unsupported: "Node's TLS takes no early data, so a resumed handshake takes one round trip",
     unless: OFF,

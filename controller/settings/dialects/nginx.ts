@@ -55,7 +55,7 @@ const GLOBAL_AUTH = [
 ] as const;
 
 const NO_NGINX: Row = {
-  unsupported: 'nginx configuration is never run',
+  unsupported: "it steers nginx's own processes and modules, and is never run",
   restricts: (text) =>
     /(?:^|[;{}])[ \t]*(deny|auth_basic|auth_request|ssl_verify_client|access_by_lua\w*)\s/m.test(text),
 };
@@ -183,6 +183,11 @@ const CONFIG_KEYS: Record<string, Row> = {
   'forwarded-host-header': to('originalHostHeader'),
   'limit-conn-zone-variable': unless(['$binary_remote_addr', '$remote_addr'], 'limitBy'),
   'upstream-keepalive-requests': unless(['0'], 'backendMaxRequests'),
+  'upstream-keepalive-timeout': unless(['0'], 'backendMaxIdle'),
+  'upstream-keepalive-time': to('backendMaxAge'),
+  'keep-alive-requests': to('clientMaxRequests', { parse: (text, context) => Math.max(count.parse(text, context), 1) }),
+  'bind-address': to('listenAddresses'),
+  'disable-ipv6': disabling('listenIpv6'),
   'proxy-stream-next-upstream': to('tcpRetries'),
   'proxy-stream-next-upstream-tries': to(
     'tcpTries',

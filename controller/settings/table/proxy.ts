@@ -1,3 +1,4 @@
+import { isIP } from 'node:net';
 import { mediaType } from '../snippets/messages.ts';
 import { directives } from '../snippets/value-type.ts';
 import { headerFilters } from '../header-filters.ts';
@@ -70,6 +71,10 @@ const ticketKey = stringType('48 or 80 bytes in base64', (text): string => {
   if (bytes.length !== 48 && bytes.length !== 80) throw new BadValue(`expected ${ticketKey.name}`);
   return bytes.toString('base64');
 });
+
+const address = stringType('an IP address', (text): string =>
+  isIP(text) && !text.includes('%') ? text : expected(address.name, text),
+);
 
 const syslog = { needs: ['syslog'], raw: true };
 const withLine = { needs: ['logLine'], extension: true };
@@ -296,6 +301,21 @@ export const CONNECTIONS = {
   backendMaxRequests: optional(integer(1, 2_000_000_000), 'A connection to a pod is closed after this many requests.', {
     stockGap: 'stock HAProxy counts them only over HTTP/2',
   }),
+  backendMaxIdle: optional(
+    duration,
+    "It is not used again after this long without one. Keep that below the pods' own limit.",
+    { extension: true },
+  ),
+  backendMaxAge: optional(duration, 'Nor once it is this old.', { extension: true }),
+  clientMaxRequests: optional(integer(1, 2_000_000_000), "A client's connection is closed after this many requests.", {
+    extension: true,
+  }),
+  listenAddresses: optional(
+    listOf(address),
+    'The ports for traffic are open only at these addresses. A family with none of its own has all. `--bind-address` wins over it.',
+    { protects: true, raw: true },
+  ),
+  listenIpv6: setting(flag, 'true', 'Set to false to open them for IPv4 only.'),
   resolveIpv6: setting(flag, 'true', 'Set to false to reach DNS names over IPv4 only.', { extension: true }),
   udpReplies: setting(
     integer(0, 1_000_000),

@@ -289,7 +289,8 @@ export class Http1FrontendConnection implements Receiver, MessageHandler<Request
       response.status === 204 ? UNFRAMED : response.length === CHUNKED && oldClient ? UNTIL_CLOSE : response.length;
     if (omitted) this.output = Output.Omitted;
     else this.output = length === CHUNKED ? Output.Chunked : length === UNTIL_CLOSE ? Output.UntilClose : Output.Plain;
-    if (this.mustClose(stream, response)) this.keepAlive = false;
+    const most = this.session.listener.config.global.http.h1MaxRequests;
+    if (this.mustClose(stream, response) || (most !== 0 && this.session.streamCount >= most)) this.keepAlive = false;
     const old = oldClient || response.version === '1.0';
     const connection = this.keepAlive
       ? old

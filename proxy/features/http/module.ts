@@ -156,6 +156,13 @@ const GLOBAL: readonly Keyword<GlobalConfig>[] = [
     2 ** 31 - 1,
     'Asks an HTTP/2 client for a new connection after this many streams.',
   ),
+  limit(
+    'x-h1-max-requests',
+    'h1MaxRequests',
+    0,
+    2 ** 31 - 1,
+    "Closes an HTTP/1 client's connection after this many requests.",
+  ),
   glitchLimit('tune.h1.fe', 'h1ClientGlitches', 'an HTTP/1 client'),
   glitchLimit('tune.h1.be', 'h1ServerGlitches', 'an HTTP/1 server'),
   glitchLimit('tune.h2.fe', 'h2ClientGlitches', 'an HTTP/2 client'),

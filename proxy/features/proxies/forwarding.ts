@@ -140,6 +140,17 @@ const SERVER: readonly Keyword<ServerConfig>[] = [
     poolPurgeDelay: args.time(),
   })),
   connection(
+    'x-pool-max-idle',
+    '<time>',
+    'Gives no request to a connection that has been idle for this long.',
+    (args) => ({
+      poolMaxIdle: args.time(),
+    }),
+  ),
+  connection('x-pool-max-age', '<time>', 'Gives no request to a connection that was opened this long ago.', (args) => ({
+    poolMaxAge: args.time(),
+  })),
+  connection(
     'idle-ping',
     '<time>',
     'Pings an idle HTTP/2 connection this often, and closes it if no answer comes before the next.',

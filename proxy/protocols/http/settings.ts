@@ -13,6 +13,7 @@ export interface HttpGlobals {
   h2MaxServerStreams: number;
   /** After so many, a client is asked to open a new connection; 0 for no limit. */
   h2MaxTotalStreams: number;
+  h1MaxRequests: number;
   h2LoggedErrors: 'none' | 'connection' | 'stream';
   /** So many faults close a connection; 0 for no limit. */
   h1ClientGlitches: number;
@@ -39,6 +40,7 @@ export function defaultHttpGlobals(): HttpGlobals {
     h2MaxStreams: 100,
     h2MaxServerStreams: 0,
     h2MaxTotalStreams: 0,
+    h1MaxRequests: 0,
     h2LoggedErrors: 'stream',
     h1ClientGlitches: 0,
     h1ServerGlitches: 0,

@@ -154,9 +154,9 @@ export const cases = {
     steps: [{ got: { 'x-price': '$remote_addr $5', 'x-other': undefined } }],
   }),
   'a key without a setting is reported only where its value would make a difference': {
-    givenConfig: { 'disable-ipv6': 'true', 'ssl-early-data': 'false', 'enable-multi-accept': 'true' },
+    givenConfig: { 'use-geoip': 'true', 'ssl-early-data': 'false', 'enable-multi-accept': 'true' },
     given: { 'proxy-http-version': '1.1', 'proxy-next-upstream-timeout': '0' },
-    problems: [/disable-ipv6: the proxy listens/],
+    problems: [/use-geoip: the old/],
     steps: [{ to: 'app' }],
   },
 };
