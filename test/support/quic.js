@@ -243,7 +243,7 @@ export class QuicPeer extends EventEmitter {
     if (!stream) return;
     if (event === 'stopped') stream.stopped = value;
     if (event === 'sent') stream.waiting = value;
-    if (stream.keepsAll || stream.size === 0)
+    if (bytes.length > 0 && (stream.keepsAll || stream.size === 0))
       stream.chunks.push(Buffer.from(stream.keepsAll ? bytes : bytes.subarray(0, 16)));
     stream.size += bytes.length;
     stream.onData?.();
