@@ -56,6 +56,9 @@ impl Socket {
     /// Uses a copy of a bound socket.
     pub fn adopt(fd: RawFd, sizes: BufferSizes) -> io::Result<Self> {
         let socket = copy(fd)?;
+        if socket.r#type()? != Type::DGRAM {
+            return Err(io::Error::other("it is not a UDP socket"));
+        }
         // libuv sets this on a socket that it is handed, which would let any program take the port over.
         socket.set_reuse_address(false)?;
         Self::new(socket, sizes)

@@ -1,6 +1,6 @@
 import type { GlobalConfig } from '../config/global.ts';
 import type { ListenerSpec } from '../core/listeners.ts';
-import { formatAddress, isUdp } from '../io/address.ts';
+import { formatAddress, isQuic, isUdp } from '../io/address.ts';
 import { say } from '../io/console.ts';
 import { type OptionName, setOptions, type SocketOptions } from '../io/kernel/socket-options.ts';
 import { defaultOptions } from '../io/kernel/sockets.ts';
@@ -15,7 +15,10 @@ export function tuneListener(
   { sockets }: GlobalConfig,
   before: SocketOptions = {},
 ): SocketOptions {
-  const options = { ...(isUdp(address) ? sockets.frontend : sockets.client), ...bind.socket.options };
+  const options = {
+    ...(isUdp(address) || isQuic(address) ? sockets.frontend : sockets.client),
+    ...bind.socket.options,
+  };
   const gone = (Object.keys(before) as OptionName[]).filter((name) => !(name in options));
   if (gone.length > 0) setOptions(fd, defaultOptions(gone));
   if (Object.keys(options).length === 0) return options;

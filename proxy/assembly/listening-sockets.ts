@@ -176,7 +176,7 @@ export class ListeningSockets {
   private async queueConnections(plan: SocketPlan): Promise<void> {
     for (const [key, spec] of plan.wanted) {
       const handle = plan.fresh.get(key)?.handle;
-      if (!handle || isUdp(spec.address)) continue;
+      if (!handle || isUdp(spec.address) || isQuic(spec.address)) continue;
       const worker = this.pool.current[0] ?? this.pool.spare();
       await unlessGone(worker.call(QUEUE_CONNECTIONS, null, handle)).catch((error) => {
         this.abandon(plan);

@@ -30,15 +30,14 @@ export function parseAddress(text: string): Address {
   return { ...address, socketType, multipath: true };
 }
 
-/** For `bind` and `server` lines, which can also have `quic4@` and `quic6@`. */
+/** For `bind` and `server` lines, which can also have `quic4@`, `quic6@` and `quic+` before another address. */
 export function parseTrafficAddress(text: string): Address {
-  const [prefix, short, long] = /^quic(?:([46])|\+ipv([46]))@/.exec(text) ?? [];
+  const [prefix, version] = /^quic(?:([46])@|\+)/.exec(text) ?? [];
   if (!prefix) return parseAddress(text);
-  return {
-    ...parseHostAndPort(text.slice(prefix.length), (short ?? long) === '4' ? 4 : 6),
-    socketType: null,
-    quic: true,
-  };
+  const address = parseAddress((version ? `ipv${version}@` : '') + text.slice(prefix.length));
+  if (address.kind === 'unix' || (address.kind === 'inet' && address.socketType !== null))
+    throw new ConfigError(`'${text}' is no address for QUIC, which needs an IP address or a UDP socket's 'fd@'`);
+  return { ...address, quic: true };
 }
 
 /** The forms that the C library reads too, such as `0` and `127.1`. URLs have the same. */

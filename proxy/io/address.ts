@@ -30,17 +30,24 @@ export interface UnixAddress {
   readonly socketType: 'stream' | 'datagram' | null;
 }
 
-export type Address = InetAddress | UnixAddress | { readonly kind: 'fd'; readonly fd: number };
+/** An inherited socket. With `quic+`, it is one for UDP. */
+interface DescriptorAddress {
+  readonly kind: 'fd';
+  readonly fd: number;
+  readonly quic?: true;
+}
+
+export type Address = InetAddress | UnixAddress | DescriptorAddress;
 
 export function isUdp(address: Address): address is InetAddress & { socketType: 'datagram' } {
   return address.kind === 'inet' && address.socketType === 'datagram';
 }
 
-export const isQuic = (address: Address): boolean => address.kind === 'inet' && address.quic === true;
+export const isQuic = (address: Address): boolean => address.kind !== 'unix' && address.quic === true;
 
 /** For messages, and as the identity of a listening socket across reloads. */
 export function formatAddress(address: Address): string {
-  if (address.kind === 'fd') return `fd@${address.fd}`;
+  if (address.kind === 'fd') return `${address.quic ? 'quic+' : ''}fd@${address.fd}`;
   if (address.kind === 'unix') return formatPath(address.path);
   const { host, port, network } = address;
   const prefix = address.quic ? `quic${host.includes(':') ? 6 : 4}@` : isUdp(address) ? 'udp@' : '';

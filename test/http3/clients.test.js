@@ -24,6 +24,7 @@ describe.skipIf(lacksQuic())('HTTP/3 clients', () => {
     const answers = {
       '/trailers': 'HTTP/1.1 200 OK\r\ntransfer-encoding: chunked\r\n\r\n2\r\nok\r\n0\r\nx-sum: 7\r\n\r\n',
       '/hints': 'HTTP/1.1 103 Early Hints\r\nlink: </a>\r\n\r\nHTTP/1.1 200 OK\r\ncontent-length: 2\r\n\r\nok',
+      '/wrong-key': 'HTTP/1.1 101 OK\r\nconnection: upgrade\r\nupgrade: websocket\r\nsec-websocket-accept: a\r\n\r\n',
       '/upgrade': 'HTTP/1.1 101 Switching Protocols\r\nconnection: upgrade\r\nupgrade: echo\r\n\r\n',
     };
     app = await httpOrigin(async ({ url, bytes }, wire) => {
@@ -47,9 +48,13 @@ describe.skipIf(lacksQuic())('HTTP/3 clients', () => {
         timeout http-keep-alive 50s
         tcp-request connection set-var(sess.early) src
         http-request return status 200 content-type text/plain lf-string "%[req.ver] %[fc_http_major] %[ssl_fc_alpn] %[ssl_fc_sni] %[var(sess.early)] %[dst] %[quic_enabled]" if { path /facts }
+        tcp-request session track-sc0 src table clients
+        http-request return status 200 content-type text/plain lf-string "%[fc_glitches] %[sc0_glitch_cnt] %[fc_nb_streams] %[fc_settings_streams_limit] %[fs.id] %[fc_lost] %[fc_rtt(us)]" if { path /state }
         http-request set-timeout server 100ms if { hdr(x-hurry) -m found }
         use_backend flow if { path /flow }
         server app {{app}}
+      backend clients
+        stick-table type ipv6 size 10 store glitch_cnt
       backend flow
         server flow {{flow}}`,
       { origins: { app, flow } },
@@ -63,6 +68,19 @@ describe.skipIf(lacksQuic())('HTTP/3 clients', () => {
       /^127.0.0.1:\d+ .* web~ .* 200 .* LR-- .*"GET https:\/\/localhost\/facts HTTP\/3.0"$/,
     );
     await eventually(async () => expect(await proxy.command('show stat typed')).toMatch(/^F\.\S+\.hrsp_2xx\.\S+:2$/m));
+  });
+
+  test("fetches know the connection's streams, faults and path", async () => {
+    const client = await connect(proxy.port);
+    await (await client.open()).end(get('no-slash')).done;
+    (await client.open()).write(get('/', { ':method': 'POST' }));
+    expect(String((await client.request({ path: '/state' })).body)).toMatch(/^1 1 [12] 100 8 \d+ [1-9]\d*$/);
+  });
+
+  test("a server's wrong answer to our WebSocket key is refused", async () => {
+    const stream = await (await connect(proxy.port)).open();
+    stream.write(get('/wrong-key', { ':method': 'CONNECT', ':protocol': 'websocket' }));
+    expect((await stream.response()).status).toBe(502);
   });
 
   test('bodies, trailers and interim responses pass in both directions', async () => {
@@ -199,6 +217,7 @@ describe.skipIf(lacksQuic())('HTTP/3 clients', () => {
       ['bind quic4@:6 ssl crt site.pem quic-cc-algo cubic(1k)', 'between 10k and 4g'],
       ['bind quic6@127.0.0.1:7 ssl crt site.pem', 'not an IPv6 address'],
       ['server a quic4@127.0.0.1:1 verify none', 'expose-experimental-directives'],
+      ['bind quic+unix@/a ssl crt site.pem', 'no address for QUIC'],
       ['log quic4@127.0.0.1:1 local0', 'not supported'],
       ['bind quic4@:8 ssl crt site.pem', "needs 'mode http'"],
     ];

@@ -44,6 +44,9 @@ describe.skipIf(lacksQuic())('a QUIC listener on the open internet', () => {
         bind quic4@127.0.0.1:{{port:large}} ssl crt large.pem
         timeout client-hs 1500ms
         quic-initial accept unless { src 127.0.0.0/8 }
+        log stdout format raw local0
+        log-format '%OG %ci'
+        quic-initial do-log if { dst_port {{port:refused}} }
         quic-initial reject if { dst_port {{port:refused}} }
         quic-initial dgram-drop if { dst_port {{port:dropped}} }
         quic-initial send-retry if { dst_port {{port:challenged}} }
@@ -62,6 +65,7 @@ describe.skipIf(lacksQuic())('a QUIC listener on the open internet', () => {
       true,
     ]);
     expect((await connect(refused)).ending).toEqual({ ending: 'transport', code: 2 });
+    await proxy.logLine('quic-init 127.0.0.1');
     expect([ignored.relay.toServer.length > 0, ignored.answers]).toEqual([true, []]);
   });
 

@@ -24,6 +24,7 @@ describe.skipIf(lacksQuic())("QUIC's handshake", () => {
         'site.pem',
         'rsa.pem [ciphersuites TLS_CHACHA20_POLY1305_SHA256 curves P-256 alpn h2]',
         'site.pem [verify required ca-file ca.pem crl-file crl.pem] private.test',
+        'site.pem [ssl-max-ver TLSv1.2] old.test',
         'site.pem [verify optional ca-file ca.pem] optional.test',
       ].join('\n'),
     };
@@ -49,6 +50,10 @@ describe.skipIf(lacksQuic())("QUIC's handshake", () => {
     expect(await fetchText(proxy.port, { name: 'banned.rsa.test' })).toBe('closed');
     expect((await connect(proxy.port, { name: 'unknown.test' })).ending).toEqual({ ending: 'transport', code: 0x170 });
     await proxy.logLine('SSL handshake failure');
+  });
+
+  test('a name whose line rules out TLS 1.3 is refused', async () => {
+    expect(await fetchText(proxy.port, { name: 'old.test' })).toBe('closed');
   });
 
   test('any worker resumes a session', async () => {

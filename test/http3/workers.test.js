@@ -1,10 +1,16 @@
+import { spawn } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
+import { createSocket } from 'node:dgram';
+import { once } from 'node:events';
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { selfSigned } from '../support/certificates.js';
-import { eventually, httpOrigin, onCleanup } from '../support/index.js';
+import { eventually, freePort, httpOrigin, onCleanup, tempDir } from '../support/index.js';
+import { FAIRLEAD_PROXY } from '../support/programs.js';
 import { lacksQuic } from '../support/quic.js';
 import { udpRelay } from '../support/udp-relay.js';
-import { BIND, connect, fetchText, startQuicProxy } from './rig.js';
+import { BIND, connect, fetchText, FILES, startQuicProxy } from './rig.js';
 
 const config = (workers, generation = 0) => `
   global
@@ -102,6 +108,24 @@ describe.skipIf(lacksQuic())('QUIC with several workers', () => {
     expect(await first.closed).toEqual({ ending: 'reset', code: 0 });
     expect(await who(second)).toBe('1 0');
     expect(await connectToEach(proxy.port, 2)).toHaveLength(2);
+  });
+
+  test('an inherited socket is shared by the workers too', async () => {
+    const [port, dir] = [await freePort(), tempDir()];
+    const socket = createSocket('udp4');
+    await once(socket.bind(port, '127.0.0.1'), 'listening');
+    writeFileSync(join(dir, 'site.pem'), FILES['site.pem']);
+    const text = config(2)
+      .replace(BIND, 'mode http\n bind quic+fd@3 ssl crt site.pem')
+      .replace('{{app}}', '127.0.0.1:1');
+    writeFileSync(join(dir, 'haproxy.cfg'), text);
+    const { fd } =
+      socket[Object.getOwnPropertySymbols(socket).find((key) => key.description === 'state symbol')].handle;
+    const stdio = ['ignore', 'ignore', 'ignore', fd];
+    const proxy = spawn(process.execPath, [FAIRLEAD_PROXY, '-db', '-f', 'haproxy.cfg'], { cwd: dir, stdio });
+    onCleanup(() => proxy.kill() && once(proxy, 'exit'));
+    socket.close();
+    expect(await connectToEach(port, 2)).toHaveLength(2);
   });
 
   test('a port that is closed opens again at once, and another proxy cannot take it meanwhile', async () => {

@@ -282,7 +282,7 @@ const isIdempotent = ({ request }: PipelineStream): boolean => IDEMPOTENT.has(re
 
 /** A gRPC client turns a reset's code into the call's status, where any other client is better served by a page. */
 function wantsResetCode({ parent, session, request }: PipelineStream): boolean {
-  return isGrpc(request) && parent === null && session.protocol === 'h2';
+  return isGrpc(request) && parent === null && (session.protocol === 'h2' || session.protocol === 'h3');
 }
 
 /** The server has not acted on the request, which is sent again or else handed back for the client to send again. */

@@ -62,6 +62,7 @@ export async function bindAll(
 
 /** For a socket that has no file. */
 function bindHandle(address: Address, { bind, handed }: SocketSpec, global: GlobalConfig): ListenHandle {
+  if (address.kind === 'fd' && address.quic) return adoptDatagrams('', address.fd);
   if (handed !== undefined) {
     return isUdp(address) ? adoptDatagrams(address.host, handed) : driver.bind({ kind: 'fd', fd: handed }, bind);
   }

@@ -2,6 +2,7 @@ import { ConfigError } from '../../config/diagnostics.ts';
 import { requireSystemCalls } from '../../config/system-calls.ts';
 import type { Stream } from '../../core/stream.ts';
 import { readOption } from '../../io/kernel/socket-options.ts';
+import { QuicConnection } from '../../io/quic/connection.ts';
 import type { Transport } from '../../io/transport.ts';
 import { fetchWith } from '../rows.ts';
 import type { FetchKeyword } from '../sample.ts';
@@ -13,6 +14,10 @@ const LONGEST_SYN = 512;
 
 function readField(transport: Transport | null | undefined, field: keyof typeof FIELDS): number | undefined {
   if (!transport || transport.closed) return undefined;
+  if (transport instanceof QuicConnection) {
+    const path = transport.statistics();
+    return field === 'rtt' ? path?.rtt : field === 'lost' ? path?.lostPackets : undefined;
+  }
   return readOption(transport.fd, 'info', INFO_SIZE)?.readUInt32LE(FIELDS[field]);
 }
 
@@ -47,7 +52,7 @@ function counter(field: keyof typeof FIELDS, what: string): FetchKeyword {
   );
 }
 
-/** What the kernel knows of a TCP connection. */
+/** What the kernel knows of a TCP connection. Of a QUIC one, the round-trip time and the losses are known. */
 export const kernelFetches: readonly FetchKeyword[] = [
   ...(['fc', 'bc'] as const).flatMap((side) => [
     time(side, 'rtt', 'The round-trip time'),

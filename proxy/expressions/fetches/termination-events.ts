@@ -12,7 +12,7 @@ const QUIET: Events = ['', '', ''];
 
 function ofClient({ client, session, requestEnded, cause, isHttp }: Stream): Events {
   const { loss, closing } = client.carrier ?? { loss: null, closing: !isHttp };
-  const isH1 = session.protocol !== 'h2';
+  const isH1 = session.protocol !== 'h2' && session.protocol !== 'h3';
   const whole = requestEnded;
   const aborted = whole ? 's2s1S1' : 's5s1S1';
   if (typeof client.resetCode === 'number') return ['', '', whole ? 'e8e2e1' : 'e8e5e1', aborted];
@@ -33,7 +33,7 @@ function ofServer(stream: Stream): Events {
   const side = serviceName === null ? (stream.upstream ?? stream.formerUpstream) : null;
   if (!side) return connectError === null ? ['-', '-', ''] : ['F7', '', ''];
   const { loss, closing } = side.carrier ?? { loss: null, closing: true };
-  if (side.protocol === 'h2') {
+  if (side.protocol === 'h2' || side.protocol === 'h3') {
     if (responseEnded && cause === '-') return ['', '', 'E2E1', 'S2s1'];
     if (typeof side.resetCode === 'number') return ['', '', 'E8E5E1', 'S5s1'];
     if (loss === 'closed') return ['F2', 'M5', 'E5E1', 'S5s1'];

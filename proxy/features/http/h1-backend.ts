@@ -241,7 +241,7 @@ export class Http1BackendConnection
   private completesHandshake({ status, headers }: Response, { request }: ServerExchange): boolean {
     if (status !== 101 || !request || !isWebSocket(headers)) return true;
     const answer = headers.get('sec-websocket-accept');
-    if (answer !== undefined) return request.version !== '2.0' || answer === webSocketAccept(request);
+    if (answer !== undefined) return request.version < '2.0' || answer === webSocketAccept(request);
     const expected = this.parser.lenient && webSocketAccept(request);
     if (expected) headers.add('sec-websocket-accept', expected);
     return this.parser.lenient;

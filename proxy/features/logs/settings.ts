@@ -34,6 +34,7 @@ export const STEP_ORIGINS = {
   response: 'txn_response',
   close: 'txn_close',
   error: 'sess_error',
+  'quic-init': 'quic-init',
   'tcp-req-conn': 'tcp-req-conn',
   'tcp-req-sess': 'tcp-req-sess',
   'tcp-req-cont': 'tcp-req-cont',

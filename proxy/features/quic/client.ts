@@ -9,6 +9,7 @@ import { Timer } from '../../io/timer.ts';
 import { ClientHello } from '../tls/client-hello.ts';
 import { acceptsFaults } from '../tls/client-verification.ts';
 import type { HandshakeSettings } from '../tls/listener.ts';
+import { versionRange } from '../tls/options.ts';
 import { FAILURES, TlsSession } from '../tls/session.ts';
 import { ErrorCode } from '../../protocols/http/h3/frames.ts';
 import { Http3FrontendConnection } from './h3-frontend.ts';
@@ -97,7 +98,8 @@ export class QuicClient implements ConnectionOwner, KnownConnection {
     tls.clientRandom = hello.random.toString('latin1');
     if (captureSize > 0) tls.hello = hello;
     const offer = (this.offer = worker.certificatesOf(bind.tls, config.global.tls).choose(tls.serverName, hello));
-    if (!offer) return null;
+    // A line of a crt-list may rule out the only version that QUIC has.
+    if (!offer || versionRange(offer.options)?.[1] !== 'TLSv1.3') return null;
     tls.own = offer.pair.leaf;
     const ticketKeys = bind.tls.ticketKeys
       ? worker.store.ticketKeys(bind.tls.ticketKeys).keys

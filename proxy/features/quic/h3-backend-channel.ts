@@ -1,5 +1,5 @@
 import type { ServerExchange } from '../../core/server-protocol.ts';
-import type { ServerSide } from '../../core/sides.ts';
+import type { Carrier, ServerSide } from '../../core/sides.ts';
 import { clock } from '../../io/clock.ts';
 import { Timer } from '../../io/timer.ts';
 import { CLOSING_PATIENCE, type Transport } from '../../io/transport.ts';
@@ -19,6 +19,8 @@ export class BackendChannel extends Channel implements ServerSide {
   readonly protocol = 'h3';
   readonly transport: Transport;
   readonly reused: boolean;
+  headBytesSent = 0;
+  headBytesReceived = 0;
   private readonly server: Http3BackendConnection;
   private stream: ServerExchange | null;
   private sentHead = false;
@@ -33,6 +35,10 @@ export class BackendChannel extends Channel implements ServerSide {
     this.transport = server.transport;
     this.reused = server.lease.uses > 1;
     this.stream = stream;
+  }
+
+  get carrier(): Carrier {
+    return this.server;
   }
 
   // From the stream.
@@ -53,7 +59,7 @@ export class BackendChannel extends Channel implements ServerSide {
     encoder.begin();
     // HTTP/3 servers commonly look for the host in `:authority` alone, and refuse a request that has none.
     encodeRequest(encoder, request, true, true);
-    this.sendBlock();
+    this.headBytesSent = this.sendBlock();
   }
 
   override data(buffer: Buffer, start: number, end: number): void {
@@ -80,6 +86,7 @@ export class BackendChannel extends Channel implements ServerSide {
   protected onHead(block: DecodedBlock, ends: boolean): void {
     const request = this.stream?.request;
     const response = readResponse(block, '3.0');
+    for (const text of block.list) this.headBytesReceived += text.length + 2;
     if (!request || !response || (response.status < 200 && ends)) return this.refuse(ErrorCode.Message);
     if (response.status >= 200) {
       this.hasHead = true;

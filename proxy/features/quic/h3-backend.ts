@@ -1,11 +1,12 @@
 import type { Config } from '../../config/config.ts';
 import type { Lease, ServerConnection } from '../../core/pool.ts';
 import type { ServerExchange, ServerProtocol } from '../../core/server-protocol.ts';
-import type { ServerSide } from '../../core/sides.ts';
+import type { Carrier, ServerSide } from '../../core/sides.ts';
 import { QuicConnection } from '../../io/quic/connection.ts';
 import type { TlsDetails } from '../../io/transport.ts';
 import { Http3Connection } from '../../protocols/http/h3/connection.ts';
 import { ErrorCode } from '../../protocols/http/h3/frames.ts';
+import { judgeGlitches } from '../http/glitches.ts';
 import { BackendChannel } from './h3-backend-channel.ts';
 
 /** Keeps every stream's id a small integer. */
@@ -19,11 +20,12 @@ export const HTTP3_SERVER_PROTOCOL: ServerProtocol = {
 };
 
 /** An HTTP/3 connection to a server. It stays in its pool for as long as it has room for another request. */
-export class Http3BackendConnection extends Http3Connection implements ServerConnection {
+export class Http3BackendConnection extends Http3Connection implements ServerConnection, Carrier {
   readonly isServer = false;
   readonly tls: TlsDetails | null;
   readonly lease: Lease;
-  private readonly maxStreams: number;
+  readonly streamLimit: number;
+  private readonly glitchThreshold: number;
   /** The stream for the next request, or -1. Only opening one shows whether the server allows it, and sends nothing. */
   private spare = -1;
   private pooled = false;
@@ -33,10 +35,11 @@ export class Http3BackendConnection extends Http3Connection implements ServerCon
   private undecided: ((allowed: boolean) => void)[] = [];
 
   constructor(transport: QuicConnection, tls: TlsDetails | null, lease: Lease, { global }: Config) {
-    super(transport, global.http, global.quic.be.glitchThreshold);
+    super(transport, global.http);
+    this.glitchThreshold = global.quic.be.glitchThreshold;
     this.tls = tls;
     this.lease = lease;
-    this.maxStreams = global.quic.be.maxStreams;
+    this.streamLimit = global.quic.be.maxStreams;
     this.begin([]);
     this.openSpare();
   }
@@ -82,7 +85,7 @@ export class Http3BackendConnection extends Http3Connection implements ServerCon
   private offer(): void {
     if (this.pooled || this.dead) return;
     if (this.retiring || this.spare > LAST_ID) return this.retire();
-    if (this.channels.size >= this.maxStreams || !this.openSpare()) return;
+    if (this.channels.size >= this.streamLimit || !this.openSpare()) return;
     this.pooled = this.lease.keep(this);
     if (!this.pooled) this.retire();
   }
@@ -90,6 +93,10 @@ export class Http3BackendConnection extends Http3Connection implements ServerCon
   /** We allow a server none, so QUIC itself refuses them. */
   protected onNewChannel(): void {
     this.fail(ErrorCode.StreamCreation);
+  }
+
+  protected onFault(): boolean {
+    return judgeGlitches(this.glitches, this.glitchThreshold, this.limits) === 'close';
   }
 
   protected onChannelRemoved(): void {

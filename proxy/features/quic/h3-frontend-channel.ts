@@ -1,6 +1,6 @@
 import type { ClientExchange } from '../../core/client-protocol.ts';
 import { openStream } from '../../core/open-stream.ts';
-import type { ClientSide } from '../../core/sides.ts';
+import type { Carrier, ClientSide } from '../../core/sides.ts';
 import { clock } from '../../io/clock.ts';
 import { Timer } from '../../io/timer.ts';
 import { Backlog } from '../../protocols/http/backlog.ts';
@@ -44,6 +44,10 @@ export class FrontendChannel extends Channel implements ClientSide {
     this.idleSince = client.active.size === 0 ? client.idleSince : clock.now;
     const { httpRequest, client: timeout } = client.session.listener.frontend.timeouts;
     this.timer.ensure(clock.now + (httpRequest || timeout || Infinity));
+  }
+
+  get carrier(): Carrier {
+    return this.client;
   }
 
   // From the connection.

@@ -1,10 +1,12 @@
 import type { ClientExchange } from '../../core/client-protocol.ts';
 import type { Session, SessionHandler } from '../../core/session.ts';
+import type { Carrier } from '../../core/sides.ts';
 import { clock } from '../../io/clock.ts';
 import type { QuicConnection } from '../../io/quic/connection.ts';
 import { Timer } from '../../io/timer.ts';
 import { Http3Connection } from '../../protocols/http/h3/connection.ts';
 import { ErrorCode, Frame, frameOf, Setting } from '../../protocols/http/h3/frames.ts';
+import { judgeGlitches } from '../http/glitches.ts';
 import { FrontendChannel } from './h3-frontend-channel.ts';
 
 /** How long a graceful stop waits for requests that were already on their way. */
@@ -14,9 +16,10 @@ const MOST_REQUESTS = 2 ** 27;
 const IDS_A_REQUEST = 4;
 
 /** An HTTP/3 connection from a client. */
-export class Http3FrontendConnection extends Http3Connection implements SessionHandler {
+export class Http3FrontendConnection extends Http3Connection implements SessionHandler, Carrier {
   readonly isServer = true;
   readonly session: Session;
+  readonly streamLimit: number;
   idleSince = clock.now;
   /** Channels whose stream or whose last bytes are not done. */
   readonly active = new Set<FrontendChannel>();
@@ -29,7 +32,8 @@ export class Http3FrontendConnection extends Http3Connection implements SessionH
 
   constructor(session: Session, transport: QuicConnection) {
     const { http, quic } = session.listener.config.global;
-    super(transport, http, quic.fe.glitchThreshold);
+    super(transport, http);
+    this.streamLimit = quic.fe.maxStreams;
     this.session = session;
     this.idLimit = Math.min(quic.maxRequests || Infinity, MOST_REQUESTS) * IDS_A_REQUEST;
     transport.closeCode = ErrorCode.None;
@@ -64,6 +68,14 @@ export class Http3FrontendConnection extends Http3Connection implements SessionH
     this.transport.setBusy(false);
     if (this.state === 'closing') this.fail(ErrorCode.None);
     else this.timer.ensure(this.idleDeadline());
+  }
+
+  protected onFault(): boolean {
+    const { session } = this;
+    session.runtime.tracking.glitched(session);
+    return (
+      judgeGlitches(this.glitches, session.listener.config.global.quic.fe.glitchThreshold, this.limits) === 'close'
+    );
   }
 
   protected onChannelRemoved(): void {}

@@ -6,6 +6,7 @@ import { hint, type Keyword, type ProxyKeyword } from '../../config/keywords.ts'
 import type { ServerConfig } from '../../config/server.ts';
 import { parseSize } from '../../config/values.ts';
 import { compileCondition } from '../../expressions/compile.ts';
+import { referToProfile } from '../logs/profile.ts';
 import { INITIAL_ACTIONS, type QuicGlobals, type QuicOptions, type QuicSide } from './settings.ts';
 
 const MOST_STREAMS = 65_536;
@@ -187,14 +188,16 @@ export const SERVER_KEYWORDS: readonly Keyword<ServerConfig>[] = [CONGESTION];
 
 export const QUIC_INITIAL: ProxyKeyword = {
   name: 'quic-initial',
-  args: `${INITIAL_ACTIONS.join('|')} [if|unless <condition>]`,
+  args: `${INITIAL_ACTIONS.join('|')} [profile <name>] [if|unless <condition>]`,
   where: 'df',
   doc: "Decides on a QUIC client's first packet, before any handshake.",
   parse(proxy, args, scope) {
     if (proxy.kind === 'defaults' && proxy.name === '')
       throw new ConfigError("'quic-initial' is allowed in a 'defaults' section only if the section has a name");
     const action = args.oneOf(INITIAL_ACTIONS);
+    const profile =
+      action === 'do-log' && args.accept('profile') ? referToProfile(args.next('the name of a profile'), scope) : null;
     scope.phase = 'tcpConnection';
-    proxy.quicInitial = [...proxy.quicInitial, { action, condition: compileCondition(args, scope) }];
+    proxy.quicInitial = [...proxy.quicInitial, { action, profile, condition: compileCondition(args, scope) }];
   },
 };

@@ -42,6 +42,7 @@ function finishBind(bind: BindConfig, scope: Scope): void {
 
 function finishServer(server: ServerConfig, scope: Scope): void {
   if (!isQuic(server.address)) return;
+  if (server.address.kind !== 'inet') throw new ConfigError('a QUIC server needs an IP address or a name');
   if (!scope.global.process.experimental) throw new ConfigError("a QUIC server needs 'expose-experimental-directives'");
   if (server.tls.proxyVersion !== 0 || server.connection.protocol || server.connection.socks4)
     throw new ConfigError("a QUIC server can have neither the PROXY protocol, SOCKS nor 'proto'");

@@ -89,6 +89,11 @@ export class QuicPort implements Acceptor {
     const stream = detachedStream(this.intake.runtime, config, frontend);
     stream.session.source = source;
     stream.session.destination = destination;
-    return frontend.quicInitial.find(({ condition }) => condition?.(stream) ?? true)?.action ?? 'accept';
+    for (const { condition, action, profile } of frontend.quicInitial) {
+      if (condition && !condition(stream)) continue;
+      if (action !== 'do-log') return action;
+      stream.runtime.logs.stepReached(stream, 'quic-init', profile);
+    }
+    return 'accept';
   }
 }

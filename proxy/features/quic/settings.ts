@@ -51,11 +51,13 @@ export interface QuicOptions {
   forcesRetry: boolean;
 }
 
-export const INITIAL_ACTIONS = ['accept', 'dgram-drop', 'reject', 'send-retry'] as const;
+export const INITIAL_ACTIONS = ['accept', 'dgram-drop', 'reject', 'send-retry', 'do-log'] as const;
 
 export interface InitialRule {
   condition: Condition | null;
   action: (typeof INITIAL_ACTIONS)[number];
+  /** For `do-log`. */
+  profile: string | null;
 }
 
 export const NO_INITIAL_RULES: readonly InitialRule[] = [];

@@ -45,13 +45,14 @@ export class QuicConnection extends Transport {
   /** How many of our streams never end, and so are not waited for by `close`. */
   lastingStreams = 0;
   handshaking = true;
+  /** Null until it has ended. */
+  ending: Ending | null = null;
   private readonly endpoint: QuicEndpoint;
   private readonly native: NativeEndpoint;
   private readonly owner: ConnectionOwner;
   private readonly pingInterval: number;
   private readonly pingTimer = new Timer(this);
   private busy = false;
-  private ended = false;
   private afterEnd: (() => void) | null = null;
   private afterHandshake: (() => void)[] = [];
 
@@ -102,7 +103,7 @@ export class QuicConnection extends Transport {
   /** While a request waits for its answer, pings keep the connection from passing for abandoned. */
   setBusy(busy: boolean): void {
     this.busy = busy;
-    if (busy && !this.ended) this.pingTimer.ensure(clock.now + this.pingInterval);
+    if (busy && this.ending === null) this.pingTimer.ensure(clock.now + this.pingInterval);
   }
 
   onTimer(): void {
@@ -181,7 +182,7 @@ export class QuicConnection extends Transport {
   }
 
   private onClosed(ending: Ending, code: number): void {
-    this.ended = true;
+    this.ending = ending;
     this.pingTimer.cancel();
     this.endpoint.connections.delete(this.id);
     this.owner.onClosed(ending, code);
@@ -191,7 +192,7 @@ export class QuicConnection extends Transport {
   }
 
   protected whenSent(callback: () => void): void {
-    if (this.ended) return callback();
+    if (this.ending !== null) return callback();
     // By the end of the turn the last packet has left, and the process may exit.
     this.afterEnd = () => void setImmediate(callback);
     this.busyNative().disconnectWhenSent(this.id, this.closeCode, this.lastingStreams);

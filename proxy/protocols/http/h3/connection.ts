@@ -1,5 +1,6 @@
 import { InternalError } from '../../../io/faults.ts';
 import type { QuicConnection, StreamReceiver } from '../../../io/quic/connection.ts';
+import { Ending } from '../../../io/quic/native.ts';
 import type { Receiver } from '../../../io/transport.ts';
 import { GlitchBudget } from '../glitch-budget.ts';
 import type { HttpGlobals } from '../settings.ts';
@@ -14,23 +15,32 @@ export abstract class Http3Connection implements Receiver, StreamReceiver, Contr
   abstract readonly isServer: boolean;
   readonly transport: QuicConnection;
   readonly limits: HttpGlobals;
-  /** How often the peer has broken the rules, short of ending the connection. */
+  /** The peer's faults in the protocol. */
   glitches = 0;
+  loss: 'closed' | 'broken' | 'invalid' | null = null;
   readonly channels = new Map<number, Channel>();
   protected dead = false;
-  private readonly glitchThreshold: number;
   private readonly glitchBudget = new GlitchBudget();
   private readonly readers = new Map<number, ControlReader>();
   private claimedTypes = 0;
   private controlStream = -1;
 
-  constructor(transport: QuicConnection, limits: HttpGlobals, glitchThreshold: number) {
+  constructor(transport: QuicConnection, limits: HttpGlobals) {
     this.transport = transport;
     this.limits = limits;
-    this.glitchThreshold = glitchThreshold;
     transport.receiver = transport.streams = this;
   }
 
+  get streamCount(): number {
+    return this.channels.size;
+  }
+
+  get closing(): boolean {
+    return this.dead;
+  }
+
+  /** `glitches` has grown. Returns whether the connection must end for it. */
+  protected abstract onFault(): boolean;
   /** The peer has opened a bidirectional stream. */
   protected abstract onNewChannel(id: number): void;
   protected abstract onChannelRemoved(channel: Channel): void;
@@ -88,6 +98,7 @@ export abstract class Http3Connection implements Receiver, StreamReceiver, Contr
   }
 
   onError(error: Error): void {
+    this.loss ??= this.transport.ending === Ending.PeerApplication ? 'closed' : 'broken';
     this.die(error instanceof InternalError ? 'internal' : 'reset');
   }
 
@@ -123,13 +134,19 @@ export abstract class Http3Connection implements Receiver, StreamReceiver, Contr
 
   /** For a malformed message. */
   noteViolation(): void {
-    if (++this.glitches === this.glitchThreshold) this.fail(ErrorCode.ExcessiveLoad);
+    this.glitches++;
+    if (this.onFault()) this.fail(ErrorCode.ExcessiveLoad);
     else this.noteGlitch();
   }
 
   /** Ends the connection, telling the peer why. Only without an error is what has been written still delivered. */
   fail(code: ErrorCode): void {
     if (this.dead) return;
+    if (code !== ErrorCode.None) this.loss ??= 'invalid';
+    if (code !== ErrorCode.None && code !== ErrorCode.ExcessiveLoad) {
+      this.glitches++;
+      this.onFault();
+    }
     this.transport.closeCode = code;
     if (code !== ErrorCode.None) this.transport.destroy();
     this.die(code === ErrorCode.None ? 'reset' : 'invalid');
