@@ -52,8 +52,9 @@ describe.skipIf(lacksQuic())("QUIC's handshake", () => {
     await proxy.logLine('SSL handshake failure');
   });
 
-  test('a name whose line rules out TLS 1.3 is refused', async () => {
-    expect(await fetchText(proxy.port, { name: 'old.test' })).toBe('closed');
+  test("a name whose line rules out TLS 1.3, or all of the client's ciphers, fails its handshake", async () => {
+    for (const options of [{ name: 'old.test' }, { name: 'a.rsa.test', tls: clientTls(undefined, [0x1301]) }])
+      expect((await connect(proxy.port, options)).ending?.ending).toBe('transport');
   });
 
   test('any worker resumes a session', async () => {

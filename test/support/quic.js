@@ -261,13 +261,13 @@ export class QuicPeer extends EventEmitter {
 }
 
 /** Connections with the same result resume each other's sessions. `pem` is a client's certificates and key. */
-export function clientTls(pem) {
+export function clientTls(pem, ciphers = [0x1301, 0x1302, 0x1303]) {
   const certificates = pem?.match(/-----BEGIN CERTIFICATE-----[^]*?-----END CERTIFICATE-----/g) ?? [];
   return native().clientTls({
     chain: certificates.map((each) => new X509Certificate(each).raw),
     key: pem && createPrivateKey(pem).export({ type: 'pkcs8', format: 'der' }),
     alpn: ['h3'],
-    ciphers: [0x1301, 0x1302, 0x1303],
+    ciphers,
     groups: [29, 23],
     resumes: true,
   });

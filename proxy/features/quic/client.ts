@@ -9,20 +9,19 @@ import { Timer } from '../../io/timer.ts';
 import { ClientHello } from '../tls/client-hello.ts';
 import { acceptsFaults } from '../tls/client-verification.ts';
 import type { HandshakeSettings } from '../tls/listener.ts';
-import { versionRange } from '../tls/options.ts';
 import { FAILURES, TlsSession } from '../tls/session.ts';
 import { ErrorCode } from '../../protocols/http/h3/frames.ts';
 import { Http3FrontendConnection } from './h3-frontend.ts';
 import type { QuicPort } from './port.ts';
 import { tuningFor } from './settings.ts';
 import { faultsOf, recordChain, recordOutcome } from './tls-outcome.ts';
-import { serverTlsFor } from './tls-settings.ts';
+import { canAgree, serverTlsFor } from './tls-settings.ts';
 import type { KnownConnection } from './worker.ts';
 
 /** Without `timeout client-hs`; and how much longer a handshake gets once its port is closing. */
 const HANDSHAKE_TIMEOUT = 10_000;
 const LAST_HANDSHAKES = 2000;
-/** Tokens with which a client proves its address the next time, as it must for early data. */
+/** Tokens with which a client proves its address the next time, which spares it a Retry and allows early data. */
 const TOKENS = 2;
 
 /** QUIC's codes for the alerts of TLS. */
@@ -77,11 +76,7 @@ export class QuicClient implements ConnectionOwner, KnownConnection {
   private readonly accept = (): void => {
     const { endpoint, intake } = this.port;
     this.isAccepted = true;
-    endpoint.native.accept(
-      this.connection.id,
-      this.tuning,
-      this.listener.bind.tls?.options.allowsEarlyData ? TOKENS : 0,
-    );
+    endpoint.native.accept(this.connection.id, this.tuning, TOKENS);
     endpoint.wake();
     intake.runtime.quic.addClient(this.connection, this);
   };
@@ -98,8 +93,7 @@ export class QuicClient implements ConnectionOwner, KnownConnection {
     tls.clientRandom = hello.random.toString('latin1');
     if (captureSize > 0) tls.hello = hello;
     const offer = (this.offer = worker.certificatesOf(bind.tls, config.global.tls).choose(tls.serverName, hello));
-    // A line of a crt-list may rule out the only version that QUIC has.
-    if (!offer || versionRange(offer.options)?.[1] !== 'TLSv1.3') return null;
+    if (!offer || !canAgree(offer.options, hello)) return null;
     tls.own = offer.pair.leaf;
     const ticketKeys = bind.tls.ticketKeys
       ? worker.store.ticketKeys(bind.tls.ticketKeys).keys

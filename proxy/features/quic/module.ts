@@ -21,13 +21,19 @@ const QUIC_LISTENER: ListenerType = {
   sockets: (master) => master.quic,
 };
 
+const NO_EARLY_DATA = "'allow-0rtt' is a tuning hint that has no effect in Fairlead";
+
 function requireQuic(): void {
   const reason = whyNoQuic();
   if (reason !== null) throw new ConfigError(`QUIC cannot be used: ${reason}`);
 }
 
 function finishBind(bind: BindConfig, scope: Scope): void {
-  if (!bind.addresses.some(isQuic)) return;
+  if (!bind.addresses.some(isQuic)) {
+    if (bind.tls?.options.allowsEarlyData)
+      scope.warn(`${NO_EARLY_DATA} over TCP: early data is sent again after the handshake`);
+    return;
+  }
   if (!scope.proxy) throw new ConfigError('only a frontend can listen for QUIC');
   if (!bind.addresses.every(isQuic)) throw new ConfigError("QUIC addresses need a 'bind' line of their own");
   if (!bind.tls?.enabled) throw new ConfigError("a QUIC listener needs 'ssl' and a certificate");
@@ -41,6 +47,8 @@ function finishBind(bind: BindConfig, scope: Scope): void {
 }
 
 function finishServer(server: ServerConfig, scope: Scope): void {
+  if (server.tls.options.allowsEarlyData)
+    scope.warn(`${NO_EARLY_DATA} towards servers: requests wait for the handshake`);
   if (!isQuic(server.address)) return;
   if (server.address.kind !== 'inet') throw new ConfigError('a QUIC server needs an IP address or a name');
   if (!scope.global.process.experimental) throw new ConfigError("a QUIC server needs 'expose-experimental-directives'");

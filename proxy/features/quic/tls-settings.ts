@@ -40,6 +40,14 @@ export function checkQuicTls(options: TlsOptions): void {
     throw new ConfigError("with QUIC, 'curves' must have one of X25519, P-256, P-384");
 }
 
+/** A line of a crt-list may rule out TLS 1.3, and rustls alone would settle for `FIRST_CIPHER`. */
+export function canAgree(options: TlsOptions, { ciphers }: ClientHello): boolean {
+  if (versionRange(options)?.[1] !== 'TLSv1.3') return false;
+  const allowed = ciphersOf(options);
+  for (let at = 0; at + 2 <= ciphers.length; at += 2) if (allowed.includes(ciphers.readUInt16BE(at))) return true;
+  return false;
+}
+
 export function nativeSettings(pair: KeyPair | undefined, options: TlsOptions, resumes: boolean): NativeTlsSettings {
   return {
     chain: pair ? [pair.leaf, ...pair.chain].map(({ der }) => der) : [],

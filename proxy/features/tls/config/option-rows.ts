@@ -169,7 +169,7 @@ const OPTION_ROWS: readonly OptionRow[] = [
   }),
   hintRow('npn', 'bsl', 'has no effect in Fairlead: protocols are negotiated by `alpn` only', '<protocol>[,…]'),
   hintRow('ktls', 'bsl', `${TUNING}: records are never encrypted by the kernel`, 'on|off'),
-  flag('allow-0rtt', 'bsl', 'Takes early data on a QUIC listener. Elsewhere it is declined, and sent again.', {
+  flag('allow-0rtt', 'bsl', 'Takes early data on a QUIC listener. Elsewhere it has no effect.', {
     allowsEarlyData: true,
   }),
   hintRow('no-ca-names', 'bl', 'has no effect in Fairlead: the names of the trusted CAs are always sent', '', {
