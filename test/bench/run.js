@@ -12,6 +12,7 @@ import { FIREWALL } from './firewall.js';
 import { GATEWAYS } from './gateways.js';
 import { GROWTH } from './growth.js';
 import { HTTP3 } from './http3.js';
+import { LUA } from './lua.js';
 import { plot } from './plot.js';
 import { startOrigin } from './rig.js';
 import { SCALE } from './scale.js';
@@ -45,7 +46,7 @@ if (baseline && !existsSync(join(baseline, 'dist/proxy.js')))
   giveUp(`${baseline} is not a built checkout of Fairlead. Run \`npm ci\` there.`);
 if (baseline && values.plot) giveUp('--plot draws the comparison with haproxy, so it cannot go with --baseline.');
 // A row with a fixed rival compares Fairlead with itself, or with a tuned haproxy.
-const ROWS = [...TRAFFIC, ...HTTP3, ...SCALE, ...GATEWAYS, TENANTS, FIREWALL, GROWTH].filter(
+const ROWS = [...TRAFFIC, ...HTTP3, ...SCALE, ...GATEWAYS, TENANTS, LUA, FIREWALL, GROWTH].filter(
   ({ fixedRival }) => !(baseline && fixedRival),
 );
 const unknown = positionals.find((name) => !ROWS.some((row) => row.name === name));

@@ -201,13 +201,6 @@ const tracing = (ratio) => (origin) => {
   return { front: `filter opentelemetry config ${dir}/otel.cfg` };
 };
 
-/** A condition that calls a Lua function, which reads the path; it never holds. */
-function luaFetch() {
-  const script = join(tempDir(), 'section.lua');
-  writeFileSync(script, "core.register_fetches('section', function(txn) return txn.f:path():sub(2, 6) end)");
-  return { global: `lua-load ${script}`, front: 'http-request deny if { lua.section -m str admin }' };
-}
-
 const TRACKING = 'stick-table type ip size 1k store http_req_rate(1s)\n http-request track-sc0 src';
 
 export const AGAINST_HAPROXY = [
@@ -240,7 +233,6 @@ export const TRAFFIC = [
   latency,
   costOf('otel-1', 'OpenTelemetry sampling 1%, against ourselves without it', {}, tracing(0.01)),
   costOf('otel-100', 'OpenTelemetry sampling 100%, likewise', {}, tracing(1)),
-  costOf('lua', 'a Lua fetch in a condition, likewise', {}, luaFetch),
   costOf('track-1', 'a stick-table counter with one worker, likewise', {}, () => ({ front: TRACKING })),
   costOf('track-2', 'a stick-table counter with two workers, likewise', { workers: 2 }, () => ({ front: TRACKING })),
 ];

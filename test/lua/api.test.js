@@ -33,7 +33,10 @@ scenario('the classes that HAProxy 2.6 has', {
       set-var proc.known str(yes)
       lua-load evaluate.lua
       lua-load maps.lua
-    ${EVALUATING}`,
+    ${EVALUATING}
+    backend far
+      server six [::1]:80
+      server file /no/socket`,
   steps: [
     evaluates([
       [
@@ -74,6 +77,8 @@ scenario('the classes that HAProxy 2.6 has', {
         'true, nil',
       ],
       ['select(2, Regex.new("(a+)(b)", false)):match("xAAb")', "true, {1='AAb' 2='AA' 3='b'}"],
+      ['core.match_addr(core.parse_addr("x"), core.parse_addr("10.9.9.9"))', 'false'],
+      ['core.backends.far.servers.six:get_addr(), core.backends.far.servers.file:get_addr()', "'::1:80', '/no/socket'"],
       ['(Regex.new("(", true))', 'false'],
       [
         'os.getenv("FLAVOUR"), os.date("!%F %T", 86400), core.thread, core.get_info().Name',
@@ -147,7 +152,9 @@ scenario('the classes that came later', {
       lua-load evaluate.lua
       lua-load maps.lua
       lua-load events.lua a b
-    ${EVALUATING.replace('default_backend', 'http-after-response lua.stamp\n http-after-response set-header x-args %[lua.arguments]\n$&')}`,
+    ${EVALUATING.replace('default_backend', 'http-after-response lua.stamp\n http-after-response set-header x-args %[lua.arguments]\n$&').replace('http-request lua', 'http-request track-sc1 src table arrays\n $&')}
+    backend arrays
+      stick-table type ip size 1k expire 1m store gpc(2),gpc_rate(2,1s)`,
   steps: [
     { path: '/closed', response: { status: 403, headers: { 'x-late': 'yes', 'x-args': 'a+b' } } },
     evaluates([
@@ -162,6 +169,7 @@ scenario('the classes that came later', {
         'my.ref:prepare() my.ref:add_bulk({ teal = "5" }) return colours:lookup("teal"), colours:lookup("red")',
         "nil, '1'",
       ],
+      ['my.ref, my.ref.teal', "{teal='5'}, '5'"],
       ['my.ref:commit(), colours:lookup("teal"), colours:lookup("red")', "true, '5', nil"],
       ['news(), news(), seen:pop()', "'PAT_REF_ADD', 'PAT_REF_COMMIT', nil"],
       ['jobs:push(1) jobs:push(2) return news(), news()', '3, 6'],
@@ -173,6 +181,10 @@ scenario('the classes that came later', {
       ],
     ]),
     { command: 'get map colours.map teal', reply: /value="5"/, differs: 'the kind of index is its own' },
+    evaluates([
+      ['core.get_patref("colours.map"):purge(), colours:lookup("teal"), news()', "true, nil, 'PAT_REF_CLEAR'"],
+      ['my.entry = core.backends.arrays.stktable:lookup("127.0.0.1") return my.entry.gpc, my.entry.gpc_rate', '0, 0'],
+    ]),
     { command: 'add server app/extra {{app}}', reply: /registered/ },
     evaluates([
       ['extra = core.backends.app.servers.extra return news(), extra:is_dynamic()', "'SERVER_ADD extra', true"],
@@ -282,7 +294,7 @@ test('a script replaces a certificate, and runs programs only where that is allo
   ]);
 });
 
-test('the built-in parts of lua-cjson and luaossl', async () => {
+test('the built-in parts of lua-cjson, luaossl and LuaSocket', async () => {
   const { key, cert } = await selfSigned('signer.test');
   const files = { ...FILES, 'key.pem': key, 'cert.pem': cert, signature: sign('sha256', Buffer.from('ab'), key) };
   const config = `global\n lua-load evaluate.lua\n${EVALUATING}`;
@@ -314,6 +326,15 @@ test('the built-in parts of lua-cjson and luaossl', async () => {
     ['my.key:verify(require("openssl.pkey").new(read("key.pem")):sign(of("c")), of("c"))', 'true'],
     ['require("openssl.pkey").new("nonsense")', 'ERROR'],
     ['#require("openssl.rand").bytes(9)', '9'],
+    [
+      'json.new().encode({ 1 }), #require("_openssl.rand").bytes(1), keys(require("_openssl.x509.cert"))',
+      "'[1]', 1, 'new'",
+    ],
+    ['mime = require("mime") return { mime.b64("\\255\\0") }, mime.b64("ab", "cd")', "{1='/wA='}, 'YWJj', 'd'"],
+    [
+      '{ mime.unb64("YW Jj YQ==YQ==") }, { mime.unb64("YQ") }, mime.unb64("YW", "JjYQ")',
+      "{1='abcaa'}, {}, 'abc', 'YQ'",
+    ],
   ]);
   expect((await proxy.request(request)).body).toBe(response.body);
 });

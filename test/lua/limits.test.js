@@ -1,5 +1,7 @@
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { checkConfig, connect, eventually, httpOrigin, startProxy, tcpOrigin } from '../support/index.js';
+import { checkConfig, connect, eventually, httpOrigin, startProxy, tcpOrigin, tempDir } from '../support/index.js';
 import { scripts } from './scripts.js';
 
 const FAULTS = {
@@ -181,6 +183,31 @@ test('lua-load is one state whatever nbthread says, and lua-load-per-thread one 
   for (const thread of [0, 1, 2]) await proxy.logLine(`task of thread ${thread}`);
   expect(proxy.stdout.filter((line) => line.endsWith('thread 0'))).toHaveLength(1);
   expect(await proxy.workers()).toHaveLength(2);
+});
+
+test("Lua's engine is neither read nor compiled until a config has a script", async () => {
+  const spy = join(tempDir(), 'spy.cjs');
+  writeFileSync(
+    spy,
+    `const fs = require('node:fs');
+    const note = (what) => fs.appendFileSync(__filename + '.seen', what + ' ');
+    const { readFileSync } = fs;
+    fs.readFileSync = (path, ...rest) => (/wasmoon.*wasm$/.test(path) && note('read'), readFileSync(path, ...rest));
+    require('node:module').syncBuiltinESMExports();
+    WebAssembly.Module = new Proxy(WebAssembly.Module, { construct: (...args) => (note('compiled'), Reflect.construct(...args)) });
+    note('started');`,
+  );
+  const seen = () => [...new Set(readFileSync(`${spy}.seen`, 'utf8').trim().split(' '))];
+  const config = (global, value) =>
+    `global\n${global}\nfrontend web\n bind 127.0.0.1:{{port}}\n http-request return hdr x-value %[${value}]`;
+  const proxy = await startProxy({
+    env: { NODE_OPTIONS: `--require=${spy}` },
+    files: { 'one.lua': "core.register_fetches('one', function() return 1 end)" },
+    config: config('', 'int(0)'),
+  });
+  expect([(await proxy.request('/')).headers['x-value'], seen()]).toEqual(['0', ['started']]);
+  await proxy.reload(config('lua-load one.lua', 'lua.one'));
+  expect([(await proxy.request('/')).headers['x-value'], seen()]).toEqual(['1', ['started', 'read', 'compiled']]);
 });
 
 describe('a config is refused', () => {

@@ -79,7 +79,7 @@ const HTTP_APPLET: LuaClass = {
     receive: (call) => read(call, readSize(call)),
     set_status(call) {
       const response = openResponse(call);
-      return response !== null && setStatus(call, response);
+      return response !== null && setStatus(call, response, 599);
     },
     add_header(call) {
       openResponse(call)?.headers.add(readHeaderName(call, 2), call.string(3));

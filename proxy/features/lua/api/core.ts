@@ -81,6 +81,8 @@ function parseAddress(call: Call): Instance | null {
 }
 
 function matchAddresses(call: Call): boolean {
+  // Scripts pass on what `parse_addr` made of a client's header, and that may be nil.
+  if (!call.has(1) || !call.has(2)) return false;
   const [a, b] = [call.object(1, Address).network, call.object(2, Address).network];
   const agree = (byte: number, at: number): boolean => ((byte ^ b.bytes[at]!) & a.mask[at]! & b.mask[at]!) === 0;
   return a.bytes.length === b.bytes.length && a.bytes.every(agree);

@@ -33,9 +33,9 @@ export function headOf(call: Call, direction: Direction): Request | Response {
 }
 
 /** Takes the status and any reason from the second argument on. False if the status is not one. */
-export function setStatus(call: Call, response: Response): boolean {
+export function setStatus(call: Call, response: Response, highest: number): boolean {
   const status = call.integer(2);
-  if (status < 100 || status > 599) return false;
+  if (status < 100 || status > highest) return false;
   response.status = status;
   response.reason = cleanValue(call.optionalString(3) ?? reasonFor(status));
   return true;
@@ -92,7 +92,7 @@ export const HEAD_METHODS: Readonly<Record<string, Method>> = {
   set_uri: rewrite(setUri, (text) => text !== ''),
   set_status(call, direction) {
     if (direction !== 'response') throw new LuaError('only a response has that');
-    return setStatus(call, headOf(call, direction) as Response);
+    return setStatus(call, headOf(call, direction) as Response, 999);
   },
 };
 

@@ -128,7 +128,12 @@ function update(call: Call, key: string, value: string | null): boolean {
 const PATREF_METHODS: Record<string, HostFunction> = {
   get_name: (call) => call.self(ListHandle).name,
   is_map: (call) => call.self(ListHandle).list.isMap,
-  purge: (call) => load(call, 'replace', []),
+  purge(call) {
+    const self = call.self(ListHandle);
+    self.draft &&= [];
+    load(call, 'replace', []);
+    return true;
+  },
   prepare: (call) => void (call.self(ListHandle).draft = []),
   giveup: (call) => void (call.self(ListHandle).draft = null),
   commit(call) {
@@ -161,14 +166,15 @@ const PATREF: LuaClass = {
   members: {},
   metamethods: {
     __index(call) {
-      const [{ list }, key] = [call.self(ListHandle), call.string(2)];
+      const [{ list, draft }, key] = [call.self(ListHandle), call.string(2)];
       if (Object.hasOwn(PATREF_METHODS, key)) return PATREF_METHODS[key];
-      const [entry] = list.withKey(key);
-      return entry && (list.isMap ? entry.value : true);
+      const value = draft ? draft.find(([other]) => other === key)?.[1] : list.withKey(key)[0]?.value;
+      return value === undefined ? null : list.isMap ? value : true;
     },
     __pairs(call) {
-      const { entries, isMap } = call.self(ListHandle).list;
-      return iterate(entries.map(({ key, value }) => [key, isMap ? value : null] as const).values());
+      const { list, draft } = call.self(ListHandle);
+      const pairs = draft ?? list.entries.map(({ key, value }) => [key, value] as const);
+      return iterate(pairs.map(([key, value]) => [key, list.isMap ? value : null] as const).values());
     },
   },
 };

@@ -67,8 +67,13 @@ function setter(wordsOf: (path: string, call: Call) => string[]): HostFunction {
 }
 
 function addressOf({ config, status: { host, port } }: ServerView): string {
-  if (config.address.kind === 'unix') return '(unix)';
-  return host === null ? '(unknown)' : `${host.includes(':') ? `[${host}]` : host}:${port}`;
+  if (config.address.kind === 'unix') return config.address.path;
+  return host === null ? '(unknown)' : `${host}:${port}`;
+}
+
+/** The statistics write it in another way. */
+function statisticsAddressOf(view: ServerView): string {
+  return view.config.address.kind === 'unix' ? 'unix' : addressOf(view).replace(/^.*:.*(?=:\d+$)/, '[$&]');
 }
 
 /** Every figure of this kind of line, at 0, for a fetch that asks before the first copy has come. */
@@ -100,7 +105,7 @@ function withLiveFigures(line: Figures | undefined, server: Server, isOnlyWorker
 function getStatistics(view: ServerView, { backend, name }: ServerHandle, call: Call): Result {
   const { worker } = call.context.state;
   return worker.lua.statistics.read(call, backend, statisticsKey('server', backend, name), (line, isFresh) =>
-    isFresh ? line : { ...withLiveFigures(line, view.live!, worker.count === 1), addr: addressOf(view) },
+    isFresh ? line : { ...withLiveFigures(line, view.live!, worker.count === 1), addr: statisticsAddressOf(view) },
   );
 }
 

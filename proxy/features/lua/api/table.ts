@@ -27,7 +27,10 @@ const nameOf = ({ label }: Column): string => label.replace(/\(.*/, '');
 function valuesOf(table: Table, entry: Entry): Fields {
   const valueOf = (column: Column): string | number =>
     column.kind === Kind.ServerKey ? entry.serverKey || '-' : table.read(entry, column);
-  return Object.fromEntries(table.layout.columns.map((column) => [nameOf(column), valueOf(column)]));
+  const values = Object.fromEntries(table.layout.columns.map((column) => [nameOf(column), valueOf(column)]));
+  // HAProxy gives only the first member of an array, under the array's name.
+  for (const { type } of table.layout.stored) values[type] ??= values[type.replace(/^gp[ct]/, '$&0')]!;
+  return values;
 }
 
 /** Reads `{ 'gpc0', 'gt', 30 }`. Gives the reason if it cannot. */

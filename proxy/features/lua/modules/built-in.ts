@@ -4,6 +4,7 @@ import { fromConfigText, toConfigText } from '../../../config/diagnostics.ts';
 import type { Call } from '../engine/call.ts';
 import { LuaError, Many, NULL_POINTER, type Result, type Value } from '../engine/values.ts';
 import cjson from './cjson.lua?raw';
+import { MIME } from './mime.ts';
 import { OPENSSL_MODULES } from './openssl.ts';
 
 const MAX_DEPTH = 1000;
@@ -28,7 +29,9 @@ function decode(call: Call): Value {
 
 /** Gives the module's table, or its source and the arguments for that; or nothing. */
 export function findBuiltInModule(call: Call): Result {
-  const name = call.string(1);
+  // Where the real libraries are installed, their parts in Lua come first, and ask for the rest under these names.
+  const name = call.string(1).replace(/^_(openssl\.\w+)(?:\.cert)?$/, '$1');
+  if (name === 'mime' || name === 'mime.core') return MIME;
   if (name === 'cjson' || name === 'cjson.safe')
     return new Many(cjson, { decode, null: NULL_POINTER }, name !== 'cjson');
   return Object.hasOwn(OPENSSL_MODULES, name) ? OPENSSL_MODULES[name] : null;

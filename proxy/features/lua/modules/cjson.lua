@@ -1,4 +1,4 @@
--- `encode`, `decode` and `null` of lua-cjson, which is written in C. With `safe`, an error is returned and not raised.
+-- `encode`, `decode`, `new` and `null` of lua-cjson, which is written in C. With `safe`, an error is returned and not raised.
 
 local host, safe = ...
 local null = host.null
@@ -70,10 +70,15 @@ local function offer(work)
   end
 end
 
-return {
-  null = null,
-  decode = offer(host.decode),
-  encode = offer(function(value)
-    return encode(value, 0)
-  end),
-}
+local function new()
+  return {
+    new = new,
+    null = null,
+    decode = offer(host.decode),
+    encode = offer(function(value)
+      return encode(value, 0)
+    end),
+  }
+end
+
+return new()
