@@ -24,19 +24,21 @@ export function givesUpRights({ uid, gid }: Identity, { root }: ProcessGlobals):
   return uid !== null || gid !== null || root !== null;
 }
 
-/** The proxy can serve without these, so a refusal only warns. */
-function applyLimits({ descriptors, mostDescriptors, priority }: ProcessGlobals): void {
-  const attempt = (what: string, work: () => void): void => {
+/** The proxy can serve without these, so a refusal only warns, except under `strict-limits`. */
+function applyLimits({ descriptors, mostDescriptors, priority, strictLimits }: ProcessGlobals): void {
+  const attempt = (what: string, work: () => void, isStrict = false): void => {
     try {
       work();
     } catch (error) {
-      say('warning', `cannot set ${what}: ${describeFileError(error)}`);
+      const message = `cannot set ${what}: ${describeFileError(error)}`;
+      if (isStrict) throw new ConfigError(message);
+      say('warning', message);
     }
   };
   if (priority !== null) attempt(`the priority ${priority}`, () => setPriority(priority));
   if (descriptors + mostDescriptors === 0) return;
   const count = Math.min(descriptors || descriptorLimit(), mostDescriptors || Infinity);
-  attempt(`the limit of ${count} descriptors`, () => limitDescriptors(count));
+  attempt(`the limit of ${count} descriptors`, () => limitDescriptors(count), strictLimits);
 }
 
 /** For `chroot auto`. HAProxy uses a folder that it has removed, but there Node cannot start a thread. */

@@ -36,6 +36,7 @@ export function diagnose(error: unknown): Diagnostic {
 /** Puts configs into force and keeps the workers running. One change is made at a time. */
 export class Master implements ProcessControl {
   readonly startedAt = Date.now();
+  readonly memoryLimit: number;
   reloads = 0;
   failedReloads = 0;
   lastLoad: ReloadResult = { ok: true, lines: [] };
@@ -52,7 +53,8 @@ export class Master implements ProcessControl {
   /** It has entered the `chroot` itself, and sees neither the config nor its own program. */
   private jailed = false;
 
-  constructor(checker: ConfigChecker, pool: WorkerPool, masterSockets: readonly CliSocket[]) {
+  constructor(checker: ConfigChecker, pool: WorkerPool, masterSockets: readonly CliSocket[], memoryLimit: number) {
+    this.memoryLimit = memoryLimit;
     this.checker = checker;
     this.pool = pool;
     this.runtime = new AssembledMaster(pool, this);

@@ -99,6 +99,12 @@ const GLOBAL: readonly Keyword<GlobalConfig>[] = [
     const count = args.integer();
     if (tunesWithSystemCalls('fd-hard-limit', scope)) settings.mostDescriptors = count;
   }),
+  {
+    ...row('strict-limits', '', 'Refuses to start if the limit on descriptors cannot be set.', (settings, args) => {
+      settings.strictLimits = !args.negated;
+    }),
+    negatable: true,
+  },
   row('tune.renice.runtime', '<-20 to 19>', "Sets the workers' scheduling priority.", (settings, args) => {
     settings.priority = args.integer(-20, 19);
   }),

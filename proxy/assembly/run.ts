@@ -57,7 +57,7 @@ export async function run(options: Options, startFolder: string): Promise<void> 
   const checker = new ConfigChecker(options.files, options.zeroWarning);
   const memory = findMemoryLimit();
   const pool = new WorkerPool((workers) => heapSizes(memory, options.memoryLimit, workers));
-  const master = new Master(checker, pool, masterSockets);
+  const master = new Master(checker, pool, masterSockets, options.memoryLimit);
   let { masterWorker } = options;
   handleSignals(master, () => masterWorker);
   // A worker boots while the config is compiled here, unless the size of its heap depends on how many there will be.

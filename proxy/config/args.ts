@@ -10,6 +10,8 @@ export class Args {
   negated: boolean;
   /** For `address`. */
   environment: ReadonlyMap<string, string> | null = null;
+  /** Where this is set, the slips that HAProxy passes over are only warned of. Elsewhere they are errors. */
+  tolerant: { warn(message: string): void } | null = null;
 
   constructor(words: readonly string[], position = 0) {
     this.words = words;
@@ -70,8 +72,25 @@ export class Args {
     return parseInteger(this.next('a number'), min, max);
   }
 
+  /** For the keywords where HAProxy stops reading at the last digit, so that `10k` is 10. */
+  leadingInteger(min?: number, max?: number): number {
+    return parseInteger(this.withoutTail('a number', /^\d+(?=\D)/), min, max);
+  }
+
   time(unit?: TimeUnit): number {
-    return parseTime(this.next('a time'), unit);
+    return parseTime(this.withoutTail('a time', /^\d+(?:us|ms|m(?!s)|[shd])(?=.)/), unit);
+  }
+
+  private withoutTail(what: string, head: RegExp): string {
+    const word = this.next(what);
+    const read = this.tolerant && head.exec(word)?.[0];
+    if (read) this.tolerant?.warn(`'${word}' is read as '${read}'`);
+    return read ?? word;
+  }
+
+  /** For the keywords after which HAProxy passes over any further words. */
+  ignoreRest(): void {
+    if (!this.done) this.tolerant?.warn(`'${this.rest().join(' ')}' is ignored at the end of this line`);
   }
 
   size(): number {

@@ -2,6 +2,7 @@ import { Args } from './args.ts';
 import { ConfigError } from './diagnostics.ts';
 import type { Keyword, KeywordTable, ProxyKeyword } from './keywords.ts';
 import { createProxy, type ProxyConfig, type ProxyKind } from './proxy.ts';
+import { refuseRemoved } from './removed.ts';
 import type { Scope } from './scope.ts';
 import type { SectionSource } from './source.ts';
 import { didYouMean } from './suggest.ts';
@@ -35,6 +36,7 @@ export function compileLines<Target, Row extends Keyword<Target>>(
       if (args.done || args.peek() === '') return;
       refuseFalseSpace(args.peek()!);
       args.environment = scope.environment;
+      args.tolerant = scope;
       args.negated = args.accept('no') || args.accept('default');
       const keyword = findKeyword(table, args, source.kind, scope);
       if (args.negated && !keyword.negatable) throw new ConfigError(`'${keyword.name}' cannot be negated`);
@@ -59,6 +61,7 @@ function findKeyword<Row extends Keyword<never>>(
 ): Row {
   const keyword = table.find(args);
   if (keyword) return keyword;
+  refuseRemoved(args);
   const word = args.peek() ?? '';
   const meantSection = didYouMean(word, table.names()) === '' && didYouMean(word, scope.language.sectionKinds);
   if (meantSection) throw new ConfigError(`unknown keyword '${word}' in '${kind}' section${meantSection}`);

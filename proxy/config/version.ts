@@ -6,6 +6,7 @@ export const FAIRLEAD_VERSION: string = manifest.version;
 
 /** The HAProxy release whose language we answer to in `version_atleast`, `-v` and `show info`. */
 export const HAPROXY_VERSION = '3.4.0';
+export const HAPROXY_RELEASE_DATE = '2026/06/03';
 
 /** For `feature()` and `-vv`: the build options of HAProxy whose effect we have, and our name, to guard `x-` keywords. */
 const FEATURES: readonly string[] = [

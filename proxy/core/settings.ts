@@ -132,6 +132,8 @@ export interface SocketGlobals {
   /** `dst` is where the client was going before this machine's NAT. */
   undoesNat: boolean;
   rejectsPrivilegedPorts: boolean;
+  /** `pp2-never-send-local` */
+  neverLocal: boolean;
   /** For connections from clients and to servers, and for the datagram sockets on those two sides. */
   client: SocketOptions | null;
   server: SocketOptions | null;
@@ -146,6 +148,7 @@ export function defaultSocketGlobals(): SocketGlobals {
     pipeSize: 256 * 1024,
     undoesNat: true,
     rejectsPrivilegedPorts: false,
+    neverLocal: false,
     client: null,
     server: null,
     frontend: null,

@@ -25,6 +25,9 @@ declare module '../core/slots.ts' {
   }
 }
 
+/** `tune.vars.*-max-size`, by the word in the keyword. */
+export type VariableRoom = Partial<Record<'global' | 'proc' | 'sess' | 'txn' | 'reqres', number>>;
+
 export interface SampleGlobals {
   /** The `set-var` lines, which the master runs at each load. */
   assignments: Action[];
@@ -38,6 +41,7 @@ export interface SampleGlobals {
   geoip: GeoipDatabase[];
   /** `tune.http.logurilen`: how much of the request line formats show. */
   uriLength: number;
+  variableRoom: VariableRoom | null;
 }
 
 export function defaultSampleGlobals(): SampleGlobals {
@@ -49,6 +53,7 @@ export function defaultSampleGlobals(): SampleGlobals {
     jwe: ALL_JWE_ALGORITHMS,
     geoip: [],
     uriLength: 1024,
+    variableRoom: null,
   };
 }
 

@@ -23,6 +23,8 @@ export function doHeavyWork(work: () => void): void {
   else waiting.add(work);
 }
 
+export const waitingHeavyWork = (): number => waiting.size;
+
 export function withdrawHeavyWork(work: () => void): void {
   waiting.delete(work);
 }

@@ -123,6 +123,7 @@ function rendered(name, title, tls) {
 const small = (port, seconds) => wrk(url(false, port, '/1k'), seconds);
 const large = (port, seconds) => wrk(url(false, port, '/1m'), seconds, { connections: 16 });
 const closing = (tls) => (port, seconds) => wrk(url(tls, port, '/1k'), seconds, { headers: ['Connection: close'] });
+const SPLICING = { global: 'tune.pipesize 1048576', lines: 'option splice-response' };
 const UPLOAD = 'wrk.method = "POST"; wrk.body = string.rep("x", 1048576)';
 
 const latency = {
@@ -221,11 +222,8 @@ export const AGAINST_HAPROXY = [
     mode: 'tcp',
     global: 'tune.bufsize 262144',
   }),
-  plain('tcp-splice', 'the same, haproxy splicing', { mode: 'tcp' }, large, {
-    mode: 'tcp',
-    global: 'tune.pipesize 1048576',
-    lines: 'option splice-response',
-  }),
+  plain('tcp-splice', 'the same, both splicing', { mode: 'tcp', ...SPLICING }, large),
+  plain('download-splice', '1 MiB downloads, both splicing', SPLICING, large),
 ];
 
 export const TRAFFIC = [

@@ -18,6 +18,8 @@ export type FrontendState = 'open' | 'paused' | 'stopped';
 /** What runtime commands can see of the processes, and ask of them. */
 export interface ProcessControl {
   readonly startedAt: number;
+  /** The megabytes of `-m`, or 0. */
+  readonly memoryLimit: number;
   readonly reloads: number;
   /** Since the last one that succeeded. */
   readonly failedReloads: number;

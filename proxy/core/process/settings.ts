@@ -36,6 +36,8 @@ export interface ProcessGlobals {
   grace: number;
   hardStopAfter: number;
   watchdogTimeout: number;
+  /** A limit that cannot be set is an error. */
+  strictLimits: boolean;
   quiet: boolean;
   /** `-dr` */
   ignoresUnresolved: boolean;
@@ -68,6 +70,7 @@ export function defaultProcessGlobals(): ProcessGlobals {
     grace: 0,
     hardStopAfter: 0,
     watchdogTimeout: 20_000,
+    strictLimits: false,
     quiet: false,
     ignoresUnresolved: false,
     zeroWarning: false,

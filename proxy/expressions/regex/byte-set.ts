@@ -47,6 +47,15 @@ export function escapeClass(letter: string): ByteSet | undefined {
   return test && (letter < 'a' ? complement(setOf(test)) : setOf(test));
 }
 
+/** `\p{Lu}` by its name. As in PCRE outside its UTF mode, a byte is the Latin-1 character. */
+export function propertyClass(name: string): ByteSet {
+  try {
+    return setOf(new RegExp(`\\p{${/^(?:[A-Z][a-z]?|Any)$/.test(name) ? '' : 'Script='}${name}}`, 'u'));
+  } catch {
+    throw new Error(`the property '${name}' is not supported`);
+  }
+}
+
 export function addOtherCase(set: ByteSet): void {
   for (let code = 0x41; code <= 0x5a; code++) set[code] = set[code + 32] = set[code]! | set[code + 32]!;
 }

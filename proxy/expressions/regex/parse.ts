@@ -1,4 +1,4 @@
-import { addOtherCase, type ByteSet, complement, escapeClass, posixClass } from './byte-set.ts';
+import { addOtherCase, type ByteSet, complement, escapeClass, posixClass, propertyClass } from './byte-set.ts';
 import type { Pattern, Tree } from './tree.ts';
 
 /** What these stand for is itself a pattern. */
@@ -178,6 +178,11 @@ class Parser {
       const code = (bracedOctal ?? octal) ? parseInt(bracedOctal ?? octal!, 8) : parseInt(`0${braced ?? hex}`, 16);
       if (code > 255) throw new Error('a character code is above 255');
       return code;
+    }
+    const property = this.take(/([pP])(?:([A-Z])|\{(\^?)(\w+)\})/y);
+    if (property) {
+      const set = propertyClass(property[2] ?? property[4]!);
+      return (property[1] === 'P') === (property[3] === '^') ? set : complement(set);
     }
     const char = this.pattern[this.at++];
     if (char === undefined) throw new Error('it ends in a backslash');

@@ -13,6 +13,7 @@ import { findFetch } from '../expression.ts';
 import { converterWith, fetchWith } from '../rows.ts';
 import type { ConverterKeyword, Evaluate, FetchKeyword, Sample } from '../sample.ts';
 import { parseCalls } from '../syntax.ts';
+import { hasRoom, ROOM_KEYWORDS } from './room.ts';
 import { compileVariable } from './variable.ts';
 
 type Guard = (old: Sample | undefined, value: Sample, exists: boolean) => boolean;
@@ -42,8 +43,11 @@ function compileSetter([name = '', ...conditions]: readonly string[]): (stream: 
     return guard;
   });
   // Bytes may be a view of a buffer that is about to be used again.
-  const store = (stream: Stream, value: Sample): boolean =>
-    set(stream, typeof value === 'object' && Buffer.isBuffer(value) ? Buffer.from(value) : value);
+  const store = (stream: Stream, value: Sample): boolean => {
+    const room = stream.config.global.samples.variableRoom;
+    if (room !== null && !hasRoom(room, stream, name, value)) return false;
+    return set(stream, typeof value === 'object' && Buffer.isBuffer(value) ? Buffer.from(value) : value);
+  };
   if (guards.length === 0) return store;
   // A process variable exists from the moment that the config names it.
   const alwaysExists = name.startsWith('proc.');
@@ -161,6 +165,6 @@ export const variableGlobals: readonly Keyword<GlobalConfig>[] = [
     doc: 'Gives a `proc` variable the text of a format when the config is loaded.',
     parse: (global, args, scope) => void global.samples.assignments.push(compileProcessAssignment(args, 'fmt', scope)),
   },
-  ...['global', 'proc', 'reqres', 'sess', 'txn'].map((scope) => hint<GlobalConfig>(`tune.vars.${scope}-max-size`)),
+  ...ROOM_KEYWORDS,
   hint('tune.pattern.cache-size'),
 ];

@@ -23,7 +23,7 @@ export abstract class Claim {
   server: Server | null = null;
   /** The server that persistence or `use-server` calls for. */
   target: Server | null = null;
-  /** The server to use if it has room: the one that the client used last. */
+  /** The server that the client used last. */
   preferred: Server | null = null;
   avoid: Server | null = null;
   /** `force-persist` applies. */

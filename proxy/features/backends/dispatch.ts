@@ -11,11 +11,16 @@ export function dispatch(claim: Claim, backend: Backend): void {
   if (server === null) {
     if (backend.farm.servers.length === 0) return backend.farm.resolving ? enqueue(claim, backend, null) : undefined;
     const { preferred } = claim;
-    if (preferred !== null && preferred.hasRoom && backend.farm.servers.includes(preferred)) server = preferred;
+    if (preferred !== null && isWorthKeeping(preferred, backend)) server = preferred;
     else if ((server = backend.balancer.pick(claim.key, claim.avoid)) !== null) countSelection(server);
   }
   if (server !== null && server.hasRoom) hold(claim, server);
   else enqueue(claim, backend, server);
+}
+
+function isWorthKeeping(server: Server, { farm, config }: Backend): boolean {
+  if (!farm.servers.includes(server)) return false;
+  return server.hasRoom || (!server.queueIsFull && server.queued < config.backend.maxKeepAliveQueue);
 }
 
 function countSelection(server: Server): void {

@@ -51,14 +51,14 @@ export const SERVER_OPTIONS: readonly Keyword<ServerConfig>[] = [
     },
   },
   row('weight', '<0-256>', "Sets the server's share of the load (default 1).", (args) => ({
-    weight: args.integer(0, MAX_WEIGHT),
+    weight: args.leadingInteger(0, MAX_WEIGHT),
   })),
   row('backup', '', 'Uses the server only while no other is available.', () => ({ backup: true })),
   row('no-backup', '', 'Undoes `backup`.', () => ({ backup: false })),
   row('disabled', '', 'Starts the server in maintenance.', () => ({ disabled: true })),
   row('enabled', '', 'Undoes `disabled`.', () => ({ disabled: false })),
   row('maxconn', '<number>', 'Limits the requests under way on the server; more wait in a queue.', (args) => ({
-    maxconn: args.integer(),
+    maxconn: args.leadingInteger(),
   })),
   row('minconn', '<number>', "Lets the limit grow from this to `maxconn` with the backend's load.", (args) => ({
     minconn: args.integer(),

@@ -99,6 +99,8 @@ export interface BackendSettings extends CheckPlan {
   published: boolean;
   allBackups: boolean;
   prefersLastServer: boolean;
+  /** A request waits for its client's last server only while fewer than this do. */
+  maxKeepAliveQueue: number;
   persistsWhenDown: boolean;
   transparent: boolean;
   /** Stands in for a server under `dispatch` and `option transparent`. */
@@ -132,6 +134,7 @@ export const DEFAULT_BACKEND_SETTINGS: Readonly<BackendSettings> = {
   published: true,
   allBackups: false,
   prefersLastServer: false,
+  maxKeepAliveQueue: 0,
   persistsWhenDown: false,
   transparent: false,
   fallback: null,

@@ -53,7 +53,7 @@ export class CliConnection {
       const input = client.iterator({ destroyOnReturn: false });
       for await (const text of input) {
         if (text === EXPORT_REQUEST) return await this.exportSockets(input);
-        reader.push(text as string);
+        reader.push(text as string, this.master.config.global.cli.maxRequest);
         open = await this.answerAll(false);
         if (!open) break;
         if (reader.continuing && this.state.dialogue === 'prompt') client.write('+ ');

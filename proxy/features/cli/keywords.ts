@@ -1,6 +1,8 @@
 import type { GlobalConfig } from '../../config/global.ts';
-import type { Keyword } from '../../config/keywords.ts';
+import { hint, type Keyword } from '../../config/keywords.ts';
 import { parseCliSocket } from './sockets.ts';
+
+const ROOM_FOR_COMMAND = 16 * 1024;
 
 export const CLI_KEYWORDS: readonly Keyword<GlobalConfig>[] = [
   {
@@ -21,4 +23,11 @@ export const CLI_KEYWORDS: readonly Keyword<GlobalConfig>[] = [
     doc: 'Limits the clients that the stats sockets serve at once (default 10).',
     parse: ({ cli }, args) => void (cli.maxConnections = args.integer(1)),
   },
+  {
+    name: 'tune.cli.max-payload-size',
+    args: '<size>',
+    doc: 'Limits the payload of a runtime command (default 16m).',
+    parse: ({ cli }, args) => void (cli.maxRequest = args.size() + ROOM_FOR_COMMAND),
+  },
+  hint('stats calculate-max-counters'),
 ];

@@ -1,6 +1,5 @@
 import { ConfigError } from '../../config/diagnostics.ts';
 
-const MAX_REQUEST = 16 * 1024 * 1024;
 /** `<<` ends at an empty line, and `<<EOF` at a line that says EOF. */
 const PAYLOAD_MARK = /(?:^|[ \t])<<(\S{0,64})$/;
 
@@ -34,10 +33,10 @@ export class RequestReader {
     return this.open === null && this.buffered.trim() === '';
   }
 
-  push(text: string): void {
+  push(text: string, limit: number): void {
     this.buffered += text;
-    if (this.buffered.length + (this.open?.payload.length ?? 0) > MAX_REQUEST) {
-      throw new ConfigError(`The command is larger than the limit of ${MAX_REQUEST} bytes.`);
+    if (this.buffered.length + (this.open?.payload.length ?? 0) > limit) {
+      throw new ConfigError(`The command is larger than the limit of ${limit} bytes.`);
     }
   }
 

@@ -1,4 +1,4 @@
-import { createServer, type Server } from 'node:net';
+import { createServer, type Server, type Socket } from 'node:net';
 import type { Config } from '../../config/config.ts';
 import type { KeywordTable } from '../../config/keywords.ts';
 import type { RuntimeCommand } from '../../core/commands/command.ts';
@@ -6,11 +6,12 @@ import type { MasterRuntime } from '../../core/master-runtime.ts';
 import { bindAll, refreshPermissions, type SocketSpec } from '../../core/process/sockets.ts';
 import { formatAddress } from '../../io/address.ts';
 import { reportFault } from '../../io/faults.ts';
+import { type Accept, tlsAcceptor } from '../tls/master-tls.ts';
 import { CliConnection } from './connection.ts';
 import type { CliSocket } from './sockets.ts';
 
 interface Spec extends SocketSpec {
-  socket: CliSocket;
+  accept: Accept;
 }
 
 /** The stats sockets and the master sockets. The master itself accepts on them. */
@@ -39,8 +40,10 @@ export class CliServer {
     const specs = new Map<string, Spec>();
     for (const socket of [...config.global.cli.sockets, ...this.masterSockets]) {
       const { bind } = socket;
+      const serve = (client: Socket): void => this.enqueue(client, socket);
+      const accept = bind.tls ? tlsAcceptor(bind.tls, config.global.tls, serve) : serve;
       for (const address of bind.disabled ? [] : bind.addresses) {
-        if (!this.paused || address.kind !== 'inet') specs.set(formatAddress(address), { address, bind, socket });
+        if (!this.paused || address.kind !== 'inet') specs.set(formatAddress(address), { address, bind, accept });
       }
     }
     const { unixBind } = config.global.process;
@@ -72,14 +75,16 @@ export class CliServer {
   }
 
   private createServer(key: string): Server {
-    return createServer({ allowHalfOpen: true, noDelay: true }, (client) => {
-      const { socket } = this.specs.get(key)!;
-      const connection = new CliConnection(client, socket, this.master, this.commands);
-      const serve = (): Promise<unknown> => this.opened.then(() => connection.serve()).catch(reportFault);
-      if (socket.isMaster) void serve();
-      else this.waiting.push(() => void serve().then(() => this.admit(-1)));
-      this.admit(0);
-    }).on('error', reportFault);
+    const accept = (client: Socket): void => this.specs.get(key)!.accept(client);
+    return createServer({ allowHalfOpen: true, noDelay: true }, accept).on('error', reportFault);
+  }
+
+  private enqueue(client: Socket, socket: CliSocket): void {
+    const connection = new CliConnection(client, socket, this.master, this.commands);
+    const serve = (): Promise<unknown> => this.opened.then(() => connection.serve()).catch(reportFault);
+    if (socket.isMaster) void serve();
+    else this.waiting.push(() => void serve().then(() => this.admit(-1)));
+    this.admit(0);
   }
 
   private admit(change: number): void {

@@ -19,12 +19,14 @@ export interface CliGlobals {
   /** How long a client of a stats socket may be idle. */
   timeout: number;
   maxConnections: number;
+  /** The size of a line with its payload. */
+  maxRequest: number;
   /** All commands, where the config's scripts add some. */
   commands: KeywordTable<RuntimeCommand> | null;
 }
 
 export function defaultCliGlobals(): CliGlobals {
-  return { sockets: [], timeout: 10_000, maxConnections: 10, commands: null };
+  return { sockets: [], timeout: 10_000, maxConnections: 10, maxRequest: 16 * 2 ** 20, commands: null };
 }
 
 /** What one client's commands can change about its connection. */

@@ -7,6 +7,7 @@ import type { Language } from '../../config/language.ts';
 import type { Scope } from '../../config/scope.ts';
 import type { AccessLevel } from '../../core/commands/command.ts';
 import { BIND_KEYWORDS } from '../proxies/bind.ts';
+import { BIND_KEYWORDS as TLS_KEYWORDS, finishBind } from '../tls/config/bind.ts';
 
 export const SEVERITY_OUTPUTS = ['none', 'number', 'string'] as const;
 
@@ -20,9 +21,17 @@ export interface CliSocket {
   severityOutput: (typeof SEVERITY_OUTPUTS)[number];
 }
 
-const NOT_FOR_CLI = ['proto', 'accept-proxy'];
+const PLAIN_OPTIONS = BIND_KEYWORDS.filter(
+  ({ name }) => !['proto', 'accept-proxy', 'accept-netscaler-cip'].includes(name),
+);
+/** The master presents one certificate, and has one rule for all clients. */
+const TLS_OPTIONS = TLS_KEYWORDS.filter(({ name }) =>
+  /^(?:ssl|crt|ca-file|crl-file|verify|ciphers|ciphersuites|curves|ssl-m..-ver|no-sslv3|(?:no|force)-tlsv\d+)$/.test(
+    name,
+  ),
+);
 
-/** The words after `stats socket`. Of `scope`, the options only use `language`, `place` and `warn`. */
+/** The words after `stats socket`. Of `scope`, a master socket's options only use `language`, `place` and `warn`. */
 export function parseCliSocket(args: Args, scope: Scope, isMaster: boolean): CliSocket {
   const text = args.address('an address or a path');
   // A word without a port is a path, even a relative one.
@@ -35,13 +44,15 @@ export function parseCliSocket(args: Args, scope: Scope, isMaster: boolean): Cli
     level: isMaster ? 'admin' : 'operator',
     severityOutput: 'none',
   };
-  const options = new KeywordTable(BIND_KEYWORDS.filter(({ name }) => !NOT_FOR_CLI.includes(name)));
+  const options = new KeywordTable(isMaster ? PLAIN_OPTIONS : [...PLAIN_OPTIONS, ...TLS_OPTIONS]);
   while (!args.done) {
     if (args.accept('level')) socket.level = args.oneOf(['user', 'operator', 'admin']);
     else if (args.accept('severity-output')) socket.severityOutput = args.oneOf(SEVERITY_OUTPUTS);
     else if (args.accept('expose-fd')) socket.exposesSockets = args.oneOf(['listeners']) === 'listeners';
     else options.take(args, 'for a runtime API socket').parse(bind, args, scope);
   }
+  finishBind(bind, scope);
+  if (bind.tls) socket.exposesSockets = false;
   return socket;
 }
 

@@ -33,7 +33,7 @@ export class Http2BackendConnection extends Http2Connection implements ServerCon
 
   constructor(transport: Transport, tls: TlsDetails | null, lease: Lease, limits: HttpGlobals) {
     // A server has the whole window from the start, which saves a frame for each long response.
-    super(transport, limits, limits.h2InitialWindow + EXTRA_WINDOW);
+    super(transport, limits, limits.h2ServerWindow || limits.h2InitialWindow + EXTRA_WINDOW);
     this.tls = tls;
     this.lease = lease;
     const { reversed, idlePing } = lease.pool.server.config.connection;

@@ -192,6 +192,20 @@ const GLOBAL: readonly Keyword<GlobalConfig>[] = [
     "Sets each HTTP/2 stream's first receive window (default 64k); a longer body gets 64k more.",
   ),
   limit(
+    'tune.h2.fe.initial-window-size',
+    'h2ClientWindow',
+    0,
+    2 ** 31 - 1,
+    'Sets the first receive window of HTTP/2 streams from clients.',
+  ),
+  limit(
+    'tune.h2.be.initial-window-size',
+    'h2ServerWindow',
+    0,
+    2 ** 31 - 1,
+    'Sets the first receive window of HTTP/2 streams to servers.',
+  ),
+  limit(
     'tune.h2.header-table-size',
     'h2HeaderTableSize',
     4096,
@@ -244,8 +258,6 @@ const GLOBAL: readonly Keyword<GlobalConfig>[] = [
   ...[
     'tune.maxrewrite',
     'tune.bufsize.small',
-    'tune.h2.be.initial-window-size',
-    'tune.h2.fe.initial-window-size',
     'tune.h2.fe.max-rst-at-once',
     'tune.h1.zero-copy-fwd-recv',
     'tune.h1.zero-copy-fwd-send',

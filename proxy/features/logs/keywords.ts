@@ -5,15 +5,34 @@ import type { Scope } from '../../config/scope.ts';
 import { prependRule, Verdict } from '../../core/rule.ts';
 import { isLayer4 } from '../../core/settings.ts';
 import { HOST_NAME } from '../../expressions/fetches/process.ts';
-import { compileFormat, compileTemplate, type Template } from '../../expressions/format/format.ts';
+import { compileFormat } from '../../expressions/format/format.ts';
 import { compileEscapedFormat, ESCAPINGS } from './escaped-format.ts';
 import { addHeaderKeepingRule } from './fetches.ts';
+import { compileLines } from './line.ts';
 import type { LogSettings } from './settings.ts';
 import { addStepRules, LOG_STEPS } from './steps.ts';
 import { parseTarget, parseTargets, TARGET_ARGS } from './target.ts';
 
 const COUNTS = '%ac/%fc/%bc/%sc/%rc %sq/%bq';
 const HTTP = `%ci:%cp [%tr] %ft %b/%s %TR/%Tw/%Tc/%Tr/%Ta %ST %B %CC %CS %tsc ${COUNTS} %hr %hs %{+Q}r`;
+
+const TLS_SECRETS = [
+  'CLIENT_EARLY_TRAFFIC_SECRET',
+  'CLIENT_HANDSHAKE_TRAFFIC_SECRET',
+  'SERVER_HANDSHAKE_TRAFFIC_SECRET',
+  'CLIENT_TRAFFIC_SECRET_0',
+  'SERVER_TRAFFIC_SECRET_0',
+  'EXPORTER_SECRET',
+  'EARLY_EXPORTER_SECRET',
+];
+
+/** The lines of an SSLKEYLOGFILE. */
+function keyLog(side: 'fc' | 'bc'): string {
+  const line = (label: string, fetch: string): string =>
+    `${label} %[ssl_${side}_client_random,hex] %[ssl_${side}_${fetch}]`;
+  const secrets = TLS_SECRETS.map((label) => line(label, label.toLowerCase()));
+  return [line('CLIENT_RANDOM', 'session_key,hex'), ...secrets].join('\n');
+}
 
 /** The built-in formats. A config can extend one through its variable, such as `${HAPROXY_HTTP_LOG_FMT}`. */
 export const LOG_FORMATS = {
@@ -24,15 +43,12 @@ export const LOG_FORMATS = {
   HTTP_CLF_LOG:
     '%{+Q}o %{-Q}ci - - [%trg] %r %ST %B "" "" %cp %ms %ft %b %s %TR %Tw %Tc %Tr %Ta %tsc %ac %fc %bc %sc %rc %sq %bq %CC %CS %hrl %hsl',
   HTTPS_LOG: `${HTTP} %[fc_err]/%[ssl_fc_err,hex]/%[ssl_c_err]/%[ssl_c_ca_err]/%[ssl_fc_is_resumed] %[ssl_fc_sni]/%sslv/%sslc`,
+  KEYLOG_FC_LOG: keyLog('fc'),
+  KEYLOG_BC_LOG: keyLog('bc'),
 };
 
 function change(proxy: ProxyConfig, settings: Partial<LogSettings>): void {
   proxy.log = { ...proxy.log, ...settings };
-}
-
-function compileLine(text: string, scope: Scope): Template {
-  scope.phase = 'log';
-  return compileTemplate(text.replace(/\n+$/, ''), scope, 'log');
 }
 
 function formatOption(name: string, doc: string, plain: string, common: string | null): ProxyKeyword {
@@ -42,8 +58,8 @@ function formatOption(name: string, doc: string, plain: string, common: string |
     where: 'df',
     doc,
     parse(proxy, args, scope) {
-      const format = compileLine(common && args.accept('clf') ? common : plain, scope);
-      change(proxy, { format, tcpFormat: name === 'tcplog' ? null : compileLine(LOG_FORMATS.TCP_LOG, scope) });
+      const format = compileLines(common && args.accept('clf') ? common : plain, scope);
+      change(proxy, { format, tcpFormat: name === 'tcplog' ? null : compileLines(LOG_FORMATS.TCP_LOG, scope) });
     },
   };
 }
@@ -97,7 +113,7 @@ export const proxyKeywords: readonly ProxyKeyword[] = [
     where: 'df',
     doc: 'The line that is logged for each request or TCP session.',
     parse: (proxy, args, scope) =>
-      change(proxy, { format: compileLine(args.next('a format'), scope), tcpFormat: null }),
+      change(proxy, { format: compileLines(args.next('a format'), scope), tcpFormat: null }),
   },
   {
     name: 'x-log-format',
@@ -114,7 +130,7 @@ export const proxyKeywords: readonly ProxyKeyword[] = [
     args: '<format>',
     where: 'df',
     doc: 'The line for a failed handshake, or a request that could not be read.',
-    parse: (proxy, args, scope) => change(proxy, { errorFormat: compileLine(args.next('a format'), scope) }),
+    parse: (proxy, args, scope) => change(proxy, { errorFormat: compileLines(args.next('a format'), scope) }),
   },
   {
     name: 'log-format-sd',

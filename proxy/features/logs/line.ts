@@ -1,8 +1,27 @@
+import type { Scope } from '../../config/scope.ts';
 import type { Stream } from '../../core/stream.ts';
-import type { Template } from '../../expressions/format/format.ts';
+import { compileTemplate, type Template } from '../../expressions/format/format.ts';
 
 export const LONGEST_LINE = 65535;
 export const NEWLINE = 0x0a;
+
+/** A newline in the text of a format begins another log line. */
+export interface LineTemplate extends Template {
+  next?: LineTemplate | undefined;
+}
+
+export function compileLines(text: string, scope: Scope): LineTemplate {
+  scope.phase = 'log';
+  return splitLines(compileTemplate(text.replace(/\n+$/, ''), scope, 'log'));
+}
+
+function splitLines({ texts, fields }: Template): LineTemplate {
+  const index = texts.findIndex((text) => text.includes('\n'));
+  if (index < 0) return { texts, fields, next: undefined };
+  const [end, ...start] = texts[index]!.split('\n');
+  const next = splitLines({ texts: [start.join('\n'), ...texts.slice(index + 1)], fields: fields.slice(index) });
+  return { texts: [...texts.slice(0, index), end!], fields: fields.slice(0, index), next };
+}
 
 /**
  * Writes one byte a character, stopping at `limit`, and gives the new end. A newline becomes `#0A`, so that no text

@@ -10,7 +10,7 @@ import type { Template } from '../../expressions/format/format.ts';
 import type { Format } from '../../expressions/sample.ts';
 import { noteFailedAttempt } from './attempts.ts';
 import type { Origin } from './header.ts';
-import { LONGEST_LINE, writeTemplate, writeText } from './line.ts';
+import { type LineTemplate, LONGEST_LINE, writeTemplate, writeText } from './line.ts';
 import { type Batch, LOG_BATCH, LOG_DROPS, Outbox } from './outbox.ts';
 import { overrideFor } from './profile.ts';
 import { LEVELS, type LineRouter, type Step, type Target } from './settings.ts';
@@ -185,18 +185,13 @@ export class Logs implements AccessLog, Subsystem {
     stream: Stream,
     targets: readonly Target[],
     level: number,
-    format: Template | null,
+    format: LineTemplate | null,
     structuredData: Format | null,
   ): void {
-    if (format === null) return;
-    this.emit(
-      stream,
-      targets,
-      level,
-      structuredData?.(stream) ?? '',
-      this.line,
-      writeTemplate(this.line, format, stream),
-    );
+    for (let line = format ?? undefined; line !== undefined; line = line.next) {
+      const data = structuredData?.(stream) ?? '';
+      this.emit(stream, targets, level, data, this.line, writeTemplate(this.line, line, stream));
+    }
   }
 
   private emit(

@@ -4,8 +4,9 @@ import type { SectionType } from '../../config/keywords.ts';
 import type { Scope } from '../../config/scope.ts';
 import { parseName } from '../../config/values.ts';
 import type { Stream } from '../../core/stream.ts';
-import { compileFormat, compileTemplate, type Template } from '../../expressions/format/format.ts';
+import { compileFormat, type Template } from '../../expressions/format/format.ts';
 import type { Format } from '../../expressions/sample.ts';
+import { compileLines } from './line.ts';
 import { type Step, STEP_ORIGINS } from './settings.ts';
 
 /** One `on` line. */
@@ -48,7 +49,7 @@ export const profileSection: SectionType<Profile> = {
         do {
           const word = args.oneOf(['drop', 'format', 'sd']);
           override.drops = word === 'drop';
-          if (word === 'format') override.format = compileTemplate(args.next('a format'), scope, 'log');
+          if (word === 'format') override.format = compileLines(args.next('a format'), scope);
           if (word === 'sd') override.structuredData = compileFormat(args.next('a format'), scope, 'log');
         } while (!args.done);
       },

@@ -108,7 +108,7 @@ export const BIND_KEYWORDS: readonly Keyword<BindConfig>[] = [
     'maxconn',
     '<number>',
     'Limits the connections of this listener.',
-    (bind, args) => (bind.maxconn = args.integer()),
+    (bind, args) => (bind.maxconn = args.leadingInteger()),
   ),
   row(
     'x-reserved',
@@ -166,5 +166,5 @@ export const BIND_KEYWORDS: readonly Keyword<BindConfig>[] = [
   row('namespace', '<name>', 'Listens in this network namespace.', (bind, args) => {
     bind.socket = { ...bind.socket, namespace: readNamespace(args) };
   }),
-  ...['nice', 'process', 'shards', 'thread'].map((name) => hint<BindConfig>(name, 1)),
+  ...['label', 'nice', 'process', 'shards', 'thread'].map((name) => hint<BindConfig>(name, 1)),
 ];

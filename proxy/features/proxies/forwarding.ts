@@ -116,7 +116,6 @@ const FORWARDING: readonly ProxyKeyword[] = [
   option('independent-streams', 'dfb', "Keeps one side's traffic from putting off the other's timeout.", (on) => ({
     independentStreams: on,
   })),
-  { ...hint<ProxyConfig>('max-keep-alive-queue'), where: 'db' },
   forward(
     'max-session-srv-conns',
     '<number>',

@@ -21,7 +21,7 @@ function environmentKeyword(name: string, usage: string, doc: string, required: 
 }
 
 const GLOBAL_HINTS = `busy-polling cpu-map cpu-policy cpu-set maxpipes maxzlibmem noepoll noevports nogetaddrinfo
-  nokqueue nopoll numa-cpu-mapping profiling.memory profiling.tasks strict-limits thread-group thread-groups
+  nokqueue nopoll numa-cpu-mapping profiling.memory profiling.tasks quick-exit thread-group thread-groups
   tune.buffers.limit tune.buffers.reserve tune.fd.edge-triggered tune.idle-pool.shared tune.idletimer
   tune.listener.default-shards tune.listener.multi-queue tune.maxaccept tune.maxpollevents tune.memory.hot-size
   tune.pool-high-fd-ratio tune.pool-low-fd-ratio tune.recv_enough tune.runqueue-depth tune.sched.low-latency

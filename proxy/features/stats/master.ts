@@ -12,7 +12,15 @@ import { ROUTE_REPORT } from './routes/topics.ts';
 import { RouteTotals } from './routes/totals.ts';
 import { keyOf, Slot } from './slots.ts';
 import { loadStatsFile } from './stats-file.ts';
-import { ADMINISTER, type AdminOutcome, type AdminRequest, COLLECT, type CounterReport, REPORT } from './topics.ts';
+import {
+  ADMINISTER,
+  type AdminOutcome,
+  type AdminRequest,
+  COLLECT,
+  type CounterReport,
+  REPORT,
+  type Usage,
+} from './topics.ts';
 import { Totals } from './totals.ts';
 
 declare module '../../core/slots.ts' {
@@ -30,7 +38,7 @@ export class StatsMaster implements Subsystem {
   readonly routes = new RouteTotals();
   readonly invalid: InvalidMessages;
   private readonly runtime: MasterRuntime;
-  private readonly workerUsage = new Map<WorkerLink, { load: number; memory: number }>();
+  private readonly workerUsage = new Map<WorkerLink, Usage>();
 
   constructor(runtime: MasterRuntime) {
     const { workers } = runtime;
@@ -75,12 +83,14 @@ export class StatsMaster implements Subsystem {
     return [...replies];
   }
 
-  /** The average share of time that the workers are busy, and the resident bytes of all processes. */
-  usage(): { load: number; memory: number } {
-    const total = { load: 0, memory: residentBytes() };
-    for (const { load, memory } of this.workerUsage.values()) {
+  /** The average share of time that the workers are busy, and the sums of the rest over all processes. */
+  usage(): Usage {
+    const total = { load: 0, memory: residentBytes(), pipes: 0, waiting: 0 };
+    for (const { load, memory, pipes, waiting } of this.workerUsage.values()) {
       total.load += load / this.workerUsage.size;
       total.memory += memory;
+      total.pipes += pipes;
+      total.waiting += waiting;
     }
     return total;
   }
@@ -90,7 +100,7 @@ export class StatsMaster implements Subsystem {
     const rates = new Map<string, number>();
     if (!workers.all.includes(from)) return rates;
     this.totals.absorb(report, from, (name) => name === '' || hasProxy(config, name));
-    this.workerUsage.set(from, { load: report.load, memory: report.memory });
+    this.workerUsage.set(from, report.usage);
     for (const name of workers.all.length > 1 ? config.frontends.keys() : []) {
       rates.set(name, this.totals.read(keyOf('frontend', name))[Slot.RequestRate]!);
     }

@@ -1,6 +1,8 @@
 import { performance } from 'node:perf_hooks';
 import type { MasterLink } from '../../core/process/channel.ts';
 import { clock } from '../../io/clock.ts';
+import { waitingHeavyWork } from '../../io/heavy-work.ts';
+import { hasPipe } from '../../io/kernel/splice.ts';
 import { residentBytes } from '../../io/system-files.ts';
 import { Timer } from '../../io/timer.ts';
 import type { Counters } from './counters.ts';
@@ -49,8 +51,12 @@ export class Reporter {
       .call(REPORT, {
         keys: reported.map(({ key }) => key),
         values: Float64Array.from(values),
-        load: performance.eventLoopUtilization(this.usage, before).utilization || 0,
-        memory: residentBytes(),
+        usage: {
+          load: performance.eventLoopUtilization(this.usage, before).utilization || 0,
+          memory: residentBytes(),
+          pipes: Number(hasPipe()),
+          waiting: waitingHeavyWork(),
+        },
       })
       .then(
         (rates) => (this.requestRates = rates),

@@ -6,9 +6,16 @@ export interface CounterReport {
   keys: string[];
   /** For each key in turn: pairs of a slot and a value that is not 0, then -1. */
   values: Float64Array;
+  usage: Usage;
+}
+
+export interface Usage {
   /** The share of time since the last report that the worker was busy. */
   load: number;
   memory: number;
+  pipes: number;
+  /** Handshakes and the like that wait for their turn. */
+  waiting: number;
 }
 
 /** The reply is the request rate of each frontend, over all workers. */

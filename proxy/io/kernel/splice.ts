@@ -27,6 +27,8 @@ export function preparePipe(wanted: number): boolean {
   return true;
 }
 
+export const hasPipe = (): boolean => size > 0;
+
 /** Like a read: the count, 0 at the end, or a negated error number. */
 export function fillPipe(fd: number, most: number): number {
   const count = tryCall('splice', fd, null, ends[1]!, null, Math.min(most, size), MOVE_WITHOUT_BLOCKING);

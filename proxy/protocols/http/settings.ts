@@ -23,6 +23,9 @@ export interface HttpGlobals {
   /** Those limits hold only while the worker is this busy, in percent. */
   glitchCpuUsage: number;
   h2InitialWindow: number;
+  /** The same for one side alone; 0 if it is not set. */
+  h2ClientWindow: number;
+  h2ServerWindow: number;
   h2HeaderTableSize: number;
   h2MaxFrameSize: number;
   /** Offer RFC 8441 WebSockets to HTTP/2 clients. */
@@ -48,6 +51,8 @@ export function defaultHttpGlobals(): HttpGlobals {
     h2ServerGlitches: 0,
     glitchCpuUsage: 0,
     h2InitialWindow: 64 * 1024,
+    h2ClientWindow: 0,
+    h2ServerWindow: 0,
     h2HeaderTableSize: 4096,
     h2MaxFrameSize: 16384,
     h2WebSockets: true,

@@ -75,6 +75,7 @@ function parseBalance(args: Args, scope: Scope): Balance {
   }
   scope.phase = 'connect';
   const own = ALGORITHMS[name]!(argument, args, scope);
+  if (own.method) args.ignoreRest();
   return { name, method: 'hash', key: null, draws: 0, needsHttp: false, needsBody: false, ...own };
 }
 
@@ -118,4 +119,14 @@ export const BALANCE_KEYWORDS: readonly ProxyKeyword[] = [
   ),
   flagRow('option allbackups', 'allBackups', 'Balances over all backup servers, not only the first.'),
   flagRow('option prefer-last-server', 'prefersLastServer', "Keeps a client connection's requests on one server."),
+  settingRow(
+    'max-keep-alive-queue',
+    '<number>',
+    'db',
+    "Lets this many requests wait for their client's last server when it is full (default 0; -1 for any number).",
+    (args) => {
+      const most = args.integer(-1);
+      return { maxKeepAliveQueue: most < 0 ? Infinity : most };
+    },
+  ),
 ];

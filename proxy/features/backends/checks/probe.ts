@@ -214,7 +214,9 @@ export class Probe implements Receiver {
     const plain = await this.attempt((done) => connectVia(socks4, place, options, done));
     if (!plain) return this.expired ? { status: 'L4TOUT' } : { status: this.connectStatus, info: this.error ?? '' };
     if (proxyVersion !== 0) {
-      const header = proxyVersion === 1 ? buildV1(addressesOf(plain.local(), plain.remote())) : buildV2(undefined);
+      const own = addressesOf(plain.local(), plain.remote());
+      const header =
+        proxyVersion === 1 ? buildV1(own) : buildV2(this.config.global.sockets.neverLocal ? own : undefined);
       plain.write(header, 0, header.length);
       this.hasUnanswered = true;
     }

@@ -8,7 +8,12 @@ import type { GlobalLimits } from '../settings.ts';
 import { claimOf } from '../stream-claim.ts';
 
 function globalLimit(name: keyof GlobalLimits, doc: string): Keyword<GlobalConfig> {
-  return { name, args: '<number>', doc, parse: (global, args) => void (global.backends.limits[name] = args.integer()) };
+  return {
+    name,
+    args: '<number>',
+    doc,
+    parse: (global, args) => void (global.backends.limits[name] = args.leadingInteger()),
+  };
 }
 
 export const GLOBAL_LIMITS: readonly Keyword<GlobalConfig>[] = [
@@ -21,7 +26,7 @@ export const GLOBAL_LIMITS: readonly Keyword<GlobalConfig>[] = [
 
 export const LIMIT_KEYWORDS: readonly ProxyKeyword[] = [
   settingRow('maxconn', '<number>', 'df', "Limits the frontend's connections; more wait their turn.", (args) => ({
-    maxconn: args.integer(),
+    maxconn: args.leadingInteger(),
   })),
   settingRow('rate-limit sessions', '<number>', 'df', "Limits the frontend's new connections a second.", (args) => ({
     sessionRate: args.integer(),

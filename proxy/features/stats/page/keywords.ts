@@ -43,6 +43,7 @@ function row(
     parse(proxy, words, scope) {
       scope.phase = 'httpRequest';
       parse(ownPage(proxy), words, scope);
+      if (word !== 'http-request') words.ignoreRest();
     },
   };
 }

@@ -66,7 +66,11 @@ export abstract class Http2Connection implements Receiver {
   /** The streams that we have reset last. What the peer had already sent on them is no fault. */
   private recentlyReset: number[] | null = null;
 
-  constructor(transport: Transport, limits: HttpGlobals, initialWindow = limits.h2InitialWindow) {
+  constructor(
+    transport: Transport,
+    limits: HttpGlobals,
+    initialWindow = limits.h2ClientWindow || limits.h2InitialWindow,
+  ) {
     this.transport = transport;
     this.limits = limits;
     this.headSize = limits.bufferSize;
