@@ -92,7 +92,7 @@ const GLOBAL: readonly Keyword<GlobalConfig>[] = [
     negatable: true,
   },
   row('ulimit-n', '<number>', "Sets each worker's limit on descriptors.", (settings, args, scope) => {
-    const count = args.integer();
+    const count = args.leadingInteger();
     if (tunesWithSystemCalls('ulimit-n', scope)) settings.descriptors = count;
   }),
   row('fd-hard-limit', '<number>', "Caps each worker's limit on descriptors.", (settings, args, scope) => {

@@ -61,10 +61,10 @@ export const SERVER_OPTIONS: readonly Keyword<ServerConfig>[] = [
     maxconn: args.leadingInteger(),
   })),
   row('minconn', '<number>', "Lets the limit grow from this to `maxconn` with the backend's load.", (args) => ({
-    minconn: args.integer(),
+    minconn: args.leadingInteger(),
   })),
   row('maxqueue', '<number>', "Sends requests elsewhere once this many wait in the server's own queue.", (args) => ({
-    maxqueue: args.integer(),
+    maxqueue: args.leadingInteger(),
   })),
   row('slowstart', '<time>', 'Raises weight and `maxconn` over this time when the server comes back.', (args) => ({
     slowstart: args.time(),

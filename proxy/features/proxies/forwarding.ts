@@ -69,7 +69,7 @@ function parseRetryOn(args: Args): Partial<ForwardSettings> {
 
 const FORWARDING: readonly ProxyKeyword[] = [
   forward('retries', '<number>', 'db', 'Sets how often a failed attempt is repeated (default 3).', (args) => ({
-    retries: args.integer(),
+    retries: args.leadingInteger(),
   })),
   forward(
     'retry-on',

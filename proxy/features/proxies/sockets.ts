@@ -125,7 +125,7 @@ const PROXY: readonly ProxyKeyword[] = [
     source: parseSource(args, scope),
   })),
   forward('backlog', '<number>', 'df', "Sets the length of the kernel's accept queues.", (args) => ({
-    backlog: args.integer(),
+    backlog: args.leadingInteger(),
   })),
   ...probeKeywords('clitcpka', 'clientProbes', 'clients'),
   ...probeKeywords('srvtcpka', 'serverProbes', 'servers'),

@@ -175,7 +175,7 @@ export const GLOBAL_CHECK_KEYWORDS: readonly Keyword<GlobalConfig>[] = [
     name: 'spread-checks',
     args: '<percent>',
     doc: 'Varies the time between checks at random, by up to 50 percent.',
-    parse: (global, args) => void (global.backends.spreadChecks = args.integer(0, 50)),
+    parse: (global, args) => void (global.backends.spreadChecks = args.leadingInteger(0, 50)),
   },
   {
     name: 'max-spread-checks',

@@ -110,10 +110,10 @@ export const CHECK_OPTIONS: readonly Keyword<ServerConfig>[] = [
     downInter: interval(args),
   })),
   row('rise', '<count>', 'Sets how many passed checks in a row bring the server up (default 2).', (args) => ({
-    rise: args.integer(1),
+    rise: args.leadingInteger(1),
   })),
   row('fall', '<count>', 'Sets how many failed checks in a row take the server down (default 3).', (args) => ({
-    fall: args.integer(1),
+    fall: args.leadingInteger(1),
   })),
   row('init-state', 'fully-up|up|down|fully-down|none', "Sets the server's health before its first check.", (args) => ({
     initialState: args.accept('none') ? null : args.oneOf(['fully-up', 'up', 'down', 'fully-down']),
@@ -123,7 +123,7 @@ export const CHECK_OPTIONS: readonly Keyword<ServerConfig>[] = [
     return port && !hasOwnPort ? { host, port } : { host };
   }),
   row('port', '<port>', 'Sends checks to another port.', (args) => ({
-    port: args.integer(1, 65535),
+    port: args.leadingInteger(1, 65535),
     hasOwnPort: true,
   })),
   row('check-ssl', '', 'Makes checks use TLS.', () => ({ ssl: true })),

@@ -29,7 +29,7 @@ export const LIMIT_KEYWORDS: readonly ProxyKeyword[] = [
     maxconn: args.leadingInteger(),
   })),
   settingRow('rate-limit sessions', '<number>', 'df', "Limits the frontend's new connections a second.", (args) => ({
-    sessionRate: args.integer(),
+    sessionRate: args.leadingInteger(),
   })),
   settingRow(
     'fullconn',
@@ -37,7 +37,7 @@ export const LIMIT_KEYWORDS: readonly ProxyKeyword[] = [
     'db',
     'Sets the load at which servers with `minconn` reach `maxconn`.',
     (args) => ({
-      fullconn: args.integer(),
+      fullconn: args.leadingInteger(),
     }),
   ),
 ];

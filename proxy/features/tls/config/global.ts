@@ -149,7 +149,7 @@ export const GLOBAL_KEYWORDS: readonly Keyword<GlobalConfig>[] = [
     '<number>',
     'Limits the sessions kept for clients without tickets (default 20000).',
     (tls, args) => {
-      tls.sessionCacheSize = args.integer();
+      tls.sessionCacheSize = args.leadingInteger();
     },
   ),
   row(
