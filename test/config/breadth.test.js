@@ -220,7 +220,7 @@ onBoth(
     });
     const lines = [];
     const socket = tls.connect({ host: '127.0.0.1', port: proxy.port, rejectUnauthorized: false });
-    socket.on('keylog', (line) => lines.push(`${line}`.trim().toUpperCase()));
+    socket.on('keylog', (line) => lines.push(line.toString().trim().toUpperCase()));
     onCleanup(() => void socket.destroy());
     socket.write('GET / HTTP/1.1\r\nHost: a\r\n\r\n');
     await once(socket, 'data');

@@ -137,10 +137,8 @@ const PAGES = {
       '[The file of an SPOE filter](spoe.md).',
       `[Other sections](sections.md): ${sections.map(({ name }) => code(name)).join(', ')}.`,
       '## What is missing',
-      'A keyword that is not in these tables is an error, with its file and line. There is no QUIC, ' +
-        'transparent proxying or device detection, and no ' +
-        '`program` section. Of the keywords that came after HAProxy 2.6, only those in the tables ' +
-        'are here. These names of 2.6 are missing:',
+      'A keyword that is not in these tables is an error, with its file and line. These names of HAProxy 3.4 are ' +
+        'missing; [Differences from HAProxy](../differences.md) says why.',
       table(
         ['table', 'missing'],
         Object.entries(TITLES).map(([key, title]) => [title, missing(key).map(code).join(', ') || 'none']),

@@ -295,3 +295,16 @@ test('a graceful stop lets open HTTP/2 requests finish, and idle HTTP/1 clients 
   expect(String((await slow).body)).toBe('done');
   expect((await stopped).code).toBe(0);
 });
+
+test.each([
+  ['option x-h2-absolute-target', 'a.test'],
+  ['', 'none'],
+])("with '%s', an HTTP/1 request reaches an HTTP/2 server with the authority %s", async (line, wanted) => {
+  const server = http2.createServer((request, response) => response.end(request.headers[':authority'] ?? 'none'));
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  onCleanup(() => void server.close());
+  const proxy = await startProxy({
+    config: `listen web\n bind 127.0.0.1:{{port}}\n ${line}\n server app 127.0.0.1:${server.address().port} proto h2`,
+  });
+  expect((await proxy.request({ headers: { host: 'a.test' } })).body).toBe(wanted);
+});

@@ -10,7 +10,7 @@ import { type Address, formatAddress } from '../../io/address.ts';
 import type { Destination } from '../../io/driver.ts';
 import { reportFault } from '../../io/faults.ts';
 import { bindSocket } from '../../io/listening.ts';
-import { connectSocket } from '../../io/portable/connect.ts';
+import { connectSocket } from '../../io/node-socket.ts';
 import { type Accept, tlsAcceptor, tlsClientOptions } from './master-tls.ts';
 import type { TlsGlobals } from './settings.ts';
 

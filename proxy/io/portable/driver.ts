@@ -4,7 +4,7 @@ import { finishConnecting } from '../connecting.ts';
 import type { Connected, IoDriver } from '../driver.ts';
 import { bindSocket, DEFAULT_BACKLOG, reportAcceptFailure, startAccepted } from '../listening.ts';
 import type { TlsWrap } from '../tls-wrap.ts';
-import { connectSocket } from './connect.ts';
+import { connectSocket } from '../node-socket.ts';
 import { SocketTransport } from './socket-transport.ts';
 
 /** Takes over the duties of `tls.connect` or `tls.Server` for a socket, so that its errors are emitted. */

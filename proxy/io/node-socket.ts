@@ -1,13 +1,13 @@
 import { closeSync } from 'node:fs';
 import { connect, Socket, type SocketConstructorOpts } from 'node:net';
-import { isAbstract } from '../address.ts';
-import { nextSourcePort, prepareSocket } from '../connecting.ts';
-import type { ConnectOptions, Destination } from '../driver.ts';
-import { systemError } from '../faults.ts';
-import { hasSystemCalls, tryCall } from '../kernel/libc.ts';
-import { encodeAddress } from '../kernel/socket-address.ts';
-import { NO_SETUP, SOCK_STREAM, type SocketSetup } from '../kernel/sockets.ts';
-import { pathForWorkers } from '../root.ts';
+import { isAbstract } from './address.ts';
+import { nextSourcePort, prepareSocket } from './connecting.ts';
+import type { ConnectOptions, Destination } from './driver.ts';
+import { systemError } from './faults.ts';
+import { hasSystemCalls, tryCall } from './kernel/libc.ts';
+import { encodeAddress } from './kernel/socket-address.ts';
+import { NO_SETUP, SOCK_STREAM, type SocketSetup } from './kernel/sockets.ts';
+import { pathForWorkers } from './root.ts';
 
 const wrap = (fd: number, allowHalfOpen: boolean): Socket =>
   new Socket({ fd, allowHalfOpen, manualStart: true } as SocketConstructorOpts);
