@@ -4,6 +4,7 @@ import { expect, test } from 'vitest';
 import { language } from '../../proxy/language.ts';
 import { SET_KEYWORDS } from '../../proxy/core/action.ts';
 import { PREDEFINED_ACLS } from '../../proxy/expressions/condition.ts';
+import { INITIAL_ACTIONS } from '../../proxy/features/quic/settings.ts';
 import { AGENT_KEYWORDS, GROUP_KEYWORDS, MESSAGE_KEYWORDS } from '../../proxy/features/spoe/file-keywords.ts';
 import { HAPROXY_KEYWORDS } from './haproxy-keywords.js';
 
@@ -46,6 +47,7 @@ function missing(key) {
   const statsSocket = TABLES.global.find(({ name }) => name === 'stats socket');
   const has = (name) =>
     (key === 'bind' && statsSocket.args.includes(`[${name} `)) ||
+    (key === 'actions' && INITIAL_ACTIONS.includes(name)) ||
     TABLES[key].some(
       (row) =>
         row.name === name ||
