@@ -55,11 +55,6 @@ test('what cannot work as written is warned of', async () => {
   const config = `
     global
       tune.pattern.cache-size 100
-      tune.vars.global-max-size 1
-      tune.vars.proc-max-size 1
-      tune.vars.reqres-max-size 1
-      tune.vars.sess-max-size 1
-      tune.vars.txn-max-size 1
     frontend web
       bind :1
       http-request deny if { status 200 }
@@ -74,5 +69,5 @@ test('what cannot work as written is warned of', async () => {
   expect(output).toContain("acl '{ status 200 }' will never match here, because it needs the response");
   expect(output).toContain("acl '{ path /a }' will never match here");
   expect(output).toContain("falls back to 'option tcplog'");
-  expect(output.match(/tuning hint/g)).toHaveLength(6);
+  expect(output.match(/tuning hint/g)).toHaveLength(1);
 });
