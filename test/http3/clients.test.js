@@ -47,7 +47,7 @@ describe.skipIf(lacksQuic())('HTTP/3 clients', () => {
         timeout http-request 300ms
         timeout http-keep-alive 50s
         tcp-request connection set-var(sess.early) src
-        http-request return status 200 content-type text/plain lf-string "%[req.ver] %[fc_http_major] %[ssl_fc_alpn] %[ssl_fc_sni] %[var(sess.early)] %[dst] %[quic_enabled]" if { path /facts }
+        http-request return status 200 content-type text/plain lf-string "%[req.ver] %[fc_http_major] %[ssl_fc_alpn] %[ssl_fc_curve] %[ssl_fc_sni] %[var(sess.early)] %[dst] %[quic_enabled]" if { path /facts }
         tcp-request session track-sc0 src table clients
         http-request return status 200 content-type text/plain lf-string "%[fc_glitches] %[sc0_glitch_cnt] %[fc_nb_streams] %[fc_settings_streams_limit] %[fs.id] %[fc_lost] %[fc_rtt(us)]" if { path /state }
         http-request set-timeout server 100ms if { hdr(x-hurry) -m found }
@@ -62,8 +62,8 @@ describe.skipIf(lacksQuic())('HTTP/3 clients', () => {
   });
 
   test('rules, fetches, logs and counters see the request, over IPv4 and IPv6', async () => {
-    expect(await fetchText(proxy.port, {}, '/facts')).toBe('3.0 3 h3 localhost 127.0.0.1 127.0.0.1 1');
-    expect(await fetchText(proxy.port, { host: '::1' }, '/facts')).toBe('3.0 3 h3 localhost ::1 ::1 1');
+    expect(await fetchText(proxy.port, {}, '/facts')).toBe('3.0 3 h3 X25519 localhost 127.0.0.1 127.0.0.1 1');
+    expect(await fetchText(proxy.port, { host: '::1' }, '/facts')).toBe('3.0 3 h3 X25519 localhost ::1 ::1 1');
     expect(await proxy.logLine('/facts')).toMatch(
       /^127.0.0.1:\d+ .* web~ .* 200 .* LR-- .*"GET https:\/\/localhost\/facts HTTP\/3.0"$/,
     );

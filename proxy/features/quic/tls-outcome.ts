@@ -17,11 +17,11 @@ function lastMessage(messages: Buffer): Buffer {
   return size < messages.length ? lastMessage(messages.subarray(size)) : messages;
 }
 
-function hasExtension(hello: Buffer, type: number): boolean {
+function extensionOf(hello: Buffer, type: number): Buffer | undefined {
   for (let at = EXTENSIONS_AT; at + 4 <= hello.length; at += 4 + hello.readUInt16BE(at + 2)) {
-    if (hello.readUInt16BE(at) === type) return true;
+    if (hello.readUInt16BE(at) === type) return hello.subarray(at + 4);
   }
-  return false;
+  return undefined;
 }
 
 /** False if the options do not allow the cipher. */
@@ -31,7 +31,8 @@ export function recordOutcome(tls: TlsSession, { alpn, serverHellos }: Handshake
   tls.alpn = alpn;
   tls.protocol = 'TLSv1.3';
   tls.cipher = [...CIPHERS].find(([, id]) => id === cipher)?.[0] ?? '';
-  tls.resumed = hasExtension(hello, EXTENSION.preSharedKey);
+  tls.resumed = extensionOf(hello, EXTENSION.preSharedKey) !== undefined;
+  tls.quicGroup = extensionOf(hello, EXTENSION.keyShare)?.readUInt16BE(0);
   return ciphersOf(options).includes(cipher);
 }
 

@@ -40,6 +40,7 @@ export class TlsSession {
   resumed = false;
   /** Set while requests come as early data, which only QUIC takes. It resolves when the handshake is done. */
   handshakeDone: Promise<void> | null = null;
+  quicGroup: number | undefined = undefined;
   serverName: string | undefined = undefined;
   /** The certificate that we presented. */
   own: Certificate | undefined = undefined;
@@ -114,6 +115,7 @@ export class TlsSession {
 
   /** The group of the key exchange, by IANA's number. Node tells it only to clients, but the session has it. */
   get group(): number | undefined {
+    if (this.quicGroup !== undefined) return this.quicGroup;
     const session = this.wrap?.getSession();
     const bytes = session && new Der(session).find(SESSION_GROUP)?.child(0).magnitude();
     return bytes?.length ? bytes.readUIntBE(0, bytes.length) : undefined;
