@@ -66,6 +66,10 @@ export class AssembledMaster implements MasterRuntime {
     for (const subsystem of this.subsystems) subsystem.apply(change);
   }
 
+  async handOver(): Promise<void> {
+    for (const subsystem of this.subsystems) await subsystem.handOver?.();
+  }
+
   async stop(): Promise<void> {
     for (const subsystem of this.subsystems) await subsystem.stop?.();
   }

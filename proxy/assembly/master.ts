@@ -142,9 +142,10 @@ export class Master implements ProcessControl {
     const { grace = 0, hardStopAfter = 0 } = this.current?.config.global.process ?? {};
     this.pool.broadcast(STOP, 'announce');
     if (grace > 0) await delay(grace);
+    const handed = this.current && this.runtime.handOver().catch(reportFault);
     const retired = this.pool.all.map((worker) => this.pool.retire(worker, hardStopAfter));
     await this.cli.setPaused(true);
-    await Promise.all([this.listening.close(), ...retired]);
+    await Promise.all([this.listening.close(), handed, ...retired]);
     await this.stopNow();
   }
 

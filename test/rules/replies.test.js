@@ -36,7 +36,7 @@ const own = cases('http-request', [
   ['return content-type a/b lf-string "é %[path]"', gets(200, { body: 'é /' })],
   [
     'return status 202 content-type a/b lf-string "%ST %[query,url_dec]\\n"',
-    { path: '/?a%0ab', ...gets(202, { body: '202 a%0Ab\n' }) },
+    { path: '/?a%20b', ...gets(202, { body: '202 a b\n' }) },
   ],
   ['return content-type a/b file a.txt', gets(200, { body: '50% raw\n' })],
   ['return content-type a/b lf-file lf.txt', gets(200, { body: 'path /\n' })],
@@ -117,9 +117,9 @@ scenario("response rules replace the server's answer, and hints go ahead of it",
   ],
 });
 
-const denies = STATUSES.map((status) => `http-request deny deny_status ${status} if { path_end /${status} }`).join(
-  '\n',
-);
+const denies = [...STATUSES, 405]
+  .map((status) => `http-request deny deny_status ${status} if { path_end /${status} }`)
+  .join('\n');
 
 scenario('error pages come from the backend, else the frontend, else are the built-in ones', {
   files,
@@ -194,4 +194,13 @@ scenario('later options of redirects and refusals', {
       ${later.lines}
       server app {{app}}`,
   steps: later.steps,
+});
+
+scenario('a body keeps the line breaks of its expressions, and a header does not', {
+  since: '3.4',
+  config: `
+    frontend web
+      bind 127.0.0.1:{{port}}
+      http-request return content-type a/b lf-string %[query,url_dec] hdr x %[query,url_dec]`,
+  steps: [{ path: '/?a%0ab', response: { body: 'a\nb', headers: { x: 'a%0Ab' } } }],
 });

@@ -15,6 +15,7 @@ const shared = (members) => `
   listen web
     bind 127.0.0.1:{{port}}
     stick-table type ip size 100 expire 1h peers mesh store gpt0,conn_cnt,conn_cur,http_req_rate(1h)
+    balance roundrobin
     stick on src
     http-request track-sc0 src
     http-request track-sc1 path table mesh/arrays
@@ -38,7 +39,9 @@ async function mesh(...names) {
 async function contents(proxy) {
   const tables = await Promise.all(TABLES.map((table) => entriesOf(proxy, table)));
   return tables.map((entries) =>
-    Object.entries(entries).map(([key, { exp, ...values }]) => ({ key, expires: exp > 0, ...values })),
+    Object.entries(entries)
+      .map(([key, { exp, ...values }]) => ({ key, expires: exp > 0, ...values }))
+      .toSorted((a, b) => a.key.localeCompare(b.key)),
   );
 }
 
@@ -179,3 +182,23 @@ describe('x-sum', () => {
     await eventually(async () => expect(await a.command('show peers')).toContain('id=b(remote,inactive)'));
   });
 });
+
+test.each([['fairlead', 'plain'], ['fairlead', 'TLS'], ...(lacks('haproxy') ? [] : [['haproxy', 'plain']])])(
+  '%s hands its entries to the process that replaces it, over %s',
+  async (engine, kind) => {
+    const { start } = await mesh('a');
+    const ca = await createCa();
+    const files = { 'ca.pem': ca.cert, 'own.pem': (await ca.issue('member.test')).pem };
+    const tls = kind === 'TLS' ? 'ssl crt own.pem ca-file ca.pem verify required' : '';
+    const config = shared(`bind 127.0.0.1:{{port:a}} ${tls}\n default-server inter 1s ${tls}\n server a`);
+    const old = await start(engine, 'a', config, { files });
+    await fill(old, 2);
+    // HAProxy hands over only once it has given up waiting for a teacher of its own.
+    if (engine === 'haproxy')
+      await eventually(async () => expect(await old.command('show peers')).toMatch(/flags=0x\w*[37bf] /));
+    const held = await contents(old);
+    const successor = await start('fairlead', 'a', config, { files, args: ['-L', 'a', '-sf', String(old.pid)] });
+    await old.exited;
+    await eventually(async () => expect(await contents(successor)).toEqual(held));
+  },
+);

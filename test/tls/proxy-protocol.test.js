@@ -138,9 +138,10 @@ test('any TLV can be read and sent, and a connection is shared only under the sa
       server app {{app}} send-proxy-v2 set-proxy-v2-tlv-fmt(0xE1) %[fc_pp_tlv(224)]/%[fc_pp_tlv(SSL_CN)]`;
   const proxy = await startProxy({ config, origins: { app } });
   const client = await connect(proxy.port, {
-    preface: buildV2(V4, [tlv(224, 'vpc'), tlv(0x20, '\x01\0\0\0\0\x22\0\x03bob')]),
+    preface: buildV2(V4, [tlv(224, '\x01vpc'), tlv(0x20, '\x01\0\0\0\0\x22\0\x03bob')]),
   });
-  for (const _ of [1, 2]) expect((await client.send(formatRequest()).response()).body).toBe('192.0.2.1 225 vpc/bob');
+  for (const _ of [1, 2])
+    expect((await client.send(formatRequest()).response()).body).toBe('192.0.2.1 225 \x01vpc/bob');
   expect((await proxy.request({ preface: buildV2(V6) })).body).toBe('2001:db8::1 225 /');
   expect(app.connections).toHaveLength(2);
 });

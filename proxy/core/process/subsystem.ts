@@ -9,6 +9,8 @@ export interface Subsystem {
    * master sends from here reaches the workers just after the config, and before any request that uses it.
    */
   apply(change: ConfigChange): void;
+  /** The master only: a graceful stop has begun, and another process may be taking over. */
+  handOver?(): Promise<void>;
   /** The process is about to exit: flush and close. */
   stop?(): void | Promise<void>;
 }

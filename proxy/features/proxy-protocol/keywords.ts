@@ -66,7 +66,9 @@ export const PROXY_SERVER_KEYWORDS: readonly Keyword<ServerConfig>[] = [
       (args, scope, current) => {
         const type = parseType(/\((.*)\)$/.exec(args.peek(-1) ?? '')?.[1] ?? '');
         scope.phase = 'connect';
-        return { proxyTlvs: [...current.proxyTlvs, { type, value: compileFormat(args.next('a format'), scope) }] };
+        return {
+          proxyTlvs: [...current.proxyTlvs, { type, value: compileFormat(args.next('a format'), scope, 'text') }],
+        };
       },
     ),
     parenthesised: true,

@@ -71,6 +71,12 @@ export class TableMaster implements Subsystem {
     this.peers.apply(change);
   }
 
+  async handOver(): Promise<void> {
+    if (this.peers.groups.size === 0) return;
+    await this.settle();
+    await Promise.all([...this.peers.groups.values()].map((group) => group.handOver()));
+  }
+
   stop(): void {
     this.peers.stop();
   }

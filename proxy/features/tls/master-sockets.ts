@@ -2,7 +2,7 @@ import { createServer, type Server, type Socket } from 'node:net';
 import { connect as connectTls } from 'node:tls';
 import type { BindConfig } from '../../config/bind.ts';
 import { createProxy } from '../../config/proxy.ts';
-import type { ServerConfig } from '../../config/server.ts';
+import { createServerConfig, type ServerConfig, type ServerDefaults } from '../../config/server.ts';
 import { detachedStream } from '../../core/detached.ts';
 import type { MasterRuntime } from '../../core/master-runtime.ts';
 import { serverSocket } from '../../core/socket-tuning.ts';
@@ -18,6 +18,8 @@ import type { TlsGlobals } from './settings.ts';
 
 const MAX_CONNECTIONS = 2048;
 export const BIND_RETRY = 1000;
+/** The process that this one replaces lets go within moments, and then waits only briefly to hand over its tables. */
+const [QUICK_RETRY, QUICK_TRIES] = [50, 600];
 
 function endpointOf(address: Address): { host: string; port: number } | { path: string } | { fd: number } {
   if (address.kind === 'fd') return { fd: address.fd };
@@ -59,6 +61,19 @@ export function dial(
   return prepare(
     connectTls({ ...place, socket, servername, ...tlsClientOptions(tls, owner.config.global.tls) }, connected),
   );
+}
+
+/** Calls the address of one of the master's own `bind` lines. With TLS that takes the settings of `default-server`. */
+export function dialOwn(
+  bind: BindConfig,
+  defaults: ServerDefaults,
+  owner: DialOwner,
+  connected: () => void,
+): Socket | null {
+  const [address] = bind.addresses;
+  if (!address || address.kind === 'fd') return null;
+  const server = createServerConfig(owner.config.language, '', address, bind.tls ? defaults : null, bind.place);
+  return server.tls.enabled === Boolean(bind.tls) ? dial(server, owner, connected) : null;
 }
 
 /** A `bind` line that the master serves. An address that is taken, as by the process that this one replaces, is tried until it is free. */
@@ -104,7 +119,8 @@ export class MasterListener {
       }
     };
     server.once('error', (error) => this.warn(`cannot listen on ${name} yet: ${error.message}`));
-    server.on('error', () => setTimeout(attempt, BIND_RETRY).unref());
+    let tries = 0;
+    server.on('error', () => setTimeout(attempt, ++tries < QUICK_TRIES ? QUICK_RETRY : BIND_RETRY).unref());
     attempt();
   }
 }

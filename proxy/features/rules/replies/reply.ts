@@ -45,7 +45,7 @@ function parseSource(kind: (typeof SOURCES)[number], args: Args, scope: Scope): 
       return { body: args.next('a text') };
     default: {
       const text = kind === 'lf-file' ? scope.readFile(args.next('a file')).toString('latin1') : args.next('a format');
-      return { body: text === '' ? '' : compileFormat(text, scope) };
+      return { body: text === '' ? '' : compileFormat(text, scope, 'text') };
     }
   }
 }

@@ -8,6 +8,7 @@ import { CONN_CUR } from '../layout.ts';
 import type { TableRegistry } from '../registry.ts';
 import type { TableConfig } from '../settings.ts';
 import type { Table } from '../table.ts';
+import { teachSuccessor } from './handover.ts';
 import { parseHello, readLines, Status } from './handshake.ts';
 import { Code, type RemoteTable, signal } from './messages.ts';
 import { Peer } from './peer.ts';
@@ -123,6 +124,12 @@ export class PeerGroup {
     for (const table of this.host.registry.live.values()) {
       if (table.config.sum && table.config.peers === this.name) this.forgetConnections(table, peer.name);
     }
+  }
+
+  /** At a graceful stop. Once a successor has the tables, the remote peers are its own. */
+  async handOver(): Promise<void> {
+    this.listener.close();
+    if (this.sentTables().some(({ entries }) => entries.size > 0) && (await teachSuccessor(this))) this.close();
   }
 
   close(): void {

@@ -18,6 +18,8 @@ const MAX_UNSENT = 4 * 2 ** 20;
 export class PeerLink implements MessageHandler {
   readonly outbox: Outbox;
   readonly socket: Socket;
+  /** The peer has read a lesson to its end. */
+  onConfirmed: (() => void) | null = null;
   private readonly group: PeerGroup;
   private readonly peer: Peer;
   private readonly heartbeats: boolean;
@@ -80,6 +82,7 @@ export class PeerLink implements MessageHandler {
       this.outbox.send(signal(Code.ResyncConfirm));
       this.group.endLesson(this.peer, code === Code.ResyncFinished);
     } else if (code === Code.Heartbeat) this.peer.counts.rx_hbt++;
+    else if (code === Code.ResyncConfirm) this.onConfirmed?.();
     else if (code === Code.ProtocolError || code === Code.SizeError) this.socket.destroy();
   }
 
