@@ -2,7 +2,19 @@ import { createHash, randomBytes } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { gunzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
-import { connect, eventually, formatRequest, httpOrigin, onBoth, startProxy, tcpOrigin } from '../support/index.js';
+import { startFairlead, writeManifests } from '../support/controller.js';
+import {
+  connect,
+  eventually,
+  formatRequest,
+  httpOrigin,
+  onBoth,
+  request,
+  startProxy,
+  tcpOrigin,
+  tempDir,
+} from '../support/index.js';
+import { site } from '../support/objects.js';
 
 const BULK = randomBytes(3 * 1024 * 1024);
 const digest = (bytes) => createHash('sha1').update(bytes).digest('hex');
@@ -114,4 +126,20 @@ test('a spliced response still ends by the timeout of whichever side stalls', as
   stalled.send(formatRequest({ path: '/client' })).socket.pause();
   expect(await proxy.logLine('/server')).toMatch(new RegExp(` ${BULK.length + promising(BULK.length + 1).length} sD$`));
   expect(await proxy.logLine('/client')).toMatch(/ cD$/);
+});
+
+test.each([
+  ['splices', {}, true],
+  ['copies without system calls, and has no warning about it', { FAIRLEAD_NO_SYSTEM_CALLS: '1' }, false],
+])("the controller's config %s", async (_name, env, spliced) => {
+  const [app, manifests] = [await httpOrigin({ body: BULK }), `${tempDir()}/objects.json`];
+  writeManifests(manifests, site('shop', app));
+  const run = await startFairlead(['run', '--manifests', manifests], {
+    engine: 'fairlead',
+    env: { ...process.env, ...env },
+  });
+  expect(digest((await run.get('shop.test')).bytes)).toBe(digest(BULK));
+  const { body } = await request(run.ports.stats, '/metrics?extra-counters');
+  expect(/^haproxy_frontend_h1_spliced_bytes_out\S* [1-9]/m.test(body)).toBe(spliced);
+  expect(run.output).not.toContain('splice-auto');
 });

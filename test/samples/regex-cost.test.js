@@ -43,7 +43,9 @@ test.each([
 });
 
 test("a host's patterns cost another host nothing, whichever engine runs them", () => {
-  const patterns = ['.*a', '\\pL+', '(a?){900}'].flatMap((path) => range(5, (n) => `${LINEAR}^a\\.test/${path}${n}`));
+  const patterns = ['.*a', '[a-z\\x{100}]+', '(a?){900}'].flatMap((path) =>
+    range(5, (n) => `${LINEAR}^a\\.test/${path}${n}`),
+  );
   expect(stepsOf(() => matcherOf(patterns).find('b.test/aaa'))).toBe(0);
 });
 
@@ -81,7 +83,7 @@ test('a request that runs out of its budget is refused, wherever the pattern sta
       log-format "%ST %ts"
       http-request deny if { hdr(deny) -m reg '${heavy}' }
       http-request deny if { hdr(many),map_reg(many.map) -m found }
-      http-request deny if { hdr(re2) -m reg '${LINEAR}\\pL.{900}[yz]' }
+      http-request deny if { hdr(re2) -m reg '${LINEAR}[a-z\\x{100}].{900}[yz]' }
       http-request replace-header edit '${heavy}' removed
       http-after-response set-header checked yes if { str(ok) -m reg '${LINEAR}^ok' }
       server app {{app}}`;

@@ -25,7 +25,7 @@ let engine: typeof RE2JS | undefined;
 
 /**
  * A pattern over bytes that runs in time linear in the text, and within the request's budget. Our own search counts its
- * steps and keeps no cache, so RE2 gets only what that cannot take, such as `\p`. Throws an Error if neither can.
+ * steps and keeps no cache, so RE2 gets only what that cannot take, such as `\x{100}`. Throws an Error if neither can.
  */
 export function compileLinear(source: string, ignoreCase = false): LinearRegex {
   let pattern: Pattern | undefined;
