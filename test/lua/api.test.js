@@ -152,7 +152,7 @@ scenario('the classes that came later', {
       lua-load evaluate.lua
       lua-load maps.lua
       lua-load events.lua a b
-    ${EVALUATING.replace('default_backend', 'http-after-response lua.stamp\n http-after-response set-header x-args %[lua.arguments]\n$&').replace('http-request lua', 'http-request track-sc1 src table arrays\n $&')}
+    ${EVALUATING.replace('default_backend', 'http-after-response lua.stamp if { status 403 }\n http-after-response set-header x-args %[lua.arguments] if { status 403 }\n$&').replace('http-request lua', 'http-request track-sc1 src table arrays\n $&')}
     backend arrays
       stick-table type ip size 1k expire 1m store gpc(2),gpc_rate(2,1s)`,
   steps: [
