@@ -11,6 +11,10 @@ const CHECKS = '<checks>';
 /** It has to fit in a small frame. */
 const MAX_LOCATION_LENGTH = 4096;
 
+/** A rule can put a client's text in a redirect, and stock HAProxy would send its line breaks as they are. */
+const asHeaderValue = (location: string): string =>
+  location.replace(/[^!-\xff]|\x7f/g, (char) => encodeURIComponent(char)).slice(0, MAX_LOCATION_LENGTH);
+
 /** Turns a proxy's message into a verdict. */
 export class Agent {
   readonly report: Report;
@@ -38,7 +42,7 @@ export class Agent {
     this.report.note(route, request, outcome, performance.now() - startedAt);
     if ('fault' in outcome) return [];
     const { status, location, matches } = outcome.verdict;
-    const values = { status, rule: matches.at(-1)?.id, location: location?.slice(0, MAX_LOCATION_LENGTH) };
+    const values = { status, rule: matches.at(-1)?.id, location: location && asHeaderValue(location) };
     return Object.entries(values).map(([name, value]) => ({ scope: 'txn', name, value }));
   }
 

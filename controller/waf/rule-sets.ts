@@ -4,12 +4,15 @@ import baseline from './baseline.conf?raw';
 import type { HttpRequest, Verdict } from './jobs.ts';
 import type { Engine, ModSecurity, Rules } from './modsecurity.ts';
 
+/** Version 3 of the Core Rule Set is older than HTTP/3, and would refuse every request in it. */
+const ALLOW_HTTP_3 = `SecRule &TX:allowed_http_versions "@eq 0" "id:900239,phase:1,pass,nolog,setvar:'tx.allowed_http_versions=HTTP/1.0 HTTP/1.1 HTTP/2 HTTP/2.0 HTTP/3 HTTP/3.0'"`;
+
 /** Where Debian's package has them, and then where a release of the Core Rule Set has them. */
 function coreRulesIn(folder: string): string {
   if (!existsSync(`${folder}/rules`)) throw new Error(`the Core Rule Set is not in ${folder}`);
   const setup = [`${folder}/crs-setup.conf`, '/etc/modsecurity/crs/crs-setup.conf'].find((path) => existsSync(path));
   if (!setup) throw new Error(`there is no crs-setup.conf in ${folder}`);
-  return `Include ${setup}\nInclude ${folder}/rules/*.conf`;
+  return `Include ${setup}\n${ALLOW_HTTP_3}\nInclude ${folder}/rules/*.conf`;
 }
 
 /** A body that was cut off is malformed through no fault of its sender. */

@@ -88,6 +88,18 @@ describe.skipIf(lacksFirewall())('fairlead waf', { timeout: 180_000 }, () => {
     expect(await agent.stop()).toBe(0);
   });
 
+  test("passes HTTP/3, and keeps a client's line break out of a redirect", async () => {
+    const [folder, socket] = [tempDir(), join(tempDir(), 'waf.sock')];
+    writeFileSync(join(folder, 'away.conf'), 'SecRuleEngine On\nSecAction "id:1,phase:1,redirect:/%{ARGS.to}"');
+    await startFirewall(`--listen=${socket}`, `--rules-dir=${folder}`);
+    const fields = Object.entries({ host: 'shop.test', ...BROWSER }).flat();
+    const headers = Buffer.from(`${fields.map((text) => String.fromCharCode(text.length) + text).join('')}\0\0`);
+    const statusOf = async (version) => (await ask(socket, { headers, version }))['txn.status'];
+    expect([await statusOf('3.0'), await statusOf('4.0')]).toEqual(['int64 0', 'int64 403']);
+    const moved = await ask(socket, { rules: 'away.conf', target: '/?to=a%0d%0ab' });
+    expect(moved['txn.location']).toContain('/a%0D%0Ab');
+  });
+
   test('says why it cannot start', async () => {
     const folder = tempDir();
     const { status, stderr } = await fairlead(['waf', `--listen=${folder}/waf.sock`, `--core-rules=${folder}`]);
