@@ -1,7 +1,7 @@
-import { randomBytes } from 'node:crypto';
+import { constants, randomBytes } from 'node:crypto';
 import { beforeAll, expect, test } from 'vitest';
 import { selfSigned } from '../support/certificates.js';
-import { eventually, startProxy } from '../support/index.js';
+import { eventually, onBoth, startProxy } from '../support/index.js';
 import { answerWith, visit } from './fixtures.js';
 
 const VERSIONS = ['TLSv1.2', 'TLSv1.3'];
@@ -37,6 +37,17 @@ test('sessions resume on every worker, after a reload, and on a worker that repl
     const visits = await Promise.all(Array.from({ length: 8 }, () => visit(port, options)));
     expect(visits.map(({ resumed, body }) => `${resumed} ${body[0]}`)).toEqual(Array(8).fill('true 1'));
   }
+});
+
+onBoth('a client without tickets resumes on a bind that stops at TLS 1.2, though it offers 1.3', async (engine) => {
+  const proxy = await startProxy({
+    engine,
+    config: config('', 'ssl-max-ver TLSv1.2').replace(' tls-tickets', ''),
+    files: { 'site.pem': pem },
+  });
+  const secureOptions = constants.SSL_OP_NO_TICKET;
+  const { session } = await visit(proxy.port, { secureOptions });
+  expect((await visit(proxy.port, { secureOptions, session })).resumed).toBe(true);
 });
 
 test('the cache keeps to tune.ssl.cachesize, and sessions to tune.ssl.lifetime', async () => {

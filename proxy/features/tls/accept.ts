@@ -6,6 +6,7 @@ import { ALERT, alertRefusedClient, plainAlert } from './alerts.ts';
 import { type ClientHello, EXTENSION, parseClientHello } from './client-hello.ts';
 import { verifyClient } from './client-verification.ts';
 import type { HandshakeSettings } from './listener.ts';
+import { versionRange } from './options.ts';
 import { FAILURES, TlsSession } from './session.ts';
 import type { BindTls, TlsGlobals } from './settings.ts';
 import { type Outcome, TlsHandshake } from './tls-handshake.ts';
@@ -82,7 +83,9 @@ export class TlsAcceptor implements Receiver {
     const offer = worker.certificatesOf(this.bind, globals).choose(tls.serverName, hello);
     if (!offer) return this.refuse(UNRECOGNIZED_NAME, 'error:0A0000EA:SSL routines::callback failed');
 
-    const takesTickets = hello.offersTls13 || hello.extensionTypes.includes(EXTENSION.sessionTicket);
+    const takesTickets =
+      hello.extensionTypes.includes(EXTENSION.sessionTicket) ||
+      (hello.offersTls13 && versionRange(offer.options)?.[1] === 'TLSv1.3');
     const caches = offer.resumes && globals.sessionCacheSize > 0 && (offer.options.tickets === false || !takesTickets);
     const id = caches ? (hello.sessionIdentity ?? hello.sessionId) : undefined;
     if (id?.length !== SESSION_ID_SIZE) return this.negotiate(hello, offer, caches, undefined);
