@@ -274,6 +274,7 @@ onBoth('protocol checks hold their conversations', (engine) =>
     ['option mysql-check', { greeting: 'junk junk' }, 'invalid response'],
     ['option ldap-check', { answers: [hex('300c02010161070a010004000400')] }, 'Success'],
     ['option ldap-check', { answers: [hex('300c02010161070a013104000400')] }, 'code: 49'],
+    ['option ldap-check', { answers: [hex('300c02010162070a010004000400')] }, 'Not LDAPv3'],
     ['option ldap-check', { answers: ['junk junk junk junk'] }, 'Not LDAPv3'],
     ['option ssl-hello-chk', { answers: ['\x16\x03\0\0\x05hello'] }, 'Layer6 check passed'],
     ['option smtpchk EHLO', { greeting: '220 a\r\n', answers: ['250 b\r\n', '221 c\r\n'] }, 'succeeded'],

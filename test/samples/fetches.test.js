@@ -333,3 +333,9 @@ table(
   if { last_entity -m reg haproxy.cfg:[0-9]+$ } ~> yes
   path => /a`,
 );
+
+table(
+  'timeouts that follow `timeout connect`',
+  { set: 'http-response' },
+  'fmt %[be_queue_timeout] %[cur_queue_timeout] %[be_tarpit_timeout] +> 20000 20000 20000',
+);

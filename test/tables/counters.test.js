@@ -330,3 +330,17 @@ test('mistakes are reported with their line', async () => {
     expect(output.split('\n').find((line) => line.includes(`haproxy.cfg:${2 * index + 2}]`))).toContain(message);
   }
 });
+
+test('a rule of a defaults section that names no table loads, with a warning that HAProxy refuses it', async () => {
+  const config = `
+    defaults shared
+      mode http
+      http-request track-sc0 src
+    frontend web from shared
+      bind 127.0.0.1:{{port}}
+      stick-table type ip size 10`;
+  expect(await checkConfig('fairlead', config)).toMatchObject({
+    ok: true,
+    stderr: expect.stringContaining("HAProxy needs a table's name"),
+  });
+});
