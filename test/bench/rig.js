@@ -71,11 +71,16 @@ export async function startEngine(engine, configPath, core = PROXY_CORE, haproxy
   const program =
     engine === 'haproxy' ? [haproxy, args] : [process.execPath, [programOf(engine, 'fairlead-proxy'), ...args]];
   const proxy = startPinned(core, ...program);
-  await eventually(async () => /^\d+\s+worker/m.test(await command(socket, 'show proc')), { timeout: 120_000 }).catch(
-    (error) => {
-      throw new Error(`${engine} did not start:\n${proxy.errors()}`, { cause: error });
-    },
-  );
+  // HAProxy 3.1 and later list a worker before it has bound anything.
+  const isLoading = () =>
+    engine === 'haproxy' &&
+    proxy.errors().includes('Initializing new worker') &&
+    !proxy.errors().includes('Loading success');
+  await eventually(async () => /^\d+\s+worker/m.test(await command(socket, 'show proc')) && !isLoading(), {
+    timeout: 120_000,
+  }).catch((error) => {
+    throw new Error(`${engine} did not start:\n${proxy.errors()}`, { cause: error });
+  });
   return { ...proxy, socket };
 }
 
