@@ -24,7 +24,10 @@ async function keepAsking(peer) {
 
 await Promise.all(
   Array.from({ length: connections }, async () => {
-    const peer = await connectHttp3(port);
+    let peer;
+    // A later HAProxy lists its worker before that has bound anything.
+    do peer = await connectHttp3(port);
+    while (peer.ending?.ending === 'unreachable' && Date.now() < deadline);
     await Promise.all(Array.from({ length: streams }, () => keepAsking(peer)));
     await peer.close();
   }),

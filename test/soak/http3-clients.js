@@ -4,6 +4,8 @@ import { connectHttp3, DATA, frame, headers, join, requestFields } from '../supp
 /** Browsers ping too. It is how a client that only waits learns that its worker has gone. */
 const PING_MS = 1000;
 const REJECTED = 0x10b;
+/** Paced by a real window, a client in a busy process would send only a few packets in each of its long turns. */
+const TUNING = { idleTimeout: 20_000, congestion: 'nocc', sendWindow: 2 ** 30 };
 
 /** The proxy spells out a name that QPACK's table lacks, and these values are short. */
 function fieldOf(block, name) {
@@ -13,7 +15,7 @@ function fieldOf(block, name) {
 
 async function open(port, host) {
   const openedAt = Date.now();
-  const peer = await connectHttp3(port, { name: host, tuning: { idleTimeout: 20_000 } });
+  const peer = await connectHttp3(port, { name: host, tuning: TUNING });
   const pings = setInterval(() => peer.call('ping'), PING_MS);
   void peer.closed.then(() => clearInterval(pings));
   return Object.assign(peer, { openedAt });
