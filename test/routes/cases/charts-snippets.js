@@ -122,12 +122,12 @@ export const cases = {
       { method: 'PUT', body: 'x'.repeat(1_200_000), headers: { 'x-meta.a_b': '1' }, sent: { 'x-meta.a_b': '1' } },
     ],
   },
-  'a gRPC server with long calls': async () => ({
+  'a gRPC server with long calls': async ({ stage }) => ({
     services: { app: [await http2Pod('grpc')] },
     given: inServer('grpc_read_timeout 3600s;\ngrpc_send_timeout 3600s;\nclient_body_timeout 3600s;', {
       'backend-protocol': 'GRPC',
     }),
-    problems: [/degraded .*client_body_timeout/],
+    problems: stage.engine === 'haproxy' ? [/degraded .*own client time-out/] : [],
     steps: [{ method: 'POST', to: 'grpc' }],
   }),
   'a meshed service that needs its destination named': ({ namespace }) => ({
