@@ -45,7 +45,7 @@ async function debian({
     statuses: [page.status, missing.status],
     errorFile: fs.readFileSync('/etc/haproxy/errors/503.http', 'latin1').endsWith(missing.body),
     answers: (await command('/run/haproxy/admin.sock', 'show info')).includes('Uptime'),
-    rights: [...new Set(rights)].sort(),
+    rights: [...new Set(rights)].sort((a, b) => a.localeCompare(b)),
   };
 }
 

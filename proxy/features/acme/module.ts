@@ -1,5 +1,5 @@
 import type { GlobalConfig } from '../../config/global.ts';
-import { hint, type Keyword } from '../../config/keywords.ts';
+import type { Keyword } from '../../config/keywords.ts';
 import type { Module } from '../../config/language.ts';
 import type { RuntimeCommand } from '../../core/commands/command.ts';
 import { lines } from '../../core/commands/text.ts';
