@@ -151,6 +151,6 @@ onBoth('an added server can use certificates that were never on disk, and named 
   for (const line of lines) answers.push((await proxy.command(line)).trim());
   expect(answers.join()).toMatch(/registered.*dynamic server.*cannot be removed.*cannot be removed/);
   await proxy.command('enable server web/a');
-  expect((await send(proxy, 'web')).body).toBe('alice');
+  expect((await send(proxy, 'web', { headers: { host: 'a.test' } })).body).toBe('alice');
   return answers;
 });

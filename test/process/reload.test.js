@@ -70,7 +70,7 @@ test('a refused reload changes nothing, and says why', async () => {
   expect((await proxy.request('/')).body).toBe('old');
   expect(await refuses(proxy.ports.extra)).toBe(true);
   expect(await proxy.master('show proc')).toMatch(/master +2 \[failed: 2\]/);
-  expect(await proxy.master('prompt')).toBe('\nmaster[ReloadFailed]> ');
+  expect(await proxy.master('prompt')).toBe('master[ReloadFailed]> ');
   expect(await proxy.master('show startup-logs')).toContain('address already in use');
 
   await proxy.folder.writeConfig(saying('new'));

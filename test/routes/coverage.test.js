@@ -16,7 +16,9 @@ import { createStage } from './support/stage.js';
 import { serveSites } from './support/suite.js';
 
 const AT_ONCE = 6;
-const canBeProven = ({ sets }) => !(lacksFirewall() && /^(firewall|modsecurity)/.test(sets[0]));
+/** These cases run without QUIC. `test/http3/controller.test.js` proves the key for `Alt-Svc`. */
+const canBeProven = ({ sets: [name] }) =>
+  name !== 'altSvcMaxAge' && !(lacksFirewall() && /^(firewall|modsecurity)/.test(name));
 const supported = (rows) => [...rows].filter(([, row]) => 'sets' in row && canBeProven(row)).map(([key]) => key);
 const DIALECTS = [
   ['ingress-nginx', NGINX, NGINX_CASES],

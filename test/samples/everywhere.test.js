@@ -93,7 +93,7 @@ test('what only a worker knows is refused in the master, also behind the name of
       set-var proc.a nbsrv(app)
     backend app
       stick-table type ip size 10 store gpc0
-      acl empty nbsrv eq 0
+      acl empty queue eq 0
       acl marked src_get_gpc0 gt 0
       acl alone acl(empty)
       option httpchk
@@ -105,7 +105,7 @@ test('what only a worker knows is refused in the master, also behind the name of
       acl later be_conn gt 0`,
   );
   expect(output).toContain("'nbsrv' needs traffic");
-  for (const name of ['nbsrv', 'stick-table', '%fc', 'be_conn'])
+  for (const name of ['queue', 'stick-table', '%fc', 'be_conn'])
     expect(output).toContain(`'${name}' cannot be used in a health check`);
 
   const proxy = await startProxy({ config: 'listen web\n  bind 127.0.0.1:{{port}}' });

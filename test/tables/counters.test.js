@@ -184,7 +184,8 @@ scenario('a full table drops its oldest entry, or with nopurge takes no new one'
 });
 
 scenario('the runtime API shows, sets and clears entries', {
-  normalise,
+  // HAProxy 2.6 cannot select by `ptr`, and its usage says so.
+  normalise: (text) => normalise(text).replace('or key <key> or ptr <ptr>', 'and key <key>'),
   config: `
     listen web
       bind 127.0.0.1:{{port}}

@@ -26,7 +26,9 @@ const rulesOf = (count, write) =>
 describe.skipIf(lacksFirewall())('fairlead waf', { timeout: 180_000 }, () => {
   onBoth("guards a proxy with the manual's config", async (engine, shared) => {
     const manual = readFileSync(new URL('../../docs/firewall.md', import.meta.url), 'utf8');
-    const [config, file] = [/```haproxy\n(.*?)```/s, /```\n(\[waf\].*?)```/s].map((block) => block.exec(manual)[1]);
+    const [config, file] = [/```haproxy\n(.*?)```/s, /```\n(# waf.conf\n\[waf\].*?)```/s].map(
+      (block) => block.exec(manual)[1],
+    );
     shared.port ??= await freePort();
     shared.agent ??= await startFirewall(`--listen=127.0.0.1:${shared.port}`);
     const proxy = await startProxy({

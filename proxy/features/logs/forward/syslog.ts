@@ -52,12 +52,14 @@ export function toShortTime(time: string): string {
   return clock ? `${MONTH_NAMES[Number(month) - 1]} ${day!.replace(/^0/, ' ')} ${clock}` : time;
 }
 
-/** `2026-02-05T17:32:18-00:00`: the short form has neither a year nor a zone. */
+/** `2026-02-05T17:32:18-00:00`: the short form has neither a year nor a zone. A month that is still to come is last year's. */
 export function toIsoTime(time: string): string {
   const month = MONTH_NAMES.indexOf(time.slice(0, 3)) + 1;
   if (month === 0) return time;
   const day = time.slice(4, 6).replace(' ', '0');
-  return `${new Date().getFullYear()}-${`${month}`.padStart(2, '0')}-${day}T${time.slice(7)}-00:00`;
+  const now = new Date();
+  const year = now.getFullYear() - (month > now.getMonth() + 1 ? 1 : 0);
+  return `${year}-${`${month}`.padStart(2, '0')}-${day}T${time.slice(7)}-00:00`;
 }
 
 /** Splits what has come over TCP into lines, by either framing of RFC 6587. Gives null for a count that is too large. */
