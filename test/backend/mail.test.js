@@ -37,7 +37,9 @@ onBoth('a server that goes down is reported by mail', async (engine) => {
   await proxy.command('enable server shop/c');
   await eventually(() => expect(smtp.mails).toHaveLength(1));
   expect(smtp.mails[0].text).toContain('Subject: [HAProxy Alert] Server shop/c is DOWN, reason: Layer4');
-  return smtp.mails.map(({ envelope, text }) => [envelope, text.replace(/\d+ms/g, 'Nms')]);
+  // HAProxy 2.6 does not name the error's code.
+  const plain = (text) => text.replace(/\d+ms/g, 'Nms').replace(/ECONNREFUSED returned by OS \((.*?)\)/g, '$1');
+  return smtp.mails.map(({ envelope, text }) => [envelope, plain(text)]);
 });
 
 test('the level chooses the events, which are mailed in order', async () => {

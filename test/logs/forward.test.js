@@ -16,9 +16,8 @@ import {
 const FORMATS = ['local', 'rfc3164', 'rfc5424', 'priority', 'short', 'timed', 'iso', 'raw'];
 const LINES = [
   '<13>Feb  5 17:32:18 host app[12]: hello',
-  '<13>Feb  5 17:32:18 host app: hello',
+  '<13>Dec 31 23:59:59 host app: hello',
   '<13>Feb  5 17:32:18 host no tag',
-  '<13>Dec 31 23:59:59 host app: late',
   '<165>1 2003-10-01T22:14:15.003+02:00 my.host app 9 ID47 [a b="c\\]"][d] hi there',
   '<165>1 - host app - - - bare',
   '<13>only a priority',
