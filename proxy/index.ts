@@ -8,6 +8,7 @@ export { compileLinear, type LinearRegex } from './expressions/regex/linear.ts';
 export { compileRegex, substitute } from './expressions/regex/regex.ts';
 export { murmur2 } from './protocols/hashes.ts';
 export * as spop from './protocols/spop/agent.ts';
+export { readPrivateKey } from './protocols/x509/private-key.ts';
 export { generateKey, issue } from './protocols/x509/issue.ts';
 
 /** Loaded on demand, so that a controller does not carry the proxy's code in its memory. */

@@ -27,6 +27,12 @@ import { planOptions } from './plan-options.ts';
 
 export type ControllerFlags = ServingFlags & { configDir: string; masterSocket: string };
 
+/**
+ * V8 would let the heap grow to four times what is live. Less saves 60 MB with 10,000 Ingresses. At the start nearly all
+ * that is made stays, so collecting as often would only take time.
+ */
+const HEAP_GROWTH = { starting: '--heap-growing-percent=100', running: '--heap-growing-percent=30' };
+
 function* after(first: string, rest: Iterable<string>): Iterable<string> {
   yield first;
   yield* rest;
@@ -58,8 +64,7 @@ export class Controller {
   /** Runs until SIGTERM or SIGINT. A second signal cuts the waiting short. */
   async run({ withProxy }: { withProxy: boolean }): Promise<void> {
     const { logger } = this.log;
-    // V8 would let the heap grow to four times what is live. With 10,000 Ingresses this saves 60 MB, and costs no time.
-    setFlagsFromString('--heap-growing-percent=30');
+    setFlagsFromString(HEAP_GROWTH.starting);
     const hurry = new AbortController();
     try {
       const signal = await new Promise<string>((resolve, reject) => {
@@ -118,6 +123,7 @@ export class Controller {
       reloadIntervalMs: flags.reloadInterval * 1000,
       onLive: (plan, changes) => {
         if (!this.live) log.info({ objects: plan.served.size, http: flags.httpPort, https: flags.httpsPort }, 'ready');
+        if (!this.live) setFlagsFromString(HEAP_GROWTH.running);
         this.live = plan;
         this.unready = undefined;
         this.failing = false;

@@ -1,6 +1,6 @@
 import { request as httpRequest, type IncomingMessage } from 'node:http';
 import { request as httpsRequest } from 'node:https';
-import { text } from 'node:stream/consumers';
+import { finished } from 'node:stream';
 import type { Credentials } from './login/connection.ts';
 
 const DEFAULT_TIMEOUT_MS = 30_000;
@@ -114,6 +114,14 @@ export class Api {
     const retryAfterMs = Number(response.headers['retry-after']) * 1000 || 0;
     throw new ApiError(status, statusMessage(await text(response)), retryAfterMs);
   }
+}
+
+function text(response: IncomingMessage): Promise<string> {
+  return new Promise((resolve, reject) => {
+    const chunks: Buffer[] = [];
+    response.on('data', (chunk: Buffer) => chunks.push(chunk));
+    finished(response, (error) => (error ? reject(error) : resolve(Buffer.concat(chunks).toString())));
+  });
 }
 
 function statusMessage(body: string): string {

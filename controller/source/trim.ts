@@ -12,6 +12,10 @@ function identity({ name, namespace }: Metadata): Metadata {
   return { name, namespace: namespace ?? '' };
 }
 
+function labelled({ name, namespace }: Metadata, labels: Metadata['labels']): Metadata {
+  return { name, namespace: namespace ?? '', labels };
+}
+
 function described(metadata: Metadata): Metadata {
   const { name, namespace, uid, generation, creationTimestamp } = metadata;
   const kept = Object.entries(metadata.annotations ?? {}).filter(([key]) => !FOREIGN_ANNOTATIONS.includes(key));
@@ -48,7 +52,7 @@ const TRIMMERS: { [K in ApiKind]: (object: Objects[K]) => Objects[K] } = {
   EndpointSlice: ({ metadata, addressType, ports, endpoints }) => {
     const service = metadata.labels?.[SERVICE_NAME_LABEL];
     return {
-      metadata: { ...identity(metadata), labels: service ? { [SERVICE_NAME_LABEL]: service } : undefined },
+      metadata: labelled(metadata, service ? { [SERVICE_NAME_LABEL]: service } : undefined),
       addressType,
       // The API server writes null for the lists of a Service without pods.
       ports: ports ?? [],
@@ -83,7 +87,7 @@ const TRIMMERS: { [K in ApiKind]: (object: Objects[K]) => Objects[K] } = {
   UDPRoute: withSpec,
   ReferenceGrant: withSpec,
   BackendTLSPolicy: ({ metadata, spec }) => withSpec({ metadata, spec: currentTlsPolicy(spec) }),
-  Namespace: ({ metadata }) => ({ metadata: { ...identity(metadata), labels: metadata.labels } }),
+  Namespace: ({ metadata }) => ({ metadata: labelled(metadata, metadata.labels) }),
 };
 
 /** Keeps the fields in use. Besides saving memory, this makes an edit of any other field no change at all. */

@@ -209,7 +209,7 @@ export class Master implements ProcessControl {
     }
 
     this.current = { config, snapshot, identity };
-    if (before) this.configureWorkers(config, updateBetween(before.snapshot, snapshot));
+    if (before) this.configureWorkers(config, updateBetween(before.snapshot, snapshot, change.added));
     setWorkersRoot(settings.root);
     this.runtime.apply(change);
     this.pool.size = settings.workers;
@@ -247,7 +247,7 @@ export class Master implements ProcessControl {
     worker.number = number;
     if (config.global.process.root !== null) worker.preloaded = new Set(preloadNames(config));
     worker.send(START, { number, count: config.global.process.workers });
-    worker.send(CONFIGURE, updateBetween(null, snapshot));
+    worker.send(CONFIGURE, updateBetween(null, snapshot, config.proxies));
     this.pool.join(worker);
     try {
       await worker.call(CONFINE, identity);

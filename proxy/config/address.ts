@@ -24,10 +24,10 @@ export function parseAddress(text: string): Address {
   }
   if (!['', 'ip', 'tcp', 'mptcp', 'udp'].includes(scheme))
     throw new ConfigError(`'${prefix}' addresses are not supported`);
-  const address = parseHostAndPort(rest, version.endsWith('4') ? 4 : version.endsWith('6') ? 6 : 0);
-  if (scheme !== 'mptcp') return { ...address, socketType };
+  const address = parseHostAndPort(rest, version.endsWith('4') ? 4 : version.endsWith('6') ? 6 : 0, socketType);
+  if (scheme !== 'mptcp') return address;
   requireSystemCalls(prefix);
-  return { ...address, socketType, multipath: true };
+  return { ...address, multipath: true };
 }
 
 /** For `bind` and `server` lines, which can also have `quic4@`, `quic6@` and `quic+` before another address. */
@@ -45,7 +45,7 @@ function expandShortIpv4(host: string): string {
   return URL.canParse(`http://${host}`) ? new URL(`http://${host}`).hostname : host;
 }
 
-function parseHostAndPort(text: string, wanted: 0 | 4 | 6): Omit<InetAddress, 'socketType'> {
+function parseHostAndPort(text: string, wanted: 0 | 4 | 6, socketType: InetAddress['socketType']): InetAddress {
   const colon = text.endsWith(']') ? -1 : text.lastIndexOf(':');
   let host = (colon < 0 ? text : text.slice(0, colon)).replace(/^\[(.*)\]$/, '$1');
   if (host === '' || host === '*') host = wanted === 6 ? '::' : '0.0.0.0';
@@ -67,6 +67,7 @@ function parseHostAndPort(text: string, wanted: 0 | 4 | 6): Omit<InetAddress, 's
     lastPort: sign * last,
     relative: !!ports[1],
     family: family || wanted,
+    socketType,
   };
 }
 

@@ -1,3 +1,4 @@
+import { compiled, type ProxyEntry } from './dormant.ts';
 import type { ProxyConfig } from './proxy.ts';
 
 /** Beyond so many edits, or the square root of the base's size if that is more, they are folded into a new base. */
@@ -8,31 +9,37 @@ const FEW_EDITS = 16;
  * filling a new Map with 10,000 backends was the largest part of a reload.
  */
 export class BackendIndex {
-  private readonly proxies: () => readonly ProxyConfig[];
-  private base = new Map<string, ProxyConfig>();
+  private readonly entries: () => readonly ProxyEntry[];
+  private base = new Map<string, ProxyEntry>();
   /** Null while the base is this index's own. In it, null marks a removed name. */
-  private edits: Map<string, ProxyConfig | null> | null = null;
+  private edits: Map<string, ProxyEntry | null> | null = null;
 
-  /** `proxies` gives the order. */
-  constructor(proxies: () => readonly ProxyConfig[]) {
-    this.proxies = proxies;
+  /** `entries` gives the order. */
+  constructor(entries: () => readonly ProxyEntry[]) {
+    this.entries = entries;
   }
 
   get(name: string): ProxyConfig | undefined {
+    const entry = this.entry(name);
+    return entry && compiled(entry);
+  }
+
+  /** Without waking it. */
+  entry(name: string): ProxyEntry | undefined {
     const edited = this.edits?.get(name);
     return edited === undefined ? this.base.get(name) : (edited ?? undefined);
   }
 
   has(name: string): boolean {
-    return this.get(name) !== undefined;
+    return this.entry(name) !== undefined;
   }
 
   values(): ProxyConfig[] {
-    return this.proxies().filter(({ isBackend }) => isBackend);
+    return this.entries().flatMap((entry) => (entry.isBackend ? compiled(entry) : []));
   }
 
   keys(): string[] {
-    return this.values().map(({ name }) => name);
+    return this.entries().flatMap(({ isBackend, name }) => (isBackend ? name : []));
   }
 
   // For the compiler.
@@ -50,7 +57,7 @@ export class BackendIndex {
     }
   }
 
-  add(proxy: ProxyConfig): void {
+  add(proxy: ProxyEntry): void {
     (this.edits ?? this.base).set(proxy.name, proxy);
   }
 

@@ -1,10 +1,10 @@
 import type { Steps } from '../io/slices.ts';
-import type { Config, ConfigChange } from './config.ts';
+import type { ConfigChange } from './config.ts';
 import { ConfigError, type Diagnostic, hasAlert } from './diagnostics.ts';
-import type { FileSource } from './files.ts';
+import { compiled, mayLieDormant, type ProxyEntry } from './dormant.ts';
 import { createGlobal, type GlobalConfig } from './global.ts';
 import { type Language, PROXY_KINDS } from './language.ts';
-import { Load } from './load.ts';
+import { Load, type LoadInput } from './load.ts';
 import type { ProxyConfig } from './proxy.ts';
 import type { CompileRecord } from './record.ts';
 import { compileLines, compileProxy, headerOf, parseProxyHeader, type ProxyHeader, refuseSection } from './section.ts';
@@ -19,7 +19,7 @@ interface Unit<T> {
   record: CompileRecord | null;
 }
 
-interface ProxyUnit extends Unit<ProxyConfig>, ProxyHeader {
+interface ProxyUnit extends Unit<ProxyEntry>, ProxyHeader {
   defaults: ProxyConfig | null;
 }
 
@@ -32,7 +32,7 @@ interface GroupUnit {
 }
 
 interface CompiledBackends {
-  proxies: ProxyConfig[];
+  proxies: ProxyEntry[];
   global: GlobalConfig;
   defaults: Defaults;
   records: CompileRecord[];
@@ -63,13 +63,8 @@ export class Compiler {
     this.checks = checks;
   }
 
-  *compile(
-    groups: readonly SectionGroup[],
-    environment: ReadonlyMap<string, string>,
-    files: FileSource,
-    previous: Config | null,
-  ): Steps<Compiled> {
-    const load = new Load(this.language, files, environment, this.checks);
+  *compile(groups: readonly SectionGroup[], input: LoadInput): Steps<Compiled> {
+    const load = new Load(this.language, input, this.checks);
     const units = groups.map(unitOf);
     const rest = units.flatMap((unit) => unit.rest);
 
@@ -87,7 +82,7 @@ export class Compiler {
     for (const unit of units)
       load.config.groups.push(reuseBackends(unit, defaults, load) ?? (yield* compileProxies(unit, defaults, load)));
     for (const steps of load.preparations) yield* steps;
-    const change = load.indexProxies(previous);
+    const change = load.indexProxies();
     if (this.checks) load.runLinks();
 
     const inFiles = load.diagnostics.length > 1 ? groups.map(({ sections }) => sections[0]!.file) : [];
@@ -159,7 +154,7 @@ function unitOf(group: SectionGroup): GroupUnit {
   } satisfies GroupUnit) as GroupUnit;
 }
 
-function reuseBackends({ backends }: GroupUnit, defaults: Defaults, load: Load): ProxyConfig[] | null {
+function reuseBackends({ backends }: GroupUnit, defaults: Defaults, load: Load): ProxyEntry[] | null {
   if (backends?.global !== load.config.global) return null;
   for (const [name, used] of backends.defaults) if (defaults.get(name) !== used) return null;
   for (const record of backends.records) if (!load.isUnchanged(record)) return null;
@@ -167,8 +162,8 @@ function reuseBackends({ backends }: GroupUnit, defaults: Defaults, load: Load):
   return backends.proxies;
 }
 
-function* compileProxies(group: GroupUnit, defaults: Defaults, load: Load): Steps<ProxyConfig[]> {
-  const compiled: CompiledBackends = { proxies: [], global: load.config.global, defaults: new Map(), records: [] };
+function* compileProxies(group: GroupUnit, defaults: Defaults, load: Load): Steps<ProxyEntry[]> {
+  const kept: CompiledBackends = { proxies: [], global: load.config.global, defaults: new Map(), records: [] };
   let backends = 0;
   for (const source of group.proxySources) {
     yield;
@@ -176,22 +171,23 @@ function* compileProxies(group: GroupUnit, defaults: Defaults, load: Load): Step
       const unit = compileIfChanged(source, defaults, load);
       load.include(unit.record);
       if (source.kind === 'defaults') {
-        defaults.set(unit.name, unit.value).set(null, unit.value);
-        if (unit.name !== '') load.config.defaults.set(unit.name, unit.value);
+        const section = compiled(unit.value);
+        defaults.set(unit.name, section).set(null, section);
+        if (unit.name !== '') load.config.defaults.set(unit.name, section);
         continue;
       }
       if (source.kind === 'backend') backends++;
-      else if (!load.addFrontend(unit.value)) continue;
-      compiled.proxies.push(unit.value);
-      compiled.defaults.set(unit.from, unit.defaults);
-      if (unit.record) compiled.records.push(unit.record);
+      else if (!load.addFrontend(compiled(unit.value))) continue;
+      kept.proxies.push(unit.value);
+      kept.defaults.set(unit.from, unit.defaults);
+      if (unit.record) kept.records.push(unit.record);
     } catch (error) {
       if (!(error instanceof ConfigError)) throw error;
       load.alert(source, error.message);
     }
   }
-  group.backends = backends === group.proxySources.length ? compiled : null;
-  return compiled.proxies;
+  group.backends = backends === group.proxySources.length ? kept : null;
+  return kept.proxies;
 }
 
 function compileIfChanged(source: SectionSource, above: Defaults, load: Load): ProxyUnit {
@@ -203,20 +199,23 @@ function compileIfChanged(source: SectionSource, above: Defaults, load: Load): P
     throw new ConfigError(`no defaults section above is named '${from}'${didYouMean(from ?? '', names)}`);
   }
   if (old?.defaults === defaults && load.canReuse(old)) return old;
+  const { global } = load.config;
+  const dormant = load.dormantBackend(source, name, defaults);
+  if (dormant) return (source.unit = { value: dormant, global, record: null, name, from, defaults });
   const scope = load.scope(source);
   const value = compileProxy(source, name, defaults, scope);
-  return (source.unit = {
-    value,
-    global: load.config.global,
-    record: worthKeeping(scope.record),
-    name,
-    from,
-    defaults,
-  });
+  const record = worthKeeping(scope.record);
+  value.mayLieDormant = scope.checks && record === null && mayLieDormant(value, scope);
+  return (source.unit = { value, global, record, name, from, defaults });
 }
 
 function worthKeeping(record: CompileRecord): CompileRecord | null {
-  return record.diagnostics.length + record.files.size + record.sections.length + record.links.length > 0
+  return record.diagnostics.length +
+    record.files.size +
+    record.sections.length +
+    record.links.length +
+    record.parts.length >
+    0
     ? record
     : null;
 }

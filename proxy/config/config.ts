@@ -1,5 +1,6 @@
 import { BackendIndex } from './backend-index.ts';
 import { ConfigError } from './diagnostics.ts';
+import { compiled, ifCompiled, type ProxyEntry } from './dormant.ts';
 import type { GlobalConfig } from './global.ts';
 import type { SectionType } from './keywords.ts';
 import type { Language } from './language.ts';
@@ -15,17 +16,18 @@ export class Config {
   readonly global: GlobalConfig;
   /** The environment after `setenv` and its kin. */
   readonly environment: ReadonlyMap<string, string>;
-  /** For the compiler: `proxies`, cut as the sections are grouped. */
-  readonly groups: (readonly ProxyConfig[])[] = [];
+  /** For the compiler: `entries`, cut as the sections are grouped. */
+  readonly groups: (readonly ProxyEntry[])[] = [];
   readonly frontends = new Map<string, ProxyConfig>();
-  readonly backends = new BackendIndex(() => this.proxies);
+  readonly backends = new BackendIndex(() => this.entries);
   readonly others = new Map<string, Map<string, unknown>>();
   /** The named defaults sections, for backends that are added at run time. */
   readonly defaults = new Map<string, ProxyConfig>();
   /** The sections that refer to others. */
   readonly linked: CompileRecord[] = [];
-  private inOrder: readonly ProxyConfig[] | null = null;
-  private ids: Map<ProxyConfig, number> | null = null;
+  private inOrder: readonly ProxyEntry[] | null = null;
+  private woken: readonly ProxyConfig[] | null = null;
+  private ids: Map<ProxyEntry, number> | null = null;
 
   constructor(language: Language, global: GlobalConfig, environment: ReadonlyMap<string, string>) {
     this.language = language;
@@ -34,8 +36,18 @@ export class Config {
   }
 
   /** Frontends, backends and listen sections, in the order of the files. A reload should not need them all. */
-  get proxies(): readonly ProxyConfig[] {
+  get entries(): readonly ProxyEntry[] {
     return (this.inOrder ??= this.groups.flat());
+  }
+
+  /** The same, compiled. In a worker that wakes every dormant backend. */
+  get proxies(): readonly ProxyConfig[] {
+    return (this.woken ??= this.entries.map(compiled));
+  }
+
+  /** Without the dormant backends. See `Module.needsAtLoad`. */
+  get compiledProxies(): ProxyConfig[] {
+    return this.entries.flatMap((entry) => ifCompiled(entry) ?? []);
   }
 
   /** The sections of one type, by name. */
@@ -45,7 +57,7 @@ export class Config {
 
   /** The proxy's `id`, or else the next free number. Counting starts at 2 as in HAProxy, where 1 is taken. */
   idOf(proxy: ProxyConfig): number {
-    return this.numbered().get(proxy) ?? proxy.id;
+    return this.numbered().get(this.entryOf(proxy)) ?? proxy.id;
   }
 
   /** For `add backend`. The other proxies keep their ids, here and in `removeBackend`. */
@@ -57,17 +69,18 @@ export class Config {
     ids.set(proxy, id);
     this.groups.push([proxy]);
     this.backends.add(proxy);
-    this.inOrder = null;
+    this.inOrder = this.woken = null;
   }
 
   removeBackend(proxy: ProxyConfig): void {
-    this.numbered().delete(proxy);
+    const entry = this.entryOf(proxy);
+    this.numbered().delete(entry);
     // The group itself belongs to the compiler, which offers it again at the next load.
-    const index = this.groups.findIndex((group) => group.includes(proxy));
-    const rest = this.groups[index]!.filter((each) => each !== proxy);
+    const index = this.groups.findIndex((group) => group.includes(entry));
+    const rest = this.groups[index]!.filter((each) => each !== entry);
     this.groups.splice(index, 1, ...(rest.length > 0 ? [rest] : []));
     this.backends.remove(proxy.name);
-    this.inOrder = null;
+    this.inOrder = this.woken = null;
   }
 
   /** Whether some line would be an error without this backend. */
@@ -81,6 +94,11 @@ export class Config {
     }
   }
 
+  private entryOf(proxy: ProxyConfig): ProxyEntry {
+    const entry = this.backends.entry(proxy.name);
+    return entry && ifCompiled(entry) === proxy ? entry : proxy;
+  }
+
   private satisfies(link: ReferenceCheck): boolean {
     try {
       link.check(this);
@@ -91,20 +109,23 @@ export class Config {
     }
   }
 
-  private numbered(): Map<ProxyConfig, number> {
+  private numbered(): Map<ProxyEntry, number> {
     if (this.ids) return this.ids;
-    const taken = new Set(this.proxies.map(({ id }) => id));
+    const taken = new Set(this.entries.map(({ id }) => id));
     let next = 1;
     const free = (): number => {
       do next++;
       while (taken.has(next));
       return next;
     };
-    return (this.ids = new Map(this.proxies.map((each) => [each, each.id || free()])));
+    return (this.ids = new Map(this.entries.map((each) => [each, each.id || free()])));
   }
 }
 
-/** The step from one config to the next. An edited proxy is in both lists, under the same name. */
+/**
+ * The step from one config to the next. An edited proxy is in both lists, under the same name. A backend that is dormant
+ * before and after is in neither.
+ */
 export interface ConfigChange {
   config: Config;
   previous: Config | null;

@@ -2,10 +2,17 @@ import { lstatSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { getSystemErrorMap } from 'node:util';
 import { FolderWatch } from './folder-watch.ts';
+import type { LineEdit } from './line-edits.ts';
+
+/** In a worker, while a config is compiled: the file of the config before from which this one was made. */
+export interface FileOrigin {
+  readonly base: FileEntry & { kind: 'file' };
+  readonly edits: readonly LineEdit[];
+}
 
 /** What a path held when a config was loaded. While the content stays the same, so does the object. */
 export type FileEntry =
-  | { readonly kind: 'file'; readonly content: Uint8Array }
+  | { readonly kind: 'file'; readonly content: Uint8Array; origin?: FileOrigin }
   | { readonly kind: 'folder'; readonly names: readonly string[] }
   | { readonly kind: 'missing'; readonly reason: string };
 

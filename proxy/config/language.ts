@@ -24,6 +24,11 @@ export interface Module extends ModuleSlots {
   /** After the last line of a frontend, backend or listen section: the place to turn options into rules. */
   finishProxy?(proxy: ProxyConfig, scope: Scope): void;
   finishDefaults?(defaults: ProxyConfig, scope: Scope): void;
+  /**
+   * Whether the feature must know of this backend as soon as a config has it. Workers compile any other at its first use,
+   * and until then leave it out of `ConfigChange.added` and `Config.compiledProxies`.
+   */
+  needsAtLoad?(backend: ProxyConfig): boolean;
 }
 
 export const PROXY_KINDS = ['defaults', 'frontend', 'backend', 'listen'] as const;

@@ -1,6 +1,7 @@
 import type { Steps } from '../io/slices.ts';
 import { Config, type ConfigChange } from './config.ts';
 import { ConfigError, type Diagnostic, type Place } from './diagnostics.ts';
+import { DormantBackend, ifCompiled, type ProxyEntry } from './dormant.ts';
 import type { FileSource } from './files.ts';
 import type { GlobalConfig } from './global.ts';
 import type { Language } from './language.ts';
@@ -8,6 +9,16 @@ import type { ProxyConfig } from './proxy.ts';
 import { type CompileRecord, readsTheSame } from './record.ts';
 import { Scope } from './scope.ts';
 import type { SectionSource } from './source.ts';
+
+/** What one pass over the sections works from. */
+export interface LoadInput {
+  files: FileSource;
+  environment: ReadonlyMap<string, string>;
+  /** The config in service, which a load never changes. */
+  previous: Config | null;
+  /** In a worker, the names of the backends that it need not compile yet. */
+  mayLieDormant: ReadonlySet<string>;
+}
 
 /** The state of one pass over the sections. */
 export class Load {
@@ -18,13 +29,18 @@ export class Load {
   private readonly language: Language;
   private readonly files: FileSource;
   private readonly environment: ReadonlyMap<string, string>;
+  private readonly previous: Config | null;
+  private readonly mayLieDormant: ReadonlySet<string>;
   private readonly checks: boolean;
+  private blank: Config | null = null;
 
-  constructor(language: Language, files: FileSource, environment: ReadonlyMap<string, string>, checks: boolean) {
+  constructor(language: Language, { files, environment, previous, mayLieDormant }: LoadInput, checks: boolean) {
     this.checks = checks;
     this.language = language;
     this.files = files;
     this.environment = environment;
+    this.previous = previous;
+    this.mayLieDormant = mayLieDormant;
   }
 
   begin(global: GlobalConfig): void {
@@ -62,28 +78,44 @@ export class Load {
     return !duplicate;
   }
 
+  /** Null if the backend must be compiled now: a backend in use stays compiled. */
+  dormantBackend(source: SectionSource, name: string, defaults: ProxyConfig | null): DormantBackend | null {
+    if (source.kind !== 'backend' || !this.mayLieDormant.has(name)) return null;
+    const before = this.previous?.backends.entry(name);
+    if (before && ifCompiled(before)) return null;
+    this.blank ??= new Config(this.language, this.config.global, this.environment);
+    return new DormantBackend(source, name, defaults, this.blank);
+  }
+
   /**
    * Call it when all proxies have been added. It works out what changed, and updates the index of backends from that
    * alone.
    */
-  indexProxies(previous: Config | null): ConfigChange {
-    const { config } = this;
-    const change = describeChange(previous, config);
+  indexProxies(): ConfigChange {
+    const { config, previous } = this;
+    const { added, removed } = differenceOf(previous?.groups ?? [], config.groups);
     if (previous) config.backends.inherit(previous.backends);
-    for (const proxy of change.removed) if (proxy.isBackend) config.backends.remove(proxy.name);
+    for (const entry of removed) if (entry.isBackend) config.backends.remove(entry.name);
     let hasDuplicates = false;
-    for (const proxy of change.added) {
-      if (!proxy.isBackend) continue;
-      hasDuplicates ||= config.backends.has(proxy.name);
-      config.backends.add(proxy);
+    for (const entry of added) {
+      if (!entry.isBackend) continue;
+      hasDuplicates ||= config.backends.has(entry.name);
+      config.backends.add(entry);
     }
+    if (hasDuplicates) this.reportDuplicateBackends();
+    const gone = removed.flatMap((entry) => ifCompiled(entry) ?? []);
+    // A request may have woken the old backend since its successor was left dormant.
+    for (const { name } of gone) config.backends.get(name);
+    return { config, previous, added: added.flatMap((entry) => ifCompiled(entry) ?? []), removed: gone };
+  }
+
+  private reportDuplicateBackends(): void {
     const firsts = new Map<string, ProxyConfig>();
-    for (const proxy of hasDuplicates ? config.backends.values() : []) {
+    for (const proxy of this.config.backends.values()) {
       const first = firsts.get(proxy.name);
       if (first) this.reportDuplicate(proxy, first);
       else firsts.set(proxy.name, proxy);
     }
-    return change;
   }
 
   private reportDuplicate({ kind, name, place }: ProxyConfig, first: ProxyConfig): void {
@@ -107,12 +139,13 @@ export class Load {
   }
 }
 
-function describeChange(previous: Config | null, config: Config): ConfigChange {
-  if (!previous) return { config, previous, added: config.proxies, removed: [] };
-  const goneGroups = new Set(previous.groups);
-  const newGroups = config.groups.filter((group) => !goneGroups.delete(group));
-  const removed = new Set<ProxyConfig>();
-  for (const group of goneGroups) for (const proxy of group) removed.add(proxy);
-  const added = newGroups.flatMap((group) => group.filter((proxy) => !removed.delete(proxy)));
-  return { config, previous, added, removed: [...removed] };
+type Groups = readonly (readonly ProxyEntry[])[];
+
+function differenceOf(before: Groups, after: Groups): { added: ProxyEntry[]; removed: ProxyEntry[] } {
+  const goneGroups = new Set(before);
+  const newGroups = after.filter((group) => !goneGroups.delete(group));
+  const removed = new Set<ProxyEntry>();
+  for (const group of goneGroups) for (const entry of group) removed.add(entry);
+  const added = newGroups.flatMap((group) => group.filter((entry) => !removed.delete(entry)));
+  return { added, removed: [...removed] };
 }

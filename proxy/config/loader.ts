@@ -43,8 +43,8 @@ export class ConfigLoader {
   /** `previous` is the config in service, which a load never changes. */
   load(paths: readonly string[], previous: Config | null): Loaded {
     const { groups, environment, diagnostics } = this.reader.read(paths, this.environment);
-    const source = this.disk.open();
-    const compiled = runAtOnce(this.compiler.compile(groups, environment, source, previous));
+    const input = { files: this.disk.open(), environment, previous, mayLieDormant: new Set<string>() };
+    const compiled = runAtOnce(this.compiler.compile(groups, input));
     const change = hasAlert(diagnostics) ? null : compiled.change;
     const files = change ? this.disk.keep() : new Map<string, FileEntry>();
     return {

@@ -20,6 +20,8 @@ export interface ProxyConfig extends ProxySlots {
   readonly defaults: ProxyConfig | null;
   /** 0 unless the section sets its own; see `Config.idOf`. */
   id: number;
+  /** Set in the master: workers may compile it at its first use. */
+  mayLieDormant: boolean;
   binds: readonly BindConfig[];
   servers: ServerConfig[];
 }
@@ -41,6 +43,7 @@ export function createProxy(
     isBackend: kind === 'backend' || kind === 'listen',
     defaults,
     id: 0,
+    mayLieDormant: false,
     binds: NO_BINDS,
     servers: [],
   });

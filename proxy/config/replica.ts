@@ -2,9 +2,11 @@ import type { Steps } from '../io/slices.ts';
 import { Compiler } from './compiler.ts';
 import type { Config, ConfigChange } from './config.ts';
 import { formatDiagnostic } from './diagnostics.ts';
+import { applyFileUpdates, type FileUpdate, fileUpdates } from './file-updates.ts';
 import type { FileEntry, FileSource } from './files.ts';
 import type { Language } from './language.ts';
 import type { Snapshot } from './loader.ts';
+import type { ProxyConfig } from './proxy.ts';
 import { GroupedSection, SectionGroup, type SectionText } from './source.ts';
 
 /** What a worker needs to get from one snapshot to the next. It holds binary data: send it by structured clone. */
@@ -14,17 +16,20 @@ export interface ConfigUpdate {
   /** For each new group, the id and then the offset of every section. */
   groups: Map<number, number[]>;
   sections: SectionText[];
-  /** Null for a file that is no longer used. */
-  files: [path: string, entry: FileEntry | null][];
+  files: FileUpdate[];
+  /** The names of those new or changed backends that it need not compile yet. */
+  mayLieDormant: string[];
   /** Null if it is as before. */
   environment: ReadonlyMap<string, string> | null;
 }
 
-/** `from` is what the worker has now, or null for a new worker. */
-export function updateBetween(from: Snapshot | null, to: Snapshot): ConfigUpdate {
+/** `from` is what the worker has now, or null for a new worker. `added` are the proxies that it does not have. */
+export function updateBetween(from: Snapshot | null, to: Snapshot, added: readonly ProxyConfig[] = []): ConfigUpdate {
   const layout = new Int32Array(to.groups.length * 2);
   const environment = from?.environment === to.environment ? null : to.environment;
-  const update: ConfigUpdate = { layout, groups: new Map(), sections: [], files: [], environment };
+  const mayLieDormant = added.flatMap((proxy) => (proxy.mayLieDormant ? proxy.name : []));
+  const files = fileUpdates(from?.files ?? new Map(), to.files);
+  const update: ConfigUpdate = { layout, groups: new Map(), sections: [], files, mayLieDormant, environment };
   // Ids only grow, and what has left a snapshot never comes back under its old one.
   const newest = from?.newestId ?? 0;
   to.groups.forEach((group, index) => {
@@ -38,9 +43,6 @@ export function updateBetween(from: Snapshot | null, to: Snapshot): ConfigUpdate
     }
     update.groups.set(group.id, members);
   });
-  if (from?.files === to.files) return update;
-  for (const [path, entry] of to.files) if (from?.files.get(path) !== entry) update.files.push([path, entry]);
-  for (const path of from?.files.keys() ?? []) if (!to.files.has(path)) update.files.push([path, null]);
   return update;
 }
 
@@ -59,14 +61,18 @@ export class ConfigReplica {
   }
 
   *apply(update: ConfigUpdate): Steps<ConfigChange> {
-    for (const [path, entry] of update.files) {
-      if (entry) this.files.set(path, entry);
-      else this.files.delete(path);
-    }
+    const edited = applyFileUpdates(this.files, update.files);
     if (update.files.length > 0) this.source = (path) => this.files.get(path) ?? UNSENT;
     const groups = this.arrange(update);
     const environment = update.environment ?? this.config!.environment;
-    const { change, diagnostics } = yield* this.compiler.compile(groups, environment, this.source, this.config);
+    const input = {
+      files: this.source,
+      environment,
+      previous: this.config,
+      mayLieDormant: new Set(update.mayLieDormant),
+    };
+    const { change, diagnostics } = yield* this.compiler.compile(groups, input);
+    for (const entry of edited) if (entry.kind === 'file') entry.origin = undefined;
     if (!change) throw new Error(`a worker refused a checked config:\n${diagnostics.map(formatDiagnostic).join('\n')}`);
     this.config = change.config;
     return change;

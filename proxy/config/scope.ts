@@ -6,6 +6,7 @@ import type { FileEntry, FileSource } from './files.ts';
 import type { GlobalConfig } from './global.ts';
 import type { SectionType } from './keywords.ts';
 import type { Language } from './language.ts';
+import { asBuffer } from './line-edits.ts';
 import type { ProxyConfig } from './proxy.ts';
 import { type CompileRecord, emptyRecord, readsTheSame } from './record.ts';
 import type { Phases } from './slots.ts';
@@ -37,6 +38,12 @@ interface CompiledFile<T> {
   value: T;
   global: GlobalConfig;
   record: CompileRecord;
+}
+
+/** The lines that a file lost and gained. */
+export interface TextChange {
+  removed: string;
+  added: string;
 }
 
 const parsedFiles = new WeakMap<FileEntry, Map<string, unknown>>();
@@ -179,11 +186,18 @@ export class Scope {
     }
     let variants = parsedFiles.get(entry);
     if (!variants) parsedFiles.set(entry, (variants = new Map<string, unknown>()));
-    if (!variants.has(variant)) {
-      const { buffer, byteOffset, byteLength } = entry.content;
-      variants.set(variant, parse(Buffer.from(buffer, byteOffset, byteLength)));
-    }
+    if (!variants.has(variant)) variants.set(variant, parse(asBuffer(entry.content)));
     return variants.get(variant) as T;
+  }
+
+  /** If this file is an edit of one that the config before had: all that `loadFile` made of that one, and the edit. */
+  forerunnerOf(name: string): { made: unknown[]; change: TextChange } | undefined {
+    const entry = this.inspect(name);
+    if (entry.kind !== 'file' || !entry.origin) return undefined;
+    const { base, edits } = entry.origin;
+    const removed = edits.map(({ start, end }) => asBuffer(base.content).toString('latin1', start, end)).join('');
+    const added = edits.map(({ text }) => text).join('');
+    return { made: [...(parsedFiles.get(base)?.values() ?? [])], change: { removed, added } };
   }
 
   /**

@@ -51,6 +51,8 @@ function afterRules(command: RuntimeCommand): RuntimeCommand {
 export const expressionsModule: Module = {
   global: [...variableGlobals, ...jweGlobals, geoipKeyword],
   proxy: [aclKeyword],
+  // Lists are numbered alike in every process.
+  needsAtLoad: ({ listUses }) => listUses !== null,
   // A runtime command can add a regex at any time.
   preloads: { worker: () => ({ re2: loadRe2 }), master: () => ({ re2: loadRe2 }) },
   fetches: [

@@ -6,31 +6,10 @@ import { runInNewContext } from 'node:vm';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { ConfigLoader } from '../../proxy/config/loader.ts';
-import { ConfigReplica, updateBetween } from '../../proxy/config/replica.ts';
-import { runAtOnce } from '../../proxy/io/slices.ts';
 import { language } from '../../proxy/language.ts';
 import { selfSigned } from '../support/certificates.js';
-import { tempDir } from '../support/index.js';
 import { runs } from '../support/property-runs.js';
-
-/** A master and one worker, without the processes. */
-function reloader() {
-  const dir = tempDir();
-  const path = join(dir, 'a.cfg');
-  const [loader, replica] = [new ConfigLoader(language), new ConfigReplica(language)];
-  let current = null;
-  const reload = (text) => {
-    writeFileSync(path, text);
-    const loaded = loader.load([path], current?.change.config ?? null);
-    if (!loaded.change) return { loaded };
-    const copy = runAtOnce(replica.apply(structuredClone(updateBetween(current?.snapshot ?? null, loaded.snapshot))));
-    current = loaded;
-    return { loaded, copy };
-  };
-  return { dir, path, reload };
-}
-
-const names = (proxies) => proxies.map(({ name }) => name);
+import { names, reloader } from './reloader.js';
 
 test('a reload compiles only the sections whose text, defaults or files changed', () => {
   const { dir, reload } = reloader();

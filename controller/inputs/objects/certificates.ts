@@ -1,4 +1,5 @@
-import { X509Certificate, createPrivateKey } from 'node:crypto';
+import { X509Certificate } from 'node:crypto';
+import { readPrivateKey } from '../../../proxy/index.ts';
 import type { Authority, Certificate } from '../../model/servers.ts';
 import type { Reference } from '../../settings/values.ts';
 import type { ObjectRef, ObjectsByKind } from '../../source/store.ts';
@@ -62,7 +63,7 @@ export const tlsCertificate = perSecret((secret): Certificate => {
   const [keyPem = ''] = pemBlocks(secretText(secret, 'tls.key'), '(?:RSA |EC )?PRIVATE KEY');
   let key;
   try {
-    key = createPrivateKey(keyPem);
+    key = readPrivateKey(keyPem);
   } catch {
     throw badSecret(secret, 'has no unencrypted PEM private key under tls.key; put one there');
   }

@@ -1,4 +1,5 @@
 import type { Config } from '../../config/config.ts';
+import { DormantBackend, type ProxyEntry } from '../../config/dormant.ts';
 import type { ProxyConfig } from '../../config/proxy.ts';
 import type { Scope } from '../../config/scope.ts';
 import { ListFile } from './list-file.ts';
@@ -59,11 +60,11 @@ export class Catalog {
 
   constructor(config: Config) {
     const owners = new Set<ProxyConfig>();
-    const include = (proxy: ProxyConfig): void => {
-      if (proxy.defaults) include(proxy.defaults);
-      owners.add(proxy);
+    const include = (entry: ProxyEntry): void => {
+      if (entry.defaults) include(entry.defaults);
+      if (!(entry instanceof DormantBackend)) owners.add(entry);
     };
-    config.proxies.forEach(include);
+    config.entries.forEach(include);
     const byList = new Map<PatternList, CatalogItem>();
     const uses = [...owners].flatMap((owner) => owner.listUses ?? []);
     for (const use of [...uses, ...config.global.samples.otherLists.values()]) {

@@ -6,9 +6,10 @@ import type { MatchMethod, Sample } from '../sample.ts';
 import type { Entry, Index } from './entry.ts';
 import type { ListFile } from './list-file.ts';
 import { METHODS } from './methods.ts';
-import { filePrefixIndex } from './text-indexes.ts';
+import { PrefixFileIndex } from './prefix-file-index.ts';
 
 const MANY_REGEXES = 16;
+const MANY_PREFIXES = 64;
 
 /** A list as one method sees it. */
 export class Matcher {
@@ -28,7 +29,7 @@ export class Matcher {
     const isSlow = method === 'reg' && scope?.checks === false && list.loaded.length > MANY_REGEXES;
     // The master builds an index only to find bad patterns, and any text is a good one.
     const isUnneeded = scope?.checks === true && METHODS[method].takesAnyText;
-    this.index = isSlow || isUnneeded ? null : this.buildLoaded();
+    this.index = isSlow || isUnneeded ? null : this.buildLoaded(scope);
     if (isSlow) scope.preparations.push(this.compileEach());
   }
 
@@ -40,9 +41,22 @@ export class Matcher {
     held.length = 0;
   }
 
-  private buildLoaded(): Index<unknown> {
-    const file = this.method === 'beg' && !this.ignoreCase ? this.list.file : null;
-    return (file && filePrefixIndex(file)) ?? this.build(this.list.loaded);
+  private buildLoaded(scope: Scope | undefined): Index<unknown> {
+    const { list } = this;
+    if (this.method !== 'beg' || this.ignoreCase || !list.hasFile) return this.build(list.loaded);
+    const file = (): ListFile => list.file!;
+    const patched = scope && this.patchForerunner(scope, file);
+    return patched ?? (file().count > MANY_PREFIXES ? new PrefixFileIndex(file) : this.build(list.loaded));
+  }
+
+  private patchForerunner(scope: Scope, file: () => ListFile): PrefixFileIndex | undefined {
+    const { name, isMap } = this.list;
+    const forerunner = scope.forerunnerOf(name!);
+    const index = forerunner?.made
+      .flatMap((each) => (each instanceof PatternList && each.isMap === isMap ? each.matchers : []))
+      .map((matcher) => matcher.index)
+      .find((each) => each instanceof PrefixFileIndex);
+    return index?.after(forerunner!.change, file, isMap);
   }
 
   build(entries: readonly Entry[]): Index<unknown> {
@@ -84,6 +98,10 @@ export class PatternList {
     this.isMap = isMap;
     if (typeof source === 'function') this.read = source;
     else this.knownEntries = source;
+  }
+
+  get hasFile(): boolean {
+    return this.read !== null;
   }
 
   get file(): ListFile | null {

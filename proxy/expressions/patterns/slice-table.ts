@@ -12,6 +12,8 @@ let running = new Int32Array(256);
  * a start (or, `backwards`, an end), so the cost follows the length of the text and not the number of keys.
  */
 export class SliceTable<Value = Entry> {
+  /** Its file has some key twice. */
+  hasRepeats = false;
   private readonly backwards: boolean;
   /** In a table of a file, these two have holes, which `fillHole` fills when a look-up reaches one. */
   private readonly keys: string[] = [];
@@ -43,7 +45,10 @@ export class SliceTable<Value = Entry> {
       let slot = (hash >>> shift) << 1;
       while (slots[slot + 1] !== 0 && !(slots[slot] === hash && table.keyIn(slot) === text.slice(start, end)))
         slot = (slot + 2) & (slots.length - 1);
-      if (slots[slot + 1] !== 0) continue;
+      if (slots[slot + 1] !== 0) {
+        table.hasRepeats = true;
+        continue;
+      }
       slots[slot] = hash;
       slots[slot + 1] = position + 1;
       if (end - start > table.longest) table.makeRoom(end - start);

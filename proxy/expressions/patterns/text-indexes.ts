@@ -1,6 +1,5 @@
 import { byteTable } from '../text.ts';
 import { earlier, type Entry, type Index } from './entry.ts';
-import type { ListFile } from './list-file.ts';
 import { SliceTable } from './slice-table.ts';
 
 /** Makes a pattern comparable: lower case, or decoded from hex. */
@@ -66,14 +65,7 @@ export function prefixIndex(entries: readonly Entry[], keyOf: KeyOf): Index<stri
   return tabled(entries, keyOf, false, longestPrefix);
 }
 
-/** The same for a file whose keys count as they are written. Undefined for a short one. */
-export function filePrefixIndex(file: ListFile): Index<string> | undefined {
-  if (file.count <= FEW) return undefined;
-  const table = SliceTable.ofFile(file);
-  return { find: (subject) => longestPrefix(table, subject), add: (entry) => table.add(entry.key, entry) };
-}
-
-function longestPrefix(table: SliceTable, subject: string): Entry | undefined {
+export function longestPrefix(table: SliceTable, subject: string): Entry | undefined {
   for (let length = table.scan(subject, 0); length >= 0; length--) {
     const entry = table.get(subject, 0, length);
     if (entry) return entry;

@@ -78,16 +78,17 @@ function addEventRules(proxy: ProxyConfig, model: FilterModel): void {
   add(appendRule, 'requestReady', BEFORE_SERVER);
 }
 
+const isTraced = ({ otel }: ProxyConfig): boolean => otel.filters.length > 0;
+
 export const otelModule: Module = {
   proxy: [FILTER],
   actions: [GROUP_ACTION],
   commands: OTEL_COMMANDS,
   preloads: {
-    worker: ({ proxies }): Preloads =>
-      proxies.some(({ otel }) => otel.filters.length > 0)
-        ? { otel: async () => (await import('./sdk.ts')).loadEverything() }
-        : {},
+    worker: ({ compiledProxies }): Preloads =>
+      compiledProxies.some(isTraced) ? { otel: async () => (await import('./sdk.ts')).loadEverything() } : {},
   },
+  needsAtLoad: isTraced,
   finishProxy(proxy) {
     for (const model of proxy.otel.filters) addEventRules(proxy, model);
   },

@@ -17,6 +17,7 @@ export const tablesModule: Module = {
   converters: TABLE_CONVERTERS,
   actions: TABLE_ACTIONS,
   commands: [...TABLE_COMMANDS, SHOW_PEERS],
+  needsAtLoad: ({ table, tableUse }) => table !== null || tableUse !== null,
   finishProxy(proxy, scope) {
     addStoreRule(proxy);
     addTableRules(proxy, scope);

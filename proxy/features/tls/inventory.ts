@@ -38,7 +38,7 @@ export class Inventory {
   constructor(config: Config) {
     this.globals = config.global.tls;
     const loaded = [...config.sections(CRT_STORE).values()].flatMap(({ pairs }) => [...pairs.values()]);
-    for (const { binds, servers, jwtCertificates } of config.proxies) {
+    for (const { binds, servers, jwtCertificates } of config.compiledProxies) {
       if (jwtCertificates) loaded.push(...jwtCertificates);
       for (const { tls } of servers) if (tls.pair || tls.options.caFile) this.servers.push(tls);
       for (const bind of binds) this.addBind(bind);

@@ -36,6 +36,8 @@ export const tlsModule: Module = {
     SHOW_SNI,
   ],
   finishGlobal: checkOcspDelays,
+  needsAtLoad: ({ jwtCertificates, servers }) =>
+    jwtCertificates !== null || servers.some(({ tls }) => tls.pair || tls.options.caFile),
   finishBind,
   finishProxy: finishFrontend,
   finishServer(server, scope) {

@@ -31,9 +31,10 @@ export class PemFile {
   /** Has OpenSSL read every certificate, which is slow: only the master does it. */
   check(name: string): this {
     if (this.checked) return this;
-    for (const [index, { der }] of this.certificates.entries()) {
+    // The leaf comes last, because the check of its key opens it next.
+    for (const [index, certificate] of [...this.certificates.entries()].reverse()) {
       try {
-        new Certificate(der).readAll();
+        certificate.readAll();
       } catch {
         throw new ConfigError(`certificate ${index + 1} in '${name}' is damaged`);
       }

@@ -12,6 +12,8 @@ const CURVE_BITS: Record<string, number> = { prime256v1: 256 };
 
 export type KeyType = 'ecdsa' | 'rsa' | 'other';
 
+let lastOpened: { der: Buffer; x509: X509Certificate } | undefined;
+
 /** An X.509 certificate. It holds only its bytes and reads fields on demand, since a config may have thousands. */
 export class Certificate {
   readonly der: Buffer;
@@ -33,6 +35,13 @@ export class Certificate {
   /** OpenSSL's reading, for signatures and keys. */
   get x509(): X509Certificate {
     return (this.opened ??= new X509Certificate(this.der));
+  }
+
+  /** The same without keeping it, which would take several times the certificate's size. Two calls in a row share one. */
+  open(): X509Certificate {
+    if (lastOpened?.der !== this.der)
+      lastOpened = { der: this.der, x509: this.opened ?? new X509Certificate(this.der) };
+    return lastOpened.x509;
   }
 
   get pem(): string {
@@ -134,7 +143,7 @@ export class Certificate {
 
   /** Throws if OpenSSL, or this class, cannot read it. */
   readAll(): unknown {
-    return [this.x509, this.hostNames, this.keyType, this.notBefore.time(), this.notAfter.time()];
+    return [this.open(), this.hostNames, this.keyType, this.notBefore.time(), this.notAfter.time()];
   }
 
   private body(): Der {
