@@ -8,6 +8,7 @@ import { httpOrigin, runProcess, startProcess, tempDir } from '../support/index.
 import { site } from '../support/objects.js';
 
 const ROOT = fileURLToPath(new URL('../..', import.meta.url));
+const CARGO_TARGET = process.env.CARGO_TARGET_DIR ?? join(ROOT, 'native/target');
 const INSTALL_MS = 300_000;
 const env = { ...process.env, npm_config_prefer_offline: 'true', npm_config_audit: 'false', npm_config_fund: 'false' };
 let checkout;
@@ -71,9 +72,12 @@ async function buildImage(context) {
       mkdirSync(join(image.root, 'usr/local/bin'), { recursive: true });
     } else if (instruction === 'WORKDIR') {
       mkdirSync((image.cwd = join(image.root, text)));
+    } else if (instruction === 'RUN' && text.startsWith('apt-get ')) {
+      // It would change this machine, so the packages are only noted.
+      image.packages = /install (?:-\S+ )*(.*?) &&/.exec(text)[1].split(' ');
     } else if (instruction === 'RUN') {
       // The crate's dependencies take minutes to build, so those of the working tree are used again.
-      if (text.startsWith('cargo ')) symlinkSync(join(ROOT, 'native/target'), join(image.cwd, 'target'));
+      if (text.startsWith('cargo ')) symlinkSync(CARGO_TARGET, join(image.cwd, 'target'));
       await sh(text.replaceAll(' /', ` ${image.root}/`), image.cwd);
     } else if (instruction === 'COPY') {
       const from = words[0].startsWith('--from=') ? stages[words.shift().slice(7)].root : context;
@@ -99,10 +103,12 @@ test(
   "the Dockerfile's steps give an entry command that serves as a user who is not root",
   { timeout: INSTALL_MS },
   async () => {
-    mkdirSync(join(ROOT, 'native/target'), { recursive: true });
+    mkdirSync(CARGO_TARGET, { recursive: true });
     const image = await buildImage(checkout);
     const [uid, gid] = image.USER.split(':').map(Number);
     expect(uid).toBeGreaterThan(0);
+    const tested = readFileSync(join(ROOT, '.ci/run'), 'utf8').split(/\s+/);
+    expect(tested).toEqual(expect.arrayContaining(image.packages));
     expect(existsSync(join(image.cwd, 'node_modules/vitest'))).toBe(false);
     expect(await sh('node bin/fairlead-proxy.js -vv', image.cwd)).toContain('QUIC : yes');
     const PATH = [join(image.root, 'usr/local/bin'), dirname(process.execPath), '/usr/bin', '/bin'].join(':');
