@@ -8,6 +8,7 @@ import { parseArgs } from 'node:util';
 import build from '../support/build.js';
 import { cleanUp } from '../support/cleanup.js';
 import { findProgram } from '../support/programs.js';
+import { CHECKS } from './checks.js';
 import { FIREWALL } from './firewall.js';
 import { GATEWAYS } from './gateways.js';
 import { GROWTH } from './growth.js';
@@ -15,6 +16,7 @@ import { HTTP3 } from './http3.js';
 import { LUA } from './lua.js';
 import { plot } from './plot.js';
 import { startOrigin } from './rig.js';
+import { RIVALS } from './rivals.js';
 import { SCALE } from './scale.js';
 import { TENANTS } from './tenants.js';
 import { AGAINST_HAPROXY, TRAFFIC } from './traffic.js';
@@ -46,7 +48,7 @@ if (baseline && !existsSync(join(baseline, 'dist/proxy.js')))
   giveUp(`${baseline} is not a built checkout of Fairlead. Run \`npm ci\` there.`);
 if (baseline && values.plot) giveUp('--plot draws the comparison with haproxy, so it cannot go with --baseline.');
 // A row with a fixed rival compares Fairlead with itself, or with a tuned haproxy.
-const ROWS = [...TRAFFIC, ...HTTP3, ...SCALE, ...GATEWAYS, TENANTS, LUA, FIREWALL, GROWTH].filter(
+const ROWS = [...TRAFFIC, ...RIVALS, ...HTTP3, ...SCALE, CHECKS, ...GATEWAYS, TENANTS, LUA, FIREWALL, GROWTH].filter(
   ({ fixedRival }) => !(baseline && fixedRival),
 );
 const unknown = positionals.find((name) => !ROWS.some((row) => row.name === name));
@@ -70,7 +72,11 @@ console.log(
 console.log(`| row | unit | Fairlead | ${baseline ?? 'baseline'} | ratio |\n|---|---|---|---|---|`);
 const results = [];
 for (const row of ROWS.filter(({ name }) => positionals.length === 0 || positionals.includes(name))) {
-  const { name } = row;
+  const { name, needs } = row;
+  if (needs && !findProgram(needs)) {
+    console.error(`${name} skipped: the PATH lacks ${needs}`);
+    continue;
+  }
   try {
     const found = await row.run(await startOrigin(), {
       rounds: Number(values.rounds),
