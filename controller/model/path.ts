@@ -9,8 +9,8 @@ export interface PathMatch {
   text: string;
 }
 
-/** A path that is the same in comparable form, as nearly all are. */
-export const USUAL_PATH = '^(?:/[^/.%;#\\x5c][^/%;#\\x5c]*)*/?$';
+/** A path that is the same in comparable form, as nearly all are. Each byte leaves the pattern one way to go on. */
+export const USUAL_PATH = '^(?:/(?:[^/.%;#\\x5c][^/%;#\\x5c]*|$))*$';
 
 export const ACME_PATH = '/.well-known/acme-challenge';
 

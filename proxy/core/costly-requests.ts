@@ -3,8 +3,8 @@ import { Timer } from '../io/timer.ts';
 import type { Session } from './session.ts';
 import type { Stream } from './stream.ts';
 
-/** Steps of matching that take over a millisecond. */
-export const COSTLY_STEPS = 200_000;
+/** Steps of matching that take close to half a millisecond. */
+export const COSTLY_STEPS = 40_000;
 const REMEMBERED_FOR = 2000;
 const LONGEST_HOST = 255;
 
@@ -19,7 +19,7 @@ export const hostOf = ({ request }: Stream): string =>
  * hundred can arrive in one turn; so further ones wait with the other heavy work, and everyone else goes first.
  */
 export class CostlyRequests {
-  /** With the time until which each counts. There are few, since each has cost a millisecond. */
+  /** With the time until which each counts. There are few, since each has been costly. */
   private readonly sources = new Map<string | Session, number>();
   private readonly timer = new Timer(this);
 

@@ -36,7 +36,9 @@ export const matching: {
   pauseBelow: number;
   /** The paused rule's work that is running. Other requests do their matching between its slices. */
   sliced: MatchWork<void> | null;
-} = { account: null, pauseBelow: NO_PAUSE, sliced: null };
+  /** The steps of the administrator's patterns, which no budget limits, but which can make a request costly. */
+  freeSteps: number;
+} = { account: null, pauseBelow: NO_PAUSE, sliced: null, freeSteps: 0 };
 
 /** For a fetch or converter that changes something: its rule must not be tried again, so it does not pause any more. */
 export function noteEffect(): void {

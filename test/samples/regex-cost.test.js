@@ -100,13 +100,17 @@ test('a request that runs out of its budget is refused, wherever the pattern sta
   expect(proxy.stderr).toBe('');
 });
 
-test("a burst of costly requests lets another host's request go first", async () => {
+test.for([
+  ['a bounded pattern', `${LINEAR}a.{900}[yz]`, '500'],
+  ["an administrator's pattern", '(a|aa){1,9}a*[yz]', '404'],
+])("a burst of requests that are costly for %s lets another host's request go first", async ([, pattern, outcome]) => {
   const config = `
     frontend web
       bind 127.0.0.1:{{port}}
       log stdout format raw local0
       log-format %ST
-      http-request deny if { path_reg '${LINEAR}a.{900}[yz]' }
+      http-request deny if { path_reg '${pattern}' }
+      http-request return status 404 if { hdr(host) a.test }
       http-request return status 200`;
   const proxy = await startProxy({ config });
   const [worker] = await proxy.workers();
@@ -118,7 +122,7 @@ test("a burst of costly requests lets another host's request go first", async ()
     await new Promise((resolve) => socket.write(index < 39 ? costly : formatRequest(), resolve));
   process.kill(worker, 'SIGCONT');
   await eventually(() => expect(proxy.stdout).toHaveLength(40));
-  expect(proxy.stdout.filter((status) => status === '500')).toHaveLength(39);
+  expect(proxy.stdout.filter((status) => status === outcome)).toHaveLength(39);
   expect(proxy.stdout.indexOf('200')).toBeLessThan(15);
 });
 

@@ -117,6 +117,7 @@ export function runSteps(stream: PipelineStream): boolean {
   const { account, pauseBelow } = matching;
   const { matchSteps } = stream;
   matching.account = stream;
+  matching.freeSteps = 0;
   try {
     return runRemainingSteps(stream, matchSteps - SLICE_STEPS);
   } catch (error) {
@@ -127,7 +128,7 @@ export function runSteps(stream: PipelineStream): boolean {
   } finally {
     matching.account = account;
     matching.pauseBelow = pauseBelow;
-    if (matchSteps - stream.matchSteps > COSTLY_STEPS) stream.runtime.costlyRequests.note(stream);
+    if (matchSteps - stream.matchSteps + matching.freeSteps > COSTLY_STEPS) stream.runtime.costlyRequests.note(stream);
   }
 }
 

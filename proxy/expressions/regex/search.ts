@@ -104,9 +104,12 @@ export class Search {
 
   /** True if it is time to pause. */
   private pay(): boolean {
-    if (!this.isCounted) return false;
     const { steps } = this;
     this.steps = 0;
+    if (!this.isCounted) {
+      matching.freeSteps += steps;
+      return false;
+    }
     spendSteps(steps);
     this.allowed = stepsLeftInSlice();
     return this.allowed < 0;
