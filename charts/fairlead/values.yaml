@@ -289,10 +289,11 @@ controller:
   livenessProbe: {}
   lifecycle: {}
 
+  # The requests of both containers cover 10,000 Ingresses, and two workers without traffic.
   resources:
     requests:
       cpu: 50m
-      memory: 128Mi
+      memory: 192Mi
   annotations: {}
   labels: {}
   podAnnotations: {}
