@@ -93,7 +93,8 @@ function http2Clients(portOf, host, count, wasLost) {
       ALPNProtocols: ['h2'],
     });
     const session = http2.connect(`https://${host}`, { createConnection: () => socket, maxSessionMemory: 100 });
-    const connection = { session: session.on('error', () => {}), port: 0 };
+    const connection = { session: session.on('error', () => {}), port: 0, wentAway: false };
+    session.on('goaway', () => (connection.wentAway = true));
     whenConnected(socket, connection);
     // Node's client never learns of a reset that comes while it writes.
     const watch = setInterval(() => wasLost(connection.port) && session.destroy(new Error('the worker is gone')), 2000);
@@ -103,23 +104,30 @@ function http2Clients(portOf, host, count, wasLost) {
   };
   return Array.from({ length: count }, () => {
     let used;
-    return {
-      get port() {
-        return used.port;
-      },
-      async send(method, path, body) {
-        used = current = !current || current.session.closed || current.session.destroyed ? open() : current;
-        const stream = used.session.request(
-          { ':method': method, ':path': path, ':authority': host },
-          { endStream: !body },
-        );
-        if (body) stream.end(body);
+    async function send(method, path, body) {
+      used = current = !current || current.session.closed || current.session.destroyed ? open() : current;
+      const stream = used.session.request(
+        { ':method': method, ':path': path, ':authority': host },
+        { endStream: !body },
+      );
+      if (body) stream.end(body);
+      try {
         const headers = await new Promise((resolve, reject) => {
           stream.on('response', resolve).on('error', reject);
           stream.on('close', () => reject(new Error(`${path} got no answer`)));
         });
         return { status: headers[':status'], headers, stream };
+      } catch (error) {
+        // A request that crossed a GOAWAY was not processed. Browsers and gRPC send it again (RFC 9113, 8.7), and Node does not.
+        if (used.wentAway && stream.rstCode === http2.constants.NGHTTP2_REFUSED_STREAM) return send(method, path, body);
+        throw error;
+      }
+    }
+    return {
+      get port() {
+        return used.port;
       },
+      send,
       close: () => current?.session.destroy(),
     };
   });
