@@ -8,6 +8,7 @@ import { promisify } from 'node:util';
 import { expect } from 'vitest';
 import { fastcgiOrigin } from '../../support/fastcgi.js';
 import { freePort, httpOrigin, onCleanup, request } from '../../support/index.js';
+import { lacks } from '../../support/programs.js';
 import { POD_CERTIFICATE } from '../support/fixtures.js';
 
 const md5 = (text) => createHash('md5').update(text).digest('hex');
@@ -88,15 +89,19 @@ export const cases = {
     steps: [{ to: 'other' }],
   },
 
-  'auth-type digest admits curl': (site) => ({
-    annotations: { 'auth-type': 'digest' },
-    given: { 'auth-secret': 'users', 'auth-realm': 'staff' },
-    objects: [site.secret('users', { auth: `${entry('ann', 'staff', 'secret')}\n${entry('bob', 'staff', 'other')}` })],
-    steps: [{ status: 401, got: { 'www-authenticate': /^Digest realm="staff", qop="auth", .*nonce="\w{32}"$/ } }],
-    async check() {
-      expect(JSON.parse(await curlDigest(site, 'bob:other')).headers.authorization).toBeUndefined();
-      for (const wrong of ['bob:secret', 'eve:secret']) expect(await curlDigest(site, wrong)).toMatch(/^401/);
-    },
+  ...(!lacks('curl') && {
+    'auth-type digest admits curl': (site) => ({
+      annotations: { 'auth-type': 'digest' },
+      given: { 'auth-secret': 'users', 'auth-realm': 'staff' },
+      objects: [
+        site.secret('users', { auth: `${entry('ann', 'staff', 'secret')}\n${entry('bob', 'staff', 'other')}` }),
+      ],
+      steps: [{ status: 401, got: { 'www-authenticate': /^Digest realm="staff", qop="auth", .*nonce="\w{32}"$/ } }],
+      async check() {
+        expect(JSON.parse(await curlDigest(site, 'bob:other')).headers.authorization).toBeUndefined();
+        for (const wrong of ['bob:secret', 'eve:secret']) expect(await curlDigest(site, wrong)).toMatch(/^401/);
+      },
+    }),
   }),
   'a digest holds for one method, target and address, and for a while': (site) => ({
     annotations: { 'fairlead.dev/basic-auth': 'true', 'fairlead.dev/basic-auth-scheme': 'digest' },
