@@ -122,8 +122,10 @@ export class Controller {
       planning: this.planning,
       reloadIntervalMs: flags.reloadInterval * 1000,
       onLive: (plan, changes) => {
-        if (!this.live) log.info({ objects: plan.served.size, http: flags.httpPort, https: flags.httpsPort }, 'ready');
-        if (!this.live) setFlagsFromString(HEAP_GROWTH.running);
+        if (!this.live) {
+          log.info({ objects: plan.served.size, http: flags.httpPort, https: flags.httpsPort }, 'ready');
+          setFlagsFromString(HEAP_GROWTH.running);
+        }
         this.live = plan;
         this.unready = undefined;
         this.failing = false;

@@ -1,6 +1,5 @@
 import { request as httpRequest, type IncomingMessage } from 'node:http';
 import { request as httpsRequest } from 'node:https';
-import { finished } from 'node:stream';
 import type { Credentials } from './login/connection.ts';
 
 const DEFAULT_TIMEOUT_MS = 30_000;
@@ -116,12 +115,9 @@ export class Api {
   }
 }
 
-function text(response: IncomingMessage): Promise<string> {
-  return new Promise((resolve, reject) => {
-    const chunks: Buffer[] = [];
-    response.on('data', (chunk: Buffer) => chunks.push(chunk));
-    finished(response, (error) => (error ? reject(error) : resolve(Buffer.concat(chunks).toString())));
-  });
+/** `text` of node:stream/consumers decodes piece by piece, which is slow for a long list. */
+async function text(response: IncomingMessage): Promise<string> {
+  return Buffer.concat((await response.toArray()) as Buffer[]).toString();
 }
 
 function statusMessage(body: string): string {

@@ -210,12 +210,7 @@ function compileIfChanged(source: SectionSource, above: Defaults, load: Load): P
 }
 
 function worthKeeping(record: CompileRecord): CompileRecord | null {
-  return record.diagnostics.length +
-    record.files.size +
-    record.sections.length +
-    record.links.length +
-    record.parts.length >
-    0
+  return record.diagnostics.length + record.files.size + record.sections.length + record.links.length > 0
     ? record
     : null;
 }

@@ -46,7 +46,7 @@ function asEdits(entry: FileEntry, outdated: readonly [string, Buffer][]): Edite
   return edits && { kind: 'edited', base, edits };
 }
 
-/** In a worker. Returns the entries that have an `origin`, which the caller drops once the config is compiled. */
+/** In a worker. Returns the new entries. The caller drops their `origin` once the config is compiled. */
 export function applyFileUpdates(files: Map<string, FileEntry>, updates: readonly FileUpdate[]): FileEntry[] {
   const entries = updates.map(([, update]): FileEntry | null => {
     if (update?.kind !== 'edited') return update;
@@ -60,5 +60,5 @@ export function applyFileUpdates(files: Map<string, FileEntry>, updates: readonl
     if (entry) files.set(path, entry);
     else files.delete(path);
   });
-  return entries.flatMap((entry) => (entry?.kind === 'file' && entry.origin ? entry : []));
+  return entries.filter((entry) => entry !== null);
 }

@@ -61,7 +61,7 @@ export class ConfigReplica {
   }
 
   *apply(update: ConfigUpdate): Steps<ConfigChange> {
-    const edited = applyFileUpdates(this.files, update.files);
+    const arrived = applyFileUpdates(this.files, update.files);
     if (update.files.length > 0) this.source = (path) => this.files.get(path) ?? UNSENT;
     const groups = this.arrange(update);
     const environment = update.environment ?? this.config!.environment;
@@ -72,7 +72,7 @@ export class ConfigReplica {
       mayLieDormant: new Set(update.mayLieDormant),
     };
     const { change, diagnostics } = yield* this.compiler.compile(groups, input);
-    for (const entry of edited) if (entry.kind === 'file') entry.origin = undefined;
+    for (const entry of arrived) if (entry.kind === 'file') entry.origin = undefined;
     if (!change) throw new Error(`a worker refused a checked config:\n${diagnostics.map(formatDiagnostic).join('\n')}`);
     this.config = change.config;
     return change;

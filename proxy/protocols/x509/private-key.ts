@@ -31,14 +31,13 @@ function unwrap(pem: string): BareKey | null {
   const outer = new Der(pemToDer(pem));
   // Node's base64 passes over characters that OpenSSL's refuses.
   if (derToPem(label, outer.whole) !== pem || outer.tag !== TAG.sequence) return null;
+  if (label !== 'PRIVATE KEY') return bareKey(outer, label.startsWith('RSA') ? 'pkcs1' : 'sec1');
   const parts = outer.children();
-  const isWrapped = parts[1]?.tag === TAG.sequence;
-  if (label !== 'PRIVATE KEY') return isWrapped ? null : bareKey(outer, label.startsWith('RSA') ? 'pkcs1' : 'sec1');
   const [version, algorithm, content] = parts;
-  if (!isWrapped || parts.length !== 3 || content!.tag !== TAG.octetString) return null;
+  if (algorithm?.tag !== TAG.sequence || parts.length !== 3 || content!.tag !== TAG.octetString) return null;
   const inner = new Der(content!.body);
   if (outer.body.subarray(0, RSA_HEAD.length).equals(RSA_HEAD)) return bareKey(inner, 'pkcs1');
-  const [kind, curve, more] = algorithm!.children();
+  const [kind, curve, more] = algorithm.children();
   const isEc = kind?.tag === TAG.oid && kind.oid() === EC_KEY && curve?.tag === TAG.oid && !more;
   if (!isEc || !version!.whole.equals(RSA_HEAD.subarray(0, 3)) || inner.tag !== TAG.sequence) return null;
   // Inside PKCS #8, an EC key leaves its curve to the wrapper.
