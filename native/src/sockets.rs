@@ -2,7 +2,9 @@
 //! a turn and makes no object for a connection. `proxy/io/native/calls.ts` describes these functions from the other side.
 //! As in the kernel, a negative result is an error's number.
 
+use crate::records::{Records, Suite};
 use crate::watcher::Watcher;
+use crate::wire::{self, Secured, checked};
 use napi::bindgen_prelude::{Buffer, FunctionRef, Int32Array};
 use napi::{Env, Result};
 use napi_derive::napi;
@@ -12,7 +14,6 @@ use std::io;
 use std::mem::MaybeUninit;
 use std::net::{IpAddr, SocketAddr};
 use std::os::fd::{AsRawFd, BorrowedFd, FromRawFd, OwnedFd};
-use std::ptr::null_mut;
 use std::time::Duration;
 
 const MOST_EVENTS: usize = 1024;
@@ -29,6 +30,35 @@ struct Loop {
     epoll: OwnedFd,
     arena: Buffer,
     results: Int32Array,
+    wires: Wires,
+}
+
+#[derive(Default)]
+struct Wires {
+    /// By descriptor.
+    secured: Vec<Option<Box<Secured>>>,
+    scratch: Vec<u8>,
+}
+
+impl Wires {
+    fn secured(&mut self, fd: i32) -> Option<&mut Secured> {
+        self.secured.get_mut(fd as usize)?.as_deref_mut()
+    }
+
+    fn receive(&mut self, fd: i32, room: &mut [u8]) -> i32 {
+        match self.secured(fd) {
+            Some(secured) => secured.receive(room),
+            None => wire::receive(fd, room),
+        }
+    }
+
+    fn send(&mut self, fd: i32, buffer: &[u8], start: usize, end: usize) -> i32 {
+        match (buffer.get(start..end), self.secured.get_mut(fd as usize)) {
+            (Some(bytes), Some(Some(secured))) => secured.send(bytes, &mut self.scratch),
+            (Some(bytes), _) => wire::send(fd, bytes),
+            (None, _) => -libc::EINVAL,
+        }
+    }
 }
 
 thread_local! {
@@ -42,10 +72,6 @@ fn with_loop(work: impl FnOnce(&mut Loop) -> i32) -> i32 {
 
 fn code(error: io::Error) -> i32 {
     -error.raw_os_error().unwrap_or(libc::EINVAL)
-}
-
-fn checked(result: isize) -> i32 {
-    if result < 0 { code(io::Error::last_os_error()) } else { result as i32 }
 }
 
 fn on_socket(fd: i32, work: impl FnOnce(SockRef) -> io::Result<()>) -> i32 {
@@ -67,7 +93,7 @@ pub fn open_loop(arena: Buffer, results: Int32Array) -> i32 {
     }
     // SAFETY: the descriptor is new, and nothing else owns it.
     let epoll = unsafe { OwnedFd::from_raw_fd(epoll) };
-    LOOP.with(|cell| cell.replace(Some(Loop { watcher: None, epoll, arena, results })));
+    LOOP.with(|cell| cell.replace(Some(Loop { watcher: None, epoll, arena, results, wires: Wires::default() })));
     0
 }
 
@@ -124,13 +150,12 @@ fn jobs(results: &mut Int32Array, at: usize, count: u32) -> impl Iterator<Item =
 /// job gets the start of its bytes and their number. Returns how many sockets were read.
 #[napi]
 pub fn receive_all(count: u32, start: u32, size: u32) -> i32 {
-    with_loop(|Loop { arena, results, .. }| {
+    with_loop(|Loop { arena, results, wires, .. }| {
         let (mut at, mut done) = (start as usize, 0);
         for job in jobs(results, READS_AT, count) {
             let Some(room) = arena.get_mut(at..at + size as usize) else { break };
             job[1] = at as i32;
-            // SAFETY: the pointer and the length are those of a slice.
-            job[2] = checked(unsafe { libc::recv(job[0], room.as_mut_ptr().cast(), room.len(), 0) });
+            job[2] = wires.receive(job[0], room);
             at += job[2].max(0) as usize;
             done += 1;
         }
@@ -141,10 +166,10 @@ pub fn receive_all(count: u32, start: u32, size: u32) -> i32 {
 /// Sends each job's bytes of the arena, and returns how many left whole. The next one gets its result in place of its end.
 #[napi]
 pub fn send_all(count: u32) -> i32 {
-    with_loop(|Loop { arena, results, .. }| {
+    with_loop(|Loop { arena, results, wires, .. }| {
         let mut done = 0;
         for job in jobs(results, SENDS_AT, count) {
-            let sent = send_from(job[0], arena, job[1] as u32, job[2] as u32);
+            let sent = wires.send(job[0], arena, job[1] as usize, job[2] as usize);
             if sent != job[2] - job[1] {
                 job[2] = sent;
                 break;
@@ -157,11 +182,40 @@ pub fn send_all(count: u32) -> i32 {
 
 #[napi]
 pub fn send_from(fd: i32, buffer: &[u8], start: u32, end: u32) -> i32 {
-    match buffer.get(start as usize..end as usize) {
-        // SAFETY: the pointer and the length are those of a slice.
-        Some(bytes) => checked(unsafe { libc::send(fd, bytes.as_ptr().cast(), bytes.len(), libc::MSG_NOSIGNAL) }),
-        None => -libc::EINVAL,
-    }
+    with_loop(|state| state.wires.send(fd, buffer, start as usize, end as usize))
+}
+
+#[napi(object)]
+pub struct FinishedHandshake {
+    pub suite: String,
+    pub peers_secret: Buffer,
+    pub own_secret: Buffer,
+    /// Records under `own_secret` that are yet to be sent. They leave before anything else.
+    pub tickets: Buffer,
+    /// What was read beyond the handshake. It is deciphered in place.
+    pub received: Buffer,
+    pub most_content: u32,
+}
+
+/// From now on the socket's bytes are TLS 1.3 records. Returns how much data `received` now begins with.
+#[napi]
+pub fn start_records(fd: u32, mut handshake: FinishedHandshake) -> i32 {
+    let FinishedHandshake { suite, peers_secret, own_secret, tickets, received, most_content } = &mut handshake;
+    let Some(suite) = Suite::named(suite) else { return -libc::EINVAL };
+    let records = Records::new(suite, peers_secret, own_secret, tickets, *most_content as usize);
+    let mut secured = Box::new(Secured::new(fd as i32, records, tickets.to_vec()));
+    let filled = secured.open(received);
+    with_loop(|Loop { wires, .. }| {
+        wires.secured.resize_with(wires.secured.len().max(fd as usize + 1), || None);
+        wires.secured[fd as usize] = Some(secured);
+        filled as i32
+    })
+}
+
+/// Sends close_notify. After `EAGAIN` it must be called again.
+#[napi]
+pub fn finish_records(fd: i32) -> i32 {
+    with_loop(|state| state.wires.secured(fd).map_or(0, Secured::finish))
 }
 
 /// Accepted sockets take `TCP_NODELAY` from their listener.
@@ -174,10 +228,25 @@ pub fn listen(fd: i32, backlog: i32) -> i32 {
     })
 }
 
+/// Also puts the peer's address in `results`.
 #[napi]
 pub fn accept(fd: i32) -> i32 {
-    // SAFETY: with null pointers the kernel writes no address.
-    checked(unsafe { libc::accept4(fd, null_mut(), null_mut(), FLAGS) } as isize)
+    let mut accepted = 0;
+    // SAFETY: the kernel writes no more than `length` allows, and sets it.
+    let peer = unsafe {
+        SockAddr::try_init(|address, length| {
+            accepted = checked(libc::syscall(libc::SYS_accept4, fd, address, length, FLAGS) as isize);
+            Ok(())
+        })
+    };
+    put_address(peer.ok().and_then(|((), address)| address.as_socket()));
+    accepted
+}
+
+#[napi]
+pub fn duplicate(fd: i32) -> i32 {
+    // SAFETY: the call takes no pointer.
+    checked(unsafe { libc::fcntl(fd, libc::F_DUPFD_CLOEXEC, 0) } as isize)
 }
 
 #[napi]
@@ -203,28 +272,33 @@ pub fn take_error(fd: i32) -> i32 {
     on_socket(fd, |socket| socket.take_error()?.map_or(Ok(()), Err))
 }
 
-/// Puts the port and then each byte of the address in `results`. Returns the address's length.
+/// Puts the address of one end in `results`.
 #[napi]
-pub fn read_address(fd: i32, of_peer: bool) -> i32 {
+pub fn read_address(fd: i32, of_peer: bool) {
     let mut found = None;
     on_socket(fd, |socket| {
         found = if of_peer { socket.peer_addr() } else { socket.local_addr() }?.as_socket();
         Ok(())
     });
-    let Some(address) = found else { return 0 };
-    let write = |bytes: &[u8]| {
+    put_address(found);
+}
+
+/// The length of the IP address, which is 0 without one, then the port, then each byte.
+fn put_address(address: Option<SocketAddr>) {
+    let write = |port: u16, bytes: &[u8]| {
         with_loop(|state| {
-            let values = std::iter::once(address.port().into()).chain(bytes.iter().map(|&byte| i32::from(byte)));
+            let values = [bytes.len() as i32, port.into()].into_iter().chain(bytes.iter().map(|&byte| byte.into()));
             // SAFETY: JavaScript does not run while `results` is written.
             let results = unsafe { state.results.as_mut() };
             results[ADDRESS_AT..].iter_mut().zip(values).for_each(|(slot, value)| *slot = value);
-            bytes.len() as i32
+            0
         })
     };
-    match address.ip() {
-        IpAddr::V4(ip) => write(&ip.octets()),
-        IpAddr::V6(ip) => write(&ip.octets()),
-    }
+    match address {
+        Some(SocketAddr::V4(address)) => write(address.port(), &address.ip().octets()),
+        Some(SocketAddr::V6(address)) => write(address.port(), &address.ip().octets()),
+        None => write(0, &[]),
+    };
 }
 
 /// With 0 seconds, the system's idle time holds.
@@ -241,11 +315,20 @@ pub fn shut_down(fd: i32) -> i32 {
     on_socket(fd, |socket| socket.shutdown(std::net::Shutdown::Write))
 }
 
+/// With `drain`, what has arrived is dropped first, since unread bytes would turn the close into a reset.
 #[napi]
-pub fn close(fd: i32, reset: bool) {
+pub fn close(fd: i32, reset: bool, drain: bool) {
+    with_loop(|Loop { wires, .. }| {
+        wires.secured.get_mut(fd as usize).map(Option::take);
+        0
+    });
+    if drain {
+        // SAFETY: with `MSG_TRUNC`, TCP writes nothing.
+        unsafe { libc::syscall(libc::SYS_recvfrom, fd, 0usize, 1usize << 20, libc::MSG_TRUNC, 0usize, 0usize) };
+    }
     if reset {
         on_socket(fd, |socket| socket.set_linger(Some(Duration::ZERO)));
     }
     // SAFETY: the caller owns the descriptor, and forgets it now.
-    unsafe { libc::close(fd) };
+    unsafe { libc::syscall(libc::SYS_close, fd) };
 }

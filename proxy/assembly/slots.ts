@@ -43,6 +43,7 @@ const NO_ERROR_PAGES: ReadonlyMap<number, Reply> = new Map();
 
 const INITIALIZER: SlotInitializer = {
   session(slots) {
+    slots.admission = null;
     slots.connectionEnds = null;
     slots.sampleState = null;
     slots.tableState = null;

@@ -3,6 +3,7 @@ import { fileURLToPath } from 'node:url';
 import type { Topic, WorkerLink } from '../core/process/channel.ts';
 import { print } from '../io/console.ts';
 import type { ListenHandle } from '../io/handles.ts';
+import { journalDescriptor } from '../io/shared-journal.ts';
 import { IpcChannel } from './ipc-channel.ts';
 import type { HeapSizes } from './memory-limit.ts';
 
@@ -48,7 +49,7 @@ export class WorkerProcess implements WorkerLink {
     this.child = spawn(process.execPath, [...flags, ENTRY], {
       // The worker gets pipes of its own. A Node child that shared the master's output would switch it to blocking mode
       // for both.
-      stdio: ['ignore', 'pipe', 'pipe', 'ipc'],
+      stdio: ['ignore', 'pipe', 'pipe', 'ipc', journalDescriptor() ?? 'ignore'],
       serialization: 'advanced',
     });
     for (const name of ['stdout', 'stderr'] as const)

@@ -1,7 +1,7 @@
 // The optional crate in native/, which holds the socket loop, and QUIC's packets and handshake.
 import { createRequire } from 'node:module';
 
-const INTERFACE_VERSION = 2;
+const INTERFACE_VERSION = 3;
 
 let loaded: object | string | undefined;
 

@@ -30,10 +30,21 @@ export interface Acceptor {
   close(): void;
 }
 
+export interface TlsSettings {
+  readonly context: SecureContext;
+  readonly isServer: boolean;
+  /** We are the server, and it will be TLS 1.3 with AES-GCM or ChaCha20, and no extension that changes its records. */
+  readonly usual?: boolean;
+  /** The most data in a record that we send; 0 for what TLS allows. */
+  readonly largestRecord?: number;
+}
+
 /** The two halves of a TLS connection whose handshake has not begun. */
 export interface TlsConnection {
   readonly transport: Transport;
   readonly wrap: TlsWrap;
+  /** For a server: takes what was read before TLS began. */
+  readonly receive: (bytes: Buffer) => void;
 }
 
 export interface HandshakeListener {
@@ -51,7 +62,7 @@ export interface IoDriver {
   /** Connects, and calls `done` later, never at once. It has no timeout: the result gives up the attempt. */
   connect(destination: Destination, options: ConnectOptions, done: Connected): () => void;
   /** Puts TLS on a plain transport, which must not be used afterwards. */
-  secure(plain: Transport, context: SecureContext, isServer: boolean, listener: HandshakeListener): TlsConnection;
+  secure(plain: Transport, settings: TlsSettings, listener: HandshakeListener): TlsConnection;
   /** Null if this driver cannot pass connections on. */
   readonly transfer: SocketTransfer | null;
 }

@@ -13,7 +13,7 @@ export interface TlsWrap extends StreamHandle {
   onhandshakedone: () => void;
   onerror: (error: Error) => void;
   onnewsession: (id: Buffer, session: Buffer) => void;
-  onkeylog: (line: Buffer) => void;
+  onkeylog?: (line: Buffer) => void;
   start(): void;
   receive(data: Buffer): void;
   destroySSL(): void;
@@ -39,6 +39,17 @@ export interface TlsWrap extends StreamHandle {
   getFinished(): Buffer | undefined;
   getPeerFinished(): Buffer | undefined;
   getPeerCertificate(withChain: boolean): PeerCertificate | undefined;
+}
+
+/** Tells `listener` of each secret of the handshake, beside those who already listen. Values are in hexadecimal. */
+export function onSecret(wrap: TlsWrap, listener: (label: string, secret: string, clientRandom: string) => void): void {
+  const earlier = wrap.onkeylog;
+  wrap.onkeylog = (line) => {
+    earlier?.(line);
+    const [label = '', clientRandom = '', secret = ''] = line.toString('latin1').trim().split(' ');
+    listener(label, secret, clientRandom);
+  };
+  wrap.enableKeylogCallback();
 }
 
 type TicketAnswer = [outcome: number, hmacKey: Uint8Array, aesKey: Uint8Array, name?: Uint8Array, iv?: Uint8Array];

@@ -148,6 +148,9 @@ export abstract class Transport implements Sender {
     timer.ensure(clock.now + patience);
   }
 
+  /** A hint that the peer will probably send nothing more. Whatever it does send is still delivered, a little later. */
+  expectSilence(): void {}
+
   /** Call it in `onEnd` to learn whether the peer reset the connection instead of closing it cleanly. */
   wasReset(): boolean {
     return false;

@@ -42,6 +42,7 @@ const bounds = new Int32Array(MAX_SENDERS + 1);
 let count = 0;
 let sent = 0;
 let flushIsDue = false;
+const lastWriters: (() => void)[] = [];
 
 function passOver(end: number): void {
   for (; sent < end; sent++) {
@@ -72,9 +73,40 @@ export function flush(): void {
   count = sent = 0;
 }
 
-function flushLater(): void {
+/** For a driver that calls `work` for a whole turn's reads. What they write leaves at its end, which spares a `setImmediate`. */
+export function flushAfter(work: () => void): void {
+  flushIsDue = true;
+  try {
+    work();
+  } finally {
+    endTurn();
+  }
+}
+
+/** Calls back after this turn's reads, so that what it writes still leaves with the batch. */
+export function beforeTurnEnds(callback: () => void): void {
+  lastWriters.push(callback);
+  scheduleFlush();
+}
+
+function scheduleFlush(): void {
+  if (!flushIsDue) setImmediate(endTurn);
+  flushIsDue = true;
+}
+
+function endTurn(): void {
+  flushIsDue = true;
+  do {
+    for (let next = lastWriters.shift(); next; next = lastWriters.shift()) {
+      try {
+        next();
+      } catch (error) {
+        reportFault(error);
+      }
+    }
+    flush();
+  } while (lastWriters.length > 0);
   flushIsDue = false;
-  flush();
 }
 
 /** Makes room, and returns where it begins. */
@@ -82,8 +114,8 @@ function reserve(sender: Sender, length: number): number {
   if (bounds[count]! + length > BATCH_SIZE) flush();
   if (count === 0 || senders[count - 1] !== sender) {
     if (count === MAX_SENDERS) flush();
-    if (!flushIsDue) setImmediate(flushLater);
-    flushIsDue = sender.batched = true;
+    scheduleFlush();
+    sender.batched = true;
     senders[count] = sender;
     bounds[count + 1] = bounds[count]!;
     count++;

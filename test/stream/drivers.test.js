@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import net from 'node:net';
 import { expect, test } from 'vitest';
 import { onEachDriver } from '../support/drivers.js';
-import { onCleanup, startProxy } from '../support/index.js';
+import { eventually, httpOrigin, onCleanup, startProxy } from '../support/index.js';
 import { FAIRLEAD_PROXY } from '../support/programs.js';
 import { lacksQuic as lacksCrate } from '../support/quic.js';
 
@@ -55,5 +55,35 @@ onEachDriver((env) => {
     }
     expect(await Promise.all(results)).toEqual(sockets.map(() => true));
     expect(proxy.stderr).not.toContain('internal error');
+  });
+});
+
+onEachDriver((env) => {
+  // Such a connection joins the crate's epoll set late, or never.
+  test('a client that asks once is heard when it leaves, and stray bytes do not cost it the answer', async () => {
+    const body = 'x'.repeat(100_000);
+    const app = await httpOrigin(({ url }) => (url === '/never' ? undefined : { body }));
+    const config = 'listen web\n mode http\n option abortonclose\n bind 127.0.0.1:{{port}}\n server app {{app}}';
+    const proxy = await startProxy({ config: `global\n nbthread 1\n${config}`, origins: { app }, env });
+    const [worker] = await proxy.workers();
+    const askAtOnce = async (path) => {
+      process.kill(worker, 'SIGSTOP');
+      const socket = net.connect({ port: proxy.port, host: '127.0.0.1', noDelay: true });
+      await new Promise((sent) => socket.write(`GET ${path} HTTP/1.1\r\nhost: a\r\nconnection: close\r\n\r\n`, sent));
+      process.kill(worker, 'SIGCONT');
+      return socket;
+    };
+    const leaving = await askAtOnce('/never');
+    await eventually(() => expect(app.requests).toHaveLength(1));
+    leaving.resetAndDestroy();
+    await eventually(async () => expect(await proxy.command('show info')).toMatch(/^CurrConns: 0$/m));
+
+    const noisy = await askAtOnce('/');
+    noisy.write('\r\n');
+    expect(
+      Buffer.concat(await noisy.toArray())
+        .toString()
+        .split('\r\n\r\n')[1],
+    ).toBe(body);
   });
 });

@@ -53,12 +53,18 @@ async function hold(port, from) {
   return client;
 }
 
-describe.each([1, 4])('with %i workers', (workers) => {
+const WAYS = [
+  ['one worker', 1, {}],
+  ['four workers', 4, {}],
+  ['four workers that take turns through the master', 4, { FAIRLEAD_NO_NATIVE: '1' }],
+];
+
+describe.each(WAYS)('with %s', (_, workers, env) => {
   let proxy;
 
   beforeAll(async () => {
     const origins = { one: await httpOrigin({ body: 'one' }), two: await httpOrigin({ body: 'two' }) };
-    proxy = await startProxy({ config: config(workers), origins });
+    proxy = await startProxy({ config: config(workers), origins, env });
   });
 
   test.each(Object.keys(LIMITS))('a limit of 100 admits 100: %s', async (name) => {

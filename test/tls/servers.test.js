@@ -1,7 +1,7 @@
 import { beforeAll, expect, test } from 'vitest';
 import { stat } from '../admin/support.js';
 import { createCa } from '../support/certificates.js';
-import { checkConfig, httpOrigin, onBoth, scenario, startProxy } from '../support/index.js';
+import { checkConfig, eventually, httpOrigin, onBoth, scenario, startProxy } from '../support/index.js';
 import { valuesOf } from './fixtures.js';
 
 let ca, site, files;
@@ -223,7 +223,8 @@ test('pooled connections and sessions are kept apart by name', async () => {
   expect(app.requests.map(({ connection }) => connection)).toEqual([0, 1, 0, 2]);
   for (const host of ['wrong.test', '.w.test', `${'x'.repeat(300)}.w.test`]) expect((await ask(host)).status).toBe(503);
   for (const connection of app.connections) connection.close();
-  expect((await ask('alt.test')).headers.seen).toMatch(/^alt.test 1 /);
+  // Without retries, a request that crosses the close fails.
+  await eventually(async () => expect((await ask('alt.test')).headers.seen).toMatch(/^alt.test 1 /));
 });
 
 test('x-verify-san takes any one of its alternative names, and no other name', async () => {

@@ -40,6 +40,9 @@ function canDiscardBody({ request, cause, serverStatus }: ClientExchange, { stat
   return wasDecided && request !== null && request.length <= MAX_DISCARDED && !request.headers.has('expect');
 }
 
+const asksForTunnel = ({ request }: ClientExchange): boolean =>
+  request?.upgrade === true || request?.method === 'CONNECT';
+
 /** An HTTP/1 connection from a client: one stream at a time, the next request waiting its turn. */
 export class Http1FrontendConnection implements Receiver, MessageHandler<Request>, ClientSide, SessionHandler, Carrier {
   readonly timer: Timer = new Timer(this);
@@ -140,6 +143,7 @@ export class Http1FrontendConnection implements Receiver, MessageHandler<Request
       if (at < 0) return this.onMalformed(Buffer.concat([before ?? Buffer.alloc(0), buffer.subarray(from, end)]));
       if (this.unstarted) {
         this.unstarted = false;
+        if (!this.keepAlive && parser.done && !asksForTunnel(this.stream!)) this.transport.expectSilence();
         this.stream!.start();
       } else if (this.stream === null && this.firstByteAt >= 0) {
         this.timer.ensure(this.idleDeadline());
@@ -310,7 +314,7 @@ export class Http1FrontendConnection implements Receiver, MessageHandler<Request
       (response.version === '1.0' && response.length === CHUNKED) ||
       (stream.upstream === null && !stream.requestEnded && !canDiscardBody(stream, response)) ||
       // The client may have sent what it meant for the tunnel, and that must not be read as a request.
-      (this.waiting !== null && (stream.request?.upgrade === true || stream.request?.method === 'CONNECT')) ||
+      (this.waiting !== null && asksForTunnel(stream)) ||
       asksToClose(response.headers)
     );
   }

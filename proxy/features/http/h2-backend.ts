@@ -61,7 +61,7 @@ export class Http2BackendConnection extends Http2Connection implements ServerCon
   /** Stream ids must be sent in rising order, so a channel gets its id only when its head is sent. */
   register(channel: Channel): number {
     this.lastId += this.lastId === 0 ? 1 : 2;
-    this.channels.set(this.lastId, channel);
+    this.channels.add(channel);
     return this.lastId;
   }
 

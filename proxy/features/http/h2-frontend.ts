@@ -7,6 +7,7 @@ import type { Carrier } from '../../core/sides.ts';
 import { clock } from '../../io/clock.ts';
 import { Timer } from '../../io/timer.ts';
 import type { Transport } from '../../io/transport.ts';
+import { ChannelTable } from '../../protocols/http/h2/channel-table.ts';
 import { Http2Connection } from '../../protocols/http/h2/connection.ts';
 import { ErrorCode, Frame, MAX_WINDOW, PREFACE, Setting } from '../../protocols/http/h2/frames.ts';
 import type { DecodedBlock } from '../../protocols/http/h2/hpack.ts';
@@ -37,7 +38,7 @@ export class Http2FrontendConnection extends Http2Connection implements SessionH
    */
   private unstarted: FrontendChannel[] = [];
   /** Channels whose stream or whose last bytes are not done. */
-  private readonly active = new Set<FrontendChannel>();
+  private readonly active = new ChannelTable<FrontendChannel>();
   private idleSince = clock.now;
   /** `warned`: the client has been told to open no more. `closing`: it has been told which was the last. */
   private state: 'open' | 'warned' | 'closing' = 'open';
@@ -115,7 +116,7 @@ export class Http2FrontendConnection extends Http2Connection implements SessionH
     }
     this.lastAccepted = id;
     const channel = new FrontendChannel(this, id);
-    this.channels.set(id, channel);
+    this.channels.add(channel);
     this.active.add(channel);
     this.unstarted.push(channel);
     channel.open(this.session, block, ends, this.active.size === 1 ? this.idleSince : clock.now);
@@ -124,7 +125,7 @@ export class Http2FrontendConnection extends Http2Connection implements SessionH
 
   /** For a channel that has nothing left to do. */
   release(channel: FrontendChannel): void {
-    this.active.delete(channel);
+    this.active.delete(channel.id);
     if (this.active.size > 0 || this.dead) return;
     this.idleSince = clock.now;
     if (this.state === 'closing') this.fail(ErrorCode.None);
@@ -171,7 +172,7 @@ export class Http2FrontendConnection extends Http2Connection implements SessionH
   protected onDead(code: ErrorCode | null): void {
     this.timer.cancel();
     this.idlePing?.stop();
-    for (const channel of this.active) channel.onLost('reset');
+    for (const channel of this.active.values()) channel.onLost('reset');
     if (this.loss === 'invalid' && this.limits.h2LoggedErrors !== 'none') this.logFault();
     closeSession(this.session, code !== null && code !== ErrorCode.EnhanceYourCalm);
   }
@@ -200,7 +201,7 @@ export class Http2FrontendConnection extends Http2Connection implements SessionH
   }
 
   *streams(): Iterable<ClientExchange> {
-    for (const { stream } of this.active) if (stream) yield stream;
+    for (const { stream } of this.active.values()) if (stream) yield stream;
   }
 
   /** In two steps, a round trip apart, so that a request already on the wire is still served (RFC 9113, 6.8). */

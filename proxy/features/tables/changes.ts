@@ -29,7 +29,7 @@ export interface EntryState {
 
 export interface Batch<Item> {
   table: string;
-  /** See `keyShape`. A batch that was on its way while a reload changed it is dropped. */
+  /** See `Table.shape`. A batch that was on its way while a reload changed it is dropped. */
   shape: string;
   items: Item[];
 }
@@ -41,12 +41,8 @@ export const REMOVALS = topic<Batch<string>>('tables.removals');
 /** Answered once the worker has sent its changes, and applied all that was sent to it. */
 export const FLUSH = topic<null>('tables.flush');
 
-export function keyShape({ config }: Pick<Table, 'config'>): string {
-  return `${config.keyType}/${config.keyLength}`;
-}
-
 export function batchOf<Item>(table: Table, items: Item[]): Batch<Item> {
-  return { table: table.config.name, shape: keyShape(table), items };
+  return { table: table.config.name, shape: table.shape, items };
 }
 
 export function createChange(key: string): Change {
@@ -68,19 +64,20 @@ export function noteSet({ sets, adds }: Change, field: Field, value: number): vo
   adds.splice(positionOf(adds, field) - 1, 2);
 }
 
+function applyPairs({ layout }: Table, { values }: Entry, pairs: number[], apply: typeof addValue): void {
+  for (let at = 0; at < pairs.length; at += 2) {
+    const column = layout.find(pairs[at]!);
+    if (column) apply(values, column, pairs[at + 1]!);
+  }
+}
+
 /** Undefined if the table has no room for the key. */
 export function applyChange(table: Table, { key, holds, sets, adds, serverKey }: Change): Entry | undefined {
   const onlyLetsGo = holds < 0 && sets.length + adds.length === 0;
   const entry = onlyLetsGo ? table.get(key) : table.obtain(key);
   if (!entry) return undefined;
-  const each = (pairs: number[], apply: typeof addValue): void => {
-    for (let at = 0; at < pairs.length; at += 2) {
-      const column = table.layout.find(pairs[at]!);
-      if (column) apply(entry.values, column, pairs[at + 1]!);
-    }
-  };
-  each(sets, setValue);
-  each(adds, addValue);
+  applyPairs(table, entry, sets, setValue);
+  applyPairs(table, entry, adds, addValue);
   if (serverKey !== null) entry.serverKey = serverKey;
   if (holds !== 0) table.hold(entry, holds);
   return entry;

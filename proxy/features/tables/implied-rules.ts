@@ -13,7 +13,7 @@ import { stateOf } from './tracking.ts';
 export function inTurn(action: Action): Action {
   return (stream) => {
     const { turn } = stream.runtime.tables;
-    if (turn.active) return action(stream);
+    if (turn.admits(stream)) return action(stream);
     turn.wait(() => stream.guard(() => stream.resume(action(stream))));
     return Verdict.Wait;
   };

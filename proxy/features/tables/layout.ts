@@ -105,7 +105,7 @@ export class Layout {
   readonly blank: number[] = [];
   /** Two layouts are the same exactly if their signatures are. */
   readonly signature: string;
-  private readonly byField = new Map<Field, Column>();
+  private readonly byType = DATA_TYPES.map((): Column[] => []);
 
   constructor(stored: readonly Stored[]) {
     this.stored = stored.toSorted((a, b) => fieldOf(a.type) - fieldOf(b.type));
@@ -116,18 +116,18 @@ export class Layout {
         const label = kind === Kind.Rate ? `${name}(${period})` : name;
         const column = { field: fieldOf(type, index), kind, slot: this.blank.length, period, unit, label };
         this.columns.push(column);
-        this.byField.set(column.field, column);
+        this.byType[DATA_TYPES.indexOf(type)]![index] = column;
         this.blank.push(...(kind === Kind.Rate ? [0, 0, 0] : [0]));
       }
     }
     for (const [alias, field] of ALIASES) {
-      const column = this.byField.get(field);
-      if (column && !this.byField.has(alias)) this.byField.set(alias, column);
+      const column = this.find(field);
+      if (column) this.byType[alias / MAX_ARRAY_LENGTH]![0] ??= column;
     }
     this.signature = this.columns.map(({ field, period, unit }) => `${field}/${period}/${unit}`).join();
   }
 
   find(field: Field): Column | undefined {
-    return this.byField.get(field);
+    return this.byType[(field / MAX_ARRAY_LENGTH) | 0]?.[(field | 0) % MAX_ARRAY_LENGTH];
   }
 }

@@ -4,6 +4,7 @@ import type { WorkerLink } from '../../core/process/channel.ts';
 import type { Subsystem } from '../../core/process/subsystem.ts';
 import { clock, tick } from '../../io/clock.ts';
 import { say } from '../../io/console.ts';
+import { journalDescriptor } from '../../io/shared-journal.ts';
 import {
   applyChange,
   applyState,
@@ -18,6 +19,7 @@ import {
   STATES,
   statesOf,
 } from './changes.ts';
+import { JournalMaster } from './journal.ts';
 import { PeerGroups } from './peers/groups.ts';
 import { PEERS_SECTION, type PeersSection } from './peers/section.ts';
 import { TableRegistry } from './registry.ts';
@@ -53,6 +55,7 @@ export class TableMaster implements Subsystem {
   readonly peers: PeerGroups;
   readonly turns: TurnMaster;
   readonly runtime: MasterRuntime;
+  private readonly journal: JournalMaster | null;
   private readonly holdings = new Map<WorkerLink, TrackedEntries>();
 
   constructor(runtime: MasterRuntime) {
@@ -61,12 +64,21 @@ export class TableMaster implements Subsystem {
     this.turns = new TurnMaster(workers);
     this.peers = new PeerGroups(this);
     workers.on(CHANGES, (batches, from) => this.commit(batches, from));
-    workers.onJoin((worker) => this.teach(worker));
-    workers.onLeave((worker) => this.release(worker));
+    const fd = journalDescriptor();
+    this.journal = fd === null ? null : new JournalMaster(workers, fd, (batches, from) => this.record(batches, from));
+    workers.onJoin((worker) => {
+      this.teach(worker);
+      this.journal?.admit(worker);
+    });
+    workers.onLeave((worker) => {
+      this.journal?.dismiss(worker);
+      this.release(worker);
+    });
   }
 
   apply(change: ConfigChange): void {
     tick();
+    this.journal?.nextGeneration();
     this.registry.apply(change);
     this.peers.apply(change);
   }
@@ -97,11 +109,17 @@ export class TableMaster implements Subsystem {
   /** Waits until this copy has all that the workers have counted, and they have all that was changed here. */
   async settle(): Promise<void> {
     await this.runtime.workers.gather(FLUSH, null);
+    this.journal?.catchUp();
     tick();
   }
 
   /** Applies the changes of a worker, or of an operator. */
   commit(batches: Batch<Change>[], from: WorkerLink | null): void {
+    this.record(batches, from);
+    for (const worker of this.runtime.workers.all) if (worker !== from) worker.send(CHANGES, batches);
+  }
+
+  private record(batches: Batch<Change>[], from: WorkerLink | null): void {
     tick();
     for (const batch of batches) {
       const table = this.registry.targetOf(batch);
@@ -116,7 +134,6 @@ export class TableMaster implements Subsystem {
         }
       }
     }
-    for (const worker of this.runtime.workers.all) if (worker !== from) worker.send(CHANGES, batches);
   }
 
   /** Removes entries, and returns those that it could not remove because they are being tracked. */

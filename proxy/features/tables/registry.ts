@@ -1,11 +1,11 @@
 import type { Config, ConfigChange } from '../../config/config.ts';
 import type { ProxyConfig } from '../../config/proxy.ts';
-import { type Batch, keyShape } from './changes.ts';
+import type { Batch } from './changes.ts';
 import { Layout, type Stored } from './layout.ts';
 import { findTableConfig } from './lookup.ts';
 import { useOf } from './references.ts';
 import type { TableConfig } from './settings.ts';
-import { Table } from './table.ts';
+import { keyShape, Table } from './table.ts';
 
 const SERVER_TYPES: readonly Stored[] = [
   { type: 'server_id', length: 1, period: 0 },
@@ -31,7 +31,7 @@ export class TableRegistry {
   /** The table that a batch from another process is meant for, if it still exists. */
   targetOf(batch: Batch<unknown>): Table | undefined {
     const table = this.get(batch.table);
-    return table && keyShape(table) === batch.shape ? table : undefined;
+    return table?.shape === batch.shape ? table : undefined;
   }
 
   apply({ config, added, removed }: ConfigChange): void {
@@ -51,7 +51,7 @@ export class TableRegistry {
     for (const [name, table] of this.live) {
       if (!touched.has(name) && !name.includes('/')) continue;
       const fresh = findTableConfig(config, name);
-      if (fresh && keyShape({ config: fresh }) === keyShape(table)) table.reshape(fresh, this.layoutOf(fresh));
+      if (fresh && keyShape(fresh) === table.shape) table.reshape(fresh, this.layoutOf(fresh));
       else {
         table.retire();
         this.live.delete(name);

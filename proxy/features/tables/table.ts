@@ -40,14 +40,20 @@ export class Entry {
   }
 }
 
+export const keyShape = ({ keyType, keyLength }: TableConfig): string => `${keyType}/${keyLength}`;
+
 /** The entries of one stick table, in the order of their last use. The master and each worker have a copy. */
 export class Table {
   config: TableConfig;
   layout: Layout;
+  /** The kind of its keys, which never changes. */
+  readonly shape: string;
   /** A reload has removed it or changed its kind of key. Streams that began before may still hold entries. */
   retired = false;
   /** In the master: how many changes it has numbered. */
   updates = 0;
+  /** In a worker: the entries that have a `change`. */
+  changed: Entry[] = [];
   readonly entries = new Map<string, Entry>();
   private oldest: Entry | null = null;
   private newest: Entry | null = null;
@@ -57,6 +63,7 @@ export class Table {
 
   constructor(config: TableConfig, layout: Layout) {
     this.config = config;
+    this.shape = keyShape(config);
     this.layout = layout;
   }
 

@@ -2,7 +2,7 @@ import { type MasterLink, topic, type WorkerLink, type Workers } from '../../cor
 import { clock } from '../../io/clock.ts';
 import { Timer } from '../../io/timer.ts';
 
-// With several workers, rules that use tables run in turns. A worker asks the master for its turn, gets it behind
+// With several workers, rules that use tables run in turns. Without the shared journal, a worker asks the master for its turn, gets it behind
 // every change that the others have made, runs the rules of all the streams that have come meanwhile, and hands the
 // turn back behind its own changes. So any test followed by a count is as exact as it is in a single process.
 
@@ -11,13 +11,19 @@ const GRANT = topic<null>('tables.turn.grant');
 const DONE = topic<null>('tables.turn.done');
 
 /** A worker that is stuck must not stop the others for longer than this. */
-const TURN_TIMEOUT = 1000;
+export const TURN_TIMEOUT = 1000;
 /** After this long without its turn, a worker counts by itself until the master is heard from again. */
 const MASTER_TIMEOUT = 3000;
 
-export class TurnClient {
-  /** Rules may use the tables now. A lone worker always may. */
-  active: boolean;
+export interface Turns {
+  /** Whether this stream's rules may use the tables now. Those of a lone worker always may. */
+  admits(stream: object): boolean;
+  /** Runs `work` in the next turn. It must not throw. */
+  wait(work: () => void): void;
+}
+
+export class TurnClient implements Turns {
+  private active: boolean;
   private readonly master: MasterLink;
   private waiting: (() => void)[] = [];
   private readonly timer = new Timer(this);
@@ -34,7 +40,10 @@ export class TurnClient {
     });
   }
 
-  /** `work` must not throw. */
+  admits(): boolean {
+    return this.active;
+  }
+
   wait(work: () => void): void {
     if (this.waiting.push(work) > 1) return;
     this.master.send(ASK, null);

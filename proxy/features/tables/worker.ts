@@ -1,9 +1,11 @@
 import type { ConfigChange } from '../../config/config.ts';
+import type { Topic } from '../../core/process/channel.ts';
 import type { Subsystem } from '../../core/process/subsystem.ts';
 import type { Tracking, WorkerRuntime } from '../../core/runtime.ts';
 import type { Session } from '../../core/session.ts';
 import type { Stream } from '../../core/stream.ts';
 import { tick } from '../../io/clock.ts';
+import { beforeTurnEnds } from '../../io/write-batch.ts';
 import {
   applyChange,
   applyState,
@@ -18,10 +20,12 @@ import {
   REMOVALS,
   STATES,
 } from './changes.ts';
+import { JOIN_JOURNAL, JournalWorker } from './journal.ts';
 import type { Field } from './layout.ts';
+import { LockedTurns } from './locked-turns.ts';
 import { TableRegistry } from './registry.ts';
 import type { Entry, Table } from './table.ts';
-import { TurnClient } from './turns.ts';
+import { TurnClient, type Turns } from './turns.ts';
 import { addValue, setValue } from './values.ts';
 
 declare module '../../core/slots.ts' {
@@ -35,19 +39,32 @@ const FLUSH_DELAY = 20;
 
 /** A worker's copy of the tables. Every change goes through here, in order to reach the master. */
 export class TableWorker implements Tracking, Subsystem {
-  readonly turn: TurnClient;
+  turn: Turns;
+  private journal: JournalWorker | null = null;
   private readonly runtime: WorkerRuntime;
   private readonly registry = new TableRegistry();
-  private readonly changed = new Map<Table, Entry[]>();
+  /** The tables with changes that have not been passed on. */
+  private changed: Table[] = [];
 
   constructor(runtime: WorkerRuntime) {
     const { master } = runtime;
     this.runtime = runtime;
     this.turn = new TurnClient(master, runtime.count === 1, () => this.flush());
-    master.on(FLUSH, () => this.flush());
-    master.on(CHANGES, (batches) => batches.forEach((batch) => this.receive(batch, applyChange)));
-    master.on(STATES, (batch) => this.receive(batch, applyState));
-    master.on(REMOVALS, (batch) =>
+    const receive = (batches: Batch<Change>[]): void => batches.forEach((batch) => this.receive(batch, applyChange));
+    master.on(JOIN_JOURNAL, (place) => {
+      this.journal = new JournalWorker(master, place, receive);
+      if (runtime.count > 1) this.turn = new LockedTurns(this.journal, () => this.flush());
+    });
+    // What the master sends comes after all that it had read in the journal.
+    const on = <Message>(topic: Topic<Message>, handle: (message: Message) => void): void =>
+      master.on(topic, (message) => {
+        this.journal?.catchUp();
+        handle(message);
+      });
+    on(FLUSH, () => this.flush());
+    on(CHANGES, receive);
+    on(STATES, (batch) => this.receive(batch, applyState));
+    on(REMOVALS, (batch) =>
       this.receive(batch, (table, key) => {
         const entry = table.get(key);
         if (entry) table.remove(entry);
@@ -69,6 +86,7 @@ export class TableWorker implements Tracking, Subsystem {
 
   apply(change: ConfigChange): void {
     this.flush();
+    this.journal?.nextGeneration();
     this.registry.apply(change);
   }
 
@@ -115,26 +133,26 @@ export class TableWorker implements Tracking, Subsystem {
 
   private changeOf(table: Table, entry: Entry): Change {
     if (entry.change) return entry.change;
-    if (this.changed.size === 0) {
+    if (this.changed.length === 0) {
       if (this.runtime.count === 1) setTimeout(() => this.flush(), FLUSH_DELAY).unref();
-      else setImmediate(() => this.flush());
+      else beforeTurnEnds(() => this.flush());
     }
-    const entries = this.changed.get(table);
-    if (entries) entries.push(entry);
-    else this.changed.set(table, [entry]);
+    if (table.changed.push(entry) === 1) this.changed.push(table);
     return (entry.change = createChange(entry.key));
   }
 
   private flush(): void {
-    if (this.changed.size === 0) return;
+    if (this.changed.length === 0) return;
     const batches: Batch<Change>[] = [];
-    for (const [table, entries] of this.changed) {
-      const changes = entries.map((entry) => entry.change!);
-      for (const entry of entries) entry.change = null;
+    for (const table of this.changed) {
+      const changes = table.changed.map((entry) => entry.change!);
+      for (const entry of table.changed) entry.change = null;
+      table.changed = [];
       if (!table.retired) batches.push(batchOf(table, changes));
     }
-    this.changed.clear();
-    this.runtime.master.send(CHANGES, batches);
+    this.changed = [];
+    if (this.journal) this.journal.append(batches);
+    else this.runtime.master.send(CHANGES, batches);
   }
 
   private receive<Item>(batch: Batch<Item>, apply: (table: Table, item: Item) => unknown): void {

@@ -2,11 +2,11 @@ import type { Session } from '../../core/session.ts';
 import { reportFault } from '../../io/faults.ts';
 import { doHeavyWork, withdrawHeavyWork } from '../../io/heavy-work.ts';
 import { NO_RECEIVER, type Receiver, type Transport } from '../../io/transport.ts';
-import { ALERT, alertRefusedClient, plainAlert } from './alerts.ts';
+import { ALERT, alertRefusedClient, isUsualSuite, plainAlert } from './alerts.ts';
 import { type ClientHello, EXTENSION, parseClientHello } from './client-hello.ts';
 import { verifyClient } from './client-verification.ts';
 import type { HandshakeSettings } from './listener.ts';
-import { versionRange } from './options.ts';
+import { type TlsOptions, versionRange } from './options.ts';
 import { FAILURES, TlsSession } from './session.ts';
 import type { BindTls, TlsGlobals } from './settings.ts';
 import { type Outcome, TlsHandshake } from './tls-handshake.ts';
@@ -83,9 +83,7 @@ export class TlsAcceptor implements Receiver {
     const offer = worker.certificatesOf(this.bind, globals).choose(tls.serverName, hello);
     if (!offer) return this.refuse(UNRECOGNIZED_NAME, 'error:0A0000EA:SSL routines::callback failed');
 
-    const takesTickets =
-      hello.extensionTypes.includes(EXTENSION.sessionTicket) ||
-      (hello.offersTls13 && versionRange(offer.options)?.[1] === 'TLSv1.3');
+    const takesTickets = hello.extensionTypes.includes(EXTENSION.sessionTicket) || willBeTls13(hello, offer.options);
     const caches = offer.resumes && globals.sessionCacheSize > 0 && (offer.options.tickets === false || !takesTickets);
     const id = caches ? (hello.sessionIdentity ?? hello.sessionId) : undefined;
     if (id?.length !== SESSION_ID_SIZE) return this.negotiate(hello, offer, caches, undefined);
@@ -102,7 +100,12 @@ export class TlsAcceptor implements Receiver {
     if (this.plain.closed) return this.onError();
     const { globals, session, received } = this;
     const { options, pair } = offer;
-    const handshake = new TlsHandshake(this.plain, offer.context, true);
+    const handshake = new TlsHandshake(this.plain, {
+      context: offer.context,
+      isServer: true,
+      usual: isUsual(hello, options),
+      largestRecord: globals.maxRecord > 0 ? Math.min(Math.max(globals.maxRecord, 512), 16_384) : 0,
+    });
     const { wrap } = handshake;
     session.transport = handshake.transport;
     this.tls.own = pair.leaf;
@@ -112,7 +115,6 @@ export class TlsAcceptor implements Receiver {
     if (hello.alpn.some((name) => options.alpn?.includes(name))) wrap.setALPNProtocols(offer.alpn);
     const staple = session.runtime.tls.store.staples.responseFor(pair);
     if (staple && !staple.expired) wrap.setOCSPResponse(staple.der);
-    if (globals.maxRecord > 0) wrap.setMaxSendFragment(Math.min(Math.max(globals.maxRecord, 512), 16_384));
     // The alert for a refused certificate needs one of the secrets.
     if (globals.keyLog || (offer.trust && hello.offersTls13)) this.tls.logSecrets(wrap);
     if (cached) wrap.loadSession(cached);
@@ -178,6 +180,19 @@ export class TlsAcceptor implements Receiver {
     done(ok);
     if (!ok) session.transport?.destroy();
   }
+}
+
+const willBeTls13 = (hello: ClientHello, options: TlsOptions): boolean =>
+  hello.offersTls13 && versionRange(options)?.[1] === 'TLSv1.3';
+
+/** OpenSSL has only the three usual suites unless others are named, and Node takes their names from both lists. */
+function isUsual(hello: ClientHello, options: TlsOptions): boolean {
+  const suites = `${options.ciphersuites}:${options.ciphers}`.match(/TLS_\w+/g) ?? [];
+  return (
+    willBeTls13(hello, options) &&
+    suites.every(isUsualSuite) &&
+    !hello.extensionTypes.includes(EXTENSION.maxFragmentLength)
+  );
 }
 
 /** What OpenSSL would have said of these bytes. */

@@ -40,6 +40,8 @@ const SUITES: Readonly<Record<string, [cipher: string, keySize: number, hash: st
   TLS_CHACHA20_POLY1305_SHA256: ['chacha20-poly1305', 32, 'sha256'],
 };
 
+export const isUsualSuite = (name: string): boolean => name in SUITES;
+
 export const plainAlert = (description: number): Buffer => Buffer.of(ALERT_RECORD, 3, 3, 0, 2, FATAL, description);
 
 /** An alert as the first record under a TLS 1.3 traffic secret (RFC 8446, sections 5.2 and 7.3). */

@@ -2,6 +2,7 @@
 
 export const EXTENSION = {
   serverName: 0,
+  maxFragmentLength: 1,
   statusRequest: 5,
   groups: 10,
   pointFormats: 11,

@@ -64,7 +64,7 @@ export function connectTls(
   done: Connected,
 ): () => void {
   const { options, context, globals, sessions, own } = clientFor(store, server);
-  const handshake = new TlsHandshake(plain, context, false);
+  const handshake = new TlsHandshake(plain, { context, isServer: false });
   const { wrap, transport } = handshake;
   const tls = new TlsSession();
   const sni = (tls.serverName = wanted.sni || undefined);

@@ -1,4 +1,4 @@
-import type { PeerCertificate, TlsWrap } from '../../io/tls-wrap.ts';
+import { onSecret, type PeerCertificate, type TlsWrap } from '../../io/tls-wrap.ts';
 import { Certificate } from '../../protocols/x509/certificate.ts';
 import type { ChainFault, Trust } from '../../protocols/x509/chain-faults.ts';
 import { Der, TAG } from '../../protocols/x509/der.ts';
@@ -128,12 +128,10 @@ export class TlsSession {
 
   logSecrets(wrap: TlsWrap): void {
     const secrets = (this.secrets = new Map<string, string>());
-    wrap.onkeylog = (line) => {
-      const [label = '', random = '', secret = ''] = line.toString('latin1').trim().split(' ');
+    onSecret(wrap, (label, secret, random) => {
       this.clientRandom = Buffer.from(random, 'hex').toString('latin1');
       secrets.set(label, secret);
-    };
-    wrap.enableKeylogCallback();
+    });
   }
 
   forgetSecrets(): void {

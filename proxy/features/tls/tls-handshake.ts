@@ -1,6 +1,5 @@
-import type { SecureContext } from 'node:tls';
 import { driver } from '../../io/chosen-driver.ts';
-import type { HandshakeListener } from '../../io/driver.ts';
+import type { HandshakeListener, TlsSettings } from '../../io/driver.ts';
 import { reportFault } from '../../io/faults.ts';
 import type { TlsWrap } from '../../io/tls-wrap.ts';
 import { NO_RECEIVER, type Receiver, type Transport } from '../../io/transport.ts';
@@ -18,11 +17,14 @@ export class TlsHandshake implements Receiver, HandshakeListener {
   readonly transport: Transport;
   /** Hears of an alert or a damaged record after the handshake. */
   onLaterError: ((error: Error) => void) | null = null;
+  private readonly receive: (bytes: Buffer) => void;
   private done: ((outcome: Outcome) => void) | null = null;
 
-  constructor(plain: Transport, context: SecureContext, isServer: boolean) {
-    const { wrap, transport } = driver.secure(plain, context, isServer, this);
+  constructor(plain: Transport, settings: TlsSettings) {
+    const { wrap, transport, receive } = driver.secure(plain, settings, this);
+    if (settings.largestRecord) wrap.setMaxSendFragment(settings.largestRecord);
     this.wrap = wrap;
+    this.receive = receive;
     this.transport = transport;
   }
 
@@ -31,7 +33,7 @@ export class TlsHandshake implements Receiver, HandshakeListener {
     this.done = done;
     this.transport.receiver = this;
     this.transport.resume();
-    if (received) this.wrap.receive(received);
+    if (received) this.receive(received);
     else this.wrap.start();
   }
 

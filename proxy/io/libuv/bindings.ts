@@ -13,6 +13,15 @@ export interface TcpHandle extends StreamHandle {
   connect6(request: NativeRequest, host: string, port: number): number;
 }
 
+/** A native stream whose writes come to JavaScript. Each must be finished before the next comes. */
+export interface ScriptedStream {
+  isClosing(): boolean;
+  onreadstart(): number;
+  onreadstop(): number;
+  onwrite(request: NativeRequest, chunks: Buffer[]): number;
+  finishWrite(request: NativeRequest, status: number): void;
+}
+
 export interface Bindings {
   WriteWrap: new () => NativeRequest;
   ShutdownWrap: new () => NativeRequest;
@@ -22,8 +31,9 @@ export interface Bindings {
   TCP: new (type: number) => TcpHandle;
   TCPConnectWrap: new () => NativeRequest;
   constants: { SOCKET: number; UV_TCP_IPV6ONLY: number };
+  JSStream?: new () => ScriptedStream;
   /** Starts TLS on a handle. */
-  wrap?(handle: StreamHandle, context: unknown, isServer: boolean, hasActiveWrite: boolean): TlsWrap;
+  wrap?(handle: StreamHandle | ScriptedStream, context: unknown, isServer: boolean, hasActiveWrite: boolean): TlsWrap;
 }
 
 function loadBindings(): Bindings | null {
@@ -36,6 +46,7 @@ function loadBindings(): Bindings | null {
       ...host.binding('stream_wrap'),
       ...host.binding('tcp_wrap'),
       ...host.binding('tls_wrap'),
+      ...host.binding('js_stream'),
     } as Partial<Bindings>;
     const tcp = found.TCP?.prototype as Partial<TcpHandle> | undefined;
     const complete =

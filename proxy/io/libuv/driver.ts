@@ -55,17 +55,17 @@ export function libuvDriver(bindings: Bindings, fallback: IoDriver): IoDriver {
       };
     },
 
-    secure(plain, context, isServer, listener) {
+    secure(plain, settings, listener) {
       if (!bindings.wrap || !(plain instanceof HandleTransport) || plain.unsent > 0)
-        return fallback.secure(plain, context, isServer, listener);
+        return fallback.secure(plain, settings, listener);
       const handle = plain.toHandle();
-      const wrap = bindings.wrap(handle, context.context, isServer, false);
+      const wrap = bindings.wrap(handle, settings.context.context, settings.isServer, false);
       const transport = new TlsTransport(plain, handle, wrap);
       wrap.onhandshakedone = () => listener.onHandshakeDone();
       wrap.onerror = (error) => {
         if (!listener.onHandshakeError(error)) transport.onTlsError(error);
       };
-      return { transport, wrap };
+      return { transport, wrap, receive: (bytes) => wrap.receive(bytes) };
     },
 
     transfer: {

@@ -19,6 +19,7 @@ export class LoopAcceptor implements Acceptor, Watched {
   readonly fd: number;
   watchedFor = 0;
   since = -1;
+  readonly isListener = true;
   readonly readsWithOthers = false;
   private readonly handle: ListenHandle;
   private readonly take: (fd: number) => void;
@@ -56,10 +57,10 @@ export class LoopAcceptor implements Acceptor, Watched {
     reportAcceptFailure(status);
     if (status !== -EMFILE && status !== -ENFILE) return;
     // Left in the queue, they would keep the loop spinning and their clients waiting.
-    if (spare >= 0) calls.close(spare, false);
+    if (spare >= 0) calls.close(spare, false, false);
     for (let count = 0, fd = 0; count < MOST_TURNED_AWAY && fd >= 0; count++) {
       fd = calls.accept(this.fd);
-      if (fd >= 0) calls.close(fd, false);
+      if (fd >= 0) calls.close(fd, false, false);
     }
     spare = calls.openSocket(false);
   }

@@ -2,14 +2,16 @@ import { failToConnect, finishConnecting, prepareSocket } from '../connecting.ts
 import type { Connected, IoDriver } from '../driver.ts';
 import { systemError } from '../faults.ts';
 import { SOCK_STREAM } from '../kernel/sockets.ts';
-import { DEFAULT_BACKLOG, startAccepted } from '../listening.ts';
+import { DEFAULT_BACKLOG } from '../listening.ts';
 import type { Transport } from '../transport.ts';
 import { LoopAcceptor } from './acceptor.ts';
 import { calls } from './calls.ts';
 import { type Adopt, LoopTransport } from './loop-transport.ts';
-import { openLoop, READABLE, watchFor, WRITABLE } from './loop.ts';
+import { lastEndpoint, openLoop, READABLE, watchFor, WRITABLE } from './loop.ts';
+import { canHandshakeInLoop } from './record-handshake.ts';
+import { RecordTransport } from './record-transport.ts';
 
-/** Drives plain TCP through the crate's loop. Unix sockets, TLS and passing a socket on are left to `fallback`. */
+/** Drives TCP through the crate's loop. Unix sockets, TLS that is not `usual`, and passing a socket on are left to `fallback`. */
 export function nativeDriver(fallback: IoDriver, adopt: Adopt): IoDriver {
   const handedOver = (transport: Transport): Transport =>
     transport instanceof LoopTransport ? transport.handOver() : transport;
@@ -20,7 +22,7 @@ export function nativeDriver(fallback: IoDriver, adopt: Adopt): IoDriver {
     accept(handle, backlog, accept) {
       if (!handle.getsockname) return fallback.accept(handle, backlog, accept);
       openLoop();
-      const take = (fd: number): void => startAccepted(new LoopTransport(fd, adopt), accept);
+      const take = (fd: number): void => new LoopTransport(fd, adopt, lastEndpoint()).start(accept);
       return new LoopAcceptor(handle, backlog || DEFAULT_BACKLOG, take);
     },
 
@@ -35,17 +37,28 @@ export function nativeDriver(fallback: IoDriver, adopt: Adopt): IoDriver {
           ? prepareSocket(destination, SOCK_STREAM, source, setup)
           : calls.openSocket(host.includes(':'));
         if (fd < 0) throw systemError(fd);
-        return connect(new LoopTransport(fd, adopt), host, port, done);
+        return connect(new LoopTransport(fd, adopt, null), host, port, done);
       } catch (error) {
         return failToConnect(done, error);
       }
     },
 
-    secure: (plain, context, isServer, listener) => fallback.secure(handedOver(plain), context, isServer, listener),
+    secure(plain, settings, listener) {
+      if (!settings.usual || !canHandshakeInLoop || !(plain instanceof LoopTransport) || plain.holdsBytes)
+        return fallback.secure(handedOver(plain), settings, listener);
+      const transport = plain.bequeath((fd) => new RecordTransport(fd, plain.remote(), settings, listener));
+      return { transport, wrap: transport.wrap, receive: (bytes) => transport.receive(bytes) };
+    },
 
     transfer: transfer && {
       detach: (transport) => transfer.detach(handedOver(transport)),
-      attach: (handle) => transfer.attach(handle),
+      attach(handle) {
+        const fd = handle.getsockname ? calls.duplicate(handle.fd) : -1;
+        if (fd < 0) return transfer.attach(handle);
+        openLoop();
+        handle.close();
+        return new LoopTransport(fd, adopt, null);
+      },
     },
   };
 }

@@ -2,6 +2,7 @@ import type { Socket } from 'node:net';
 import { reportFault, systemError } from '../faults.ts';
 import { type Endpoint, UNIX_ENDPOINT } from '../ip.ts';
 import { emptyPipe, fillPipe, pipedBytes, sendFromPipe, WOULD_BLOCK } from '../kernel/splice.ts';
+import { startAccepted } from '../listening.ts';
 import { BLOCK_SIZE, copyToBlock, recycle } from '../spare-blocks.ts';
 import { Transport } from '../transport.ts';
 import { BATCH_SIZE, batchBuffer, type BulkSender, READ_SIZE, readBuffer } from '../write-batch.ts';
@@ -17,6 +18,25 @@ interface Unsent {
   readonly end: number;
 }
 
+/** When a socket that is being read joins the epoll set. Joining and leaving cost more than a read. */
+const enum Joining {
+  AtOnce,
+  /** It has just been accepted, and its first bytes are usually there already. */
+  AfterFirstRead,
+  /** No more bytes are expected, and it will probably be closed by then. */
+  Later,
+}
+
+/** In milliseconds. A client that leaves right after its only request is noticed so much later. */
+const JOIN_DELAY = 10;
+let latecomers: LoopTransport[] = [];
+
+function joinLatecomers(): void {
+  const due = latecomers;
+  latecomers = [];
+  for (const transport of due) transport.join();
+}
+
 /** A plain TCP socket in the crate's loop. */
 export class LoopTransport extends Transport implements Watched {
   watchedFor: number;
@@ -26,10 +46,12 @@ export class LoopTransport extends Transport implements Watched {
   /** Negative once it has been closed. */
   private descriptor: number;
   private readonly adopt: Adopt;
+  private readonly peer: Endpoint | null;
+  private joining: Joining;
   private heir: Transport | null;
   private reading: boolean;
   private readEnded: boolean;
-  private held: Buffer | null;
+  protected held: Buffer | null;
   private splicing: boolean;
   /** `wanted`: it shuts down after the queue. `done`: it has, or a write has failed. */
   private writeEnd: 'no' | 'wanted' | 'done';
@@ -37,13 +59,15 @@ export class LoopTransport extends Transport implements Watched {
   private queuedBytes: number;
   private onSent: (() => void) | null;
 
-  constructor(fd: number, adopt: Adopt) {
+  constructor(fd: number, adopt: Adopt, peer: Endpoint | null) {
     super();
     this.watchedFor = 0;
     this.since = -1;
     this.onConnected = null;
     this.descriptor = fd;
     this.adopt = adopt;
+    this.peer = peer;
+    this.joining = Joining.AtOnce;
     this.heir = null;
     this.reading = false;
     this.readEnded = false;
@@ -59,16 +83,41 @@ export class LoopTransport extends Transport implements Watched {
     return this.queuedBytes;
   }
 
+  get holdsBytes(): boolean {
+    return this.held !== null;
+  }
+
   get fd(): number {
     return this.descriptor;
   }
 
   remote(): Endpoint {
-    return this.heir?.remote() ?? (this.descriptor < 0 ? UNIX_ENDPOINT : endpointOf(this.descriptor, true));
+    return (
+      this.peer ?? this.heir?.remote() ?? (this.descriptor < 0 ? UNIX_ENDPOINT : endpointOf(this.descriptor, true))
+    );
   }
 
   local(): Endpoint {
     return this.heir?.local() ?? (this.descriptor < 0 ? UNIX_ENDPOINT : endpointOf(this.descriptor, false));
+  }
+
+  /** Lets `accept` take a new connection, and reads it at once if that has resumed it. */
+  start(accept: (transport: Transport) => void): void {
+    this.joining = Joining.AfterFirstRead;
+    startAccepted(this, accept);
+    if (this.reading && !this.closed) this.read();
+    if (this.joining === Joining.AfterFirstRead) this.join();
+  }
+
+  override expectSilence(): void {
+    if (this.joining !== Joining.AfterFirstRead) return;
+    this.joining = Joining.Later;
+    if (latecomers.push(this) === 1) setTimeout(joinLatecomers, JOIN_DELAY);
+  }
+
+  join(): void {
+    this.joining = Joining.AtOnce;
+    if (!this.closed) this.updateWatch();
   }
 
   resume(): void {
@@ -97,9 +146,14 @@ export class LoopTransport extends Transport implements Watched {
 
   /** Gives the socket and its unsent bytes to the other driver. Only the addresses and `setKeepAlive` still work here. */
   handOver(): Transport {
+    return this.bequeath(this.adopt);
+  }
+
+  /** Like `handOver`, for any transport that `make` puts on the descriptor. */
+  bequeath<Heir extends Transport>(make: (fd: number) => Heir): Heir {
     if (!this.retire()) throw new Error('a closed connection cannot be handed over');
     watchFor(this, 0);
-    const heir = (this.heir = this.adopt(this.descriptor));
+    const heir = (this.heir = make(this.descriptor));
     if (this.held) heir.unread(this.held);
     for (const { block, start, end } of this.queue ?? []) heir.send(block, start, end);
     this.dropQueue();
@@ -144,6 +198,7 @@ export class LoopTransport extends Transport implements Watched {
   }
 
   private updateWatch(): void {
+    if (this.joining !== Joining.AtOnce && this.queue === null) return;
     const status = watchFor(this, (this.reading ? READABLE : 0) | (this.queue ? WRITABLE : 0));
     if (status < 0) this.failSoon(status);
   }
@@ -195,6 +250,7 @@ export class LoopTransport extends Transport implements Watched {
       if ((next.start += sent) < next.end) return;
       recycle(queue.shift()!.block);
     }
+    if (this.writeEnd === 'wanted' && !this.sayGoodbye()) return;
     this.queue = null;
     this.updateWatch();
     if (this.writeEnd === 'wanted') this.shutDown();
@@ -221,8 +277,17 @@ export class LoopTransport extends Transport implements Watched {
 
   protected shutDown(): void {
     if (this.writeEnd === 'done') return;
+    if (!this.queue && !this.sayGoodbye()) {
+      this.queue = [];
+      this.updateWatch();
+    }
     this.writeEnd = this.queue ? 'wanted' : 'done';
     if (!this.queue) calls.shutDown(this.descriptor);
+  }
+
+  /** Sends what must come before the shutdown. False if there was no room, so that it is to be tried again. */
+  protected sayGoodbye(): boolean {
+    return true;
   }
 
   protected whenSent(callback: () => void): void {
@@ -232,7 +297,7 @@ export class LoopTransport extends Transport implements Watched {
 
   protected release(reset: boolean): void {
     // After a shutdown that has left, a reset could overtake what the peer has yet to read.
-    closeSocket(this, reset && this.writeEnd !== 'done');
+    closeSocket(this, reset && this.writeEnd !== 'done', this.joining === Joining.Later);
     this.dropQueue();
     this.descriptor = -1;
     this.onSent = null;

@@ -1,7 +1,7 @@
 // One epoll set for all of this driver's sockets. Node's loop watches the set, and calls `turn` when any is ready.
 import { reportFault, systemError } from '../faults.ts';
 import { type Endpoint, IpAddress, systemEndpoint, UNIX_ENDPOINT } from '../ip.ts';
-import { arena, BATCH_SIZE, READ_SIZE } from '../write-batch.ts';
+import { arena, BATCH_SIZE, flushAfter, READ_SIZE } from '../write-batch.ts';
 import { ADDRESS_AT, calls, MOST_JOBS, READS_AT, results } from './calls.ts';
 
 export const [READABLE, WRITABLE] = [1, 4];
@@ -11,6 +11,7 @@ export const BROKEN = 8 | 16;
 /** A socket that can be in the set. */
 export interface Watched {
   readonly fd: number;
+  readonly isListener?: true;
   /** The events for which it is in the set. Only this file changes it. */
   watchedFor: number;
   /** What was found before this turn is not reported to it. See `ignoreThisTurn`. */
@@ -24,11 +25,14 @@ export interface Watched {
 }
 
 const sockets: (Watched | undefined)[] = [];
+const listeners: Watched[] = [];
 let watchedCount = 0;
 let turns = 0;
 let isOpen = false;
 
-function turn(): void {
+const turn = (): void => flushAfter(serveReady);
+
+function serveReady(): void {
   turns = (turns + 1) & 0xfffffff;
   const end = 2 * calls.takeReady();
   for (let at = 0; at < end; at += 2) {
@@ -36,13 +40,20 @@ function turn(): void {
     const events = results[at + 1]!;
     if (socket === undefined || socket.since === turns || (events === READABLE && socket.readsWithOthers)) continue;
     results[at + 1] = 0;
-    try {
-      socket.onReady(events, turns);
-    } catch (error) {
-      reportFault(error);
-    }
+    if (socket.isListener) listeners.push(socket);
+    else report(socket, events);
   }
   for (let at = 0; at < end;) at = readSome(at, end);
+  // A new client's request is read at once, and must not be sent on a connection whose end has come with it.
+  while (listeners.length > 0) report(listeners.pop()!, READABLE);
+}
+
+function report(socket: Watched, events: number): void {
+  try {
+    socket.onReady(events, turns);
+  } catch (error) {
+    reportFault(error);
+  }
 }
 
 const readers = Array.from<Watched | null>({ length: MOST_JOBS }).fill(null);
@@ -101,9 +112,9 @@ export function watchFor(socket: Watched, events: number): number {
 }
 
 /** The kernel takes a socket out of the set when its last descriptor closes. One that is shared needs `watchFor(…, 0)`. */
-export function closeSocket(socket: Watched, reset: boolean): void {
+export function closeSocket(socket: Watched, reset: boolean, drain: boolean): void {
   if (socket.watchedFor !== 0) forget(socket);
-  calls.close(socket.fd, reset);
+  calls.close(socket.fd, reset, drain);
 }
 
 function forget(socket: Watched): void {
@@ -113,8 +124,15 @@ function forget(socket: Watched): void {
 }
 
 export function endpointOf(fd: number, ofPeer: boolean): Endpoint {
-  const length = calls.readAddress(fd, ofPeer);
-  const [port, at] = [results[ADDRESS_AT]!, ADDRESS_AT + 1];
+  calls.readAddress(fd, ofPeer);
+  return lastEndpoint();
+}
+
+/** The address that the last `accept` or `readAddress` found. */
+export function lastEndpoint(): Endpoint {
+  const length = results[ADDRESS_AT]!;
+  const port = results[ADDRESS_AT + 1]!;
+  const at = ADDRESS_AT + 2;
   if (length === 4)
     return systemEndpoint(`${results[at]}.${results[at + 1]}.${results[at + 2]}.${results[at + 3]}`, port);
   if (length !== 16) return UNIX_ENDPOINT;

@@ -41,11 +41,11 @@ export const portableDriver: IoDriver = {
     };
   },
 
-  secure(plain, context, isServer, listener) {
+  secure(plain, { context, isServer }, listener) {
     const socket = new TLSSocket(plain.toSocket(), { isServer, secureContext: context });
     const wrap = takeControl(socket);
     const transport = new SocketTransport(socket);
     socket.once('secure', () => listener.onHandshakeDone());
-    return { transport, wrap };
+    return { transport, wrap, receive: (bytes) => wrap.receive(bytes) };
   },
 };

@@ -9,6 +9,12 @@ import { ConnectionLimiter, type ConnectionOrigin, type CountedConnection } from
 import { ConnectionShedder } from './shedding.ts';
 import { ADMITTED, ARRIVED, LEFT, MUST_ASK, OVERRIDES } from './topics.ts';
 
+declare module '../../../core/slots.ts' {
+  interface SessionSlots {
+    admission: Client | null;
+  }
+}
+
 /** A connection that waits here has been accepted and has a descriptor, so their number needs a bound. */
 const DEFAULT_BACKLOG = 4096;
 
@@ -53,7 +59,6 @@ export class Admission {
   readonly limiter = new ConnectionLimiter();
   private readonly master: MasterLink;
   private readonly workers: number;
-  private readonly clients = new Map<Session, Client>();
   private readonly asking = new Map<number, Client>();
   /** How many of `asking` are at each listener. */
   private readonly askingAt = new Map<string, number>();
@@ -62,7 +67,8 @@ export class Admission {
   private mustAsk = false;
   private lastTicket = 0;
 
-  constructor({ master, count }: WorkerRuntime) {
+  constructor(runtime: WorkerRuntime) {
+    const { master, count } = runtime;
     this.master = master;
     this.workers = count;
     master.on(OVERRIDES, (overrides) => {
@@ -71,8 +77,9 @@ export class Admission {
     });
     master.on(MUST_ASK, (mustAsk) => {
       this.mustAsk = mustAsk;
-      if (mustAsk)
-        for (const client of this.clients.values()) if (client.admitted && !client.ticket) this.declare(client);
+      if (!mustAsk) return;
+      for (const { admission } of runtime.sessions.all)
+        if (admission?.admitted && !admission.ticket) this.declare(admission);
     });
     master.on(ADMITTED, (ticket) => {
       const client = this.asking.get(ticket);
@@ -92,7 +99,7 @@ export class Admission {
     if (session.runtime.memoryIsShort && this.shedder.sheds(session)) return turnAway(session);
     const origin = this.originOf(session.listener);
     const client = new Client(origin, session, start);
-    this.clients.set(session, client);
+    session.admission = client;
     if (workers === 1) {
       if (limiter.request(client)) return start(session);
     } else if (!this.mustAsk && limiter.hasRoom(origin, workers) && !limiter.hasRateLimit(origin)) {
@@ -108,9 +115,9 @@ export class Admission {
   }
 
   leave(session: Session): void {
-    const client = this.clients.get(session);
-    if (client === undefined) return;
-    this.clients.delete(session);
+    const client = session.admission;
+    if (client === null) return;
+    session.admission = null;
     if (client.ticket !== 0) {
       this.master.send(LEFT, client.ticket);
       if (!client.admitted) this.stopAsking(client);

@@ -148,6 +148,9 @@ export function readHeaders(
     } else if (name === 'connection' && value === 'keep-alive') {
       lastHead.keepAlive = true;
       kept = null;
+    } else if (name === 'connection' && value === 'close') {
+      closes = true;
+      kept = null;
     } else if (name === 'connection') {
       const options = value.split(',').map((option) => option.trim());
       const words = options.map((option) => option.toLowerCase());

@@ -2,6 +2,7 @@ import { InternalError } from '../../../io/faults.ts';
 import type { Receiver, Transport } from '../../../io/transport.ts';
 import { GlitchBudget } from '../glitch-budget.ts';
 import type { HttpGlobals } from '../settings.ts';
+import { ChannelTable } from './channel-table.ts';
 import type { Channel } from './channel.ts';
 import {
   ACK,
@@ -48,7 +49,7 @@ export abstract class Http2Connection implements Receiver {
   protected peerMaxStreams = 100;
   protected peerTakesTunnels = false;
   protected hasSettings = false;
-  protected readonly channels = new Map<number, Channel>();
+  protected readonly channels = new ChannelTable<Channel>();
   /** The highest channel id that has been used. */
   protected lastId = 0;
   protected dead = false;

@@ -1,4 +1,5 @@
 import type { Transport } from '../../../io/transport.ts';
+import { beforeTurnEnds } from '../../../io/write-batch.ts';
 
 export const PREFACE = Buffer.from('PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n');
 export const FRAME_HEAD = 9;
@@ -139,7 +140,7 @@ export class FrameWriter {
 
   private takeBlock(): Buffer {
     if (unflushed.length >= MAX_BLOCKS) flushAll();
-    if (!flushIsDue) setImmediate(flushLater);
+    if (!flushIsDue) beforeTurnEnds(flushLater);
     flushIsDue = true;
     unflushed.push(this);
     return (this.block ??= spareBlocks.pop() ?? Buffer.allocUnsafeSlow(BLOCK_SIZE));
