@@ -149,6 +149,8 @@ export interface Plan {
   config: readonly Buffer[];
   /** Maps, certificates and other files, by content-derived path relative to the config folder. */
   files: ReadonlyMap<string, string>;
+  /** The bytes of a large one of `files`, if they are at hand. */
+  piecesOf(name: string): readonly Buffer[] | undefined;
   problems: readonly Problem[];
   /** Worth an Event, but no fault of any object, such as a Service whose pods are not ready. */
   notices: readonly Problem[];

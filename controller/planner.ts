@@ -112,6 +112,7 @@ class IncrementalPlanner implements Planner {
     return {
       config: views.config(),
       files: views.files(),
+      piecesOf: (name) => head.assembled.get(name)?.pieces,
       problems: views.problems(),
       notices: views.notices(),
       rebuilt: this.rebuilt.splice(0),

@@ -1,13 +1,15 @@
 import {
   closeSync,
   existsSync,
+  ftruncateSync,
   linkSync,
   mkdirSync,
   openSync,
   readdirSync,
   renameSync,
   rmSync,
-  writeFileSync,
+  type Stats,
+  statSync,
   writevSync,
 } from 'node:fs';
 import { dirname, join } from 'node:path';
@@ -17,17 +19,46 @@ const OWNER_ONLY = 0o600;
 /** The user may keep other things in the folder. Only what has a name like ours is ever removed. */
 const OUR_FOLDERS = /^(certs|ca|keys|maps|lists|files)$/;
 const CONTENT_DERIVED = /[0-9a-f]{16}/;
+const WORTH_COPYING = 256 * 1024;
 
 export interface Rendered {
   config: readonly Buffer[];
   files: ReadonlyMap<string, string>;
+  /** The bytes of a large file, if they are at hand. */
+  piecesOf?(name: string): readonly Buffer[] | undefined;
+}
+
+const sizeOf = (pieces: readonly Buffer[]): number => pieces.reduce((sum, piece) => sum + piece.length, 0);
+
+/** If the file holds the pieces `before`, only what differs from them is written. */
+function writePieces(path: string, pieces: readonly Buffer[], before?: readonly Buffer[]): void {
+  const descriptor = openSync(path, before ? 'r+' : 'w', OWNER_ONLY);
+  try {
+    const size = sizeOf(pieces);
+    let [first, end] = [0, pieces.length];
+    while (before && first < end && pieces[first] === before[first]) first++;
+    const keepsPlaces = before?.length === end && sizeOf(before) === size;
+    while (keepsPlaces && end > first && pieces[end - 1] === before[end - 1]) end--;
+    const changed = pieces.slice(first, end);
+    // On a volume that fills up halfway, the write is short and no error is raised.
+    if (end > first && writevSync(descriptor, changed, sizeOf(pieces.slice(0, first))) < sizeOf(changed))
+      throw new Error(`ENOSPC: no space left for ${path}`);
+    if (before) ftruncateSync(descriptor, size);
+  } finally {
+    closeSync(descriptor);
+  }
+}
+
+function isUntouched(path: string, { ino, size, ctimeMs }: Stats): boolean {
+  const now = statSync(path, { throwIfNoEntry: false });
+  return now?.ino === ino && now.size === size && now.ctimeMs === ctimeMs;
 }
 
 /** Replaces a file so that no reader, and no crash of this process, sees a part of it. */
-export function writeAtomically(path: string, content: string): void {
+export function writeAtomically(path: string, content: string | readonly Buffer[]): void {
   const partial = `${path}.partial`;
   try {
-    writeFileSync(partial, content, { mode: OWNER_ONLY });
+    writePieces(partial, typeof content === 'string' ? [Buffer.from(content)] : content);
     renameSync(partial, path);
   } catch (error) {
     rmSync(partial, { force: true });
@@ -47,6 +78,8 @@ export class ConfigFolder {
   private readonly previousPath: string;
   private readonly written = new Set<string>();
   private stagedFiles: Rendered['files'] | undefined;
+  private stagedConfig: Rendered['config'] = [];
+  private copied: { pieces: Rendered['config']; stats: Stats } | undefined;
   private confirmedFiles: Rendered['files'] | undefined;
   private readonly leftovers: Set<string>;
   /** When a sweep first found each file out of use. */
@@ -70,19 +103,32 @@ export class ConfigFolder {
     return existsSync(this.configPath);
   }
 
-  stage({ config, files }: Rendered): void {
+  stage(rendered: Rendered): void {
+    const { config, files } = rendered;
     if (files !== this.stagedFiles) {
       this.stagedFiles = undefined;
-      for (const [name, content] of files) if (!this.written.has(name)) this.writeFile(name, content);
+      for (const [name, content] of files) if (!this.written.has(name)) this.writeFile(name, rendered.piecesOf?.(name) ?? content);
       this.stagedFiles = files;
     }
-    const descriptor = openSync(this.stagedPath, 'w', OWNER_ONLY);
+    const { copied } = this;
+    this.copied = undefined;
+    this.stagedConfig = config;
+    writePieces(this.stagedPath, config, copied && isUntouched(this.stagedPath, copied.stats) ? copied.pieces : undefined);
+  }
+
+  /**
+   * For a quiet moment, never between a stage and its verdict. It stages a copy of a large config, so that the next change
+   * need not wait for megabytes of new pages.
+   */
+  copyAhead(): void {
+    const pieces = this.stagedConfig;
+    if (this.copied || sizeOf(pieces) < WORTH_COPYING || existsSync(this.stagedPath)) return;
     try {
-      // On a volume that fills up halfway, the write is short and no error is raised.
-      const size = config.reduce((sum, piece) => sum + piece.length, 0);
-      if (writevSync(descriptor, config) < size) throw new Error(`ENOSPC: no space left for ${this.configPath}`);
-    } finally {
-      closeSync(descriptor);
+      writePieces(this.stagedPath, pieces);
+      this.copied = { pieces, stats: statSync(this.stagedPath) };
+    } catch {
+      // If the volume is full, the next change will say so.
+      rmSync(this.stagedPath, { force: true });
     }
   }
 
@@ -99,6 +145,7 @@ export class ConfigFolder {
   /** Puts the last good config back, so that a proxy that restarts now can start. */
   rollBack(): void {
     if (existsSync(this.previousPath)) renameSync(this.previousPath, this.configPath);
+    this.copied = undefined;
     // Renaming one link of a file onto another leaves both.
     rmSync(this.previousPath, { force: true });
     rmSync(this.stagedPath, { force: true });
@@ -148,7 +195,7 @@ export class ConfigFolder {
     return lost.length > 0;
   }
 
-  private writeFile(name: string, content: string): void {
+  private writeFile(name: string, content: string | readonly Buffer[]): void {
     const path = join(this.path, name);
     mkdirSync(dirname(path), { recursive: true });
     writeAtomically(path, content);

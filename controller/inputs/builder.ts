@@ -84,14 +84,9 @@ export class ModelBuilder {
     const first = !this.objects;
     this.objects = objects;
     const indexes = Object.values({ ...this.indexes });
-    const keys = (
-      first
-        ? everyObject(
-            objects,
-            indexes.map(({ kind }) => kind),
-          )
-        : changes
-    ).flatMap((ref) => {
+    // At first nothing has been read, so only the indexes need to hear of the objects.
+    for (const index of first ? indexes : []) for (const ref of everyObject(objects, [index.kind])) index.update(objects, ref);
+    const keys = (first ? [] : changes).flatMap((ref) => {
       const index = indexes.find(({ kind }) => kind === ref.kind);
       return [refKey(ref), ref.kind, ...(index?.update(objects, ref) ?? [])];
     });
@@ -120,7 +115,7 @@ export class ModelBuilder {
       environment,
       everything,
       changed: (...kinds) => [
-        ...[...changes, ...retried].filter(({ kind }) => kinds.includes(kind)),
+        ...[...(first ? [] : changes), ...retried].filter(({ kind }) => kinds.includes(kind)),
         ...(everything ? everyObject(objects, kinds) : []),
       ],
       stale: (reads) => reads.readersOf(keys),

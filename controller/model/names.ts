@@ -8,7 +8,7 @@ export interface Owner {
 }
 
 export function nameOf({ namespace, name }: Pick<Owner, 'namespace' | 'name'>): string {
-  return `${namespace}/${name}`;
+  return [namespace, name].join('/');
 }
 
 export function digest(text: string, length = 20): string {

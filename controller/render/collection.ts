@@ -92,7 +92,9 @@ export class JournalledCollection<T> extends Collection<T> {
 const BUCKETS = 128;
 
 interface Bucket {
-  keys: Set<string>;
+  entries: Map<string, Entry<string>>;
+  /** Whether those are in the order of their keys. */
+  sorted: boolean;
   bytes?: Buffer;
   text?: { content: string; digest: string };
 }
@@ -108,13 +110,14 @@ export class Assembly extends Collection<string> {
   /** With one bucket, the texts are in the order of their keys. */
   constructor(buckets = BUCKETS) {
     super((a, b) => a === b);
-    this.buckets = Array.from({ length: buckets }, () => ({ keys: new Set<string>() }));
+    this.buckets = Array.from({ length: buckets }, () => ({ entries: new Map(), sorted: true }));
   }
 
   pieces(): Buffer[] {
     return this.filled().map((bucket) => (bucket.bytes ??= Buffer.from(this.join(bucket))));
   }
 
+  /** The content is a rope over the buckets' texts, which costs nothing until it is read. */
   whole(): { content: () => string; digest: string } {
     if (this.joined) return this.joined;
     const texts = this.filled().map((bucket) => {
@@ -122,7 +125,7 @@ export class Assembly extends Collection<string> {
       return (bucket.text ??= { content, digest: digest(content) });
     });
     return (this.joined = {
-      content: () => texts.map((text) => text.content).join(''),
+      content: () => texts.reduce((rope, text) => rope + text.content, ''),
       digest: digest(texts.map((text) => text.digest).join('')),
     });
   }
@@ -130,8 +133,7 @@ export class Assembly extends Collection<string> {
   /** `line` counts from 1. */
   ownerOfLine(line: number): Owner | undefined {
     let left = line - 1;
-    for (const key of this.buckets.flatMap((bucket) => [...bucket.keys].sort())) {
-      const { value, owner } = this.entries.get(key) as Entry<string>;
+    for (const { value, owner } of this.buckets.flatMap(inOrder)) {
       const lines = value.split('\n').length - 1;
       if (left < lines) return Array.isArray(owner) ? owner[left] : owner;
       left -= lines;
@@ -144,21 +146,32 @@ export class Assembly extends Collection<string> {
     let hash = 0;
     for (let index = 0; index < key.length; index++) hash = (Math.imul(hash, 31) + key.charCodeAt(index)) | 0;
     const bucket = this.buckets[(hash >>> 0) % this.buckets.length] as Bucket;
-    if (this.entries.has(key)) bucket.keys.add(key);
-    else bucket.keys.delete(key);
+    const entry = this.entries.get(key);
+    bucket.sorted &&= !entry || bucket.entries.has(key);
+    if (entry) bucket.entries.set(key, entry);
+    else bucket.entries.delete(key);
     bucket.bytes = bucket.text = this.joined = undefined;
   }
 
   private filled(): Bucket[] {
-    return this.buckets.filter((bucket) => bucket.keys.size > 0);
+    return this.buckets.filter((bucket) => bucket.entries.size > 0);
   }
 
-  private join({ keys }: Bucket): string {
-    return [...keys]
-      .sort()
-      .map((key) => this.entries.get(key)?.value)
+  private join(bucket: Bucket): string {
+    return inOrder(bucket)
+      .map(({ value }) => value)
       .join('');
   }
+}
+
+function inOrder(bucket: Bucket): Entry<string>[] {
+  const { entries } = bucket;
+  if (!bucket.sorted) {
+    bucket.entries = new Map();
+    for (const key of [...entries.keys()].sort()) bucket.entries.set(key, entries.get(key) as Entry<string>);
+    bucket.sorted = true;
+  }
+  return [...bucket.entries.values()];
 }
 
 /** Remembers a result until its inputs change, so that it keeps its identity. */

@@ -3,7 +3,7 @@ import type { Assembly } from './collection.ts';
 import type { Contribution, HostTable, TableFeature } from './output.ts';
 
 /** The files that are made of many objects' lines, by path, with the number of lines that come before those. */
-export type AssembledFiles = Map<string, { assembly: Assembly; offset: number }>;
+export type AssembledFiles = Map<string, { assembly: Assembly; offset: number; pieces?: Buffer[] }>;
 
 /** Turns a host table's collections into files as a frontend comes to name them. */
 export class TableFiles {
@@ -18,11 +18,11 @@ export class TableFiles {
   }
 
   /** Returns the file's path. `input` is whatever `finish` uses besides the assembly's text. */
-  path(folder: 'maps' | 'lists', assembly: Assembly, input = '', finish = (text: string) => text): string {
+  path(folder: 'maps' | 'lists', assembly: Assembly, input = '', finish?: (text: string) => string): string {
     const { content, digest: id } = assembly.whole();
     const name = `${folder}/${digest(id + input)}.${folder === 'maps' ? 'map' : 'txt'}` as const;
-    this.assembled.set(name, { assembly, offset: assembly === this.table.certificateList ? 1 : 0 });
-    return this.output.largeFile(name, () => finish(content()));
+    this.assembled.set(name, { assembly, offset: assembly === this.table.certificateList ? 1 : 0, pieces: finish ? undefined : assembly.pieces() });
+    return this.output.largeFile(name, () => (finish ? finish(content()) : content()));
   }
 
   /** Undefined where the file would be empty. */

@@ -32,6 +32,8 @@ export interface Collection {
   fieldSelector?: string;
   /** Reports which objects change from now on, without their content, and lists nothing. */
   changesOnly?: boolean;
+  /** For `list`: gives only the objects' metadata. */
+  metadataOnly?: boolean;
   /** Whether this failure to list means that there are no such objects, as when a CRD is not installed. */
   isAbsent?(error: unknown): Promise<boolean> | boolean;
   onObject(object: Listed): void;
@@ -62,7 +64,7 @@ export async function list({ api, signal }: WatchContext, collection: Collection
     do {
       page = await api.call<Page>('GET', pathOf(collection), {
         query: { labelSelector, fieldSelector, limit: changesOnly ? 1 : PAGE_SIZE, continue: page?.metadata.continue },
-        accept: changesOnly ? `${METADATA_ONLY}List` : undefined,
+        accept: changesOnly || collection.metadataOnly ? `${METADATA_ONLY}List` : undefined,
         signal,
       });
       if (changesOnly) break;

@@ -1,11 +1,15 @@
 import { ApiError, hasStatus } from './api.ts';
 import { Backoff, pause } from './backoff.ts';
 import { follow, type Listed, type WatchContext } from './list-watch.ts';
+import { readTlsSecrets } from './many-secrets.ts';
 import { resourcePath } from './resources.ts';
 import { refKey, type ObjectRef, type ObjectsByKind, type Store } from './store.ts';
 import { trim } from './trim.ts';
 
 const PARALLEL_FETCHES = 16;
+/** From so many new Secrets on, as at a start, they are listed. */
+const WORTH_LISTING = 100;
+const WATCH_PATIENCE_MS = 2000;
 const REFUSALS_BEFORE_GOING_ON = 3;
 /** Anything else is no object's name, and `..` would not even stay in the collection's path. */
 const OBJECT_NAME = /^[a-z0-9]([-.a-z0-9]{0,251}[a-z0-9])?$/;
@@ -36,7 +40,8 @@ export class OnDemandObjects {
   private readonly store: Store;
   private readonly options: OnDemandOptions;
   private readonly entries = new Map<string, Entry>();
-  private readonly watches = new Set<string>();
+  /** By kind and scope. Each settles once no change can be missed. */
+  private readonly watches = new Map<string, Promise<void>>();
   private readonly waitingForSlot: (() => void)[] = [];
   private slotsInUse = 0;
   private awaitedCount = 0;
@@ -52,23 +57,60 @@ export class OnDemandObjects {
   want(wanted: ReadonlyMap<string, ObjectRef>): Promise<void> | undefined {
     if (wanted !== this.lastWanted) {
       this.lastWanted = wanted;
-      for (const [key, ref] of wanted) if (!this.entries.has(key)) this.add(key, ref);
+      const added = [...wanted].flatMap(([key, ref]) => (this.entries.has(key) ? [] : (this.add(key, ref) ?? [])));
+      this.fetchNew(added);
       for (const [key, entry] of this.entries) if (!wanted.has(key)) this.drop(key, entry);
     }
     if (this.awaitedCount === 0) return undefined;
     return new Promise((resolve, reject) => (this.waiter = { resolve, reject }));
   }
 
-  private add(key: string, { kind, namespace, name }: ObjectRef): void {
+  private add(key: string, { kind, namespace, name }: ObjectRef): Entry | undefined {
     const { namespaces, following } = this.options;
-    if (kind !== 'Secret' && kind !== 'ConfigMap') return;
-    if (!OBJECT_NAME.test(name) || !OBJECT_NAME.test(namespace)) return;
-    if (namespaces.length > 0 && !namespaces.includes(namespace)) return;
+    if (kind !== 'Secret' && kind !== 'ConfigMap') return undefined;
+    if (!OBJECT_NAME.test(name) || !OBJECT_NAME.test(namespace)) return undefined;
+    if (namespaces.length > 0 && !namespaces.includes(namespace)) return undefined;
     const entry: Entry = { ref: { kind, namespace, name }, awaited: true, fetching: false, stale: false };
     this.entries.set(key, entry);
     this.awaitedCount++;
-    if (following) this.watch(kind, namespaces.length > 0 ? namespace : '');
-    void this.refresh(entry);
+    if (following) this.watch(kind, this.scopeOf(entry));
+    return entry;
+  }
+
+  private scopeOf({ ref }: Entry): string {
+    return this.options.namespaces.length > 0 ? ref.namespace : '';
+  }
+
+  private fetchNew(entries: readonly Entry[]): void {
+    const secrets = entries.filter(({ ref }) => ref.kind === 'Secret');
+    for (const scope of new Set(secrets.map((entry) => this.scopeOf(entry)))) {
+      const inScope = secrets.filter((entry) => this.scopeOf(entry) === scope);
+      if (inScope.length >= WORTH_LISTING) void this.fetchTogether(scope, inScope);
+    }
+    for (const entry of entries) void this.refresh(entry);
+  }
+
+  /** Those that the lists do not bring, for whatever reason, and those that change meanwhile are then fetched by name. */
+  private async fetchTogether(scope: string, entries: readonly Entry[]): Promise<void> {
+    const missing = new Map(entries.map((entry) => [refKey(entry.ref), entry]));
+    const keyOf = ({ metadata: { namespace, name } }: Listed): string => refKey({ kind: 'Secret', namespace, name });
+    const take = (object: Listed): void => {
+      const entry = missing.get(keyOf(object));
+      if (!entry || !this.isCurrent(entry)) return;
+      missing.delete(keyOf(object));
+      this.store.set('Secret', trim('Secret', object));
+      this.settle(entry);
+    };
+    for (const entry of entries) entry.fetching = true;
+    await Promise.race([this.watches.get(`Secret/${scope}`), pause(WATCH_PATIENCE_MS, this.context.signal)]);
+    for (const entry of entries) entry.stale = false;
+    await readTlsSecrets(this.context, scope, (object) => missing.has(keyOf(object)), take).catch((error: Error) =>
+      this.context.log.debug(`cannot list Secrets, and will read them one by one: ${error.message}`),
+    );
+    for (const entry of entries) {
+      entry.fetching = false;
+      if (entry.stale || missing.has(refKey(entry.ref))) void this.refresh(entry);
+    }
   }
 
   private drop(key: string, entry: Entry): void {
@@ -79,7 +121,8 @@ export class OnDemandObjects {
 
   private watch(kind: OnDemandKind, namespace: string): void {
     if (this.watches.has(`${kind}/${namespace}`)) return;
-    this.watches.add(`${kind}/${namespace}`);
+    let begun = (): void => {};
+    this.watches.set(`${kind}/${namespace}`, new Promise((resolve) => (begun = resolve)));
     const changed = ({ metadata }: Listed): void => {
       const entry = this.entries.get(refKey({ kind, namespace: metadata.namespace, name: metadata.name }));
       if (entry) void this.refresh(entry);
@@ -95,6 +138,7 @@ export class OnDemandObjects {
         for (const entry of this.entries.values()) {
           if (entry.ref.kind === kind && (!namespace || entry.ref.namespace === namespace)) void this.refresh(entry);
         }
+        begun();
       },
     });
   }

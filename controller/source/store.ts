@@ -97,8 +97,9 @@ export interface ObjectRef {
   name: string;
 }
 
-export function refKey(ref: ObjectRef): string {
-  return `${ref.kind}/${ref.namespace}/${ref.name}`;
+/** A join gives one string. A template would give a tree of five, which every Map that has it as a key keeps. */
+export function refKey({ kind, namespace, name }: ObjectRef): string {
+  return [kind, namespace, name].join('/');
 }
 
 /** What the model may do with the store. Objects are replaced, never changed in place. */
@@ -160,8 +161,10 @@ export class Store implements ObjectReader {
   set<K extends Kind>(kind: K, given: ObjectsByKind[K]): void {
     const object = this.adapted(given);
     const { namespace, name } = object.metadata;
-    if (isDeepStrictEqual(this.get(kind, namespace, name), object)) return;
-    this.kinds[kind].set(`${namespace}/${name}`, object);
+    const key = [namespace, name].join('/');
+    const known = this.kinds[kind].get(key);
+    if (known && isDeepStrictEqual(known, object)) return;
+    this.kinds[kind].set(key, object);
     this.changed({ kind, namespace, name });
   }
 

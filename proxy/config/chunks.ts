@@ -16,6 +16,8 @@ export interface ChunkGroup {
   readonly lineCount: number;
   readonly dynamic: boolean;
   readonly size: number;
+  /** Of its first line. */
+  readonly hash: number;
   /** Where it stands in the last version of the file. */
   start: number;
 }
@@ -26,6 +28,8 @@ const DYNAMIC =
   /^[ \t]*(?:\.|(?:pre|re|un)?setenv\b|localpeer\b|no[a-z]|tune\.disable-|ssl-server-verify|[^\n"]*"[^\n]*\$)/m;
 /** One section in 2 to this power starts a group. Its first line decides, so an edit moves no other group's ends. */
 const GROUP_BITS = 5;
+/** So many groups that followed each other are compared in one go. */
+const RUN = 16;
 
 /** Reads successive versions of one file. A small edit to one of many megabytes costs about one memcmp of it. */
 export class ChunkedFile {
@@ -34,30 +38,34 @@ export class ChunkedFile {
   private content: Buffer = Buffer.alloc(0);
   /** Two buffers take turns: megabytes of fresh ones at each reload would bring on full garbage collections. */
   private buffers: [spare: Buffer, inUse: Buffer] = [this.content, this.content];
-  /** By the hash of their first line. */
-  private groups = new Map<number, ChunkGroup>();
+  private groups: readonly ChunkGroup[] = [];
 
   constructor(path: string, sectionKinds: ReadonlySet<string>) {
     this.path = path;
     for (const kind of sectionKinds) (this.kindsByLength[kind.length] ??= []).push(kind);
   }
 
-  read(): ChunkGroup[] {
+  read(): readonly ChunkGroup[] {
     const content = decode(this.fill());
-    const inOrder: ChunkGroup[] = [];
-    const groups = new Map<number, ChunkGroup>();
+    const old = this.groups;
+    const groups: ChunkGroup[] = [];
+    // Old groups are taken only in their old order, and so only once.
+    let next = 0;
     for (let at = 0; at < content.length;) {
       const hash = hashOfLine(content, at);
-      const old = groups.has(hash) ? undefined : this.groups.get(hash);
-      const group = old && this.standsAt(old, content, at) ? old : this.cutGroup(content, at);
-      group.start = at;
-      groups.set(hash, group);
-      inOrder.push(group);
-      at += group.size;
+      let first = next;
+      while (first < old.length && old[first]!.hash !== hash) first++;
+      let count = Math.min(RUN, old.length - first);
+      while (count > 0 && !this.standsAt(old[first]!, old[first + count - 1]!, content, at)) count >>= 2;
+      if (count > 0) next = first + count;
+      for (const group of count > 0 ? old.slice(first, next) : [this.cutGroup(content, at, hash)]) {
+        group.start = at;
+        groups.push(group);
+        at += group.size;
+      }
     }
     this.content = content;
-    this.groups = groups;
-    return inOrder;
+    return (this.groups = groups);
   }
 
   private fill(): Buffer {
@@ -79,7 +87,8 @@ export class ChunkedFile {
     return buffer.subarray(0, size);
   }
 
-  private standsAt({ start, size }: ChunkGroup, content: Buffer, at: number): boolean {
+  private standsAt({ start }: ChunkGroup, last: ChunkGroup, content: Buffer, at: number): boolean {
+    const size = last.start + last.size - start;
     const end = at + size;
     if (end > content.length || content.compare(this.content, start, start + size, at, end) !== 0) return false;
     // Lines or sections may have been added to its end.
@@ -90,7 +99,7 @@ export class ChunkedFile {
     return hashOfLine(content, at) % 2 ** GROUP_BITS === 0 && this.kindAt(content, at) !== '';
   }
 
-  private cutGroup(content: Buffer, start: number): ChunkGroup {
+  private cutGroup(content: Buffer, start: number, hash: number): ChunkGroup {
     const chunks: Chunk[] = [];
     let [end, lineCount] = [start, 0];
     do {
@@ -99,7 +108,7 @@ export class ChunkedFile {
       end += chunk.text.length;
       lineCount += chunk.lineCount;
     } while (end < content.length && !this.startsGroup(content, end));
-    return { chunks, lineCount, dynamic: chunks.some(({ dynamic }) => dynamic), size: end - start, start };
+    return { chunks, lineCount, dynamic: chunks.some(({ dynamic }) => dynamic), size: end - start, hash, start };
   }
 
   private cut(content: Buffer, start: number): Chunk {

@@ -10,6 +10,7 @@ import type { CompileRecord } from './record.ts';
 import { compileLines, compileProxy, headerOf, parseProxyHeader, type ProxyHeader, refuseSection } from './section.ts';
 import type { SectionGroup, SectionSource } from './source.ts';
 import { didYouMean } from './suggest.ts';
+import { type SwapPlace, swapsFor } from './swappable.ts';
 
 /** One compiled section, with all that decides whether the next load can use it again. */
 interface Unit<T> {
@@ -46,6 +47,9 @@ export interface Compiled {
   /** Null if there is an alert. */
   change: ConfigChange | null;
 }
+
+/** Of each frontend with swappable files: the text that it was compiled from, and all else that it depends on. */
+const origins = new WeakMap<ProxyConfig, { source: SectionSource; unit: ProxyUnit; swaps: readonly SwapPlace[] }>();
 
 const NO_SOURCE: SectionSource = { kind: 'global', text: '', file: '', line: 0 };
 const isProxyKind = (kind: string): boolean => kind === 'backend' || (PROXY_KINDS as readonly string[]).includes(kind);
@@ -199,6 +203,8 @@ function compileIfChanged(source: SectionSource, above: Defaults, load: Load): P
     throw new ConfigError(`no defaults section above is named '${from}'${didYouMean(from ?? '', names)}`);
   }
   if (old?.defaults === defaults && load.canReuse(old)) return old;
+  const swapped = source.kind === 'frontend' && withFilesSwapped(source, name, defaults, load);
+  if (swapped) return (source.unit = swapped);
   const { global } = load.config;
   const dormant = load.dormantBackend(source, name, defaults);
   if (dormant) return (source.unit = { value: dormant, global, record: null, name, from, defaults });
@@ -206,11 +212,24 @@ function compileIfChanged(source: SectionSource, above: Defaults, load: Load): P
   const value = compileProxy(source, name, defaults, scope);
   const record = worthKeeping(scope.record);
   value.mayLieDormant = scope.checks && record === null && mayLieDormant(value, scope);
-  return (source.unit = { value, global, record, name, from, defaults });
+  const unit = (source.unit = { value, global, record, name, from, defaults });
+  if (record && record.swaps.length > 0) origins.set(value, { source, unit: { ...unit, record: { ...record, swaps: [] } }, swaps: record.swaps.map(({ slot, offset, name: file }) => ({ slot, offset, name: file })) });
+  return unit;
+}
+
+/** The frontend in service, if it differs from this section only in swappable files. */
+function withFilesSwapped(source: SectionSource, name: string, defaults: ProxyConfig | null, load: Load): ProxyUnit | null {
+  const before = load.previousFrontend(name);
+  const origin = before && origins.get(before);
+  if (origin?.unit.defaults !== defaults || !load.canReuse(origin.unit)) return null;
+  const swaps = swapsFor(origin.swaps, origin.source, load.scope(source));
+  if (!swaps) return null;
+  origin.source.heir = source === origin.source ? null : source;
+  return { ...origin.unit, record: { ...origin.unit.record!, swaps } };
 }
 
 function worthKeeping(record: CompileRecord): CompileRecord | null {
-  return record.diagnostics.length + record.files.size + record.sections.length + record.links.length > 0
+  return record.diagnostics.length + record.files.size + record.sections.length + record.links.length + record.swaps.length > 0
     ? record
     : null;
 }

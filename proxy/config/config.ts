@@ -25,6 +25,8 @@ export class Config {
   readonly defaults = new Map<string, ProxyConfig>();
   /** The sections that refer to others. */
   readonly linked: CompileRecord[] = [];
+  /** This config's version of each `Swappable`. */
+  readonly swapped = new Map<object, unknown>();
   private inOrder: readonly ProxyEntry[] | null = null;
   private woken: readonly ProxyConfig[] | null = null;
   private ids: Map<ProxyEntry, number> | null = null;

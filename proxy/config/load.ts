@@ -66,7 +66,12 @@ export class Load {
   include(record: CompileRecord | null): void {
     if (!record) return;
     for (const diagnostic of record.diagnostics) this.diagnostics.push(diagnostic);
+    for (const { slot, value } of record.swaps) this.config.swapped.set(slot, value);
     if (record.links.length > 0) this.config.linked.push(record);
+  }
+
+  previousFrontend(name: string): ProxyConfig | undefined {
+    return this.previous?.frontends.get(name);
   }
 
   /** False if its name is taken. */

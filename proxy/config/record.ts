@@ -1,6 +1,7 @@
 import type { Config } from './config.ts';
 import type { Diagnostic, Place } from './diagnostics.ts';
 import type { FileEntry, FileSource } from './files.ts';
+import type { Swap } from './swappable.ts';
 
 export interface ReferenceCheck {
   place: Place;
@@ -19,10 +20,13 @@ export interface CompileRecord {
   links: ReferenceCheck[];
   /** What was read for each `Scope.compileFile`. */
   parts: CompileRecord[];
+  swaps: readonly Swap[];
 }
 
+const NO_SWAPS: readonly Swap[] = [];
+
 export function emptyRecord(): CompileRecord {
-  return { diagnostics: [], files: new Map(), checkedIn: null, sections: [], links: [], parts: [] };
+  return { diagnostics: [], files: new Map(), checkedIn: null, sections: [], links: [], parts: [], swaps: NO_SWAPS };
 }
 
 /** Whether compiling would read the same again. There is no config until `global` has been compiled. */
@@ -33,6 +37,7 @@ export function readsTheSame(record: CompileRecord, files: FileSource, config: C
   }
   return (
     record.sections.every(({ kind, name, found }) => config?.others.get(kind)?.get(name) === found) &&
-    record.parts.every((part) => readsTheSame(part, files, config))
+    record.parts.every((part) => readsTheSame(part, files, config)) &&
+    record.swaps.every((swap) => readsTheSame(swap.record, files, config))
   );
 }

@@ -11,6 +11,7 @@ import type { ProxyConfig } from './proxy.ts';
 import { type CompileRecord, emptyRecord, readsTheSame } from './record.ts';
 import type { Phases } from './slots.ts';
 import type { SectionSource } from './source.ts';
+import { PLAIN_NAME, type Swap, Swappable } from './swappable.ts';
 
 /** When an expression will be evaluated: in a rule set, for a log line, in a health check, or at load time. */
 export type Phase = keyof Phases;
@@ -201,6 +202,36 @@ export class Scope {
   }
 
   /**
+   * For a file of which a frontend's line keeps only what `read` returns. When the file changes, or just its name does,
+   * `read` runs again and the section is not compiled again. Null where that cannot be done.
+   */
+  swappable<T>(name: string, read: (name: string, scope: Scope) => T): Swappable<T> | null {
+    if (this.proxy?.kind !== 'frontend' || this.source.kind !== 'frontend' || !PLAIN_NAME.test(name)) return null;
+    const slot = new Swappable(read);
+    // If the file is faulty, the section must still be compiled again when it changes.
+    try {
+      this.record.swaps = [...this.record.swaps, this.swap(slot, name)];
+      return slot;
+    } catch (error) {
+      this.inspect(name);
+      throw error;
+    }
+  }
+
+  /** Reads a version of a `swappable` file. */
+  swap(slot: Swappable<unknown>, name: string): Swap {
+    const inner = this.inner();
+    const value = (slot.latest = slot.read(name, inner));
+    return { slot, offset: this.place.line - this.source.line, name, value, record: inner.record };
+  }
+
+  private inner(): Scope {
+    const inner = new Scope(this.language, this.config, this.files, this.source, this.checks, this.preparations);
+    inner.place = this.place;
+    return inner;
+  }
+
+  /**
    * For a file that names other files or sections, such as a crt-list. The result outlives changes to this section, for
    * as long as nothing changes that `compile` read through the scope that it is given.
    */
@@ -212,9 +243,8 @@ export class Scope {
       this.record.parts.push(last.record);
       return last.value;
     }
-    const inner = new Scope(this.language, this.config, this.files, this.source, this.checks, this.preparations);
+    const inner = this.inner();
     const { record } = inner;
-    inner.place = this.place;
     this.record.parts.push(record);
     const value = compile(inner);
     // Messages and links belong to this line, so a result that has any is not kept.

@@ -7,6 +7,8 @@ export interface SectionSource {
   readonly line: number;
   /** For the compiler: what it last made of this section. */
   unit?: object | null;
+  /** The section that has taken over what was compiled from this one. Its line now counts for this one too. */
+  heir?: SectionSource | null;
 }
 
 /**
@@ -53,6 +55,7 @@ export class GroupedSection implements SectionText, SectionSource {
   /** Lines from the start of its group. */
   offset = 0;
   unit: object | null = null;
+  heir: SectionSource | null = null;
 
   constructor({ id, kind, text, file }: SectionText) {
     this.id = id;
@@ -62,6 +65,6 @@ export class GroupedSection implements SectionText, SectionSource {
   }
 
   get line(): number {
-    return (this.groupStart?.line ?? 0) + this.offset;
+    return this.heir?.line ?? (this.groupStart?.line ?? 0) + this.offset;
   }
 }

@@ -126,7 +126,6 @@ class RuleReader {
         for (const path of rule.http?.paths ?? []) {
           const before = ingress.rules.length;
           this.guard('InvalidPath', 'lost', `The rule for ${quoted(`${rule.host ?? ''}${path.path ?? ''}`)}`, () =>
-            // V8 gives each object a shape of its own if its literal starts with a spread and then adds to it.
             ingress.rules.push({ ingress, origin: 'rule', host, ...this.target(path.backend), ...this.matcher(path) }),
           );
           if (ingress.rules.length === before && this.isPattern(path.path || '/'))

@@ -70,7 +70,7 @@ export const tlsCertificate = perSecret((secret): Certificate => {
   if (!leaf.checkPrivateKey(key)) {
     throw badSecret(secret, 'has a key that does not belong to its first certificate; put a matching pair there');
   }
-  if ((key.asymmetricKeyDetails?.modulusLength ?? 2048) < 2048) {
+  if (key.asymmetricKeyType !== 'ec' && (key.asymmetricKeyDetails?.modulusLength ?? 2048) < 2048) {
     throw badSecret(secret, 'has an RSA key of fewer than 2048 bits; issue a new certificate');
   }
   const alternatives = [...(leaf.subjectAltName ?? '').matchAll(/(?:^|, )DNS:([\w*.-]+)/g)];

@@ -3,6 +3,8 @@ import { type Kind, type ObjectReader, type ObjectRef, type ObjectsByKind, refKe
 import { nameOf } from '../../model/names.ts';
 import { Unusable } from './unusable.ts';
 
+const NO_NAMES: readonly string[] = [];
+
 /** Finds the objects of one kind by something other than their name, and follows them as they change. */
 export class Index<K extends Kind> {
   private readonly names = new Map<string, string[]>();
@@ -17,7 +19,7 @@ export class Index<K extends Kind> {
   update(objects: ObjectReader, ref: ObjectRef): string[] {
     const id = nameOf(ref);
     const object = objects.get(this.kind, ref.namespace, ref.name);
-    const before = this.keys.get(id) ?? [];
+    const before = this.keys.get(id) ?? NO_NAMES;
     const now = object ? [...new Set(this.keysOf(object))].map((key) => this.key(ref.namespace, key)) : [];
     for (const key of before) {
       const rest = this.namesAt(key).filter((name) => name !== ref.name);
@@ -31,11 +33,11 @@ export class Index<K extends Kind> {
   }
 
   key(namespace: string, name: string): string {
-    return `${this.kind}:${namespace}/${name}`;
+    return [this.kind, ':', namespace, '/', name].join('');
   }
 
-  namesAt(key: string): string[] {
-    return this.names.get(key) ?? [];
+  namesAt(key: string): readonly string[] {
+    return this.names.get(key) ?? NO_NAMES;
   }
 }
 
@@ -108,6 +110,9 @@ export class Lookup {
   private indexed<K extends Kind>(index: Index<K>, { namespace, name }: Reference): ObjectsByKind[K][] {
     const key = index.key(namespace, name);
     this.keys.add(key);
-    return index.namesAt(key).flatMap((found) => this.objects.get(index.kind, namespace, found) ?? []);
+    return index
+      .namesAt(key)
+      .map((found) => this.objects.get(index.kind, namespace, found))
+      .filter((object) => object !== undefined);
   }
 }

@@ -1,8 +1,10 @@
 import { ConfigError } from '../../config/diagnostics.ts';
+import type { Scope } from '../../config/scope.ts';
 import { IpAddress } from '../../io/ip.ts';
 import { integerArgument } from '../integer.ts';
-import { loadList } from '../patterns/catalog.ts';
+import { loadList, loadMap } from '../patterns/catalog.ts';
 import type { Entry } from '../patterns/entry.ts';
+import type { Matcher, PatternList } from '../patterns/list.ts';
 import { METHODS } from '../patterns/methods.ts';
 import { compileRegex, substitute } from '../regex/regex.ts';
 import { converterWith } from '../rows.ts';
@@ -44,6 +46,12 @@ const OUTPUTS = {
 
 function mapConverter(name: string, method: keyof typeof KEYS, output: keyof typeof OUTPUTS): ConverterKeyword {
   const { type, noun, parse } = OUTPUTS[output];
+  const prepare = (list: PatternList, scope: Scope): Matcher => {
+    const matcher = list.matcher(method, false, scope);
+    if (parse) list.requireValues(parse);
+    if (parse) list.valueType = type;
+    return matcher;
+  };
   const doc = `The ${noun} of the map line whose ${KEYS[method]}.`;
   return converterWith(
     `${name}(<file>[,<default>])`,
@@ -51,21 +59,19 @@ function mapConverter(name: string, method: keyof typeof KEYS, output: keyof typ
     type,
     doc,
     ([file, defaultText], scope) => {
-      const list = loadList(file!, true, null, -1, scope);
-      const matcher = list.matcher(method, false, scope);
-      if (output === '_key') return (value: Sample) => matcher.find(value)?.key ?? defaultText;
+      const map = loadMap(file!, scope, prepare);
+      if (output === '_key') return (value: Sample, { config }) => map.in(config).find(value)?.key ?? defaultText;
       if (!parse) {
         return (value: Sample, stream) => {
+          const matcher = map.in(stream.config);
           const entry = matcher.find(value);
-          if (list.holdsRoutes) stream.routeEntry = entry ?? NO_ROUTE;
+          if (matcher.list.holdsRoutes) stream.routeEntry = entry ?? NO_ROUTE;
           return entry?.value ?? defaultText;
         };
       }
-      list.requireValues(parse);
-      list.valueType = type;
       const fallback = defaultText === undefined ? undefined : parse(defaultText);
-      return (value: Sample) => {
-        const entry = matcher.find(value);
+      return (value: Sample, { config }) => {
+        const entry = map.in(config).find(value);
         return entry ? parse(entry.value) : fallback;
       };
     },

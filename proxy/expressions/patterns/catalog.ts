@@ -3,9 +3,9 @@ import { DormantBackend, type ProxyEntry } from '../../config/dormant.ts';
 import type { ProxyConfig } from '../../config/proxy.ts';
 import type { Scope } from '../../config/scope.ts';
 import { ListFile } from './list-file.ts';
-import { type ListUse, PatternList } from './list.ts';
+import { type ListUse, type Matcher, PatternList } from './list.ts';
 
-function record(use: ListUse, { proxy, global }: Scope): PatternList {
+function record(use: ListUse & { list: PatternList }, { proxy, global }: Scope): PatternList {
   if (proxy) (proxy.listUses ??= []).push(use);
   else if (use.list.name !== null) global.samples.otherLists.set(use.list.name, use);
   return use.list;
@@ -38,6 +38,22 @@ export function loadList(
   return record({ list, keyword, id, place: scope.place }, scope);
 }
 
+/** A map as `prepare` sets it up, which may be another in each config. `prepare` must keep nothing of the scope. */
+export function loadMap(
+  reference: string,
+  scope: Scope,
+  prepare: (list: PatternList, scope: Scope) => Matcher,
+): { in(config: Config): Matcher } {
+  const swappable = scope.swappable(reference, reader(prepare));
+  if (!swappable) return fixed(prepare(loadList(reference, true, null, -1, scope), scope));
+  (scope.proxy!.listUses ??= []).push({ list: swappable, keyword: null, id: -1, place: scope.place });
+  return swappable;
+}
+
+const reader = (prepare: (list: PatternList, scope: Scope) => Matcher) => (name: string, scope: Scope) =>
+  prepare(readList(name, true, scope), scope);
+const fixed = (matcher: Matcher) => ({ in: () => matcher });
+
 export function inlineList(patterns: readonly string[], keyword: string, id: number, scope: Scope): PatternList {
   const list = new PatternList(
     null,
@@ -68,9 +84,10 @@ export class Catalog {
     const byList = new Map<PatternList, CatalogItem>();
     const uses = [...owners].flatMap((owner) => owner.listUses ?? []);
     for (const use of [...uses, ...config.global.samples.otherLists.values()]) {
-      const item = byList.get(use.list);
+      const list = use.list instanceof PatternList ? use.list : use.list.in(config).list;
+      const item = byList.get(list);
       if (item) item.uses.push(use);
-      else byList.set(use.list, { id: use.id, list: use.list, uses: [use] });
+      else byList.set(list, { id: use.id, list, uses: [use] });
     }
     const items = [...byList.values()];
     const taken = new Set(items.map(({ id }) => id));

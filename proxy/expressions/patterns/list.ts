@@ -1,5 +1,6 @@
 import { ConfigError, type Place } from '../../config/diagnostics.ts';
 import type { Scope } from '../../config/scope.ts';
+import type { Swappable } from '../../config/swappable.ts';
 import type { Steps } from '../../io/slices.ts';
 import { compileRegex, type Regex } from '../regex/regex.ts';
 import type { MatchMethod, Sample } from '../sample.ts';
@@ -17,7 +18,7 @@ export class Matcher {
   readonly ignoreCase: boolean;
   /** Null after a change that the index could not apply. The next look-up builds it again. */
   index: Index<unknown> | null;
-  private readonly list: PatternList;
+  readonly list: PatternList;
   private readonly subjectOf: (value: Sample) => unknown;
 
   constructor(list: PatternList, method: MatchMethod, ignoreCase: boolean, scope?: Scope) {
@@ -215,7 +216,7 @@ function insert({ entries, byKey }: EditedList, entry: Entry): void {
 
 /** Where a config uses a list. */
 export interface ListUse {
-  list: PatternList;
+  list: PatternList | Swappable<Matcher>;
   /** `acl 'path_beg'` has the keyword `path_beg`; a converter has none. */
   keyword: string | null;
   /** From `-u`, else -1. */
