@@ -2,12 +2,17 @@
 // The bundler must leave each top-level `const` as it is: V8 folds those into the code, but reads and checks a `var` at
 // every use.
 import { readFile, rm } from 'node:fs/promises';
+import { isBuiltin } from 'node:module';
 import { dirname, join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build } from 'rolldown';
 import { Visitor } from 'rolldown/utils';
 
 const root = resolve(dirname(fileURLToPath(import.meta.url)), '..');
+
+/** Every start of the controller needs these, and from their hundreds of files they took a sixth of a second to load. */
+const isBundled = (id, importer = '') =>
+  !isBuiltin(id) && (id === 'zod' || id === 'prom-client' || importer.startsWith(join(root, 'node_modules')));
 
 const rawText = {
   name: 'raw-text',
@@ -64,7 +69,7 @@ await build(
     input: { [name]: join(root, entry) },
     platform: 'node',
     // The hasher's thread is started from its text, also under `chroot`, so it can import no file.
-    external: name === 'hasher' ? [] : /^[^./]/,
+    external: name === 'hasher' ? [] : (id, importer) => /^[^./]/.test(id) && !isBundled(id, importer),
     plugins: [rawText, constantClasses, oneByteText, ...(name === 'controller' ? [sharedShapes] : [])],
     transform: { target: 'node20.19' },
     optimization: { inlineConst: { mode: 'all' } },
@@ -72,7 +77,7 @@ await build(
       dir: join(root, 'dist'),
       ...(name === 'hasher' && { format: 'cjs', entryFileNames: 'hasher.cjs' }),
       chunkFileNames: `${name}-[name]-[hash].js`,
-      comments: name === 'hasher' && { legal: true },
+      comments: { legal: true, jsdoc: false, annotation: false },
       sourcemap: true,
       sourcemapExcludeSources: true,
     },

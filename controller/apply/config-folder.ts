@@ -107,13 +107,18 @@ export class ConfigFolder {
     const { config, files } = rendered;
     if (files !== this.stagedFiles) {
       this.stagedFiles = undefined;
-      for (const [name, content] of files) if (!this.written.has(name)) this.writeFile(name, rendered.piecesOf?.(name) ?? content);
+      for (const [name, content] of files)
+        if (!this.written.has(name)) this.writeFile(name, rendered.piecesOf?.(name) ?? content);
       this.stagedFiles = files;
     }
     const { copied } = this;
     this.copied = undefined;
     this.stagedConfig = config;
-    writePieces(this.stagedPath, config, copied && isUntouched(this.stagedPath, copied.stats) ? copied.pieces : undefined);
+    writePieces(
+      this.stagedPath,
+      config,
+      copied && isUntouched(this.stagedPath, copied.stats) ? copied.pieces : undefined,
+    );
   }
 
   /**

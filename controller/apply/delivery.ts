@@ -38,15 +38,23 @@ export class Delivery {
   private checkedOffline: Rendered | undefined;
   /** While this is set, a config reaches the proxy only by a reload, whose outcome can be seen. */
   private cautious = false;
+  private starting: Promise<void> | undefined;
   private awaySince: number | undefined;
 
   constructor(options: DeliveryOptions) {
     this.options = options;
   }
 
+  /** Starts our own proxy, if there is one. The first delivery waits for it, and fails if it does not start. */
+  startProxy(): void {
+    this.starting = this.options.child?.start(this.options.master);
+    this.starting?.catch(() => {});
+  }
+
   /** `mayNotBind`: it has ports that may be taken. No check finds that out, and a proxy would not start on it. */
   async deliver(rendered: Rendered, mayNotBind = false): Promise<Outcome> {
     if (sameConfig(rendered, this.live)) return { result: 'unchanged' };
+    await this.starting;
     const { folder, master } = this.options;
     const connection = await master.connect();
     try {

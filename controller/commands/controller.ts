@@ -103,7 +103,10 @@ export class Controller {
     };
     if (source instanceof ClusterSource) await this.serveWebhook(source, options);
     const folder = new ConfigFolder(options.configDir);
-    const [delivery] = await Promise.all([this.prepareProxy(options, folder, withProxy), source.start()]);
+    const delivery = this.prepareProxy(options, folder, withProxy);
+    await source.start();
+    // Listing keeps two cores busy, and planning only one.
+    if (!this.stopping) delivery.startProxy();
     if (source instanceof ClusterSource) options.location = await locate(source.api, options, log);
 
     const problems = new ProblemTracker(store, log);
@@ -151,7 +154,7 @@ export class Controller {
     return !lack;
   }
 
-  private async prepareProxy(options: PlanOptions, folder: ConfigFolder, withProxy: boolean): Promise<Delivery> {
+  private prepareProxy(options: PlanOptions, folder: ConfigFolder, withProxy: boolean): Delivery {
     const { engine, workers } = options;
     const localPeer = options.peers?.localName;
     const master = new MasterSocket(this.flags.masterSocket, engine);
@@ -162,7 +165,6 @@ export class Controller {
       if (!command) throw new Error('--engine haproxy needs the haproxy program on the PATH');
       const args = ['-W', '-db', '-S', master.path, '-f', folder.configPath, ...(localPeer ? ['-L', localPeer] : [])];
       this.child = new ProxyChild([...command, ...args], this.log.logger);
-      await this.child.start(master);
     }
     this.firewall = this.prepareFirewall(options, withProxy);
     return new Delivery({ folder, master, engine, localPeer, idle, child: this.child, firewall: this.firewall });

@@ -85,7 +85,8 @@ export class ModelBuilder {
     this.objects = objects;
     const indexes = Object.values({ ...this.indexes });
     // At first nothing has been read, so only the indexes need to hear of the objects.
-    for (const index of first ? indexes : []) for (const ref of everyObject(objects, [index.kind])) index.update(objects, ref);
+    for (const index of first ? indexes : [])
+      for (const ref of everyObject(objects, [index.kind])) index.update(objects, ref);
     const keys = (first ? [] : changes).flatMap((ref) => {
       const index = indexes.find(({ kind }) => kind === ref.kind);
       return [refKey(ref), ref.kind, ...(index?.update(objects, ref) ?? [])];

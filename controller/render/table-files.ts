@@ -21,7 +21,11 @@ export class TableFiles {
   path(folder: 'maps' | 'lists', assembly: Assembly, input = '', finish?: (text: string) => string): string {
     const { content, digest: id } = assembly.whole();
     const name = `${folder}/${digest(id + input)}.${folder === 'maps' ? 'map' : 'txt'}` as const;
-    this.assembled.set(name, { assembly, offset: assembly === this.table.certificateList ? 1 : 0, pieces: finish ? undefined : assembly.pieces() });
+    this.assembled.set(name, {
+      assembly,
+      offset: assembly === this.table.certificateList ? 1 : 0,
+      pieces: finish ? undefined : assembly.pieces(),
+    });
     return this.output.largeFile(name, () => (finish ? finish(content()) : content()));
   }
 

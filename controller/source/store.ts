@@ -110,31 +110,8 @@ export interface ObjectReader {
 
 /** The objects from every source, and which of them changed since the last sync. */
 export class Store implements ObjectReader {
-  private readonly kinds: { [K in Kind]: Map<string, ObjectsByKind[K]> } = {
-    Ingress: new Map(),
-    IngressClass: new Map(),
-    Service: new Map(),
-    EndpointSlice: new Map(),
-    Endpoints: new Map(),
-    Secret: new Map(),
-    ConfigMap: new Map(),
-    TCPService: new Map(),
-    RoutePolicy: new Map(),
-    KeySet: new Map(),
-    GatewayClass: new Map(),
-    Gateway: new Map(),
-    ListenerSet: new Map(),
-    HTTPRoute: new Map(),
-    GRPCRoute: new Map(),
-    TLSRoute: new Map(),
-    TCPRoute: new Map(),
-    UDPRoute: new Map(),
-    ReferenceGrant: new Map(),
-    BackendTLSPolicy: new Map(),
-    Namespace: new Map(),
-    GatewayPlacement: new Map(),
-    GatewayApiBundle: new Map(),
-  };
+  /** By kind, namespace and name. */
+  private readonly kinds = new Map<Kind, Map<string, Map<string, ObjectsByKind[Kind]>>>();
   private changes = new Map<string, ObjectRef>();
   private readonly annotationsPrefix: string | undefined;
   onChange: () => void = () => {};
@@ -150,26 +127,31 @@ export class Store implements ObjectReader {
   }
 
   get<K extends Kind>(kind: K, namespace: string, name: string): ObjectsByKind[K] | undefined {
-    return this.kinds[kind].get(`${namespace}/${name}`);
+    return this.kinds.get(kind)?.get(namespace)?.get(name) as ObjectsByKind[K] | undefined;
   }
 
-  list<K extends Kind>(kind: K): Iterable<ObjectsByKind[K]> {
-    return this.kinds[kind].values();
+  *list<K extends Kind>(kind: K): Iterable<ObjectsByKind[K]> {
+    for (const named of this.kinds.get(kind)?.values() ?? []) yield* named.values() as Iterable<ObjectsByKind[K]>;
   }
 
   /** An object equal to the stored one is no change, so listing everything again costs no sync. */
   set<K extends Kind>(kind: K, given: ObjectsByKind[K]): void {
     const object = this.adapted(given);
     const { namespace, name } = object.metadata;
-    const key = [namespace, name].join('/');
-    const known = this.kinds[kind].get(key);
+    const known = this.get(kind, namespace, name);
     if (known && isDeepStrictEqual(known, object)) return;
-    this.kinds[kind].set(key, object);
+    const namespaces = this.kinds.get(kind) ?? new Map<string, Map<string, ObjectsByKind[Kind]>>();
+    const named = namespaces.get(namespace) ?? new Map<string, ObjectsByKind[Kind]>();
+    this.kinds.set(kind, namespaces.set(namespace, named.set(name, object)));
     this.changed({ kind, namespace, name });
   }
 
   delete(ref: ObjectRef): void {
-    if (this.kinds[ref.kind].delete(`${ref.namespace}/${ref.name}`)) this.changed(ref);
+    const namespaces = this.kinds.get(ref.kind);
+    const named = namespaces?.get(ref.namespace);
+    if (!named?.delete(ref.name)) return;
+    if (named.size === 0) namespaces?.delete(ref.namespace);
+    this.changed(ref);
   }
 
   get hasChanges(): boolean {
@@ -183,10 +165,9 @@ export class Store implements ObjectReader {
   }
 
   markAllChanged(): void {
-    for (const [kind, objects] of Object.entries(this.kinds)) {
-      for (const { metadata } of objects.values()) {
-        this.changed({ kind: kind as Kind, namespace: metadata.namespace, name: metadata.name });
-      }
+    for (const kind of this.kinds.keys()) {
+      for (const { metadata } of this.list(kind))
+        this.changed({ kind, namespace: metadata.namespace, name: metadata.name });
     }
   }
 

@@ -213,12 +213,22 @@ function compileIfChanged(source: SectionSource, above: Defaults, load: Load): P
   const record = worthKeeping(scope.record);
   value.mayLieDormant = scope.checks && record === null && mayLieDormant(value, scope);
   const unit = (source.unit = { value, global, record, name, from, defaults });
-  if (record && record.swaps.length > 0) origins.set(value, { source, unit: { ...unit, record: { ...record, swaps: [] } }, swaps: record.swaps.map(({ slot, offset, name: file }) => ({ slot, offset, name: file })) });
+  if (record && record.swaps.length > 0)
+    origins.set(value, {
+      source,
+      unit: { ...unit, record: { ...record, swaps: [] } },
+      swaps: record.swaps.map(({ slot, offset, name: file }) => ({ slot, offset, name: file })),
+    });
   return unit;
 }
 
 /** The frontend in service, if it differs from this section only in swappable files. */
-function withFilesSwapped(source: SectionSource, name: string, defaults: ProxyConfig | null, load: Load): ProxyUnit | null {
+function withFilesSwapped(
+  source: SectionSource,
+  name: string,
+  defaults: ProxyConfig | null,
+  load: Load,
+): ProxyUnit | null {
   const before = load.previousFrontend(name);
   const origin = before && origins.get(before);
   if (origin?.unit.defaults !== defaults || !load.canReuse(origin.unit)) return null;
@@ -229,7 +239,12 @@ function withFilesSwapped(source: SectionSource, name: string, defaults: ProxyCo
 }
 
 function worthKeeping(record: CompileRecord): CompileRecord | null {
-  return record.diagnostics.length + record.files.size + record.sections.length + record.links.length + record.swaps.length > 0
+  return record.diagnostics.length +
+    record.files.size +
+    record.sections.length +
+    record.links.length +
+    record.swaps.length >
+    0
     ? record
     : null;
 }

@@ -20,6 +20,8 @@ export class Preprocessor {
   private readonly diagnostics: Diagnostic[];
   private readonly switches = forcedSwitches();
   private blocks: Block[] = [];
+  /** While `trace` runs: the switches that were set, or null once something depends on more than its text. */
+  private traced: string[] | null = null;
 
   constructor(environment: ReadonlyMap<string, string>, diagnostics: Diagnostic[]) {
     this.inherited = environment;
@@ -35,11 +37,29 @@ export class Preprocessor {
     return this.blocks.length === 0 || this.blocks.at(-1)!.state === 'taking';
   }
 
+  /**
+   * Runs `work`, which resolves lines. If they would mean the same in any load, as `.if feature(…)` does, the result lets
+   * `replay` stand in for them. Otherwise it is null.
+   */
+  trace(work: () => void): readonly string[] | null {
+    const messages = this.diagnostics.length;
+    this.traced = this.blocks.length === 0 ? [] : null;
+    work();
+    const { traced } = this;
+    this.traced = null;
+    return this.blocks.length === 0 && this.diagnostics.length === messages ? traced : null;
+  }
+
+  replay(switches: readonly string[]): void {
+    for (const line of switches) this.switches.add(line);
+  }
+
   /** The line as the compiler should see it: empty if it is a directive or is skipped. */
   resolve(line: string, place: Place, section: { kind: string; name: string }): string {
     const directive = /^[ \t]*\./.test(line);
     if (!directive && !this.active) return '';
     const lookup: Lookup = (name) => {
+      this.traced = null;
       if (name === '.LINE') return String(place.line);
       if (name === '.FILE') return toConfigText(place.file);
       return name === '.SECTION' ? section.name || section.kind : this.environment.get(name);
@@ -47,12 +67,14 @@ export class Preprocessor {
     try {
       const words = splitWords(line, lookup);
       if (directive) {
+        if (words.some((word) => word.includes('enabled'))) this.traced = null;
         this.apply(words[0]!, words.slice(1).join(' '), place, lookup);
         return '';
       }
       if (section.kind === 'global') {
         this.changeEnvironment(words);
         this.switches.add(words.join(' '));
+        this.traced?.push(words.join(' '));
       }
       // A variable that expands to nothing ends the line for HAProxy.
       while (words.at(-1) === '' && line.includes('$')) words.pop();
@@ -98,6 +120,7 @@ export class Preprocessor {
 
   private changeEnvironment([keyword, ...args]: string[]): void {
     const [name, value] = args;
+    if (keyword?.endsWith('setenv') || keyword === 'localpeer') this.traced = null;
     if (keyword === 'unsetenv') {
       for (const each of args) this.edit().delete(each);
     } else if (keyword === 'resetenv') {

@@ -60,6 +60,7 @@ class FileReader {
   private readonly newId: () => number;
   /** The groups of the last read. Those that depend on nothing but their bytes are found by them. */
   private previous = new Map<ChunkGroup | SectionGroup, SectionGroup>();
+  private readonly switches = new WeakMap<ChunkGroup, readonly string[]>();
 
   constructor(file: string, sectionKinds: ReadonlySet<string>, newId: () => number) {
     this.file = file;
@@ -78,13 +79,13 @@ class FileReader {
         kept.start.line = line;
         groups.set(chunks, kept);
         this.previous.delete(chunks);
+        if (chunks.dynamic) preprocessor.replay(this.switches.get(chunks)!);
       } else {
-        if (preprocessor.active) {
-          const group = new SectionGroup(this.newId(), line);
-          groups.set(chunks.dynamic ? group : chunks, group);
-          unfilled.set(group, (drafts = []));
-        }
-        this.draft(chunks, line, preprocessor, drafts);
+        const group = preprocessor.active ? new SectionGroup(this.newId(), line) : null;
+        if (group) unfilled.set(group, (drafts = []));
+        const switches = preprocessor.trace(() => this.draft(chunks, line, preprocessor, drafts));
+        if (switches && chunks.dynamic) this.switches.set(chunks, switches);
+        if (group) groups.set(switches || !chunks.dynamic ? chunks : group, group);
       }
       line += chunks.lineCount;
     }

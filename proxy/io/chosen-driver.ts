@@ -1,5 +1,5 @@
 import type { IoDriver } from './driver.ts';
-import { bindings } from './libuv/bindings.ts';
+import { bindings } from './bindings.ts';
 import { adoptDescriptor, libuvDriver } from './libuv/driver.ts';
 import { whyNoSocketLoop } from './native/calls.ts';
 import { nativeDriver } from './native/driver.ts';

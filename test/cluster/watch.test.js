@@ -170,3 +170,25 @@ test('render reads a cluster once, also through an exec plugin, and fails at onc
   expect(readFileSync(join(dir, 'haproxy.cfg'), 'utf8')).toContain(app.address);
   expect(await render({ token: 'wrong' })).toMatchObject({ status: 1, stderr: expect.stringContaining('401') });
 });
+
+test('many certificates are read by two lists, which leave out the Secrets that nothing refers to', async () => {
+  const [certificate, renewed, unused] = await Promise.all(
+    ['*.many.test', '*.many.test', 'x.test'].map((name) => selfSigned(name)),
+  );
+  const names = Array.from({ length: 120 }, (_, n) => `s${n}.many`);
+  const secrets = names.map((name) => tlsSecret(name, certificate));
+  secrets[0].type = 'Opaque';
+  const spare = tlsSecret('spare', unused);
+  const ingresses = names.map((name) => ingress(name, { service: 'app', secret: name }));
+  await Promise.all([spare, ...secrets, ...ingresses].map((object) => cluster.apply(object)));
+  await controller.stop();
+
+  const [asked, kubeconfig] = [relay.requests.length, cluster.writeKubeconfig({ token: cluster.token }, relay.server)];
+  controller = await startFairlead(['run', '--kubeconfig', kubeconfig]);
+  for (const name of ['s0', 's1', 's119']) expect(await certificateOf(`${name}.many.test`)).toBe(certificate.serial);
+  const urls = relay.requests.slice(asked).map(({ url }) => decodeURIComponent(url));
+  expect(urls.filter((url) => /secrets\/s\d+\.many/.test(url))).toEqual([expect.stringContaining('/s0.many')]);
+  expect(urls.filter((url) => url.includes('metadata.name!=spare'))).toHaveLength(1);
+  await cluster.apply(tlsSecret('s1.many', renewed));
+  await shows('s1.many.test', renewed);
+});

@@ -3,13 +3,13 @@ import { join } from 'node:path';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { applyEdits, editsBetween } from '../../proxy/config/line-edits.ts';
-import { startProxy } from '../support/index.js';
+import { connect, eventually, startProxy } from '../support/index.js';
 import { runs } from '../support/property-runs.js';
-import { reloader } from './reloader.js';
+import { names, reloader } from './reloader.js';
 
 const filler = Array.from({ length: 1000 }, (_, index) => `/filler-${index}/ filler-${index}\n`);
 const frontend = (map) => `frontend f\n mode http\n bind :80\n use_backend %[path,map_beg(${map})]\n`;
-const matcherOf = ({ config }) => config.frontends.get('f').listUses[0].list.matchers[0];
+const matcherOf = ({ config }) => config.frontends.get('f').listUses[0].list.in(config);
 
 test('edits turn any file into any other', () => {
   const file = fc.string({ unit: fc.constantFrom('a', 'b', '\n', '\xff'), maxLength: 40 });
@@ -79,4 +79,55 @@ test('an edited map can be changed at run time, until the next reload', async ()
   expect(await answers()).toEqual(['one', 'two']);
   await edit('/new three\n');
   expect(await answers()).toEqual(['three', 'none']);
+});
+
+test('a frontend is compiled again only if more than its map has changed', () => {
+  const { dir, reload } = reloader();
+  for (const name of ['a', 'b']) writeFileSync(join(dir, name), `/ ${name}\n`);
+  writeFileSync(join(dir, 'bad'), '/ x\n');
+  const text = (line) => `frontend f\n mode http\n bind :80\n ${line.replaceAll('DIR', dir)}\n`;
+  const recompiles = (before, after) => {
+    reload(text(before));
+    const { loaded, copy } = reload(text(after));
+    expect(names(copy.added)).toEqual(names(loaded.change.added));
+    return copy.added.length > 0;
+  };
+  const [a, b] = ['a', 'b'].map((name) => `use_backend %[path,map_beg(DIR/${name})]`);
+  expect(recompiles(a, b)).toBe(false);
+  expect(recompiles(a, `${b} if TRUE`)).toBe(true);
+  expect(recompiles(a, a.replace('/a)', '/a,other)'))).toBe(true);
+  expect(recompiles(`${a} if { path -f DIR/a }`, `${b} if { path -f DIR/b }`)).toBe(true);
+  expect(recompiles(`${a}\n acl x path -f DIR/a`, `${b}\n acl x path -f DIR/b`)).toBe(true);
+  expect(recompiles(`${a}\n acl x str(DIR/a) 1`, `${b}\n acl x str(DIR/b) 1`)).toBe(true);
+
+  writeFileSync(join(dir, 'numbers'), '/ 1\n');
+  const number = (name) => text(`http-request set-var(txn.n) path,map_beg_int(DIR/${name})`);
+  reload(number('numbers'));
+  const faults = (config) => reload(config).loaded.diagnostics.map(({ place, message }) => `${place.line} ${message}`);
+  expect(faults(number('bad'))).toEqual([expect.stringMatching(/^4 .*at line 1 of '.*bad'/)]);
+  expect(faults(number('gone'))).toEqual([expect.stringMatching(/^4 .*cannot read '.*gone'/)]);
+  writeFileSync(join(dir, 'gone'), '/ 2\n');
+  expect(faults(number('gone'))).toEqual([]);
+});
+
+test('a request keeps the map that it began with, and the runtime API knows the new one and its line', async () => {
+  const config = (map, above = '') => `${above}
+    frontend web
+      bind 127.0.0.1:{{port}}
+      http-request wait-for-body time 30s
+      http-request return hdr x-to %[path,map_beg(${map})]`;
+  const proxy = await startProxy({ config: config('a.map'), files: { 'a.map': '/ old\n', 'b.map': '/ new\n' } });
+  const lineOf = async (name) =>
+    Number(new RegExp(`\\(${name}\\).* line (\\d+)`).exec(await proxy.command('show map'))[1]);
+  const line = await lineOf('a.map');
+  const waiting = await connect(proxy.port);
+  waiting.send('POST / HTTP/1.1\r\nhost: a\r\ncontent-length: 1\r\n\r\n');
+  await eventually(async () => expect(await proxy.command('show sess')).toContain('fe=web'));
+  expect((await proxy.reload(config('b.map', '\n    backend one\n    backend two'))).ok).toBe(true);
+  expect((await proxy.request('/')).headers['x-to']).toBe('new');
+  expect((await waiting.send('x').response()).headers['x-to']).toBe('old');
+  expect(await lineOf('b.map')).toBe(line + 2);
+  expect(await proxy.command('show map')).not.toContain('a.map');
+  await proxy.command('set map b.map / edited');
+  expect((await proxy.request('/')).headers['x-to']).toBe('edited');
 });

@@ -146,3 +146,22 @@ test('after any series of edits, refused ones too, the result is that of a first
   });
   fc.assert(property, runs(150));
 });
+
+test('lines under .if are read again only if their meaning can change', () => {
+  const { reload } = reloader();
+  const filler = Array.from({ length: 300 }, (_, index) => `backend filler-${index}\n`).join('');
+  const text = (top, test, name) =>
+    `global\n${top}\n${filler}backend b\n.if ${test}\n description yes\n.endif\n${filler.replaceAll('filler', name)}`;
+  const holds = (...parts) =>
+    reload(text(...parts))
+      .copy.config.backends.get('b')
+      .place.source.text.includes('yes');
+  expect([holds('', 'enabled(POLL)', 'x'), holds(' nopoll', 'enabled(POLL)', 'x')]).toEqual([true, false]);
+  // Now the group with the switch is the one that is kept.
+  expect(holds(' nopoll', 'enabled(POLL)', 'y')).toBe(false);
+  expect([holds(' setenv ON 1', 'defined(ON)', 'y'), holds(' setenv ON 1', 'defined(ON)', 'z')]).toEqual([true, true]);
+  expect(holds('', 'defined(ON)', 'z')).toBe(false);
+
+  expect(holds('', 'feature(FAIRLEAD)', 'z')).toBe(true);
+  expect(reload(text('', 'feature(FAIRLEAD)', 'z')).update.groups.size).toBe(0);
+});

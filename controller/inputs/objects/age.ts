@@ -7,5 +7,5 @@ export function byAge(a: { age: string }, b: { age: string }): number {
 /** A text that sorts older objects first, and never ties. */
 export function ageOf({ creationTimestamp, namespace, name }: Metadata): string {
   const time = Date.parse(String(creationTimestamp));
-  return `${Number.isNaN(time) ? 'new' : new Date(time).toISOString()} ${namespace} ${name}`;
+  return [Number.isNaN(time) ? 'new' : new Date(time).toISOString(), namespace, name].join(' ');
 }

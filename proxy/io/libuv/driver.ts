@@ -6,7 +6,7 @@ import type { ListenHandle, StreamHandle } from '../handles.ts';
 import { SOCK_STREAM } from '../kernel/sockets.ts';
 import { bindSocket, DEFAULT_BACKLOG, reportAcceptFailure, startAccepted } from '../listening.ts';
 import type { Transport } from '../transport.ts';
-import type { Bindings, TcpHandle } from './bindings.ts';
+import type { Bindings, TcpHandle } from '../bindings.ts';
 import { HandleTransport } from './handle-transport.ts';
 import { TlsTransport } from './tls-transport.ts';
 

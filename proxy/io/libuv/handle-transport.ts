@@ -8,7 +8,7 @@ import { emptyPipe, fillPipe, pipedBytes, sendFromPipe, WOULD_BLOCK } from '../k
 import { BLOCK_SIZE, copyToBlock, recycle } from '../spare-blocks.ts';
 import { Transport } from '../transport.ts';
 import { readBuffer, singleRead } from '../write-batch.ts';
-import { bindings, socketFromHandle } from './bindings.ts';
+import { bindings, socketFromHandle } from '../bindings.ts';
 
 export const END_OF_FILE = -4095;
 /** What libuv reports, without reading, when a socket is readable and its buffer is empty. */

@@ -5,7 +5,7 @@ import type { Endpoint } from '../ip.ts';
 import type { TlsWrap } from '../tls-wrap.ts';
 import { Transport } from '../transport.ts';
 import { readBuffer, singleRead } from '../write-batch.ts';
-import { bindings } from './bindings.ts';
+import { bindings } from '../bindings.ts';
 import { END_OF_FILE, type HandleTransport, lastRead } from './handle-transport.ts';
 
 /** A TLS write is reported done only on the next turn of the event loop, so a little waiting data is not congestion. */

@@ -1,6 +1,6 @@
 import type { SecureContext } from 'node:tls';
 import type { NativeRequest } from '../handles.ts';
-import { bindings } from '../libuv/bindings.ts';
+import { bindings } from '../bindings.ts';
 import { onSecret, type TlsWrap } from '../tls-wrap.ts';
 import type { FinishedHandshake } from './calls.ts';
 

@@ -1,9 +1,9 @@
-// The parts of Node's internals that this driver uses. Driving libuv's handles directly spares each connection a net.Socket with
+// The parts of Node's internals that the faster drivers use. Driving libuv's handles directly spares each connection a net.Socket with
 // its two stream states, and each read a Buffer: about a third of the time of a small request, and most of the memory
 // of an idle connection. Where they are missing, `bindings` is null and the portable driver is chosen.
 import net from 'node:net';
-import type { NativeRequest, StreamHandle } from '../handles.ts';
-import type { TlsWrap } from '../tls-wrap.ts';
+import type { NativeRequest, StreamHandle } from './handles.ts';
+import type { TlsWrap } from './tls-wrap.ts';
 
 export interface TcpHandle extends StreamHandle {
   open(fd: number): number;
