@@ -6,6 +6,7 @@ export { type CertificateRef, certificateRef, RenewalInfo } from './features/acm
 export { closest } from './config/suggest.ts';
 export { compileLinear, type LinearRegex } from './expressions/regex/linear.ts';
 export { compileRegex, substitute } from './expressions/regex/regex.ts';
+export { collectGarbage, returnFreeMemory } from './io/allocator.ts';
 export { murmur2 } from './protocols/hashes.ts';
 export * as spop from './protocols/spop/agent.ts';
 export { readPrivateKey } from './protocols/x509/private-key.ts';

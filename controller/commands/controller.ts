@@ -21,6 +21,7 @@ import { proveSignature } from '../source/new-keys.ts';
 import { Store } from '../source/store.ts';
 import { ClusterDuties } from './cluster-duties.ts';
 import { checkServingFlags, type ServingFlags } from './flags.ts';
+import { returnMemoryWhenQuiet } from './memory-return.ts';
 import { openSource } from './open-source.ts';
 import { placementsToServe } from './placements.ts';
 import { planOptions } from './plan-options.ts';
@@ -65,6 +66,7 @@ export class Controller {
   async run({ withProxy }: { withProxy: boolean }): Promise<void> {
     const { logger } = this.log;
     setFlagsFromString(HEAP_GROWTH.starting);
+    returnMemoryWhenQuiet();
     const hurry = new AbortController();
     try {
       const signal = await new Promise<string>((resolve, reject) => {

@@ -1,4 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
+import { shared } from '../model/shared.ts';
 import type { Change, Plan } from '../plan.ts';
 import { hasStatus, type Api } from '../source/api.ts';
 import type { Listed } from '../source/list-watch.ts';
@@ -76,7 +77,7 @@ export class GatewayStatusWriter {
       this.former.delete(key);
       if (!status && before && this.observed.has(key)) this.former.set(key, before);
       // This drops the fields that are undefined, as the API server would.
-      if (status) this.wanted.set(key, JSON.parse(JSON.stringify(status)) as StatusPart);
+      if (status) this.wanted.set(key, shared(status) as StatusPart);
       else this.wanted.delete(key);
       this.queue.add(key);
     }
@@ -123,5 +124,5 @@ export class GatewayStatusWriter {
 
 function observedOf(ref: ObjectRef, { apiVersion, metadata, status }: Listed): Observed {
   const { uid, generation, resourceVersion } = metadata;
-  return { ref, apiVersion, uid, generation, resourceVersion, status: (status ?? {}) as StatusPart };
+  return { ref, apiVersion, uid, generation, resourceVersion, status: shared(status ?? {}) as StatusPart };
 }

@@ -1,3 +1,4 @@
+import { shared } from '../model/shared.ts';
 import type { ApiKind } from './resources.ts';
 import type { CustomObject, Metadata, ObjectsByKind } from './store.ts';
 
@@ -40,7 +41,7 @@ const TRIMMERS: { [K in ApiKind]: (object: Objects[K]) => Objects[K] } = {
     metadata: described(metadata),
     spec: spec && {
       type: spec.type,
-      ports: spec.ports,
+      ports: shared(spec.ports),
       clusterIP: spec.clusterIP,
       clusterIPs: spec.clusterIPs,
       externalName: spec.externalName,
@@ -55,10 +56,10 @@ const TRIMMERS: { [K in ApiKind]: (object: Objects[K]) => Objects[K] } = {
       metadata: labelled(metadata, service ? { [SERVICE_NAME_LABEL]: service } : undefined),
       addressType,
       // The API server writes null for the lists of a Service without pods.
-      ports: ports ?? [],
+      ports: shared(ports ?? []),
       endpoints: (endpoints ?? []).map(({ addresses, conditions, hints, zone, nodeName, targetRef }) => ({
         addresses,
-        conditions,
+        conditions: shared(conditions),
         hints,
         zone,
         nodeName,

@@ -111,6 +111,8 @@ export function compileProxy(
   compileLines(source, scope.language.proxy, proxy, scope, (keyword) => fitsSection(keyword, proxy, scope));
   const finish = proxy.kind === 'defaults' ? 'finishDefaults' : 'finishProxy';
   for (const module of scope.language.modules) if (module[finish]) scope.attempt(() => module[finish]!(proxy, scope));
+  // A list that has grown keeps room for more, which adds up over thousands of backends.
+  proxy.servers = proxy.servers.slice();
   return proxy;
 }
 

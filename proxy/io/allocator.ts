@@ -15,7 +15,9 @@ export function returnFreeMemory(): void {
 }
 
 /** V8 does not know how little memory is left, and frees buffers only when it collects their objects. */
-export function collectGarbage(): void {
+export function collectGarbage({ compact = false } = {}): void {
   if (!collect) setFlagsFromString('--expose-gc');
+  if (compact) setFlagsFromString('--compact-on-every-full-gc');
   (collect ??= runInNewContext('gc') as () => void)();
+  if (compact) setFlagsFromString('--no-compact-on-every-full-gc');
 }

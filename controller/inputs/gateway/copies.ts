@@ -13,7 +13,7 @@ import type { GatewayRoute } from './route.ts';
 import type { RouteEntry } from './targets.ts';
 import { byRank } from './virtual-host.ts';
 
-type RoutesByName = ReadonlyMap<string, ReadonlySet<AttachedRoute>>;
+type RoutesByName = ReadonlyMap<string, Iterable<AttachedRoute>>;
 
 /** Whether a route of this very name takes all its requests, so that no wider route can get any. */
 export function leavesNothing(name: string, listenerId: string | undefined, byName: RoutesByName): boolean {

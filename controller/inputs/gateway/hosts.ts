@@ -54,7 +54,7 @@ export function ownNames({ gateway, listeners }: GatewayPort): string[] {
 export function candidatesOf(
   port: GatewayPort,
   name: string,
-  byName: ReadonlyMap<string, ReadonlySet<AttachedRoute>>,
+  byName: ReadonlyMap<string, Iterable<AttachedRoute>>,
   uncopied: ReadonlySet<string>,
 ): Candidate[] {
   const listener = listenerFor(port, name);

@@ -115,11 +115,13 @@ export class GatewayInput implements Input {
     if (ours.length === 0) return undefined;
     const route = readRoute(kind, object);
     const parents = ours.map(({ reference, found }) => attach(route, reference, found, lookup, environment));
+    // A list that has grown keeps spare room, which adds up over thousands of routes. A slice of it has none.
     const byScope = new Map<string, RouteEntry[]>();
     const attached = parents
       .flatMap(({ attachments }) => attachments)
       .map((attachment) => {
-        const entries = byScope.get(attachment.scope.id) ?? entriesOf(route, attachment.scope, lookup, environment);
+        const entries =
+          byScope.get(attachment.scope.id) ?? entriesOf(route, attachment.scope, lookup, environment).slice();
         byScope.set(attachment.scope.id, entries);
         return { ...attachment, entries };
       });
@@ -199,7 +201,7 @@ export class GatewayInput implements Input {
     for (const name of this.table.withNamesUnder(table, changed, own)) {
       const served = port?.listeners.some(speaksHttp) && (byName.has(name) || own.includes(name));
       const alone = port && leavesNothing(name, listenerFor(port, name)?.id, byName);
-      const routes = alone ? new Map([[name, byName.get(name) ?? new Set<never>()]]) : byName;
+      const routes = alone ? new Map([[name, byName.get(name) ?? []]]) : byName;
       const host =
         port &&
         served &&

@@ -126,7 +126,7 @@ function udpListenerOf(
 /** What serves the port's listeners for TLS, TCP or UDP. `byName` has the port's routes by host name. */
 export function streamPortOf(
   port: GatewayPort,
-  byName: ReadonlyMap<string, ReadonlySet<AttachedRoute>>,
+  byName: ReadonlyMap<string, Iterable<AttachedRoute>>,
   lookup: Lookup,
   environment: Environment,
 ): BuildResult {

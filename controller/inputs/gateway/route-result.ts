@@ -1,5 +1,6 @@
 import { COST } from '../../model/cost.ts';
 import type { Backend, TcpBackend } from '../../model/routes.ts';
+import { shared } from '../../model/shared.ts';
 import type { Problem, StatusChange } from '../../plan.ts';
 import type { BuildResult } from '../input.ts';
 import type { Environment } from '../objects/environment.ts';
@@ -47,7 +48,7 @@ function statusOf(
       ...(route.partlyInvalid && !fault ? [condition(route, 'PartiallyInvalid', true, route.partlyInvalid)] : []),
     ],
   }));
-  return { object: route.ref, status: { parents: entries } };
+  return { object: route.ref, status: shared({ parents: entries }) };
 }
 
 /** A route's backends, status and problems. With `closedBy`, every backend answers 503. */

@@ -20,10 +20,17 @@ export class Outdated {
   }
 }
 
-/** Sets of values by key. A key without values is gone. */
-class Groups<T> extends Map<string, Set<T>> {
+/** Sets of values by key. A key without values is gone. Most have one, and a list of one takes a fifth of a Set's memory. */
+class Groups<T> extends Map<string, Set<T> | [T]> {
+  count(key: string): number {
+    const values = this.get(key) ?? [];
+    return values instanceof Set ? values.size : values.length;
+  }
+
   put(key: string, value: T, present: boolean): void {
-    const values = this.get(key) ?? new Set<T>();
+    const known = this.get(key);
+    if (!known && present) return void this.set(key, [value]);
+    const values = known instanceof Set ? known : new Set<T>(known);
     if (present) values.add(value);
     else values.delete(value);
     if (values.size > 0) this.set(key, values);
@@ -41,12 +48,12 @@ export class RouteTable {
   private readonly services = new Groups<PlacedRoute>();
 
   /** The routes of a port, by host name. */
-  onPort(name: string): ReadonlyMap<string, ReadonlySet<AttachedRoute>> {
+  onPort(name: string): ReadonlyMap<string, Iterable<AttachedRoute>> {
     return this.ports.get(name) ?? NONE;
   }
 
   countOn(listenerId: string): number {
-    return this.listeners.get(listenerId)?.size ?? 0;
+    return this.listeners.count(listenerId);
   }
 
   /** The Gateways whose routes name this Service. */

@@ -1,5 +1,6 @@
 import { type PathMatch, comparablePath, escapePattern, literalLength } from '../../model/path.ts';
 import type { Match } from '../../model/routes.ts';
+import { shared } from '../../model/shared.ts';
 import { BadValue, checkPattern } from '../../settings/values.ts';
 import type { CustomObject } from '../../source/store.ts';
 import { ageOf } from '../objects/age.ts';
@@ -105,11 +106,11 @@ function pathMatch(type: RuleMatch['type'], written: string, at: string): Omit<R
 function ranked(path: Omit<RuleMatch, 'rank'>, method: Match[], headers: Match[], query: Match[]): RuleMatch {
   const order = ['PathPrefix', 'RegularExpression', 'Exact'].indexOf(path.type);
   const length = path.type === 'RegularExpression' ? path.written.length : path.path.text.length;
-  return {
+  return shared({
     ...path,
     matches: [...path.matches, ...method, ...headers, ...query],
     rank: [order, length, method.length, headers.length, query.length],
-  };
+  });
 }
 
 function readHttpMatch(input: unknown, at: string): RuleMatch {
@@ -187,7 +188,7 @@ function readRule(kind: RouteKind, input: unknown, index: number, faults: string
     if (!(error instanceof BadValue)) throw error;
     faults.push(error.message);
   }
-  return rule;
+  return { ...rule, matches: rule.matches.slice() };
 }
 
 export function readRoute(kind: RouteKind, object: CustomObject): GatewayRoute {

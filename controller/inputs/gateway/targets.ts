@@ -65,10 +65,11 @@ export function entriesOf(route: GatewayRoute, scope: Scope, lookup: Lookup, env
     const session = sessionOf(route, rule, settings);
     return rule.matches.map((match) => {
       const variant = `${scope.id}${readsPath || skipsAuth(match, s) ? ` ${match.type} ${match.written}` : ''}`;
+      const suffix = variant && `_${digest(variant, 10)}`;
       const targets = (references.length > 0 ? references : [undefined]).map((reference, place): Target => {
         const service = reference ? `_${safeName(reference.name, reference.port ?? 'none')}` : '';
         return {
-          name: `${route.kind.toLowerCase()}:${safeName(namespace, name)}:${index}.${place}${service}${variant && `_${digest(variant, 10)}`}`,
+          name: [route.kind.toLowerCase(), safeName(namespace, name), `${index}.${place}${service}${suffix}`].join(':'),
           weight: reference?.weight ?? 1,
           rule,
           match,
