@@ -141,7 +141,7 @@ impl Endpoint {
     #[napi]
     pub fn watch(&mut self, env: Env, on_readable: FunctionRef<(), ()>) -> Result<()> {
         if let Some(engine) = &self.engine {
-            self.watcher = Some(Watcher::new(env, engine.socket.fd(), on_readable)?);
+            self.watcher = Some(Watcher::new(env, engine.socket.fd(), on_readable, || ())?);
         }
         Ok(())
     }

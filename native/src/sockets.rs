@@ -18,8 +18,9 @@ use std::time::Duration;
 
 const MOST_EVENTS: usize = 1024;
 const MOST_JOBS: usize = 64;
-// After the events, `results` holds the jobs of `receive_all`, those of `send_all`, and an address.
-const READS_AT: usize = 2 * MOST_EVENTS;
+// After the events, `results` holds their count, the jobs of `receive_all`, those of `send_all`, and an address.
+const READY_COUNT_AT: usize = 2 * MOST_EVENTS;
+const READS_AT: usize = READY_COUNT_AT + 1;
 const SENDS_AT: usize = READS_AT + 3 * MOST_JOBS;
 const ADDRESS_AT: usize = SENDS_AT + 3 * MOST_JOBS;
 const FLAGS: i32 = libc::SOCK_NONBLOCK | libc::SOCK_CLOEXEC;
@@ -97,13 +98,14 @@ pub fn open_loop(arena: Buffer, results: Int32Array) -> i32 {
     0
 }
 
-/// While there is a callback, the process stays alive.
+/// The callback finds the ready sockets in `results`. While there is one, the process stays alive.
 #[napi]
 pub fn when_ready(env: Env, callback: Option<FunctionRef<(), ()>>) -> Result<()> {
     LOOP.with(|cell| {
         if let Some(state) = cell.borrow_mut().as_mut() {
             state.watcher = None;
-            state.watcher = callback.map(|each| Watcher::new(env, state.epoll.as_raw_fd(), each)).transpose()?;
+            state.watcher =
+                callback.map(|each| Watcher::new(env, state.epoll.as_raw_fd(), each, take_ready)).transpose()?;
         }
         Ok(())
     })
@@ -122,21 +124,22 @@ pub fn watch(fd: i32, before: u32, events: u32) -> i32 {
     with_loop(|state| checked(unsafe { libc::epoll_ctl(state.epoll.as_raw_fd(), operation, fd, &mut event) } as isize))
 }
 
-/// Puts the descriptor and the events of each ready socket in `results`, and counts the sockets.
-#[napi]
-pub fn take_ready() -> i32 {
+/// Puts the descriptor and the events of each ready socket in `results`, and their count in its own place.
+fn take_ready() {
     with_loop(|Loop { epoll, results, .. }| {
         let mut events = [MaybeUninit::<libc::epoll_event>::uninit(); MOST_EVENTS];
         // SAFETY: the kernel fills as many events as it counts, and JavaScript does not run while `results` is written.
         unsafe {
-            let count = libc::epoll_wait(epoll.as_raw_fd(), events.as_mut_ptr().cast(), MOST_EVENTS as i32, 0).max(0);
+            let (fd, room) = (epoll.as_raw_fd(), events.as_mut_ptr());
+            let count = libc::syscall(libc::SYS_epoll_pwait, fd, room, MOST_EVENTS, 0, 0usize, 0usize).max(0) as i32;
             for (pair, event) in results.as_mut().chunks_exact_mut(2).zip(&events[..count as usize]) {
                 let event = event.assume_init();
                 pair.copy_from_slice(&[event.u64 as i32, event.events as i32]);
             }
+            results.as_mut()[READY_COUNT_AT] = count;
             count
         }
-    })
+    });
 }
 
 /// The descriptor, the start and the end of each job, in the place that `results` has for `count` of them.

@@ -21,13 +21,15 @@ unsafe extern "C" {
 struct Target {
     env: Env,
     callback: FunctionRef<(), ()>,
+    prepare: fn(),
 }
 
 /// It must be dropped before its socket is closed.
 pub struct Watcher(*mut c_void);
 
 impl Watcher {
-    pub fn new(env: Env, fd: RawFd, callback: FunctionRef<(), ()>) -> Result<Self> {
+    /// `prepare` runs before each call, which spares the callback a call of its own.
+    pub fn new(env: Env, fd: RawFd, callback: FunctionRef<(), ()>, prepare: fn()) -> Result<Self> {
         let event_loop = env.get_uv_event_loop()?;
         // SAFETY: the handle has the size that libuv asks for, and lives with its data until `on_closed`.
         unsafe {
@@ -36,7 +38,7 @@ impl Watcher {
                 libc::free(handle);
                 return Err(crate::failure("cannot watch the socket"));
             }
-            uv_handle_set_data(handle, Box::into_raw(Box::new(Target { env, callback })).cast());
+            uv_handle_set_data(handle, Box::into_raw(Box::new(Target { env, callback, prepare })).cast());
             uv_poll_start(handle, UV_READABLE, on_ready);
             Ok(Self(handle))
         }
@@ -58,7 +60,8 @@ extern "C" fn on_ready(handle: *mut c_void, status: c_int, _events: c_int) {
             // libuv stops at an error, which for UDP concerns one datagram. The next read reports and clears it.
             uv_poll_start(handle, UV_READABLE, on_ready);
         }
-        let Target { env, callback } = &*uv_handle_get_data(handle).cast::<Target>();
+        let Target { env, callback, prepare } = &*uv_handle_get_data(handle).cast::<Target>();
+        prepare();
         let mut scope = null_mut();
         sys::napi_open_handle_scope(env.raw(), &mut scope);
         if let (Ok(function), Ok(global)) = (callback.borrow_back(env), env.get_global())

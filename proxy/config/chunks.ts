@@ -1,4 +1,5 @@
 import { closeSync, fstatSync, openSync, readSync } from 'node:fs';
+import { readLatin1 } from '../io/latin1.ts';
 
 /** The text of one config file from one section's first line up to the next one's. */
 export interface Chunk {
@@ -58,7 +59,7 @@ export class ChunkedFile {
       let count = Math.min(RUN, old.length - first);
       while (count > 0 && !this.standsAt(old[first]!, old[first + count - 1]!, content, at)) count >>= 2;
       if (count > 0) next = first + count;
-      for (const group of count > 0 ? old.slice(first, next) : [this.cutGroup(content, at, hash)]) {
+      for (const group of count > 0 ? old.slice(first, next) : [this.cutGroup(content, at, hash, old[first]?.chunks)]) {
         group.start = at;
         groups.push(group);
         at += group.size;
@@ -99,16 +100,31 @@ export class ChunkedFile {
     return hashOfLine(content, at) % 2 ** GROUP_BITS === 0 && this.kindAt(content, at) !== '';
   }
 
-  private cutGroup(content: Buffer, start: number, hash: number): ChunkGroup {
+  /** `before` are the chunks of the group that began with the same line. Most of them are usually still there. */
+  private cutGroup(content: Buffer, start: number, hash: number, before: readonly Chunk[] = []): ChunkGroup {
     const chunks: Chunk[] = [];
-    let [end, lineCount] = [start, 0];
+    let end = start;
+    let lineCount = 0;
+    let next = 0;
     do {
-      const chunk = this.cut(content, end);
+      const index = this.isAt(before[next], content, end)
+        ? next
+        : this.isAt(before[next + 1], content, end)
+          ? next + 1
+          : -1;
+      const chunk = index < 0 ? this.cut(content, end) : before[index]!;
+      if (index >= 0) next = index + 1;
       chunks.push(chunk);
       end += chunk.text.length;
       lineCount += chunk.lineCount;
     } while (end < content.length && !this.startsGroup(content, end));
     return { chunks, lineCount, dynamic: chunks.some(({ dynamic }) => dynamic), size: end - start, hash, start };
+  }
+
+  private isAt(chunk: Chunk | undefined, content: Buffer, at: number): boolean {
+    const end = at + (chunk?.text.length ?? Infinity);
+    if (end >= content.length || content[end - 1] !== NEWLINE) return false;
+    return readLatin1(content, at, end) === chunk!.text && this.kindAt(content, end) !== '';
   }
 
   private cut(content: Buffer, start: number): Chunk {

@@ -1,5 +1,6 @@
 import { clock } from '../io/clock.ts';
 import { Timer } from '../io/timer.ts';
+import type { Transport } from '../io/transport.ts';
 import type { Session } from './session.ts';
 
 const LINGER = 2000;
@@ -15,15 +16,20 @@ export function closeSession(session: Session, linger: boolean): void {
     transport.destroy(true);
     return session.close();
   }
-  const close = (): void =>
-    transport.close(() => session.close(), session.listener.frontend.timeouts.client || undefined);
-  if (!linger || transport.closed) return close();
+  if (linger && !transport.closed) lingerOn(session, transport);
+  else close(session, transport);
+}
 
+function close(session: Session, transport: Transport): void {
+  transport.close(() => session.close(), session.listener.frontend.timeouts.client || undefined);
+}
+
+function lingerOn(session: Session, transport: Transport): void {
   const limit = clock.now + LONGEST_LINGER;
   let quietAt = clock.now + LINGER;
   const finish = (): void => {
     timer.cancel();
-    close();
+    close(session, transport);
   };
   const timer: Timer = new Timer({ onTimer: () => (clock.now < quietAt ? timer.ensure(quietAt) : finish()) });
   timer.ensure(quietAt);

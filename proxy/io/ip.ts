@@ -4,9 +4,10 @@ import { isIP } from 'node:net';
 export class IpAddress {
   readonly family: 4 | 6;
   private knownText: string | null;
-  private knownBytes: Uint8Array | null;
+  /** An IPv4 address may be its 32 bits until it is first used. */
+  private knownBytes: Uint8Array | number | null;
 
-  private constructor(family: 4 | 6, text: string | null, bytes: Uint8Array | null) {
+  private constructor(family: 4 | 6, text: string | null, bytes: Uint8Array | number | null) {
     this.family = family;
     this.knownText = text;
     this.knownBytes = bytes;
@@ -25,6 +26,10 @@ export class IpAddress {
     return new IpAddress(6, zone < 0 ? text : text.slice(0, zone), null);
   }
 
+  static fromV4Bits(bits: number): IpAddress {
+    return new IpAddress(4, null, bits);
+  }
+
   /** Copies 4 or 16 bytes. */
   static fromBytes(bytes: Uint8Array): IpAddress {
     return new IpAddress(bytes.length === 4 ? 4 : 6, null, Uint8Array.from(bytes));
@@ -32,11 +37,15 @@ export class IpAddress {
 
   /** As `inet_ntop` writes it. */
   get text(): string {
+    const bits = this.knownBytes;
+    if (typeof bits === 'number')
+      return (this.knownText ??= `${bits >>> 24}.${(bits >> 16) & 255}.${(bits >> 8) & 255}.${bits & 255}`);
     return (this.knownText ??= this.family === 4 ? this.bytes.join('.') : formatV6(this.bytes));
   }
 
   get bytes(): Uint8Array {
-    return (this.knownBytes ??= this.family === 4 ? parseV4(this.text) : parseV6(this.text));
+    if (this.knownBytes instanceof Uint8Array) return this.knownBytes;
+    return (this.knownBytes = this.family === 4 ? parseV4(this.text) : parseV6(this.text));
   }
 
   /** The IPv4 address itself, or the one inside `::ffff:a.b.c.d`. */

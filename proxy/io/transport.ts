@@ -126,6 +126,16 @@ export abstract class Transport implements Sender {
   /** Closes once all that was written has left, or the peer has stopped taking it. The receiver hears nothing more. */
   close(done?: () => void, patience = CLOSING_PATIENCE): void {
     if (!this.retire()) return done?.();
+    if (!this.canCloseAtOnce) return this.closeWhenSent(done, patience);
+    this.release(false);
+    done?.();
+  }
+
+  protected get canCloseAtOnce(): boolean {
+    return false;
+  }
+
+  private closeWhenSent(done: (() => void) | undefined, patience: number): void {
     let finished = false;
     let timer: Timer | null = null;
     const finish = (reset: boolean): void => {

@@ -124,7 +124,7 @@ export async function wrk(url, seconds, { connections = 64, headers = [], script
     writeFileSync(args.at(-1), script);
   }
   const { stdout } = await run('taskset', ['-c', LOAD_CORE, 'wrk', ...args, url]);
-  if (/Socket errors|Non-2xx/.test(stdout)) throw new Error(`requests failed:\n${stdout}`);
+  if (/Socket errors|Non-2xx| 0 requests in/.test(stdout)) throw new Error(`requests failed:\n${stdout}`);
   return Number(/(\d+) requests in/.exec(stdout)[1]);
 }
 

@@ -14,7 +14,6 @@ export interface SocketCalls {
   openLoop(arena: Buffer, results: Int32Array): number;
   whenReady(callback: (() => void) | null): void;
   watch(fd: number, before: number, events: number): number;
-  takeReady(): number;
   receiveAll(count: number, start: number, size: number): number;
   sendAll(count: number): number;
   sendFrom(fd: number, buffer: Buffer, start: number, end: number): number;
@@ -34,7 +33,8 @@ export interface SocketCalls {
 
 const MOST_EVENTS = 1024;
 export const MOST_JOBS = 64;
-export const READS_AT = 2 * MOST_EVENTS;
+export const READY_COUNT_AT = 2 * MOST_EVENTS;
+export const READS_AT = READY_COUNT_AT + 1;
 export const SENDS_AT = READS_AT + 3 * MOST_JOBS;
 export const ADDRESS_AT = SENDS_AT + 3 * MOST_JOBS;
 /** What does not fit in arguments and return values. It begins with the descriptor and the events of each ready socket. */
@@ -43,7 +43,7 @@ export const results = new Int32Array(ADDRESS_AT + 18);
 const crate = loadCrate();
 
 /** Null if the crate's socket loop can be used. */
-export const whyNoSocketLoop = typeof crate === 'string' ? crate : 'takeReady' in crate ? null : 'it needs Linux';
+export const whyNoSocketLoop = typeof crate === 'string' ? crate : 'openLoop' in crate ? null : 'it needs Linux';
 
 /** Only for use while `whyNoSocketLoop` is null. */
 export const calls = crate as SocketCalls;

@@ -290,6 +290,10 @@ export class LoopTransport extends Transport implements Watched {
     return true;
   }
 
+  protected override get canCloseAtOnce(): boolean {
+    return this.queue === null;
+  }
+
   protected whenSent(callback: () => void): void {
     if (this.queue) this.onSent = callback;
     else callback();

@@ -1,8 +1,8 @@
 // One epoll set for all of this driver's sockets. Node's loop watches the set, and calls `turn` when any is ready.
 import { reportFault, systemError } from '../faults.ts';
-import { type Endpoint, IpAddress, systemEndpoint, UNIX_ENDPOINT } from '../ip.ts';
+import { type Endpoint, IpAddress, UNIX_ENDPOINT } from '../ip.ts';
 import { arena, BATCH_SIZE, flushAfter, READ_SIZE } from '../write-batch.ts';
-import { ADDRESS_AT, calls, MOST_JOBS, READS_AT, results } from './calls.ts';
+import { ADDRESS_AT, calls, MOST_JOBS, READS_AT, READY_COUNT_AT, results } from './calls.ts';
 
 export const [READABLE, WRITABLE] = [1, 4];
 /** An error or a hang-up, which is reported whatever was asked for. */
@@ -34,7 +34,7 @@ const turn = (): void => flushAfter(serveReady);
 
 function serveReady(): void {
   turns = (turns + 1) & 0xfffffff;
-  const end = 2 * calls.takeReady();
+  const end = 2 * results[READY_COUNT_AT]!;
   for (let at = 0; at < end; at += 2) {
     const socket = sockets[results[at]!];
     const events = results[at + 1]!;
@@ -134,7 +134,12 @@ export function lastEndpoint(): Endpoint {
   const port = results[ADDRESS_AT + 1]!;
   const at = ADDRESS_AT + 2;
   if (length === 4)
-    return systemEndpoint(`${results[at]}.${results[at + 1]}.${results[at + 2]}.${results[at + 3]}`, port);
+    return {
+      ip: IpAddress.fromV4Bits(
+        (results[at]! << 24) | (results[at + 1]! << 16) | (results[at + 2]! << 8) | results[at + 3]!,
+      ),
+      port,
+    };
   if (length !== 16) return UNIX_ENDPOINT;
   return { ip: IpAddress.fromBytes(Uint8Array.from(results.subarray(at, at + length))), port };
 }

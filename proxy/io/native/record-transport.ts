@@ -74,6 +74,10 @@ export class RecordTransport extends LoopTransport {
     return calls.finishRecords(this.fd) !== WOULD_BLOCK;
   }
 
+  protected override get canCloseAtOnce(): boolean {
+    return false;
+  }
+
   protected override whenSent(callback: () => void): void {
     this.shutDown();
     super.whenSent(callback);
