@@ -2,20 +2,13 @@
 import { startLoad } from '../support/controller.js';
 import { eventually, freePort, request } from '../support/index.js';
 import { ingress, service, slice } from '../support/objects.js';
-import { hostOf } from './ingresses.js';
+import { gatewayObjects, hostOf, route } from './ingresses.js';
 import { startPod, timesUntilLive } from './pod.js';
 import { ORIGIN_ADDRESSES, cpuSeconds, measure, overHosts, processTree, spread, wrk } from './rig.js';
 import { compare, compareWork } from './traffic.js';
 
 const LARGE = 5000;
-const apiVersion = 'gateway.networking.k8s.io/v1';
 const many = (count, make) => Array.from({ length: count }, (_, index) => make(index));
-
-function route(name, host, { to = name, gateway = 0, filters } = {}) {
-  const rules = [{ filters, backendRefs: [{ name: to, port: 80 }] }];
-  const spec = { parentRefs: [{ name: `edge-${gateway}` }], hostnames: [host], rules };
-  return { apiVersion, kind: 'HTTPRoute', metadata: { name }, spec };
-}
 
 /** Each route has its own host, and a Service with three endpoints. Without Gateways, the routes are Ingresses. */
 async function startRoutes(origin, count, gateways = 1) {
@@ -24,18 +17,7 @@ async function startRoutes(origin, count, gateways = 1) {
   const routeOf = (name, host, to, index) =>
     gateways > 0 ? route(name, host, { to, gateway: index % gateways }) : ingress(name, { host, service: to });
   const pod = await startPod([
-    {
-      apiVersion,
-      kind: 'GatewayClass',
-      metadata: { name: 'fairlead' },
-      spec: { controllerName: 'fairlead.dev/gateway-controller' },
-    },
-    ...ports.map((port, index) => ({
-      apiVersion,
-      kind: 'Gateway',
-      metadata: { name: `edge-${index}` },
-      spec: { gatewayClassName: 'fairlead', listeners: [{ name: 'http', protocol: 'HTTP', port }] },
-    })),
+    ...gatewayObjects(ports),
     ...many(count, (index) => {
       const name = `app-${index}`;
       return [routeOf(name, hostOf(index), name, index), service(name), slice(name, origin.port, ORIGIN_ADDRESSES)];

@@ -20,16 +20,37 @@ function sliceOf(index, port, addresses) {
   };
 }
 
-async function objectsOf(index, port, ca) {
+const apiVersion = 'gateway.networking.k8s.io/v1';
+
+export function gatewayObjects(ports) {
+  const controllerName = 'fairlead.dev/gateway-controller';
+  return [
+    { apiVersion, kind: 'GatewayClass', metadata: { name: 'fairlead' }, spec: { controllerName } },
+    ...ports.map((port, index) => ({
+      apiVersion,
+      kind: 'Gateway',
+      metadata: { name: `edge-${index}` },
+      spec: { gatewayClassName: 'fairlead', listeners: [{ name: 'http', protocol: 'HTTP', port }] },
+    })),
+  ];
+}
+
+export function route(name, host, { to = name, gateway = 0, filters } = {}) {
+  const rules = [{ filters, backendRefs: [{ name: to, port: 80 }] }];
+  const spec = { parentRefs: [{ name: `edge-${gateway}` }], hostnames: [host], rules };
+  return { apiVersion, kind: 'HTTPRoute', metadata: { name }, spec };
+}
+
+async function objectsOf(index, port, ca, asRoute) {
   const metadata = { name: `app-${index}` };
   const paths = [{ path: '/', pathType: 'Prefix', backend: { service: { ...metadata, port: { number: 80 } } } }];
   const spec = { ingressClassName: 'fairlead', rules: [{ host: hostOf(index), http: { paths } }] };
   const objects = [
-    { apiVersion: 'networking.k8s.io/v1', kind: 'Ingress', metadata, spec },
+    asRoute ? route(metadata.name, hostOf(index)) : { apiVersion: 'networking.k8s.io/v1', kind: 'Ingress', metadata, spec },
     { apiVersion: 'v1', kind: 'Service', metadata, spec: { ports: [{ name: 'http', port: 80 }] } },
   ];
   if (index > 0) objects.push(sliceOf(index, port, ORIGIN_ADDRESSES));
-  if (index % 10 === 9) {
+  if (index % 10 === 9 && !asRoute) {
     const { cert, key } = await ca.issue(hostOf(index));
     spec.tls = [{ hosts: [hostOf(index)], secretName: metadata.name }];
     objects.push({
@@ -45,15 +66,16 @@ async function objectsOf(index, port, ca) {
 
 /**
  * Manifests for so many Ingresses, each with its own host and Service and three endpoints. Every tenth has a
- * certificate. `setEndpoints` rewrites the one small file that holds the first Service's endpoints.
+ * certificate. `setEndpoints` rewrites the one small file that holds the first Service's endpoints. With `gatewayPort`
+ * they are HTTPRoutes on that port, without certificates.
  */
-export async function writeIngresses(count, originPort) {
+export async function writeIngresses(count, originPort, gatewayPort) {
   const manifests = join(tempDir(), 'manifests');
   const configDir = tempDir();
   mkdirSync(manifests);
   const ca = await createCa();
-  const items = [];
-  for (let index = 0; index < count; index++) items.push(...(await objectsOf(index, originPort, ca)));
+  const items = gatewayPort ? gatewayObjects([gatewayPort]) : [];
+  for (let index = 0; index < count; index++) items.push(...(await objectsOf(index, originPort, ca, Boolean(gatewayPort))));
   writeFileSync(join(manifests, 'all.json'), JSON.stringify({ apiVersion: 'v1', kind: 'List', items }));
   const setEndpoints = (addresses) => {
     writeFileSync(`${manifests}.next`, JSON.stringify(sliceOf(0, originPort, addresses)));

@@ -107,12 +107,13 @@ function plain(name, title, settings, load, theirSettings) {
   return { name, title, run, fixedRival: theirSettings !== undefined };
 }
 
-function rendered(name, title, tls) {
+function rendered(name, title, { tls = false, asRoutes = false } = {}) {
   const run = async (origin, options) => {
-    const { render, ports } = await writeIngresses(1000, origin.port);
+    const gatewayPort = asRoutes ? await freePort() : undefined;
+    const { render, ports } = await writeIngresses(1000, origin.port, gatewayPort);
     const script = overHosts(Array.from({ length: 100 }, (_, index) => hostOf(index * 10 + (tls ? 9 : 0))));
     const contender = {
-      ports: tls ? [ports.https, ports.http, ports.stats] : [ports.http, ports.https, ports.stats],
+      ports: [...new Set([gatewayPort ?? (tls ? ports.https : ports.http), ports.http, ports.https, ports.stats])],
       load: (port, seconds) => wrk(url(tls, port, '/1k'), seconds, { script }),
     };
     return against({ ...contender, path: render() }, { ...contender, path: render(options.rival) }, options);
@@ -206,8 +207,9 @@ const TRACKING = 'stick-table type ip size 1k store http_req_rate(1s)\n http-req
 
 export const AGAINST_HAPROXY = [
   plain('keep-alive', 'HTTP/1.1 keep-alive, 1 KiB', {}, small),
-  rendered('ingress', '1,000 Ingresses, access log on', false),
-  rendered('ingress-tls', 'the same over TLS', true),
+  rendered('ingress', '1,000 Ingresses, access log on'),
+  rendered('ingress-tls', 'the same over TLS', { tls: true }),
+  rendered('httproute', '1,000 HTTPRoutes, access log on', { asRoutes: true }),
   plain('http2', 'HTTP/2 clients over TLS', { tls: true }, (port, seconds) =>
     h2load(url(true, port, '/1k'), seconds, ['-c', '8', '-m', '8']),
   ),
