@@ -9,7 +9,7 @@ export { compileRegex, substitute } from './expressions/regex/regex.ts';
 export { collectGarbage, returnFreeMemory } from './io/allocator.ts';
 export { murmur2 } from './protocols/hashes.ts';
 export * as spop from './protocols/spop/agent.ts';
-export { readPrivateKey } from './protocols/x509/private-key.ts';
+export { isOrdinaryPair } from './protocols/x509/ordinary-pair.ts';
 export { generateKey, issue } from './protocols/x509/issue.ts';
 
 /** Loaded on demand, so that a controller does not carry the proxy's code in its memory. */

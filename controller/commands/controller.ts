@@ -30,9 +30,12 @@ export type ControllerFlags = ServingFlags & { configDir: string; masterSocket: 
 
 /**
  * V8 would let the heap grow to four times what is live. Less saves 60 MB with 10,000 Ingresses. At the start nearly all
- * that is made stays, so collecting as often would only take time.
+ * that is made stays, so collecting as often would only take time. So would compiling large functions into their callers.
  */
-const HEAP_GROWTH = { starting: '--heap-growing-percent=100', running: '--heap-growing-percent=30' };
+const V8_FLAGS = {
+  starting: '--heap-growing-percent=200 --max-inlined-bytecode-size-cumulative=200',
+  running: '--heap-growing-percent=30',
+};
 
 function* after(first: string, rest: Iterable<string>): Iterable<string> {
   yield first;
@@ -65,7 +68,7 @@ export class Controller {
   /** Runs until SIGTERM or SIGINT. A second signal cuts the waiting short. */
   async run({ withProxy }: { withProxy: boolean }): Promise<void> {
     const { logger } = this.log;
-    setFlagsFromString(HEAP_GROWTH.starting);
+    setFlagsFromString(V8_FLAGS.starting);
     returnMemoryWhenQuiet();
     const hurry = new AbortController();
     try {
@@ -129,7 +132,7 @@ export class Controller {
       onLive: (plan, changes) => {
         if (!this.live) {
           log.info({ objects: plan.served.size, http: flags.httpPort, https: flags.httpsPort }, 'ready');
-          setFlagsFromString(HEAP_GROWTH.running);
+          setFlagsFromString(V8_FLAGS.running);
         }
         this.live = plan;
         this.unready = undefined;

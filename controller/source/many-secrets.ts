@@ -16,7 +16,9 @@ export async function readTlsSecrets(
 ): Promise<void> {
   const secrets: Collection = { resource: 'Secret', namespace, onObject() {}, onDelete() {}, onListed() {} };
   const others = new Set<string>();
-  const noteOther = (object: Listed): void => void (isWanted(object) || others.add(object.metadata.name));
+  const noteOther = (object: Listed): void => {
+    if (!isWanted(object)) others.add(object.metadata.name);
+  };
   await list(context, { ...secrets, fieldSelector: OF_TLS, metadataOnly: true, onObject: noteOther });
   const fieldSelector = [OF_TLS, ...[...others].map((name) => `metadata.name!=${name}`)].join();
   if (encodeURIComponent(fieldSelector).length > LONGEST_SELECTOR) return;

@@ -246,7 +246,7 @@ export class Master implements ProcessControl {
     const worker = this.pool.spare();
     worker.number = number;
     if (config.global.process.root !== null) worker.preloaded = new Set(preloadNames(config));
-    worker.send(START, { number, count: config.global.process.workers });
+    worker.send(START, { number, count: config.global.process.workers, hasSpool: worker.spool !== null });
     worker.send(CONFIGURE, updateBetween(null, snapshot, config.proxies));
     this.pool.join(worker);
     try {

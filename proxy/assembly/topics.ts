@@ -3,7 +3,7 @@ import type { Identity } from '../core/process/accounts.ts';
 import { topic } from '../core/process/channel.ts';
 
 /** The first message to a worker. */
-export const START = topic<{ number: number; count: number }>('process.start');
+export const START = topic<{ number: number; count: number; hasSpool: boolean }>('process.start');
 export const CONFIGURE = topic<ConfigUpdate>('process.configure');
 /** The worker takes on the limits, the root folder and the user of its config. */
 export const CONFINE = topic<Identity>('process.confine');

@@ -6,6 +6,7 @@ import { flushOutput, ignoreOutputErrors } from '../io/console.ts';
 import { reportFault } from '../io/faults.ts';
 import type { ListenHandle } from '../io/handles.ts';
 import { runInSlices, type Steps } from '../io/slices.ts';
+import { INHERITED_SPOOL, Spool } from '../io/spool.ts';
 import { language } from '../language.ts';
 import { confine } from './confinement.ts';
 import { IpcChannel } from './ipc-channel.ts';
@@ -85,7 +86,9 @@ function serve(runtime: AssembledWorker): void {
   });
 }
 
-on(START, ({ number, count }) => serve(new AssembledWorker(master, number, count)));
+on(START, ({ number, count, hasSpool }) => {
+  serve(new AssembledWorker({ ...master, spool: hasSpool ? new Spool(INHERITED_SPOOL) : null }, number, count));
+});
 on(QUEUE_CONNECTIONS, (_, handle) => {
   driver.accept(handle!, 0, () => {}).close();
 });

@@ -4,6 +4,7 @@ import type { Topic, WorkerLink } from '../core/process/channel.ts';
 import { print } from '../io/console.ts';
 import type { ListenHandle } from '../io/handles.ts';
 import { journalDescriptor } from '../io/shared-journal.ts';
+import { Spool } from '../io/spool.ts';
 import { IpcChannel } from './ipc-channel.ts';
 import type { HeapSizes } from './memory-limit.ts';
 
@@ -32,6 +33,8 @@ export class WorkerProcess implements WorkerLink {
   frozen = false;
   /** The reloads since it began to leave. */
   reloadsOutlived = 0;
+  /** Null once nothing more can come from it. */
+  spool = Spool.create();
   private readonly child: ChildProcess;
   private readonly channel: IpcChannel;
 
@@ -49,11 +52,15 @@ export class WorkerProcess implements WorkerLink {
     this.child = spawn(process.execPath, [...flags, ENTRY], {
       // The worker gets pipes of its own. A Node child that shared the master's output would switch it to blocking mode
       // for both.
-      stdio: ['ignore', 'pipe', 'pipe', 'ipc', journalDescriptor() ?? 'ignore'],
+      stdio: ['ignore', 'pipe', 'pipe', 'ipc', journalDescriptor() ?? 'ignore', this.spool?.fd ?? 'ignore'],
       serialization: 'advanced',
     });
     for (const name of ['stdout', 'stderr'] as const)
       this.child[name]?.on('data', (output: Buffer) => print(process[name], output));
+    this.child.on('close', () => {
+      this.spool?.close();
+      this.spool = null;
+    });
     this.pid = this.child.pid ?? 0;
     this.channel = new IpcChannel(this.child, (name, body, handle) => dispatch(name, body, this, handle));
     this.exited = new Promise<string>((resolve) => {

@@ -28,12 +28,22 @@ const [HEAD, TAIL] = [12, 8];
 const calls = (): JournalCalls => loadCrate() as JournalCalls;
 let own: number | null | undefined;
 
-/** For the master: the descriptor of its one journal, or null where there can be none. */
-export function journalDescriptor(): number | null {
-  if (own !== undefined) return own;
+/** The descriptor of a new one, or null where there can be none. */
+export function createJournal(): number | null {
   const crate = loadCrate();
   const fd = typeof crate === 'object' && 'createJournal' in crate ? calls().createJournal() : -1;
-  return (own = fd < 0 ? null : fd);
+  return fd < 0 ? null : fd;
+}
+
+/** Frees what lies before `end`, which every process must have read. */
+export function trimJournal(fd: number, end: number): void {
+  calls().trimJournal(fd, end);
+}
+
+/** For the master: the one that all its workers share. */
+export function journalDescriptor(): number | null {
+  if (own === undefined) own = createJournal();
+  return own;
 }
 
 /** Bytes, and the same as numbers. */
@@ -98,9 +108,8 @@ export class SharedJournal {
     }
   }
 
-  /** Frees what lies before `end`, which every process must have read. */
   trim(end: number): void {
-    calls().trimJournal(this.fd, end);
+    trimJournal(this.fd, end);
   }
 
   private nextMark({ bytes }: Room, from: number, end: number): number {

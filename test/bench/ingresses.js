@@ -46,7 +46,9 @@ async function objectsOf(index, port, ca, asRoute) {
   const paths = [{ path: '/', pathType: 'Prefix', backend: { service: { ...metadata, port: { number: 80 } } } }];
   const spec = { ingressClassName: 'fairlead', rules: [{ host: hostOf(index), http: { paths } }] };
   const objects = [
-    asRoute ? route(metadata.name, hostOf(index)) : { apiVersion: 'networking.k8s.io/v1', kind: 'Ingress', metadata, spec },
+    asRoute
+      ? route(metadata.name, hostOf(index))
+      : { apiVersion: 'networking.k8s.io/v1', kind: 'Ingress', metadata, spec },
     { apiVersion: 'v1', kind: 'Service', metadata, spec: { ports: [{ name: 'http', port: 80 }] } },
   ];
   if (index > 0) objects.push(sliceOf(index, port, ORIGIN_ADDRESSES));
@@ -75,7 +77,8 @@ export async function writeIngresses(count, originPort, gatewayPort) {
   mkdirSync(manifests);
   const ca = await createCa();
   const items = gatewayPort ? gatewayObjects([gatewayPort]) : [];
-  for (let index = 0; index < count; index++) items.push(...(await objectsOf(index, originPort, ca, Boolean(gatewayPort))));
+  for (let index = 0; index < count; index++)
+    items.push(...(await objectsOf(index, originPort, ca, Boolean(gatewayPort))));
   writeFileSync(join(manifests, 'all.json'), JSON.stringify({ apiVersion: 'v1', kind: 'List', items }));
   const setEndpoints = (addresses) => {
     writeFileSync(`${manifests}.next`, JSON.stringify(sliceOf(0, originPort, addresses)));

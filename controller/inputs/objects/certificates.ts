@@ -1,5 +1,5 @@
-import { X509Certificate } from 'node:crypto';
-import { readPrivateKey } from '../../../proxy/index.ts';
+import { createPrivateKey, X509Certificate } from 'node:crypto';
+import { isOrdinaryPair } from '../../../proxy/index.ts';
 import type { Authority, Certificate } from '../../model/servers.ts';
 import type { Reference } from '../../settings/values.ts';
 import type { ObjectRef, ObjectsByKind } from '../../source/store.ts';
@@ -55,24 +55,28 @@ function refOf({ metadata: { namespace, name } }: Secret): ObjectRef {
   return { kind: 'Secret', namespace, name };
 }
 
-export const tlsCertificate = perSecret((secret): Certificate => {
-  const {
-    pem,
-    certificates: [leaf],
-  } = readChain(secret, 'tls.crt');
-  const [keyPem = ''] = pemBlocks(secretText(secret, 'tls.key'), '(?:RSA |EC )?PRIVATE KEY');
+function checkKey(secret: Secret, leaf: X509Certificate, keyPem: string): void {
   let key;
   try {
-    key = readPrivateKey(keyPem);
+    key = createPrivateKey(keyPem);
   } catch {
     throw badSecret(secret, 'has no unencrypted PEM private key under tls.key; put one there');
   }
   if (!leaf.checkPrivateKey(key)) {
     throw badSecret(secret, 'has a key that does not belong to its first certificate; put a matching pair there');
   }
-  if (key.asymmetricKeyType !== 'ec' && (key.asymmetricKeyDetails?.modulusLength ?? 2048) < 2048) {
+  if ((key.asymmetricKeyDetails?.modulusLength ?? 2048) < 2048) {
     throw badSecret(secret, 'has an RSA key of fewer than 2048 bits; issue a new certificate');
   }
+}
+
+export const tlsCertificate = perSecret((secret): Certificate => {
+  const {
+    pem,
+    certificates: [leaf],
+  } = readChain(secret, 'tls.crt');
+  const [keyPem = ''] = pemBlocks(secretText(secret, 'tls.key'), '(?:RSA |EC )?PRIVATE KEY');
+  if (!isOrdinaryPair(leaf.raw, keyPem)) checkKey(secret, leaf, keyPem);
   const alternatives = [...(leaf.subjectAltName ?? '').matchAll(/(?:^|, )DNS:([\w*.-]+)/g)];
   const names = alternatives.length > 0 ? alternatives : [...(leaf.subject ?? '').matchAll(/^CN=(.+)$/gm)];
   return {

@@ -1,4 +1,5 @@
 import type { ListenHandle } from '../../io/handles.ts';
+import type { Spool } from '../../io/spool.ts';
 
 /** A kind of message between the master and its workers. Messages are structured clones, and arrive in order. */
 export interface Topic<Message, Reply = void> {
@@ -13,6 +14,8 @@ export function topic<Message, Reply = void>(name: string): Topic<Message, Reply
 
 /** The other process. What is sent in one turn of the event loop leaves in one write. */
 export interface ProcessLink {
+  /** A cheaper way for many bytes, from the worker to the master. */
+  readonly spool?: Spool | null;
   send<Message>(topic: Topic<Message, unknown>, message: Message): void;
   /** Rejects if the handler throws or the other process dies. With `handle` the handler gets a copy of that socket. */
   call<Message, Reply>(topic: Topic<Message, Reply>, message: Message, handle?: ListenHandle): Promise<Reply>;

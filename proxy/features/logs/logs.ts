@@ -26,6 +26,7 @@ const [ERROR, INFO] = [LEVELS.indexOf('err'), LEVELS.indexOf('info')];
 const SILENT_ERRORS: ReadonlySet<number> = new Set([11, 12, 13, 24, 25, 26]);
 /** The bytes that may be on their way to a master that is not reading. */
 const MOST_IN_FLIGHT = 4 * 1024 * 1024;
+const WORTH_SPOOLING = 16 * 1024;
 
 /** What `dontlog-normal` keeps and `log-separate-errors` raises. */
 export function isAbnormal({ cause, retries, redispatched, response }: Stream): boolean {
@@ -219,7 +220,9 @@ export class Logs implements AccessLog, Subsystem {
       this.inFlight -= length;
       this.reportDrops();
     };
-    this.runtime.master.call(LOG_BATCH, { ...batch, bytes: new Uint8Array(batch.bytes) }).then(settle, () => {});
+    const { master } = this.runtime;
+    const spooled = length >= WORTH_SPOOLING ? master.spool?.put(batch.bytes) : null;
+    master.call(LOG_BATCH, { ...batch, bytes: spooled ?? new Uint8Array(batch.bytes) }).then(settle, () => {});
   }
 
   private reportDrops(): void {

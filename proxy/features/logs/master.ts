@@ -71,7 +71,11 @@ export class LogMaster implements Subsystem {
   constructor(runtime: MasterRuntime, routeLine: LineRouter) {
     this.routeLine = routeLine;
     this.runtime = runtime;
-    runtime.workers.on(LOG_BATCH, (batch) => this.write(batch));
+    runtime.workers.on(LOG_BATCH, ({ bytes, ...batch }, { spool }) => {
+      const taken = 'position' in bytes ? spool?.take(bytes) : bytes;
+      if (taken) this.write({ ...batch, bytes: taken });
+      else this.dropped += batch.lines;
+    });
     runtime.workers.on(LOG_DROPS, (lines) => void (this.dropped += lines));
   }
 

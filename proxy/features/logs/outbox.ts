@@ -1,6 +1,7 @@
 import type { Config } from '../../config/config.ts';
 import { topic } from '../../core/process/channel.ts';
 import { clock } from '../../io/clock.ts';
+import type { Spooled } from '../../io/spool.ts';
 import { ownFormat } from './forward/syslog.ts';
 import { formatHeader, type Origin, relayedHeader } from './header.ts';
 import { LONGEST_LINE, NEWLINE, writeText } from './line.ts';
@@ -17,10 +18,10 @@ export interface Batch {
   lines: number;
 }
 
-export const LOG_BATCH = topic<Batch>('log.batch');
+export const LOG_BATCH = topic<Omit<Batch, 'bytes'> & { bytes: Uint8Array | Spooled }>('log.batch');
 export const LOG_DROPS = topic<number>('log.drops');
 
-const BATCH_SIZE = 128 * 1024;
+const BATCH_SIZE = 256 * 1024;
 /** The least time between two batches, in milliseconds. A line that comes after a pause leaves at once. */
 const PACE = 50;
 

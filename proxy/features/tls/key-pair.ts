@@ -1,8 +1,9 @@
+import { createPrivateKey } from 'node:crypto';
 import { createSecureContext } from 'node:tls';
 import { ConfigError } from '../../config/diagnostics.ts';
 import type { Certificate } from '../../protocols/x509/certificate.ts';
 import type { OcspResponse } from '../../protocols/x509/ocsp.ts';
-import { readPrivateKey } from '../../protocols/x509/private-key.ts';
+import { isOrdinaryPair } from '../../protocols/x509/ordinary-pair.ts';
 
 /** A certificate with all that is needed to present it. */
 export interface KeyPair {
@@ -62,11 +63,9 @@ export function checkKeyPair({ name, leaf, chain, key }: KeyPair): void {
   if (key.includes('ENCRYPTED')) throw new ConfigError(`the private key for '${name}' is encrypted`);
   let matches: boolean;
   try {
-    const privateKey = readPrivateKey(key);
-    matches = leaf.open().checkPrivateKey(privateKey);
+    const ordinary = isOrdinaryPair(leaf.der, key);
+    matches = ordinary || leaf.open().checkPrivateKey(createPrivateKey(key));
     const weakDigest = [leaf, ...chain].some(({ signatureAlgorithm }) => /MD5|SHA1$/.test(signatureAlgorithm));
-    const { modulusLength = 0, namedCurve = '' } = privateKey.asymmetricKeyDetails ?? {};
-    const ordinary = modulusLength >= 2048 || /^(prime256v1|secp384r1)$/.test(namedCurve);
     if (matches && (weakDigest || !ordinary)) {
       createSecureContext({ key, cert: [leaf, ...chain].map(({ pem }) => pem).join(''), ca: [] });
     }

@@ -31,8 +31,7 @@ export class PemFile {
   /** Has OpenSSL read every certificate, which is slow: only the master does it. */
   check(name: string): this {
     if (this.checked) return this;
-    // The leaf comes last, because the check of its key opens it next.
-    for (const [index, certificate] of [...this.certificates.entries()].reverse()) {
+    for (const [index, certificate] of this.certificates.entries()) {
       try {
         certificate.readAll();
       } catch {

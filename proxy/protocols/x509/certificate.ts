@@ -12,8 +12,6 @@ const CURVE_BITS: Record<string, number> = { prime256v1: 256 };
 
 export type KeyType = 'ecdsa' | 'rsa' | 'other';
 
-let lastOpened: { der: Buffer; x509: X509Certificate } | undefined;
-
 /** An X.509 certificate. It holds only its bytes and reads fields on demand, since a config may have thousands. */
 export class Certificate {
   readonly der: Buffer;
@@ -37,11 +35,9 @@ export class Certificate {
     return (this.opened ??= new X509Certificate(this.der));
   }
 
-  /** The same without keeping it, which would take several times the certificate's size. Two calls in a row share one. */
+  /** The same without keeping it, which would take several times the certificate's size. */
   open(): X509Certificate {
-    if (lastOpened?.der !== this.der)
-      lastOpened = { der: this.der, x509: this.opened ?? new X509Certificate(this.der) };
-    return lastOpened.x509;
+    return this.opened ?? new X509Certificate(this.der);
   }
 
   get pem(): string {
@@ -74,6 +70,11 @@ export class Certificate {
 
   get subject(): DistinguishedName {
     return new DistinguishedName(this.field(4));
+  }
+
+  /** The public key with its algorithm. */
+  get keyInfo(): Buffer {
+    return this.field(5).whole;
   }
 
   get publicKey(): Buffer {

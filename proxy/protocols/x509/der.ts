@@ -20,30 +20,39 @@ export const TAG = {
  */
 export class Der {
   readonly tag: number;
-  /** With the tag and length. */
-  readonly whole: Buffer;
-  readonly body: Buffer;
+  private readonly data: Buffer;
+  private readonly start: number;
+  private readonly bodyStart: number;
+  private readonly end: number;
 
-  /** Reads the element at the start of `data`. */
-  constructor(data: Buffer) {
-    const first = data[1] ?? 0x80;
+  /** Reads the element at `start`, which must end by `limit`. */
+  constructor(data: Buffer, start = 0, limit = data.length) {
+    const first = start + 1 < limit ? data[start + 1]! : 0x80;
     const lengthBytes = first < 0x80 ? 0 : first - 0x80;
-    const start = 2 + lengthBytes;
-    if (first === 0x80 || lengthBytes > 4 || start > data.length) throw malformed();
-    const end = start + (lengthBytes === 0 ? first : data.readUIntBE(2, lengthBytes));
-    if (end > data.length) throw malformed();
-    this.tag = data.readUInt8(0);
-    this.whole = data.subarray(0, end);
-    this.body = data.subarray(start, end);
+    const bodyStart = start + 2 + lengthBytes;
+    if (first === 0x80 || lengthBytes > 4 || bodyStart > limit) throw malformed();
+    const end = bodyStart + (lengthBytes === 0 ? first : data.readUIntBE(start + 2, lengthBytes));
+    if (end > limit) throw malformed();
+    this.tag = data[start]!;
+    this.data = data;
+    this.start = start;
+    this.bodyStart = bodyStart;
+    this.end = end;
+  }
+
+  /** With the tag and length. */
+  get whole(): Buffer {
+    return this.data.subarray(this.start, this.end);
+  }
+
+  get body(): Buffer {
+    return this.data.subarray(this.bodyStart, this.end);
   }
 
   children(): Der[] {
     const children: Der[] = [];
-    for (let at = 0; at < this.body.length;) {
-      const child = new Der(this.body.subarray(at));
-      children.push(child);
-      at += child.whole.length;
-    }
+    for (let at = this.bodyStart; at < this.end; at = children.at(-1)!.end)
+      children.push(new Der(this.data, at, this.end));
     return children;
   }
 
@@ -58,7 +67,8 @@ export class Der {
   oid(): string {
     const arcs: number[] = [];
     let arc = 0;
-    for (const byte of this.body) {
+    for (let at = this.bodyStart; at < this.end; at++) {
+      const byte = this.data[at]!;
       arc = arc * 128 + (byte & 0x7f);
       if (byte & 0x80) continue;
       if (arcs.length > 0) arcs.push(arc);
@@ -70,7 +80,8 @@ export class Der {
 
   /** An integer's bytes, without the zero that only keeps it positive. */
   magnitude(): Buffer {
-    return this.body.length > 1 && this.body[0] === 0 ? this.body.subarray(1) : this.body;
+    const { body } = this;
+    return body.length > 1 && body[0] === 0 ? body.subarray(1) : body;
   }
 
   /** Milliseconds since 1970. */
