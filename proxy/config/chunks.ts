@@ -27,8 +27,11 @@ const NEWLINE = 10;
 const NO_KINDS: readonly string[] = [];
 const DYNAMIC =
   /^[ \t]*(?:\.|(?:pre|re|un)?setenv\b|localpeer\b|no[a-z]|tune\.disable-|ssl-server-verify|[^\n"]*"[^\n]*\$)/m;
-/** One section in 2 to this power starts a group. Its first line decides, so an edit moves no other group's ends. */
-const GROUP_BITS = 5;
+/**
+ * Once a group has so many sections, one in 2 to this power starts the next. Its first line decides, so an edit seldom moves
+ * another group's ends. A reload looks at every group, and at every section of a changed one.
+ */
+const [SMALLEST_GROUP, GROUP_BITS] = [48, 4];
 /** So many groups that followed each other are compared in one go. */
 const RUN = 16;
 
@@ -93,11 +96,11 @@ export class ChunkedFile {
     const end = at + size;
     if (end > content.length || content.compare(this.content, start, start + size, at, end) !== 0) return false;
     // Lines or sections may have been added to its end.
-    return end === content.length || (content[end - 1] === NEWLINE && this.startsGroup(content, end));
+    return end === content.length || (content[end - 1] === NEWLINE && this.startsGroup(last.chunks, content, end));
   }
 
-  private startsGroup(content: Buffer, at: number): boolean {
-    return hashOfLine(content, at) % 2 ** GROUP_BITS === 0 && this.kindAt(content, at) !== '';
+  private startsGroup(after: readonly Chunk[], content: Buffer, at: number): boolean {
+    return after.length >= SMALLEST_GROUP && hashOfLine(content, at) % 2 ** GROUP_BITS === 0 && this.kindAt(content, at) !== '';
   }
 
   /** `before` are the chunks of the group that began with the same line. Most of them are usually still there. */
@@ -117,7 +120,7 @@ export class ChunkedFile {
       chunks.push(chunk);
       end += chunk.text.length;
       lineCount += chunk.lineCount;
-    } while (end < content.length && !this.startsGroup(content, end));
+    } while (end < content.length && !this.startsGroup(chunks, content, end));
     return { chunks, lineCount, dynamic: chunks.some(({ dynamic }) => dynamic), size: end - start, hash, start };
   }
 

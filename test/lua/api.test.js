@@ -288,7 +288,7 @@ test('a script replaces a certificate, and runs programs only where that is allo
   await check([
     ['io.popen("echo hi"):read("a"), os.execute("exit 3")', "'hi\\n', nil, 'exit', 3"],
     [
-      'my.pipe = io.popen("cat > piped", "w") my.pipe:write("text") my.pipe:close() return io.open("piped"):read("a")',
+      'my.pipe = io.popen("read word; printf $word > piped", "w") my.pipe:write("text") my.pipe:close() return io.open("piped"):read("a")',
       "'text'",
     ],
   ]);

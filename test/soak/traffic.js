@@ -35,9 +35,12 @@ export async function startCheckedOrigin(port, host = '127.0.0.1') {
     if (style === 'flaky' && !failed.delete(id)) return void (failed.add(id), request.socket.destroy());
     const body = bodyOf(id, Number(size));
     response.setHeader('x-id', id).setHeader('x-upload', checksum(Buffer.concat(upload)));
-    if (style !== 'chunked') return void response.end(body);
-    for (let at = 0; at < body.length; at += 9000) response.write(body.subarray(at, at + 9000));
-    response.end();
+    const step = style === 'chunked' ? 9000 : Infinity;
+    if (style !== 'chunked') response.setHeader('content-length', body.length);
+    let at = 0;
+    for (; at + step < body.length; at += step) response.write(body.subarray(at, at + step));
+    // Node takes a connection for idle once `end` has been called, and at a drain would close it with bytes unsent.
+    response.write(body.subarray(at), () => response.end());
   });
   const sockets = new WebSocketServer({ server }).on('connection', (socket) =>
     socket.on('message', (message) => socket.send(message)),

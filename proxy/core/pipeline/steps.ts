@@ -114,7 +114,7 @@ export function ruleOwner(stream: PipelineStream): ProxyConfig {
 /** Runs the stream's remaining steps. True once all are done; false if a rule has taken over or is waiting. */
 export function runSteps(stream: PipelineStream): boolean {
   if (stream.steps === 0) return true;
-  const { account, pauseBelow } = matching;
+  const { account, pauseBelow, freeSteps } = matching;
   const { matchSteps } = stream;
   matching.account = stream;
   matching.freeSteps = 0;
@@ -129,6 +129,7 @@ export function runSteps(stream: PipelineStream): boolean {
     matching.account = account;
     matching.pauseBelow = pauseBelow;
     if (matchSteps - stream.matchSteps + matching.freeSteps > COSTLY_STEPS) stream.runtime.costlyRequests.note(stream);
+    matching.freeSteps = freeSteps;
   }
 }
 

@@ -19,6 +19,8 @@ export interface JournalPlace {
 export const JOIN_JOURNAL = topic<JournalPlace>('tables.journal.join');
 /** How far a worker has read, which is at least as far as it has written. */
 const PROGRESS = topic<number>('tables.journal.progress');
+/** It follows each new config, also to a worker that has to keep its old one. */
+const GENERATION = topic<number>('tables.journal.generation');
 const CATCH_UP = topic<null>('tables.journal.catch-up');
 
 /** How soon the master hears that there is something to read, in milliseconds. */
@@ -42,6 +44,7 @@ export class JournalWorker {
     this.author = place.author;
     this.generation = place.generation;
     master.on(CATCH_UP, () => this.report());
+    master.on(GENERATION, (generation) => void (this.generation = generation));
   }
 
   openLock(): JournalLock {
@@ -68,11 +71,6 @@ export class JournalWorker {
       this.receive(entry.batches());
       return true;
     });
-  }
-
-  nextGeneration(): void {
-    this.catchUp();
-    this.generation++;
   }
 
   private report(): void {
@@ -124,6 +122,7 @@ export class JournalMaster {
   nextGeneration(): void {
     this.catchUp();
     this.generation++;
+    for (const { worker } of this.readers.values()) worker.send(GENERATION, this.generation);
   }
 
   catchUp(): void {

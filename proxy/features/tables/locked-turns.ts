@@ -36,9 +36,9 @@ export class LockedTurns implements Turns {
     if (this.state === 'idle') {
       if (this.waiting.length > 0 || !this.lock.take(0)) return false;
       this.state = 'holding';
-      this.lockedOutSince = Infinity;
       beforeTurnEnds(this.letGo);
-      if (!this.journal.catchUp()) this.letGo();
+      if (this.journal.catchUp()) this.lockedOutSince = Infinity;
+      else this.letGo();
     } else if (this.wanted[0] === 1) {
       this.letGo();
     }

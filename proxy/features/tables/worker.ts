@@ -86,7 +86,7 @@ export class TableWorker implements Tracking, Subsystem {
 
   apply(change: ConfigChange): void {
     this.flush();
-    this.journal?.nextGeneration();
+    this.journal?.catchUp();
     this.registry.apply(change);
   }
 
