@@ -28,8 +28,8 @@ const NO_KINDS: readonly string[] = [];
 const DYNAMIC =
   /^[ \t]*(?:\.|(?:pre|re|un)?setenv\b|localpeer\b|no[a-z]|tune\.disable-|ssl-server-verify|[^\n"]*"[^\n]*\$)/m;
 /**
- * Once a group has so many sections, one in 2 to this power starts the next. Its first line decides, so an edit seldom moves
- * another group's ends. A reload looks at every group, and at every section of a changed one.
+ * Once a group has so many sections, one in 2 to this power starts the next. Groups then begin where they did, so an
+ * edit moves no other group's ends. A reload looks at every group, and at every section of a changed one.
  */
 const [SMALLEST_GROUP, GROUP_BITS] = [48, 4];
 /** So many groups that followed each other are compared in one go. */
@@ -96,11 +96,16 @@ export class ChunkedFile {
     const end = at + size;
     if (end > content.length || content.compare(this.content, start, start + size, at, end) !== 0) return false;
     // Lines or sections may have been added to its end.
-    return end === content.length || (content[end - 1] === NEWLINE && this.startsGroup(last.chunks, content, end));
+    return end === content.length || (content[end - 1] === NEWLINE && this.mayStartGroup(content, end));
   }
 
-  private startsGroup(after: readonly Chunk[], content: Buffer, at: number): boolean {
-    return after.length >= SMALLEST_GROUP && hashOfLine(content, at) % 2 ** GROUP_BITS === 0 && this.kindAt(content, at) !== '';
+  private mayStartGroup(content: Buffer, at: number): boolean {
+    return hashOfLine(content, at) % 2 ** GROUP_BITS === 0 && this.kindAt(content, at) !== '';
+  }
+
+  private startedGroup(content: Buffer, at: number): boolean {
+    const hash = hashOfLine(content, at);
+    return this.groups.some((group) => group.hash === hash);
   }
 
   /** `before` are the chunks of the group that began with the same line. Most of them are usually still there. */
@@ -109,6 +114,9 @@ export class ChunkedFile {
     let end = start;
     let lineCount = 0;
     let next = 0;
+    const endsHere = (): boolean =>
+      this.mayStartGroup(content, end) &&
+      (chunks.length >= before.length + SMALLEST_GROUP || this.startedGroup(content, end));
     do {
       const index = this.isAt(before[next], content, end)
         ? next
@@ -120,7 +128,7 @@ export class ChunkedFile {
       chunks.push(chunk);
       end += chunk.text.length;
       lineCount += chunk.lineCount;
-    } while (end < content.length && !this.startsGroup(chunks, content, end));
+    } while (end < content.length && !endsHere());
     return { chunks, lineCount, dynamic: chunks.some(({ dynamic }) => dynamic), size: end - start, hash, start };
   }
 

@@ -1,5 +1,10 @@
+import net from 'node:net';
+import { Duplex } from 'node:stream';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { connect } from 'node:tls';
 import { beforeAll, expect, test } from 'vitest';
+import { Der } from '../../proxy/protocols/x509/der.ts';
+import { derToPem } from '../../proxy/protocols/x509/pem.ts';
 import { createCa, selfSigned } from '../support/certificates.js';
 import { eachEngine, onBoth, scenario, startProxy } from '../support/index.js';
 import { answerWith, visit } from './fixtures.js';
@@ -185,4 +190,39 @@ onBoth('a refused client is told why, and a proxy that is that client logs it', 
   expect((await visit(proxy.ports.strict, clients.alice)).body).toBe('1|');
   await proxy.request('/');
   if (engine === 'fairlead') await proxy.logLine(/^hop .*alert certificate revoked/);
+});
+
+/** The signature is no longer DER, for which OpenSSL leaves an error of its own behind. */
+function spoilSignature(der) {
+  const start = der.length - new Der(der).child(2).body.length + 1;
+  return Buffer.from(der).fill(0x31, start, start + 1);
+}
+
+test.each([
+  ['the fastest driver', {}],
+  ["libuv's handles", { FAIRLEAD_LIBUV_SOCKETS: '1' }],
+])('on %s, a forged certificate can be let pass, also if its flight comes in pieces', async (_, env) => {
+  const trusted = await createCa();
+  const [{ key, der }, site] = [await trusted.issue('client.test'), await trusted.issue('site.test')];
+  const cert = derToPem('CERTIFICATE', spoilSignature(der));
+  const config = `
+    listen web
+      bind 127.0.0.1:{{port}} ssl crt site.pem ca-file ca.pem verify optional ca-ignore-err all crt-ignore-err all
+      ${answerWith('ssl_c_used ssl_c_verify,bool')}`;
+  const proxy = await startProxy({ config, env, files: { 'site.pem': site.pem, 'ca.pem': trusted.cert } });
+  const socket = net.connect({ port: proxy.port, host: '127.0.0.1', noDelay: true });
+  const slow = new Duplex({
+    read() {},
+    async write(chunk, _encoding, done) {
+      for (let at = 0; at < chunk.length; at += 40) {
+        socket.write(chunk.subarray(at, at + 40));
+        await sleep(2);
+      }
+      done();
+    },
+  });
+  socket.on('data', (chunk) => slow.push(chunk)).on('close', () => slow.push(null));
+  const client = connect({ socket: slow, rejectUnauthorized: false, cert, key });
+  client.write('GET / HTTP/1.0\r\n\r\n');
+  expect(Buffer.concat(await client.toArray()).toString()).toMatch(/\r\n1\|1$/);
 });

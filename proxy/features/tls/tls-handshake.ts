@@ -48,6 +48,9 @@ export class TlsHandshake implements Receiver, HandshakeListener {
 
   onHandshakeError(error: Error): boolean {
     const isEarly = this.done !== null;
+    // A bad signature in the peer's chain leaves an error behind, which Node reports if more bytes are needed. The handshake
+    // goes on, and the chain is judged at its end. An error that ends one always has a line from OpenSSL's TLS code.
+    if (isEarly && !error.message.includes('SSL routines')) return true;
     if (isEarly) this.finish(error);
     else this.onLaterError?.(error);
     return isEarly;
