@@ -60,7 +60,8 @@ export class ChunkedFile {
       let first = next;
       while (first < old.length && old[first]!.hash !== hash) first++;
       let count = Math.min(RUN, old.length - first);
-      while (count > 0 && !this.standsAt(old[first]!, old[first + count - 1]!, content, at)) count >>= 2;
+      while (count > 0 && !this.standsAt(old[first]!, old[first + count - 1]!, content, at))
+        count = Math.ceil((count - 1) / 4);
       if (count > 0) next = first + count;
       for (const group of count > 0 ? old.slice(first, next) : [this.cutGroup(content, at, hash, old[first]?.chunks)]) {
         group.start = at;
@@ -114,9 +115,9 @@ export class ChunkedFile {
     let end = start;
     let lineCount = 0;
     let next = 0;
+    const least = before.length > 0 ? 3 * SMALLEST_GROUP : SMALLEST_GROUP;
     const endsHere = (): boolean =>
-      this.mayStartGroup(content, end) &&
-      (chunks.length >= before.length + SMALLEST_GROUP || this.startedGroup(content, end));
+      this.mayStartGroup(content, end) && (chunks.length >= least || this.startedGroup(content, end));
     do {
       const index = this.isAt(before[next], content, end)
         ? next
