@@ -20,7 +20,7 @@ export class Outdated {
   }
 }
 
-/** Sets of values by key. A key without values is gone. Most have one, and a list of one takes a fifth of a Set's memory. */
+/** Sets of values by key. A key without values is gone. Most have one, and a list of one takes less memory than a Set. */
 class Groups<T> extends Map<string, Set<T> | [T]> {
   count(key: string): number {
     const values = this.get(key) ?? [];

@@ -48,8 +48,10 @@ function mapConverter(name: string, method: keyof typeof KEYS, output: keyof typ
   const { type, noun, parse } = OUTPUTS[output];
   const prepare = (list: PatternList, scope: Scope): Matcher => {
     const matcher = list.matcher(method, false, scope);
-    if (parse) list.requireValues(parse);
-    if (parse) list.valueType = type;
+    if (parse) {
+      list.requireValues(parse);
+      list.valueType = type;
+    }
     return matcher;
   };
   const doc = `The ${noun} of the map line whose ${KEYS[method]}.`;

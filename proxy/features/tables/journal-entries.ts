@@ -1,4 +1,4 @@
-// Changes as bytes. JSON took five times as long, which was a tenth of all that a rate-limited request costs.
+// Changes as bytes. Every rate-limited request writes some, and JSON costs more to write and to read.
 import { putLatin1, readLatin1 } from '../../io/latin1.ts';
 import type { Room } from '../../io/shared-journal.ts';
 import type { Batch, Change } from './changes.ts';

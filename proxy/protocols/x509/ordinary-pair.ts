@@ -20,7 +20,7 @@ interface BareKey {
 
 /**
  * Whether this is the certificate's own key, is RSA of 2048 bits or more, P-256 or P-384, and is written byte for byte as it
- * should be. OpenSSL accepts every such pair, but version 3.0 takes five times as long to say so. False decides nothing.
+ * should be. OpenSSL accepts every such pair, but version 3.0 is slow to say so. False decides nothing.
  */
 export function isOrdinaryPair(certificate: Buffer, keyPem: string): boolean {
   try {
