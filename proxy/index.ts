@@ -10,6 +10,7 @@ export { collectGarbage, returnFreeMemory } from './io/allocator.ts';
 export { murmur2 } from './protocols/hashes.ts';
 export * as spop from './protocols/spop/agent.ts';
 export { isOrdinaryPair } from './protocols/x509/ordinary-pair.ts';
+export { type CertificateSummary, summarize } from './protocols/x509/summary.ts';
 export { generateKey, issue } from './protocols/x509/issue.ts';
 
 /** Loaded on demand, so that a controller does not carry the proxy's code in its memory. */

@@ -125,7 +125,9 @@ function writeSubsets({ servers }: Backend, variable: string, size: number, sect
   names.forEach((name, index) => section.line(`use-server ${name} if { var(txn.server) -m int ${index} }`));
 }
 
-function writeTimeouts({ timeouts: { request, attempt, ...silences } = {} }: Backend, section: Section): void {
+function writeTimeouts({ timeouts = {} }: Backend, section: Section): void {
+  if (!Object.values(timeouts).some(Boolean)) return;
+  const { request, attempt, ...silences } = timeouts;
   // The proxy's own limit on a server's silence must not cut a deadline short. It is also the nearest that HAProxy has.
   const deadline = Math.min(request || Infinity, attempt || Infinity);
   const server = silences.server ? Math.min(silences.server, deadline) : deadline;

@@ -101,11 +101,11 @@ const OPTIONS = { strict: true, noEscape: true, preventIndent: true };
 
 const handlebars = Handlebars.create();
 handlebars.registerHelper({ word, time });
-handlebars.registerPartial('servers', handlebars.compile(servers, OPTIONS));
 
 /** Templates are indented for their readers. The output has two spaces inside a section, and an empty line after it. */
 function template<View>(text: string): Handlebars.TemplateDelegate<View> {
-  const render = handlebars.compile<View>(text, OPTIONS);
+  // A registered partial would be set up anew for each backend.
+  const render = handlebars.compile<View>(text.replaceAll('{{> servers}}\n', servers), OPTIONS);
   return (view) =>
     `${render(view)
       .replace(/\n(?: *\n)+/g, '\n')

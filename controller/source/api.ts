@@ -1,6 +1,8 @@
 import { request as httpRequest, type IncomingMessage } from 'node:http';
 import { request as httpsRequest } from 'node:https';
 import type { Credentials } from './login/connection.ts';
+import { type Decode, decodeBody, isProtobuf, PROTOBUF } from './protobuf.ts';
+import { failure } from './protobuf-kinds.ts';
 
 const DEFAULT_TIMEOUT_MS = 30_000;
 
@@ -27,6 +29,8 @@ export interface Call {
   /** With PATCH, the body is all that we have to say of the object, which is made if it is missing. */
   apply?: boolean;
   accept?: string;
+  /** Asks for protobuf, and reads it so. The server may still answer in JSON. */
+  decode?: Decode;
   /** How long the connection may be silent. */
   timeoutMs?: number;
   signal?: AbortSignal;
@@ -46,12 +50,13 @@ export class Api {
   }
 
   async call<T>(method: 'GET' | 'POST' | 'PUT' | 'PATCH' | 'DELETE', path: string, call: Call = {}): Promise<T> {
-    const body = await text(await this.open(method, path, call));
+    const body = await bodyOf(await this.open(method, path, call));
+    const decode = isProtobuf(body) ? call.decode : undefined;
     try {
-      return JSON.parse(body) as T;
+      return (decode ? decodeBody(body, decode) : JSON.parse(body.toString())) as T;
     } catch {
       // The parser's own message would quote the body, which may be a Secret.
-      throw new Error(`the answer to ${method} ${path} is not JSON`);
+      throw new Error(`the answer to ${method} ${path} is not ${decode ? 'protobuf' : 'JSON'}`);
     }
   }
 
@@ -87,7 +92,7 @@ export class Api {
     const timeout = call.timeoutMs ?? DEFAULT_TIMEOUT_MS;
     const headers = {
       ...(login.headers as Record<string, string>),
-      accept: call.accept ?? 'application/json',
+      accept: call.accept ?? (call.decode ? `${PROTOBUF}, application/json` : 'application/json'),
       'user-agent': 'fairlead',
       'content-type': method === 'PATCH' ? patchType : 'application/json',
     };
@@ -111,19 +116,19 @@ export class Api {
     if (status < 300) return response;
     if (status === 401) this.credentials.refused(login);
     const retryAfterMs = Number(response.headers['retry-after']) * 1000 || 0;
-    throw new ApiError(status, statusMessage(await text(response)), retryAfterMs);
+    throw new ApiError(status, statusMessage(await bodyOf(response)), retryAfterMs);
   }
 }
 
-/** `text` of node:stream/consumers decodes piece by piece, which is slow for a long list. */
-async function text(response: IncomingMessage): Promise<string> {
-  return Buffer.concat((await response.toArray()) as Buffer[]).toString();
+async function bodyOf(response: IncomingMessage): Promise<Buffer> {
+  return Buffer.concat((await response.toArray()) as Buffer[]);
 }
 
-function statusMessage(body: string): string {
+function statusMessage(body: Buffer): string {
   try {
-    return String((JSON.parse(body) as { message?: string }).message);
+    const status = isProtobuf(body) ? decodeBody(body, failure) : (JSON.parse(body.toString()) as { message?: string });
+    return String(status.message);
   } catch {
-    return body.trim().slice(0, 200);
+    return body.toString().trim().slice(0, 200);
   }
 }

@@ -4,6 +4,7 @@ import { hasStatus, type Api } from './api.ts';
 import { GatewayApiSource } from './gateway-api.ts';
 import { follow, list, type Collection, type Listed, type WatchContext } from './list-watch.ts';
 import { OnDemandObjects } from './on-demand.ts';
+import { PROTOBUF_LISTS } from './protobuf-kinds.ts';
 import { groupPath, isGatewayKind, type ApiKind, type Resource } from './resources.ts';
 import { SelectedNamespaces } from './selected-namespaces.ts';
 import type { Source } from './source.ts';
@@ -145,6 +146,8 @@ export class ClusterSource implements Source {
     const collection: Collection = {
       resource: kind,
       namespace,
+      startsFromCache: true,
+      decodeList: PROTOBUF_LISTS[kind],
       onDelete,
       onObject: (object) => {
         this.store.set(kind, trim(kind, object as ObjectsByKind[ApiKind]));

@@ -128,12 +128,13 @@ export class GatewayApiSource {
   }
 
   private async switchTo(versions: Versions, following: boolean): Promise<void> {
+    const fromCache = following && this.followed.size === 0;
     const lists = await Promise.all(
       this.collections.map(async ({ kind, collection: given }) => {
         const collection = { ...given, apiVersion: versions.get(kind) };
         const objects: Listed[] = [];
         const aside = { ...collection, onObject: (object: Listed) => objects.push(object), onListed: () => {} };
-        return { collection, objects, listedAt: versions.has(kind) ? await list(this.context, aside) : undefined };
+        return { collection, objects, listedAt: versions.has(kind) ? await list(this.context, aside, fromCache) : undefined };
       }),
     );
     if (this.context.signal.aborted) return;

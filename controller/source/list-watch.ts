@@ -1,6 +1,7 @@
 import type { Logger } from 'pino';
 import { ApiError, hasStatus, type Api } from './api.ts';
 import { Backoff, pause } from './backoff.ts';
+import type { Decode } from './protobuf.ts';
 import { resourcePath, type Resource } from './resources.ts';
 import type { Metadata } from './store.ts';
 
@@ -15,7 +16,7 @@ export interface Listed {
 
 interface Page {
   metadata: { resourceVersion: string; continue?: string };
-  items: Listed[] | null;
+  items?: Listed[] | null;
 }
 
 type WatchEvent =
@@ -34,6 +35,13 @@ export interface Collection {
   changesOnly?: boolean;
   /** For `list`: gives only the objects' metadata. */
   metadataOnly?: boolean;
+  /**
+   * The first list may come from the API server's cache, which costs it a fraction of a read from etcd. The watch then brings
+   * what the cache lacked. Later lists never do, because they must not be older than what has been seen.
+   */
+  startsFromCache?: boolean;
+  /** Lists in protobuf, and gives only the fields that this reads. */
+  decodeList?: Decode;
   /** Whether this failure to list means that there are no such objects, as when a CRD is not installed. */
   isAbsent?(error: unknown): Promise<boolean> | boolean;
   onObject(object: Listed): void;
@@ -56,15 +64,21 @@ function pathOf({ resource, namespace, apiVersion }: Collection): string {
 }
 
 /** Lists a collection in pages. Returns the version to watch from, or undefined if the collection is absent. */
-export async function list({ api, signal }: WatchContext, collection: Collection): Promise<string | undefined> {
+export async function list(
+  { api, signal }: WatchContext,
+  collection: Collection,
+  fromCache = false,
+): Promise<string | undefined> {
   const { labelSelector, fieldSelector, changesOnly } = collection;
   const keys = new Set<string>();
   let page: Page | undefined;
   try {
     do {
+      const from = page ? { continue: page.metadata.continue } : { resourceVersion: fromCache ? '0' : undefined };
       page = await api.call<Page>('GET', pathOf(collection), {
-        query: { labelSelector, fieldSelector, limit: changesOnly ? 1 : PAGE_SIZE, continue: page?.metadata.continue },
+        query: { labelSelector, fieldSelector, limit: changesOnly ? 1 : PAGE_SIZE, ...from },
         accept: changesOnly || collection.metadataOnly ? `${METADATA_ONLY}List` : undefined,
+        decode: collection.decodeList,
         signal,
       });
       if (changesOnly) break;
@@ -86,10 +100,12 @@ export async function follow(context: WatchContext, collection: Collection, list
   const backoff = new Backoff(100, 5000);
   const place = { kind: collection.resource, namespace: collection.namespace || undefined };
   const position: { version?: string } = { version: listedAt };
+  let fromCache = collection.startsFromCache;
   while (!signal.aborted) {
     const started = performance.now();
     try {
-      position.version ??= await list(context, collection);
+      position.version ??= await list(context, collection, fromCache);
+      fromCache = false;
       if (position.version === undefined) {
         await pause(Math.min(10, context.watchSeconds) * 1000, signal);
         continue;

@@ -91,7 +91,10 @@ const TRIMMERS: { [K in ApiKind]: (object: Objects[K]) => Objects[K] } = {
   Namespace: ({ metadata }) => ({ metadata: labelled(metadata, metadata.labels) }),
 };
 
-/** Keeps the fields in use. Besides saving memory, this makes an edit of any other field no change at all. */
+/**
+ * Keeps the fields in use. Besides saving memory, this makes an edit of any other field no change at all.
+ * A field that is added here must be read in `protobuf-kinds.ts` too.
+ */
 export function trim<K extends ApiKind>(kind: K, object: Objects[K]): Objects[K] {
   return TRIMMERS[kind](object);
 }

@@ -1,5 +1,5 @@
 import { createPrivateKey, X509Certificate } from 'node:crypto';
-import { isOrdinaryPair } from '../../../proxy/index.ts';
+import { type CertificateSummary, isOrdinaryPair, summarize } from '../../../proxy/index.ts';
 import type { Authority, Certificate } from '../../model/servers.ts';
 import type { Reference } from '../../settings/values.ts';
 import type { ObjectRef, ObjectsByKind } from '../../source/store.ts';
@@ -35,17 +35,11 @@ export function perSecret<T>(parse: (secret: Secret) => T): (lookup: Lookup, ref
   };
 }
 
-function readChain(
-  secret: Secret,
-  key: string,
-): { pem: string; certificates: [X509Certificate, ...X509Certificate[]] } {
+function readChain(secret: Secret, key: string): { pem: string; first: CertificateSummary } {
   const blocks = pemBlocks(secretText(secret, key), 'CERTIFICATE');
   try {
-    const [first = '', ...rest] = blocks;
-    return {
-      pem: blocks.join(''),
-      certificates: [new X509Certificate(first), ...rest.map((block) => new X509Certificate(block))],
-    };
+    for (const block of blocks.slice(1)) summarize(block);
+    return { pem: blocks.join(''), first: summarize(blocks[0] ?? '') };
   } catch {
     throw badSecret(secret, `has no valid PEM certificate under ${key}; put one there`);
   }
@@ -71,19 +65,14 @@ function checkKey(secret: Secret, leaf: X509Certificate, keyPem: string): void {
 }
 
 export const tlsCertificate = perSecret((secret): Certificate => {
-  const {
-    pem,
-    certificates: [leaf],
-  } = readChain(secret, 'tls.crt');
+  const { pem, first: leaf } = readChain(secret, 'tls.crt');
   const [keyPem = ''] = pemBlocks(secretText(secret, 'tls.key'), '(?:RSA |EC )?PRIVATE KEY');
-  if (!isOrdinaryPair(leaf.raw, keyPem)) checkKey(secret, leaf, keyPem);
-  const alternatives = [...(leaf.subjectAltName ?? '').matchAll(/(?:^|, )DNS:([\w*.-]+)/g)];
-  const names = alternatives.length > 0 ? alternatives : [...(leaf.subject ?? '').matchAll(/^CN=(.+)$/gm)];
+  if (!isOrdinaryPair(leaf.der, keyPem)) checkKey(secret, new X509Certificate(leaf.der), keyPem);
   return {
     secret: refOf(secret),
     pem: pem + keyPem,
-    names: names.map(([, name = '']) => name.toLowerCase()),
-    notAfter: new Date(leaf.validTo),
+    names: leaf.names.map((name) => name.toLowerCase()),
+    notAfter: leaf.notAfter,
   };
 });
 

@@ -28,7 +28,7 @@ export class PemFile {
     }
   }
 
-  /** Has OpenSSL read every certificate, which is slow: only the master does it. */
+  /** Makes sure that OpenSSL can read every certificate, which may be slow: only the master does it. */
   check(name: string): this {
     if (this.checked) return this;
     for (const [index, certificate] of this.certificates.entries()) {

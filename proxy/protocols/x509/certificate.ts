@@ -2,9 +2,10 @@ import { createHash, X509Certificate } from 'node:crypto';
 import { readAlgorithm } from './algorithms.ts';
 import { Der, required, TAG } from './der.ts';
 import { DistinguishedName } from './name.ts';
+import { isOrdinaryCertificate } from './ordinary-certificate.ts';
 import { derToPem, pemBlocks, pemToDer } from './pem.ts';
 
-const ALT_NAMES = '2.5.29.17';
+export const ALT_NAMES = '2.5.29.17';
 const AUTHORITY_ACCESS = '1.3.6.1.5.5.7.1.1';
 const OCSP_ACCESS = '1.3.6.1.5.5.7.48.1';
 export const ALT_NAME = { email: 0x81, dns: 0x82, uri: 0x86, ip: 0x87 } as const;
@@ -144,7 +145,8 @@ export class Certificate {
 
   /** Throws if OpenSSL, or this class, cannot read it. */
   readAll(): unknown {
-    return [this.open(), this.hostNames, this.keyType, this.notBefore.time(), this.notAfter.time()];
+    if (!isOrdinaryCertificate(this.der)) this.open();
+    return [this.hostNames, this.keyType, this.notBefore.time(), this.notAfter.time()];
   }
 
   private body(): Der {
