@@ -1,69 +1,16 @@
-import {
-  closeSync,
-  existsSync,
-  ftruncateSync,
-  linkSync,
-  mkdirSync,
-  openSync,
-  readdirSync,
-  renameSync,
-  rmSync,
-  type Stats,
-  statSync,
-  writevSync,
-} from 'node:fs';
+import { existsSync, linkSync, mkdirSync, readdirSync, renameSync, rmSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import { Draft, type Pieces, writeAtomically } from './piece-files.ts';
 
-/** Private keys are in the files, and password hashes and cookie keys may be in the config. */
-const OWNER_ONLY = 0o600;
 /** The user may keep other things in the folder. Only what has a name like ours is ever removed. */
 const OUR_FOLDERS = /^(certs|ca|keys|maps|lists|files)$/;
 const CONTENT_DERIVED = /[0-9a-f]{16}/;
-const WORTH_COPYING = 256 * 1024;
 
 export interface Rendered {
   config: readonly Buffer[];
   files: ReadonlyMap<string, string>;
   /** The bytes of a large file, if they are at hand. */
   piecesOf?(name: string): readonly Buffer[] | undefined;
-}
-
-const sizeOf = (pieces: readonly Buffer[]): number => pieces.reduce((sum, piece) => sum + piece.length, 0);
-
-/** If the file holds the pieces `before`, only what differs from them is written. */
-function writePieces(path: string, pieces: readonly Buffer[], before?: readonly Buffer[]): void {
-  const descriptor = openSync(path, before ? 'r+' : 'w', OWNER_ONLY);
-  try {
-    const size = sizeOf(pieces);
-    let [first, end] = [0, pieces.length];
-    while (before && first < end && pieces[first] === before[first]) first++;
-    const keepsPlaces = before?.length === end && sizeOf(before) === size;
-    while (keepsPlaces && end > first && pieces[end - 1] === before[end - 1]) end--;
-    const changed = pieces.slice(first, end);
-    // On a volume that fills up halfway, the write is short and no error is raised.
-    if (end > first && writevSync(descriptor, changed, sizeOf(pieces.slice(0, first))) < sizeOf(changed))
-      throw new Error(`ENOSPC: no space left for ${path}`);
-    if (before) ftruncateSync(descriptor, size);
-  } finally {
-    closeSync(descriptor);
-  }
-}
-
-function isUntouched(path: string, { ino, size, ctimeMs }: Stats): boolean {
-  const now = statSync(path, { throwIfNoEntry: false });
-  return now?.ino === ino && now.size === size && now.ctimeMs === ctimeMs;
-}
-
-/** Replaces a file so that no reader, and no crash of this process, sees a part of it. */
-export function writeAtomically(path: string, content: string | readonly Buffer[]): void {
-  const partial = `${path}.partial`;
-  try {
-    writePieces(partial, typeof content === 'string' ? [Buffer.from(content)] : content);
-    renameSync(partial, path);
-  } catch (error) {
-    rmSync(partial, { force: true });
-    throw error;
-  }
 }
 
 /**
@@ -79,7 +26,11 @@ export class ConfigFolder {
   private readonly written = new Set<string>();
   private stagedFiles: Rendered['files'] | undefined;
   private stagedConfig: Rendered['config'] = [];
-  private copied: { pieces: Rendered['config']; stats: Stats } | undefined;
+  /** From a stage until its verdict. */
+  private isStaged = false;
+  private longestMap: { name: string; size: number; pieces: Pieces } | undefined;
+  private readonly configDraft: Draft;
+  private readonly mapDraft: Draft;
   private confirmedFiles: Rendered['files'] | undefined;
   private readonly leftovers: Set<string>;
   /** When a sweep first found each file out of use. */
@@ -90,6 +41,8 @@ export class ConfigFolder {
     this.configPath = join(path, 'haproxy.cfg');
     this.stagedPath = join(path, '.haproxy.cfg.next');
     this.previousPath = join(path, '.haproxy.cfg.previous');
+    this.configDraft = new Draft(this.stagedPath);
+    this.mapDraft = new Draft(join(path, '.map.next'));
     mkdirSync(path, { recursive: true });
     this.rollBack();
     const leftovers = readdirSync(path, { withFileTypes: true })
@@ -107,34 +60,22 @@ export class ConfigFolder {
     const { config, files } = rendered;
     if (files !== this.stagedFiles) {
       this.stagedFiles = undefined;
-      for (const [name, content] of files)
-        if (!this.written.has(name)) this.writeFile(name, rendered.piecesOf?.(name) ?? content);
+      if (this.longestMap && !files.has(this.longestMap.name)) this.longestMap = undefined;
+      files.forEach((content, name) => {
+        if (!this.written.has(name)) this.writeFile(name, content, rendered.piecesOf?.(name));
+      });
       this.stagedFiles = files;
     }
-    const { copied } = this;
-    this.copied = undefined;
     this.stagedConfig = config;
-    writePieces(
-      this.stagedPath,
-      config,
-      copied && isUntouched(this.stagedPath, copied.stats) ? copied.pieces : undefined,
-    );
+    this.configDraft.write(config);
+    this.isStaged = true;
   }
 
-  /**
-   * For a quiet moment, never between a stage and its verdict. It stages a copy of a large config, so that the next change
-   * need not wait for megabytes of new pages.
-   */
+  /** For a quiet moment. It copies the config and the longest map, which the next change will probably edit. */
   copyAhead(): void {
-    const pieces = this.stagedConfig;
-    if (this.copied || sizeOf(pieces) < WORTH_COPYING || existsSync(this.stagedPath)) return;
-    try {
-      writePieces(this.stagedPath, pieces);
-      this.copied = { pieces, stats: statSync(this.stagedPath) };
-    } catch {
-      // If the volume is full, the next change will say so.
-      rmSync(this.stagedPath, { force: true });
-    }
+    if (this.isStaged) return;
+    this.configDraft.copyAhead(this.stagedConfig);
+    this.mapDraft.copyAhead(this.longestMap?.pieces ?? []);
   }
 
   commit(): void {
@@ -143,6 +84,7 @@ export class ConfigFolder {
   }
 
   confirm(): void {
+    this.isStaged = false;
     rmSync(this.previousPath, { force: true });
     this.confirmedFiles = this.stagedFiles;
   }
@@ -150,10 +92,11 @@ export class ConfigFolder {
   /** Puts the last good config back, so that a proxy that restarts now can start. */
   rollBack(): void {
     if (existsSync(this.previousPath)) renameSync(this.previousPath, this.configPath);
-    this.copied = undefined;
+    this.isStaged = false;
     // Renaming one link of a file onto another leaves both.
     rmSync(this.previousPath, { force: true });
-    rmSync(this.stagedPath, { force: true });
+    this.configDraft.discard();
+    this.mapDraft.discard();
   }
 
   /** Stages, commits and confirms, where there is no proxy to ask. */
@@ -200,10 +143,13 @@ export class ConfigFolder {
     return lost.length > 0;
   }
 
-  private writeFile(name: string, content: string | readonly Buffer[]): void {
+  private writeFile(name: string, content: string, pieces: Pieces | undefined): void {
     const path = join(this.path, name);
     mkdirSync(dirname(path), { recursive: true });
-    writeAtomically(path, content);
+    if (pieces && this.mapDraft.suits(pieces)) this.mapDraft.publish(path, pieces);
+    else writeAtomically(path, pieces ?? content);
+    if (pieces && content.length > (this.longestMap?.size ?? 0))
+      this.longestMap = { name, size: content.length, pieces };
     this.written.add(name);
   }
 }

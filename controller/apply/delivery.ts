@@ -71,6 +71,12 @@ export class Delivery {
     }
   }
 
+  /** For a quiet moment: does now what the next change would have to wait for. */
+  prepareNext(): void {
+    this.options.folder.copyAhead();
+    void this.options.master.connectAhead();
+  }
+
   private async reload(rendered: Rendered, connection: Socket): Promise<Outcome> {
     const { folder, master, child, engine, localPeer } = this.options;
     this.checkedOffline = this.awaySince = undefined;

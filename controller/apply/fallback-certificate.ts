@@ -3,7 +3,7 @@ import { mkdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createSecureContext } from 'node:tls';
 import { generateKey, issue } from '../../proxy/index.ts';
-import { writeAtomically } from './config-folder.ts';
+import { writeAtomically } from './piece-files.ts';
 
 const DAY_MS = 86_400_000;
 

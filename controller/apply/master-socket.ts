@@ -1,4 +1,4 @@
-import { existsSync } from 'node:fs';
+import { existsSync, statSync } from 'node:fs';
 import { connect, type Socket } from 'node:net';
 import { pause } from '../source/backoff.ts';
 import type { Engine, Verdict } from './proxy-program.ts';
@@ -11,6 +11,7 @@ const SHOW_TIMEOUT_MS = 5000;
 export class MasterSocket {
   readonly path: string;
   private readonly engine: Engine;
+  private spare: { connection: Socket; file: string | undefined } | undefined;
 
   constructor(path: string, engine: Engine) {
     this.path = path;
@@ -18,7 +19,35 @@ export class MasterSocket {
   }
 
   /** Undefined if no proxy is running. */
-  connect(): Promise<Socket | undefined> {
+  async connect(): Promise<Socket | undefined> {
+    const { spare } = this;
+    this.spare = undefined;
+    // A successor of the proxy replaces the socket's file, while the old one may still be there.
+    if (spare?.connection.readyState === 'open' && spare.file === this.identity()) return spare.connection.ref();
+    spare?.connection.destroy();
+    return this.dial();
+  }
+
+  /** For a quiet moment: opens the connection that the next change will take. */
+  async connectAhead(): Promise<void> {
+    if (this.engine !== 'fairlead' || this.spare) return;
+    const file = this.identity();
+    const connection = await this.dial();
+    if (this.spare) connection?.destroy();
+    // It reads, so that it learns when the proxy goes away.
+    else if (connection) this.spare = { connection: connection.unref().resume(), file };
+  }
+
+  private identity(): string | undefined {
+    try {
+      const { ino, ctimeMs } = statSync(this.path);
+      return `${ino} ${ctimeMs}`;
+    } catch {
+      return undefined;
+    }
+  }
+
+  private dial(): Promise<Socket | undefined> {
     return new Promise((resolve) => {
       const socket = connect(this.path, () => resolve(socket)).on('error', () => resolve(undefined));
     });
@@ -41,7 +70,7 @@ export class MasterSocket {
 
   /** For Fairlead's own commands. The answer is empty if no proxy is running, or if it is stock HAProxy. */
   async show(command: string): Promise<string> {
-    const connection = this.engine === 'fairlead' && (await this.connect());
+    const connection = this.engine === 'fairlead' && (await this.dial());
     return connection ? ask(connection, command, SHOW_TIMEOUT_MS) : '';
   }
 

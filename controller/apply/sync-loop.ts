@@ -171,6 +171,6 @@ export class SyncLoop {
     if (performance.now() < this.sweepDueAt) return;
     this.sweepDueAt = Infinity;
     this.options.folder.sweep(this.waitingForProxy ? START_GRACE_MS : 0);
-    if (!this.options.store.hasChanges) this.options.folder.copyAhead();
+    if (!this.options.store.hasChanges) this.options.delivery.prepareNext();
   }
 }

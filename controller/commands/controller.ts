@@ -30,7 +30,8 @@ export type ControllerFlags = ServingFlags & { configDir: string; masterSocket: 
 
 /**
  * V8 would let the heap grow to four times what is live. Less saves 60 MB with 10,000 Ingresses. At the start nearly all
- * that is made stays, so collecting as often would only take time. So would compiling large functions into their callers.
+ * that is made stays, so collecting as often would only take time. So would compiling large functions into their callers,
+ * then or later.
  */
 const V8_FLAGS = {
   starting: '--heap-growing-percent=200 --max-inlined-bytecode-size-cumulative=200',

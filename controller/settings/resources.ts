@@ -35,7 +35,7 @@ export const routePolicyTargets = z
 const targetRefs = z
   .array(
     z.strictObject({
-      group: z.literal('gateway.networking.k8s.io').optional().describe('The only group that there is to name.'),
+      group: z.enum(['gateway.networking.k8s.io']).optional().describe('The only group that there is to name.'),
       kind: z.enum(['Gateway', 'ListenerSet', 'HTTPRoute', 'GRPCRoute', 'TLSRoute', 'TCPRoute']).describe('Its kind.'),
       name: z.string().min(1).describe('Its name.'),
       sectionName: z.string().min(1).optional().describe('Only the listener or the rule of this name.'),

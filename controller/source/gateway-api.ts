@@ -77,6 +77,7 @@ export class GatewayApiSource {
     const blocked = forbidden.some((kind) => ESSENTIAL.includes(kind));
     const note = noteOn(served, forbidden, blocked);
     if (note && note !== this.lastNote) this.context.log.warn(note);
+    if (!note && this.lastNote && served.size > 0) this.context.log.info('Gateway API is served in full');
     this.lastNote = note;
     if (blocked) return;
     for (const kind of forbidden) served.delete(kind);
@@ -134,7 +135,11 @@ export class GatewayApiSource {
         const collection = { ...given, apiVersion: versions.get(kind) };
         const objects: Listed[] = [];
         const aside = { ...collection, onObject: (object: Listed) => objects.push(object), onListed: () => {} };
-        return { collection, objects, listedAt: versions.has(kind) ? await list(this.context, aside, fromCache) : undefined };
+        return {
+          collection,
+          objects,
+          listedAt: versions.has(kind) ? await list(this.context, aside, fromCache) : undefined,
+        };
       }),
     );
     if (this.context.signal.aborted) return;

@@ -1,15 +1,6 @@
 // The kinds of which a cluster has thousands are listed as protobuf, which the API server makes several times faster than
 // JSON. Only the fields that `trim.ts` keeps and the status are read. Kubernetes never gives a field another number.
-import {
-  type Decode,
-  flag,
-  integer,
-  integerUnlessZero,
-  message,
-  pair,
-  text,
-  textUnlessEmpty,
-} from './protobuf.ts';
+import { type Decode, flag, integer, integerUnlessZero, message, pair, text, textUnlessEmpty } from './protobuf.ts';
 import type { Resource } from './resources.ts';
 
 const seconds = message<{ seconds?: number }>({ 1: ['seconds', integer] });

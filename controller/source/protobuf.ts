@@ -97,7 +97,8 @@ export function message<T = Record<string, unknown>>(fields: Fields): Decode<T> 
       if (value === undefined) continue;
       if (!how) object[name] = value;
       else if (how === 'inline') Object.assign(object, value);
-      else if (how === 'map') ((object[name] ??= {}) as Record<string, string>)[(value as Pair).key] = (value as Pair).value;
+      else if (how === 'map')
+        ((object[name] ??= {}) as Record<string, string>)[(value as Pair).key] = (value as Pair).value;
       else if (object[name]) (object[name] as unknown[]).push(value);
       else object[name] = [value];
     }
@@ -119,7 +120,7 @@ export const isProtobuf = (body: Buffer): boolean => body.subarray(0, MAGIC.leng
 /** A body is the magic number and then an envelope, whose second field holds the object. */
 export function decodeBody<T>(body: Buffer, decode: Decode<T>): T {
   const reader = new Reader(body);
-  for (reader.at = MAGIC.length; ; ) {
+  for (reader.at = MAGIC.length; ;) {
     const tag = reader.varint();
     if (tag >>> 3 === 2) return decode(reader);
     reader.skip(tag & 7);

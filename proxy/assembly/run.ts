@@ -51,7 +51,8 @@ function notifyReady(): void {
 export async function run(options: Options, startFolder: string): Promise<void> {
   ignoreOutputErrors();
   // By default the heap may grow to four times what is live, and one large scrape of the metrics takes it there.
-  setFlagsFromString('--heap-growing-percent=50');
+  // Compiling large functions into their callers would take more time than it saves in the work of a master.
+  setFlagsFromString('--heap-growing-percent=50 --max-inlined-bytecode-size-cumulative=200');
   const descriptors = inheritedDescriptors();
   const masterSockets: CliSocket[] = options.masterSockets.map((text) => parseMasterSocket(text, language));
   const checker = new ConfigChecker(options.files, options.zeroWarning);

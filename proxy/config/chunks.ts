@@ -1,5 +1,5 @@
-import { closeSync, fstatSync, openSync, readSync } from 'node:fs';
 import { readLatin1 } from '../io/latin1.ts';
+import { FileWindow } from './file-window.ts';
 
 /** The text of one config file from one section's first line up to the next one's. */
 export interface Chunk {
@@ -16,32 +16,27 @@ export interface ChunkGroup {
   readonly chunks: readonly Chunk[];
   readonly lineCount: number;
   readonly dynamic: boolean;
-  readonly size: number;
+  readonly bytes: Buffer;
   /** Of its first line. */
   readonly hash: number;
-  /** Where it stands in the last version of the file. */
-  start: number;
 }
 
 const NEWLINE = 10;
 const NO_KINDS: readonly string[] = [];
-const DYNAMIC =
-  /^[ \t]*(?:\.|(?:pre|re|un)?setenv\b|localpeer\b|no[a-z]|tune\.disable-|ssl-server-verify|[^\n"]*"[^\n]*\$)/m;
+const DIRECTIVE = /^[ \t]*(?:\.|(?:pre|re|un)?setenv\b|localpeer\b|no[a-z]|tune\.disable-|ssl-server-verify)/m;
+const VARIABLE = /^[^\n"]*"[^\n]*\$/m;
 /**
  * Once a group has so many sections, one in 2 to this power starts the next. Groups then begin where they did, so an
  * edit moves no other group's ends. A reload looks at every group, and at every section of a changed one.
  */
 const [SMALLEST_GROUP, GROUP_BITS] = [48, 4];
-/** So many groups that followed each other are compared in one go. */
-const RUN = 16;
+/** Most groups end within so many bytes. */
+const USUAL_GROUP_BYTES = 48 * 1024;
 
 /** Reads successive versions of one file. A small edit to one of many megabytes costs about one memcmp of it. */
 export class ChunkedFile {
   private readonly path: string;
   private readonly kindsByLength: string[][] = [];
-  private content: Buffer = Buffer.alloc(0);
-  /** Two buffers take turns: megabytes of fresh ones at each reload would bring on full garbage collections. */
-  private buffers: [spare: Buffer, inUse: Buffer] = [this.content, this.content];
   private groups: readonly ChunkGroup[] = [];
 
   constructor(path: string, sectionKinds: ReadonlySet<string>) {
@@ -50,53 +45,52 @@ export class ChunkedFile {
   }
 
   read(): readonly ChunkGroup[] {
-    const content = decode(this.fill());
+    return (this.groups = FileWindow.over(this.path, (window) => this.groupsIn(window)));
+  }
+
+  private groupsIn(window: FileWindow): ChunkGroup[] {
     const old = this.groups;
     const groups: ChunkGroup[] = [];
     // Old groups are taken only in their old order, and so only once.
     let next = 0;
-    for (let at = 0; at < content.length;) {
-      const hash = hashOfLine(content, at);
+    for (window.need(0); window.at < window.lines.length; window.need(0)) {
+      const hash = hashOfLine(window.lines, window.at);
       let first = next;
       while (first < old.length && old[first]!.hash !== hash) first++;
-      let count = Math.min(RUN, old.length - first);
-      while (count > 0 && !this.standsAt(old[first]!, old[first + count - 1]!, content, at))
-        count = Math.ceil((count - 1) / 4);
+      const count = this.takeUnchanged(window, first, groups);
       if (count > 0) next = first + count;
-      for (const group of count > 0 ? old.slice(first, next) : [this.cutGroup(content, at, hash, old[first]?.chunks)]) {
-        group.start = at;
-        groups.push(group);
-        at += group.size;
-      }
+      else groups.push(this.takeChanged(window, hash, old[first]?.chunks));
     }
-    this.content = content;
-    return (this.groups = groups);
+    return groups;
   }
 
-  private fill(): Buffer {
-    let [buffer] = this.buffers;
-    let size = 0;
-    const descriptor = openSync(this.path, 'r');
-    try {
-      // A pipe has no size, and a file may grow meanwhile.
-      const expected = fstatSync(descriptor).size;
-      for (let count = -1; count !== 0; size += count) {
-        const needed = Math.max(size, expected);
-        if (buffer.length <= needed) buffer = Buffer.concat([buffer.subarray(0, size)], needed + (needed >> 2) + 4096);
-        count = readSync(descriptor, buffer, size, buffer.length - size, null);
-      }
-    } finally {
-      closeSync(descriptor);
+  /** Takes the old groups that stand here as they did, from the one at `first` on, and says how many. */
+  private takeUnchanged(window: FileWindow, first: number, taken: ChunkGroup[]): number {
+    const old = this.groups;
+    let index = first;
+    for (let goesOn = isAhead(window, 0, old[index]); goesOn; index++) {
+      const { length } = old[index]!.bytes;
+      goesOn = isAhead(window, length, old[index + 1]);
+      // Lines or sections may have been added to its end.
+      if (!goesOn && !this.mayEndGroup(window.lines, window.at + length)) break;
+      taken.push(old[index]!);
+      window.at += length;
     }
-    this.buffers = [this.buffers[1], buffer];
-    return buffer.subarray(0, size);
+    return index - first;
   }
 
-  private standsAt({ start }: ChunkGroup, last: ChunkGroup, content: Buffer, at: number): boolean {
-    const size = last.start + last.size - start;
-    const end = at + size;
-    if (end > content.length || content.compare(this.content, start, start + size, at, end) !== 0) return false;
-    // Lines or sections may have been added to its end.
+  private takeChanged(window: FileWindow, hash: number, before: readonly Chunk[] | undefined): ChunkGroup {
+    for (let size = USUAL_GROUP_BYTES; ; size = 2 * (window.lines.length - window.at)) {
+      window.need(size);
+      const group = this.cutGroup(window.lines, window.at, hash, before);
+      const end = window.at + group.bytes.length;
+      if (end === window.lines.length && !window.isLast) continue;
+      window.at = end;
+      return group;
+    }
+  }
+
+  private mayEndGroup(content: Buffer, end: number): boolean {
     return end === content.length || (content[end - 1] === NEWLINE && this.mayStartGroup(content, end));
   }
 
@@ -130,7 +124,8 @@ export class ChunkedFile {
       end += chunk.text.length;
       lineCount += chunk.lineCount;
     } while (end < content.length && !endsHere());
-    return { chunks, lineCount, dynamic: chunks.some(({ dynamic }) => dynamic), size: end - start, hash, start };
+    const bytes = Buffer.from(content.subarray(start, end));
+    return { chunks, lineCount, dynamic: chunks.some(({ dynamic }) => dynamic), bytes, hash };
   }
 
   private isAt(chunk: Chunk | undefined, content: Buffer, at: number): boolean {
@@ -148,7 +143,12 @@ export class ChunkedFile {
       lineCount++;
     } while (end < content.length && this.kindAt(content, end) === '');
     const text = content.toString('latin1', start, end);
-    return { text, kind: this.kindAt(content, start), lineCount, dynamic: DYNAMIC.test(text) };
+    return {
+      text,
+      kind: this.kindAt(content, start),
+      lineCount,
+      dynamic: DIRECTIVE.test(text) || (text.includes('"') && VARIABLE.test(text)),
+    };
   }
 
   private kindAt(content: Buffer, lineStart: number): string {
@@ -174,10 +174,11 @@ function hashOfLine(content: Buffer, start: number): number {
   return hash >>> 4;
 }
 
-/** Windows editors mark their files with a byte-order mark, and PowerShell writes UTF-16. */
-function decode(content: Buffer): Buffer {
-  if (content[0] === 0xef && content[1] === 0xbb && content[2] === 0xbf) return content.subarray(3);
-  if (content[0] === 0xff && content[1] === 0xfe) return Buffer.from(new TextDecoder('utf-16le').decode(content));
-  if (content[0] === 0xfe && content[1] === 0xff) return Buffer.from(new TextDecoder('utf-16be').decode(content));
-  return content;
+function isAhead(window: FileWindow, distance: number, group: ChunkGroup | undefined): boolean {
+  if (!group) return false;
+  const { bytes } = group;
+  window.need(distance + bytes.length);
+  const start = window.at + distance;
+  const end = start + bytes.length;
+  return end <= window.lines.length && window.lines.compare(bytes, 0, bytes.length, start, end) === 0;
 }

@@ -1,5 +1,6 @@
-import type { FileEntry } from './files.ts';
-import { applyEdits, asBuffer, editsBetween, type LineEdit } from './line-edits.ts';
+import { asBuffer } from '../io/bytes.ts';
+import type { FileEntry, FileOrigin } from './files.ts';
+import { applyEdits, editsBetween, type LineEdit } from './line-edits.ts';
 
 /** A file that is sent as edits to one that the worker has, under this path or another. */
 interface EditedFile {
@@ -15,6 +16,7 @@ type Files = ReadonlyMap<string, FileEntry>;
 
 /** A smaller file costs less to send and to parse than to compare. */
 const WORTH_EDITING = 16_384;
+const JOIN_AFTER = 100;
 
 const largeContent = (entry: FileEntry): Buffer | null =>
   entry.kind === 'file' && entry.content.length >= WORTH_EDITING ? asBuffer(entry.content) : null;
@@ -46,14 +48,22 @@ function asEdits(entry: FileEntry, outdated: readonly [string, Buffer][]): Edite
   return edits && { kind: 'edited', base, edits };
 }
 
+/** Its bytes are put together when they are asked for, or soon after the change is live. A patched map needs none. */
+function editedFile(origin: FileOrigin): FileEntry {
+  let content: Buffer | FileOrigin = origin;
+  const make = (): Buffer =>
+    'base' in content ? (content = applyEdits(asBuffer(content.base.content), content.edits)) : content;
+  setTimeout(make, JOIN_AFTER).unref();
+  return Object.defineProperty({ kind: 'file', origin }, 'content', { get: make }) as FileEntry;
+}
+
 /** In a worker. Returns the new entries. The caller drops their `origin` once the config is compiled. */
 export function applyFileUpdates(files: Map<string, FileEntry>, updates: readonly FileUpdate[]): FileEntry[] {
   const entries = updates.map(([, update]): FileEntry | null => {
     if (update?.kind !== 'edited') return update;
     const base = files.get(update.base);
     if (base?.kind !== 'file') throw new Error(`a config update edits the unknown file '${update.base}'`);
-    const { edits } = update;
-    return { kind: 'file', content: applyEdits(asBuffer(base.content), edits), origin: { base, edits } };
+    return editedFile({ base, edits: update.edits });
   });
   updates.forEach(([path], index) => {
     const entry = entries[index];

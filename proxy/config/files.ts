@@ -1,7 +1,9 @@
-import { lstatSync, readdirSync, readFileSync, statSync } from 'node:fs';
+import { lstatSync, readdirSync, type Stats, statSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { getSystemErrorMap } from 'node:util';
-import { FolderWatch } from './folder-watch.ts';
+import { runInSlices, type Steps } from '../io/slices.ts';
+import { FolderWatch, WATCH_LIFETIME } from './folder-watch.ts';
+import { LargeReads } from './large-reads.ts';
 import type { LineEdit } from './line-edits.ts';
 
 /** In a worker, while a config is compiled: the file of the config before from which this one was made. */
@@ -53,6 +55,8 @@ export class DiskFiles {
   private asked = 0;
   private watch: FolderWatch | null = null;
   private caughtUp = false;
+  private renewal: NodeJS.Timeout | undefined;
+  private readonly reads = new LargeReads();
   /** Null once a file has changed since the last load that was kept. */
   private kept: ReadonlyMap<string, FileEntry> | null = null;
 
@@ -60,8 +64,11 @@ export class DiskFiles {
    * May be called just before `open`. That load then skips the files of watched folders in which nothing has changed.
    */
   async catchUp(): Promise<void> {
-    if (!(await this.watch?.isQuiet())) this.watch = new FolderWatch(this.crowdedFolders());
+    const { watch } = this;
+    if (!(await watch?.isQuiet()) && this.watch === watch) this.watch = new FolderWatch(this.crowdedFolders());
     this.caughtUp = true;
+    // Only a process that reloads gains by it.
+    this.renewal ??= setInterval(() => runInSlices(this.renewWatch()), WATCH_LIFETIME * 0.8).unref();
   }
 
   /** Starts a load. */
@@ -84,6 +91,17 @@ export class DiskFiles {
     return (this.kept = kept);
   }
 
+  /** Looks at the watched files between loads, so that a load after a long pause need not. */
+  private *renewWatch(): Steps {
+    this.watch?.close();
+    const watch = (this.watch = new FolderWatch(this.crowdedFolders()));
+    for (const [path, known] of watch.isOpen ? this.known : []) {
+      if (!watch.isOpen) return;
+      if (watch.has(known.folder) && isCovered(path, known, watch)) known.watch = watch;
+      yield;
+    }
+  }
+
   private crowdedFolders(): string[] {
     const counts = new Map<string, number>();
     for (const { folder } of this.known.values()) counts.set(folder, (counts.get(folder) ?? 0) + 1);
@@ -100,7 +118,7 @@ export class DiskFiles {
     if (known.load === this.loads) return known.entry;
     known.load = this.loads;
     this.asked++;
-    const fresh = watch && known.watch === watch ? null : readIfTouched(path, known, watch);
+    const fresh = watch && known.watch === watch ? null : readIfTouched(path, known, watch, this.reads);
     if (fresh && !sameContent(known.entry, fresh)) {
       known.entry = fresh;
       this.kept = null;
@@ -109,20 +127,35 @@ export class DiskFiles {
   }
 }
 
-function readIfTouched(path: string, known: KnownFile, watch: FolderWatch | null): FileEntry | null {
+const isUntouched = (known: KnownFile, stats: Stats): boolean =>
+  known.changedAt === stats.ctimeMs && known.inode === stats.ino && known.size === stats.size;
+
+/** A file with another name can be changed from another folder. */
+const isWatched = (own: Stats, { folder }: KnownFile, watch: FolderWatch): boolean =>
+  own.isFile() && own.nlink === 1 && watch.covers(folder, own.dev);
+
+/** Whether it is as it was read, and the watch would tell of a change. */
+function isCovered(path: string, known: KnownFile, watch: FolderWatch): boolean {
+  try {
+    const own = lstatSync(path);
+    return isWatched(own, known, watch) && isUntouched(known, own);
+  } catch {
+    return false;
+  }
+}
+
+function readIfTouched(path: string, known: KnownFile, watch: FolderWatch | null, reads: LargeReads): FileEntry | null {
   try {
     const own = lstatSync(path, NO_THROW);
-    // A file with another name can be changed from another folder.
-    known.watch = own?.isFile() && own.nlink === 1 && watch?.covers(known.folder, own.dev) ? watch : null;
+    known.watch = own && watch && isWatched(own, known, watch) ? watch : null;
     const stats = own?.isSymbolicLink() ? statSync(path, NO_THROW) : own;
-    if (stats && known.changedAt === stats.ctimeMs && known.inode === stats.ino && known.size === stats.size)
-      return null;
+    if (stats && isUntouched(known, stats)) return null;
     known.changedAt = NaN;
     if (!stats) return MISSING;
     const settled = Date.now() - stats.ctimeMs > TIME_STAMP_GRAIN;
     const entry: FileEntry = stats.isDirectory()
       ? { kind: 'folder', names: readdirSync(path).sort() }
-      : { kind: 'file', content: readFileSync(path) };
+      : { kind: 'file', content: reads.read(path, stats.size) };
     Object.assign(known, { inode: stats.ino, size: stats.size, changedAt: settled ? stats.ctimeMs : NaN });
     return entry;
   } catch (error) {

@@ -4,7 +4,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 /** ext4, tmpfs, XFS and Btrfs. On a network or overlay file system, files change without the kernel telling. */
 const REPORTS_CHANGES = new Set([0xef53, 0x01021994, 0x58465342, 0x9123683e]);
 /** A write through a memory map, a new hard link or a new mount is not reported either, so a watch is not kept long. */
-const LIFETIME = 10_000;
+export const WATCH_LIFETIME = 10_000;
 
 /**
  * Tells whether anything in some folders has changed since it began. Asking for the time stamps of 1,000 certificates
@@ -29,6 +29,14 @@ export class FolderWatch {
     }
   }
 
+  get isOpen(): boolean {
+    return this.folders.size > 0;
+  }
+
+  has(folder: string): boolean {
+    return this.folders.has(folder);
+  }
+
   /** Whether a write to a plain file in this folder, on this device, would be noticed. */
   covers(folder: string, device: number): boolean {
     return this.folders.get(folder)?.device === device;
@@ -36,12 +44,12 @@ export class FolderWatch {
 
   /** Once the answer is false, the watch has ended. */
   async isQuiet(): Promise<boolean> {
-    if (this.folders.size === 0) return false;
+    if (!this.isOpen) return false;
     // Between two turns lies a poll that began after now, and that reads every event of an earlier write.
     await nextTurn();
     await nextTurn();
-    if (performance.now() - this.began > LIFETIME || !this.standsInPlace()) this.close();
-    return this.folders.size > 0;
+    if (performance.now() - this.began > WATCH_LIFETIME || !this.standsInPlace()) this.close();
+    return this.isOpen;
   }
 
   /** A link or a folder higher up may have been swapped. */
@@ -56,7 +64,7 @@ export class FolderWatch {
     }
   }
 
-  private close(): void {
+  close(): void {
     for (const { watcher } of this.folders.values()) watcher.close();
     this.folders.clear();
   }

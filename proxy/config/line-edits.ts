@@ -10,9 +10,6 @@ const MOST_EDITS = 32;
 /** How many lines one edit may remove, and how many it may add. */
 const LONGEST_EDIT = 64;
 
-export const asBuffer = ({ buffer, byteOffset, byteLength }: Uint8Array): Buffer =>
-  Buffer.from(buffer, byteOffset, byteLength);
-
 /** The edits that turn one file into the other, at about the cost of comparing them. Null if there would be many. */
 export function editsBetween(before: Buffer, after: Buffer): LineEdit[] | null {
   const edits: LineEdit[] = [];

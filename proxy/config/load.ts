@@ -101,17 +101,23 @@ export class Load {
     const { added, removed } = differenceOf(previous?.groups ?? [], config.groups);
     if (previous) config.backends.inherit(previous.backends);
     for (const entry of removed) if (entry.isBackend) config.backends.remove(entry.name);
-    let hasDuplicates = false;
-    for (const entry of added) {
-      if (!entry.isBackend) continue;
-      hasDuplicates ||= config.backends.has(entry.name);
-      config.backends.add(entry);
-    }
-    if (hasDuplicates) this.reportDuplicateBackends();
+    if (!this.addBackends(added)) this.reportDuplicateBackends();
     const gone = removed.flatMap((entry) => ifCompiled(entry) ?? []);
     // A request may have woken the old backend since its successor was left dormant.
     for (const { name } of gone) config.backends.get(name);
     return { config, previous, added: added.flatMap((entry) => ifCompiled(entry) ?? []), removed: gone };
+  }
+
+  /** False if a name was taken. */
+  private addBackends(added: readonly ProxyEntry[]): boolean {
+    const { backends } = this.config;
+    let allNew = true;
+    for (const entry of added) {
+      if (!entry.isBackend) continue;
+      allNew &&= !backends.has(entry.name);
+      backends.add(entry);
+    }
+    return allNew;
   }
 
   private reportDuplicateBackends(): void {

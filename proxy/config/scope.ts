@@ -1,3 +1,4 @@
+import { asBuffer } from '../io/bytes.ts';
 import type { Steps } from '../io/slices.ts';
 import { dirname, resolve } from 'node:path';
 import type { Config } from './config.ts';
@@ -6,7 +7,6 @@ import type { FileEntry, FileSource } from './files.ts';
 import type { GlobalConfig } from './global.ts';
 import type { SectionType } from './keywords.ts';
 import type { Language } from './language.ts';
-import { asBuffer } from './line-edits.ts';
 import type { ProxyConfig } from './proxy.ts';
 import { type CompileRecord, emptyRecord, readsTheSame } from './record.ts';
 import type { Phases } from './slots.ts';
@@ -46,6 +46,8 @@ export interface TextChange {
   removed: string;
   added: string;
 }
+
+const bytesOf = (entry: FileEntry & { kind: 'file' }) => (): Buffer => asBuffer(entry.content);
 
 const parsedFiles = new WeakMap<FileEntry, Map<string, unknown>>();
 
@@ -181,13 +183,18 @@ export class Scope {
 
   /** Parses a file once for as long as its content stays the same. `variant` names what `parse` makes of it. */
   loadFile<T>(name: string, variant: string, parse: (content: Buffer) => T): T {
+    return this.loadFileLazily(name, variant, (content) => parse(content()));
+  }
+
+  /** The same, for a result that may never need the bytes. */
+  loadFileLazily<T>(name: string, variant: string, parse: (content: () => Buffer) => T): T {
     const entry = this.inspect(name);
     if (entry.kind !== 'file') {
       throw new ConfigError(`cannot read '${name}': ${entry.kind === 'folder' ? 'it is a folder' : entry.reason}`);
     }
     let variants = parsedFiles.get(entry);
     if (!variants) parsedFiles.set(entry, (variants = new Map<string, unknown>()));
-    if (!variants.has(variant)) variants.set(variant, parse(asBuffer(entry.content)));
+    if (!variants.has(variant)) variants.set(variant, parse(bytesOf(entry)));
     return variants.get(variant) as T;
   }
 

@@ -13,9 +13,9 @@ function record(use: ListUse & { list: PatternList }, { proxy, global }: Scope):
 
 /** The one list that all uses of a file share. This use is not noted for the runtime API. */
 export function readList(name: string, isMap: boolean, scope: Scope): PatternList {
-  const parse = (content: Buffer): PatternList =>
-    new PatternList(name, isMap, () => new ListFile(content.toString('latin1'), isMap));
-  return scope.loadFile(name, `${isMap ? 'map' : 'patterns'} ${name}`, parse);
+  const parse = (content: () => Buffer): PatternList =>
+    new PatternList(name, isMap, () => new ListFile(content().toString('latin1'), isMap));
+  return scope.loadFileLazily(name, `${isMap ? 'map' : 'patterns'} ${name}`, parse);
 }
 
 /** The list in a file. `virt@name` has no file, and the file of `opt@name` may be missing. */

@@ -3,6 +3,7 @@ import type { Config, ConfigChange } from '../../config/config.ts';
 import type { ProxyConfig } from '../../config/proxy.ts';
 import type { MasterRuntime } from '../../core/master-runtime.ts';
 import type { Subsystem } from '../../core/process/subsystem.ts';
+import { asBuffer } from '../../io/bytes.ts';
 import { tick } from '../../io/clock.ts';
 import { say } from '../../io/console.ts';
 import { dial } from '../tls/master-sockets.ts';
@@ -147,7 +148,7 @@ export class LogMaster implements Subsystem {
   private write({ key, destination, bytes, lines }: Batch): void {
     tick();
     const output = this.outputFor(key, destination);
-    if (output) output.write(Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length), lines);
+    if (output) output.write(asBuffer(bytes), lines);
     else this.dropped += lines;
   }
 

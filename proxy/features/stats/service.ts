@@ -2,6 +2,7 @@ import type { ActionKeyword } from '../../core/action.ts';
 import { serveBuffered } from '../../core/buffered-service.ts';
 import type { MasterLink } from '../../core/process/channel.ts';
 import { type RuleContext, Verdict } from '../../core/rule.ts';
+import { asBuffer } from '../../io/bytes.ts';
 import { Headers } from '../../protocols/http/headers.ts';
 import { Response } from '../../protocols/http/message.ts';
 import { CLOSE_DOCUMENT, type DocumentRequest, METRIC_SCOPES, OPEN_DOCUMENT, READ_DOCUMENT } from './topics.ts';
@@ -11,7 +12,7 @@ export async function* readDocument(master: MasterLink, request: DocumentRequest
   const id = await master.call(OPEN_DOCUMENT, request);
   try {
     for (let piece = await master.call(READ_DOCUMENT, id); piece; piece = await master.call(READ_DOCUMENT, id)) {
-      yield Buffer.from(piece.buffer, piece.byteOffset, piece.byteLength);
+      yield asBuffer(piece);
     }
   } finally {
     master.send(CLOSE_DOCUMENT, id);

@@ -53,9 +53,10 @@ export function nativeDriver(fallback: IoDriver, adopt: Adopt): IoDriver {
     transfer: transfer && {
       detach: (transport) => transfer.detach(handedOver(transport)),
       attach(handle) {
-        const fd = handle.getsockname ? calls.duplicate(handle.fd) : -1;
-        if (fd < 0) return transfer.attach(handle);
+        if (!handle.getsockname) return transfer.attach(handle);
         openLoop();
+        const fd = calls.duplicate(handle.fd);
+        if (fd < 0) return transfer.attach(handle);
         handle.close();
         return new LoopTransport(fd, adopt, null);
       },

@@ -10,16 +10,17 @@ import { Admin, hostNameOf } from '../status.ts';
 import { mayTake } from './options.ts';
 
 type Lookups = Map<string, Promise<string | null>>;
+type Running = (backend: string, server: string) => Monitor | undefined;
 
 /** Follows `init-addr` for servers with a host name: before a config is applied, since it may refuse it. */
 export class FirstAddresses {
   private readonly found = new WeakMap<ServerConfig, string>();
 
-  async find(
-    { added, config }: ConfigChange,
-    saved: SavedStates,
-    running: (backend: string, server: string) => Monitor | undefined,
-  ): Promise<void> {
+  async find(change: ConfigChange, saved: SavedStates, running: Running): Promise<void> {
+    await Promise.all(this.search(change, saved, running));
+  }
+
+  private search({ added, config }: ConfigChange, saved: SavedStates, running: Running): Promise<void>[] {
     const lookups: Lookups = new Map();
     const searches: Promise<void>[] = [];
     for (const proxy of added) {
@@ -44,7 +45,7 @@ export class FirstAddresses {
         searches.push(search);
       }
     }
-    await Promise.all(searches);
+    return searches;
   }
 
   assign(monitor: Monitor): void {
