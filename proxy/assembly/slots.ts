@@ -115,6 +115,7 @@ export const CONFIG_SLOTS: SlotFactory = {
     description: '',
     guid: null,
     frontSteps: 0,
+    streamsSeen: 0,
     backSteps: 0,
     filters: NO_FILTERS,
     filterSequence: null,

@@ -1,3 +1,4 @@
+import { intern } from '../io/intern.ts';
 import { Args } from './args.ts';
 import { ConfigError } from './diagnostics.ts';
 import type { Keyword, KeywordTable, ProxyKeyword } from './keywords.ts';
@@ -94,7 +95,7 @@ export interface ProxyHeader {
 export function parseProxyHeader(source: SectionSource): ProxyHeader {
   const args = headerOf(source);
   const unnamed = source.kind === 'defaults' && (args.done || (args.peek() === 'from' && args.words.length === 3));
-  const name = unnamed ? '' : parseName(args.next('a name'));
+  const name = unnamed ? '' : intern(parseName(args.next('a name')));
   const from = args.accept('from') ? args.next('the name of a defaults section') : null;
   args.end();
   return { name, from };

@@ -13,6 +13,8 @@ declare module '../config/slots.ts' {
     /** One bit for each of a stream's steps that has rules here, as a frontend and as a backend. */
     frontSteps: number;
     backSteps: number;
+    /** In a worker: the streams that have begun here, until there are enough to call it busy. */
+    streamsSeen: number;
   }
   interface Phases extends Record<RuleSet | 'connect' | 'log' | 'check', true> {}
 }
@@ -101,6 +103,16 @@ export interface Rule {
   readonly place: Place;
 }
 
+/** A rule in a proxy's list. `holds` and `run` do what `condition` and `action` do, in a busy frontend with code of their own. */
+export interface ListedRule extends Rule {
+  holds: Condition | null;
+  run: Action;
+}
+
+function listed({ condition, action, repeatable, place }: Rule): ListedRule {
+  return { condition, action, repeatable, place, holds: condition, run: action };
+}
+
 /** In the order in which they run; `steps.ts` says whose run when. */
 const RULE_SETS = [
   'tcpConnection', // tcp-request connection
@@ -128,23 +140,23 @@ const RULE_SETS = [
 ] as const;
 
 export type RuleSet = (typeof RULE_SETS)[number];
-export type Rules = Readonly<Record<RuleSet, readonly Rule[]>>;
+export type Rules = Readonly<Record<RuleSet, readonly ListedRule[]>>;
 
-const NONE: readonly Rule[] = [];
+const NONE: readonly ListedRule[] = [];
 export const NO_RULES = Object.fromEntries(RULE_SETS.map((set) => [set, NONE])) as Rules;
 
 export function appendRule(proxy: ProxyConfig, set: RuleSet, rule: Rule): void {
-  ownRules(proxy, set).push(rule);
+  ownRules(proxy, set).push(listed(rule));
 }
 
 export function prependRule(proxy: ProxyConfig, set: RuleSet, rule: Rule): void {
-  ownRules(proxy, set).unshift(rule);
+  ownRules(proxy, set).unshift(listed(rule));
 }
 
 /** The list, copied first if it is still shared with the defaults section. */
-function ownRules(proxy: ProxyConfig, set: RuleSet): Rule[] {
+function ownRules(proxy: ProxyConfig, set: RuleSet): ListedRule[] {
   if (proxy.rules[set] === (proxy.defaults?.rules ?? NO_RULES)[set]) {
     proxy.rules = { ...proxy.rules, [set]: [...proxy.rules[set]] };
   }
-  return proxy.rules[set] as Rule[];
+  return proxy.rules[set] as ListedRule[];
 }

@@ -1,7 +1,6 @@
 import { ConfigError } from '../config/diagnostics.ts';
 import type { Phase, Scope } from '../config/scope.ts';
 import { didYouMean } from '../config/suggest.ts';
-import type { Stream } from '../core/stream.ts';
 import { canCast, CASTS, TYPE_NAMES } from './cast.ts';
 import type {
   Convert,
@@ -67,20 +66,31 @@ export function compileChain(fetch: FetchKeyword, calls: readonly Call[], scope:
     if (converter.type !== 'same') type = converter.type;
   }
   if (steps.length === 0) return { type, evaluate, all };
-  const convert = (input: Sample | undefined, stream: Stream): Sample | undefined => {
-    let value = input;
-    for (let index = 0; index < steps.length && value !== undefined; index++) value = steps[index]!(value, stream);
-    return value;
-  };
+  const convert = inTurn(steps);
   return {
     type,
-    evaluate: (stream) => convert(evaluate(stream), stream),
+    evaluate(stream) {
+      const value = evaluate(stream);
+      return value === undefined ? undefined : convert(value, stream);
+    },
     all:
       all &&
       ((stream) =>
         all(stream)
           .map((value) => convert(value, stream))
           .filter((value) => value !== undefined)),
+  };
+}
+
+/** A tree of closures, which V8 can see through as it cannot through a list. See `io/specialise.ts`. */
+function inTurn(steps: readonly Convert[]): Convert {
+  if (steps.length === 1) return steps[0]!;
+  const half = steps.length >> 1;
+  const first = inTurn(steps.slice(0, half));
+  const second = inTurn(steps.slice(half));
+  return (input, stream) => {
+    const value = first(input, stream);
+    return value === undefined ? undefined : second(value, stream);
   };
 }
 

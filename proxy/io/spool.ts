@@ -37,9 +37,8 @@ export class Spool {
     }
   }
 
-  /** Pieces are taken in their order, and once. */
-  take({ position, length }: Spooled): Buffer {
-    const bytes = Buffer.allocUnsafeSlow(length);
+  /** Pieces are taken in their order, and once. `bytes` must have room. */
+  take({ position, length }: Spooled, bytes: Buffer): Buffer {
     const count = readSync(this.fd, bytes, 0, length, position);
     if (position + length > this.trimmedTo + TRIM_STEP) trimJournal(this.fd, (this.trimmedTo = position + length));
     return bytes.subarray(0, count);

@@ -4,6 +4,7 @@ import { doHeavyWork } from '../../io/heavy-work.ts';
 import { Response } from '../../protocols/http/message.ts';
 import { Verdict } from '../rule.ts';
 import { Stage } from '../stage.ts';
+import { noteStream } from './busy-frontends.ts';
 import { abortsOnClose } from './client-end.ts';
 import { attachFilters, filtersFor, runHeadHooks } from './filters.ts';
 import { retryOnStatus } from './forward.ts';
@@ -20,6 +21,7 @@ const MAX_INTERIM_BYTES = 256 * 1024;
 export function start(stream: PipelineStream): void {
   stream.requestAt = clock.now;
   enterFrontend(stream);
+  noteStream(stream.frontend);
   stream.steps = stepsFor(stream, FRONTEND_STEPS);
   if (stream.session.switchedFrom !== null) continueSwitched(stream);
   if (stream.runtime.costlyRequests.mayBeNext(stream)) advanceInTurn(stream);

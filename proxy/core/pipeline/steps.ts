@@ -1,7 +1,7 @@
 import type { ProxyConfig } from '../../config/proxy.ts';
 import { COSTLY_STEPS } from '../costly-requests.ts';
 import { MatchBudgetSpent, matching, MatchPaused, NO_PAUSE, SLICE_STEPS } from '../match-budget.ts';
-import { type Rule, type RuleSet, Verdict } from '../rule.ts';
+import { type ListedRule, type Rule, type RuleSet, Verdict } from '../rule.ts';
 import { Stage } from '../stage.ts';
 import { pauseRule, refuseCostly } from './long-matching.ts';
 import type { PipelineStream } from './stream.ts';
@@ -161,7 +161,7 @@ export function endStep(stream: PipelineStream): void {
 }
 
 /** Rules that may yield also pause when the stream has fewer steps of matching left than `sliceEnd`. */
-function runRules(stream: PipelineStream, rules: readonly Rule[], mayYield: boolean, sliceEnd: number): boolean {
+function runRules(stream: PipelineStream, rules: readonly ListedRule[], mayYield: boolean, sliceEnd: number): boolean {
   const yieldAt = mayYield ? stream.ruleIndex + stream.config.global.maxRulesAtOnce : -1;
   const pauseBelow = mayYield ? sliceEnd : NO_PAUSE;
   let previous = stream.lastRule;
@@ -177,8 +177,8 @@ function runRules(stream: PipelineStream, rules: readonly Rule[], mayYield: bool
       const rule = rules[index]!;
       matching.pauseBelow = pauseBelow;
       previous = stream.lastRule;
-      if (rule.condition !== null) {
-        const holds = rule.condition(stream);
+      if (rule.holds !== null) {
+        const holds = rule.holds(stream);
         if (stream.wantsMore) {
           stream.wantsMore = false;
           if (stream.inspecting) return suspend(stream, rule, index, Verdict.More);
@@ -187,7 +187,7 @@ function runRules(stream: PipelineStream, rules: readonly Rule[], mayYield: bool
       }
       if (rule.repeatable !== true) matching.pauseBelow = NO_PAUSE;
       stream.lastRule = rule;
-      const verdict = rule.action(stream);
+      const verdict = rule.run(stream);
       if (verdict !== Verdict.Next) return verdict === Verdict.Stop || suspend(stream, rule, index, verdict);
       stream.lastRule = previous;
       stream.waitUntil = -1;

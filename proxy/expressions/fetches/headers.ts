@@ -1,5 +1,5 @@
 import { IpAddress } from '../../io/ip.ts';
-import { intern } from '../../protocols/http/h1/names.ts';
+import { intern } from '../../io/intern.ts';
 import type { Headers } from '../../protocols/http/headers.ts';
 import { string } from '../../protocols/varint.ts';
 import { countArgument, leadingInteger } from '../integer.ts';

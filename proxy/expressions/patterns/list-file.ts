@@ -1,3 +1,4 @@
+import { intern } from '../../io/intern.ts';
 import { isBlank, trimBlanks } from '../text.ts';
 import type { Entry } from './entry.ts';
 
@@ -55,6 +56,13 @@ export class ListFile {
       value: trimBlanks(this.text, this.keyEnd(index), this.places[index * FIELDS + END]!),
       order: this.places[index * FIELDS + LINE]!,
     });
+  }
+
+  /** For a line that a look-up has reached. Its value often names a backend, and is then looked up and logged in turn. */
+  foundEntry(index: number): Entry {
+    const entry = this.entry(index);
+    entry.value = intern(entry.value);
+    return entry;
   }
 
   entries(): Entry[] {

@@ -36,7 +36,7 @@ export class SliceTable<Value = Entry> {
     const table = new SliceTable(count, false);
     const { keys, entries, slots, shift } = table;
     keys.length = entries.length = count;
-    table.fillHole = (position) => (keys[position] = (entries[position] = file.entry(position)).key);
+    table.fillHole = (position) => (keys[position] = (entries[position] = file.foundEntry(position)).key);
     for (let position = 0; position < count; position++) {
       const start = file.keyStart(position);
       const end = file.keyEnd(position);

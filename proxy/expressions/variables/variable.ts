@@ -1,6 +1,6 @@
 import { ConfigError } from '../../config/diagnostics.ts';
 import type { Stream } from '../../core/stream.ts';
-import { intern } from '../../protocols/http/h1/names.ts';
+import { intern } from '../../io/intern.ts';
 import { toBytesText, toInteger } from '../cast.ts';
 import { isResponding } from '../fetches/messages.ts';
 import { integerArgument, isInteger } from '../integer.ts';

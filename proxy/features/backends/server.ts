@@ -1,6 +1,7 @@
 import type { ServerConfig } from '../../config/server.ts';
 import type { Pool } from '../../core/pool.ts';
 import type { Destination } from '../../io/driver.ts';
+import { intern } from '../../io/intern.ts';
 import { Rate } from '../../io/rate.ts';
 import type { Backend } from './backend.ts';
 import { ClaimList, type Queue } from './claim.ts';
@@ -55,7 +56,7 @@ export class Server {
   suspect = false;
 
   constructor(backend: Backend, config: ServerConfig) {
-    this.name = config.name;
+    this.name = intern(config.name);
     this.backend = backend;
     this.declared = this.config = config;
     this.status = configuredStatus(config);

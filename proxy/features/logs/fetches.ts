@@ -8,7 +8,7 @@ import { activeTime } from '../../expressions/format/timers.ts';
 import { converterOf, fetchOf, fetchWith } from '../../expressions/rows.ts';
 import type { ConverterKeyword, FetchKeyword } from '../../expressions/sample.ts';
 import { lowerCase } from '../../expressions/text.ts';
-import { intern } from '../../protocols/http/h1/names.ts';
+import { intern } from '../../io/intern.ts';
 import * as attempts from './attempts.ts';
 
 declare module '../../core/slots.ts' {

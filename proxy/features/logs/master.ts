@@ -5,13 +5,14 @@ import type { MasterRuntime } from '../../core/master-runtime.ts';
 import type { Subsystem } from '../../core/process/subsystem.ts';
 import { asBuffer } from '../../io/bytes.ts';
 import { tick } from '../../io/clock.ts';
+import type { Spool, Spooled } from '../../io/spool.ts';
 import { say } from '../../io/console.ts';
 import { dial } from '../tls/master-sockets.ts';
 import { Forwarder, type Relay } from './forward/forwarder.ts';
 import { forwardSection } from './forward/section.ts';
 import type { Origin } from './header.ts';
 import { writeText } from './line.ts';
-import { type Batch, LOG_BATCH, LOG_DROPS, Outbox } from './outbox.ts';
+import { type Batch, BATCH_SIZE, LOG_BATCH, LOG_DROPS, Outbox } from './outbox.ts';
 import { descriptorOutput } from './outputs/descriptor.ts';
 import type { Dropped, Output } from './outputs/output.ts';
 import { RingOutput } from './outputs/ring.ts';
@@ -68,13 +69,14 @@ export class LogMaster implements Subsystem {
   );
   private readonly forwarders = new Map<string, Forwarder>();
   private sweepIsDue = false;
+  private spare: Buffer | null = null;
 
   constructor(runtime: MasterRuntime, routeLine: LineRouter) {
     this.routeLine = routeLine;
     this.runtime = runtime;
     runtime.workers.on(LOG_BATCH, ({ bytes, ...batch }, { spool }) => {
-      const taken = 'position' in bytes ? spool?.take(bytes) : bytes;
-      if (taken) this.write({ ...batch, bytes: taken });
+      if (!('position' in bytes)) this.write({ ...batch, bytes });
+      else if (spool) this.writeSpooled(batch, bytes, spool);
       else this.dropped += batch.lines;
     });
     runtime.workers.on(LOG_DROPS, (lines) => void (this.dropped += lines));
@@ -150,6 +152,14 @@ export class LogMaster implements Subsystem {
     const output = this.outputFor(key, destination);
     if (output) output.write(asBuffer(bytes), lines);
     else this.dropped += lines;
+  }
+
+  /** A new buffer for each batch would bring on a full garbage collection every few seconds. */
+  private writeSpooled(batch: Omit<Batch, 'bytes'>, place: Spooled, spool: Spool): void {
+    const isLent = this.outputFor(batch.key, batch.destination)?.isEmpty?.() ?? false;
+    const room = isLent ? (this.spare ??= Buffer.allocUnsafeSlow(BATCH_SIZE)) : Buffer.allocUnsafeSlow(place.length);
+    this.write({ ...batch, bytes: spool.take(place, room) });
+    if (isLent && !this.outputs.get(batch.key)?.isEmpty?.()) this.spare = null;
   }
 
   private outputFor(key: string, destination: Destination): Output | undefined {

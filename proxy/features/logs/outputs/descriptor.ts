@@ -30,6 +30,7 @@ export function descriptorOutput(fd: number, dropped: Dropped): Output {
       if (fd <= 2) keepOutputNonBlocking();
       writeOrDrop(stream, bytes, lines, dropped);
     },
+    isEmpty: () => !stream?.writableLength,
     close: () => (stream ? drained(stream) : Promise.resolve()),
   };
 }

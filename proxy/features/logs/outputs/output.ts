@@ -5,6 +5,8 @@ import { NEWLINE } from '../line.ts';
 export interface Output {
   /** Takes whole lines, and never waits. What it cannot take it drops. */
   write(bytes: Buffer, lines: number): void;
+  /** Whether it has done with all the bytes that it was given. Without this, it may keep them for good. */
+  isEmpty?(): boolean;
   /** Resolves once what it took has left. */
   close(): Promise<void>;
 }

@@ -84,7 +84,9 @@ const hintActions = new WeakSet<Action>();
 /** Hints that follow each other share one response, up to the next that has a condition. */
 function moreHintsFollow(stream: Stream): boolean {
   const rules = stream.ruleOwner.rules.httpRequest;
-  const next = rules.slice(rules.indexOf(stream.lastRule!) + 1).find(({ action }) => action !== awaitPasswordChecks);
+  const next = rules
+    .slice(rules.findIndex((rule) => rule === stream.lastRule) + 1)
+    .find(({ action }) => action !== awaitPasswordChecks);
   return next?.condition === null && hintActions.has(next.action);
 }
 

@@ -1,3 +1,5 @@
+import { intern } from '../../../io/intern.ts';
+
 /** For each byte that may be in a token, its lower-case form; 0 for the others. */
 export const TOKEN_BYTES = Uint8Array.from({ length: 256 }, (_, byte) =>
   /[!#$%&'*+.^_`|~\da-z-]/i.test(String.fromCharCode(byte)) ? String.fromCharCode(byte).toLowerCase().charCodeAt(0) : 0,
@@ -7,11 +9,6 @@ const SLOTS = 2048;
 const LONGEST_KEPT = 48;
 const names: string[] = Array.from({ length: SLOTS }, () => '');
 const nameBytes = new Uint8Array(SLOTS * LONGEST_KEPT);
-
-/** As a property key the text is interned, so comparing it with a literal compares two pointers. */
-export function intern(text: string): string {
-  return Object.keys({ [text]: 0 })[0]!;
-}
 
 /** Adds a byte of a name, in lower case, to its hash. */
 export function nextHash(hash: number, byte: number): number {

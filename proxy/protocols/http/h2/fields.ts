@@ -1,6 +1,6 @@
 // What HPACK and QPACK have in common: integers, strings, and the rules for a field.
 import { putLatin1, readLatin1 } from '../../../io/latin1.ts';
-import { intern } from '../h1/names.ts';
+import { intern } from '../../../io/intern.ts';
 import { decodeHuffman } from './huffman.ts';
 
 const VALID_NAME = /^:?[!#$%&'*+.^_`|~\da-z-]+$/;
