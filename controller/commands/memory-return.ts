@@ -15,8 +15,9 @@ export function returnMemoryWhenQuiet(): void {
   const round = (): void => {
     const { utilization } = performance.eventLoopUtilization(activity);
     activity = performance.eventLoopUtilization();
-    settled = Math.min(settled, process.memoryUsage.rss());
-    if (utilization > QUIET || process.memoryUsage.rss() - settled < Math.max(WORTH_A_PAUSE, settled / 2)) return;
+    const size = process.memoryUsage.rss();
+    settled = Math.min(settled, size);
+    if (utilization > QUIET || size - settled < Math.max(WORTH_A_PAUSE, settled / 2)) return;
     collectGarbage({ compact: true });
     returnFreeMemory();
     settled = process.memoryUsage.rss();

@@ -95,7 +95,7 @@ export class GatewayServices {
       const pods = { resource: 'EndpointSlice', namespace, labelSelector: `${SERVICE_NAME_LABEL}=${name}` } as const;
       collections.push(mirror(pods, this.podSlices, () => this.checkAll()));
     }
-    await Promise.all(collections.map((collection) => this.source.read(collection)));
+    await Promise.all(collections.map((collection) => this.source.read({ ...collection, startsFromCache: true })));
     this.listed = true;
     this.checkAll();
   }

@@ -17,6 +17,15 @@ const REFUSALS_BEFORE_GOING_ON = 6;
 /** The `apiVersion` in which each kind is read. */
 type Versions = Map<ApiKind, string>;
 
+/** A list that is under way. */
+interface Listing {
+  kind: ApiKind;
+  collection: Collection;
+  objects: Listed[];
+  /** The one to watch from. Undefined for a kind that is not served. */
+  version: Promise<string | undefined> | undefined;
+}
+
 /**
  * Follows whichever kinds of Gateway API the cluster serves and lets us read. When that changes, all are listed again
  * and enter the store together, so no route is ever seen without its grants and policies.
@@ -26,6 +35,7 @@ export class GatewayApiSource {
   private readonly collections: { kind: ApiKind; collection: Collection }[];
   private followed: Versions = new Map();
   private stopper = new AbortController();
+  private isStarting = true;
   private lastNote = '';
   private bundleReadAt = -Infinity;
   onBundle: (bundle: GatewayApiBundle) => void = () => {};
@@ -73,6 +83,9 @@ export class GatewayApiSource {
 
   private async refresh(following: boolean): Promise<void> {
     const served = await this.discover();
+    // At the start the lists are the longest step, so they do not wait for the questions below.
+    const early = this.isStarting ? this.listAside(served, following) : undefined;
+    this.isStarting = false;
     const forbidden = await this.forbiddenOf(served);
     const blocked = forbidden.some((kind) => ESSENTIAL.includes(kind));
     const note = noteOn(served, forbidden, blocked);
@@ -84,7 +97,7 @@ export class GatewayApiSource {
     const changed = KINDS.some((kind) => served.get(kind) !== this.followed.get(kind));
     const due = performance.now() - this.bundleReadAt > Math.min(60, this.context.watchSeconds) * 1000;
     if (served.size > 0 && (changed || due)) await this.refreshBundle(served);
-    if (changed) await this.switchTo(served, following);
+    if (changed) await this.switchTo(served, early ?? this.listAside(served, false), following);
   }
 
   /** It only informs a status, so a failure holds up nothing. */
@@ -128,19 +141,26 @@ export class GatewayApiSource {
     return [...new Set((await Promise.all(answers)).flat())];
   }
 
-  private async switchTo(versions: Versions, following: boolean): Promise<void> {
-    const fromCache = following && this.followed.size === 0;
+  /** Lists each collection, and keeps its objects out of the store. */
+  private listAside(versions: Versions, fromCache: boolean): Listing[] {
+    return this.collections.map(({ kind, collection: given }) => {
+      const collection = { ...given, apiVersion: versions.get(kind) };
+      const objects: Listed[] = [];
+      const aside = { ...collection, onObject: (object: Listed) => objects.push(object), onListed: () => {} };
+      const version = versions.has(kind) ? list(this.context, aside, fromCache) : undefined;
+      // Nobody waits for the list of a kind that turns out to be forbidden.
+      version?.catch(() => {});
+      return { kind, collection, objects, version };
+    });
+  }
+
+  private async switchTo(versions: Versions, listings: Listing[], following: boolean): Promise<void> {
     const lists = await Promise.all(
-      this.collections.map(async ({ kind, collection: given }) => {
-        const collection = { ...given, apiVersion: versions.get(kind) };
-        const objects: Listed[] = [];
-        const aside = { ...collection, onObject: (object: Listed) => objects.push(object), onListed: () => {} };
-        return {
-          collection,
-          objects,
-          listedAt: versions.has(kind) ? await list(this.context, aside, fromCache) : undefined,
-        };
-      }),
+      listings.map(async ({ kind, collection, objects, version }) =>
+        versions.has(kind)
+          ? { collection, objects, listedAt: await version }
+          : { collection, objects: [], listedAt: undefined },
+      ),
     );
     if (this.context.signal.aborted) return;
     this.stopper.abort();

@@ -82,11 +82,13 @@ export class OnDemandObjects {
   }
 
   private fetchNew(entries: readonly Entry[]): void {
-    const secrets = entries.filter(({ ref }) => ref.kind === 'Secret');
-    for (const scope of new Set(secrets.map((entry) => this.scopeOf(entry)))) {
-      const inScope = secrets.filter((entry) => this.scopeOf(entry) === scope);
-      if (inScope.length >= WORTH_LISTING) void this.fetchTogether(scope, inScope);
+    const byScope = new Map<string, Entry[]>();
+    for (const entry of entries.filter(({ ref }) => ref.kind === 'Secret')) {
+      const scope = this.scopeOf(entry);
+      if (!byScope.get(scope)?.push(entry)) byScope.set(scope, [entry]);
     }
+    for (const [scope, secrets] of byScope)
+      if (secrets.length >= WORTH_LISTING) void this.fetchTogether(scope, secrets);
     for (const entry of entries) void this.refresh(entry);
   }
 

@@ -55,7 +55,7 @@ export class DiskFiles {
   private asked = 0;
   private watch: FolderWatch | null = null;
   private caughtUp = false;
-  private renewal: NodeJS.Timeout | undefined;
+  private renews = false;
   private readonly reads = new LargeReads();
   /** Null once a file has changed since the last load that was kept. */
   private kept: ReadonlyMap<string, FileEntry> | null = null;
@@ -68,7 +68,9 @@ export class DiskFiles {
     if (!(await watch?.isQuiet()) && this.watch === watch) this.watch = new FolderWatch(this.crowdedFolders());
     this.caughtUp = true;
     // Only a process that reloads gains by it.
-    this.renewal ??= setInterval(() => runInSlices(this.renewWatch()), WATCH_LIFETIME * 0.8).unref();
+    if (this.renews) return;
+    this.renews = true;
+    setInterval(() => runInSlices(this.renewWatch()), WATCH_LIFETIME * 0.8).unref();
   }
 
   /** Starts a load. */

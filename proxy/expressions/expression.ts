@@ -2,16 +2,7 @@ import { ConfigError } from '../config/diagnostics.ts';
 import type { Phase, Scope } from '../config/scope.ts';
 import { didYouMean } from '../config/suggest.ts';
 import { canCast, CASTS, TYPE_NAMES } from './cast.ts';
-import type {
-  Convert,
-  ConverterKeyword,
-  Evaluate,
-  Expression,
-  FetchKeyword,
-  Sample,
-  SampleOf,
-  SampleType,
-} from './sample.ts';
+import type { Convert, ConverterKeyword, Evaluate, Expression, FetchKeyword, SampleOf, SampleType } from './sample.ts';
 import type { Call } from './syntax.ts';
 
 export const RESPONSE_PHASES: ReadonlySet<Phase> = new Set<Phase>([

@@ -31,10 +31,24 @@ async function certificateOf(servername) {
 const shows = (host, { serial }) => controller.until(async () => (await certificateOf(host)) === serial);
 const requestsFor = (part) => relay.requests.filter(({ url }) => url.includes(part));
 
-test('is ready only with every page of a long list, and without the CRDs installed', async () => {
-  expect(requestsFor('/ingresses?').some(({ url }) => url.includes('continue='))).toBe(true);
+test("starts from the API server's cache, and without the CRDs installed", async () => {
+  expect(requestsFor('/ingresses?')[0].url).toContain('resourceVersion=0');
   expect(await controller.metric('served_objects')).toBe(521);
   expect((await controller.get('page-99.test')).body).toBe('app');
+});
+
+test('a later list is never from the cache, and loses nothing beyond its first page', async () => {
+  const before = requestsFor('/ingresses?').length;
+  const since = () =>
+    requestsFor('/ingresses?')
+      .slice(before)
+      .map(({ url }) => url);
+  relay.fault = ({ url }) =>
+    url.includes('/ingresses?watch') && !since().some((each) => each.includes('continue=')) ? 410 : undefined;
+  await controller.until(() => since().some((url) => url.includes('continue=')) && since().at(-1).includes('watch='));
+  relay.fault = () => undefined;
+  expect(since().filter((url) => /resourceVersion=0\b/.test(url))).toEqual([]);
+  expect(await controller.metric('served_objects')).toBe(521);
 });
 
 test('an Ingress applied with kubectl is served over HTTP and HTTPS, and follows edits', async () => {

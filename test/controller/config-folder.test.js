@@ -34,3 +34,26 @@ test('a large config that was copied ahead is still written exactly, whatever ha
   });
   fc.assert(property, runs(100));
 });
+
+test('each version of a long map that was copied ahead is written exactly, and leaves the last one alone', () => {
+  const folder = new ConfigFolder(tempDir());
+  const deliver = (name, pieces) => {
+    const files = new Map([[name, Buffer.concat(pieces).toString()]]);
+    folder.stage({ config: [Buffer.from(name)], files, piecesOf: () => pieces });
+    folder.commit();
+    folder.confirm();
+    folder.copyAhead();
+    expect(existsSync(`${folder.path}/.map.next`)).toBe(true);
+  };
+  const versions = [Array.from({ length: 8 }, (_, index) => Buffer.alloc(50_000, 97 + index))];
+  for (const [at, size] of [
+    [3, 50_001],
+    [0, 10],
+    [7, 50_000],
+    [5, 49_000],
+  ])
+    versions.push(versions.at(-1).with(at, Buffer.alloc(size, 65 + at)));
+  versions.forEach((pieces, index) => deliver(`maps/${index}.map`, pieces));
+  for (const [index, pieces] of versions.entries())
+    expect(readFileSync(`${folder.path}/maps/${index}.map`).equals(Buffer.concat(pieces))).toBe(true);
+});

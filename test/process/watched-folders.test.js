@@ -9,7 +9,9 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
+import { WATCH_LIFETIME } from '../../proxy/config/folder-watch.ts';
 import { startProxy, tempDir } from '../support/index.js';
 
 const NAMES = Array.from({ length: 80 }, (_, index) => `page${index}`);
@@ -69,4 +71,19 @@ test('in a folder of many files, a reload sees every kind of edit, however soon 
   };
   expect(await after(makeAgain, 'page5')).toBe('made again');
   expect(await after(() => rmSync(at('pages/page6')), 'page6')).toContain("page6': no such file");
+});
+
+test('an edit that inotify does not report is seen once the watch has been renewed', async () => {
+  const dir = tempDir('/dev/shm');
+  fill(join(dir, 'pages'), 'old');
+  const rules = NAMES.map((name) => `http-request return content-type text/plain file ${join(dir, 'pages', name)}`);
+  const proxy = await startProxy({ config: `frontend web\n bind 127.0.0.1:{{port}}\n ${rules.join('\n ')}` });
+  for (let calm = 0; calm < 2; calm++) await proxy.reload();
+  linkSync(join(dir, 'pages/page0'), join(dir, 'twin'));
+  writeFileSync(join(dir, 'twin'), 'new');
+  rmSync(join(dir, 'twin'));
+  await sleep(WATCH_LIFETIME);
+  expect(inotifyWatches(proxy.child.pid)).toBe(1);
+  await proxy.reload();
+  expect((await proxy.request('/')).body).toBe('new');
 });

@@ -62,7 +62,8 @@ spec:
                       group:
                         description: The only group that there is to name.
                         type: string
-                        const: gateway.networking.k8s.io
+                        enum:
+                          - gateway.networking.k8s.io
                       kind:
                         type: string
                         enum:

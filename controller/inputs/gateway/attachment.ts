@@ -1,6 +1,5 @@
 import { digest, nameOf } from '../../model/names.ts';
 import { ANY_HOST } from '../../model/routes.ts';
-import { shared } from '../../model/shared.ts';
 import type { Resolved } from '../../settings/resolve.ts';
 import { type ObjectRef, refKey } from '../../source/store.ts';
 import type { Environment } from '../objects/environment.ts';
@@ -98,8 +97,7 @@ export function attach(
     const scope = scopeOf(gateway, listener, lookup, environment);
     return [{ route, gateway: gateway.ref, listenerId: listener.id, port: portKey(listener), hostnames, scope }];
   });
-  if (attachments.length > 0)
-    return { reference: shared(reference), fault: route.invalid, attachments: attachments.slice() };
+  if (attachments.length > 0) return { reference, fault: route.invalid, attachments: attachments.slice() };
   const offered = [...new Set(allowing.map(({ hostname }) => hostname))].slice(0, 5).join(', ');
   return refused('NoMatchingListenerHostname', `None of its host names fits those of ${title} (${offered}).`);
 }

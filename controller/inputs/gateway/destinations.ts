@@ -19,6 +19,7 @@ export class Destinations {
   readonly unresolved: Fault[] = [];
   readonly problems: Problem[] = [];
   readonly notices: Problem[] = [];
+  private readonly found = new Set<BackendReference>();
 
   constructor(
     readonly route: GatewayRoute,
@@ -33,6 +34,11 @@ export class Destinations {
 
   close(fault: Fault): undefined {
     this.problems.push(problemOf(this.route.ref, fault, 'closed'));
+  }
+
+  /** Notes what there is to say about a reference, unless it has been followed to some servers already. */
+  check(to: BackendReference): void {
+    if (!this.found.has(to)) this.servers(to, undefined);
   }
 
   /** Undefined for a reference that is not valid. Without a scope, the bytes go on as they are, in no TLS of ours. */
@@ -54,6 +60,7 @@ export class Destinations {
         : { reason: 'BackendNotFound', message: `The reference to Service ${nameOf(service)} has no port; add one.` });
     if (isFault(pool)) return this.refuse(pool);
     if (pool.endpoints.length === 0) this.notices.push(noEndpoints(route.ref, service.namespace, target));
+    else if (!viaClusterIp) this.found.add(to);
     const servers = { endpoints: pool.endpoints };
     if (!scope) return servers;
     const http = route.kind === 'HTTPRoute' || route.kind === 'GRPCRoute';

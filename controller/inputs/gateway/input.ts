@@ -1,4 +1,5 @@
 import { nameOf } from '../../model/names.ts';
+import { byContent } from '../../model/shared.ts';
 import type { Problem } from '../../plan.ts';
 import { type ObjectRef, refKey } from '../../source/store.ts';
 import { budgetsOf, overBudget } from '../budgets.ts';
@@ -22,6 +23,13 @@ import { type RouteEntry, entriesOf } from './targets.ts';
 
 /** Begins the ledger's entry for a route's copies. With an entry of their own, they never close the route itself. */
 const COPIES = 'copies of ';
+
+const readParents = byContent((fields: object) => routeParents.safeParse(fields).data ?? routeParents.parse({}));
+
+function parentsOf(spec: unknown): ReturnType<typeof readParents> {
+  const { parentRefs, useDefaultGateways } = (spec ?? {}) as Record<string, unknown>;
+  return readParents({ parentRefs, useDefaultGateways });
+}
 
 const serviceKey = (name: string) => `users of ${name}`;
 
@@ -99,7 +107,7 @@ export class GatewayInput implements Input {
       lookup.keys.clear();
       return undefined;
     }
-    const { parentRefs = [], useDefaultGateways } = routeParents.safeParse(object.spec).data ?? {};
+    const { parentRefs, useDefaultGateways } = parentsOf(object.spec);
     const named = (gateway: ObjectRef) =>
       parentRefs.some(
         ({ namespace = ref.namespace, name }) => namespace === gateway.namespace && name === gateway.name,
@@ -115,11 +123,11 @@ export class GatewayInput implements Input {
     if (ours.length === 0) return undefined;
     const route = readRoute(kind, object);
     const parents = ours.map(({ reference, found }) => attach(route, reference, found, lookup, environment));
-    // A list that has grown keeps spare room, which adds up over thousands of routes. A slice of it has none.
     const byScope = new Map<string, RouteEntry[]>();
     const attached = parents
       .flatMap(({ attachments }) => attachments)
       .map((attachment) => {
+        // A list that has grown keeps spare room, which adds up over thousands of routes. A slice of it has none.
         const entries =
           byScope.get(attachment.scope.id) ?? entriesOf(route, attachment.scope, lookup, environment).slice();
         byScope.set(attachment.scope.id, entries);

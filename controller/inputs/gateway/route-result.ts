@@ -70,7 +70,7 @@ export function routeResult(
       if (route.kind !== 'UDPRoute') yield backend;
     }
     // The status speaks of every reference, also where the route is not attached or the weight is zero.
-    for (const each of route.rules.flatMap(referencesOf)) destinations.servers(each, undefined);
+    for (const each of route.rules.flatMap(referencesOf)) destinations.check(each);
     statuses.push(statusOf(placed, destinations, closedBy));
   }
   for (const { fault } of parents) if (fault) problems.push(problemOf(route.ref, fault, 'lost'));

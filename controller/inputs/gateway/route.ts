@@ -1,6 +1,6 @@
 import { type PathMatch, comparablePath, escapePattern, literalLength } from '../../model/path.ts';
 import type { Match } from '../../model/routes.ts';
-import { shared } from '../../model/shared.ts';
+import { byContent, shared } from '../../model/shared.ts';
 import { BadValue, checkPattern } from '../../settings/values.ts';
 import type { CustomObject } from '../../source/store.ts';
 import { ageOf } from '../objects/age.ts';
@@ -123,6 +123,18 @@ function readHttpMatch(input: unknown, at: string): RuleMatch {
   );
 }
 
+/** Thousands of routes have the same match. Only a faulty one is read again, for a message that says where it stands. */
+const soundHttpMatch = byContent((input: unknown): RuleMatch | null => {
+  try {
+    return readHttpMatch(input, '');
+  } catch (error) {
+    if (error instanceof BadValue) return null;
+    throw error;
+  }
+});
+
+const httpMatchOf = (input: unknown, at: string): RuleMatch => soundHttpMatch(input) ?? readHttpMatch(input, at);
+
 function readGrpcMatch(input: unknown, at: string): RuleMatch {
   const { method: { type = 'Exact', service, method } = {}, headers } = need(parsed(grpcMatch, input, at));
   const part = (text: string | undefined) =>
@@ -176,7 +188,7 @@ function readRule(kind: RouteKind, input: unknown, index: number, faults: string
   try {
     const head = need(parsed(ruleHead, input, at));
     rule.name = head.name;
-    const read = kind === 'HTTPRoute' ? readHttpMatch : kind === 'GRPCRoute' ? readGrpcMatch : () => ROOT;
+    const read = kind === 'HTTPRoute' ? httpMatchOf : kind === 'GRPCRoute' ? readGrpcMatch : () => ROOT;
     for (const [place, match] of (head.matches.length > 0 ? head.matches : [{}]).entries()) {
       rule.matches.push(read(match, `${at}.matches[${place}]`));
     }
