@@ -1,7 +1,11 @@
 import { performance } from 'node:perf_hooks';
 
 /** One coarse monotonic clock in whole milliseconds. Each read from a socket and each timer brings it up to date. */
-export const clock = { now: Math.floor(performance.now()) };
+export const clock = {
+  now: Math.floor(performance.now()),
+  /** Set while a driver hands out what one call has read from several sockets. One reading of the clock holds for all. */
+  isHeld: false,
+};
 
 export function tick(): number {
   return (clock.now = Math.floor(performance.now()));

@@ -181,7 +181,7 @@ export abstract class Transport implements Sender {
 
   /** The entry point of all traffic. A bug in what it calls ends this connection only. */
   protected deliver(buffer: Buffer, length: number, start = 0): void {
-    tick();
+    if (!clock.isHeld) tick();
     try {
       if (length > 0) this.receiver.onData(buffer, start, start + length);
       else this.receiver.onEnd();

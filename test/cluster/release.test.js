@@ -1,3 +1,4 @@
+import { readFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { expect, test } from 'vitest';
 import { parseAllDocuments } from 'yaml';
@@ -17,4 +18,14 @@ test("the API server takes the release's custom resources, and keeps every field
   ];
   await cluster.apply(objects);
   for (const object of objects) expect(await cluster.get(object)).toMatchObject(object);
+});
+
+test('the API server keeps every rule of the schemas', async () => {
+  const cluster = await Cluster.start();
+  for (const plural of ['routepolicies', 'tcpservices']) {
+    const path = fileURLToPath(new URL(`../../crds/${plural}.yaml`, import.meta.url));
+    await cluster.run('kubectl', ['apply', '--server-side', '-f', path]);
+    const stored = await cluster.get(`/apis/apiextensions.k8s.io/v1/customresourcedefinitions/${plural}.fairlead.dev`);
+    expect(stored.spec.versions).toEqual(parseAllDocuments(readFileSync(path, 'utf8'))[0].toJS().spec.versions);
+  }
 });

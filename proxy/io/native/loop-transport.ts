@@ -212,7 +212,7 @@ export class LoopTransport extends Transport implements Watched {
   }
 
   protected override sendPiped(count: number): void {
-    const sent = this.writeEnd !== 'no' || this.queue ? 0 : sendFromPipe(this.descriptor, count);
+    const sent = !this.canSplice || this.writeEnd !== 'no' || this.queue ? 0 : sendFromPipe(this.descriptor, count);
     if (sent < count) super.sendPiped(count - sent);
   }
 

@@ -1,4 +1,5 @@
 // One epoll set for all of this driver's sockets. Node's loop watches the set, and calls `turn` when any is ready.
+import { clock, tick } from '../clock.ts';
 import { reportFault, systemError } from '../faults.ts';
 import { type Endpoint, IpAddress, UNIX_ENDPOINT } from '../ip.ts';
 import { arena, BATCH_SIZE, flushAfter, READ_SIZE } from '../write-batch.ts';
@@ -70,6 +71,8 @@ function readSome(at: number, end: number): number {
     results[READS_AT + 3 * count++] = socket.fd;
   }
   const done = count === 0 ? 0 : calls.receiveAll(count, BATCH_SIZE + READ_SIZE, READ_SIZE);
+  tick();
+  clock.isHeld = true;
   for (let index = 0, job = READS_AT; index < count; index++, job += 3) {
     const socket = readers[index]!;
     readers[index] = null;
@@ -79,6 +82,7 @@ function readSome(at: number, end: number): number {
       reportFault(error);
     }
   }
+  clock.isHeld = false;
   return done < count ? eventOfReader[done]! : at;
 }
 

@@ -1,7 +1,7 @@
 import type { HandshakeListener, TlsSettings } from '../driver.ts';
 import { reportFault, systemError } from '../faults.ts';
 import type { Endpoint } from '../ip.ts';
-import { readFromPipe, WOULD_BLOCK } from '../kernel/splice.ts';
+import { WOULD_BLOCK } from '../kernel/splice.ts';
 import type { TlsWrap } from '../tls-wrap.ts';
 import { readBuffer } from '../write-batch.ts';
 import { calls } from './calls.ts';
@@ -63,11 +63,6 @@ export class RecordTransport extends LoopTransport {
   }
 
   override allowSplicing(): void {}
-
-  protected override sendPiped(count: number): void {
-    const bytes = readFromPipe(count);
-    this.send(bytes, 0, bytes.length);
-  }
 
   /** Without close_notify, a peer cannot tell a whole message from a cut one. */
   protected override sayGoodbye(): boolean {
