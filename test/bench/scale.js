@@ -54,7 +54,7 @@ const reloadRow = (name, title, pause) => ({
 });
 
 const reload = reloadRow('reload', 'reload of one changed backend among 10,000', 100);
-const loneReload = reloadRow('lone-reload', 'the same after 11 idle seconds, when it looks at every file', 11_000);
+const loneReload = reloadRow('lone-reload', 'the same after 11 idle seconds', 11_000);
 
 const memory = {
   name: 'memory',
