@@ -1,5 +1,6 @@
 import { existsSync, statSync } from 'node:fs';
 import { connect, type Socket } from 'node:net';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { pause } from '../source/backoff.ts';
 import type { Engine, Verdict } from './proxy-program.ts';
 
@@ -22,6 +23,8 @@ export class MasterSocket {
   async connect(): Promise<Socket | undefined> {
     const { spare } = this;
     this.spare = undefined;
+    // The proxy may have gone while a plan was made, and the config must not be blamed. Between two turns lies a poll.
+    if (spare) await nextTurn().then(() => nextTurn());
     // A successor of the proxy replaces the socket's file, while the old one may still be there.
     if (spare?.connection.readyState === 'open' && spare.file === this.identity()) return spare.connection.ref();
     spare?.connection.destroy();
