@@ -16,6 +16,7 @@ import { rollingPod, rollingReplica, startReplica } from './rolling.js';
 import { startCheckedOrigin, startTraffic, unlessStuck } from './traffic.js';
 
 const minutes = Number(process.argv[2] ?? 20);
+if (!(minutes > 0)) throw new Error(`give the minutes as a number, such as 'npm run soak 4', not '${process.argv[2]}'`);
 const SAMPLES = 40;
 /** The last quarter of the run may exceed the second by this much. The first quarter is warm-up. */
 const GROWTH = 1.1;
