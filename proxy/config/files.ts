@@ -97,7 +97,7 @@ export class DiskFiles {
   private *renewWatch(): Steps {
     this.watch?.close();
     const watch = (this.watch = new FolderWatch(this.crowdedFolders()));
-    for (const [path, known] of watch.isOpen ? this.known : []) {
+    for (const [path, known] of this.known) {
       if (!watch.isOpen) return;
       if (watch.has(known.folder) && isCovered(path, known, watch)) known.watch = watch;
       yield;

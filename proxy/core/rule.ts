@@ -103,14 +103,14 @@ export interface Rule {
   readonly place: Place;
 }
 
-/** A rule in a proxy's list. `holds` and `run` do what `condition` and `action` do, in a busy frontend with code of their own. */
+/** A rule in a proxy's list. A busy frontend gives `condition` and `run` code of their own, and `action` keeps its identity. */
 export interface ListedRule extends Rule {
-  holds: Condition | null;
+  condition: Condition | null;
   run: Action;
 }
 
 function listed({ condition, action, repeatable, place }: Rule): ListedRule {
-  return { condition, action, repeatable, place, holds: condition, run: action };
+  return { condition, action, repeatable, place, run: action };
 }
 
 /** In the order in which they run; `steps.ts` says whose run when. */

@@ -15,6 +15,6 @@ function specialiseRules({ rules }: ProxyConfig): void {
     // The rules of a defaults section are shared.
     if (rule.run !== rule.action) continue;
     rule.run = ownCode(rule.action);
-    rule.holds = rule.condition && ownCode(rule.condition);
+    rule.condition &&= ownCode(rule.condition);
   }
 }

@@ -177,8 +177,8 @@ function runRules(stream: PipelineStream, rules: readonly ListedRule[], mayYield
       const rule = rules[index]!;
       matching.pauseBelow = pauseBelow;
       previous = stream.lastRule;
-      if (rule.holds !== null) {
-        const holds = rule.holds(stream);
+      if (rule.condition !== null) {
+        const holds = rule.condition(stream);
         if (stream.wantsMore) {
           stream.wantsMore = false;
           if (stream.inspecting) return suspend(stream, rule, index, Verdict.More);

@@ -156,10 +156,11 @@ export class LogMaster implements Subsystem {
 
   /** A new buffer for each batch would bring on a full garbage collection every few seconds. */
   private writeSpooled(batch: Omit<Batch, 'bytes'>, place: Spooled, spool: Spool): void {
-    const isLent = this.outputFor(batch.key, batch.destination)?.isEmpty?.() ?? false;
+    const output = this.outputFor(batch.key, batch.destination);
+    const isLent = output?.isEmpty?.() ?? false;
     const room = isLent ? (this.spare ??= Buffer.allocUnsafeSlow(BATCH_SIZE)) : Buffer.allocUnsafeSlow(place.length);
     this.write({ ...batch, bytes: spool.take(place, room) });
-    if (isLent && !this.outputs.get(batch.key)?.isEmpty?.()) this.spare = null;
+    if (isLent && !output?.isEmpty?.()) this.spare = null;
   }
 
   private outputFor(key: string, destination: Destination): Output | undefined {

@@ -24,7 +24,6 @@ export const LOG_DROPS = topic<number>('log.drops');
 export const BATCH_SIZE = 256 * 1024;
 /** The least time between two batches, in milliseconds. A line that comes after a pause leaves at once. */
 const PACE = 50;
-const MOST_VIEWS = 1024;
 
 /** Chooses the server of a log backend that gets a line. With null, the line is lost. */
 export type Route = (backend: string, text: Buffer) => Destination | null;
@@ -64,8 +63,6 @@ export class Outbox {
   private readonly deliver: (batch: Batch) => void;
   private readonly route: Route;
   private readonly pending = new Map<string, Pending>();
-  private viewed: Buffer | null = null;
-  private views: (Uint8Array | undefined)[] = [];
   private isDue = false;
   private flushedAt = -Infinity;
 
@@ -100,7 +97,7 @@ export class Outbox {
       const header = format === 'raw' ? '' : headerFor(config, target, format, level, origin, structuredData);
       const start = writeText(bytes, size, limit, header);
       const count = Math.min(length, limit - start);
-      bytes.set(this.startOf(text, count), start);
+      bytes.set(new Uint8Array(text.buffer, text.byteOffset, count), start);
       bytes[start + count] = NEWLINE;
       pending.size = start + count + 1;
       pending.lines++;
@@ -117,13 +114,6 @@ export class Outbox {
   reset(): void {
     for (const pending of this.pending.values()) this.send(pending);
     this.pending.clear();
-  }
-
-  /** Access lines all come in one buffer, and making a view of it costs more than copying a line. */
-  private startOf(text: Buffer, length: number): Uint8Array {
-    if (length >= MOST_VIEWS || text.length !== LONGEST_LINE) return text.subarray(0, length);
-    if (text !== this.viewed) [this.viewed, this.views] = [text, Array.from({ length: MOST_VIEWS })];
-    return (this.views[length] ??= new Uint8Array(text.buffer, text.byteOffset, length));
   }
 
   private roomFor(destination: Destination, key: string, length: number): Pending {
